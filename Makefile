@@ -1,0 +1,32 @@
+# Each target first builds .venv with the tested versions in constraints.txt.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: run test lint benchmark
+
+run: .venv/run.ok
+	$(BIN)/gpthoa $(ARGS)
+
+test: .venv/test.ok
+	$(BIN)/python -m pytest --quiet --numprocesses 2 $(ARGS)
+
+lint: .venv/test.ok
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: .venv/run.ok
+	$(BIN)/python scripts/benchmark.py $(ARGS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/run.ok: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+.venv/test.ok: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[test,lint]'
+	touch $@ .venv/run.ok

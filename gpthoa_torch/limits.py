@@ -1,0 +1,35 @@
+"""The sizes past which input is refused, and the checks that several layers share."""
+
+import math
+from typing import Annotated
+
+from gpthoa_torch.checks import Within
+from gpthoa_torch.errors import InputError
+
+MAX_CELLS = 2**24
+MAX_CELLS_ALONG = 2**18  # float32 still resolves a thirtieth of a cell at the far end
+MAX_SENSORS = 20_000
+MAX_COORDINATES = 2**26  # population x dimension, for one run
+
+Length = Annotated[float, Within(0.001, 10**6)]  # metres
+
+
+def check_grid(length: float, width: float, cell: float) -> None:
+    columns, rows = math.ceil(length / cell), math.ceil(width / cell)
+    if columns * rows > MAX_CELLS or max(columns, rows) > MAX_CELLS_ALONG:
+        raise InputError(
+            f"cell: {cell:g} m makes a grid of {columns:,} x {rows:,}; the limit is "
+            f"{MAX_CELLS:,} cells, {MAX_CELLS_ALONG:,} on a side, so use a larger cell"
+        )
+
+
+def check_fleet(radii: tuple[float, ...], counts: tuple[int, ...]) -> None:
+    if len(radii) != len(counts):
+        raise InputError(
+            f"counts: has {len(counts)} entries but radii has {len(radii)}; give one count for "
+            f"each radius"
+        )
+    if not 1 <= sum(counts) <= MAX_SENSORS:
+        raise InputError(
+            f"counts: must add up to between 1 and {MAX_SENSORS:,} sensors, got {sum(counts):,}"
+        )
