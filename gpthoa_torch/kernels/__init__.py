@@ -1,0 +1,63 @@
+"""The hot loops, once for each back end, and the choice among the back ends."""
+
+import os
+import re
+import warnings
+from functools import cache
+
+import torch
+
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.kernels import portable
+from gpthoa_torch.kernels.interface import Backend
+from gpthoa_torch.kernels.selfcheck import disagreement
+
+
+@cache
+def choose_backend(name: str = "auto", device: str = "auto") -> Backend:
+    """The back end called `name`. `auto` takes the fastest one that works on the device."""
+    device = _choose_device("cpu" if (name, device) == ("numba", "auto") else device)
+    # Once glibc has seen a block of this size freed, it keeps smaller ones for reuse. Otherwise it
+    # hands each population tensor back to the system, and page faults take a tenth of the time.
+    torch.empty(30 * 2**20, dtype=torch.uint8)
+    if name == "torch":
+        return portable.backend(device)
+    wanted = name if name != "auto" else "numba" if device == "cpu" else "triton"
+    if wanted == "numba" and device != "cpu":
+        raise InputError(f"backend: numba runs on the CPU only, not on device={device}")
+    if wanted == "triton" and device == "cpu" and os.environ.get("TRITON_INTERPRET") != "1":
+        raise InputError("backend: triton needs a CUDA device; use backend=auto")
+    try:
+        return _numba() if wanted == "numba" else _checked_triton(device)
+    except Exception as error:  # A compiler can fail in any way.
+        reason = (str(error).strip().splitlines() or [type(error).__name__])[-1]
+        if name != "auto":
+            raise InputError(f"backend: {wanted} does not work here ({reason})") from error
+        warnings.warn(f"backend {wanted} does not work here ({reason}); using torch", stacklevel=2)
+        return portable.backend(device)
+
+
+def _choose_device(device: str) -> str:
+    gpus = torch.cuda.device_count() if device != "cpu" and torch.cuda.is_available() else 0
+    if device in ("auto", "cpu"):
+        return "cuda:0" if gpus else "cpu"
+    match = re.fullmatch(r"cuda(?::(\d+))?", device)
+    index = int(match[1] or 0) if match else gpus
+    if index >= gpus:
+        raise InputError(f"device: {device} is not available; torch finds {gpus or 'no'} GPU(s)")
+    return f"cuda:{index}"
+
+
+def _numba() -> Backend:
+    from gpthoa_torch.kernels import cpu
+
+    return cpu.backend()
+
+
+def _checked_triton(device: str) -> Backend:
+    from gpthoa_torch.kernels import cuda
+
+    backend = cuda.backend(device)
+    if kernel := disagreement(backend):
+        raise RuntimeError(f"its {kernel} kernel disagrees with torch")
+    return backend

@@ -1,0 +1,154 @@
+"""The three virtual forces on one layout. Each adds its part to `force`, `(sensors, 2)`."""
+
+from numba import float32, int32
+
+from gpthoa_torch.kernels.cpu.compiling import Array, inline
+from gpthoa_torch.kernels.cpu.planes import Packed, chords
+from gpthoa_torch.kernels.cpu.simd import (
+    Vector,
+    bits,
+    counting,
+    full,
+    load,
+    lowest_bit,
+    maximum,
+    minimum,
+    popcount,
+    sqrt,
+    store,
+    to_float32,
+    total,
+    truncate,
+    where,
+)
+from gpthoa_torch.kernels.interface import Border, ForceLaw
+from gpthoa_torch.kernels.layout import INDEX_BITS, LANES, SLABS_IN_RANGE, WORD, Neighbourhood
+
+
+@inline
+def _bin(value: float, per_metre: float, bins: int) -> int:
+    return int(min(max(float32(0), value * float32(per_metre)), float32(bins - 1)))
+
+
+@inline
+def sort_by_slab(
+    layout: Array, scene: Packed, near: Neighbourhood, starts: Array, order: Array, lined_up: Array
+) -> None:
+    """A counting sort. Slab s takes places `starts[s]` up to `starts[s + 1]` of `order`.
+
+    `lined_up` gets x, y and the radius in that order, as its three rows.
+    """
+    for slab in range(len(starts)):
+        starts[slab] = 0
+    for sensor in range(len(order)):
+        starts[_bin(layout[sensor, 0], near.per_metre, near.slabs) + 2] += 1
+    for slab in range(2, len(starts)):
+        starts[slab] += starts[slab - 1]
+    for sensor in range(len(order)):
+        slab = _bin(layout[sensor, 0], near.per_metre, near.slabs)
+        place = starts[slab + 1]
+        starts[slab + 1] += 1
+        order[place] = sensor
+        lined_up[0, place], lined_up[1, place] = layout[sensor, 0], layout[sensor, 1]
+        lined_up[2, place] = scene.radii[sensor] * scene.cell
+
+
+@inline
+def repel(
+    law: ForceLaw, near: Neighbourhood, starts: Array, order: Array, lined_up: Array, force: Array
+) -> None:
+    sensors, stride = len(order), lined_up.shape[1]
+    for place in range(sensors):
+        x, y, radius = lined_up[0, place], lined_up[1, place], lined_up[2, place]
+        slab = _bin(x, near.per_metre, near.slabs)
+        first = min(max(place - near.window // 2, 0), sensors - near.window)
+        stop = min(first + near.window, starts[min(slab + SLABS_IN_RANGE + 1, near.slabs)])
+        at = max(first, starts[max(slab - SLABS_IN_RANGE, 0)])
+        along, across = full(float32(0)), full(float32(0))
+        while at < stop:
+            dx, dy = x - load(lined_up, at), y - load(lined_up, stride + at)
+            distance = sqrt(dx * dx + dy * dy)
+            push = maximum(law.spacing * (radius + load(lined_up, 2 * stride + at)) - distance, 0)
+            together = distance == 0
+            dx = where(together, minimum(maximum(place - counting(float32(at)), -1), 1), dx)
+            push = where(counting(int32(at)) < stop, push, 0) / where(together, 1, distance)
+            along += push * dx
+            across += push * dy
+            at += LANES
+        force[order[place], 0] += law.repulsion * total(along)
+        force[order[place], 1] += law.repulsion * total(across)
+
+
+@inline
+def attract(
+    scene: Packed,
+    law: ForceLaw,
+    near: Neighbourhood,
+    starts: Array,
+    order: Array,
+    lined_up: Array,
+    plane: Array,
+    site: Array,
+    pull: Array,
+    force: Array,
+) -> None:
+    """The pull of the cells of `site` that are not set in `plane`.
+
+    Holes are few for most of a search, so the loop is over them, with the sensors in the lanes.
+    """
+    stride, per_cell = lined_up.shape[1], float32(1 / scene.cell)
+    for at in range(0, pull.size, LANES):
+        store(pull, at, full(float32(0)))
+    for word in range(len(plane)):
+        for block in range(0, scene.columns, LANES):
+            at = word * plane.shape[1] + block
+            waiting = bits((load(site, at) & (load(plane, at) ^ -1)) != 0)
+            while waiting:
+                column = block + lowest_bit(waiting)
+                waiting &= waiting - 1
+                holes, middle = (
+                    site[word, column] & ~plane[word, column],
+                    (column + 0.5) * scene.cell,
+                )
+                place = starts[_bin(middle - near.reach, near.per_metre, near.slabs)]
+                while place < starts[_bin(middle + near.reach, near.per_metre, near.slabs) + 1]:
+                    dx = column - (load(lined_up, place) * per_cell - 0.5)
+                    y = load(lined_up, stride + place) * per_cell - 0.5 - word * WORD
+                    reach = load(lined_up, 2 * stride + place) * (law.reach * per_cell)
+                    cells = holes & chords(sqrt(reach * reach - dx * dx), y)
+                    found = to_float32(truncate(popcount(cells)))
+                    store(pull, place, load(pull, place) + found * dx)
+                    store(
+                        pull,
+                        stride + place,
+                        load(pull, stride + place) + (_sum_of_rows(cells) - found * y),
+                    )
+                    place += LANES
+    strength = law.attraction * scene.cell * scene.cell
+    for place, sensor in enumerate(order):
+        scale = float32(strength) / scene.radii[sensor]
+        force[sensor, 0] += scale * pull[0, place]
+        force[sensor, 1] += scale * pull[1, place]
+
+
+@inline
+def _sum_of_rows(cells: Vector) -> Vector:
+    """The sum of the indices of the set bits, one binary digit at a time."""
+    rows = full(0)
+    for digit in range(len(INDEX_BITS)):
+        rows += popcount(cells & INDEX_BITS[digit]) << digit
+    return to_float32(truncate(rows))
+
+
+@inline
+def fend_off(layout: Array, scene: Packed, law: ForceLaw, border: Border, force: Array) -> None:
+    columns, rows = border.nearest.shape
+    per_metre = 1 / border.cell
+    for sensor in range(len(scene.radii)):
+        x, y = layout[sensor, 0], layout[sensor, 1]
+        line = border.nearest[_bin(x, per_metre, columns), _bin(y, per_metre, rows)]
+        nx, ny = border.lines[line, 0], border.lines[line, 1]
+        depth = nx * x + ny * y + border.lines[line, 2]
+        push = law.boundary * max(law.margin * scene.radii[sensor] * scene.cell - depth, 0.0)
+        force[sensor, 0] += push * nx
+        force[sensor, 1] += push * ny

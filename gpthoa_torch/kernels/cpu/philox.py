@@ -1,0 +1,99 @@
+"""Counter-based random numbers, 64 at a time."""
+
+import numpy as np
+import torch
+from numba import int64, prange
+from torch import Tensor
+
+from gpthoa_torch.kernels.cpu.compiling import Array, inline, kernel, share, workers
+from gpthoa_torch.kernels.cpu.elementary import cos_pi, expm1, log
+from gpthoa_torch.kernels.cpu.simd import Vector, counting, full, sqrt, store, to_float32, truncate
+from gpthoa_torch.kernels.interface import Stream
+from gpthoa_torch.kernels.layout import (
+    GROUP,
+    LANES,
+    LOW_32,
+    PHILOX_KEY_STEPS,
+    PHILOX_MULTIPLIERS,
+    PHILOX_ROUNDS,
+)
+
+
+@inline
+def _unit(word: Vector) -> Vector:
+    return (to_float32(truncate(word) >> 9) + 0.5) * 2.0**-23
+
+
+@inline
+def _group(seed: int, run: int, iteration: int, draw: int, group: int) -> Vector:
+    """Four vectors of uniform numbers, from Philox4x32-10."""
+    a, b, c, d = counting(int64(group * LANES)), full(draw), full(iteration), full(run)
+    key0, key1 = seed & LOW_32, seed >> 32
+    for _ in range(PHILOX_ROUNDS):
+        first, second = (a & LOW_32) * PHILOX_MULTIPLIERS[0], (c & LOW_32) * PHILOX_MULTIPLIERS[1]
+        a, b, c, d = (second >> 32) ^ b ^ key0, second, (first >> 32) ^ d ^ key1, first
+        key0, key1 = key0 + PHILOX_KEY_STEPS[0], key1 + PHILOX_KEY_STEPS[1]
+    return _unit(a), _unit(b), _unit(c), _unit(d)
+
+
+@inline
+def _write(
+    out: Array,
+    start: int,
+    seed: int,
+    run: int,
+    iteration: int,
+    draw: int,
+    group: int,
+    freedom: float,
+) -> None:
+    """Student's t as in the portable back end, or uniform numbers if `freedom` is 0."""
+    u = _group(seed, run, iteration, draw, group)
+    if freedom == 0:
+        for k in range(4):
+            store(out, start + k * LANES, u[k])
+    elif freedom == 2:
+        for k in range(4):
+            store(out, start + k * LANES, (2 * u[k] - 1) / sqrt(2 * u[k] * (1 - u[k])))
+    else:
+        v = _group(seed, run, iteration, draw + 1, group)
+        for k in range(4):
+            radius = sqrt(freedom * expm1(log(u[k]) * (-2 / freedom)))
+            store(out, start + k * LANES, radius * cos_pi(v[k]))
+
+
+@kernel
+def _fill(
+    out: Array, seed: int, runs: Array, iteration: int, draw: int, freedom: float, threads: int
+) -> None:
+    count = out.shape[1]
+    groups = (count + GROUP - 1) // GROUP
+    for worker in prange(threads):
+        spare = np.empty(GROUP, np.float32)
+        for item in share(worker, threads, len(runs) * groups):
+            row, group = divmod(item, groups)
+            start = group * GROUP
+            if start + GROUP <= count:
+                _write(out, row * count + start, seed, runs[row], iteration, draw, group, freedom)
+            else:
+                _write(spare, 0, seed, runs[row], iteration, draw, group, freedom)
+                for k in range(count - start):
+                    out[row, start + k] = spare[k]
+
+
+def student(stream: Stream, count: int, freedom: float) -> Tensor:
+    out = torch.empty(len(stream.runs), count, dtype=torch.float32)
+    _fill(
+        out.numpy(),
+        stream.seed,
+        stream.runs.numpy(),
+        stream.iteration,
+        stream.draw,
+        float(freedom),
+        workers(),
+    )
+    return out
+
+
+def uniform(stream: Stream, count: int) -> Tensor:
+    return student(stream, count, 0)

@@ -1,0 +1,250 @@
+"""Vectors as numba values, so that a kernel states its SIMD and does not have to hope for it.
+
+A vector has 8 lanes of float64 or 16 of anything else. LLVM splits it to suit the processor,
+whether that has AVX-512, AVX2 or NEON. Operators work lane by lane, and a scalar beside a vector
+takes the vector's type. Nothing is reordered or fused, so results do not depend on the processor.
+
+Numba's cache does not notice a change to this file: delete `__pycache__` after editing it.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+Vector = Any  # for annotations: inside compiled code, a value of type `Lanes`
+Emit = Callable[..., Any]
+_INT = ir.IntType(32)
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: Any, count: int | None = None) -> None:
+        self.dtype, self.count = dtype, count or (8 if dtype == types.float64 else 16)
+        self.real = isinstance(dtype, types.Float)
+        super().__init__(f"{dtype} x {self.count}")
+
+
+@register_model(Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        element = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, kind.count))
+
+
+def _vector_among(*kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, Lanes)), None)
+
+
+def _widen(context: Any, builder: Any, value: Any, kind: Any, wanted: Lanes) -> Any:
+    if isinstance(kind, Lanes):
+        return value
+    empty = ir.Constant(context.get_value_type(wanted), None)
+    first = builder.insert_element(empty, context.cast(builder, value, kind, wanted.dtype), _INT(0))
+    return builder.shuffle_vector(
+        first, empty, ir.Constant(ir.VectorType(_INT, wanted.count), None)
+    )
+
+
+def _llvm(builder: Any, name: str, value: Any) -> Any:
+    vector = isinstance(value.type, ir.VectorType)
+    suffix = (
+        f"v{value.type.count}{value.type.element.intrinsic_name}"
+        if vector
+        else value.type.intrinsic_name
+    )
+    signature = ir.FunctionType(value.type, [value.type])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
+    return builder.call(function, [value])
+
+
+def _binary(functions: list[Any], emit: Emit, compares: bool = False) -> None:
+    def typer(a: Any, b: Any) -> Any:
+        kind = _vector_among(a, b)
+        return Lanes(types.boolean, kind.count) if kind and compares else kind
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = _vector_among(*signature.args)
+        a, b = (
+            _widen(context, builder, *pair, kind)
+            for pair in zip(values, signature.args, strict=True)
+        )
+        return emit(builder, kind.real, a, b)
+
+    for function in functions:
+        type_callable(function)(lambda context: typer)
+        for pair in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+            lower_builtin(function, *pair)(lower)
+
+
+def _instruction(for_reals: str, for_integers: str) -> Emit:
+    return lambda builder, real, a, b: getattr(builder, for_reals if real else for_integers)(a, b)
+
+
+def _comparison(sign: str) -> Emit:
+    return lambda builder, real, a, b: (builder.fcmp_ordered if real else builder.icmp_signed)(
+        sign, a, b
+    )
+
+
+def _extreme(sign: str) -> Emit:
+    return lambda builder, real, a, b: builder.select(_comparison(sign)(builder, real, a, b), a, b)
+
+
+def minimum(a: Vector, b: Vector) -> Vector:
+    """The lesser in each lane; `b` where `a` is NaN."""
+
+
+def maximum(a: Vector, b: Vector) -> Vector:
+    """The greater in each lane; `b` where `a` is NaN."""
+
+
+for _name, _instructions in {
+    "add": ("fadd", "add"),
+    "sub": ("fsub", "sub"),
+    "mul": ("fmul", "mul"),
+    "truediv": ("fdiv", ""),
+    "and": ("", "and_"),
+    "or": ("", "or_"),
+    "xor": ("", "xor"),
+    "lshift": ("", "shl"),
+    "rshift": ("", "lshr"),
+}.items():
+    _binary([getattr(operator, f"__{i}{_name}__") for i in ("", "i")], _instruction(*_instructions))
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+    _binary([getattr(operator, _name)], _comparison(_sign), compares=True)
+_binary([minimum], _extreme("<"))
+_binary([maximum], _extreme(">"))
+
+
+def _unary(name: str) -> Any:
+    def typer(_: Any, kind: Any) -> Any:
+        return kind(kind), lambda context, builder, signature, values: _llvm(
+            builder, name, values[0]
+        )
+
+    typer.__name__ = name
+    return intrinsic(typer)
+
+
+# These take scalars too, for which numba itself would call into a library.
+sqrt, floor, ceil, fabs, popcount = map(_unary, ("sqrt", "floor", "ceil", "fabs", "ctpop"))
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array = signature.args[0]
+    data = context.make_array(array)(context, builder, values[0]).data
+    index = context.cast(builder, values[1], signature.args[1], types.intp)
+    vector = context.get_value_type(Lanes(array.dtype))
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any) -> Any:
+    """The vector at a flat index of a contiguous array. Bounds are not checked."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=1)
+
+    return Lanes(array.dtype)(array, start), lower
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
+    """Write a vector at a flat index of a contiguous array. Bounds are not checked."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values), align=1)
+
+    return types.void(array, start, vector), lower
+
+
+@intrinsic
+def full(_: Any, value: Any) -> Any:
+    """`value` in every lane."""
+    kind = Lanes(types.unliteral(value))
+    return kind(value), lambda context, builder, _, values: _widen(
+        context, builder, values[0], value, kind
+    )
+
+
+@intrinsic
+def counting(_: Any, start: Any) -> Any:
+    """`start`, `start + 1`, ..."""
+    kind = Lanes(types.unliteral(start))
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        steps = ir.Constant(context.get_value_type(kind), list(range(kind.count)))
+        first = _widen(context, builder, values[0], start, kind)
+        return _instruction("fadd", "add")(builder, kind.real, first, steps)
+
+    return kind(start), lower
+
+
+@intrinsic
+def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
+    """`a` in the lanes where `mask` holds, else `b`. One of the two may be a scalar."""
+    kind = _vector_among(a, b)
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        chosen = _widen(context, builder, values[1], a, kind)
+        return builder.select(values[0], chosen, _widen(context, builder, values[2], b, kind))
+
+    return kind(mask, a, b), lower
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes, by halving."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value, count = values[0], vector.count
+        while count > 1:
+            count //= 2
+            halves = (
+                ir.Constant(ir.VectorType(_INT, count), list(range(i, i + count)))
+                for i in (0, count)
+            )
+            low, high = (builder.shuffle_vector(value, value, half) for half in halves)
+            value = _instruction("fadd", "add")(builder, vector.real, low, high)
+        return builder.extract_element(value, _INT(0))
+
+    return vector.dtype(vector), lower
+
+
+@intrinsic
+def bits(_: Any, mask: Any) -> Any:
+    """A comparison's result as an integer, with lane k in bit k."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(mask.count)), ir.IntType(64))
+
+    return types.int64(mask), lower
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """The index of the lowest set bit of an integer that is not zero."""
+    return word(word), lambda context, builder, _, values: builder.cttz(values[0], cgutils.true_bit)
+
+
+def _conversion(source: Any, target: Any, instruction: str) -> Any:
+    def typer(_: Any, vector: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return getattr(builder, instruction)(values[0], context.get_value_type(Lanes(target)))
+
+        return Lanes(target)(Lanes(source)), lower
+
+    typer.__name__ = f"{instruction}_{source}"
+    return intrinsic(typer)
+
+
+to_int32 = _conversion(types.float32, types.int32, "fptosi")
+to_float32 = _conversion(types.int32, types.float32, "sitofp")
+float_bits = _conversion(types.float32, types.int32, "bitcast")
+from_float_bits = _conversion(types.int32, types.float32, "bitcast")
+extend = _conversion(types.int32, types.int64, "zext")
+truncate = _conversion(types.int64, types.int32, "trunc")

@@ -1,0 +1,70 @@
+"""Counter-based random numbers: one launch for each draw."""
+
+import torch
+import triton
+import triton.language as tl
+from torch import Tensor
+
+from gpthoa_torch.kernels.cuda.launching import launch
+from gpthoa_torch.kernels.interface import Stream
+from gpthoa_torch.kernels.layout import GROUP, LANES
+
+BLOCKS = 256  # Philox blocks in each program
+
+
+@triton.jit
+def _unit(word: tl.tensor) -> tl.tensor:
+    return ((word >> 9).to(tl.float32) + 0.5) * (1.0 / 8388608.0)
+
+
+@triton.jit(do_not_specialize=["seed", "iteration", "draw"])
+def _fill(
+    out: tl.tensor,
+    runs: tl.tensor,
+    seed: tl.tensor,
+    iteration: tl.tensor,
+    draw: tl.tensor,
+    count: tl.tensor,
+    parts: tl.tensor,
+    FREEDOM: tl.constexpr,
+    BLOCKS: tl.constexpr,
+    LANES: tl.constexpr,
+) -> None:
+    """Student's t as in the portable back end, or uniform numbers if `FREEDOM` is 0."""
+    row = (tl.program_id(0) // parts).to(tl.int64)
+    block = (tl.program_id(0) % parts) * BLOCKS + tl.arange(0, BLOCKS)
+    zero = tl.zeros([BLOCKS], tl.int32)
+    run = zero + tl.load(runs + row).to(tl.int32)
+    words = tl.philox(seed, block, zero + draw, zero + iteration, run)
+    angles = tl.philox(seed, block, zero + draw + 1, zero + iteration, run)
+    for k in tl.static_range(4):
+        u = _unit(words[k])
+        if FREEDOM == 2:
+            u = (2 * u - 1) / tl.sqrt(2 * u * (1 - u))
+        elif FREEDOM != 0:
+            growth = tl.maximum(tl.exp(tl.log(u) * (-2 / FREEDOM)) - 1, 0.0)
+            u = tl.sqrt(FREEDOM * growth) * tl.cos(3.141592653589793 * _unit(angles[k]))
+        at = (block // LANES * 4 + k) * LANES + block % LANES
+        tl.store(out + row * count + at, u, mask=at < count)
+
+
+def student(stream: Stream, count: int, freedom: float) -> Tensor:
+    out = stream.runs.new_empty(len(stream.runs), count, dtype=torch.float32)
+    parts = triton.cdiv(triton.cdiv(count, GROUP) * LANES, BLOCKS)
+    names = (stream.runs, stream.seed, stream.iteration, stream.draw)
+    launch(
+        _fill,
+        len(out) * parts,
+        out,
+        *names,
+        count,
+        parts,
+        FREEDOM=freedom,
+        BLOCKS=BLOCKS,
+        LANES=LANES,
+    )
+    return out
+
+
+def uniform(stream: Stream, count: int) -> Tensor:
+    return student(stream, count, 0)

@@ -1,0 +1,84 @@
+"""What every back end computes, and the plain data that it computes on.
+
+Layouts are `(batch, sensors, 2)` tensors in metres. Cell `(i, j)` has its centre at
+`((i + 0.5) * cell, (j + 0.5) * cell)`. A row's result never depends on the rest of its batch.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from torch import Tensor
+
+Floats = NDArray[np.float64]
+
+
+class Stream(NamedTuple):
+    """The name of one sequence of random numbers in each run of a batch."""
+
+    seed: int
+    runs: Tensor  # (runs,) int64
+    iteration: int
+    draw: int
+
+
+class ForceLaw(NamedTuple):
+    """The constants of the three virtual forces."""
+
+    spacing: float  # neighbours repel inside spacing * (r_i + r_j)
+    reach: float  # uncovered cells attract inside reach * r
+    margin: float  # the nearest edge repels inside margin * r
+    repulsion: float
+    attraction: float
+    boundary: float
+
+
+class Border(NamedTuple):
+    """The site's nearest edge, tabulated on a raster."""
+
+    cell: float
+    nearest: NDArray[np.int32]  # (columns, rows): a row of `lines`
+    lines: NDArray[np.float32]  # (n, 3): the inward normal, and the depth at the origin
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A site's grid and the sensors that are to cover it."""
+
+    cell: float
+    weights: NDArray[np.float32]  # (columns, rows); 0 off the site
+    radii: Floats  # (sensors,)
+    border: Border
+
+
+class GridKernels(Protocol):
+    """The kernels for one scene."""
+
+    def covered(self, layouts: Tensor) -> Tensor:
+        """The total weight of the cells that are sensed, Eq. (3). Shape `(batch,)`."""
+
+    def overlapped(self, layouts: Tensor) -> Tensor:
+        """The total weight of the cells in two disks or more, Eq. (7). Shape `(batch,)`."""
+
+    def forces(self, layouts: Tensor, law: ForceLaw) -> Tensor:
+        """The resultant virtual force on each sensor. Shape `(batch, sensors, 2)`.
+
+        A neighbour at distance d pushes with `spacing * (r_i + r_j) - d`; of two sensors on one
+        spot, the later goes toward +x. Each square metre of uncovered ground at offset q pulls
+        with `q / r`. An edge at depth d pushes inward with `margin * r - d`.
+        """
+
+
+@dataclass(frozen=True)
+class Backend:
+    """One implementation of the kernels, bound to a device."""
+
+    name: str
+    device: str
+    uniform: Callable[[Stream, int], Tensor]
+    """`(runs, count)` float32 in the open interval (0, 1); the same bits on every back end."""
+    student: Callable[[Stream, int, float], Tensor]
+    """`(runs, count)` float32 from Student's t. Uses the stream's draw and the next one."""
+    grid: Callable[[Scene], GridKernels]

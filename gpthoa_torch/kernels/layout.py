@@ -1,0 +1,69 @@
+"""How the back ends lay out random numbers, grid bits and neighbour lists."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpthoa_torch.kernels.interface import ForceLaw, Scene
+
+# Philox4x32-10 (Salmon et al., 2011), with the counter (block, draw, iteration, run).
+PHILOX_ROUNDS = 10
+PHILOX_MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
+PHILOX_KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
+LOW_32 = 0xFFFFFFFF
+# Sixteen blocks make a group of 64 numbers: all their first words, then all their second, ...
+# so that a vector of blocks is stored without a shuffle.
+LANES = 16
+GROUP = 4 * LANES
+
+# A word holds 63 rows of one column: no shift is then by 64, and the sign bit stays clear.
+WORD = 63
+# Bit b of a row's index is set in exactly the rows of INDEX_BITS[b].
+INDEX_BITS = tuple(sum(1 << row for row in range(WORD) if row >> b & 1) for b in range(6))
+
+
+class BitMasks(NamedTuple):
+    """A scene's cells as bits, one plane for each distinct weight."""
+
+    planes: NDArray[np.int64]  # (weights, words, columns + padding)
+    weights: NDArray[np.float32]  # (weights,)
+
+
+def bit_masks(scene: Scene) -> BitMasks:
+    """Pack the grid. Empty columns at the end let a whole vector be stored at any column."""
+    columns, rows = scene.weights.shape
+    weights = np.unique(scene.weights[scene.weights > 0])
+    padded = (columns // LANES + 2) * LANES
+    planes = np.zeros((len(weights), -(-rows // WORD), padded), np.int64)
+    for plane, weight in zip(planes, weights, strict=True):
+        for bit in range(min(WORD, rows)):
+            cells = (scene.weights[:, bit::WORD] == weight).T
+            plane[: len(cells), :columns] |= cells.astype(np.int64) << bit
+    return BitMasks(planes, weights)
+
+
+class Neighbourhood(NamedTuple):
+    """Which sensors can repel each other.
+
+    Sensors are put in order of their slab along x, then of their index. A sensor feels the
+    `window` sensors around it in that order, which is several times the number in range when the
+    fleet is spread out. The cost so stays linear even when thousands are piled on one spot.
+    """
+
+    per_metre: float
+    slabs: int
+    window: int
+    reach: float  # of the attraction, for the largest sensor, in metres
+
+
+SLABS_IN_RANGE = 2
+
+
+def neighbourhood(scene: Scene, law: ForceLaw) -> Neighbourhood:
+    sensors, length = len(scene.radii), scene.weights.shape[0] * scene.cell
+    slab = max(2 * law.spacing * scene.radii.max() / SLABS_IN_RANGE, length / sensors)
+    slabs = int(length / slab) + 1
+    in_range = (2 * SLABS_IN_RANGE + 1) * sensors / slabs
+    window = min(sensors, max(128, int(4 * in_range)))
+    return Neighbourhood(float(np.float32(1 / slab)), slabs, window, law.reach * scene.radii.max())

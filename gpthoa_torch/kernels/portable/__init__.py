@@ -1,0 +1,11 @@
+"""The kernels in plain torch: any device, float32 or float64."""
+
+from functools import partial
+
+from gpthoa_torch.kernels.interface import Backend
+from gpthoa_torch.kernels.portable.grid import Grid
+from gpthoa_torch.kernels.portable.philox import student, uniform
+
+
+def backend(device: str) -> Backend:
+    return Backend("torch", device, uniform, student, partial(Grid, device=device))

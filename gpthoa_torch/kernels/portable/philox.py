@@ -1,0 +1,47 @@
+"""Counter-based random numbers, with 32-bit words held in int64 tensors."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from gpthoa_torch.kernels.interface import Stream
+from gpthoa_torch.kernels.layout import (
+    GROUP,
+    LANES,
+    LOW_32,
+    PHILOX_KEY_STEPS,
+    PHILOX_MULTIPLIERS,
+    PHILOX_ROUNDS,
+)
+
+
+def philox(counter: list[Tensor], seed: int) -> list[Tensor]:
+    """Philox4x32-10. A product may wrap past the sign bit; its bits are right all the same."""
+    a, b, c, d = counter
+    key0, key1 = seed & LOW_32, seed >> 32
+    for _ in range(PHILOX_ROUNDS):
+        first, second = a * PHILOX_MULTIPLIERS[0], c * PHILOX_MULTIPLIERS[1]
+        a = (second >> 32).bitwise_xor_(b).bitwise_xor_(key0).bitwise_and_(LOW_32)
+        c = (first >> 32).bitwise_xor_(d).bitwise_xor_(key1).bitwise_and_(LOW_32)
+        b, d = second, first
+        key0, key1 = (key0 + PHILOX_KEY_STEPS[0]) & LOW_32, (key1 + PHILOX_KEY_STEPS[1]) & LOW_32
+    return [a, b & LOW_32, c, d & LOW_32]
+
+
+def uniform(stream: Stream, count: int) -> Tensor:
+    groups = -(-count // GROUP)
+    block = torch.arange(groups * LANES, device=stream.runs.device).view(1, groups, LANES)
+    draw, iteration = block.new_full((), stream.draw), block.new_full((), stream.iteration)
+    counter = torch.broadcast_tensors(block, draw, iteration, stream.runs.view(-1, 1, 1))
+    words = torch.stack(philox(list(counter), stream.seed), dim=2).flatten(1)
+    return ((words.narrow(1, 0, count) >> 9).float() + 0.5) * 2.0**-23
+
+
+def student(stream: Stream, count: int, freedom: float) -> Tensor:
+    """By the inverse distribution for two degrees of freedom, else Bailey's polar formula."""
+    u = uniform(stream, count)
+    if freedom == 2:
+        return (2 * u - 1) / (2 * u * (1 - u)).sqrt()
+    angle = math.pi * uniform(stream._replace(draw=stream.draw + 1), count)
+    return (freedom * torch.expm1(u.log() * (-2 / freedom))).sqrt() * angle.cos()

@@ -1,0 +1,34 @@
+"""Compare a back end with the portable one, on the device that it is about to use."""
+
+import numpy as np
+import torch
+
+from gpthoa_torch.kernels import portable
+from gpthoa_torch.kernels.interface import Backend, Border, ForceLaw, Scene, Stream
+
+
+def disagreement(backend: Backend) -> str | None:
+    """The name of the first kernel whose results differ, or None."""
+    reference = portable.backend(backend.device)
+    stream = Stream(2**40 + 7, torch.tensor([0, 5, 9], device=backend.device), 3, 2)
+    radii = np.array([0.3, 4.1, 4.1, 9.7, 9.7, 14.2, 21.3])
+    weights = np.ones((37, 70), np.float32)
+    weights[:5], weights[20:24, 30:66] = 2, 0
+    border = Border(
+        40.0, np.array([[0, 1]], np.int32), np.array([[0, 1, 0], [0, -1, 70]], np.float32)
+    )
+    scene = Scene(1.0, weights, radii, border)
+    size = torch.tensor(weights.shape, device=backend.device)
+    layouts = reference.uniform(stream, 2 * len(radii)).view(3, -1, 2) * size
+    law = ForceLaw(0.866, 1.3, 0.5, 1.0, 1.0, 1.0)
+    checks = {
+        "uniform": (lambda b: b.uniform(stream, 150), 0.0),
+        "student": (lambda b: b.student(stream, 150, 2) + b.student(stream, 150, 10), 1e-2),
+        "covered": (lambda b: b.grid(scene).covered(layouts), 0.0),
+        "overlapped": (lambda b: b.grid(scene).overlapped(layouts), 0.0),
+        "forces": (lambda b: b.grid(scene).forces(layouts, law), 1e-2),
+    }
+    for name, (kernel, tolerance) in checks.items():
+        if not torch.allclose(kernel(backend), kernel(reference), rtol=0, atol=tolerance):
+            return name
+    return None
