@@ -1,0 +1,23 @@
+"""The optimizers, one to a file, and their names."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gpthoa_torch.algorithms.gpthoa import GPTHOA
+from gpthoa_torch.algorithms.hoa import HOA
+from gpthoa_torch.algorithms.search import Algorithm
+from gpthoa_torch.algorithms.vf_gpthoa import VFGPTHOA
+from gpthoa_torch.checks import build
+from gpthoa_torch.errors import InputError
+
+ALGORITHMS: dict[str, type[Algorithm[Any]]] = {
+    "vf_gpthoa": VFGPTHOA,
+    "gpthoa": GPTHOA,
+    "hoa": HOA,
+}
+
+
+def make_algorithm(name: str, params: Mapping[str, Any], section: str = "params") -> Algorithm[Any]:
+    if not isinstance(name, str) or name not in ALGORITHMS:
+        raise InputError(f"algorithm: unknown name {name!r}; choose from {', '.join(ALGORITHMS)}")
+    return build(ALGORITHMS[name], params, section)

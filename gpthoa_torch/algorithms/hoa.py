@@ -1,0 +1,56 @@
+"""The Hiking Optimization Algorithm (Oladejo, Ekwe and Mirjalili, 2024): Section 4."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import torch
+from torch import Tensor
+
+from gpthoa_torch.algorithms.search import Algorithm, Population, Search, replace
+from gpthoa_torch.checks import Count, NonNegative, Within
+
+
+@dataclass(frozen=True)
+class HOA(Algorithm[Population]):
+    follow: bool = True
+    greedy: bool = True
+    ranges: Literal["code", "text"] = "code"
+    max_angle: Annotated[int, Within(0, 89)] = 50
+    max_sweep: Count | None = None
+    top_speed: NonNegative = 6.0
+    slowdown: NonNegative = 3.5
+    best_slope: float = -0.05
+
+    def start(self, search: Search) -> Population:
+        return search.scatter()
+
+    def step(self, hikers: Population, search: Search) -> Population:
+        return self.follow_leader(hikers, search) if self.follow else hikers
+
+    def evaluations(self, population: int, iterations: int) -> int:
+        return population * (1 + self.follow * iterations)
+
+    def walking_speed(self, slope: Tensor) -> Tensor:
+        """Tobler's hiking function, Eq. (9)."""
+        return self.top_speed * torch.exp(-self.slowdown * (slope - self.best_slope).abs())
+
+    def terrain(self, search: Search) -> tuple[Tensor, Tensor]:
+        """Each hiker's slope, Eq. (10), and sweep factor. Both are `(runs, hikers, 1)`."""
+        u, v = search.random.uniform(2, search.population, 1).unbind(1)
+        if self.ranges == "text":
+            return torch.deg2rad(u * self.max_angle).tan(), 1 + v * ((self.max_sweep or 3) - 1)
+        # HOA's authors draw whole numbers, and take the angle as radians.
+        return (u * (self.max_angle + 1)).floor().tan(), 1 + (v * (self.max_sweep or 2)).floor()
+
+    def follow_leader(self, hikers: Population, search: Search) -> Population:
+        """The velocity of Eq. (11) and the move of Eq. (12)."""
+        slope, sweep = self.terrain(search)
+        r = search.random.uniform(search.population, search.dim)
+        velocity = (
+            (-sweep * hikers.position)
+            .add_(search.leader.position)
+            .mul_(r)
+            .add_(self.walking_speed(slope))
+        )
+        moved = search.evaluate(velocity.add_(hikers.position))
+        return replace(hikers, moved, moved.cost < hikers.cost) if self.greedy else moved

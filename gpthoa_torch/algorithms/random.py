@@ -1,0 +1,36 @@
+"""Random numbers for one iteration of a batch of runs."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from gpthoa_torch.kernels.interface import Backend, Stream
+
+
+class Random:
+    """Each call is the next draw of this iteration, shaped `(runs, *shape)`.
+
+    A number depends only on the seed, run, iteration, draw and place in the draw.
+    """
+
+    def __init__(
+        self, backend: Backend, seed: int, runs: Tensor, iteration: int, dtype: torch.dtype
+    ) -> None:
+        self._backend, self._dtype = backend, dtype
+        self._stream = Stream(seed, runs, iteration, 0)
+
+    def _next(self, draws: int = 1) -> Stream:
+        stream = self._stream
+        self._stream = stream._replace(draw=stream.draw + draws)
+        return stream
+
+    def _shaped(self, numbers: Tensor, shape: tuple[int, ...]) -> Tensor:
+        return numbers.view(len(numbers), *shape).to(self._dtype)
+
+    def uniform(self, *shape: int) -> Tensor:
+        """In the open interval (0, 1)."""
+        return self._shaped(self._backend.uniform(self._next(), math.prod(shape)), shape)
+
+    def student(self, freedom: float, *shape: int) -> Tensor:
+        return self._shaped(self._backend.student(self._next(2), math.prod(shape), freedom), shape)

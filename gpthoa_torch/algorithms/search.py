@@ -1,0 +1,125 @@
+"""The protocol between an optimizer and the engine that drives it."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import torch
+from torch import Tensor
+
+from gpthoa_torch.algorithms.random import Random
+from gpthoa_torch.checks import Checked
+from gpthoa_torch.problems.base import Problem
+
+
+class Population(NamedTuple):
+    position: Tensor  # (runs, members, dim)
+    cost: Tensor  # (runs, members)
+
+
+def take(values: Tensor, members: Tensor) -> Tensor:
+    """Pick `members`, `(runs, k)`, from each run of `values`, `(runs, members, ...)`."""
+    if values.ndim == 2:
+        return values.gather(1, members)
+    rows = flat_rows(members, values.shape[1])
+    return values.flatten(0, 1).index_select(0, rows).unflatten(0, members.shape)
+
+
+def flat_rows(members: Tensor, size: int) -> Tensor:
+    """Where `members` are when runs of `size` members are laid end to end."""
+    first = torch.arange(0, len(members) * size, size, device=members.device)
+    return (members + first[:, None]).flatten()
+
+
+def ranking(cost: Tensor) -> Tensor:
+    """Each run's members from best to worst. Ties keep their order."""
+    return cost.argsort(dim=1, stable=True)
+
+
+def replace(old: Population, new: Population, chosen: Tensor) -> Population:
+    """`new` for the `chosen` members, `old` for the others."""
+    # A weight of 0 or 1 picks exactly, and unlike `where` it is vectorized on the CPU.
+    position = old.position.lerp(new.position, chosen[..., None].to(new.position.dtype))
+    return Population(position, torch.where(chosen, new.cost, old.cost))
+
+
+class Search:
+    """What an optimizer sees of a batch of runs. It counts evaluations and keeps the leader."""
+
+    random: Random
+
+    def __init__(
+        self, problem: Problem, seed: int, runs: Tensor, population: int, iterations: int
+    ) -> None:
+        self.problem, self.seed, self.runs = problem, seed, runs
+        self.population, self.dim, self.iterations = population, len(problem.lower), iterations
+        self.evaluations = 0
+        self.leader = Population(
+            problem.lower.repeat(len(runs), 1, 1), problem.lower.new_full((len(runs), 1), math.inf)
+        )
+        self.begin(0)
+
+    def begin(self, iteration: int) -> None:
+        """Iteration 0 is the start; the steps are 1 to `iterations`."""
+        self.iteration = iteration
+        self.random = Random(
+            self.problem.backend, self.seed, self.runs, iteration, self.problem.lower.dtype
+        )
+
+    @property
+    def progress(self) -> float:
+        """t / T."""
+        return self.iteration / max(self.iterations, 1)
+
+    def in_box(self, unit: Tensor) -> Tensor:
+        """Map the unit cube to the problem's box, Eq. (14)."""
+        return self.problem.lower + unit * (self.problem.upper - self.problem.lower)
+
+    def scatter(self) -> Population:
+        """A population drawn uniformly from the box."""
+        return self.evaluate(self.in_box(self.random.uniform(self.population, self.dim)))
+
+    def evaluate(self, x: Tensor) -> Population:
+        """Confine the points `x`, which may be overwritten, and find their cost."""
+        x = self.problem.confine(x)
+        return self.record(x, self.problem.cost(x))
+
+    def record(self, x: Tensor, cost: Tensor) -> Population:
+        """Count evaluated points, and keep the best so far. NaN counts as the worst cost."""
+        cost = cost.nan_to_num(math.inf, math.inf, -math.inf)
+        least, member = cost.min(dim=1, keepdim=True)
+        best = Population(x.gather(1, member[..., None].expand(-1, -1, self.dim)), least)
+        self.leader = (
+            replace(self.leader, best, least < self.leader.cost) if self.evaluations else best
+        )
+        self.evaluations += x.shape[1]
+        return Population(x, cost)
+
+
+S = TypeVar("S")
+
+
+class Algorithm(Checked, ABC, Generic[S]):
+    """Frozen parameters, and the rules that advance an explicit state.
+
+    The state is a named tuple of tensors, each with the runs on its first axis.
+    """
+
+    State: ClassVar[Any] = Population
+    smallest_population: ClassVar[int] = 1
+
+    @abstractmethod
+    def start(self, search: Search) -> S:
+        """The state before the first iteration."""
+
+    @abstractmethod
+    def step(self, state: S, search: Search) -> S:
+        """One iteration of every run. It must not wait for the device."""
+
+    def evaluations(self, population: int, iterations: int) -> int:
+        """How many points one run evaluates."""
+        return population * (iterations + 1)
+
+    def objection(self, problem: Problem) -> str | None:
+        """Why this algorithm cannot solve `problem`, if it cannot."""
+        return None

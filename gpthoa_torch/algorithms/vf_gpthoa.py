@@ -1,0 +1,79 @@
+"""GPTHOA guided by virtual forces: Section 5.4 and Algorithm 1."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, cast
+
+import torch
+from torch import Tensor
+
+from gpthoa_torch.algorithms.gpthoa import GPTHOA
+from gpthoa_torch.algorithms.search import Population, Search, flat_rows, ranking, replace, take
+from gpthoa_torch.checks import NonNegative, Share, Within
+from gpthoa_torch.kernels.interface import ForceLaw
+from gpthoa_torch.problems.base import Problem
+from gpthoa_torch.problems.coverage import CoverageProblem
+
+Range = Annotated[float, Within(0, 100)]
+Weight = Annotated[float, Within(0, 10**6)]
+
+
+def displacement(force: Tensor, step: float) -> Tensor:
+    """Eq. (16), for forces `(..., sensors, 2)`. No force, no move."""
+    x, y = (force * force).unbind(-1)
+    inverse = (x + y).clamp_(min=1e-4).rsqrt_()
+    # Below |F| = 0.01 the factor is under 1e-43; stopping at exp(-60) avoids slow subnormals.
+    scale = (-inverse).clamp_(min=-60).exp_().mul_(inverse).mul_(step)
+    return torch.stack([scale, scale], dim=-1).mul_(force)
+
+
+@dataclass(frozen=True)
+class VFGPTHOA(GPTHOA):
+    forces: bool = True
+    pushed_share: Share = 0.5
+    keep_push: bool = True
+    max_step: NonNegative = 2.0
+    min_step: NonNegative = 0.1
+    repulsion: Weight = 1.0
+    attraction: Weight = 1.0
+    boundary: Weight = 1.0
+    spacing: Range = 0.866
+    reach: Range = 1.3
+    margin: Range = 0.5
+
+    def step(self, hikers: Population, search: Search) -> Population:
+        hikers = super().step(hikers, search)
+        return self.push_weakest(hikers, search) if self.pushed(search.population) else hikers
+
+    def evaluations(self, population: int, iterations: int) -> int:
+        return super().evaluations(population, iterations) + self.pushed(population) * iterations
+
+    def objection(self, problem: Problem) -> str | None:
+        if not isinstance(problem, CoverageProblem):
+            return "its virtual forces need sensors on a site; use gpthoa"
+        return super().objection(problem)
+
+    def pushed(self, population: int) -> int:
+        return self.forces * math.ceil(round(self.pushed_share * population, 9))
+
+    def step_length(self, progress: float) -> float:
+        """Eq. (17)."""
+        return self.max_step - (self.max_step - self.min_step) * progress * math.exp(progress - 1)
+
+    def push_weakest(self, hikers: Population, search: Search) -> Population:
+        """Step 5: the forces move every sensor of the hikers with the poorest coverage."""
+        weakest = ranking(hikers.cost)[:, -self.pushed(search.population) :]
+        before = Population(take(hikers.position, weakest), take(hikers.cost, weakest))
+        law = ForceLaw(
+            self.spacing, self.reach, self.margin, self.repulsion, self.attraction, self.boundary
+        )
+        force = cast(CoverageProblem, search.problem).forces(before.position, law)
+        move = displacement(force, self.step_length(search.progress)).flatten(2)
+        after = search.evaluate(move.add_(before.position))
+        if not self.keep_push:
+            after = replace(before, after, after.cost < before.cost)
+        rows = flat_rows(weakest, search.population)
+        position = hikers.position.flatten(0, 1).index_copy(0, rows, after.position.flatten(0, 1))
+        return Population(
+            position.view_as(hikers.position), hikers.cost.scatter(1, weakest, after.cost)
+        )

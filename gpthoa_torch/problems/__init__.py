@@ -1,0 +1,1 @@
+"""What is optimized: coverage of a site, CEC2022, or a function of the user's."""

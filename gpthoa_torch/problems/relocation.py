@@ -1,0 +1,25 @@
+"""Who goes to which position. Starts and layouts are `(runs, sensors, 2)` arrays."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.problems.fleet import Fleet
+
+
+def moves(starts: Floats, layouts: Floats) -> Floats:
+    """The distance that each sensor travels. Its mean is the AMD of Eq. (8)."""
+    return np.hypot(*np.moveaxis(layouts - starts, -1, 0))
+
+
+def match_optimally(starts: Floats, layouts: Floats, fleet: Fleet) -> Floats:
+    """The same positions, dealt out within each type for the least total distance."""
+    matched = layouts.copy()
+    for members in fleet._types():
+        origins, targets = starts[:, members], layouts[:, members]
+        choice = [
+            linear_sum_assignment(cdist(a, b))[1] for a, b in zip(origins, targets, strict=True)
+        ]
+        matched[:, members] = np.take_along_axis(targets, np.array(choice)[..., None], axis=1)
+    return matched
