@@ -1,0 +1,29 @@
+"""Place mobile wireless sensors so that they cover the most and move the least.
+
+The names in `__all__` are the public interface; everything else may change between releases.
+They load at first use, so that the command line can answer without importing torch.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gpthoa_torch.api import Deployment, Minimum, deploy, minimize
+    from gpthoa_torch.errors import InputError
+    from gpthoa_torch.problems.fleet import Fleet
+    from gpthoa_torch.problems.site import Site
+
+__version__ = "0.1.0"
+__all__ = ["Deployment", "Fleet", "InputError", "Minimum", "Site", "deploy", "minimize"]
+
+_HOMES = {"Fleet": "problems.fleet", "InputError": "errors", "Site": "problems.site"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,134 @@
+"""The Python interface. It needs no Hydra and writes no files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from gpthoa_torch.algorithms import make_algorithm
+from gpthoa_torch.checks import build, convert
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.experiments.batch import solve
+from gpthoa_torch.experiments.cases import CoverageCase, FunctionCase
+from gpthoa_torch.experiments.task import Task
+from gpthoa_torch.kernels import choose_backend
+from gpthoa_torch.problems.coverage import CoverageProblem
+from gpthoa_torch.problems.fleet import Fleet
+from gpthoa_torch.problems.function import FunctionProblem, Objective
+from gpthoa_torch.problems.site import Site
+from gpthoa_torch.reporting.outcome import Subject
+from gpthoa_torch.settings import Effort, Relocation
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """What `minimize` found. Every tensor is on the CPU, with a row for each run."""
+
+    x: Tensor  # (runs, dim)
+    value: Tensor  # (runs,); infinite if the objective gave nothing but NaN
+    history: Tensor  # (runs, iterations + 1): the best value so far
+    evaluations: Tensor  # (runs,)
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """What `deploy` found. Every tensor is on the CPU, with a row for each run."""
+
+    start: Tensor  # (runs, sensors, 2), in metres
+    layout: Tensor  # (runs, sensors, 2): where each sensor goes
+    metrics: dict[str, Tensor]  # (runs,): the columns of results.csv and details.csv
+    steps: Tensor  # (samples,): the iterations of `history`
+    history: dict[str, Tensor]  # (runs, samples): cr, ce, or, amd and evaluations
+
+
+def minimize(
+    objective: Objective,
+    lower: Any,
+    upper: Any,
+    algorithm: str = "gpthoa",
+    *,
+    runs: int = 1,
+    seed: int = 0,
+    population: int = 100,
+    iterations: int = 500,
+    params: Mapping[str, Any] | None = None,
+    device: str = "auto",
+    backend: str = "auto",
+    batch: int | None = None,
+) -> Minimum:
+    """Minimize `objective`, which maps a tensor `(..., dim)` to `(...)`, in a box.
+
+    `params` overrides the algorithm's constants. `batch` caps the runs that advance together.
+    """
+    effort = build(
+        Effort,
+        {
+            "runs": runs,
+            "seed": seed,
+            "population": population,
+            "iterations": iterations,
+            "device": device,
+            "backend": backend,
+            "batch": batch,
+        },
+    )
+    problem = FunctionProblem(
+        objective, lower, upper, choose_backend(effort.backend, effort.device)
+    )
+    case = FunctionCase(Subject("function", {}), problem)
+    outcome = solve(Task(case, algorithm, make_algorithm(algorithm, params or {}), effort), every=1)
+    arrays = (
+        outcome.points["x"],
+        outcome.figures["best"],
+        outcome.curves["best"],
+        outcome.figures["evaluations"],
+    )
+    return Minimum(*map(torch.tensor, arrays))
+
+
+def deploy(
+    site: Site,
+    fleet: Fleet,
+    algorithm: str = "vf_gpthoa",
+    *,
+    runs: int = 1,
+    seed: int = 0,
+    population: int = 100,
+    iterations: int = 1500,
+    relocation: str = "optimal",
+    params: Mapping[str, Any] | None = None,
+    device: str = "auto",
+    backend: str = "auto",
+    batch: int | None = None,
+) -> Deployment:
+    """Place `fleet` on `site`. The keywords mean what the program's keys of the same name do."""
+    if not isinstance(site, Site) or not isinstance(fleet, Fleet):
+        raise InputError("site, fleet: must be a gpthoa_torch.Site and a gpthoa_torch.Fleet")
+    effort = build(
+        Effort,
+        {
+            "runs": runs,
+            "seed": seed,
+            "population": population,
+            "iterations": iterations,
+            "device": device,
+            "backend": backend,
+            "batch": batch,
+        },
+    )
+    problem = CoverageProblem(site, fleet, choose_backend(effort.backend, effort.device))
+    case = CoverageCase(
+        "site", {}, problem, effort.seed, convert(relocation, Relocation, "relocation")
+    )
+    outcome = solve(
+        Task(case, algorithm, make_algorithm(algorithm, params or {}), effort), every=10
+    )
+    return Deployment(
+        torch.tensor(outcome.points["start"]),
+        torch.tensor(outcome.points["layout"]),
+        {key: torch.tensor(values) for key, values in outcome.figures.items()},
+        torch.tensor(outcome.steps),
+        {key: torch.tensor(values) for key, values in outcome.curves.items()},
+    )

@@ -1,0 +1,38 @@
+"""Turn an expected failure into one line and an exit code."""
+
+import re
+
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
+
+from gpthoa_torch.errors import GpthoaError, InputError
+
+EXPECTED = (GpthoaError, HydraException, OmegaConfBaseException, YAMLError, OSError, MemoryError)
+
+
+def explain(error: BaseException) -> tuple[str, int]:
+    text = " ".join(str(error).split())
+    if isinstance(error, GpthoaError):
+        return text, error.exit_code
+    if isinstance(error, MemoryError):
+        return "out of memory; lower batch or population", 1
+    if isinstance(error, OSError) and not isinstance(error, HydraException):
+        return f"{error.filename}: {error.strerror}" if error.filename else text, 1
+    return _config_error(error, text), InputError.exit_code
+
+
+def _config_error(error: BaseException, text: str) -> str:
+    if isinstance(error, MissingConfigException) and error.missing_cfg_file:
+        group, _, name = str(error.missing_cfg_file).rpartition("/")
+        return f"{group}: unknown name {name!r}; choose from {', '.join(error.options or [])}"
+    if isinstance(error, OverrideParseException):
+        return (
+            f"{error.override}: cannot be read; write key=value, and put quotes around a value "
+            f"with odd signs, as in \"key='a (1)'\""
+        )
+    if found := re.match(r"Could not override '(.+?)'", text):
+        return f"{found[1]}: unknown key; gpthoa --cfg job lists the keys"
+    if found := re.match(r"Ambiguous value for argument '(.+?)'", text):
+        return f"{found[1]}: write a list as [a,b], or add --multirun to sweep over the values"
+    return text[:300]

@@ -1,0 +1,1 @@
+"""Cases x algorithms x runs: solving them, and keeping what they give."""

@@ -1,0 +1,88 @@
+"""A case is a problem, with the way that its leaders are measured."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+
+from gpthoa_torch.algorithms.engine import Arrays
+from gpthoa_torch.algorithms.search import Population
+from gpthoa_torch.kernels import portable
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.problems.base import Problem
+from gpthoa_torch.problems.coverage import CoverageProblem
+from gpthoa_torch.problems.metrics import GridMetrics
+from gpthoa_torch.problems.relocation import match_optimally, moves
+from gpthoa_torch.reporting.outcome import Subject
+from gpthoa_torch.settings import Relocation
+
+
+class Case(ABC):
+    subject: Subject
+    problem: Problem
+
+    @abstractmethod
+    def trace(self, leaders: Population, runs: range, samples: Sequence[int]) -> Arrays:
+        """Curves, `(runs, samples)`, from leaders `(runs, samples, dim)` during the search."""
+
+    @abstractmethod
+    def assess(self, leader: Population, runs: range) -> tuple[Arrays, Arrays]:
+        """The final figures and points of each run."""
+
+
+class FunctionCase(Case):
+    def __init__(self, subject: Subject, problem: Problem) -> None:
+        self.subject, self.problem = subject, problem
+
+    def trace(self, leaders: Population, runs: range, samples: Sequence[int]) -> Arrays:
+        return {"best": leaders.cost.cpu().numpy()}
+
+    def assess(self, leader: Population, runs: range) -> tuple[Arrays, Arrays]:
+        return {"best": leader.cost.cpu().numpy()}, {"x": leader.position.cpu().numpy()}
+
+
+class CoverageCase(Case):
+    problem: CoverageProblem
+
+    def __init__(
+        self,
+        name: str,
+        factors: dict[str, float | str],
+        problem: CoverageProblem,
+        seed: int,
+        relocation: Relocation,
+    ) -> None:
+        self.subject = Subject(name, factors, problem.site, problem.fleet)
+        self.problem, self.seed, self.relocation = problem, seed, relocation
+        self.quick = GridMetrics(problem, problem.backend)
+        self.precise = GridMetrics(problem, portable.backend("cpu"))
+        # Matching costs about the cube of a type's size, so large fleets get AMD at fewer samples.
+        self.stride = max(1, max(map(len, problem.fleet._types()), default=0) ** 2 // 40**2)
+
+    def trace(self, leaders: Population, runs: range, samples: Sequence[int]) -> Arrays:
+        layouts = leaders.position.reshape(-1, len(self.problem.fleet), 2)
+        curves = {key: values.reshape(len(runs), -1) for key, values in self.quick(layouts).items()}
+        curves["amd"] = np.full_like(curves["cr"], np.nan)
+        starts = self.problem.starts(self.seed, runs)
+        for k, sample in enumerate(samples):
+            if (sample + 1) % self.stride == 0:
+                curves["amd"][:, k] = moves(
+                    starts, self._relocate(starts, self.problem.layouts(leaders.position[:, k]))
+                ).mean(axis=1)
+        return curves
+
+    def assess(self, leader: Population, runs: range) -> tuple[Arrays, Arrays]:
+        starts = self.problem.starts(self.seed, runs)
+        layouts = self._relocate(starts, self.problem.layouts(leader.position))
+        figures = self.precise(torch.tensor(layouts))
+        figures["amd"] = moves(starts, layouts).mean(axis=1)
+        figures["cr_start"] = self.precise(torch.tensor(starts))["cr"]
+        return figures, {"start": starts, "layout": layouts}
+
+    def _relocate(self, starts: Floats, layouts: Floats) -> Floats:
+        return (
+            layouts
+            if self.relocation == "identity"
+            else match_optimally(starts, layouts, self.problem.fleet)
+        )

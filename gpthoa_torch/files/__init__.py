@@ -1,0 +1,1 @@
+"""Users' sites and sensor tables in; plans and stored results out."""

@@ -1,0 +1,1 @@
+"""Results as tables, statistics, figures, TensorBoard events and an HTML report."""

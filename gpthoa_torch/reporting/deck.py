@@ -1,0 +1,126 @@
+"""Pictures of sensors on a site."""
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.problems.fleet import Fleet
+from gpthoa_torch.problems.site import Site
+from gpthoa_torch.reporting.outcome import Outcome
+from gpthoa_torch.reporting.style import INK, TYPE_COLOURS, type_colours
+
+PAGE_WIDTH = 9.0  # inches
+
+
+def patch(shape: shapely.Geometry, **style: object) -> PathPatch:
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
+    return PathPatch(
+        Path.make_compound_path(
+            *(Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
+        ),
+        **style,
+    )
+
+
+def margin(site: Site, fleet: Fleet) -> float:
+    return min(float(fleet.radii.max()), 0.15 * site.length) + 0.005 * site.length
+
+
+def panels(site: Site, fleet: Fleet, count: int) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels of the site's shape, placed by hand since that is quick."""
+    extra = 2 * margin(site, fleet)
+    aspect = (site.width + extra) / (site.length + extra)
+    columns = min(
+        count, 1 if aspect < 0.45 and count < 4 else 2 if aspect < 0.8 or count < 5 else 3
+    )
+    rows, left, above, below = -(-count // columns), 0.6, 0.3, 0.45
+    width = (PAGE_WIDTH - 0.15) / columns - left
+    height = min(max(width * aspect, 0.4), 5.0)
+    page = rows * (height + above + below) + 0.35
+    figure = Figure(figsize=(PAGE_WIDTH, page))
+    boxes = [
+        (
+            (left + k % columns * (width + left)) / PAGE_WIDTH,
+            1 - (above + height + k // columns * (height + above + below)) / page,
+            width / PAGE_WIDTH,
+            height / page,
+        )
+        for k in range(count)
+    ]
+    radii = sorted(set(fleet.radii.tolist()), reverse=True)
+    if len(radii) <= len(TYPE_COLOURS):
+        keys = [
+            Line2D([], [], marker="o", ls="", color=colour, label=f"{radius:g} m")
+            for radius, colour in zip(radii, TYPE_COLOURS, strict=False)
+        ]
+        figure.legend(handles=keys, loc="lower left", ncols=len(keys), frameon=False, fontsize=9)
+    return figure, [figure.add_axes(box) for box in boxes]
+
+
+def draw_layout(axes: Axes, site: Site, fleet: Fleet, layout: Floats, title: str) -> None:
+    colours, diameters = type_colours(fleet.radii.tolist()), 2 * fleet.radii
+    fine = min(1.0, 60 * float(fleet.radii.mean()) / site.length)
+    disks = EllipseCollection(
+        diameters,
+        diameters,
+        0,
+        units="xy",
+        offsets=layout,
+        offset_transform=axes.transData,
+        facecolors=to_rgba_array(colours, 0.25),
+        edgecolors=colours,
+        linewidths=0.6 * fine,
+    )
+    axes.add_collection(disks, autolim=False)
+    axes.add_artist(patch(site._outline, fill=False, edgecolor=INK, linewidth=1.2 * fine))
+    axes.scatter(layout[:, 0], layout[:, 1], s=9 * fine**2, c=colours, linewidths=0, zorder=3)
+    extra = margin(site, fleet)
+    axes.set(
+        xlim=(-extra, site.length + extra),
+        ylim=(-extra, site.width + extra),
+        aspect="equal",
+        xlabel="m",
+        ylabel="m",
+    )
+    axes.set_title(title, loc="left", fontsize=10, y=1.0, parse_math=False)
+    axes.tick_params(labelsize=8)
+    axes.xaxis.labelpad = 0
+
+
+def median_run(outcome: Outcome) -> int:
+    return int(np.argsort(outcome.figures["cr"], kind="stable")[outcome.runs // 2])
+
+
+def before_and_after(outcome: Outcome, run: int) -> Figure:
+    site, fleet = outcome.subject.site, outcome.subject.fleet
+    assert site and fleet
+    start, layout = outcome.points["start"][run], outcome.points["layout"][run]
+    figures = {key: values[run] for key, values in outcome.figures.items()}
+    figure, (before, after) = panels(site, fleet, 2)
+    draw_layout(before, site, fleet, start, f"Before: CR {figures['cr_start']:.2%}")
+    draw_layout(
+        after,
+        site,
+        fleet,
+        layout,
+        f"After {outcome.algorithm}, run {run}: CR {figures['cr']:.2%}, AMD {figures['amd']:.1f} m",
+    )
+    after.add_collection(
+        LineCollection(
+            list(np.stack([start, layout], axis=1)), colors=INK, linewidths=0.6, alpha=0.7
+        ),
+        autolim=False,
+    )
+    after.scatter(
+        start[:, 0], start[:, 1], s=7, facecolors="white", edgecolors=INK, linewidths=0.5, zorder=3
+    )
+    key = Line2D([], [], marker="o", ms=3, mfc="white", lw=0.6, color=INK, label="start and move")
+    figure.legend(handles=[key], loc="lower right", frameon=False, fontsize=9)
+    return figure

@@ -1,0 +1,57 @@
+"""What one algorithm found on one case."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.problems.fleet import Fleet
+from gpthoa_torch.problems.site import Site
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A case as a reader sees it. `factors` are what sets it apart from the job's other cases."""
+
+    name: str
+    factors: dict[str, float | str]
+    site: Site | None = None
+    fleet: Fleet | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    subject: Subject
+    algorithm: str
+    figures: dict[str, Floats]  # (runs,)
+    points: dict[str, Floats]  # (runs, ...): `start` and `layout` in the site's frame, or `x`
+    steps: NDArray[np.int64]  # (samples,): iterations
+    curves: dict[str, Floats]  # (runs, samples)
+    album: dict[int, Floats]  # the first run's leader at a few iterations
+
+    @property
+    def runs(self) -> int:
+        return len(next(iter(self.curves.values())))
+
+
+def join(parts: Sequence[Outcome]) -> Outcome:
+    """One outcome from consecutive batches of runs. A curve that ends early stays level."""
+    steps = np.unique(np.concatenate([part.steps for part in parts]))
+    samples = [np.searchsorted(part.steps, steps, side="right") - 1 for part in parts]
+    last = parts[-1]
+    return replace(
+        parts[0],
+        figures={
+            key: np.concatenate([part.figures[key] for part in parts]) for key in last.figures
+        },
+        points={key: np.concatenate([part.points[key] for part in parts]) for key in last.points},
+        steps=steps,
+        curves={
+            key: np.concatenate(
+                [part.curves[key][:, at] for part, at in zip(parts, samples, strict=True)]
+            )
+            for key in last.curves
+        },
+    )

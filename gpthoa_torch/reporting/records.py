@@ -1,0 +1,50 @@
+"""The rows of `results.csv`, `details.csv` and `layouts.csv`."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from gpthoa_torch.reporting.outcome import Outcome
+
+Row = Sequence[Any]
+KEYS = ("case", "algorithm", "run")
+RESULT_COLUMNS = ("cr", "ce", "or", "amd", "cr_exact", "best", "evaluations", "seconds")
+
+
+def result_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
+    return _figure_rows(outcomes, [key for key in RESULT_COLUMNS if key in outcomes[0].figures])
+
+
+def detail_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
+    """Every figure that is not in `results.csv`."""
+    keys = dict.fromkeys(key for outcome in outcomes for key in outcome.figures)
+    return _figure_rows(outcomes, [key for key in keys if key not in RESULT_COLUMNS])
+
+
+def _figure_rows(outcomes: Sequence[Outcome], columns: list[str]) -> Iterator[Row]:
+    yield (*KEYS, *columns)
+    for outcome in outcomes:
+        blank = [math.nan] * outcome.runs
+        values = [
+            outcome.figures[key].tolist() if key in outcome.figures else blank for key in columns
+        ]
+        for run in range(outcome.runs):
+            yield (
+                outcome.subject.name,
+                outcome.algorithm,
+                run,
+                *("" if math.isnan(column[run]) else column[run] for column in values),
+            )
+
+
+def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
+    yield (*KEYS, "sensor", "radius", "start_x", "start_y", "x", "y")
+    for outcome in outcomes:
+        fleet = outcome.subject.fleet
+        assert fleet
+        for run, (start, layout) in enumerate(
+            zip(outcome.points["start"], outcome.points["layout"], strict=True)
+        ):
+            columns = [fleet.radii, *start.T, *layout.T]
+            for sensor in zip(fleet.ids, *(column.tolist() for column in columns), strict=True):
+                yield (outcome.subject.name, outcome.algorithm, run, *sensor)

@@ -1,0 +1,45 @@
+"""Measure speed and memory, as ratios within one run: `python scripts/benchmark.py [PART ...]`."""
+
+import argparse
+import platform
+import sys
+from importlib import import_module
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+PARTS = ("kernels", "job")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=PARTS, help=f"any of {', '.join(PARTS)}")
+    parser.add_argument("--device", default="auto", help="auto, cpu, cuda or cuda:N")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"unknown part {unknown.pop()!r}")
+
+    import torch
+
+    from gpthoa_torch import InputError
+    from gpthoa_torch.kernels import choose_backend
+
+    try:
+        backend = choose_backend("auto", options.device)
+    except InputError as error:
+        parser.error(str(error))
+    name = (
+        platform.machine()
+        if backend.device == "cpu"
+        else torch.cuda.get_device_name(backend.device)
+    )
+    print(
+        f"{backend.device} ({name}), {torch.get_num_threads()} threads, torch {torch.__version__}"
+    )
+    for part in options.parts:
+        print(f"\n== {part}", flush=True)
+        import_module(f"scripts.benchmarks.{part}").run(backend)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,104 @@
+"""The main job, in a fresh process: its time against the yardstick, its memory, its profile."""
+
+import json
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[2]
+EVALUATIONS = 20 * (100 + 1500 * 250)
+REPEATS = 3
+
+
+def child(*overrides: str, profile: bool = False) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        command = [
+            sys.executable,
+            "-m",
+            "scripts.benchmarks.job",
+            str(int(profile)),
+            f"hydra.run.dir={folder}/job",
+            *overrides,
+        ]
+        output = subprocess.run(
+            command, cwd=ROOT, check=True, capture_output=True, text=True
+        ).stdout
+        return json.loads(output.splitlines()[-1]) | {"process": time.perf_counter() - began}
+
+
+def run(backend: Any) -> None:
+    from scripts.benchmarks.measuring import bridge, yardstick
+
+    device = f"device={backend.device}"
+    child(device, "iterations=1")  # fills the cache of compiled kernels
+    trials = [
+        child(device) | {"dense": EVALUATIONS * yardstick(bridge(backend))} for _ in range(REPEATS)
+    ]
+    median = {key: statistics.median(trial[key] for trial in trials) for key in trials[0]}
+    print(
+        f"the yardstick would take {median['dense']:,.0f} s for {EVALUATIONS:,} evaluations "
+        f"(medians of {REPEATS})"
+    )
+    for key, label in {
+        "job": "job, from settings to last file",
+        "process": "with Python's start and imports",
+    }.items():
+        print(f"{label}: {median[key]:.1f} s, {median['dense'] / median[key]:.0f}x")
+    print(f"peak memory {median['peak_mb']:.0f} MB")
+    profile = child(device, profile=True)
+    for key, spent in profile.items():
+        if key not in ("job", "process", "peak_mb"):
+            print(f"  {key:22} {spent:5.2f} s {spent / profile['job']:6.1%}")
+
+
+def _measure_this_process(profile: bool) -> None:
+    """Run the program with timers. Time inside a timed call is not counted for its caller."""
+    from gpthoa_torch.algorithms.engine import Engine
+    from gpthoa_torch.algorithms.random import Random
+    from gpthoa_torch.cli import main
+    from gpthoa_torch.experiments import batch, job
+    from gpthoa_torch.experiments import run as whole
+    from gpthoa_torch.problems.coverage import CoverageProblem
+    from gpthoa_torch.reporting.board import Board
+    from scripts.benchmarks.measuring import clock
+
+    spent: Any = Counter()
+
+    def timed(owner: Any, name: str, label: str) -> None:
+        inner = getattr(owner, name)
+
+        def outer(*arguments: Any) -> Any:
+            began = clock() - spent.total()
+            result = inner(*arguments)
+            own = clock() - spent.total() - began
+            spent[label] += own
+            return result
+
+        setattr(owner, name, outer)
+
+    timed(whole, "run_job", "set-up and report")
+    if profile:
+        timed(job.Job, "solve", "results and checkpoints")
+        timed(Engine, "advance", "tensor arithmetic")
+        timed(CoverageProblem, "cost", "coverage kernel")
+        timed(CoverageProblem, "forces", "force kernel")
+        for name in ("uniform", "student"):
+            timed(Random, name, "random numbers")
+        for owner, name in ((batch.Batch, "flush"), (Board, "__init__"), (Board, "update")):
+            timed(owner, name, "logging")
+    main()
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        2**20 if sys.platform == "darwin" else 2**10
+    )
+    print(json.dumps(dict(spent.most_common()) | {"job": spent.total(), "peak_mb": peak}))
+
+
+if __name__ == "__main__":
+    _measure_this_process(sys.argv.pop(1) == "1")

@@ -1,0 +1,65 @@
+import os
+import sys
+
+import pytest
+import torch
+from hypothesis import HealthCheck, settings
+
+from gpthoa_torch.kernels import choose_backend
+
+GPU = torch.cuda.is_available()
+if not GPU:
+    os.environ["TRITON_INTERPRET"] = "1"
+if "PYTEST_XDIST_WORKER" in os.environ:
+    # The workers already fill the cores, and spinning threads would only fight over them.
+    os.environ["OMP_WAIT_POLICY"] = "passive"
+    torch.set_num_threads(1)
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+needs_gpu = pytest.mark.skipif(not GPU, reason="needs a CUDA device")
+interpreted = pytest.mark.skipif(
+    GPU or sys.platform != "linux", reason="Triton's interpreter stands in for a GPU, on Linux"
+)
+
+
+@pytest.fixture(
+    params=[
+        ("torch", "cpu"),
+        ("numba", "cpu"),
+        pytest.param(("triton", "cpu"), marks=interpreted),
+        pytest.param(("torch", "cuda"), marks=needs_gpu),
+        pytest.param(("triton", "cuda"), marks=needs_gpu),
+    ],
+    ids="-".join,
+)
+def backend(request):
+    return choose_backend(*request.param)
+
+
+@pytest.fixture
+def gpthoa(tmp_path, monkeypatch, capsys):
+    """Run the program in this process, from an empty folder. Returns (exit code, out, err)."""
+    from gpthoa_torch.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["gpthoa", *map(str, arguments)])
+        monkeypatch.setenv("HYDRA_FULL_ERROR", "0")
+        try:
+            main()
+            code = 0
+        except SystemExit as stop:
+            code = stop.code
+        return (code, *capsys.readouterr())
+
+    return run

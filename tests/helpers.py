@@ -1,0 +1,53 @@
+"""Running the program, and reading what it wrote."""
+
+import csv
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+ROOT = Path(__file__).resolve().parents[1]
+PROGRAM = [sys.executable, str(ROOT / "scripts" / "run.py")]
+SMALL = [
+    "runs=3",
+    "population=12",
+    "iterations=25",
+    "site.length=60",
+    "site.width=20",
+    "sensors.radii=[8,5]",
+    "sensors.counts=[4,5]",
+]
+
+
+def run_program(*arguments, cwd, **environment):
+    return subprocess.run(
+        [*PROGRAM, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+
+
+def rows(path):
+    with Path(path).open(newline="", encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+def timeless(path):
+    return [{key: value for key, value in row.items() if key != "seconds"} for row in rows(path)]
+
+
+def events(folder):
+    return EventAccumulator(
+        str(folder), size_guidance={"scalars": 0, "images": 0}, purge_orphaned_data=False
+    ).Reload()
+
+
+def assert_refused(result, *words):
+    code, _, err = result
+    assert code == 2
+    assert len(err.splitlines()) == 1, err
+    assert all(word in err for word in words), err

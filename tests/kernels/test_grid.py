@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gpthoa_torch import Site
+from gpthoa_torch.kernels.interface import ForceLaw, Scene
+from tests import oracles
+
+RIM = 2e-4  # metres: a cell this close to a circle may fall either way in float32
+
+
+@st.composite
+def scenes(draw):
+    """Odd, wide and masked grids; tiny and huge disks; sensors on edges, off site and stacked."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    shape = (
+        draw(st.sampled_from([1, 7, 16, 33, 90])),
+        draw(st.sampled_from([1, 5, 40, 63, 64, 65, 126, 150])),
+    )
+    cell = draw(st.sampled_from([1.0, 0.37, 2.5]))
+    size, count = np.array(shape) * cell, draw(st.integers(1, 20))
+    radii = cell * rng.choice(
+        [0.3, 1.0, 2.7, 8.0, 9.9, 35.2, 400.0], count, p=[0.15, 0.15, 0.25, 0.2, 0.15, 0.08, 0.02]
+    )
+    weights = rng.choice([0, 1, 2.5], shape) if draw(st.booleans()) else np.ones(shape)
+    weights[0, 0] = 1
+    layouts = rng.uniform(-0.15, 1.15, (2, count, 2))
+    layouts[0] = layouts[0].clip(0, 1)
+    layouts[:, -1] = layouts[:, 0]
+    return Scene(cell, weights.astype(np.float32), radii, Site(*size, cell)._border), (
+        layouts * size
+    ).astype(np.float32).astype(np.float64)
+
+
+def on(backend, layouts):
+    return torch.tensor(layouts, dtype=torch.float32, device=backend.device)
+
+
+def plain(site, radii):
+    return Scene(site.cell, site._weights, np.array(radii, float), site._border)
+
+
+@given(scenes())
+def test_coverage_and_overlap_equal_a_brute_force_count(backend, example):
+    scene, layouts = example
+    grid = backend.grid(scene)
+    for least, kernel in enumerate([grid.covered, grid.overlapped], 1):
+        for layout, count in zip(layouts, kernel(on(backend, layouts)).tolist(), strict=True):
+            low, high = (
+                scene.weights[
+                    oracles.depth(scene.weights.shape, scene.cell, layout, scene.radii + slack)
+                    >= least
+                ].sum()
+                for slack in (-RIM, RIM)
+            )
+            assert low <= count <= high
+
+
+def test_a_cell_exactly_on_the_rim_is_covered(backend):
+    # Gauss's circle problem: 81 lattice points lie within 5 of the origin, 12 of them at 5.
+    assert (
+        backend.grid(plain(Site(21, 21), [5])).covered(on(backend, [[[10.5, 10.5]]])).item() == 81
+    )
+
+
+@given(scenes())
+def test_repulsion_and_attraction_equal_their_definitions(backend, example):
+    scene, layouts = example
+    forces = (
+        backend.grid(scene)
+        .forces(on(backend, layouts), ForceLaw(0.866, 1.3, 0.5, 2, 3, 0))
+        .cpu()
+        .numpy()
+    )
+    for layout, force in zip(layouts, forces, strict=True):
+        pulls = []
+        for slack in (-RIM, RIM):
+            holes = (
+                oracles.depth(scene.weights.shape, scene.cell, layout, scene.radii + slack) == 0
+            ) & (scene.weights > 0)
+            pulls += [
+                oracles.attraction(
+                    holes, scene.cell, layout, scene.radii, 1.3 + s / scene.radii.min()
+                )
+                for s in (-RIM, RIM)
+            ]
+        clear = np.ptp(pulls, axis=0).max(axis=1) == 0
+        expected = 2 * oracles.repulsion(layout, scene.radii, 0.866) + 3 * pulls[0]
+        np.testing.assert_allclose(force[clear], expected[clear], rtol=1e-3, atol=0.02)
+
+
+def test_the_nearest_edge_repels_inside_half_the_radius(backend):
+    layout = [[[1, 20], [50, 38], [99.5, 20], [50, 0], [30, 20]]]
+    force = backend.grid(plain(Site(100, 40), [10] * 5)).forces(
+        on(backend, layout), ForceLaw(0.866, 1.3, 0.5, 0, 0, 2)
+    )
+    np.testing.assert_allclose(
+        force[0].cpu(), [[8, 0], [0, -6], [-9, 0], [0, 10], [0, 0]], atol=1e-4
+    )
+
+
+@pytest.mark.parametrize("size", [(900, 40), (200, 200)])
+def test_the_neighbour_window_misses_nobody_in_a_large_spread_fleet(backend, size):
+    rng = np.random.default_rng(0)
+    radii, layout = rng.choice([10.0, 8.0, 6.0], 300), rng.uniform(0, size, (300, 2))
+    force = backend.grid(plain(Site(*size), radii)).forces(
+        on(backend, layout[None]), ForceLaw(0.866, 1.3, 0.5, 1, 0, 0)
+    )
+    np.testing.assert_allclose(force[0].cpu(), oracles.repulsion(layout, radii, 0.866), atol=0.02)
+
+
+def test_a_pile_of_sensors_is_felt_through_a_window_of_128(backend):
+    grid = backend.grid(plain(Site(2000, 40), [1] * 200))
+    force = grid.forces(on(backend, np.full((1, 200, 2), 20.0)), ForceLaw(0.5, 1.3, 0.5, 1, 0, 0))
+    assert force[0, [0, 100, 199], 0].tolist() == [-127, 1, 127]

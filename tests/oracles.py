@@ -1,0 +1,35 @@
+"""Slow, plain float64 versions of what the kernels compute."""
+
+import numpy as np
+
+
+def cell_centres(shape, cell):
+    return (np.stack(np.meshgrid(*map(np.arange, shape), indexing="ij"), axis=-1) + 0.5) * cell
+
+
+def depth(shape, cell, layout, radii):
+    """How many disks hold each cell."""
+    offsets = cell_centres(shape, cell)[:, :, None] - layout
+    return (np.linalg.norm(offsets, axis=-1) <= radii).sum(axis=-1)
+
+
+def repulsion(layout, radii, spacing):
+    force = np.zeros_like(layout)
+    for i, j in np.ndindex(len(layout), len(layout)):
+        offset = layout[i] - layout[j]
+        distance = np.linalg.norm(offset)
+        direction = offset / distance if distance else np.array([np.sign(i - j), 0])
+        force[i] += direction * max(0, spacing * (radii[i] + radii[j]) - distance)
+    return force
+
+
+def attraction(holes, cell, layout, radii, reach):
+    force = np.zeros_like(layout)
+    for i, radius in enumerate(radii):
+        offsets = cell_centres(holes.shape, cell)[holes] - layout[i]
+        force[i] = (
+            offsets[np.linalg.norm(offsets, axis=1) <= reach * radius].sum(axis=0)
+            * cell**2
+            / radius
+        )
+    return force

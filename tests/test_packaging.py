@@ -1,0 +1,36 @@
+import os
+import subprocess
+import sys
+
+from tests.helpers import ROOT, SMALL, rows
+
+
+def test_an_installed_wheel_runs_the_job_from_an_empty_folder(tmp_path):
+    target, empty = tmp_path / "site", tmp_path / "empty"
+    empty.mkdir()
+    subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "pip",
+            "install",
+            "-q",
+            "--no-deps",
+            "--no-index",
+            "--no-build-isolation",
+            "--target",
+            target,
+            ROOT,
+        ],
+        check=True,
+        capture_output=True,
+    )
+    assert (target / "gpthoa_torch/conf/config.yaml").exists()
+    subprocess.run(
+        [target / "bin/gpthoa", *SMALL, "backend=torch"],
+        cwd=empty,
+        env=os.environ | {"PYTHONPATH": str(target)},
+        check=True,
+    )
+    (results,) = empty.glob("outputs/*/*/results.csv")
+    assert len(rows(results)) == 3
