@@ -34,3 +34,50 @@ params:
     spacing: 0.866              # neighbours repel inside spacing * (r_i + r_j)
     reach: 1.3                  # uncovered cells attract inside reach * r
     margin: 0.5                 # the nearest edge repels inside margin * r
+
+  de:
+    scale: 0.5                  # F
+    crossover_rate: 0.9         # CR
+
+  ma:
+    inertia: 0.8
+    own_attraction: 1.0         # a1
+    goal_attraction: 1.5        # a2
+    mate_attraction: 1.5        # a3
+    visibility: 2.0             # beta
+    dance: 5.0
+    dance_damping: 0.8
+    flight: 1.0
+    flight_damping: 0.99
+    top_speed: 0.1              # as a share of the box's side
+    mutant_share: 0.05          # mutants for each male
+    mutation_rate: 0.01         # the share of a mutant's coordinates that change
+    mutation_size: 0.1          # as a share of the box's side
+
+  gwo:
+    first_spread: 2.0           # a, which falls to 0
+
+  ssa:
+    producer_share: 0.2
+    safety: 0.8
+    scouts: 20                  # or the whole population, if that is smaller
+
+  ssoa:                         # a reconstruction: these values are our choice
+    inertia: 0.9
+    inertia_decay: 1.0
+    personal: 1.5
+    social: 1.5
+    attraction: 0.5
+    neighbourhood: 0.5
+    diversity: 0.5
+    top_speed: 0.2              # as a share of the box's side
+
+  lca:
+    growth: 5.0                 # iteration t moves with probability growth / t
+
+  lshade:
+    memory_cells: 6
+    first_memory: 0.5
+    spread: 0.1                 # of F and CR around the memory
+    elite_share: 0.11
+    archive_rate: 2.6

@@ -34,3 +34,10 @@ class Random:
 
     def student(self, freedom: float, *shape: int) -> Tensor:
         return self._shaped(self._backend.student(self._next(2), math.prod(shape), freedom), shape)
+
+    def normal(self, *shape: int) -> Tensor:
+        return torch.erfinv(2 * self.uniform(*shape) - 1) * math.sqrt(2)
+
+    def integers(self, size: int, *shape: int) -> Tensor:
+        """From 0 to `size - 1`."""
+        return (self.uniform(*shape).double() * size).long()

@@ -17,12 +17,32 @@ class Population(NamedTuple):
     cost: Tensor  # (runs, members)
 
 
+Group = TypeVar("Group", bound=Any)
+
+
 def take(values: Tensor, members: Tensor) -> Tensor:
     """Pick `members`, `(runs, k)`, from each run of `values`, `(runs, members, ...)`."""
     if values.ndim == 2:
         return values.gather(1, members)
     rows = flat_rows(members, values.shape[1])
     return values.flatten(0, 1).index_select(0, rows).unflatten(0, members.shape)
+
+
+def pick(group: Group, members: Tensor) -> Group:
+    """`take` from each tensor of a named tuple."""
+    return type(group)(*(take(part, members) for part in group))
+
+
+def put(old: Population, members: Tensor, new: Population) -> Population:
+    """`old`, with `new` in the places of the distinct `members`."""
+    rows = flat_rows(members, old.cost.shape[1])
+    position = old.position.flatten(0, 1).index_copy(0, rows, new.position.flatten(0, 1))
+    return Population(position.view_as(old.position), old.cost.scatter(1, members, new.cost))
+
+
+def concatenate(*groups: Group) -> Group:
+    """The members of several named tuples, one after the other."""
+    return type(groups[0])(*(torch.cat(parts, dim=1) for parts in zip(*groups, strict=True)))
 
 
 def flat_rows(members: Tensor, size: int) -> Tensor:
@@ -53,6 +73,7 @@ class Search:
     ) -> None:
         self.problem, self.seed, self.runs = problem, seed, runs
         self.population, self.dim, self.iterations = population, len(problem.lower), iterations
+        self.span = problem.upper - problem.lower
         self.evaluations = 0
         self.leader = Population(
             problem.lower.repeat(len(runs), 1, 1), problem.lower.new_full((len(runs), 1), math.inf)
@@ -73,11 +94,11 @@ class Search:
 
     def in_box(self, unit: Tensor) -> Tensor:
         """Map the unit cube to the problem's box, Eq. (14)."""
-        return self.problem.lower + unit * (self.problem.upper - self.problem.lower)
+        return self.problem.lower + unit * self.span
 
-    def scatter(self) -> Population:
+    def scatter(self, members: int | None = None) -> Population:
         """A population drawn uniformly from the box."""
-        return self.evaluate(self.in_box(self.random.uniform(self.population, self.dim)))
+        return self.evaluate(self.in_box(self.random.uniform(members or self.population, self.dim)))
 
     def evaluate(self, x: Tensor) -> Population:
         """Confine the points `x`, which may be overwritten, and find their cost."""

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.algorithms.gpthoa import GPTHOA
-from gpthoa_torch.algorithms.search import Population, Search, flat_rows, ranking, replace, take
+from gpthoa_torch.algorithms.search import Population, Search, pick, put, ranking, replace
 from gpthoa_torch.checks import NonNegative, Share, Within
 from gpthoa_torch.kernels.interface import ForceLaw
 from gpthoa_torch.problems.base import Problem
@@ -63,7 +63,7 @@ class VFGPTHOA(GPTHOA):
     def push_weakest(self, hikers: Population, search: Search) -> Population:
         """Step 5: the forces move every sensor of the hikers with the poorest coverage."""
         weakest = ranking(hikers.cost)[:, -self.pushed(search.population) :]
-        before = Population(take(hikers.position, weakest), take(hikers.cost, weakest))
+        before = pick(hikers, weakest)
         law = ForceLaw(
             self.spacing, self.reach, self.margin, self.repulsion, self.attraction, self.boundary
         )
@@ -72,8 +72,4 @@ class VFGPTHOA(GPTHOA):
         after = search.evaluate(move.add_(before.position))
         if not self.keep_push:
             after = replace(before, after, after.cost < before.cost)
-        rows = flat_rows(weakest, search.population)
-        position = hikers.position.flatten(0, 1).index_copy(0, rows, after.position.flatten(0, 1))
-        return Population(
-            position.view_as(hikers.position), hikers.cost.scatter(1, weakest, after.cost)
-        )
+        return put(hikers, weakest, after)
