@@ -28,5 +28,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/test.ok: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '.[test,lint]'
+	$(INSTALL) '.[cec,test,lint]'
 	touch $@ .venv/run.ok

@@ -6,11 +6,16 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
+title: Sensor deployment    # the report's heading
+study: coverage         # what kind of job this is; the experiments set it
+
 algorithm: vf_gpthoa    # one name or a list, [de,gwo]; their constants are under params
+variants: {}            # more names for that list: {name: {algorithm: de, scale: 0.8}}
 runs: 20                # independent runs
 seed: 0                 # of all the runs, and of their initial drops
 population: 100
 iterations: 1500
+evaluations: null       # a budget for each run; if set, it decides each algorithm's iterations
 
 device: auto            # auto, cpu, cuda or cuda:N
 backend: auto           # auto, torch, numba or triton
@@ -24,8 +29,20 @@ site:                   # the rectangle [0, length] x [0, width], in metres
 sensors:                # counts[k] sensors of range radii[k], dropped uniformly on the site
   radii: [10.0, 8.0, 6.0]
   counts: [20, 20, 20]
+  totals: []            # if given, a case for each of these fleet sizes, in the mix of counts
 
-relocation: optimal     # who goes to which position: optimal or identity
+relocation: optimal     # who goes to which position: optimal, gpthoa or identity
+matching:
+  population: 100       # of the search that relocation=gpthoa makes
+  iterations: 500
+  paper_amd: false      # also give AMD as the paper does: searched for vf_gpthoa, else unmatched
+
+cec:                    # for experiment=cec2022
+  functions: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12]
+  dims: [10, 20]
+
+report:
+  formats: [png, pdf]   # of the files in figures/: any of png, pdf and svg
 
 log:
   tensorboard: true

@@ -10,13 +10,19 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gpthoa_torch.api import Deployment, Minimum, deploy, minimize
     from gpthoa_torch.errors import InputError
+    from gpthoa_torch.problems.cec2022 import CEC2022
     from gpthoa_torch.problems.fleet import Fleet
     from gpthoa_torch.problems.site import Site
 
 __version__ = "0.1.0"
-__all__ = ["Deployment", "Fleet", "InputError", "Minimum", "Site", "deploy", "minimize"]
+__all__ = ["CEC2022", "Deployment", "Fleet", "InputError", "Minimum", "Site", "deploy", "minimize"]
 
-_HOMES = {"Fleet": "problems.fleet", "InputError": "errors", "Site": "problems.site"}
+_HOMES = {
+    "CEC2022": "problems.cec2022",
+    "Fleet": "problems.fleet",
+    "InputError": "errors",
+    "Site": "problems.site",
+}
 
 
 def __getattr__(name: str) -> Any:

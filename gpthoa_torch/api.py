@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor
 
 from gpthoa_torch.algorithms import make_algorithm
-from gpthoa_torch.checks import build, convert
+from gpthoa_torch.checks import convert
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.batch import solve
 from gpthoa_torch.experiments.cases import CoverageCase, FunctionCase
+from gpthoa_torch.experiments.relocating import Relocator
 from gpthoa_torch.experiments.task import Task
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.coverage import CoverageProblem
@@ -53,6 +54,7 @@ def minimize(
     seed: int = 0,
     population: int = 100,
     iterations: int = 500,
+    evaluations: int | None = None,
     params: Mapping[str, Any] | None = None,
     device: str = "auto",
     backend: str = "auto",
@@ -60,19 +62,11 @@ def minimize(
 ) -> Minimum:
     """Minimize `objective`, which maps a tensor `(..., dim)` to `(...)`, in a box.
 
+    `evaluations` is a budget for each run, which then decides the iterations.
     `params` overrides the algorithm's constants. `batch` caps the runs that advance together.
     """
-    effort = build(
-        Effort,
-        {
-            "runs": runs,
-            "seed": seed,
-            "population": population,
-            "iterations": iterations,
-            "device": device,
-            "backend": backend,
-            "batch": batch,
-        },
+    effort = Effort(
+        runs, seed, population, iterations, evaluations, device, cast(Any, backend), batch
     )
     problem = FunctionProblem(
         objective, lower, upper, choose_backend(effort.backend, effort.device)
@@ -98,6 +92,7 @@ def deploy(
     population: int = 100,
     iterations: int = 1500,
     relocation: str = "optimal",
+    evaluations: int | None = None,
     params: Mapping[str, Any] | None = None,
     device: str = "auto",
     backend: str = "auto",
@@ -106,21 +101,12 @@ def deploy(
     """Place `fleet` on `site`. The keywords mean what the program's keys of the same name do."""
     if not isinstance(site, Site) or not isinstance(fleet, Fleet):
         raise InputError("site, fleet: must be a gpthoa_torch.Site and a gpthoa_torch.Fleet")
-    effort = build(
-        Effort,
-        {
-            "runs": runs,
-            "seed": seed,
-            "population": population,
-            "iterations": iterations,
-            "device": device,
-            "backend": backend,
-            "batch": batch,
-        },
+    effort = Effort(
+        runs, seed, population, iterations, evaluations, device, cast(Any, backend), batch
     )
     problem = CoverageProblem(site, fleet, choose_backend(effort.backend, effort.device))
     case = CoverageCase(
-        "site", {}, problem, effort.seed, convert(relocation, Relocation, "relocation")
+        "site", {}, Relocator(problem, convert(relocation, Relocation, "relocation"), effort.seed)
     )
     outcome = solve(
         Task(case, algorithm, make_algorithm(algorithm, params or {}), effort), every=10

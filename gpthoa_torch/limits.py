@@ -8,6 +8,7 @@ from gpthoa_torch.errors import InputError
 
 MAX_CELLS = 2**24
 MAX_CELLS_ALONG = 2**18  # float32 still resolves a thirtieth of a cell at the far end
+MAX_ITERATIONS = 10**8
 MAX_SENSORS = 20_000
 MAX_COORDINATES = 2**26  # population x dimension, for one run
 

@@ -6,9 +6,16 @@ from typing import Annotated, Any, Literal
 
 from gpthoa_torch.checks import Checked, Count, NonNegative, Within
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.limits import Length, check_fleet, check_grid
+from gpthoa_torch.limits import MAX_ITERATIONS, MAX_SENSORS, Length, check_fleet, check_grid
 
-Relocation = Literal["optimal", "identity"]
+Relocation = Literal["optimal", "gpthoa", "identity"]
+
+
+def _each_once(key: str, values: tuple[Any, ...], may_be_empty: bool = False) -> None:
+    if not values and not may_be_empty:
+        raise InputError(f"{key}: must not be empty")
+    if len(set(values)) < len(values):
+        raise InputError(f"{key}: lists a value twice")
 
 
 @dataclass(frozen=True)
@@ -18,7 +25,8 @@ class Effort(Checked):
     runs: Annotated[int, Within(1, 10**6)]
     seed: Annotated[int, Within(0, 2**63 - 1)]
     population: Annotated[int, Within(1, 10**5)]
-    iterations: Annotated[int, Within(0, 10**8)]
+    iterations: Annotated[int, Within(0, MAX_ITERATIONS)]
+    evaluations: Annotated[int, Within(1, 10**10)] | None
     device: str
     backend: Literal["auto", "torch", "numba", "triton"]
     batch: Count | None
@@ -43,8 +51,33 @@ class SensorSettings(Checked):
     radii: tuple[Length, ...]
     counts: tuple[Annotated[int, Within(0)], ...]
 
+    totals: tuple[Annotated[int, Within(1, MAX_SENSORS)], ...]
+
     def check(self) -> None:
         check_fleet(self.radii, self.counts)
+        _each_once("totals", self.totals, may_be_empty=True)
+
+
+@dataclass(frozen=True)
+class MatchingSettings(Checked):
+    population: Annotated[int, Within(1, 10**4)] = 100
+    iterations: Annotated[int, Within(0)] = 500
+    paper_amd: bool = False
+
+
+@dataclass(frozen=True)
+class CecSettings(Checked):
+    functions: tuple[Annotated[int, Within(1, 12)], ...]
+    dims: tuple[Literal[10, 20], ...]
+
+    def check(self) -> None:
+        _each_once("functions", self.functions)
+        _each_once("dims", self.dims)
+
+
+@dataclass(frozen=True)
+class ReportSettings(Checked):
+    formats: tuple[Literal["png", "pdf", "svg"], ...]
 
 
 @dataclass(frozen=True)
@@ -56,21 +89,33 @@ class LogSettings(Checked):
 
 @dataclass(frozen=True)
 class Settings(Effort):
+    title: str
+    study: Literal["coverage", "cec2022"]
     algorithm: tuple[str, ...]
+    variants: dict[str, dict[str, Any]]
     params: dict[str, dict[str, Any]]
     site: SiteSettings
     sensors: SensorSettings
     relocation: Relocation
+    matching: MatchingSettings
+    cec: CecSettings
+    report: ReportSettings
     log: LogSettings
     checkpoint_seconds: NonNegative
 
     def check(self) -> None:
         super().check()
-        known = [*self.params]
+        for name, variant in self.variants.items():
+            if name in self.params or not re.fullmatch(r"\w+", name, re.ASCII):
+                raise InputError(f"variants.{name}: needs a new name of letters, digits and _")
+            if variant.get("algorithm") not in [*self.params]:
+                raise InputError(
+                    f"variants.{name}.algorithm: must be one of {', '.join(self.params)}"
+                )
+        known = [*self.params, *self.variants]
         for name in self.algorithm:
             if name not in known:
                 raise InputError(
                     f"algorithm: unknown name {name!r}; choose from {', '.join(known)}"
                 )
-        if not self.algorithm or len(set(self.algorithm)) < len(self.algorithm):
-            raise InputError("algorithm: name at least one algorithm, and each only once")
+        _each_once("algorithm", self.algorithm)

@@ -38,6 +38,7 @@ def as_outcome(task: Task, record: Arrays) -> Outcome:
         record["steps"],
         section(record, "curve"),
         album,
+        task.standard_budget,
     )
 
 
@@ -95,7 +96,7 @@ class Batch:
             self.advance()
         self.flush()
         leader, step = self.engine.leader, self.engine.search.iteration
-        figures, points = self.task.case.assess(leader, self.runs)
+        figures, points = self.task.case.assess(leader, self.runs, self.task.label)
         figures["evaluations"] = self.engine.evaluations
         self._extend(
             (step,),

@@ -8,14 +8,13 @@ import torch
 
 from gpthoa_torch.algorithms.engine import Arrays
 from gpthoa_torch.algorithms.search import Population
+from gpthoa_torch.experiments.relocating import Relocator
 from gpthoa_torch.kernels import portable
-from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.coverage import CoverageProblem
 from gpthoa_torch.problems.metrics import GridMetrics
-from gpthoa_torch.problems.relocation import match_optimally, moves
+from gpthoa_torch.problems.relocation import moves
 from gpthoa_torch.reporting.outcome import Subject
-from gpthoa_torch.settings import Relocation
 
 
 class Case(ABC):
@@ -27,7 +26,7 @@ class Case(ABC):
         """Curves, `(runs, samples)`, from leaders `(runs, samples, dim)` during the search."""
 
     @abstractmethod
-    def assess(self, leader: Population, runs: range) -> tuple[Arrays, Arrays]:
+    def assess(self, leader: Population, runs: range, algorithm: str) -> tuple[Arrays, Arrays]:
         """The final figures and points of each run."""
 
 
@@ -38,7 +37,7 @@ class FunctionCase(Case):
     def trace(self, leaders: Population, runs: range, samples: Sequence[int]) -> Arrays:
         return {"best": leaders.cost.cpu().numpy()}
 
-    def assess(self, leader: Population, runs: range) -> tuple[Arrays, Arrays]:
+    def assess(self, leader: Population, runs: range, algorithm: str) -> tuple[Arrays, Arrays]:
         return {"best": leader.cost.cpu().numpy()}, {"x": leader.position.cpu().numpy()}
 
 
@@ -49,12 +48,11 @@ class CoverageCase(Case):
         self,
         name: str,
         factors: dict[str, float | str],
-        problem: CoverageProblem,
-        seed: int,
-        relocation: Relocation,
+        relocator: Relocator,
     ) -> None:
-        self.subject = Subject(name, factors, problem.site, problem.fleet)
-        self.problem, self.seed, self.relocation = problem, seed, relocation
+        self.problem = problem = relocator.problem
+        self.relocator, self.seed = relocator, relocator.seed
+        self.subject = Subject(name, factors, problem.site, problem.fleet, problem.is_the_papers)
         self.quick = GridMetrics(problem, problem.backend)
         self.precise = GridMetrics(problem, portable.backend("cpu"))
         # Matching costs about the cube of a type's size, so large fleets get AMD at fewer samples.
@@ -68,21 +66,16 @@ class CoverageCase(Case):
         for k, sample in enumerate(samples):
             if (sample + 1) % self.stride == 0:
                 curves["amd"][:, k] = moves(
-                    starts, self._relocate(starts, self.problem.layouts(leaders.position[:, k]))
+                    starts,
+                    self.relocator.quickly(starts, self.problem.layouts(leaders.position[:, k])),
                 ).mean(axis=1)
         return curves
 
-    def assess(self, leader: Population, runs: range) -> tuple[Arrays, Arrays]:
+    def assess(self, leader: Population, runs: range, algorithm: str) -> tuple[Arrays, Arrays]:
         starts = self.problem.starts(self.seed, runs)
-        layouts = self._relocate(starts, self.problem.layouts(leader.position))
-        figures = self.precise(torch.tensor(layouts))
-        figures["amd"] = moves(starts, layouts).mean(axis=1)
+        layouts, figures = self.relocator.thoroughly(
+            starts, self.problem.layouts(leader.position), runs, algorithm
+        )
+        figures |= self.precise(torch.tensor(layouts))
         figures["cr_start"] = self.precise(torch.tensor(starts))["cr"]
         return figures, {"start": starts, "layout": layouts}
-
-    def _relocate(self, starts: Floats, layouts: Floats) -> Floats:
-        return (
-            layouts
-            if self.relocation == "identity"
-            else match_optimally(starts, layouts, self.problem.fleet)
-        )

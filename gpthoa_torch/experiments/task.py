@@ -1,13 +1,15 @@
 """One algorithm on one case: whether it can run, and how its runs are split into batches."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property, partial
+from itertools import count, pairwise
 from typing import Any
 
 from gpthoa_torch.algorithms.search import Algorithm
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case
-from gpthoa_torch.limits import MAX_COORDINATES
+from gpthoa_torch.limits import MAX_COORDINATES, MAX_ITERATIONS
 from gpthoa_torch.settings import Effort
 
 # Coordinates in one batch's population: about a cache's worth on the CPU, and 128 MB on a GPU.
@@ -27,6 +29,8 @@ class Task:
         population, least = self.effort.population, self.algorithm.smallest_population
         if population < least:
             raise InputError(f"population: {self.label} needs at least {least}, got {population}")
+        if self.iterations > MAX_ITERATIONS:
+            raise InputError(f"evaluations: would take over {MAX_ITERATIONS:,} iterations")
         if self.coordinates > MAX_COORDINATES:
             raise InputError(
                 f"population: {population:,} makes {self.coordinates:,} coordinates a run; the "
@@ -37,13 +41,32 @@ class Task:
     def coordinates(self) -> int:
         return self.effort.population * len(self.case.problem.lower)
 
-    @property
+    @cached_property
     def iterations(self) -> int:
-        return self.effort.iterations
+        """As set, or else the most that the budget in evaluations pays for."""
+        budget, spent = (
+            self.effort.evaluations,
+            partial(self.algorithm.evaluations, self.effort.population),
+        )
+        if budget is None:
+            return self.effort.iterations
+        if not spent(0) <= budget or spent(0) == spent(1):
+            raise InputError(
+                f"evaluations: {self.label} cannot spend {budget:,}; its start takes "
+                f"{spent(0):,}, an iteration {spent(1) - spent(0):,}"
+            )
+        enough = next(2**k for k in count() if spent(2**k) > budget)
+        return bisect_right(range(enough), budget, key=spent) - 1
+
+    @property
+    def standard_budget(self) -> tuple[int, int] | None:
+        """The population and iterations, if the algorithm's constants are its defaults."""
+        standard = self.algorithm == type(self.algorithm)()
+        return (self.effort.population, self.iterations) if standard else None
 
     def batches(self) -> list[range]:
         """The runs, in as few batches of even size as fit."""
         room = CPU_BATCH if self.case.problem.backend.device == "cpu" else GPU_BATCH
         runs = self.effort.runs
-        count = -(-runs // (self.effort.batch or max(1, room // self.coordinates)))
-        return [range(*ends) for ends in pairwise(runs * k // count for k in range(count + 1))]
+        parts = -(-runs // (self.effort.batch or max(1, room // self.coordinates)))
+        return [range(*ends) for ends in pairwise(runs * k // parts for k in range(parts + 1))]

@@ -27,6 +27,11 @@ class CoverageProblem(Problem):
         )
         self.lower = torch.zeros_like(self.upper)
 
+    @property
+    def is_the_papers(self) -> bool:
+        deck = (self.site.length, self.site.width, self.site.cell) == (200, 40, 1)
+        return deck and sorted(self.fleet.radii) == [6] * 20 + [8] * 20 + [10] * 20
+
     def cost(self, x: Tensor) -> Tensor:
         """Minus the coverage rate of Eq. (3), in percent."""
         covered = self.grid.covered(x.reshape(-1, len(self.fleet), 2))

@@ -35,3 +35,11 @@ class Fleet:
     def _types(self) -> list[NDArray[np.int64]]:
         """The groups of sensors that can take each other's places."""
         return [np.flatnonzero(self.radii == radius) for radius in np.unique(self.radii)]
+
+    def _resized(self, total: int) -> "Fleet":
+        """`total` sensors in this fleet's mix. By Webster's method, so no type ever shrinks."""
+        radii, counts = np.unique(-self.radii, return_counts=True)
+        taken = np.zeros_like(counts)
+        for _ in range(total):
+            taken[np.argmin((taken + 0.5) / counts)] += 1
+        return Fleet((-radii).tolist(), taken.tolist())

@@ -1,6 +1,6 @@
 """What a job prints while it runs, and when it ends."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich import box
@@ -8,11 +8,20 @@ from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table as RichTable
 
+from gpthoa_torch.reporting.page import Block, Note
 from gpthoa_torch.reporting.tables import Table
 
 
 def say(line: str) -> None:
     print(line, flush=True)
+
+
+def show_headlines(blocks: Sequence[Block]) -> None:
+    for block in blocks:
+        if isinstance(block, Table) and block.headline:
+            show(block)
+        elif isinstance(block, Note) and block.headline:
+            say(block.text)
 
 
 def show(table: Table) -> None:

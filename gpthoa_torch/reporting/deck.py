@@ -1,5 +1,7 @@
 """Pictures of sensors on a site."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
@@ -14,9 +16,7 @@ from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.problems.fleet import Fleet
 from gpthoa_torch.problems.site import Site
 from gpthoa_torch.reporting.outcome import Outcome
-from gpthoa_torch.reporting.style import INK, TYPE_COLOURS, type_colours
-
-PAGE_WIDTH = 9.0  # inches
+from gpthoa_torch.reporting.style import INK, PAGE_WIDTH, TYPE_COLOURS, display_name, type_colours
 
 
 def patch(shape: shapely.Geometry, **style: object) -> PathPatch:
@@ -123,4 +123,23 @@ def before_and_after(outcome: Outcome, run: int) -> Figure:
     )
     key = Line2D([], [], marker="o", ms=3, mfc="white", lw=0.6, color=INK, label="start and move")
     figure.legend(handles=[key], loc="lower right", frameon=False, fontsize=9)
+    return figure
+
+
+def side_by_side(outcomes: Sequence[Outcome], name_cases: bool) -> Figure:
+    """The median run of each outcome. They are on one site."""
+    site, largest = outcomes[0].subject.site, outcomes[-1].subject.fleet
+    assert site and largest
+    figure, places = panels(site, largest, len(outcomes))
+    for axes, outcome in zip(places, outcomes, strict=True):
+        fleet, run = outcome.subject.fleet, median_run(outcome)
+        assert fleet
+        name = f"{outcome.subject.name}, " * name_cases + display_name(outcome.algorithm)
+        draw_layout(
+            axes,
+            site,
+            fleet,
+            outcome.points["layout"][run],
+            f"{name}: CR {outcome.figures['cr'][run]:.2%}",
+        )
     return figure

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ class Subject:
     factors: dict[str, float | str]
     site: Site | None = None
     fleet: Fleet | None = None
+    papers_bridge: bool = False
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,15 @@ class Outcome:
     steps: NDArray[np.int64]  # (samples,): iterations
     curves: dict[str, Floats]  # (runs, samples)
     album: dict[int, Floats]  # the first run's leader at a few iterations
+    standard_budget: tuple[int, int] | None  # population and iterations, if no constant was changed
 
     @property
     def runs(self) -> int:
         return len(next(iter(self.curves.values())))
+
+
+def by_case(outcomes: Sequence[Outcome]) -> list[list[Outcome]]:
+    return [list(case) for _, case in groupby(outcomes, lambda outcome: outcome.subject.name)]
 
 
 def join(parts: Sequence[Outcome]) -> Outcome:

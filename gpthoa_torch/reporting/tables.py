@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.reporting.outcome import Outcome
-from gpthoa_torch.reporting.style import METRICS
+from gpthoa_torch.reporting.outcome import Outcome, by_case
+from gpthoa_torch.reporting.style import METRICS, display_name
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,13 @@ class Table:
     header: list[str]
     rows: list[list[str]]
     labels: int = 1  # how many columns on the left hold names, not numbers
+    best: frozenset[tuple[int, int]] = frozenset()  # the (row, column) of cells in bold
+    headline: bool = False  # also printed when the job ends
+
+    def opens_group(self, row: int) -> bool:
+        """Whether a rule goes above the row, as its first name is new."""
+        grouped = self.labels > 1 and len({row[0] for row in self.rows}) < len(self.rows)
+        return grouped and row > 0 and self.rows[row][0] != self.rows[row - 1][0]
 
 
 def number(key: str, value: float) -> str:
@@ -30,24 +37,31 @@ def mean_and_spread(key: str, values: Floats) -> str:
     return f"{number(key, values.mean())} ± {number(key, values.std(ddof=1))}"
 
 
-def summary(outcomes: Sequence[Outcome], keys: Sequence[str], name: str = "summary") -> Table:
+def summary(
+    outcomes: Sequence[Outcome],
+    keys: Sequence[str],
+    name: str = "summary",
+    caption: str = "",
+    headline: bool = False,
+) -> Table:
     shown = [key for key in keys if any(key in outcome.figures for outcome in outcomes)]
-    cases = len({outcome.subject.name for outcome in outcomes}) > 1
+    several, runs = len(by_case(outcomes)) > 1, max(outcome.runs for outcome in outcomes)
     rows = [
-        [outcome.subject.name] * cases
-        + [outcome.algorithm]
+        [outcome.subject.name] * several
+        + [display_name(outcome.algorithm)]
         + [
             mean_and_spread(key, outcome.figures[key]) if key in outcome.figures else ""
             for key in shown
         ]
         for outcome in outcomes
     ]
-    runs = max(outcome.runs for outcome in outcomes)
-    caption = f"Mean ± standard deviation of {runs} runs" if runs > 1 else "One run"
+    measure = f"Mean ± standard deviation of {runs} runs" if runs > 1 else "One run"
+    header = ["Case"] * several + ["Algorithm"] + [METRICS[key].label for key in shown]
     return Table(
         name,
-        caption,
-        ["Case"] * cases + ["Algorithm"] + [METRICS[key].label for key in shown],
+        f"{caption}. {measure}" if caption else measure,
+        header,
         rows,
-        1 + cases,
+        1 + several,
+        headline=headline,
     )

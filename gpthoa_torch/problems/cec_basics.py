@@ -1,0 +1,122 @@
+"""The base functions of CEC2022, as the organisers' code computes them, each with its own scale.
+
+Each maps `(..., n)` to `(...)`. Where that code and the technical report differ, this is the code.
+"""
+
+import math
+
+import torch
+from torch import Tensor
+
+
+def _count(v: Tensor) -> Tensor:
+    """1, 2, ..., n."""
+    return torch.arange(1, v.shape[-1] + 1, dtype=v.dtype, device=v.device)
+
+
+def _power(x: Tensor, exponent: float) -> Tensor:
+    # `pow` rounds a tensor's last few elements differently, which would tie a run to its batch.
+    return (x.log() * exponent).exp()
+
+
+def _valley(u: Tensor, following: Tensor) -> Tensor:
+    return 100 * (u**2 - following) ** 2 + (u - 1) ** 2
+
+
+def zakharov(z: Tensor) -> Tensor:
+    s = (0.5 * _count(z) * z).sum(-1) ** 2
+    return (z**2).sum(-1) + s + s**2
+
+
+def rosenbrock(v: Tensor) -> Tensor:
+    u = 0.02048 * v + 1
+    return _valley(u[..., :-1], u[..., 1:]).sum(-1)
+
+
+def schaffer_f7(z: Tensor) -> Tensor:
+    s = (z[..., :-1] ** 2 + z[..., 1:] ** 2).sqrt()
+    return (s.sqrt() * (1 + torch.sin(50 * _power(s, 0.2)) ** 2)).mean(-1) ** 2
+
+
+def rastrigin(v: Tensor) -> Tensor:
+    z = 0.0512 * v
+    return (z**2 - 10 * torch.cos(2 * math.pi * z) + 10).sum(-1)
+
+
+def levy(z: Tensor) -> Tensor:
+    w = 1 + z / 4
+    head, last = w[..., :-1], w[..., -1]
+    middle = ((head - 1) ** 2 * (1 + 10 * torch.sin(math.pi * head + 1) ** 2)).sum(-1)
+    return (
+        torch.sin(math.pi * w[..., 0]) ** 2
+        + middle
+        + (last - 1) ** 2 * (1 + torch.sin(2 * math.pi * last) ** 2)
+    )
+
+
+def bent_cigar(z: Tensor) -> Tensor:
+    return z[..., 0] ** 2 + 1e6 * (z[..., 1:] ** 2).sum(-1)
+
+
+def discus(z: Tensor) -> Tensor:
+    return 1e6 * z[..., 0] ** 2 + (z[..., 1:] ** 2).sum(-1)
+
+
+def elliptic(z: Tensor) -> Tensor:
+    return (10 ** (6 * (_count(z) - 1) / (z.shape[-1] - 1)) * z**2).sum(-1)
+
+
+def _sums(v: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    u = 0.05 * v - 1
+    squares, plain = (u**2).sum(-1), u.sum(-1)
+    return squares, plain, (squares / 2 + plain) / v.shape[-1] + 0.5
+
+
+def hgbat(v: Tensor) -> Tensor:
+    squares, plain, rest = _sums(v)
+    return (squares**2 - plain**2).abs().sqrt() + rest
+
+
+def happy_cat(v: Tensor) -> Tensor:
+    squares, _, rest = _sums(v)
+    return (squares - v.shape[-1]).abs().sqrt().sqrt() + rest
+
+
+def katsuura(v: Tensor) -> Tensor:
+    n, powers = v.shape[-1], v.new_full((32,), 2).cumprod(0)
+    scaled = (0.05 * v)[..., None] * powers
+    t = ((scaled - (scaled + 0.5).floor()).abs() / powers).sum(-1)
+    return 10 / n**2 * (_power((1 + _count(v) * t).prod(-1), 10 / n**1.2) - 1)
+
+
+def ackley(z: Tensor) -> Tensor:
+    return (
+        20
+        + math.e
+        - 20 * torch.exp(-0.2 * (z**2).mean(-1).sqrt())
+        - torch.cos(2 * math.pi * z).mean(-1).exp()
+    )
+
+
+def griewank(v: Tensor) -> Tensor:
+    z = 6 * v
+    return 1 + (z**2).sum(-1) / 4000 - torch.cos(z / _count(z).sqrt()).prod(-1)
+
+
+def griewank_rosenbrock(v: Tensor) -> Tensor:
+    u = 0.05 * v + 1
+    t = _valley(u, u.roll(-1, dims=-1))
+    return (t**2 / 4000 - t.cos() + 1).sum(-1)
+
+
+def schaffer_f6(z: Tensor) -> Tensor:
+    q = z**2 + z.roll(-1, dims=-1) ** 2
+    return (0.5 + (q.sqrt().sin() ** 2 - 0.5) / (1 + 0.001 * q) ** 2).sum(-1)
+
+
+def schwefel(v: Tensor) -> Tensor:
+    n, u = v.shape[-1], 10 * v + 420.9687462275036
+    size = u.abs()
+    folded = torch.where(size <= 500, size, 500 - (size - 500 * (size / 500).floor()))
+    h = u.sign() * folded * folded.sqrt().sin() - (size - 500).clamp(min=0) ** 2 / (10000 * n)
+    return 418.9828872724338 * n - h.sum(-1)

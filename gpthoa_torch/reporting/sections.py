@@ -1,0 +1,135 @@
+"""What the report of each kind of study holds."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from gpthoa_torch.reporting import charts, comparison, deck, paper, tables
+from gpthoa_torch.reporting.charts import Panel
+from gpthoa_torch.reporting.outcome import Outcome, by_case
+from gpthoa_torch.reporting.page import Block, Heading, Note, Picture
+
+FOUR = paper.COVERAGE_KEYS
+BANDS = "the median of the runs, in a band between the quartiles"
+RECONSTRUCTION = (
+    "ssoa is a reconstruction from a summary of the method, and not its authors' algorithm."
+)
+
+
+def summary(outcomes: Sequence[Outcome]) -> list[Block]:
+    blocks: list[Block] = [
+        Heading("Results"),
+        tables.summary(outcomes, [*FOUR, "evaluations", "seconds"], headline=True),
+    ]
+    if printed := [outcome for outcome in outcomes if paper.in_table_5(outcome)]:
+        blocks.append(comparison.beside_tables_5_and_6(printed))
+    if any(key in outcomes[0].figures for key in ("amd_paper", "amd_gap")):
+        keys = ["amd_paper", "amd_identity", "amd_gpthoa", "amd_optimal", "amd_gap"]
+        blocks.append(
+            tables.summary(
+                outcomes,
+                keys,
+                "relocation",
+                "AMD under each way of matching sensors to positions",
+                headline=True,
+            )
+        )
+    return blocks + _reconstruction(outcomes)
+
+
+def _reconstruction(outcomes: Sequence[Outcome]) -> list[Block]:
+    return (
+        [Note(RECONSTRUCTION)] if any(outcome.algorithm == "ssoa" for outcome in outcomes) else []
+    )
+
+
+def coverage(outcomes: Sequence[Outcome]) -> list[Block]:
+    cases, blocks = by_case(outcomes), summary(outcomes)
+    several, compared = len(cases) > 1, len(cases[0]) > 1
+    if several:
+        keys = [*FOUR, *(key for key in ("amd_paper",) if key in outcomes[0].figures)]
+        draw = partial(
+            charts.trends, [Panel("", key, outcomes) for key in keys], "sensors", "Sensors"
+        )
+        blocks.insert(
+            1, Picture("sensors", "Mean and standard deviation against the number of sensors", draw)
+        )
+        panels = [Panel(case[0].subject.name, "cr", case) for case in cases]
+    else:
+        panels = [Panel("", key, outcomes) for key in FOUR]
+    blocks += layouts(cases)
+    blocks += [
+        Heading("Convergence"),
+        Picture("convergence", f"The leader: {BANDS}", partial(charts.convergence, panels)),
+    ]
+    if compared:
+        coverages = [panel for panel in panels if panel.key == "cr"]
+        blocks.append(
+            Picture(
+                "evaluations",
+                "Coverage against the evaluations spent",
+                partial(charts.convergence, coverages, by_evaluations=True),
+            )
+        )
+    if outcomes[0].runs > 1:
+        blocks += [
+            Heading("Spread"),
+            Picture("boxes", "The final figures of the runs", partial(charts.boxes, panels)),
+        ]
+    if compared:
+        blocks += [
+            Heading("Statistics"),
+            comparison.ranks(outcomes, "cr", "friedman"),
+            comparison.pairwise(outcomes, "cr", "wilcoxon"),
+        ]
+    return blocks
+
+
+def layouts(cases: Sequence[Sequence[Outcome]]) -> list[Block]:
+    blocks: list[Block] = [Heading("Layouts")]
+    if len(cases) == 1:
+        first = cases[0][0]
+        blocks.append(
+            Picture(
+                "deck",
+                "The run of median coverage, before and after",
+                partial(deck.before_and_after, first, deck.median_run(first)),
+            )
+        )
+    groups = cases if len(cases[0]) > 1 else [[case[0] for case in cases]]
+    for group in (group for group in groups if len(group) > 1):
+        name = f"layouts_{group[0].subject.name}" if len(groups) > 1 else "layouts"
+        blocks.append(
+            Picture(
+                name,
+                "The runs of median coverage",
+                partial(deck.side_by_side, group, len(cases) > 1),
+            )
+        )
+    return blocks
+
+
+def cec2022(outcomes: Sequence[Outcome]) -> list[Block]:
+    blocks = _reconstruction(outcomes)
+    for dim in dict.fromkeys(int(outcome.subject.factors["dim"]) for outcome in outcomes):
+        own = [outcome for outcome in outcomes if outcome.subject.factors["dim"] == dim]
+        panels = [Panel(case[0].subject.name, "best", case) for case in by_case(own)]
+        blocks += [Heading(f"{dim} dimensions"), comparison.function_values(own, f"values_D{dim}")]
+        if len(panels[0].outcomes) > 1:
+            whole = len(own) == 48 and all(map(paper.in_table_2, own))
+            blocks.append(
+                comparison.ranks(
+                    own, "best", f"friedman_D{dim}", paper.FRIEDMAN[dim] if whole else None
+                )
+            )
+            blocks.append(comparison.pairwise(own, "best", f"wilcoxon_D{dim}"))
+        blocks.append(
+            Picture(
+                f"convergence_D{dim}",
+                f"The best value so far: {BANDS}",
+                partial(charts.convergence, panels),
+            )
+        )
+        blocks.append(
+            Picture(f"boxes_D{dim}", "The final errors of the runs", partial(charts.boxes, panels))
+        )
+    return blocks
