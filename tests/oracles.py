@@ -1,6 +1,7 @@
 """Slow, plain float64 versions of what the kernels compute."""
 
 import numpy as np
+import shapely
 
 
 def cell_centres(shape, cell):
@@ -33,3 +34,12 @@ def attraction(holes, cell, layout, radii, reach):
             / radius
         )
     return force
+
+
+def covered_area(shape, layout, radii):
+    """By Shapely, with each circle as a polygon of 2048 sides and the same area."""
+    angle = 2 * np.pi / 2048
+    disks = shapely.buffer(
+        shapely.points(layout), np.asarray(radii) * np.sqrt(angle / np.sin(angle)), quad_segs=512
+    )
+    return shapely.intersection(shapely.union_all(disks, grid_size=1e-9), shape).area

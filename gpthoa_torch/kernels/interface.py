@@ -71,6 +71,15 @@ class GridKernels(Protocol):
         """
 
 
+class Cover(NamedTuple):
+    """The exact covered area of each layout, in float64, and where its disks face open ground."""
+
+    area: Tensor  # (batch,)
+    gradient: Tensor  # (batch, sensors, 2)
+    gap: Tensor  # (batch, sensors, 2): points at the middle of the circle's widest free arc
+    exposed: Tensor  # (batch, sensors): the length of its free arcs
+
+
 @dataclass(frozen=True)
 class Backend:
     """One implementation of the kernels, bound to a device."""
@@ -82,3 +91,5 @@ class Backend:
     student: Callable[[Stream, int, float], Tensor]
     """`(runs, count)` float32 from Student's t. Uses the stream's draw and the next one."""
     grid: Callable[[Scene], GridKernels]
+    area: Callable[[Floats, Floats], Callable[[Tensor], Cover]]
+    """From a polygon's edges, `(edges, 2, 2)` with the inside on the left, and the radii."""

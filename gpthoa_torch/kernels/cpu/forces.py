@@ -21,36 +21,9 @@ from gpthoa_torch.kernels.cpu.simd import (
     truncate,
     where,
 )
+from gpthoa_torch.kernels.cpu.sorting import bin_of
 from gpthoa_torch.kernels.interface import Border, ForceLaw
 from gpthoa_torch.kernels.layout import INDEX_BITS, LANES, SLABS_IN_RANGE, WORD, Neighbourhood
-
-
-@inline
-def _bin(value: float, per_metre: float, bins: int) -> int:
-    return int(min(max(float32(0), value * float32(per_metre)), float32(bins - 1)))
-
-
-@inline
-def sort_by_slab(
-    layout: Array, scene: Packed, near: Neighbourhood, starts: Array, order: Array, lined_up: Array
-) -> None:
-    """A counting sort. Slab s takes places `starts[s]` up to `starts[s + 1]` of `order`.
-
-    `lined_up` gets x, y and the radius in that order, as its three rows.
-    """
-    for slab in range(len(starts)):
-        starts[slab] = 0
-    for sensor in range(len(order)):
-        starts[_bin(layout[sensor, 0], near.per_metre, near.slabs) + 2] += 1
-    for slab in range(2, len(starts)):
-        starts[slab] += starts[slab - 1]
-    for sensor in range(len(order)):
-        slab = _bin(layout[sensor, 0], near.per_metre, near.slabs)
-        place = starts[slab + 1]
-        starts[slab + 1] += 1
-        order[place] = sensor
-        lined_up[0, place], lined_up[1, place] = layout[sensor, 0], layout[sensor, 1]
-        lined_up[2, place] = scene.radii[sensor] * scene.cell
 
 
 @inline
@@ -60,7 +33,7 @@ def repel(
     sensors, stride = len(order), lined_up.shape[1]
     for place in range(sensors):
         x, y, radius = lined_up[0, place], lined_up[1, place], lined_up[2, place]
-        slab = _bin(x, near.per_metre, near.slabs)
+        slab = bin_of(x, near.per_metre, near.slabs)
         first = min(max(place - near.window // 2, 0), sensors - near.window)
         stop = min(first + near.window, starts[min(slab + SLABS_IN_RANGE + 1, near.slabs)])
         at = max(first, starts[max(slab - SLABS_IN_RANGE, 0)])
@@ -110,8 +83,8 @@ def attract(
                     site[word, column] & ~plane[word, column],
                     (column + 0.5) * scene.cell,
                 )
-                place = starts[_bin(middle - near.reach, near.per_metre, near.slabs)]
-                while place < starts[_bin(middle + near.reach, near.per_metre, near.slabs) + 1]:
+                place = starts[bin_of(middle - near.reach, near.per_metre, near.slabs)]
+                while place < starts[bin_of(middle + near.reach, near.per_metre, near.slabs) + 1]:
                     dx = column - (load(lined_up, place) * per_cell - 0.5)
                     y = load(lined_up, stride + place) * per_cell - 0.5 - word * WORD
                     reach = load(lined_up, 2 * stride + place) * (law.reach * per_cell)
@@ -146,7 +119,7 @@ def fend_off(layout: Array, scene: Packed, law: ForceLaw, border: Border, force:
     per_metre = 1 / border.cell
     for sensor in range(len(scene.radii)):
         x, y = layout[sensor, 0], layout[sensor, 1]
-        line = border.nearest[_bin(x, per_metre, columns), _bin(y, per_metre, rows)]
+        line = border.nearest[bin_of(x, per_metre, columns), bin_of(y, per_metre, rows)]
         nx, ny = border.lines[line, 0], border.lines[line, 1]
         depth = nx * x + ny * y + border.lines[line, 2]
         push = law.boundary * max(law.margin * scene.radii[sensor] * scene.cell - depth, 0.0)

@@ -6,8 +6,9 @@ from numba import prange
 from torch import Tensor
 
 from gpthoa_torch.kernels.cpu.compiling import Array, kernel, share, workers
-from gpthoa_torch.kernels.cpu.forces import attract, fend_off, repel, sort_by_slab
+from gpthoa_torch.kernels.cpu.forces import attract, fend_off, repel
 from gpthoa_torch.kernels.cpu.planes import Packed, new_queue, paint, weigh
+from gpthoa_torch.kernels.cpu.sorting import line_up
 from gpthoa_torch.kernels.interface import Border, ForceLaw, Scene
 from gpthoa_torch.kernels.layout import LANES, Neighbourhood, bit_masks, neighbourhood
 
@@ -70,7 +71,7 @@ def _forces(
         for item in share(worker, threads, len(layouts)):
             layout, force = layouts[item], out[item]
             paint(layout, scene, queue, plane, None)
-            sort_by_slab(layout, scene, neighbours, starts, order, lined_up)
+            line_up(layout, radii, cell, per_metre, starts, order, lined_up)
             repel(law, neighbours, starts, order, lined_up, force)
             attract(scene, law, neighbours, starts, order, lined_up, plane, site, pull, force)
             fend_off(layout, scene, law, Border(raster, nearest, lines), force)

@@ -196,23 +196,41 @@ def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
     return kind(mask, a, b), lower
 
 
+def _reduction(name: str, combine: Emit) -> Any:
+    """All the lanes into one value, by halving."""
+
+    def typer(_: Any, vector: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            value, count = values[0], vector.count
+            while count > 1:
+                count //= 2
+                halves = (
+                    ir.Constant(ir.VectorType(_INT, count), list(range(i, i + count)))
+                    for i in (0, count)
+                )
+                value = combine(
+                    builder,
+                    vector.real,
+                    *(builder.shuffle_vector(value, value, half) for half in halves),
+                )
+            return builder.extract_element(value, _INT(0))
+
+        return vector.dtype(vector), lower
+
+    typer.__name__ = name
+    return intrinsic(typer)
+
+
+total = _reduction("total", _instruction("fadd", "add"))
+greatest = _reduction("greatest", _extreme(">"))
+
+
 @intrinsic
-def total(_: Any, vector: Any) -> Any:
-    """The sum of the lanes, by halving."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value, count = values[0], vector.count
-        while count > 1:
-            count //= 2
-            halves = (
-                ir.Constant(ir.VectorType(_INT, count), list(range(i, i + count)))
-                for i in (0, count)
-            )
-            low, high = (builder.shuffle_vector(value, value, half) for half in halves)
-            value = _instruction("fadd", "add")(builder, vector.real, low, high)
-        return builder.extract_element(value, _INT(0))
-
-    return vector.dtype(vector), lower
+def like(_: Any, model: Any, value: Any) -> Any:
+    """A scalar `value` in the type of the scalar `model`."""
+    return model(model, value), lambda context, builder, _, values: context.cast(
+        builder, values[1], value, model
+    )
 
 
 @intrinsic

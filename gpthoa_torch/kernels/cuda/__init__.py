@@ -1,11 +1,22 @@
-"""The kernels in Triton, for CUDA. With `TRITON_INTERPRET=1` they run on CPU tensors."""
+"""The kernels in Triton, for CUDA. With `TRITON_INTERPRET=1` they run on CPU tensors.
+
+The exact area has no Triton kernel: it takes the torch path on the same device.
+"""
 
 from functools import partial
 
 from gpthoa_torch.kernels.cuda.grid import Grid
 from gpthoa_torch.kernels.cuda.philox import student, uniform
 from gpthoa_torch.kernels.interface import Backend
+from gpthoa_torch.kernels.portable.area import Area
 
 
 def backend(device: str) -> Backend:
-    return Backend("triton", device, uniform, student, partial(Grid, device=device))
+    return Backend(
+        "triton",
+        device,
+        uniform,
+        student,
+        partial(Grid, device=device),
+        partial(Area, device=device),
+    )

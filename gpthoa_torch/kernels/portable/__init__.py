@@ -3,9 +3,17 @@
 from functools import partial
 
 from gpthoa_torch.kernels.interface import Backend
+from gpthoa_torch.kernels.portable.area import Area
 from gpthoa_torch.kernels.portable.grid import Grid
 from gpthoa_torch.kernels.portable.philox import student, uniform
 
 
 def backend(device: str) -> Backend:
-    return Backend("torch", device, uniform, student, partial(Grid, device=device))
+    return Backend(
+        "torch",
+        device,
+        uniform,
+        student,
+        partial(Grid, device=device),
+        partial(Area, device=device),
+    )

@@ -1,0 +1,117 @@
+"""The exact covered area on the CPU, by Green's theorem around its boundary."""
+
+import math
+
+import numpy as np
+from numba import prange
+from torch import Tensor
+
+from gpthoa_torch.kernels.cpu import arcs
+from gpthoa_torch.kernels.cpu.compiling import Array, inline, kernel, share, workers
+from gpthoa_torch.kernels.cpu.sorting import bin_of, line_up
+from gpthoa_torch.kernels.interface import Cover, Floats
+from gpthoa_torch.kernels.layout import SLABS_IN_RANGE, index_edges
+
+
+@inline
+def _integrate(x: float, y: float, radius: float, free: Array, count: int, out: Array) -> float:
+    """Green's integral along free arcs. `out` gets the sensor's row of `Cover`."""
+    integral = pull_x = pull_y = exposed = widest = gap_x = gap_y = 0.0
+    for k in range(count):
+        start, end = free[0, k], free[1, k]
+        (ax, ay), (bx, by) = arcs.direction(start), arcs.direction(end)
+        angle = math.atan2(abs(ax * by - ay * bx), ax * bx + ay * by)
+        angle = 2 * math.pi - angle if end - start > 2 else angle
+        integral += radius * (radius * angle + x * (by - ay) + y * (ax - bx))
+        pull_x, pull_y, exposed = pull_x + (by - ay), pull_y + (ax - bx), exposed + angle
+        if angle > widest:
+            widest, gap_x, gap_y = angle, by - ay, ax - bx
+    out[0], out[1], out[2], out[3], out[4] = (
+        radius * pull_x,
+        radius * pull_y,
+        gap_x,
+        gap_y,
+        radius * exposed,
+    )
+    return integral
+
+
+@kernel
+def _cover(
+    layouts: Array,
+    radii: Array,
+    per_metre: float,
+    edges: Array,
+    listed: Array,
+    sizes: Array,
+    area: Array,
+    rows: Array,
+    threads: int,
+) -> None:
+    sensors, slabs = len(radii), len(listed)
+    room = sensors + 2 * listed.shape[1] + arcs.WIDTH
+    for worker in prange(threads):
+        starts, order = np.empty(slabs + 2, np.int64), np.empty(sensors, np.int64)
+        lined_up, near, crossings = np.zeros((3, room)), np.zeros((4, room)), np.empty(room)
+        hidden, free = np.zeros((3, room)), np.empty((2, room))
+        for item in share(worker, threads, len(layouts)):
+            area[item] = _one(
+                layouts[item],
+                radii,
+                per_metre,
+                edges,
+                listed,
+                sizes,
+                rows[item],
+                (starts, order, lined_up, near, crossings, hidden, free),
+            )
+
+
+@inline
+def _one(
+    layout: Array,
+    radii: Array,
+    per_metre: float,
+    edges: Array,
+    listed: Array,
+    sizes: Array,
+    rows: Array,
+    scratch: Array,
+) -> float:
+    starts, order, lined_up, near, crossings, hidden, free = scratch
+    slabs, integral = len(listed), 0.0
+    line_up(layout, radii, 1.0, per_metre, starts, order, lined_up)
+    for place in range(len(radii)):
+        x, y, radius = lined_up[0, place], lined_up[1, place], lined_up[2, place]
+        slab = bin_of(x, per_metre, slabs)
+        first, stop = (
+            starts[max(slab - SLABS_IN_RANGE, 0)],
+            starts[min(slab + SLABS_IN_RANGE + 1, slabs)],
+        )
+        count = arcs.gather_neighbours(lined_up, place, first, stop, near)
+        buried = arcs.hide_in_disks(x, y, radius, place, near, count, hidden)
+        nearby = listed[slab, : sizes[slab]]
+        found, along_edges = arcs.cross_edges(
+            x, y, radius, place, edges, nearby, near, count, crossings
+        )
+        if buried or (found == 0 and not arcs.on_site(x + radius, y, edges, nearby)):
+            count = 0
+        else:
+            count = arcs.hide_off_site(x, y, radius, edges, nearby, crossings, found, hidden, count)
+            count = arcs.free_arcs(hidden, count, free)
+        integral += along_edges + _integrate(x, y, radius, free, count, rows[order[place]])
+    return integral / 2
+
+
+class Area:
+    def __init__(self, edges: Floats, radii: Floats) -> None:
+        self.radii, self.index = radii, index_edges(edges, radii)
+
+    def __call__(self, layouts: Tensor) -> Cover:
+        points = layouts.detach().double().contiguous()
+        area, rows = (
+            points.new_empty(len(points)),
+            points.new_empty(len(points), len(self.radii), 5),
+        )
+        _cover(points.numpy(), self.radii, *self.index, area.numpy(), rows.numpy(), workers())
+        return Cover(area, rows[..., :2], rows[..., 2:4], rows[..., 4])
