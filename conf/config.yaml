@@ -31,6 +31,10 @@ sensors:                # counts[k] sensors of range radii[k], dropped uniformly
   counts: [20, 20, 20]
   totals: []            # if given, a case for each of these fleet sizes, in the mix of counts
 
+goal:                   # for area_ascent; the two combine
+  coverage: null        # the least movement that covers this share (0 to 1) of the exact area
+  max_move: null        # the most coverage with no move longer than this many metres
+
 relocation: optimal     # who goes to which position: optimal, gpthoa or identity
 matching:
   population: 100       # of the search that relocation=gpthoa makes
@@ -40,6 +44,9 @@ matching:
 cec:                    # for experiment=cec2022
   functions: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12]
   dims: [10, 20]
+
+pareto:                 # for experiment=pareto: the goals that make up the front
+  coverages: [0.85, 0.9, 0.95, 0.9707, 0.99, 0.997, 0.999, 0.9999]
 
 report:
   formats: [png, pdf]   # of the files in figures/: any of png, pdf and svg

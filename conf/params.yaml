@@ -81,3 +81,16 @@ params:
     spread: 0.1                 # of F and CR around the memory
     elite_share: 0.11
     archive_rate: 2.6
+
+  area_ascent:                  # it screens `population` even layouts, and climbs from the best
+    climbers: 5
+    steps: 10                   # gradient steps of each climber in an iteration
+    step_size: 0.06
+    momentum: 0.9
+    patience: 3.0               # a climber hops once it is this many of its last gains behind
+    temperature: 0.15           # how much worse a new incumbent may be; falls to 0
+    swap_share: 0.9             # of the hops; what swaps and jumps leave are shakes
+    jump_share: 0.05
+    shake: 0.5                  # in mean radii
+    price_gain: 0.2             # how fast the price of movement follows goal.coverage
+    rematch_every: 5            # iterations, when there is a goal

@@ -11,14 +11,29 @@ if TYPE_CHECKING:
     from gpthoa_torch.api import Deployment, Minimum, deploy, minimize
     from gpthoa_torch.errors import InputError
     from gpthoa_torch.problems.cec2022 import CEC2022
+    from gpthoa_torch.problems.exact import covered_area
     from gpthoa_torch.problems.fleet import Fleet
     from gpthoa_torch.problems.site import Site
+    from gpthoa_torch.settings import Goal
 
 __version__ = "0.1.0"
-__all__ = ["CEC2022", "Deployment", "Fleet", "InputError", "Minimum", "Site", "deploy", "minimize"]
+__all__ = [
+    "CEC2022",
+    "Deployment",
+    "Fleet",
+    "Goal",
+    "InputError",
+    "Minimum",
+    "Site",
+    "covered_area",
+    "deploy",
+    "minimize",
+]
 
 _HOMES = {
     "CEC2022": "problems.cec2022",
+    "Goal": "settings",
+    "covered_area": "problems.exact",
     "Fleet": "problems.fleet",
     "InputError": "errors",
     "Site": "problems.site",

@@ -20,7 +20,7 @@ from gpthoa_torch.problems.fleet import Fleet
 from gpthoa_torch.problems.function import FunctionProblem, Objective
 from gpthoa_torch.problems.site import Site
 from gpthoa_torch.reporting.outcome import Subject
-from gpthoa_torch.settings import Effort, Relocation
+from gpthoa_torch.settings import Effort, Goal, Relocation
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,7 @@ def deploy(
     population: int = 100,
     iterations: int = 1500,
     relocation: str = "optimal",
+    goal: Goal | None = None,
     evaluations: int | None = None,
     params: Mapping[str, Any] | None = None,
     device: str = "auto",
@@ -104,7 +105,12 @@ def deploy(
     effort = Effort(
         runs, seed, population, iterations, evaluations, device, cast(Any, backend), batch
     )
-    problem = CoverageProblem(site, fleet, choose_backend(effort.backend, effort.device))
+    problem = CoverageProblem(
+        site,
+        fleet,
+        choose_backend(effort.backend, effort.device),
+        convert(goal, Goal | None, "goal"),
+    )
     case = CoverageCase(
         "site", {}, Relocator(problem, convert(relocation, Relocation, "relocation"), effort.seed)
     )

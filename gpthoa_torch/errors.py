@@ -11,3 +11,9 @@ class InputError(GpthoaError, ValueError):
     """A setting, argument or file is wrong. The message names the key, file or row."""
 
     exit_code = 2
+
+
+class GoalMissed(GpthoaError):
+    """The job ran to its end and saved its best plan, but that plan misses the goal."""
+
+    exit_code = 3

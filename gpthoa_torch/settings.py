@@ -59,10 +59,29 @@ class SensorSettings(Checked):
 
 
 @dataclass(frozen=True)
+class Goal(Checked):
+    """`coverage`: the least movement that covers this share of the exact area.
+
+    `max_move`: the most coverage with no sensor moving more than this many metres. They combine.
+    """
+
+    coverage: Annotated[float, Within(0, 1, above=True)] | None = None
+    max_move: NonNegative | None = None
+
+
+@dataclass(frozen=True)
 class MatchingSettings(Checked):
     population: Annotated[int, Within(1, 10**4)] = 100
     iterations: Annotated[int, Within(0)] = 500
     paper_amd: bool = False
+
+
+@dataclass(frozen=True)
+class ParetoSettings(Checked):
+    coverages: tuple[Annotated[float, Within(0, 1, above=True)], ...]
+
+    def check(self) -> None:
+        _each_once("coverages", self.coverages)
 
 
 @dataclass(frozen=True)
@@ -90,13 +109,15 @@ class LogSettings(Checked):
 @dataclass(frozen=True)
 class Settings(Effort):
     title: str
-    study: Literal["coverage", "cec2022"]
+    study: Literal["coverage", "cec2022", "pareto", "fewest"]
     algorithm: tuple[str, ...]
     variants: dict[str, dict[str, Any]]
     params: dict[str, dict[str, Any]]
     site: SiteSettings
     sensors: SensorSettings
     relocation: Relocation
+    goal: Goal
+    pareto: ParetoSettings
     matching: MatchingSettings
     cec: CecSettings
     report: ReportSettings

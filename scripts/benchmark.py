@@ -9,7 +9,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 USUAL = ("kernels", "job")
-PARTS = (*USUAL, "peers")
+PARTS = (*USUAL, "area", "peers")
 
 
 def main() -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from gpthoa_torch.algorithms.area_ascent import AreaAscent
 from gpthoa_torch.algorithms.de import DE
 from gpthoa_torch.algorithms.gpthoa import GPTHOA
 from gpthoa_torch.algorithms.gwo import GWO
@@ -28,6 +29,7 @@ ALGORITHMS: dict[str, type[Algorithm[Any]]] = {
     "ssoa": SSOA,
     "lca": LCA,
     "lshade": LSHADE,
+    "area_ascent": AreaAscent,
 }
 
 

@@ -12,8 +12,12 @@ from gpthoa_torch.problems.base import Problem
 
 Arrays = dict[str, NDArray[Any]]
 
+CHECK_EVERY = 5  # iterations between two looks at whether runs have reached their target
+
 
 class Engine:
+    """A run that reaches its algorithm's target leaves the batch, and costs nothing more."""
+
     def __init__(
         self,
         algorithm: Algorithm[Any],
@@ -23,24 +27,30 @@ class Engine:
         population: int,
         iterations: int,
     ) -> None:
-        self.algorithm = algorithm
-        self.search = Search(
-            problem, seed, torch.tensor(runs, device=problem.backend.device), population, iterations
-        )
+        self.algorithm, self.target = algorithm, algorithm.target(problem)
+        self.runs = torch.tensor(runs, device=problem.backend.device)
+        self.search = Search(problem, seed, self.runs, population, iterations)
         self.state: Any = None
+        self._active = np.arange(len(runs))
+        # Of every run, as they stood when a run last left the batch.
+        self._leaders, self._spent = self.search.leader, np.zeros(len(runs), np.int64)
 
     @property
     def finished(self) -> bool:
-        return self.state is not None and self.search.iteration >= self.search.iterations
+        return self.state is not None and (
+            self.search.iteration >= self.search.iterations or not len(self._active)
+        )
 
     @property
     def leader(self) -> Population:
         """The best point so far of each run, `(runs, dim)`, and its cost, `(runs,)`."""
-        return Population(*(part[:, 0] for part in self.search.leader))
+        return Population(*(part[:, 0] for part in self._all_leaders()))
 
     @property
     def evaluations(self) -> NDArray[np.int64]:
-        return np.full(len(self.search.runs), self.search.evaluations)
+        spent = self._spent.copy()
+        spent[self._active] = self.search.evaluations
+        return spent
 
     @torch.no_grad()
     def advance(self) -> None:
@@ -50,33 +60,58 @@ class Engine:
         else:
             self.search.begin(self.search.iteration + 1)
             self.state = self.algorithm.step(self.state, self.search)
+        if self.target is not None and self.search.iteration % CHECK_EVERY == CHECK_EVERY - 1:
+            self._keep(np.flatnonzero((self.search.leader.cost[:, 0] > self.target).cpu().numpy()))
 
     def snapshot(self) -> Arrays:
-        search = self.search
         arrays = {
-            "iteration": np.array(search.iteration),
-            "evaluations": np.array(search.evaluations),
+            "iteration": np.array(self.search.iteration),
+            "evaluations": self.evaluations,
+            "active": self._active,
         }
-        for group, tensors in {"state": self.state, "leader": search.leader}.items():
+        for group, tensors in {"state": self.state, "leader": self._all_leaders()}.items():
             arrays |= {
                 f"{group}.{name}": value.cpu().numpy() for name, value in tensors._asdict().items()
             }
         return arrays
 
     def restore(self, arrays: Arrays) -> None:
-        search = self.search
-
         def rebuilt(group: str, kind: Any) -> Any:
             return kind(
                 *(
-                    torch.tensor(arrays[f"{group}.{name}"], device=search.runs.device)
+                    torch.tensor(arrays[f"{group}.{name}"], device=self.runs.device)
                     for name in kind._fields
                 )
             )
 
-        self.state, search.leader = (
+        self.state, self._leaders = (
             rebuilt("state", self.algorithm.State),
             rebuilt("leader", Population),
         )
-        search.evaluations = int(arrays["evaluations"])
-        search.begin(int(arrays["iteration"]))
+        self._spent, self.search.evaluations = (
+            arrays["evaluations"],
+            int(arrays["evaluations"].max()),
+        )
+        self._activate(arrays["active"])
+        self.search.begin(int(arrays["iteration"]))
+
+    def _all_leaders(self) -> Population:
+        if len(self._active) == len(self.runs):
+            return self.search.leader
+        rows = torch.tensor(self._active, device=self.runs.device)
+        return Population(
+            *(
+                old.index_copy(0, rows, new)
+                for old, new in zip(self._leaders, self.search.leader, strict=True)
+            )
+        )
+
+    def _keep(self, rows: NDArray[np.int64]) -> None:
+        if len(rows) < len(self._active):
+            self._leaders, self._spent = self._all_leaders(), self.evaluations
+            self.state = type(self.state)(*(part[rows] for part in self.state))
+            self._activate(self._active[rows])
+
+    def _activate(self, active: NDArray[np.int64]) -> None:
+        self._active, self.search.runs = active, self.runs[active]
+        self.search.leader = Population(*(part[active] for part in self._leaders))

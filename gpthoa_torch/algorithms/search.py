@@ -143,4 +143,8 @@ class Algorithm(Checked, ABC, Generic[S]):
 
     def objection(self, problem: Problem) -> str | None:
         """Why this algorithm cannot solve `problem`, if it cannot."""
+        return problem.special_demand
+
+    def target(self, problem: Problem) -> float | None:
+        """A cost at which a run stops early, if there is one."""
         return None

@@ -77,5 +77,12 @@ class CoverageCase(Case):
             starts, self.problem.layouts(leader.position), runs, algorithm
         )
         figures |= self.precise(torch.tensor(layouts))
+        plan = self.problem.planning
+        figures["cr_exact"] = plan.coverage(layouts)
+        figures["longest_move"] = moves(starts, layouts).max(axis=1)
+        if self.problem.has_goal:
+            figures["goal_met"] = plan.meets_goal(
+                figures["cr_exact"], figures["longest_move"]
+            ).astype(np.int64)
         figures["cr_start"] = self.precise(torch.tensor(starts))["cr"]
         return figures, {"start": starts, "layout": layouts}

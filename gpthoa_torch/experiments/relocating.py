@@ -6,11 +6,12 @@ import numpy as np
 
 from gpthoa_torch.algorithms.engine import Arrays, Engine
 from gpthoa_torch.algorithms.gpthoa import GPTHOA
+from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.problems.coverage import CoverageProblem
 from gpthoa_torch.problems.matching import MatchingProblem
 from gpthoa_torch.problems.relocation import match_optimally, moves
-from gpthoa_torch.settings import MatchingSettings, Relocation
+from gpthoa_torch.settings import Goal, MatchingSettings, Relocation
 
 
 @dataclass(frozen=True)
@@ -20,13 +21,13 @@ class Relocator:
     seed: int
     matching: MatchingSettings = field(default_factory=MatchingSettings)
 
+    def __post_init__(self) -> None:
+        if self.rule == "gpthoa" and self.problem.goal != Goal():
+            raise InputError("relocation: gpthoa could undo a goal; use optimal or identity")
+
     def quickly(self, starts: Floats, layouts: Floats) -> Floats:
         """For curves, where a search at every sample would cost more than the job."""
-        return (
-            layouts
-            if self.rule == "identity"
-            else match_optimally(starts, layouts, self.problem.fleet)
-        )
+        return layouts if self.rule == "identity" else self._optimal(starts, layouts)
 
     def thoroughly(
         self, starts: Floats, layouts: Floats, runs: range, algorithm: str
@@ -37,7 +38,7 @@ class Relocator:
         papers_rule = "gpthoa" if algorithm == "vf_gpthoa" else "identity"
         rules = {self.rule, papers_rule} if self.matching.paper_amd else {self.rule}
         if rules != {"identity"} or self.matching.paper_amd:
-            dealt["optimal"] = match_optimally(starts, layouts, self.problem.fleet)
+            dealt["optimal"] = self._optimal(starts, layouts)
         if "gpthoa" in rules:
             dealt["gpthoa"] = self._search(starts, layouts, runs)
         amd = {rule: moves(starts, each).mean(axis=1) for rule, each in dealt.items()}
@@ -47,6 +48,9 @@ class Relocator:
         if self.matching.paper_amd:
             figures["amd_paper"] = amd[papers_rule]
         return dealt[self.rule], figures
+
+    def _optimal(self, starts: Floats, layouts: Floats) -> Floats:
+        return match_optimally(starts, layouts, self.problem.fleet, self.problem.goal.max_move)
 
     def _search(self, starts: Floats, layouts: Floats, runs: range) -> Floats:
         problem = MatchingProblem(starts, layouts, self.problem.fleet, self.problem.backend)

@@ -3,14 +3,21 @@
 from dataclasses import asdict
 from pathlib import Path
 
+from gpthoa_torch.errors import GoalMissed
+from gpthoa_torch.experiments.frontiers import Fewest, Pareto
 from gpthoa_torch.experiments.job import Job
 from gpthoa_torch.experiments.study import Benchmarks, Coverage, Study
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.reporting.console import say, show_headlines
-from gpthoa_torch.reporting.page import write_report
+from gpthoa_torch.reporting.page import Note, write_report
 from gpthoa_torch.settings import Settings
 
-STUDIES: dict[str, type[Study]] = {"coverage": Coverage, "cec2022": Benchmarks}
+STUDIES: dict[str, type[Study]] = {
+    "coverage": Coverage,
+    "cec2022": Benchmarks,
+    "pareto": Pareto,
+    "fewest": Fewest,
+}
 
 
 def run_job(settings: Settings, folder: Path) -> None:
@@ -23,6 +30,8 @@ def run_job(settings: Settings, folder: Path) -> None:
     job.write_tables()
     blocks = study.report(job.outcomes)
     show_headlines(blocks)
+    if missed := study.missed(job.outcomes):
+        blocks.insert(0, Note(f"The goal was not reached: {missed}."))
     budget = (
         f"{settings.evaluations:,} evaluations"
         if settings.evaluations
@@ -36,3 +45,5 @@ def run_job(settings: Settings, folder: Path) -> None:
         folder, settings.title, subtitle, blocks, asdict(settings), settings.report.formats
     )
     say(f"Report: {folder / 'report.html'}")
+    if missed:
+        raise GoalMissed(f"goal not reached: {missed}. The best plan is saved in {folder}")

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.search import Algorithm
 from gpthoa_torch.experiments.cases import Case, CoverageCase, FunctionCase
@@ -36,11 +38,7 @@ class Study:
 
     def __init__(self, settings: Settings, backend: Backend) -> None:
         self.settings, self.backend = settings, backend
-        self.tasks = [
-            Task(case, label, entrant(settings, label), settings)
-            for case in self.cases()
-            for label in settings.algorithm
-        ]
+        self.tasks = [task for case in self.cases() for task in self.tasks_on(case)]
 
     def cases(self) -> Sequence[Case]:
         raise NotImplementedError
@@ -51,6 +49,16 @@ class Study:
     def run(self, solve: Solve) -> None:
         for task in self.tasks:
             solve(task)
+
+    def missed(self, outcomes: list[Outcome]) -> str | None:
+        """How the outcomes fall short of the goal, if they do."""
+        return None
+
+    def tasks_on(self, case: Case) -> list[Task]:
+        return [
+            Task(case, label, entrant(self.settings, label), self.settings)
+            for label in self.settings.algorithm
+        ]
 
 
 class Coverage(Study):
@@ -69,8 +77,20 @@ class Coverage(Study):
     def report(self, outcomes: list[Outcome]) -> list[Block]:
         return sections.coverage(outcomes)
 
+    def missed(self, outcomes: list[Outcome]) -> str | None:
+        for outcome in outcomes:
+            if not (met := outcome.figures.get("goal_met", np.ones(1))).all():
+                best = np.argmax(np.where(met, -1, outcome.figures["cr_exact"]))
+                return (
+                    f"{len(met) - met.sum()} of {len(met)} runs of {outcome.subject.name} miss "
+                    f"it; the closest covers "
+                    f"{outcome.figures['cr_exact'][best]:.4%} with moves of up to "
+                    f"{outcome.figures['longest_move'][best]:.1f} m"
+                )
+        return None
+
     def problem(self, fleet: Fleet) -> CoverageProblem:
-        return CoverageProblem(self.site, fleet, self.backend)
+        return CoverageProblem(self.site, fleet, self.backend, self.settings.goal)
 
     def sized(self, total: int) -> CoverageCase:
         return self.case(

@@ -13,6 +13,7 @@ class Problem(ABC):
     backend: Backend
     lower: Tensor
     upper: Tensor
+    special_demand: str | None = None  # what `cost` leaves out, so that most algorithms must refuse
 
     @abstractmethod
     def cost(self, x: Tensor) -> Tensor:

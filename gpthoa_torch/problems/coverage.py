@@ -1,6 +1,7 @@
 """Coverage of a site as a problem. A point is a layout, flattened: x0, y0, x1, y1, ..."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -10,22 +11,37 @@ from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.interface import Backend, Floats, ForceLaw, Scene, Stream
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.fleet import Fleet
+from gpthoa_torch.problems.ground import Ground
+from gpthoa_torch.problems.planning import Planning
 from gpthoa_torch.problems.site import Site
+from gpthoa_torch.settings import Goal
 
 DROP = 2**31 - 1  # the iteration of the drop's random numbers, which no search reaches
 
 
 class CoverageProblem(Problem):
-    def __init__(self, site: Site, fleet: Fleet, backend: Backend) -> None:
-        self.site, self.fleet, self.backend = site, fleet, backend
+    def __init__(
+        self,
+        site: Site,
+        fleet: Fleet,
+        backend: Backend,
+        goal: Goal | None = None,
+        enough: float | None = None,
+    ) -> None:
+        self.site, self.fleet, self.backend, self.goal = site, fleet, backend, goal or Goal()
         self.scene = Scene(site.cell, site._weights, fleet.radii, site._border)
         self.grid = backend.grid(self.scene)
+        self.ground = Ground(site, fleet, backend.device)
         self.weight = float(site._weights.sum(dtype=np.float64))
-        self.size = np.array([site.length, site.width])
-        self.upper = torch.tensor(
-            np.tile(self.size, len(fleet)), dtype=torch.float32, device=backend.device
-        )
+        self.upper = self.ground.upper[torch.float32].flatten()
         self.lower = torch.zeros_like(self.upper)
+        self.enough, self.has_goal = enough, self.goal != Goal() or enough is not None
+        if self.has_goal:
+            self.special_demand = "it cannot honour goal.coverage or goal.max_move; use area_ascent"
+
+    @cached_property
+    def planning(self) -> Planning:
+        return Planning(self.site, self.fleet, self.goal, self.enough, self.backend, self.ground)
 
     @property
     def is_the_papers(self) -> bool:
@@ -37,16 +53,21 @@ class CoverageProblem(Problem):
         covered = self.grid.covered(x.reshape(-1, len(self.fleet), 2))
         return covered.view(x.shape[:-1]) * (-100 / self.weight)
 
+    def confine(self, x: Tensor) -> Tensor:
+        return self.ground.confine(x.unflatten(-1, (-1, 2))).flatten(-2)
+
     def forces(self, x: Tensor, law: ForceLaw) -> Tensor:
         """From `(..., dim)` to the force on each sensor, `(..., sensors, 2)`."""
         return self.grid.forces(x.reshape(-1, len(self.fleet), 2), law).view(*x.shape[:-1], -1, 2)
 
-    def starts(self, seed: int, runs: Sequence[int]) -> Floats:
+    def drop(self, seed: int, runs: Tensor) -> Tensor:
         """Where the sensors of each run begin: a uniform drop, the same for every algorithm."""
-        stream = Stream(seed, torch.tensor(runs), DROP, 0)
-        u = portable.uniform(stream, 2 * len(self.fleet)).double().numpy()
-        return u.reshape(len(runs), -1, 2) * self.size
+        u = portable.uniform(Stream(seed, runs, DROP, 0), 2 * len(self.fleet))
+        return self.ground.spread(u.double().view(len(runs), -1, 2))
+
+    def starts(self, seed: int, runs: Sequence[int]) -> Floats:
+        return self.drop(seed, torch.tensor(runs, device=self.backend.device)).cpu().numpy()
 
     def layouts(self, x: Tensor) -> Floats:
         """Points as float64 layouts, free of float32's rounding past the edge."""
-        return np.minimum(x.cpu().double().numpy().reshape(len(x), -1, 2), self.size)
+        return self.ground.restore(x.double().reshape(len(x), -1, 2)).cpu().numpy()

@@ -1,5 +1,6 @@
 """The sensors that are to be placed."""
 
+import heapq
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -39,7 +40,10 @@ class Fleet:
     def _resized(self, total: int) -> "Fleet":
         """`total` sensors in this fleet's mix. By Webster's method, so no type ever shrinks."""
         radii, counts = np.unique(-self.radii, return_counts=True)
-        taken = np.zeros_like(counts)
+        taken = [0] * len(radii)
+        claims = sorted((0.5 / count, kind) for kind, count in enumerate(counts.tolist()))
         for _ in range(total):
-            taken[np.argmin((taken + 0.5) / counts)] += 1
-        return Fleet((-radii).tolist(), taken.tolist())
+            kind = claims[0][1]
+            taken[kind] += 1
+            heapq.heapreplace(claims, ((taken[kind] + 0.5) / int(counts[kind]), kind))
+        return Fleet((-radii).tolist(), taken)

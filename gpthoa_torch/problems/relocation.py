@@ -13,13 +13,27 @@ def moves(starts: Floats, layouts: Floats) -> Floats:
     return np.hypot(*np.moveaxis(layouts - starts, -1, 0))
 
 
-def match_optimally(starts: Floats, layouts: Floats, fleet: Fleet) -> Floats:
-    """The same positions, dealt out within each type for the least total distance."""
+def match_optimally(
+    starts: Floats, layouts: Floats, fleet: Fleet, cap: float | None = None
+) -> Floats:
+    """The same positions, dealt out within each type for the least total distance.
+
+    No move is longer than `cap`, if some matching allows that.
+    """
+
+    def cost(origins: Floats, targets: Floats) -> Floats:
+        distance = cdist(origins, targets)
+        return (
+            distance
+            if cap is None
+            else distance + (distance > cap) * distance.max() * len(distance)
+        )
+
     matched = layouts.copy()
     for members in fleet._types():
         origins, targets = starts[:, members], layouts[:, members]
         choice = [
-            linear_sum_assignment(cdist(a, b))[1] for a, b in zip(origins, targets, strict=True)
+            linear_sum_assignment(cost(a, b))[1] for a, b in zip(origins, targets, strict=True)
         ]
         matched[:, members] = np.take_along_axis(targets, np.array(choice)[..., None], axis=1)
     return matched

@@ -94,8 +94,25 @@ def draw_layout(axes: Axes, site: Site, fleet: Fleet, layout: Floats, title: str
     axes.xaxis.labelpad = 0
 
 
+def draw_moves(axes: Axes, start: Floats, layout: Floats) -> None:
+    axes.add_collection(
+        LineCollection(
+            list(np.stack([start, layout], axis=1)), colors=INK, linewidths=0.6, alpha=0.7
+        ),
+        autolim=False,
+    )
+    axes.scatter(
+        start[:, 0], start[:, 1], s=7, facecolors="white", edgecolors=INK, linewidths=0.5, zorder=3
+    )
+
+
 def median_run(outcome: Outcome) -> int:
-    return int(np.argsort(outcome.figures["cr"], kind="stable")[outcome.runs // 2])
+    return int(np.argsort(outcome.figures["cr_exact"], kind="stable")[outcome.runs // 2])
+
+
+def _scores(outcome: Outcome, run: int) -> str:
+    grid, exact, amd = (outcome.figures[key][run] for key in ("cr", "cr_exact", "amd"))
+    return f"CR {grid:.2%}, exact {exact:.2%}, AMD {amd:.1f} m"
 
 
 def before_and_after(outcome: Outcome, run: int) -> Figure:
@@ -110,17 +127,9 @@ def before_and_after(outcome: Outcome, run: int) -> Figure:
         site,
         fleet,
         layout,
-        f"After {outcome.algorithm}, run {run}: CR {figures['cr']:.2%}, AMD {figures['amd']:.1f} m",
+        f"After {outcome.algorithm}, run {run}: {_scores(outcome, run)}",
     )
-    after.add_collection(
-        LineCollection(
-            list(np.stack([start, layout], axis=1)), colors=INK, linewidths=0.6, alpha=0.7
-        ),
-        autolim=False,
-    )
-    after.scatter(
-        start[:, 0], start[:, 1], s=7, facecolors="white", edgecolors=INK, linewidths=0.5, zorder=3
-    )
+    draw_moves(after, start, layout)
     key = Line2D([], [], marker="o", ms=3, mfc="white", lw=0.6, color=INK, label="start and move")
     figure.legend(handles=[key], loc="lower right", frameon=False, fontsize=9)
     return figure
@@ -140,6 +149,16 @@ def side_by_side(outcomes: Sequence[Outcome], name_cases: bool) -> Figure:
             site,
             fleet,
             outcome.points["layout"][run],
-            f"{name}: CR {outcome.figures['cr'][run]:.2%}",
+            f"{name}: exact CR {outcome.figures['cr_exact'][run]:.2%}",
         )
+    return figure
+
+
+def along_the_front(outcomes: Sequence[Outcome]) -> Figure:
+    site, fleet = outcomes[0].subject.site, outcomes[0].subject.fleet
+    assert site and fleet
+    figure, places = panels(site, fleet, len(outcomes))
+    for axes, outcome in zip(places, outcomes, strict=True):
+        draw_layout(axes, site, fleet, outcome.points["layout"][0], _scores(outcome, 0))
+        draw_moves(axes, outcome.points["start"][0], outcome.points["layout"][0])
     return figure

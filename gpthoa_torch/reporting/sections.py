@@ -18,8 +18,16 @@ RECONSTRUCTION = (
 def summary(outcomes: Sequence[Outcome]) -> list[Block]:
     blocks: list[Block] = [
         Heading("Results"),
-        tables.summary(outcomes, [*FOUR, "evaluations", "seconds"], headline=True),
+        tables.summary(
+            outcomes, ["cr", "cr_exact", *FOUR[1:], "evaluations", "seconds"], headline=True
+        ),
     ]
+    if "goal_met" in outcomes[0].figures:
+        blocks.append(
+            tables.summary(
+                outcomes, ["goal_met", "longest_move"], "goal", "The goal", headline=True
+            )
+        )
     if printed := [outcome for outcome in outcomes if paper.in_table_5(outcome)]:
         blocks.append(comparison.beside_tables_5_and_6(printed))
     if any(key in outcomes[0].figures for key in ("amd_paper", "amd_gap")):

@@ -14,6 +14,9 @@ class Metric(NamedTuple):
 
 METRICS = {
     "cr": Metric("CR (%)", 100, ".3f", True),
+    "cr_exact": Metric("Exact CR (%)", 100, ".4f", True),
+    "longest_move": Metric("Longest move (m)"),
+    "goal_met": Metric("Goal met (% of runs)", 100, ".0f"),
     "ce": Metric("CE", 1, ".4f", True),
     "or": Metric("OR (%)", 100),
     "amd": Metric("AMD (m)"),

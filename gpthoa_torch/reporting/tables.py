@@ -32,7 +32,7 @@ def number(key: str, value: float) -> str:
 
 
 def mean_and_spread(key: str, values: Floats) -> str:
-    if len(values) < 2 or key in ("evaluations", "seconds") or np.isnan(values).any():
+    if len(values) < 2 or key in ("evaluations", "seconds", "goal_met") or np.isnan(values).any():
         return number(key, values.mean())
     return f"{number(key, values.mean())} ± {number(key, values.std(ddof=1))}"
 

@@ -1,5 +1,6 @@
 """The main job, in a fresh process: its time against the yardstick, its memory, its profile."""
 
+import csv
 import json
 import resource
 import statistics
@@ -30,7 +31,11 @@ def child(*overrides: str, profile: bool = False) -> dict[str, float]:
         output = subprocess.run(
             command, cwd=ROOT, check=True, capture_output=True, text=True
         ).stdout
-        return json.loads(output.splitlines()[-1]) | {"process": time.perf_counter() - began}
+        figures = json.loads(output.splitlines()[-1]) | {"process": time.perf_counter() - began}
+        with Path(folder, "job", "results.csv").open() as results:
+            return figures | {
+                "least_exact": min(float(row["cr_exact"]) for row in csv.DictReader(results))
+            }
 
 
 def run(backend: Any) -> None:
@@ -54,7 +59,7 @@ def run(backend: Any) -> None:
     print(f"peak memory {median['peak_mb']:.0f} MB")
     profile = child(device, profile=True)
     for key, spent in profile.items():
-        if key not in ("job", "process", "peak_mb"):
+        if key not in ("job", "process", "peak_mb", "least_exact"):
             print(f"  {key:22} {spent:5.2f} s {spent / profile['job']:6.1%}")
 
 

@@ -70,7 +70,7 @@ def test_every_variant_of_the_ablation_changes_the_result(gpthoa):
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_a_budget_in_evaluations_is_kept_and_nearly_spent(name):
     spent = (
-        deploy(Site(50, 20), Fleet([5], [5]), name, population=20, evaluations=1000)
+        deploy(Site(50, 20), Fleet([5], [16]), name, population=20, evaluations=1000)
         .metrics["evaluations"]
         .item()
     )

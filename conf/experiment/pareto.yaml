@@ -1,0 +1,5 @@
+# @package _global_
+title: Coverage against movement
+study: pareto
+algorithm: area_ascent
+iterations: 400

@@ -1,0 +1,64 @@
+"""The hops of `area_ascent`: small changes to a layout that lead to another local optimum."""
+
+import torch
+from torch import Tensor
+
+from gpthoa_torch.algorithms.random import Random
+from gpthoa_torch.problems.planning import Planning, lengths
+
+
+def hop(
+    layout: Tensor,
+    gap: Tensor,
+    exposed: Tensor,
+    count: int,
+    shares: tuple[float, float],
+    shake: float,
+    random: Random,
+    plan: Planning,
+) -> Tensor:
+    """From `(runs, 1, sensors, 2)` to `count` neighbours of each layout, each made at one hole.
+
+    `shares` of them swap two sensors of different range, and move a sensor into the hole. The rest
+    shake the sensors around it. When movement counts, or there is only one range, the kinds that
+    apply are equally likely.
+    """
+    x, sensors = layout.expand(-1, count, -1, -1), len(plan.radii)
+    radii, index = (
+        plan.radii[:, None].expand(*x.shape[:3], 1),
+        torch.arange(sensors, device=x.device)[:, None],
+    )
+
+    def choose(log_weight: Tensor) -> Tensor:
+        """One sensor for each hop, by the Gumbel trick."""
+        return (log_weight - (-random.uniform(count, sensors, 1).log()).log()).argmax(
+            dim=2, keepdim=True
+        )
+
+    def of(sensor: Tensor, values: Tensor) -> Tensor:
+        return values.expand(-1, count, -1, -1).gather(
+            2, sensor.expand(-1, -1, -1, values.shape[-1])
+        )
+
+    def ranges_from(point: Tensor) -> Tensor:
+        return lengths(x - point) / plan.mean_radius
+
+    bordering = choose((exposed[..., None] + 1e-12).log())
+    hole = of(bordering, layout + plan.radii[:, None] * gap / lengths(gap).clamp(min=1e-300))
+    near = choose(-((ranges_from(hole) / 1.5) ** 2))
+    # When movement counts, a partner from afar costs more than it can gain.
+    cost = ranges_from(of(near, x)) if plan.limits_movement else torch.zeros_like(radii)
+    partner = choose(-cost - 1e6 * (radii == of(near, radii)))
+    swapped = torch.where(
+        index == near, of(partner, x), torch.where(index == partner, of(near, x), x)
+    )
+    jumped = torch.where(index == choose(-4 * radii.log() - cost / 2), hole, x)
+    shaken = x + shake * plan.mean_radius * random.normal(count, sensors, 2) * (
+        ranges_from(hole) < 2.5
+    )
+
+    swaps, jumps = (1 / 3, 1 / 3) if plan.limits_movement else shares
+    if not plan.mixed:
+        swaps, jumps = 0, 1 / 2
+    lot = random.uniform(count, 1, 1)
+    return torch.where(lot < swaps, swapped, torch.where(lot < swaps + jumps, jumped, shaken))

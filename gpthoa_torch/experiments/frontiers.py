@@ -1,0 +1,88 @@
+"""Studies of what a coverage costs: in movement, and in sensors."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import replace
+
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.experiments.cases import Case, CoverageCase
+from gpthoa_torch.experiments.study import Coverage, Solve
+from gpthoa_torch.limits import MAX_SENSORS
+from gpthoa_torch.problems.coverage import CoverageProblem
+from gpthoa_torch.reporting import frontiers
+from gpthoa_torch.reporting.outcome import Outcome
+from gpthoa_torch.reporting.page import Block
+
+
+class Pareto(Coverage):
+    """The least movement for each of several coverages, up to `goal.coverage` if that is set."""
+
+    def cases(self) -> Sequence[Case]:
+        goal, cases = self.settings.goal, []
+        wanted = set(self.settings.pareto.coverages)
+        if goal.coverage:
+            wanted = {coverage for coverage in wanted if coverage < goal.coverage} | {goal.coverage}
+        for coverage in sorted(wanted):
+            problem = CoverageProblem(
+                self.site, self.fleet, self.backend, replace(goal, coverage=coverage)
+            )
+            cases.append(self.case(f"goal_{coverage}", {"goal": coverage}, problem))
+        return cases
+
+    def report(self, outcomes: list[Outcome]) -> list[Block]:
+        return frontiers.pareto(outcomes)
+
+    def missed(self, outcomes: list[Outcome]) -> str | None:
+        """Points out of reach only mark where the front ends, unless the user asked for one."""
+        return super().missed(outcomes[-1:] if self.settings.goal.coverage else outcomes[:1])
+
+
+class Fewest(Coverage):
+    """Bisect on the fleet's size. A size will do if any run covers `goal.coverage` with it."""
+
+    def cases(self) -> Sequence[Case]:
+        coverage = self.settings.goal.coverage
+        if coverage is None:
+            raise InputError("goal.coverage: experiment=fewest needs one")
+        needed = coverage * self.site.area
+        self.bound = 1 + bisect_left(
+            range(1, MAX_SENSORS + 1),
+            needed,
+            key=lambda total: self.fleet._resized(total).disk_area,
+        )
+        if self.bound > MAX_SENSORS:
+            raise InputError(f"goal.coverage: would take more than {MAX_SENSORS:,} sensors")
+        return [self.sized(self.bound)]
+
+    def sized(self, total: int) -> CoverageCase:
+        goal = self.settings.goal
+        problem = CoverageProblem(
+            self.site,
+            self.fleet._resized(total),
+            self.backend,
+            replace(goal, coverage=None),
+            goal.coverage,
+        )
+        return self.case(f"{total}_sensors", {"sensors": total}, problem)
+
+    def run(self, solve: Solve) -> None:
+        def suffices(total: int) -> bool:
+            outcomes = [solve(task) for task in self.tasks_on(self.sized(total))]
+            return any(outcome.figures["goal_met"].any() for outcome in outcomes)
+
+        too_few, enough = self.bound - 1, min(math.ceil(1.5 * self.bound), MAX_SENSORS)
+        while not suffices(enough):
+            if enough == MAX_SENSORS:
+                return
+            too_few, enough = enough, min(2 * enough, MAX_SENSORS)
+        while enough - too_few > 1:
+            middle = (too_few + enough) // 2
+            too_few, enough = (too_few, middle) if suffices(middle) else (middle, enough)
+
+    def report(self, outcomes: list[Outcome]) -> list[Block]:
+        return frontiers.fewest(outcomes, self.bound, self.settings.goal.coverage or 1)
+
+    def missed(self, outcomes: list[Outcome]) -> str | None:
+        found = any(outcome.figures["goal_met"].any() for outcome in outcomes)
+        return None if found else super().missed(outcomes[-1:])
