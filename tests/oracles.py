@@ -43,3 +43,10 @@ def covered_area(shape, layout, radii):
         shapely.points(layout), np.asarray(radii) * np.sqrt(angle / np.sin(angle)), quad_segs=512
     )
     return shapely.intersection(shapely.union_all(disks, grid_size=1e-9), shape).area
+
+
+def detection(shape, cell, layout, radii, certain, decay):
+    """Each cell's chance that some sensor detects it."""
+    distance = np.linalg.norm(cell_centres(shape, cell)[:, :, None] - layout, axis=-1)
+    chance = np.exp(-decay * np.maximum(distance - certain * radii, 0)) * (distance <= radii)
+    return 1 - (1 - chance).prod(axis=-1)

@@ -43,6 +43,17 @@ class Border(NamedTuple):
     lines: NDArray[np.float32]  # (n, 3): the inward normal, and the depth at the origin
 
 
+class Fading(NamedTuple):
+    """Probabilistic sensing. A cell is sensed if 1 - prod(1 - p) reaches `threshold`.
+
+    p is 1 up to `certain * r`, then exp(-decay * the metres past that), and 0 beyond r.
+    """
+
+    certain: float
+    decay: float
+    threshold: float
+
+
 @dataclass(frozen=True, eq=False)
 class Scene:
     """A site's grid and the sensors that are to cover it."""
@@ -51,6 +62,7 @@ class Scene:
     weights: NDArray[np.float32]  # (columns, rows); 0 off the site
     radii: Floats  # (sensors,)
     border: Border
+    fading: Fading | None = None
 
 
 class GridKernels(Protocol):

@@ -1,10 +1,12 @@
 """Compare a back end with the portable one, on the device that it is about to use."""
 
+from dataclasses import replace
+
 import numpy as np
 import torch
 
 from gpthoa_torch.kernels import portable
-from gpthoa_torch.kernels.interface import Backend, Border, ForceLaw, Scene, Stream
+from gpthoa_torch.kernels.interface import Backend, Border, Fading, ForceLaw, Scene, Stream
 
 
 def disagreement(backend: Backend) -> str | None:
@@ -25,6 +27,10 @@ def disagreement(backend: Backend) -> str | None:
         "uniform": (lambda b: b.uniform(stream, 150), 0.0),
         "student": (lambda b: b.student(stream, 150, 2) + b.student(stream, 150, 10), 1e-2),
         "covered": (lambda b: b.grid(scene).covered(layouts), 0.0),
+        "fading": (
+            lambda b: b.grid(replace(scene, fading=Fading(0.5, 0.3, 0.8))).covered(layouts),
+            2.0,
+        ),
         "overlapped": (lambda b: b.grid(scene).overlapped(layouts), 0.0),
         "forces": (lambda b: b.grid(scene).forces(layouts, law), 1e-2),
     }

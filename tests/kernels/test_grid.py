@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -5,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpthoa_torch import Site
-from gpthoa_torch.kernels.interface import ForceLaw, Scene
+from gpthoa_torch.kernels.interface import Fading, ForceLaw, Scene
 from tests import oracles
 
 RIM = 2e-4  # metres: a cell this close to a circle may fall either way in float32
@@ -115,3 +117,39 @@ def test_a_pile_of_sensors_is_felt_through_a_window_of_128(backend):
     grid = backend.grid(plain(Site(2000, 40), [1] * 200))
     force = grid.forces(on(backend, np.full((1, 200, 2), 20.0)), ForceLaw(0.5, 1.3, 0.5, 1, 0, 0))
     assert force[0, [0, 100, 199], 0].tolist() == [-127, 1, 127]
+
+
+@given(
+    scenes(),
+    st.sampled_from(
+        [Fading(0.6, 0.25, 0.8), Fading(0, 0.05, 0.99), Fading(0.3, 3, 0.1), Fading(1, 0, 0.5)]
+    ),
+)
+def test_probabilistic_sensing_equals_a_brute_force_product(backend, example, fading):
+    scene, layouts = example
+    counts = backend.grid(replace(scene, fading=fading)).covered(on(backend, layouts)).tolist()
+    for layout, count in zip(layouts, counts, strict=True):
+        low, high = (
+            scene.weights[
+                oracles.detection(
+                    scene.weights.shape, scene.cell, layout, scene.radii + slack, *fading[:2]
+                )
+                >= fading.threshold - slack
+            ].sum()
+            for slack in (-RIM, RIM)
+        )
+        assert low <= count <= high
+
+
+def test_cells_under_the_threshold_attract(backend):
+    scene, layout = (
+        replace(plain(Site(30, 20), [7, 5]), fading=Fading(0.6, 0.25, 0.8)),
+        np.array([[3.2, 9.1], [12.4, 8.3]]),
+    )
+    holes = oracles.detection((30, 20), 1, layout, scene.radii, 0.6, 0.25) < 0.8
+    force = backend.grid(scene).forces(
+        on(backend, layout[None]), ForceLaw(0.866, 1.3, 0.5, 0, 1, 0)
+    )
+    np.testing.assert_allclose(
+        force[0].cpu(), oracles.attraction(holes, 1, layout, scene.radii, 1.3), atol=1e-3
+    )

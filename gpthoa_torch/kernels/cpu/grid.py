@@ -5,12 +5,24 @@ import torch
 from numba import prange
 from torch import Tensor
 
-from gpthoa_torch.kernels.cpu.compiling import Array, kernel, share, workers
+from gpthoa_torch.kernels.cpu.compiling import Array, inline, kernel, share, workers
+from gpthoa_torch.kernels.cpu.fading import paint_fading
 from gpthoa_torch.kernels.cpu.forces import attract, fend_off, repel
-from gpthoa_torch.kernels.cpu.planes import Packed, new_queue, paint, weigh
+from gpthoa_torch.kernels.cpu.planes import Packed, Queue, new_queue, paint, weigh
 from gpthoa_torch.kernels.cpu.sorting import line_up
 from gpthoa_torch.kernels.interface import Border, ForceLaw, Scene
-from gpthoa_torch.kernels.layout import LANES, Neighbourhood, bit_masks, neighbourhood
+from gpthoa_torch.kernels.layout import LANES, WORD, Neighbourhood, bit_masks, neighbourhood
+
+
+@inline
+def _sense(
+    layout: Array, scene: Packed, fading: Array, queue: Queue, miss: Array, plane: Array
+) -> None:
+    if len(fading):
+        paint_fading(layout, scene, fading, miss, plane)
+    else:
+        paint(layout, scene, queue, plane, None)
+
 
 # Numba cannot hand a named tuple of arrays to its threads, so each kernel takes the scene's
 # fields one by one, and each thread puts them together again.
@@ -25,6 +37,7 @@ def _count(
     radii: Array,
     masks: Array,
     weights: Array,
+    fading: Array,
     overlap: bool,
     threads: int,
 ) -> Array:
@@ -32,12 +45,13 @@ def _count(
     for worker in prange(threads):
         scene = Packed(columns, rows, cell, radii, masks, weights)
         queue, once, twice = new_queue(), np.empty_like(masks[0]), np.empty_like(masks[0])
+        miss = np.zeros((columns if len(fading) else 0, rows + WORD + 1), np.float32)
         for item in share(worker, threads, len(layouts)):
             if overlap:
                 paint(layouts[item], scene, queue, once, twice)
                 out[item] = weigh(twice, scene)
             else:
-                paint(layouts[item], scene, queue, once, None)
+                _sense(layouts[item], scene, fading, queue, miss, once)
                 out[item] = weigh(once, scene)
     return out
 
@@ -51,6 +65,7 @@ def _forces(
     radii: Array,
     masks: Array,
     weights: Array,
+    fading: Array,
     site: Array,
     raster: float,
     nearest: Array,
@@ -65,12 +80,13 @@ def _forces(
         scene = Packed(columns, rows, cell, radii, masks, weights)
         neighbours = Neighbourhood(per_metre, slabs, window, reach)
         queue, plane = new_queue(), np.empty_like(site)
+        miss = np.zeros((columns if len(fading) else 0, rows + WORD + 1), np.float32)
         starts, order = np.empty(slabs + 2, np.int64), np.empty(len(radii), np.int64)
         lined_up = np.zeros((3, (len(radii) // LANES + 2) * LANES), np.float32)
         pull = np.empty_like(lined_up[:2])
         for item in share(worker, threads, len(layouts)):
             layout, force = layouts[item], out[item]
-            paint(layout, scene, queue, plane, None)
+            _sense(layout, scene, fading, queue, miss, plane)
             line_up(layout, radii, cell, per_metre, starts, order, lined_up)
             repel(law, neighbours, starts, order, lined_up, force)
             attract(scene, law, neighbours, starts, order, lined_up, plane, site, pull, force)
@@ -82,7 +98,10 @@ class Grid:
         self.scene = scene
         masks, (columns, rows) = bit_masks(scene), scene.weights.shape
         radii = (scene.radii / scene.cell).astype(np.float32)
-        self.packed = Packed(columns, rows, scene.cell, radii, *masks)
+        self.packed = (
+            *Packed(columns, rows, scene.cell, radii, *masks),
+            np.array(scene.fading or [], np.float64),
+        )
         self.site = np.bitwise_or.reduce(masks.planes)
 
     def covered(self, layouts: Tensor) -> Tensor:

@@ -1,5 +1,6 @@
 """`GridKernels` on a GPU."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -7,14 +8,14 @@ import torch
 import triton
 from torch import Tensor
 
-from gpthoa_torch.kernels.cuda import forces, planes
+from gpthoa_torch.kernels.cuda import fading, forces, planes
 from gpthoa_torch.kernels.cuda.launching import launch
 from gpthoa_torch.kernels.interface import ForceLaw, Scene
 from gpthoa_torch.kernels.layout import WORD, bit_masks, neighbourhood
 from gpthoa_torch.kernels.portable.batching import in_pieces
 from gpthoa_torch.kernels.portable.grid import Disks, slab_order
 
-BLOCK = 256
+BLOCK, FADING_BLOCK = 256, 32
 
 
 class Grid:
@@ -26,10 +27,11 @@ class Grid:
         self.radii = self.disks.radii.float()
         self.nearest, self.lines = tensor(scene.border.nearest), tensor(scene.border.lines)
         self.size = self.site.numel()
+        self.elements = scene.weights.size if scene.fading else self.size
         self.shape = (1 / scene.cell, *scene.weights.shape, self.site.shape[1], self.size)
 
     def covered(self, layouts: Tensor) -> Tensor:
-        return in_pieces(lambda x: self._weigh(self._paint(x)), _dense(layouts), self.size)
+        return in_pieces(lambda x: self._weigh(self._sense(x)), _dense(layouts), self.elements)
 
     def overlapped(self, layouts: Tensor) -> Tensor:
         return in_pieces(
@@ -37,7 +39,7 @@ class Grid:
         )
 
     def forces(self, layouts: Tensor, law: ForceLaw) -> Tensor:
-        return in_pieces(lambda x: self._forces(x, law), _dense(layouts), self.size)
+        return in_pieces(lambda x: self._forces(x, law), _dense(layouts), self.elements)
 
     def _extent(self, reach: float) -> tuple[int, int]:
         """The most columns and words that a disk of `reach` times the largest radius meets."""
@@ -65,6 +67,35 @@ class Grid:
             BLOCK=BLOCK,
         )
         return out.select(1, -1)
+
+    def _sense(self, layouts: Tensor) -> Tensor:
+        if self.scene.fading is None:
+            return self._paint(layouts)
+        certain, decay, threshold = self.scene.fading
+        evidence = layouts.new_zeros(len(layouts), self.elements, dtype=torch.int32)
+        pairs = len(self.disks.owner)
+        parts = triton.cdiv(pairs, FADING_BLOCK)
+        span = min(int(2 * self.scene.radii.max() / self.scene.cell) + 1, self.disks.rows)
+        law = (certain, decay * self.scene.cell, -1 / math.log1p(-threshold))
+        launch(
+            fading.gather_evidence,
+            len(layouts) * parts,
+            evidence,
+            layouts,
+            self.radii,
+            self.disks.owner,
+            self.disks.offset,
+            len(self.radii),
+            pairs,
+            parts,
+            *self.shape[:3],
+            *law,
+            SPAN=span,
+            BLOCK=FADING_BLOCK,
+        )
+        out = self.site.new_empty(len(layouts), self.size)
+        launch(fading.pack_sensed, out.numel() // 16, out, evidence, *self.shape[1:])
+        return out
 
     def _weigh(self, bits: Tensor) -> Tensor:
         out = self.weights.new_empty(len(bits))
@@ -95,7 +126,7 @@ class Grid:
             out,
             layouts,
             order,
-            self._paint(layouts),
+            self._sense(layouts),
             *tables,
             sensors,
             parts,

@@ -37,6 +37,33 @@ def chord(
 
 
 @triton.jit
+def disk_columns(
+    layouts: tl.tensor,
+    radii: tl.tensor,
+    owners: tl.tensor,
+    offsets: tl.tensor,
+    sensors: tl.tensor,
+    pairs: tl.tensor,
+    parts: tl.tensor,
+    per_cell: tl.tensor,
+    columns: tl.tensor,
+    BLOCK: tl.constexpr,
+) -> tuple:
+    """This program's layout, and its block of (disk, column) pairs, with those on the grid."""
+    item = (tl.program_id(0) // parts).to(tl.int64)
+    pair = (tl.program_id(0) % parts) * BLOCK + tl.arange(0, BLOCK)
+    real = pair < pairs
+    sensor = tl.load(owners + pair, mask=real, other=0)
+    x = tl.load(layouts + (item * sensors + sensor) * 2) * per_cell - 0.5
+    y = tl.load(layouts + (item * sensors + sensor) * 2 + 1) * per_cell - 0.5
+    radius = tl.load(radii + sensor)
+    column = first_cell(x, radius, columns) + tl.load(offsets + pair, mask=real, other=0).to(
+        tl.int32
+    )
+    return item, x, y, radius, column, real & (column < columns)
+
+
+@triton.jit
 def paint(
     planes: tl.tensor,
     layouts: tl.tensor,
@@ -56,21 +83,14 @@ def paint(
     BLOCK: tl.constexpr,
 ) -> None:
     """One thread for each (sensor, column) pair. `TWICE` adds a second plane for the overlap."""
-    item = (tl.program_id(0) // parts).to(tl.int64)
-    pair = (tl.program_id(0) % parts) * BLOCK + tl.arange(0, BLOCK)
-    real = pair < pairs
-    sensor = tl.load(owners + pair, mask=real, other=0)
-    x = tl.load(layouts + (item * sensors + sensor) * 2) * per_cell - 0.5
-    y = tl.load(layouts + (item * sensors + sensor) * 2 + 1) * per_cell - 0.5
-    radius = tl.load(radii + sensor)
-    column = first_cell(x, radius, columns) + tl.load(offsets + pair, mask=real, other=0).to(
-        tl.int32
+    item, x, y, radius, column, real = disk_columns(
+        layouts, radii, owners, offsets, sensors, pairs, parts, per_cell, columns, BLOCK
     )
     plane = planes + item * size * (1 + TWICE)
     for step in range(WORDS):
         word = first_cell(y, radius, rows) // WORD + step
         run = chord(x, y, radius, column, word)
-        inside = real & (column < columns) & (word * WORD < rows) & (run != 0)
+        inside = real & (word * WORD < rows) & (run != 0)
         at = plane + word * stride + column
         before = tl.atomic_or(at, run, mask=inside, sem="relaxed")
         if TWICE:

@@ -1,5 +1,6 @@
 """Coverage, overlap and forces from the runs of cells in which disks meet columns."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -7,9 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpthoa_torch.kernels.interface import Floats, ForceLaw, Scene
+from gpthoa_torch.kernels.interface import Fading, Floats, ForceLaw, Scene
 from gpthoa_torch.kernels.layout import neighbourhood
 from gpthoa_torch.kernels.portable.batching import in_pieces
+
+ENOUGH = 2**40  # the evidence that senses a cell
 
 
 class Runs(NamedTuple):
@@ -74,7 +77,10 @@ class Grid:
         self.weights = tensor(np.pad(scene.weights, ((0, 0), (0, 1)))).flatten()
         self.plain = bool((scene.weights == 1).all())
         self.nearest, self.lines = tensor(scene.border.nearest), tensor(scene.border.lines)
-        self.elements = max(self.weights.numel(), 8 * len(self.disks.owner))
+        self.tallest = min(int(2 * scene.radii.max() / scene.cell) + 1, self.disks.rows)
+        self.elements = max(
+            self.weights.numel(), (8 + self.tallest * bool(scene.fading)) * len(self.disks.owner)
+        )
 
     def covered(self, layouts: Tensor) -> Tensor:
         return in_pieces(lambda x: self._weigh(self._sensed(x)), layouts, self.elements).to(
@@ -98,6 +104,10 @@ class Grid:
         pairs = len(self.radii) * neighbourhood(self.scene, law).window
         return in_pieces(resultant, layouts, 2 * max(self.elements, pairs))
 
+    def holes(self, layouts: Tensor) -> Tensor:
+        """Which cells of the flat grid, `(columns, rows + 1)`, are on the site and not sensed."""
+        return (self._sensed(layouts) == 0) & (self.weights > 0)
+
     def _depth(self, layouts: Tensor) -> Tensor:
         """How many disks hold each cell of the flat grid."""
         low, high = self.disks.ends_of(self.disks.runs(layouts))
@@ -108,7 +118,37 @@ class Grid:
 
     def _sensed(self, layouts: Tensor) -> Tensor:
         """1 for each cell of the flat grid that is sensed, else 0."""
-        return self._depth(layouts).clamp_(max=1)
+        if self.scene.fading is None:
+            return self._depth(layouts).clamp_(max=1)
+        return (self._evidence(layouts, self.scene.fading) >= ENOUGH).short()
+
+    def _evidence(self, layouts: Tensor, fading: Fading) -> Tensor:
+        """Each cell's sum of -log(1 - p), in whole numbers so that the order does not matter."""
+        disks, cell = self.disks, self.scene.cell
+        runs = disks.runs(layouts)
+        x, y = (disks.spread(axis) for axis in (layouts / cell - 0.5).unbind(2))
+        row = runs.low[..., None] + torch.arange(self.tallest, device=x.device, dtype=x.dtype)
+        distance = (
+            (row - y[..., None]).square_().add_((runs.column - x).square_()[..., None]).sqrt_()
+        )
+        past = distance.sub_(fading.certain * disks.squared.sqrt().to(x.dtype)[:, None]).clamp_(
+            min=0
+        )
+        share = (
+            past.mul_(-fading.decay * cell)
+            .expm1_()
+            .neg_()
+            .log_()
+            .div_(math.log1p(-fading.threshold))
+            .clamp_(max=1)
+        )
+        share = share.mul_(ENOUGH).masked_fill_(row >= runs.high[..., None], 0).long()
+        at = (
+            row.clamp_(max=disks.rows).long().add_(runs.column.long()[..., None] * (disks.rows + 1))
+        )
+        return share.new_zeros(len(x), len(self.weights)).scatter_add_(
+            1, at.flatten(1), share.flatten(1)
+        )
 
     def _weigh(self, cells: Tensor) -> Tensor:
         if self.plain:
@@ -141,7 +181,7 @@ class Grid:
         disks, cell = self.reaches[reach], self.scene.cell
         runs = disks.runs(layouts)
         low, high = disks.ends_of(runs)
-        holes = ((self._sensed(layouts) == 0) & (self.weights > 0)).long()
+        holes = self.holes(layouts).long()
         row = torch.arange(len(self.weights), device=holes.device) % (disks.rows + 1)
 
         def in_runs(values: Tensor) -> Tensor:

@@ -1,0 +1,68 @@
+"""Probabilistic sensing. Evidence is added as whole numbers, so its order does not matter."""
+
+import triton
+import triton.language as tl
+
+from gpthoa_torch.kernels.cuda.planes import WORD, disk_columns, first_cell
+
+ENOUGH = tl.constexpr(2**16)  # the evidence that senses a cell; 32,767 times this fits an int32
+ROWS = tl.constexpr(16)
+
+
+@triton.jit
+def gather_evidence(
+    evidence: tl.tensor,
+    layouts: tl.tensor,
+    radii: tl.tensor,
+    owners: tl.tensor,
+    offsets: tl.tensor,
+    sensors: tl.tensor,
+    pairs: tl.tensor,
+    parts: tl.tensor,
+    per_cell: tl.tensor,
+    columns: tl.tensor,
+    rows: tl.tensor,
+    certain: tl.tensor,
+    decay: tl.tensor,
+    per_need: tl.tensor,
+    SPAN: tl.constexpr,
+    BLOCK: tl.constexpr,
+) -> None:
+    """Add -log(1 - p), as a share of what the threshold needs, to each cell in range."""
+    item, x, y, radius, column, real = disk_columns(
+        layouts, radii, owners, offsets, sensors, pairs, parts, per_cell, columns, BLOCK
+    )
+    x, y, radius, column = x[:, None], y[:, None], radius[:, None], column[:, None]
+    for start in range(0, SPAN, ROWS):
+        row = first_cell(y, radius, rows) + start + tl.arange(0, ROWS)[None, :]
+        distance = tl.sqrt((column - x) * (column - x) + (row - y) * (row - y))
+        miss = 1 - tl.exp(-decay * tl.maximum(distance - certain * radius, 0.0))
+        share = tl.minimum(-tl.log(tl.maximum(miss, 1e-30)) * per_need, 1.0)
+        inside = real[:, None] & (row < rows) & (distance <= radius)
+        tl.atomic_add(
+            evidence + (item * columns + column) * rows + row,
+            (share * ENOUGH + 0.5).to(tl.int32),
+            mask=inside,
+            sem="relaxed",
+        )
+
+
+@triton.jit
+def pack_sensed(
+    planes: tl.tensor,
+    evidence: tl.tensor,
+    columns: tl.tensor,
+    rows: tl.tensor,
+    stride: tl.tensor,
+    size: tl.tensor,
+) -> None:
+    """A program fills 16 words of a plane."""
+    flat = tl.program_id(0).to(tl.int64) * 16 + tl.arange(0, 16)
+    item, word, column = flat // size, flat % size // stride, flat % stride
+    bit = tl.arange(0, 64)[None, :].to(tl.int64)
+    row = word[:, None] * WORD + bit
+    inside = (column[:, None] < columns) & (bit < WORD) & (row < rows)
+    found = tl.load(
+        evidence + ((item * columns + column) * rows)[:, None] + row, mask=inside, other=0
+    )
+    tl.store(planes + flat, tl.sum((found >= ENOUGH).to(tl.int64) << bit, axis=1))
