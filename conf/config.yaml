@@ -25,11 +25,25 @@ site:                   # the rectangle [0, length] x [0, width], in metres
   length: 200.0
   width: 40.0
   cell: 1.0             # the side of a grid cell
+  file: null            # GeoJSON or WKT, in place of the rectangle
+  feature: null         # which of its polygons: a number, name or id
+  crs: null             # its coordinates: metres, EPSG:27700, ...; null takes the file's or guesses
 
 sensors:                # counts[k] sensors of range radii[k], dropped uniformly on the site
   radii: [10.0, 8.0, 6.0]
   counts: [20, 20, 20]
   totals: []            # if given, a case for each of these fleet sizes, in the mix of counts
+  file: null            # CSV or xlsx, in place of the drop; radii=[r] serves one with no radius
+  failed: []            # ids in that table to leave out
+  encoding: null        # of a CSV that is not Unicode; null is Windows-1252
+  decimal: null         # point or comma, if the table leaves it open
+  radio_range: null     # metres; null is twice each sensor's radius
+
+sensing:
+  model: boolean        # or probabilistic, with the three keys below
+  certain: 0.6          # detection is certain up to this share of the radius,
+  decay: 0.25           # then falls as exp(-decay * metres), and is 0 past the radius
+  threshold: 0.8        # a cell counts when its joint chance of detection reaches this
 
 goal:                   # for area_ascent; the two combine
   coverage: null        # the least movement that covers this share (0 to 1) of the exact area

@@ -8,13 +8,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gpthoa_torch.api import Deployment, Minimum, deploy, minimize
+    from gpthoa_torch.api import Deployment, Minimum, deploy, minimize, score
     from gpthoa_torch.errors import InputError
+    from gpthoa_torch.files.sensor_file import read_sensors
+    from gpthoa_torch.files.site_file import read_site
     from gpthoa_torch.problems.cec2022 import CEC2022
     from gpthoa_torch.problems.exact import covered_area
     from gpthoa_torch.problems.fleet import Fleet
     from gpthoa_torch.problems.site import Site
-    from gpthoa_torch.settings import Goal
+    from gpthoa_torch.settings import Goal, Sensing
 
 __version__ = "0.1.0"
 __all__ = [
@@ -24,19 +26,26 @@ __all__ = [
     "Goal",
     "InputError",
     "Minimum",
+    "Sensing",
     "Site",
     "covered_area",
     "deploy",
     "minimize",
+    "read_sensors",
+    "read_site",
+    "score",
 ]
 
 _HOMES = {
     "CEC2022": "problems.cec2022",
-    "Goal": "settings",
-    "covered_area": "problems.exact",
     "Fleet": "problems.fleet",
+    "Goal": "settings",
     "InputError": "errors",
+    "Sensing": "settings",
     "Site": "problems.site",
+    "covered_area": "problems.exact",
+    "read_sensors": "files.sensor_file",
+    "read_site": "files.site_file",
 }
 
 

@@ -13,7 +13,9 @@ from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.batch import solve
 from gpthoa_torch.experiments.cases import CoverageCase, FunctionCase
 from gpthoa_torch.experiments.relocating import Relocator
+from gpthoa_torch.experiments.scoring import scoring_task
 from gpthoa_torch.experiments.task import Task
+from gpthoa_torch.files.plan_file import in_metres
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.coverage import CoverageProblem
 from gpthoa_torch.problems.fleet import Fleet
@@ -117,10 +119,24 @@ def deploy(
     outcome = solve(
         Task(case, algorithm, make_algorithm(algorithm, params or {}), effort), every=10
     )
-    return Deployment(
-        torch.tensor(outcome.points["start"]),
-        torch.tensor(outcome.points["layout"]),
-        {key: torch.tensor(values) for key, values in outcome.figures.items()},
-        torch.tensor(outcome.steps),
-        {key: torch.tensor(values) for key, values in outcome.curves.items()},
+    start, layout = (
+        torch.tensor(in_metres(site, fleet, outcome.points["start"], outcome.points[key]))
+        for key in ("start", "layout")
     )
+    metrics, history = (
+        {key: torch.tensor(values) for key, values in group.items()}
+        for group in (outcome.figures, outcome.curves)
+    )
+    return Deployment(start, layout, metrics, torch.tensor(outcome.steps), history)
+
+
+def score(site: Site, fleet: Fleet) -> dict[str, float]:
+    """The figures of a fleet where it stands, under the names that `deploy` gives them."""
+    if fleet.positions is None:
+        raise InputError("fleet: needs positions to be scored")
+    problem = CoverageProblem(site, fleet._pinned(), choose_backend("torch", "cpu"))
+    figures = solve(
+        scoring_task(CoverageCase("site", {}, Relocator(problem, "identity", 0))), every=1
+    ).figures
+    moving = ("amd", "amd_identity", "longest_move", "cr_start", "evaluations", "seconds")
+    return {key: values.item() for key, values in figures.items() if key not in moving}

@@ -10,6 +10,10 @@ MAX_CELLS = 2**24
 MAX_CELLS_ALONG = 2**18  # float32 still resolves a thirtieth of a cell at the far end
 MAX_ITERATIONS = 10**8
 MAX_SENSORS = 20_000
+MAX_VERTICES = 100_000
+MAX_WEIGHTS = 32  # different ones, among the priority zones
+MAX_FILE_BYTES = 50 * 10**6
+MAX_DISTANCE_TO_SITE = 20_000  # metres; further off, the coordinates are surely wrong
 MAX_COORDINATES = 2**26  # population x dimension, for one run
 
 Length = Annotated[float, Within(0.001, 10**6)]  # metres

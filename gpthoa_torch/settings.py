@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from gpthoa_torch.checks import Checked, Count, NonNegative, Within
+from gpthoa_torch.checks import Checked, Count, NonNegative, Positive, Share, Within
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.limits import MAX_ITERATIONS, MAX_SENSORS, Length, check_fleet, check_grid
 
@@ -41,9 +41,34 @@ class SiteSettings(Checked):
     length: Length
     width: Length
     cell: Length
+    file: str | None
+    feature: str | None
+    crs: str | None
 
     def check(self) -> None:
-        check_grid(self.length, self.width, self.cell)
+        if self.file is None:
+            check_grid(self.length, self.width, self.cell)
+            for key in ("feature", "crs"):
+                if getattr(self, key) is not None:
+                    raise InputError(f"{key}: needs site.file")
+
+
+@dataclass(frozen=True)
+class Sensing(Checked):
+    """Probabilistic sensing: a cell counts when its joint chance of detection reaches `threshold`.
+
+    A sensor detects for certain up to `certain` times its radius. The chance then falls as
+    exp(-decay * metres), and is 0 beyond the radius.
+    """
+
+    certain: Share = 0.6
+    decay: Annotated[float, Within(0, 10**6)] = 0.25
+    threshold: Annotated[float, Within(0.001, 0.999999)] = 0.8
+
+
+@dataclass(frozen=True)
+class SensingSettings(Sensing):
+    model: Literal["boolean", "probabilistic"] = "boolean"
 
 
 @dataclass(frozen=True)
@@ -52,9 +77,19 @@ class SensorSettings(Checked):
     counts: tuple[Annotated[int, Within(0)], ...]
 
     totals: tuple[Annotated[int, Within(1, MAX_SENSORS)], ...]
+    file: str | None
+    failed: tuple[str, ...]
+    encoding: str | None
+    decimal: Literal["point", "comma"] | None
+    radio_range: Positive | None
 
     def check(self) -> None:
-        check_fleet(self.radii, self.counts)
+        if self.file is None:
+            check_fleet(self.radii, self.counts)
+        if self.failed and self.file is None:
+            raise InputError("failed: needs sensors.file")
+        if self.totals and self.file is not None:
+            raise InputError("totals: cannot resize the table in sensors.file")
         _each_once("totals", self.totals, may_be_empty=True)
 
 
@@ -109,13 +144,14 @@ class LogSettings(Checked):
 @dataclass(frozen=True)
 class Settings(Effort):
     title: str
-    study: Literal["coverage", "cec2022", "pareto", "fewest"]
+    study: Literal["coverage", "cec2022", "pareto", "fewest", "score"]
     algorithm: tuple[str, ...]
     variants: dict[str, dict[str, Any]]
     params: dict[str, dict[str, Any]]
     site: SiteSettings
     sensors: SensorSettings
     relocation: Relocation
+    sensing: SensingSettings
     goal: Goal
     pareto: ParetoSettings
     matching: MatchingSettings
@@ -133,6 +169,14 @@ class Settings(Effort):
                 raise InputError(
                     f"variants.{name}.algorithm: must be one of {', '.join(self.params)}"
                 )
+        if self.study == "score" and self.sensors.file is None:
+            raise InputError("sensors.file: experiment=score needs a table to score")
+        if self.study == "fewest" and self.sensors.file is not None:
+            raise InputError(
+                "sensors.file: experiment=fewest takes sensors.radii and sensors.counts"
+            )
+        if self.study == "cec2022" and (self.site.file or self.sensors.file or self.goal != Goal()):
+            raise InputError("experiment: cec2022 takes no site.file, sensors.file or goal")
         known = [*self.params, *self.variants]
         for name in self.algorithm:
             if name not in known:

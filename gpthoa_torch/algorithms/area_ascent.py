@@ -20,7 +20,8 @@ from gpthoa_torch.algorithms.search import Algorithm, Search, ranking, take
 from gpthoa_torch.checks import Count, NonNegative, Positive, Share, Within
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.coverage import CoverageProblem
-from gpthoa_torch.problems.planning import Planning, Survey, lengths
+from gpthoa_torch.problems.ground import lengths
+from gpthoa_torch.problems.planning import Planning, Survey
 
 GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -81,7 +82,13 @@ class AreaAscent(Algorithm[Climbers]):
         return population + self.climbers * self.steps * iterations
 
     def objection(self, problem: Problem) -> str | None:
-        return None if isinstance(problem, CoverageProblem) else "it needs sensors on a site"
+        if not isinstance(problem, CoverageProblem):
+            return "it needs sensors on a site"
+        return (
+            "its exact area needs sensing.model=boolean; use vf_gpthoa"
+            if problem.fleet.sensing
+            else None
+        )
 
     def target(self, problem: Problem) -> float:
         return cast(CoverageProblem, problem).planning.best_cost
@@ -91,7 +98,8 @@ class AreaAscent(Algorithm[Climbers]):
         plan = planning(search)
         sensors = len(plan.radii)
         order = search.random.uniform(search.population, sensors).argsort(dim=2, stable=True)
-        share = plan.radii.take(order) ** 2 / (plan.radii**2).sum()
+        areas = plan.radii**2 * (1e-9 + ~plan.ground.fixed[:, 0])
+        share = areas.take(order) / areas.sum()
         along = share.cumsum(dim=2) - share / 2
         across = (
             GOLDEN * torch.arange(sensors, device=order.device, dtype=share.dtype)

@@ -4,7 +4,10 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.algorithms.random import Random
-from gpthoa_torch.problems.planning import Planning, lengths
+from gpthoa_torch.problems.ground import lengths
+from gpthoa_torch.problems.planning import Planning
+
+LANDMARK_SHARE = 0.1  # of the hops jump to a landmark, on a site that has any
 
 
 def hop(
@@ -43,16 +46,22 @@ def hop(
     def ranges_from(point: Tensor) -> Tensor:
         return lengths(x - point) / plan.mean_radius
 
+    stuck = 1e9 * plan.ground.fixed
     bordering = choose((exposed[..., None] + 1e-12).log())
     hole = of(bordering, layout + plan.radii[:, None] * gap / lengths(gap).clamp(min=1e-300))
-    near = choose(-((ranges_from(hole) / 1.5) ** 2))
+    exploring = random.uniform(count, 1, 1) < LANDMARK_SHARE * bool(len(plan.landmarks))
+    if len(plan.landmarks):
+        hole = torch.where(
+            exploring, plan.landmarks[random.integers(len(plan.landmarks), count, 1)], hole
+        )
+    near = choose(-((ranges_from(hole) / 1.5) ** 2) - stuck)
     # When movement counts, a partner from afar costs more than it can gain.
     cost = ranges_from(of(near, x)) if plan.limits_movement else torch.zeros_like(radii)
-    partner = choose(-cost - 1e6 * (radii == of(near, radii)))
+    partner = choose(-cost - 1e6 * (radii == of(near, radii)) - stuck)
     swapped = torch.where(
         index == near, of(partner, x), torch.where(index == partner, of(near, x), x)
     )
-    jumped = torch.where(index == choose(-4 * radii.log() - cost / 2), hole, x)
+    jumped = torch.where(index == choose(-4 * radii.log() - cost / 2 - stuck), hole, x)
     shaken = x + shake * plan.mean_radius * random.normal(count, sensors, 2) * (
         ranges_from(hole) < 2.5
     )
@@ -60,5 +69,6 @@ def hop(
     swaps, jumps = (1 / 3, 1 / 3) if plan.limits_movement else shares
     if not plan.mixed:
         swaps, jumps = 0, 1 / 2
-    lot = random.uniform(count, 1, 1)
-    return torch.where(lot < swaps, swapped, torch.where(lot < swaps + jumps, jumped, shaken))
+    kind = random.uniform(count, 1, 1)
+    hopped = torch.where(kind < swaps, swapped, torch.where(kind < swaps + jumps, jumped, shaken))
+    return torch.where(exploring, jumped, hopped)

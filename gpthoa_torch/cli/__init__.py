@@ -15,7 +15,7 @@ from gpthoa_torch.cli.messages import EXPECTED, explain
 def _job(config: DictConfig) -> None:
     folder = Path(HydraConfig.get().runtime.output_dir)
     try:
-        settings = settings_of(config)
+        settings = settings_of(config, Path(HydraConfig.get().runtime.cwd))
         from gpthoa_torch.experiments.run import run_job
 
         run_job(settings, folder)

@@ -17,5 +17,16 @@ def values_of(config: DictConfig) -> dict[str, Any]:
     return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
 
 
-def settings_of(config: DictConfig) -> Settings:
-    return build(Settings, values_of(config))
+def settings_of(config: DictConfig, launched_in: Path) -> Settings:
+    """Paths become absolute, since Hydra may have changed the working folder."""
+    values = values_of(config)
+    for section in (values.get("site"), values.get("sensors")):
+        if isinstance(section, dict) and isinstance(section.get("file"), str | int):
+            section["file"] = str(_located(str(section["file"]), launched_in))
+    return build(Settings, values)
+
+
+def _located(name: str, launched_in: Path) -> Path:
+    if name.startswith("example:"):
+        return _PACKAGE / "example" / name.removeprefix("example:")
+    return Path(name).expanduser() if name.startswith("~/") else launched_in / name

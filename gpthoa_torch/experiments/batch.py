@@ -102,7 +102,7 @@ class Batch:
             (step,),
             {
                 key: figures[key][:, None]
-                for key in ("cr", "ce", "or", "amd", "best", "evaluations")
+                for key in ("cr", "cr_weighted", "ce", "or", "amd", "best", "evaluations")
                 if key in figures
             },
         )
@@ -135,3 +135,12 @@ class Batch:
 def solve(task: Task, every: int) -> Outcome:
     """Every run of a task, with nothing written."""
     return join([as_outcome(task, Batch(task, runs, every).finish()) for runs in task.batches()])
+
+
+def warm_up(task: Task) -> None:
+    """Take one small step, so that compiling and loading kernels is not timed as search."""
+    engine = Engine(
+        task.algorithm, task.case.problem, 0, range(1), task.algorithm.smallest_population, 1
+    )
+    while not engine.finished:
+        engine.advance()

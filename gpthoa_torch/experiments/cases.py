@@ -11,6 +11,7 @@ from gpthoa_torch.algorithms.search import Population
 from gpthoa_torch.experiments.relocating import Relocator
 from gpthoa_torch.kernels import portable
 from gpthoa_torch.problems.base import Problem
+from gpthoa_torch.problems.connectivity import spanning_forest
 from gpthoa_torch.problems.coverage import CoverageProblem
 from gpthoa_torch.problems.metrics import GridMetrics
 from gpthoa_torch.problems.relocation import moves
@@ -78,11 +79,19 @@ class CoverageCase(Case):
         )
         figures |= self.precise(torch.tensor(layouts))
         plan = self.problem.planning
-        figures["cr_exact"] = plan.coverage(layouts)
+        exact = plan.coverage(layouts)
+        figures |= exact
         figures["longest_move"] = moves(starts, layouts).max(axis=1)
         if self.problem.has_goal:
             figures["goal_met"] = plan.meets_goal(
-                figures["cr_exact"], figures["longest_move"]
+                np.min(list(exact.values()), axis=0), figures["longest_move"]
             ).astype(np.int64)
+        components = np.array(
+            [spanning_forest(layout, self.problem.fleet._radio_ranges)[0] for layout in layouts]
+        )
+        figures |= {
+            "components": components.max(axis=1) + 1,
+            "cut_off": (components > 0).sum(axis=1),
+        }
         figures["cr_start"] = self.precise(torch.tensor(starts))["cr"]
         return figures, {"start": starts, "layout": layouts}

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case, CoverageCase
-from gpthoa_torch.experiments.study import Coverage, Solve
+from gpthoa_torch.experiments.deployment import Coverage, best_run
+from gpthoa_torch.experiments.study import Solve
 from gpthoa_torch.limits import MAX_SENSORS
 from gpthoa_torch.problems.coverage import CoverageProblem
 from gpthoa_torch.reporting import frontiers
@@ -83,6 +84,8 @@ class Fewest(Coverage):
     def report(self, outcomes: list[Outcome]) -> list[Block]:
         return frontiers.fewest(outcomes, self.bound, self.settings.goal.coverage or 1)
 
+    def plans(self, outcomes: list[Outcome]) -> dict[str, tuple[Outcome, int]]:
+        return {".": best_run([frontiers.smallest(outcomes) or outcomes[-1]], False)}
+
     def missed(self, outcomes: list[Outcome]) -> str | None:
-        found = any(outcome.figures["goal_met"].any() for outcome in outcomes)
-        return None if found else super().missed(outcomes[-1:])
+        return None if frontiers.smallest(outcomes) else super().missed(outcomes[-1:])

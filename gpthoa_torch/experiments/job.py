@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gpthoa_torch.algorithms.engine import Arrays
-from gpthoa_torch.experiments.batch import Batch, as_outcome
+from gpthoa_torch.experiments.batch import Batch, as_outcome, warm_up
 from gpthoa_torch.experiments.task import Task
 from gpthoa_torch.files.storage import save_arrays, write_csv
 from gpthoa_torch.reporting import records
@@ -42,6 +42,7 @@ class Job:
                     join([*parts, as_outcome(task, batch.record)]), batch.record["steps"][-1]
                 )
 
+        warm_up(task)
         with progress_bar(place.as_posix(), self.settings.log.progress) as show_progress:
             for runs in task.batches():
                 record = self._run(Batch(task, runs, self.settings.log.every), watch)

@@ -4,16 +4,21 @@ from dataclasses import asdict
 from pathlib import Path
 
 from gpthoa_torch.errors import GoalMissed
+from gpthoa_torch.experiments.deployment import Coverage, Score
 from gpthoa_torch.experiments.frontiers import Fewest, Pareto
 from gpthoa_torch.experiments.job import Job
-from gpthoa_torch.experiments.study import Benchmarks, Coverage, Study
+from gpthoa_torch.experiments.study import Benchmarks, Study
+from gpthoa_torch.files.plan_file import write_plan
 from gpthoa_torch.kernels import choose_backend
+from gpthoa_torch.reporting import site_map
 from gpthoa_torch.reporting.console import say, show_headlines
-from gpthoa_torch.reporting.page import Note, write_report
-from gpthoa_torch.settings import Settings
+from gpthoa_torch.reporting.outcome import Outcome
+from gpthoa_torch.reporting.page import Block, Note, write_report
+from gpthoa_torch.settings import Goal, Settings
 
 STUDIES: dict[str, type[Study]] = {
     "coverage": Coverage,
+    "score": Score,
     "cec2022": Benchmarks,
     "pareto": Pareto,
     "fewest": Fewest,
@@ -24,26 +29,53 @@ def run_job(settings: Settings, folder: Path) -> None:
     backend = choose_backend(settings.backend, settings.device)
     study = STUDIES[settings.study](settings, backend)
     machine = f"device {backend.device}, backend {backend.name}"
-    say(machine)
+    say("\n".join([machine, *study.notes()]))
     job = Job(settings, folder)
     study.run(job.solve)
     job.write_tables()
-    blocks = study.report(job.outcomes)
-    show_headlines(blocks)
-    if missed := study.missed(job.outcomes):
-        blocks.insert(0, Note(f"The goal was not reached: {missed}."))
+    plan, results = _write_plans(study, job.outcomes, folder), study.report(job.outcomes)
+    show_headlines([*results, *plan])
+    missed = study.missed(job.outcomes)
+    blocks = [
+        *([Note(f"The goal was not reached: {missed}.")] if missed else []),
+        *site_map.assumptions(study.notes()),
+        *plan,
+        *results,
+    ]
+    write_report(
+        folder,
+        settings.title,
+        f"{_effort(settings)}; {machine}",
+        blocks,
+        asdict(settings),
+        settings.report.formats,
+    )
+    say(f"Report: {folder / 'report.html'}")
+    if missed:
+        raise GoalMissed(f"goal not reached: {missed}. The best plan is saved in {folder}")
+
+
+def _write_plans(study: Study, outcomes: list[Outcome], folder: Path) -> list[Block]:
+    """A job with a user's file or a goal is there for its plan; others compare algorithms."""
+    settings, blocks = study.settings, []
+    if study.notes() or settings.goal != Goal() or settings.study == "pareto":
+        for place, (outcome, run) in study.plans(outcomes).items():
+            plan = site_map.plan_of(outcome, run)
+            write_plan(
+                plan,
+                folder / place,
+                {"case": outcome.subject.name, "algorithm": outcome.algorithm, "run": run},
+            )
+            blocks += site_map.describe(plan, outcome, run) if place == "." else []
+    return blocks
+
+
+def _effort(settings: Settings) -> str:
+    if settings.study == "score":
+        return "No search"
     budget = (
         f"{settings.evaluations:,} evaluations"
         if settings.evaluations
         else f"{settings.iterations:,} iterations"
     )
-    subtitle = (
-        f"{settings.runs} runs, population {settings.population}, {budget}, seed {settings.seed}; "
-        f"{machine}"
-    )
-    write_report(
-        folder, settings.title, subtitle, blocks, asdict(settings), settings.report.formats
-    )
-    say(f"Report: {folder / 'report.html'}")
-    if missed:
-        raise GoalMissed(f"goal not reached: {missed}. The best plan is saved in {folder}")
+    return f"{settings.runs} runs, population {settings.population}, {budget}, seed {settings.seed}"

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 FORMAT = 1
+FORMULA = re.compile(r"'*[-+=@]")
 
 
 @contextmanager
@@ -37,12 +39,22 @@ def write_bytes(path: Path, content: bytes) -> None:
         file.write(content)
 
 
-def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
-    """UTF-8, with floats at full precision."""
+def write_csv(path: Path, rows: Iterable[Sequence[Any]], marked: bool = False) -> None:
+    """UTF-8, with a byte-order mark if `marked`, and floats at full precision."""
     with atomically(path) as file:
-        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+        text = io.TextIOWrapper(file, encoding="utf-8-sig" if marked else "utf-8", newline="")
         csv.writer(text, lineterminator="\n").writerows(rows)
         text.detach()
+
+
+def as_text(name: str) -> str:
+    """A name for a CSV cell. One that a spreadsheet would run as a formula gets an apostrophe."""
+    return f"'{name}" if FORMULA.match(name) else name
+
+
+def as_typed(cell: str) -> str:
+    """The inverse of `as_text`."""
+    return cell.removeprefix("'") if FORMULA.match(cell) else cell
 
 
 def save_arrays(path: Path, arrays: Mapping[str, NDArray[Any]]) -> None:

@@ -11,7 +11,7 @@ from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.interface import Backend, Floats, ForceLaw, Scene, Stream
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.fleet import Fleet
-from gpthoa_torch.problems.ground import Ground
+from gpthoa_torch.problems.ground import ground_of
 from gpthoa_torch.problems.planning import Planning
 from gpthoa_torch.problems.site import Site
 from gpthoa_torch.settings import Goal
@@ -29,27 +29,28 @@ class CoverageProblem(Problem):
         enough: float | None = None,
     ) -> None:
         self.site, self.fleet, self.backend, self.goal = site, fleet, backend, goal or Goal()
-        self.scene = Scene(site.cell, site._weights, fleet.radii, site._border)
+        self.scene = Scene(site.cell, site._weights, fleet.radii, site._border, fleet._fading)
         self.grid = backend.grid(self.scene)
-        self.ground = Ground(site, fleet, backend.device)
+        self.ground = ground_of(site, fleet, backend.device)
         self.weight = float(site._weights.sum(dtype=np.float64))
         self.upper = self.ground.upper[torch.float32].flatten()
-        self.lower = torch.zeros_like(self.upper)
+        self.lower = self.ground.lower[torch.float32].flatten()
         self.enough, self.has_goal = enough, self.goal != Goal() or enough is not None
         if self.has_goal:
             self.special_demand = "it cannot honour goal.coverage or goal.max_move; use area_ascent"
 
     @cached_property
     def planning(self) -> Planning:
-        return Planning(self.site, self.fleet, self.goal, self.enough, self.backend, self.ground)
+        return Planning(self.ground, self.fleet, self.goal, self.enough, self.backend)
 
     @property
     def is_the_papers(self) -> bool:
         deck = (self.site.length, self.site.width, self.site.cell) == (200, 40, 1)
-        return deck and sorted(self.fleet.radii) == [6] * 20 + [8] * 20 + [10] * 20
+        plain = self.site._rectangle and self.fleet.positions is None and not self.fleet.sensing
+        return deck and plain and sorted(self.fleet.radii) == [6] * 20 + [8] * 20 + [10] * 20
 
     def cost(self, x: Tensor) -> Tensor:
-        """Minus the coverage rate of Eq. (3), in percent."""
+        """Minus the coverage rate of Eq. (3), weighted by any priorities, in percent."""
         covered = self.grid.covered(x.reshape(-1, len(self.fleet), 2))
         return covered.view(x.shape[:-1]) * (-100 / self.weight)
 
@@ -61,9 +62,11 @@ class CoverageProblem(Problem):
         return self.grid.forces(x.reshape(-1, len(self.fleet), 2), law).view(*x.shape[:-1], -1, 2)
 
     def drop(self, seed: int, runs: Tensor) -> Tensor:
-        """Where the sensors of each run begin: a uniform drop, the same for every algorithm."""
+        """Where the sensors of each run begin: as given, or in a uniform drop."""
+        if self.ground.given is not None:
+            return self.ground.given.repeat(len(runs), 1, 1)
         u = portable.uniform(Stream(seed, runs, DROP, 0), 2 * len(self.fleet))
-        return self.ground.spread(u.double().view(len(runs), -1, 2))
+        return self.ground.confine(self.ground.spread(u.double().view(len(runs), -1, 2)))
 
     def starts(self, seed: int, runs: Sequence[int]) -> Floats:
         return self.drop(seed, torch.tensor(runs, device=self.backend.device)).cpu().numpy()

@@ -1,5 +1,6 @@
 """The exact covered area of a site, and its place in autograd."""
 
+import math
 from typing import Any
 
 import torch
@@ -38,4 +39,10 @@ def covered_area(site: Site, fleet: Fleet, layouts: Tensor) -> Tensor:
         )
     if layouts.is_cpu and not layouts.isfinite().all():
         raise InputError("layouts: must be finite")
+    (x, y), cos, sin = (
+        (layouts - layouts.new_tensor(site._frame.origin)).unbind(-1),
+        math.cos(site._frame.angle),
+        math.sin(site._frame.angle),
+    )
+    layouts = torch.stack([cos * x + sin * y, cos * y - sin * x], dim=-1)
     return _Area.apply(layouts.reshape(-1, len(fleet), 2), site, fleet).view(layouts.shape[:-2])

@@ -1,20 +1,39 @@
 """The sensors that are to be placed."""
 
+import copy
 import heapq
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpthoa_torch.checks import Within, convert
+from gpthoa_torch.checks import Positive, Within, convert
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.kernels.interface import Fading, Floats
 from gpthoa_torch.limits import Length, check_fleet
+from gpthoa_torch.settings import Sensing
 
 
 class Fleet:
-    """`counts[k]` sensors of range `radii[k]` metres; one of each radius without `counts`."""
+    """`counts[k]` sensors of range `radii[k]` metres; one of each radius without `counts`.
 
-    def __init__(self, radii: Sequence[float], counts: Sequence[int] | None = None) -> None:
+    `positions`, `(sensors, 2)` in the site's metres, are where they stand now; without them each
+    run drops them uniformly. `fixed` marks those that cannot move. `sensing` makes detection
+    probabilistic. `radio_range` is in metres, and by default twice each sensor's radius.
+    """
+
+    def __init__(
+        self,
+        radii: Sequence[float],
+        counts: Sequence[int] | None = None,
+        *,
+        positions: Any = None,
+        fixed: Sequence[bool] | None = None,
+        ids: Sequence[str] | None = None,
+        sensing: Sensing | None = None,
+        radio_range: float | None = None,
+    ) -> None:
         sizes = convert(radii, tuple[Length, ...], "radii")
         numbers = (
             (1,) * len(sizes)
@@ -23,7 +42,23 @@ class Fleet:
         )
         check_fleet(sizes, numbers)
         self.radii = np.repeat(np.array(sizes, np.float64), numbers)
-        self.ids = tuple(map(str, range(len(self))))
+        self.ids: tuple[str, ...] = self._each(range(len(self)) if ids is None else ids, str, "ids")
+        self.fixed = np.array(
+            self._each([False] * len(self) if fixed is None else fixed, bool, "fixed")
+        )
+        self.positions: Floats | None = None
+        if positions is not None:
+            points = self._each(positions, tuple[float, ...], "positions")
+            if any(len(point) != 2 for point in points):
+                raise InputError("positions: must hold an x and a y for each sensor")
+            self.positions = np.array(points)
+        elif self.fixed.any():
+            raise InputError("fixed: needs positions")
+        if len(set(self.ids)) < len(self):
+            raise InputError("ids: must all differ")
+        self.sensing: Sensing | None = convert(sensing, Sensing | None, "sensing")
+        self.radio_range: float | None = convert(radio_range, Positive | None, "radio_range")
+        self.notes: tuple[str, ...] = ()  # what was assumed in reading its file
 
     def __len__(self) -> int:
         return len(self.radii)
@@ -33,9 +68,35 @@ class Fleet:
         """The area that the sensors would cover if no two overlapped, in square metres."""
         return float(np.pi * np.square(self.radii).sum())
 
+    @property
+    def _radio_ranges(self) -> Floats:
+        return 2 * self.radii if self.radio_range is None else np.full(len(self), self.radio_range)
+
+    @property
+    def _fading(self) -> Fading | None:
+        return (
+            Fading(self.sensing.certain, self.sensing.decay, self.sensing.threshold)
+            if self.sensing
+            else None
+        )
+
+    def _each(self, values: Any, kind: Any, name: str) -> Any:
+        values = convert(values, tuple[kind, ...], name)
+        if len(values) != len(self):
+            raise InputError(f"{name}: has {len(values)} entries for {len(self)} sensors")
+        return values
+
     def _types(self) -> list[NDArray[np.int64]]:
         """The groups of sensors that can take each other's places."""
-        return [np.flatnonzero(self.radii == radius) for radius in np.unique(self.radii)]
+        return [
+            np.flatnonzero((self.radii == radius) & ~self.fixed)
+            for radius in np.unique(self.radii[~self.fixed])
+        ]
+
+    def _pinned(self) -> "Fleet":
+        pinned = copy.copy(self)
+        pinned.fixed = np.ones(len(self), bool)
+        return pinned
 
     def _resized(self, total: int) -> "Fleet":
         """`total` sensors in this fleet's mix. By Webster's method, so no type ever shrinks."""
@@ -46,4 +107,4 @@ class Fleet:
             kind = claims[0][1]
             taken[kind] += 1
             heapq.heapreplace(claims, ((taken[kind] + 0.5) / int(counts[kind]), kind))
-        return Fleet((-radii).tolist(), taken)
+        return Fleet((-radii).tolist(), taken, sensing=self.sensing, radio_range=self.radio_range)

@@ -1,5 +1,7 @@
 """The paper's figures of merit for a batch of layouts."""
 
+from dataclasses import replace
+
 import numpy as np
 from torch import Tensor
 
@@ -11,14 +13,22 @@ class GridMetrics:
     """CR, CE and OR on the given back end, in the precision of the layouts."""
 
     def __init__(self, problem: CoverageProblem, backend: Backend) -> None:
-        self.grid = backend.grid(problem.scene)
+        scene = problem.scene
+        self.grid = backend.grid(replace(scene, weights=np.sign(scene.weights)))
+        self.weighted = backend.grid(scene) if problem.site._priority else None
+        self.weight = problem.weight
         self.cells = np.count_nonzero(problem.scene.weights)
         self.density = problem.fleet.disk_area / problem.site.area
 
     def __call__(self, layouts: Tensor) -> dict[str, Floats]:
         coverage = self.grid.covered(layouts).cpu().double().numpy() / self.cells
-        return {
+        figures = {
             "cr": coverage,  # Eq. (3)
             "ce": coverage / self.density,  # Eq. (4)
             "or": self.grid.overlapped(layouts).cpu().double().numpy() / self.cells,  # Eq. (7)
         }
+        if self.weighted:
+            figures["cr_weighted"] = np.minimum(
+                self.weighted.covered(layouts).cpu().double().numpy() / self.weight, 1
+            )
+        return figures

@@ -3,13 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
-from gpthoa_torch.kernels.interface import Backend
+from gpthoa_torch.kernels.interface import Backend, Floats
 from gpthoa_torch.problems.boundary import edges_of
 from gpthoa_torch.problems.fleet import Fleet
-from gpthoa_torch.problems.ground import Ground
+from gpthoa_torch.problems.ground import Ground, lengths
 from gpthoa_torch.problems.relocation import match_optimally
 from gpthoa_torch.problems.site import Site
 from gpthoa_torch.settings import Goal
@@ -19,42 +21,49 @@ COVERED = 1e-9
 OUT_OF_REACH = 1e8  # the cost of missing the goal: more metres than any sensor can move
 
 
-def lengths(vectors: Tensor) -> Tensor:
-    """From `(..., 2)` to `(..., 1)`."""
-    x, y = (vectors * vectors).split(1, dim=-1)
-    return (x + y).sqrt_()
-
-
 class Survey(NamedTuple):
     """All that one evaluation tells about layouts `(runs, members, sensors, 2)`."""
 
     cost: Tensor  # (runs, members): what ranks plans
     missing: Tensor  # (runs, members): uncovered square metres, weighted
-    shortfall: Tensor  # (runs, members): the uncovered share that the goal is judged by
+    shortfall: Tensor  # (runs, members): the uncovered share, plain or weighted if that is more
     travel: Tensor  # (runs, members): metres moved in all; 0 without a coverage goal
     gradient: Tensor  # of the weighted area
-    weight: Tensor | float  # of the ground at each sensor's free arcs
+    weight: Tensor | float  # of the heaviest ground at each sensor's free arcs
     gap: Tensor  # as in `Cover`
     exposed: Tensor
+
+
+def _landmarks(site: Site) -> Floats:
+    """Points that no gradient may lead to: in priority zones, and in separate parts."""
+    regions = [
+        *site._priority.values(),
+        *([site._outline] if shapely.get_num_geometries(site._outline) > 1 else []),
+    ]
+    return shapely.get_coordinates(
+        shapely.point_on_surface(shapely.get_parts(np.array(regions, object)))
+    )
 
 
 class Planning:
     """`enough` asks for a coverage as `goal.coverage` does, but with no regard to movement."""
 
     def __init__(
-        self,
-        site: Site,
-        fleet: Fleet,
-        goal: Goal,
-        enough: float | None,
-        backend: Backend,
-        ground: Ground,
+        self, ground: Ground, fleet: Fleet, goal: Goal, enough: float | None, backend: Backend
     ) -> None:
-        self.site, self.fleet, self.goal, self.ground = site, fleet, goal, ground
+        site, self.ground, self.fleet, self.goal = ground.site, ground, fleet, goal
         self.cover = backend.area(edges_of(site._outline), fleet.radii)
+        self.zones = {
+            weight: backend.area(edges_of(region), fleet.radii)
+            for weight, region in site._priority.items()
+        }
         self.area = site.area
+        self.weighted_area = self.area + sum(
+            (weight - 1) * region.area for weight, region in site._priority.items()
+        )
         self.radii = torch.tensor(fleet.radii, device=backend.device)
         self.mean_radius, self.mixed = float(fleet.radii.mean()), len(fleet._types()) > 1
+        self.landmarks = torch.tensor(_landmarks(site), device=backend.device)
         self.limits_movement = goal != Goal()
         self.wanted = goal.coverage or enough
         self.may_miss = max(1 - (self.wanted or 1), COVERED)
@@ -64,36 +73,51 @@ class Planning:
         """A cost that cannot be beaten: no move, enough coverage, or no disk wasted."""
         if self.goal.coverage is not None:
             return 0.0
-        unreachable = 1 - self.fleet.disk_area / self.area
+        unreachable = 0 if self.zones else 1 - self.fleet.disk_area / self.area
         return max(self.may_miss - COVERED / 2, unreachable + COVERED / 10)
 
     def survey(self, x: Tensor, start: Tensor) -> Survey:
-        cover = self.cover(x.flatten(0, 1))
-        area, gradient, gap, exposed = (part.unflatten(0, x.shape[:2]) for part in cover)
+        layouts, batch = x.flatten(0, 1), x.shape[:2]
+        area, gradient, gap, exposed = (part.unflatten(0, batch) for part in self.cover(layouts))
         missing = (self.area - area).clamp_(min=0)
         cost = shortfall = missing / self.area
+        weight: Tensor | float = 1.0
+        if self.zones:
+            weight = torch.ones_like(exposed)[..., None]
+            for own, kernel in self.zones.items():
+                inside, pull, _, arcs = (part.unflatten(0, batch) for part in kernel(layouts))
+                area, gradient = area + (own - 1) * inside, gradient + (own - 1) * pull
+                weight = weight.maximum((arcs[..., None] > 1e-9) * own)
+            missing = (self.weighted_area - area).clamp_(min=0)
+            shortfall = shortfall.maximum(missing / self.weighted_area)
+            cost = shortfall if self.wanted else missing / self.weighted_area
         travel = torch.zeros_like(cost)
         if self.goal.coverage is not None:
             travel = lengths(x - start).sum(dim=(2, 3))
             # The margin is for rounding: the saved layout is measured again, in another order.
-            cost = torch.where(
-                shortfall <= self.may_miss - COVERED / 10,
-                travel / len(self.radii),
-                OUT_OF_REACH * (1 + shortfall),
-            )
-        return Survey(cost, missing, shortfall, travel, gradient, 1.0, gap, exposed)
+            met = shortfall <= self.may_miss - COVERED / 10
+            cost = torch.where(met, travel / len(self.radii), OUT_OF_REACH * (1 + shortfall))
+        return Survey(cost, missing, shortfall, travel, gradient, weight, gap, exposed)
 
     def allowed(self, x: Tensor, start: Tensor) -> Tensor:
-        """The nearest layouts on allowed ground and within the cap on moves. May overwrite `x`."""
-        x = self.ground.confine(x)
-        if self.goal.max_move is None:
-            return x
+        """Layouts near `x` on allowed ground and within the cap on moves. May overwrite `x`."""
+        if not self.limits_movement:
+            return self.ground.confine(x)
         move = x - start
-        return self.ground.confine(
-            start
-            + move
-            * (self.goal.max_move * (1 - 1e-9) / lengths(move).clamp(min=1e-300)).clamp(max=1)
-        )
+        distance, cap = lengths(move), self.goal.max_move
+        at_home = distance == 0
+        if cap is None:
+            x = self.ground.confine(x)
+        else:
+            # The ground may push a sensor back over the cap: aim shorter once, then give up.
+            cap, direction = cap * (1 - 1e-9), move / distance.clamp(min=1e-300)
+            aim = distance.clamp(max=cap * (1 - 1e-9))
+            for _ in range(2):
+                x = self.ground.confine(start + direction * aim)
+                excess = (lengths(x - start) - cap).clamp(min=0)
+                aim = (aim - 2 * excess).clamp(min=0)
+            at_home |= excess > 0
+        return torch.where(at_home, start if self.ground.home is None else self.ground.home, x)
 
     def rematched(self, start: Tensor, x: Tensor) -> Tensor:
         matched = match_optimally(
@@ -101,15 +125,22 @@ class Planning:
         )
         return torch.tensor(matched, device=x.device)
 
-    def coverage(self, layouts: np.ndarray) -> np.ndarray:
-        """The exact share of the site that is covered."""
-        share = (
-            self.cover(torch.tensor(layouts, device=self.radii.device)).area.cpu().numpy()
-            / self.area
-        )
-        return np.where(share > 1 - 1e-12, 1, share.clip(min=0))
+    def coverage(self, layouts: Floats) -> dict[str, Floats]:
+        """The exact share of the site that is covered and, if it has priorities, of its weight."""
+        x = torch.tensor(layouts, device=self.radii.device)
+        area = self.cover(x).area
+        shares = {"cr_exact": area / self.area}
+        if self.zones:
+            shares["cr_exact_weighted"] = (
+                sum(((own - 1) * kernel(x).area for own, kernel in self.zones.items()), area)
+                / self.weighted_area
+            )
+        return {
+            key: share.clamp(min=0).masked_fill(share > 1 - 1e-12, 1).cpu().numpy()
+            for key, share in shares.items()
+        }
 
-    def meets_goal(self, coverage: np.ndarray, longest_move: np.ndarray) -> np.ndarray:
+    def meets_goal(self, coverage: Floats, longest_move: Floats) -> NDArray[np.bool_]:
         covers = self.wanted is None or coverage >= 1 - self.may_miss
         return np.logical_and(
             covers, longest_move <= (np.inf if self.goal.max_move is None else self.goal.max_move)

@@ -22,6 +22,7 @@ from gpthoa_torch.reporting.outcome import Outcome
 from gpthoa_torch.reporting.style import GROUND, INK, type_colours
 
 TAGS = {
+    "cr_weighted": "leader/weighted",
     "cr": "leader/CR",
     "ce": "leader/CE",
     "or": "leader/OR",

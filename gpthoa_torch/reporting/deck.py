@@ -43,7 +43,7 @@ def panels(site: Site, fleet: Fleet, count: int) -> tuple[Figure, list[Axes]]:
     rows, left, above, below = -(-count // columns), 0.6, 0.3, 0.45
     width = (PAGE_WIDTH - 0.15) / columns - left
     height = min(max(width * aspect, 0.4), 5.0)
-    page = rows * (height + above + below) + 0.35
+    page = rows * (height + above + below) + 0.4
     figure = Figure(figsize=(PAGE_WIDTH, page))
     boxes = [
         (
@@ -64,7 +64,10 @@ def panels(site: Site, fleet: Fleet, count: int) -> tuple[Figure, list[Axes]]:
     return figure, [figure.add_axes(box) for box in boxes]
 
 
-def draw_layout(axes: Axes, site: Site, fleet: Fleet, layout: Floats, title: str) -> None:
+def draw_layout(
+    axes: Axes, site: Site, fleet: Fleet, layout: Floats, title: str, start: Floats | None = None
+) -> None:
+    """The view takes in `start` too, as far as a quarter of the site's length."""
     colours, diameters = type_colours(fleet.radii.tolist()), 2 * fleet.radii
     fine = min(1.0, 60 * float(fleet.radii.mean()) / site.length)
     disks = EllipseCollection(
@@ -80,11 +83,48 @@ def draw_layout(axes: Axes, site: Site, fleet: Fleet, layout: Floats, title: str
     )
     axes.add_collection(disks, autolim=False)
     axes.add_artist(patch(site._outline, fill=False, edgecolor=INK, linewidth=1.2 * fine))
+    for weight, region in site._priority.items():
+        axes.add_artist(
+            patch(
+                region,
+                facecolor="none",
+                edgecolor="#882255",
+                hatch="..",
+                linewidth=0.6,
+                alpha=0.6,
+                label="priority",
+            )
+        )
+        axes.annotate(
+            f"weight {weight:g}",
+            (region.geoms[0].centroid.x, region.geoms[0].bounds[3]),
+            ha="center",
+            va="bottom",
+            fontsize=7,
+            color="#882255",
+        )
+    if not site._keep_out.is_empty:
+        axes.add_artist(
+            patch(
+                site._keep_out,
+                facecolor="none",
+                edgecolor="#555555",
+                hatch="xxxx",
+                linewidth=0.6,
+                label="keep-out",
+            )
+        )
     axes.scatter(layout[:, 0], layout[:, 1], s=9 * fine**2, c=colours, linewidths=0, zorder=3)
     extra = margin(site, fleet)
+    corner, far = np.array([site.length, site.width]), site.length / 4
+    points = np.vstack([layout, layout if start is None else start]).clip(-far, corner + far)
+    low, high = (
+        np.minimum(points.min(axis=0) - extra / 4, -extra),
+        np.maximum(points.max(axis=0) + extra / 4, corner + extra),
+    )
     axes.set(
-        xlim=(-extra, site.length + extra),
-        ylim=(-extra, site.width + extra),
+        xlim=(low[0], high[0]),
+        ylim=(low[1], high[1]),
         aspect="equal",
         xlabel="m",
         ylabel="m",
@@ -128,6 +168,7 @@ def before_and_after(outcome: Outcome, run: int) -> Figure:
         fleet,
         layout,
         f"After {outcome.algorithm}, run {run}: {_scores(outcome, run)}",
+        start,
     )
     draw_moves(after, start, layout)
     key = Line2D([], [], marker="o", ms=3, mfc="white", lw=0.6, color=INK, label="start and move")

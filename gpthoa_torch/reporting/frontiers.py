@@ -64,9 +64,14 @@ def _front(outcomes: Sequence[Outcome]) -> Figure:
     return figure
 
 
+def smallest(outcomes: Sequence[Outcome]) -> Outcome | None:
+    enough = (outcome for outcome in outcomes if outcome.figures["goal_met"].any())
+    return min(enough, key=lambda outcome: outcome.subject.factors["sensors"], default=None)
+
+
 def fewest(outcomes: Sequence[Outcome], bound: int, goal: float) -> list[Block]:
     ordered = sorted(outcomes, key=lambda outcome: outcome.subject.factors["sensors"])
-    found = next((outcome for outcome in ordered if outcome.figures["goal_met"].any()), None)
+    found = smallest(outcomes)
     floor = f"Fewer than {bound} cannot, as their disks add up to too small an area."
     blocks: list[Block] = [
         Heading("The smallest fleet found"),
@@ -84,16 +89,13 @@ def fewest(outcomes: Sequence[Outcome], bound: int, goal: float) -> list[Block]:
         f"{count} of {radius:g} m"
         for radius, count in Counter(found.subject.fleet.radii.tolist()).items()
     )
-    run = int(np.argmax(found.figures["cr_exact"] + found.figures["goal_met"]))
     panel = charts.Panel("", "cr_exact", ordered)
     return [
         *blocks,
         Note(
-            f"{len(found.subject.fleet)} sensors ({mix}) cover {goal:.4%} or more, in run {run}. "
-            f"{floor}",
+            f"{len(found.subject.fleet)} sensors ({mix}) cover {goal:.4%} or more. {floor}",
             headline=True,
         ),
-        Picture("deck", "Its layout", partial(deck.before_and_after, found, run)),
         Picture(
             "sensors",
             "Mean and standard deviation against the number of sensors. A run stops at the goal",

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from gpthoa_torch.files.plan_file import in_metres
+from gpthoa_torch.files.storage import as_text
 from gpthoa_torch.reporting.outcome import Outcome
 
 Row = Sequence[Any]
@@ -38,13 +40,30 @@ def _figure_rows(outcomes: Sequence[Outcome], columns: list[str]) -> Iterator[Ro
 
 
 def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
-    yield (*KEYS, "sensor", "radius", "start_x", "start_y", "x", "y")
+    mapped = outcomes[0].subject.site and outcomes[0].subject.site._projection
+    yield (
+        *KEYS,
+        "sensor",
+        "radius",
+        "start_x",
+        "start_y",
+        "x",
+        "y",
+        *(("lon", "lat") if mapped else ()),
+    )
     for outcome in outcomes:
-        fleet = outcome.subject.fleet
-        assert fleet
-        for run, (start, layout) in enumerate(
+        site, fleet = outcome.subject.site, outcome.subject.fleet
+        assert site and fleet
+        ids = [as_text(name) for name in fleet.ids]
+        for run, ends in enumerate(
             zip(outcome.points["start"], outcome.points["layout"], strict=True)
         ):
-            columns = [fleet.radii, *start.T, *layout.T]
-            for sensor in zip(fleet.ids, *(column.tolist() for column in columns), strict=True):
+            start, layout = (in_metres(site, fleet, ends[0], points) for points in ends)
+            columns = [
+                fleet.radii,
+                *start.T,
+                *layout.T,
+                *(mapped.from_metres(layout, lonlat=True).T if mapped else ()),
+            ]
+            for sensor in zip(ids, *(column.tolist() for column in columns), strict=True):
                 yield (outcome.subject.name, outcome.algorithm, run, *sensor)

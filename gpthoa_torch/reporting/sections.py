@@ -22,10 +22,18 @@ def summary(outcomes: Sequence[Outcome]) -> list[Block]:
             outcomes, ["cr", "cr_exact", *FOUR[1:], "evaluations", "seconds"], headline=True
         ),
     ]
-    if "goal_met" in outcomes[0].figures:
+    keys = ["goal_met", "cr_weighted", "cr_exact_weighted", "longest_move", "components", "cut_off"]
+    blocks.append(
+        tables.summary(
+            outcomes, keys, "details", "Moves and radio network", headline=len(outcomes) == 1
+        )
+    )
+    if (fleet := outcomes[0].subject.fleet) and fleet.sensing:
         blocks.append(
-            tables.summary(
-                outcomes, ["goal_met", "longest_move"], "goal", "The goal", headline=True
+            Note(
+                "Sensing is probabilistic: CR counts the cells that reach the threshold, while "
+                "exact CR and OR are of the full disks.",
+                headline=True,
             )
         )
     if printed := [outcome for outcome in outcomes if paper.in_table_5(outcome)]:

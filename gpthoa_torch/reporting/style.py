@@ -15,6 +15,10 @@ class Metric(NamedTuple):
 METRICS = {
     "cr": Metric("CR (%)", 100, ".3f", True),
     "cr_exact": Metric("Exact CR (%)", 100, ".4f", True),
+    "cr_weighted": Metric("Weighted CR (%)", 100, ".3f", True),
+    "cr_exact_weighted": Metric("Exact weighted CR (%)", 100, ".4f", True),
+    "components": Metric("Radio components", 1, ".1f"),
+    "cut_off": Metric("Sensors cut off", 1, ".1f"),
     "longest_move": Metric("Longest move (m)"),
     "goal_met": Metric("Goal met (% of runs)", 100, ".0f"),
     "ce": Metric("CE", 1, ".4f", True),

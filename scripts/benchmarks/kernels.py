@@ -1,22 +1,56 @@
 """One coverage evaluation on each back end, against the dense yardstick."""
 
-from functools import partial
+import statistics
+from collections.abc import Callable
+from typing import Any
 
+import numpy as np
+import shapely
+
+from gpthoa_torch import Fleet, Sensing, Site
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.interface import Backend
+from gpthoa_torch.problems.coverage import CoverageProblem
 from scripts.benchmarks.measuring import bridge, dense, drops, seconds, yardstick
 
 LAYOUTS = 2000  # 20 runs of 100 hikers
+ROUNDS = 5
+
+
+def compare(label: str, problem: CoverageProblem, evaluate: Callable[[Any], Any]) -> None:
+    """The two take turns, so that a machine whose speed drifts favours neither."""
+    layouts = drops(problem, LAYOUTS)
+    pairs = [
+        (seconds(lambda: evaluate(layouts), 0.3) / LAYOUTS, yardstick(problem, 0.2))
+        for _ in range(ROUNDS)
+    ]
+    ours, theirs = map(statistics.median, zip(*pairs, strict=True))
+    print(
+        f"{label:36} {ours * 1e6:6.2f} us a layout, yardstick {theirs * 1e6:4.0f} us: "
+        f"{theirs / ours:5,.0f}x",
+        flush=True,
+    )
 
 
 def run(backend: Backend) -> None:
     for name in dict.fromkeys(["torch", backend.name]):
         problem = bridge(choose_backend(name, backend.device))
-        layouts, reference = drops(problem, LAYOUTS), yardstick(problem)
-        if (problem.grid.covered(layouts[:50]) - dense(problem)(layouts[:50])).abs().max() > 2:
+        sample = drops(problem, 50)
+        if (problem.grid.covered(sample) - dense(problem)(sample)).abs().max() > 2:
             raise RuntimeError(f"{name} and the yardstick count different cells")
-        each = seconds(partial(problem.grid.covered, layouts)) / LAYOUTS
-        print(
-            f"{name:6} {each * 1e6:7.2f} us a layout, yardstick {reference * 1e6:.0f} us: "
-            f"{reference / each:,.0f}x"
-        )
+        compare(f"{name}, the paper's bridge", problem, problem.grid.covered)
+
+    # 200 x 40 m along an arc of radius 150 m
+    angles = np.linspace(0, 4 / 3, 41)
+    arc = shapely.LineString(150 * np.column_stack([np.cos(angles), np.sin(angles)]))
+    curved = CoverageProblem(
+        Site.from_polygon(arc.buffer(20, cap_style="flat")), problem.fleet, backend
+    )
+    compare("a curved deck", curved, curved.grid.covered)
+    compare(
+        "  with sensors put back on the deck",
+        curved,
+        lambda x: curved.grid.covered(curved.ground.confine(x)),
+    )
+    fading = CoverageProblem(problem.site, Fleet([10, 8, 6], [20] * 3, sensing=Sensing()), backend)
+    compare("probabilistic (Boolean yardstick)", fading, fading.grid.covered)

@@ -57,8 +57,8 @@ def dense(problem: CoverageProblem) -> Callable[[Tensor], Tensor]:
     return covered
 
 
-def yardstick(problem: CoverageProblem) -> float:
+def yardstick(problem: CoverageProblem, budget: float = 0.5) -> float:
     """Seconds for one layout, at whichever batch size suits the yardstick best."""
     covered = dense(problem)
     sizes = (4, 20, 100) if problem.backend.device == "cpu" else (100, 500, 2000)
-    return min(seconds(partial(covered, drops(problem, size)), 0.5) / size for size in sizes)
+    return min(seconds(partial(covered, drops(problem, size)), budget) / size for size in sizes)

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import pytest
+import shapely
 import torch
 import yaml
 from torch._subclasses.fake_tensor import DataDependentOutputException, FakeTensorMode
@@ -178,10 +179,15 @@ def fake_cuda():
 
 
 @every
-def test_a_whole_step_runs_on_fake_cuda_with_no_host_sync(name, fake_cuda):
+@pytest.mark.parametrize(
+    "site",
+    [SITE, Site.from_polygon(shapely.Polygon([(0, 0), (60, 5), (30, 25)]))],
+    ids=["deck", "polygon"],
+)
+def test_a_whole_step_runs_on_fake_cuda_with_no_host_sync(name, site, fake_cuda):
     engine = Engine(
         make_algorithm(name, {}),
-        CoverageProblem(SITE, FLEET, portable.backend("cuda:0")),
+        CoverageProblem(site, FLEET, portable.backend("cuda:0")),
         0,
         range(2),
         21,

@@ -1,0 +1,3 @@
+# @package _global_
+title: Score of a given layout
+study: score

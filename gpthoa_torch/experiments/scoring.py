@@ -1,0 +1,36 @@
+"""Measure a layout as it is given, in the same way as a search's result."""
+
+from dataclasses import dataclass
+
+from gpthoa_torch.algorithms.search import Algorithm, Population, Search
+from gpthoa_torch.experiments.cases import Case
+from gpthoa_torch.experiments.task import Task
+from gpthoa_torch.problems.base import Problem
+from gpthoa_torch.settings import Effort
+
+
+@dataclass(frozen=True)
+class Stay(Algorithm[Population]):
+    def start(self, search: Search) -> Population:
+        return search.scatter()
+
+    def step(self, state: Population, search: Search) -> Population:
+        return state
+
+    def objection(self, problem: Problem) -> str | None:
+        return None
+
+
+def scoring_task(case: Case) -> Task:
+    """For a case whose sensors are all fixed, so that its box holds one point."""
+    effort = Effort(
+        runs=1,
+        seed=0,
+        population=1,
+        iterations=0,
+        evaluations=None,
+        device="auto",
+        backend="auto",
+        batch=None,
+    )
+    return Task(case, "as_given", Stay(), effort)

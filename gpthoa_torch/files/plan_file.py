@@ -1,0 +1,145 @@
+"""A plan as CSV, xlsx and GeoJSON, in the coordinates of the user's own files."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from gpthoa_torch.files.storage import FORMAT, as_text, atomically, write_bytes, write_csv
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.problems.fleet import Fleet
+from gpthoa_torch.problems.plan import Plan
+from gpthoa_torch.problems.site import Site
+
+
+def in_metres(site: Site, fleet: Fleet, start: Floats, points: Floats) -> Floats:
+    """Sensors out of the site's frame. One at its given place gets that back exactly."""
+    metres = site._frame.outward(points)
+    return (
+        metres
+        if fleet.positions is None
+        else np.where((points == start).all(axis=-1, keepdims=True), fleet.positions, metres)
+    )
+
+
+def _in_file(site: Site, metres: Floats) -> Floats:
+    return (
+        site._projection.from_metres(metres)
+        if site._projection and not site._projection.kept
+        else metres
+    )
+
+
+def _axes(site: Site) -> tuple[str, str]:
+    return ("lon", "lat") if site._projection and site._projection.geographic else ("x", "y")
+
+
+def _bearings(site: Site, start: Floats, end: Floats) -> Floats:
+    """Degrees clockwise from north: true north for longitude and latitude, else the y axis."""
+    if site._projection and site._projection.geographic:
+        return (
+            np.array(site._projection.crs.get_geod().inv(*start.T.tolist(), *end.T.tolist())[0])
+            % 360
+        )
+    return np.degrees(np.arctan2(*(end - start).T)) % 360
+
+
+def move_records(plan: Plan) -> list[dict[str, Any]]:
+    site, fleet, (x, y) = plan.site, plan.fleet, _axes(plan.site)
+    start, end = (
+        _in_file(site, in_metres(site, fleet, plan.start, points))
+        for points in (plan.start, plan.layout)
+    )
+    columns = {
+        "id": np.array(fleet.ids, object),
+        "radius": fleet.radii,
+        "fixed": fleet.fixed,
+        f"from_{x}": start[:, 0],
+        f"from_{y}": start[:, 1],
+        f"to_{x}": end[:, 0],
+        f"to_{y}": end[:, 1],
+        "distance": plan.distances,
+        "bearing": np.where(
+            plan.distances > 0, _bearings(site, start, end).astype(object), np.array(None)
+        ),
+        **plan.hazards,
+        "component": plan.network[0],
+        "cut_off": plan.network[0] > 0,
+    }
+    return [
+        dict(zip(columns, row, strict=True))
+        for row in zip(*(column.tolist() for column in columns.values()), strict=True)
+    ]
+
+
+def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
+    """`origin` says which case, algorithm and run the plan comes from."""
+    site, records, (x, y) = plan.site, move_records(plan), _axes(plan.site)
+    rows: list[list[Any]] = [
+        list(records[0]),
+        *(
+            [int(value) if isinstance(value, bool) else value for value in record.values()]
+            for record in records
+        ),
+    ]
+    # Excel takes a file for UTF-8 only if it is marked so.
+    write_csv(
+        folder / "plan.csv",
+        ([as_text(row[0]), *row[1:]] for row in rows),
+        marked=not "".join(plan.fleet.ids).isascii(),
+    )
+    if plan.fleet.positions is not None:
+        _write_xlsx(folder / "plan.xlsx", rows)
+
+    def outward(shape: shapely.Geometry) -> shapely.Geometry:
+        return shapely.orient_polygons(
+            shapely.transform(shape, lambda points: _in_file(site, site._frame.outward(points)))
+        )
+
+    holes = [
+        [number, hole.area, *shapely.get_coordinates(outward(hole.point_on_surface()))[0].tolist()]
+        for number, hole in enumerate(plan.holes)
+    ]
+    write_csv(folder / "holes.csv", [["hole", "area", x, y], *holes])
+    features = []
+    for record in records:
+        start, end = ([record[f"{end}_{axis}"] for axis in (x, y)] for end in ("from", "to"))
+        features.append(_feature(shapely.Point(end), {"kind": "sensor"} | record))
+        if record["distance"] > 0:
+            features.append(_feature(shapely.LineString([start, end]), {"kind": "move"} | record))
+    features += [
+        _feature(outward(hole), {"kind": "hole", "hole": number, "area": hole.area})
+        for number, hole in enumerate(plan.holes)
+    ]
+    document = {"type": "FeatureCollection", "format": FORMAT, **origin}
+    if site._projection and not site._projection.crs.equals("EPSG:4326", ignore_axis_order=True):
+        document["crs"] = {"type": "name", "properties": {"name": site._projection.crs.to_string()}}
+    write_bytes(
+        folder / "plan.geojson",
+        json.dumps(document | {"features": features}, ensure_ascii=False).encode(),
+    )
+
+
+def _feature(shape: shapely.Geometry, properties: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "type": "Feature",
+        "properties": properties,
+        "geometry": json.loads(shapely.to_geojson(shape)),
+    }
+
+
+def _write_xlsx(path: Path, rows: list[list[Any]]) -> None:
+    """Ids are text cells, so that 007 keeps its zeros and =A1 is no formula."""
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    sheet = book.active
+    sheet.title = "plan"
+    for row in rows:
+        sheet.append(row)
+    for cell in sheet["A"]:
+        cell.data_type, cell.number_format = "s", "@"
+    with atomically(path) as file:
+        book.save(file)

@@ -1,0 +1,96 @@
+"""From a user's coordinates to metres, and from metres to a frame along the deck."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+
+from gpthoa_torch.kernels.interface import Floats
+
+MAX_SCALE_ERROR = 0.0015  # of a map projection whose metres are taken as they are
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A turn and a shift that put the site's smallest rectangle at the origin, long side on x."""
+
+    angle: float = 0.0
+    origin: tuple[float, float] = (0.0, 0.0)
+
+    @classmethod
+    def along(cls, outline: shapely.Geometry) -> "Frame":
+        corner = np.array(outline.bounds[:2])
+        shifted = shapely.transform(outline, lambda points: points - corner)
+        sides = np.diff(shapely.get_coordinates(shapely.oriented_envelope(shifted))[:3], axis=0)
+        dx, dy = max(sides, key=lambda side: (round(math.hypot(*side), 6), abs(side[0])))
+        turned = cls(math.atan(dy / dx) if dx else math.pi / 2)
+        low = turned.inward(shapely.get_coordinates(shifted)).min(axis=0)
+        x, y = corner + turned.outward(low)
+        return cls(turned.angle, (x, y))
+
+    def _turn(self, points: Floats, sign: int) -> Floats:
+        cos, sin = math.cos(self.angle), sign * math.sin(self.angle)
+        return np.stack(
+            [
+                cos * points[..., 0] - sin * points[..., 1],
+                sin * points[..., 0] + cos * points[..., 1],
+            ],
+            axis=-1,
+        )
+
+    def inward(self, points: Floats) -> Floats:
+        return self._turn(points - self.origin, -1)
+
+    def outward(self, points: Floats) -> Floats:
+        return self._turn(points, 1) + self.origin
+
+
+class Projection:
+    """The coordinate system of a user's files, and the metres that stand for it near one place.
+
+    A map projection that is true to scale there is kept. Anything else (degrees, feet, Web
+    Mercator) gives way to a transverse Mercator projection with its origin at that place.
+    """
+
+    def __init__(self, crs: Any, centre: Floats) -> None:
+        import pyproj
+
+        crs = pyproj.CRS(crs).to_2d()
+        self.crs: Any = crs
+        self.geographic: bool = crs.is_geographic
+        self.unit: float = crs.axis_info[0].unit_conversion_factor
+        self._to_lonlat = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+        lon, lat = self.centre = self._to_lonlat.transform(
+            float(centre[0]), float(centre[1]), errcheck=True
+        )
+        self.kept = crs.is_projected and self.unit == 1
+        if self.kept:
+            factors = pyproj.Proj(crs).get_factors(lon, lat)
+            self.kept = (
+                max(abs(factors.meridional_scale - 1), abs(factors.parallel_scale - 1))
+                < MAX_SCALE_ERROR
+            )
+        self.metric = (
+            crs.to_string()
+            if self.kept
+            else f"+proj=tmerc +lat_0={lat:.6f} +lon_0={lon:.6f} +datum=WGS84"
+        )
+        self._from_file = pyproj.Transformer.from_crs(crs, self.metric, always_xy=True)
+        self._from_lonlat = pyproj.Transformer.from_crs("EPSG:4326", self.metric, always_xy=True)
+
+    def to_metres(self, points: Floats, lonlat: bool = False) -> Floats:
+        """From the files' coordinates or, with `lonlat`, from longitude and latitude."""
+        return self._apply(points, lonlat, "FORWARD")
+
+    def from_metres(self, points: Floats, lonlat: bool = False) -> Floats:
+        # The rounding is under a micrometre, and gives back the digits that the user typed.
+        return self._apply(points, lonlat, "INVERSE").round(12 if lonlat or self.geographic else 7)
+
+    def _apply(self, points: Floats, lonlat: bool, direction: Any) -> Floats:
+        transformer = self._from_lonlat if lonlat else self._from_file
+        return np.reshape(
+            list(transformer.itransform(points.reshape(-1, 2).tolist(), direction=direction)),
+            points.shape,
+        )

@@ -1,0 +1,144 @@
+"""A plan for an engineer: the map of it, and what the summary says of it."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from gpthoa_torch.problems.plan import Plan
+from gpthoa_torch.reporting import deck
+from gpthoa_torch.reporting.outcome import Outcome
+from gpthoa_torch.reporting.page import Block, Heading, Note, Picture
+from gpthoa_torch.reporting.style import HOLE, INK
+from gpthoa_torch.reporting.tables import Table, number
+
+LABELLED = 80  # the largest fleet whose ids are written on the map
+HAZARDS = {
+    "leaves_deck": "go off the deck",
+    "crosses_hole": "cross a hole",
+    "crosses_keep_out": "cross a keep-out zone",
+}
+
+
+def plan_of(outcome: Outcome, run: int) -> Plan:
+    site, fleet = outcome.subject.site, outcome.subject.fleet
+    assert site and fleet
+    return Plan(site, fleet, outcome.points["start"][run], outcome.points["layout"][run])
+
+
+def _listed(plan: Plan, chosen: Any) -> str:
+    ids = [plan.fleet.ids[k] for k in np.flatnonzero(chosen)]
+    return f"{len(ids)} ({', '.join(ids[:8])}{', ...' * (len(ids) > 8)})" if ids else "0"
+
+
+def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
+    figures = {key: values[run] for key, values in outcome.figures.items()}
+    coverage = {
+        "cr": "Coverage on the grid (%)",
+        "cr_weighted": "Weighted, on the grid (%)",
+        "cr_exact": "Exact coverage (%)",
+        "cr_exact_weighted": "Weighted, exact (%)",
+    }
+    if plan.fleet.sensing:
+        coverage |= {
+            "cr_exact": "Exact area within range (%)",
+            "cr_exact_weighted": "Weighted area within range (%)",
+        }
+    components, holes = plan.network[0], [hole.area for hole in plan.holes]
+    rows = [[label, number(key, figures[key])] for key, label in coverage.items() if key in figures]
+    rows.append(["Holes left", f"{len(holes)}, the largest {holes[0]:.3g} m²" if holes else "0"])
+    if moved := (plan.distances > 0).sum():
+        rows.append(["Sensors that move", f"{moved} of {len(plan.fleet)}"])
+        rows.append(
+            [
+                "Mean and longest move (m)",
+                f"{plan.distances.mean():.2f} and {plan.distances.max():.2f}",
+            ]
+        )
+        rows += [
+            [f"Moves that {HAZARDS[key]}", _listed(plan, flags)]
+            for key, flags in plan.hazards.items()
+        ]
+    rows += [
+        ["Radio components", str(components.max() + 1)],
+        ["Cut off from the largest", _listed(plan, components > 0)],
+    ]
+    caption = (
+        "The layout as given"
+        if outcome.algorithm == "as_given"
+        else f"The best plan, from {outcome.algorithm}, run {run}, as in plan.csv"
+    )
+    return [
+        Heading("Plan"),
+        Table("plan", caption, ["Figure", "Value"], rows, labels=2, headline=True),
+        Picture(
+            "map", "The map, turned so that the deck lies along the page", partial(draw_map, plan)
+        ),
+    ]
+
+
+def assumptions(notes: Sequence[str]) -> list[Block]:
+    return [Heading("Inputs"), *map(Note, notes)] if notes else []
+
+
+def draw_map(plan: Plan) -> Figure:
+    site, fleet, layout = plan.site, plan.fleet, plan.layout
+    figure, (moves, result) = deck.panels(site, fleet, 2)
+    deck.draw_layout(moves, site, fleet, layout, "Moves", plan.start)
+    deck.draw_layout(result, site, fleet, layout, "Holes and radio links", plan.start)
+    deck.draw_moves(moves, plan.start, layout)
+    flagged = np.any(list(plan.hazards.values()), axis=0)
+    if flagged.any():
+        ways = list(np.stack([plan.start, layout], axis=1)[flagged])
+        moves.add_collection(
+            LineCollection(
+                ways, colors=HOLE, linewidths=1.6, linestyles="--", label="flagged move"
+            ),
+            autolim=False,
+        )
+    components, parents = plan.network
+    links = list(np.stack([layout, layout[parents]], axis=1))
+    result.add_collection(
+        LineCollection(links, colors=INK, linewidths=0.6, linestyles=":", label="radio tree"),
+        autolim=False,
+    )
+    if plan.holes:
+        result.add_artist(
+            deck.patch(
+                shapely.MultiPolygon(plan.holes), color=HOLE, linewidth=0.8, label="uncovered"
+            )
+        )
+    if (cut_off := layout[components > 0]).size:
+        result.plot(*cut_off.T, "x", color="#B00020", markersize=8, zorder=4, label="cut off")
+    if fleet.fixed.any() and not fleet.fixed.all():
+        result.plot(*layout[fleet.fixed].T, "s", color=INK, markersize=4, zorder=4, label="fixed")
+    for name, (x, y) in zip(fleet.ids, layout, strict=True) if len(fleet) <= LABELLED else []:
+        moves.annotate(
+            name[:12], (x, y), (2, 2), textcoords="offset points", fontsize=6, parse_math=False
+        )
+    if not site._rectangle:
+        north = (20 * np.sin(site._frame.angle), 20 * np.cos(site._frame.angle))
+        result.annotate(
+            "N" if site._projection else "y",
+            (0.96, 0.88),
+            north,
+            "axes fraction",
+            "offset points",
+            {"arrowstyle": "<-", "shrinkA": 0},
+            ha="center",
+            va="center",
+            fontsize=8,
+        )
+    keys = {
+        label: handle
+        for axes in (moves, result)
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        keys.values(), keys, loc="lower right", ncols=4, frameon=False, fontsize=8, columnspacing=1
+    )
+    return figure

@@ -1,0 +1,122 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pyproj
+import pytest
+import shapely
+
+from tests import oracles
+from tests.helpers import ROOT, assert_refused, rows
+
+EXAMPLE, GEOD = ROOT / "gpthoa_torch/example", pyproj.Geod(ellps="WGS84")
+QUICK = ["runs=2", "iterations=80", "report.formats=[]", "hydra.run.dir=job"]
+
+
+def test_the_example_gives_a_plan_in_the_users_coordinates_that_scores_the_same(gpthoa):
+    code, out, _ = gpthoa("experiment=example", *QUICK)
+    assert code == 0
+    assert "longitude, latitude" in out
+    plan, given = rows("job/plan.csv"), rows(EXAMPLE / "sensors.csv")
+    for move, sensor in zip(plan, given, strict=True):
+        assert (move["id"], move["from_lon"], move["from_lat"]) == (
+            sensor["id"],
+            sensor["lon"],
+            sensor["lat"],
+        )
+        bearing, _, distance = GEOD.inv(
+            *(float(move[key]) for key in ("from_lon", "from_lat", "to_lon", "to_lat"))
+        )
+        assert float(move["distance"]) == pytest.approx(distance, abs=1e-5)
+        assert (
+            float(move["bearing"]) == pytest.approx(bearing % 360)
+            if distance
+            else move["bearing"] == ""
+        )
+        assert sensor["fixed"] == "no" or distance == 0
+        assert move["leaves_deck"] == str(int(sensor["id"].startswith("N")))
+    assert list(rows("job/layouts.csv")[0])[-2:] == ["lon", "lat"]
+
+    # Measured afresh, in another projection.
+    flat = pyproj.Proj(proj="laea", lat_0=47.2, lon_0=-30.5, ellps="WGS84")
+    deck = shapely.transform(
+        shapely.geometry.shape(
+            json.loads((EXAMPLE / "deck.geojson").read_text())["features"][0]["geometry"]
+        ),
+        flat,
+        interleaved=False,
+    )
+    layout = np.array([flat(float(move["to_lon"]), float(move["to_lat"])) for move in plan])
+    coverage = (
+        oracles.covered_area(deck, layout, [float(move["radius"]) for move in plan]) / deck.area
+    )
+    assert coverage >= 0.99 - 1e-6
+    features = json.loads(Path("job/plan.geojson").read_text())["features"]
+    holes = [
+        shapely.geometry.shape(each["geometry"])
+        for each in features
+        if each["properties"]["kind"] == "hole"
+    ]
+    assert sum(GEOD.geometry_area_perimeter(hole)[0] for hole in holes) == pytest.approx(
+        (1 - coverage) * deck.area, rel=0.01
+    )
+
+    assert (
+        gpthoa(
+            "experiment=score",
+            "site.file=example:deck.geojson",
+            "sensors.file=job/plan.csv",
+            "hydra.run.dir=score",
+        )[0]
+        == 0
+    )
+    assert float(rows("score/results.csv")[0]["cr_exact"]) == pytest.approx(coverage, abs=1e-6)
+
+
+def test_the_repair_leaves_out_the_failed_and_restores_the_coverage(gpthoa):
+    assert gpthoa("experiment=repair", *QUICK)[0] == 0
+    assert len(rows("job/plan.csv")) == len(rows(EXAMPLE / "deployed.csv")) - 3
+    assert all(float(row["cr_start"]) < 0.97 for row in rows("job/details.csv"))
+
+
+@pytest.mark.parametrize("chdir", [True, False])
+def test_ids_stay_text_and_relative_paths_work(gpthoa, chdir):
+    ids = ["007", "=1+1", "<script>", "$\\frac$", "[/bold]"]
+    Path("deck.wkt").write_text("POLYGON ((0 0, 90 0, 90 20, 0 20))")
+    Path("sensors.csv").write_text(
+        "id,x,y\n" + "".join(f"{name},{20 * k},10\n" for k, name in enumerate(ids))
+    )
+    code, out, _ = gpthoa(
+        "experiment=score",
+        "site.file=deck.wkt",
+        "sensors.file=sensors.csv",
+        "sensors.radii=[4]",
+        f"hydra.job.chdir={chdir}",
+        *QUICK,
+    )
+    assert code == 0
+    assert "4 (=1+1, <script>, $\\frac$, [/bold])" in out  # cut off
+    assert [row["id"] for row in rows("job/plan.csv")] == ["007", "'=1+1", *ids[2:]]
+    cells = openpyxl.load_workbook("job/plan.xlsx").active["A"][1:]
+    assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in ids]
+    assert [
+        each["properties"]["id"]
+        for each in json.loads(Path("job/plan.geojson").read_text())["features"][:5]
+    ] == ids
+    assert "<script>" not in Path("job/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("overrides", "named"),
+    [
+        (["site.file=nowhere.geojson"], "nowhere.geojson"),
+        (["site.feature=1"], "site.feature"),
+        (["experiment=score"], "sensors.file"),
+        (["experiment=example", "sensors.failed=[S99]"], "S99"),
+        (["experiment=example", "sensing.model=probabilistic"], "sensing.model"),
+        (["experiment=exp2", "sensors.file=example:sensors.csv"], "sensors.totals"),
+    ],
+)
+def test_unsupported_combinations_are_refused(gpthoa, overrides, named):
+    assert_refused(gpthoa(*overrides), named)
