@@ -28,5 +28,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/test.ok: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '.[cec,test,lint]'
+	$(INSTALL) '.[cec,joblib,slurm,test,lint]'
 	touch $@ .venv/run.ok

@@ -3,6 +3,7 @@ defaults:
   - program
   - _self_
   - experiment: null
+  - sweep: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
@@ -62,7 +63,14 @@ cec:                    # for experiment=cec2022
 pareto:                 # for experiment=pareto: the goals that make up the front
   coverages: [0.85, 0.9, 0.95, 0.9707, 0.99, 0.997, 0.999, 0.9999]
 
+scaling:                # for experiment=scaling: each list varies one size; [] leaves it out
+  sensors: [60, 189, 600, 1899, 6000]
+  population: [25, 50, 100, 200, 400]
+  runs: [4, 16, 64, 256]
+  cell: [0.125, 0.25, 0.5, 1.0, 2.0]
+
 report:
+  html: true            # false leaves out report.html, figures/ and tables/
   formats: [png, pdf]   # of the files in figures/: any of png, pdf and svg
 
 log:
@@ -70,4 +78,6 @@ log:
   every: 10             # iterations between two points of a curve
   progress: true
 
-checkpoint_seconds: 30.0
+checkpoint_seconds: 30.0    # the most work that a crash can cost
+resume: null            # a job's or a sweep's folder, to go on with
+collect: null           # a sweep's folder, to rebuild its table and report

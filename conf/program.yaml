@@ -6,6 +6,9 @@ hydra:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S_%f}_sweep
   # Hydra would write .hydra/ before the job can see that the folder holds another job's results.
   output_subdir: null
+  callbacks:
+    sweep:
+      _target_: gpthoa_torch.cli.sweeping.SweepOpener
   job:
     name: gpthoa
   help:
@@ -13,11 +16,18 @@ hydra:
     template: |
       gpthoa places mobile sensors on a bridge deck, to cover the most and move the least.
 
-      Usage: gpthoa [key=value ...]
+      Usage: gpthoa [--multirun] [key=value ...]
 
-        gpthoa                          the paper's bridge, with VF-GPTHOA
-        gpthoa algorithm=[hoa,gpthoa] runs=5 iterations=300
+        gpthoa                                  the paper's bridge, with VF-GPTHOA
+        gpthoa algorithm=[de,gwo] runs=5 iterations=300
         gpthoa site.length=120 site.width=25 sensors.radii=[9,5] sensors.counts=[12,10]
+        gpthoa site.file=deck.geojson sensors.file=sensors.csv algorithm=area_ascent goal.coverage=0.99
+        gpthoa --multirun population=50,100     a sweep
+        gpthoa resume=FOLDER                    go on with a job or a sweep
+
+      algorithm:  vf_gpthoa, area_ascent, gpthoa, hoa, de, ma, gwo, ssa, ssoa, lca, lshade
+      experiment: exp1, exp2, cec2022, ablation, pareto, fewest, scaling, score, example, repair
+      sweep:      forces, metropolis, nodes, population
 
       gpthoa --cfg job prints every key with its value.
       gpthoa --hydra-help lists Hydra's own flags.

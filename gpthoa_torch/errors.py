@@ -17,3 +17,15 @@ class GoalMissed(GpthoaError):
     """The job ran to its end and saved its best plan, but that plan misses the goal."""
 
     exit_code = 3
+
+
+class DamagedFile(GpthoaError):
+    """A stored file cannot be read back. It is left as it is."""
+
+
+class Stopped(GpthoaError):
+    """A signal stopped the job, after it saved its state."""
+
+    def __init__(self, folder: object, signal: int) -> None:
+        super().__init__(f"stopped and saved; go on with resume={folder}")
+        self.exit_code = 128 + signal

@@ -1,6 +1,7 @@
 """The typed settings of a job. `conf/` documents them. Checking them does not import torch."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -9,6 +10,18 @@ from gpthoa_torch.errors import InputError
 from gpthoa_torch.limits import MAX_ITERATIONS, MAX_SENSORS, Length, check_fleet, check_grid
 
 Relocation = Literal["optimal", "gpthoa", "identity"]
+
+
+def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings under dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        flat |= (
+            flatten(value, f"{prefix}{key}.")
+            if isinstance(value, Mapping)
+            else {prefix + key: value}
+        )
+    return flat
 
 
 def _each_once(key: str, values: tuple[Any, ...], may_be_empty: bool = False) -> None:
@@ -130,7 +143,20 @@ class CecSettings(Checked):
 
 
 @dataclass(frozen=True)
+class ScalingSettings(Checked):
+    sensors: tuple[Annotated[int, Within(1, MAX_SENSORS)], ...]
+    population: tuple[Count, ...]
+    runs: tuple[Count, ...]
+    cell: tuple[Length, ...]
+
+    def check(self) -> None:
+        for key, values in vars(self).items():
+            _each_once(key, values, may_be_empty=any(vars(self).values()))
+
+
+@dataclass(frozen=True)
 class ReportSettings(Checked):
+    html: bool
     formats: tuple[Literal["png", "pdf", "svg"], ...]
 
 
@@ -144,7 +170,7 @@ class LogSettings(Checked):
 @dataclass(frozen=True)
 class Settings(Effort):
     title: str
-    study: Literal["coverage", "cec2022", "pareto", "fewest", "score"]
+    study: Literal["coverage", "cec2022", "pareto", "fewest", "score", "scaling"]
     algorithm: tuple[str, ...]
     variants: dict[str, dict[str, Any]]
     params: dict[str, dict[str, Any]]
@@ -156,6 +182,7 @@ class Settings(Effort):
     pareto: ParetoSettings
     matching: MatchingSettings
     cec: CecSettings
+    scaling: ScalingSettings
     report: ReportSettings
     log: LogSettings
     checkpoint_seconds: NonNegative
@@ -174,6 +201,10 @@ class Settings(Effort):
         if self.study == "fewest" and self.sensors.file is not None:
             raise InputError(
                 "sensors.file: experiment=fewest takes sensors.radii and sensors.counts"
+            )
+        if self.study == "scaling" and (self.site.file or self.sensors.file):
+            raise InputError(
+                "experiment: scaling grows a rectangle, and takes no site.file or sensors.file"
             )
         if self.study == "cec2022" and (self.site.file or self.sensors.file or self.goal != Goal()):
             raise InputError("experiment: cec2022 takes no site.file, sensors.file or goal")

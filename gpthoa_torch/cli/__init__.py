@@ -1,45 +1,108 @@
 """The `gpthoa` program: Hydra's config in, typed settings out, errors as one line."""
 
+import io
 import os
 import sys
+from contextlib import ExitStack, chdir, suppress
 from pathlib import Path
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from gpthoa_torch.cli import jobs, resuming, sweeping
 from gpthoa_torch.cli.config import CONF, settings_of
 from gpthoa_torch.cli.messages import EXPECTED, explain
+from gpthoa_torch.errors import GpthoaError, InputError
+from gpthoa_torch.files.documents import JOB, SWEEP, read_document
+from gpthoa_torch.process import Seat, Stopper
 
 
-def _job(config: DictConfig) -> None:
-    folder = Path(HydraConfig.get().runtime.output_dir)
+def _task(config: DictConfig) -> None:
+    """What Hydra calls for each job."""
+    own = HydraConfig.get()
+    if own.mode == RunMode.MULTIRUN:
+        return sweeping.run_member(config, own)
+    folder = Path(own.runtime.output_dir)
     try:
-        settings = settings_of(config, Path(HydraConfig.get().runtime.cwd))
-        from gpthoa_torch.experiments.run import run_job
+        with Stopper() as stopper:
+            jobs.start(
+                settings_of(config, Path(own.runtime.cwd)),
+                list(own.overrides.task),
+                folder,
+                Seat(stopper),
+            )
+    except EXPECTED as error:
+        with suppress(OSError):
+            folder.rmdir()  # if it is empty
+        raise sweeping.Abort from error
 
-        run_job(settings, folder)
-    finally:
-        if not any(folder.iterdir()):
-            folder.rmdir()
+
+def _run_hydra(arguments: list[str], resumed: bool = False) -> None:
+    with ExitStack() as cleanup:
+        sweep = sweeping.Sweep(arguments, resumed, cleanup)
+        sys.argv[1:] = arguments
+        os.environ["HYDRA_FULL_ERROR"] = (
+            "1"  # Hydra then raises its errors, and does not print them.
+        )
+        try:
+            hydra.main(str(CONF), "config", "1.3")(_task)()
+        except sweeping.Abort as abort:
+            raise abort.__cause__ or abort from None
+        except Exception as error:
+            if sweep.folder is None:
+                raise
+            if not any(sweep.folder.rglob("status.json")) and not resumed:
+                (sweep.folder / SWEEP).unlink()  # Nothing ran, so the folder is free again.
+                if isinstance(error, EXPECTED):
+                    raise
+                raise GpthoaError(f"hydra/launcher: {error}") from error
+            # A launcher fails when a job's process dies. What the others did is still reported.
+            print(
+                f"gpthoa: the launcher failed: {' '.join(str(error).split())[:200]}",
+                file=sys.stderr,
+            )
+        if sweep.folder:
+            sweeping.conclude(sweep.folder, sweep.stopper.signal)
+
+
+def _resume(folder: Path, overrides: list[str]) -> None:
+    if (folder / SWEEP).exists():
+        sweep = read_document(folder / SWEEP)
+        arguments = resuming.resumed_arguments(folder, sweep, overrides)
+        with chdir(sweep["launched_in"] if Path(sweep["launched_in"]).is_dir() else "."):
+            _run_hydra(arguments, resumed=True)
+    elif (folder / JOB).exists():
+        with Stopper() as stopper:
+            jobs.go_on(resuming.resumed_settings(folder, overrides), folder, Seat(stopper))
+    else:
+        raise InputError(f"resume: {folder} holds no job or sweep")
+
+
+def _dispatch(arguments: list[str]) -> None:
+    """`resume` and `collect` name a folder that exists, so Hydra has none to make."""
+    for argument in arguments:
+        key, _, value = argument.partition("=")
+        if key in ("resume", "collect") and value != "null":
+            folder = Path(os.path.expanduser(value.strip("'\""))).resolve()  # noqa: PTH111
+            others = [each for each in arguments if each not in (argument, "-m", "--multirun")]
+            if key == "resume":
+                return _resume(folder, others)
+            if others:
+                raise InputError(f"{others[0]}: collect takes no other key")
+            sweeping.report(folder)
+            return None
+    return _run_hydra(arguments)
 
 
 def main() -> None:
     debugging = os.environ.get("HYDRA_FULL_ERROR") == "1"
-    os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises its errors, and does not print them.
-    failures: list[BaseException] = []
-
-    def job(config: DictConfig) -> None:
-        try:
-            _job(config)
-        except EXPECTED as error:  # Left to Hydra, it would get a second line.
-            failures.append(error)
-
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     try:
-        hydra.main(str(CONF), "config", "1.3")(job)()
-        if failures:
-            raise failures[0]
-    except EXPECTED as error:
+        _dispatch(sys.argv[1:])
+    except (*EXPECTED, KeyboardInterrupt) as error:
         if debugging:
             raise
         line, exit_code = explain(error)

@@ -15,6 +15,8 @@ def explain(error: BaseException) -> tuple[str, int]:
     text = " ".join(str(error).split())
     if isinstance(error, GpthoaError):
         return text, error.exit_code
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted", 130
     if isinstance(error, MemoryError):
         return "out of memory; lower batch or population", 1
     if isinstance(error, OSError) and not isinstance(error, HydraException):
@@ -25,6 +27,11 @@ def explain(error: BaseException) -> tuple[str, int]:
 def _config_error(error: BaseException, text: str) -> str:
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, name = str(error.missing_cfg_file).rpartition("/")
+        if group == "hydra/launcher" and name.startswith(("joblib", "submitit")):
+            return (
+                f"{group}: {name} is not installed; pip install "
+                f"hydra-{name.partition('_')[0]}-launcher"
+            )
         return f"{group}: unknown name {name!r}; choose from {', '.join(error.options or [])}"
     if isinstance(error, OverrideParseException):
         return (

@@ -4,13 +4,12 @@ import csv
 import io
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
-from numpy.typing import NDArray
+from gpthoa_torch.errors import DamagedFile
 
 FORMAT = 1
 FORMULA = re.compile(r"'*[-+=@]")
@@ -57,6 +56,9 @@ def as_typed(cell: str) -> str:
     return cell.removeprefix("'") if FORMULA.match(cell) else cell
 
 
-def save_arrays(path: Path, arrays: Mapping[str, NDArray[Any]]) -> None:
-    with atomically(path) as file:
-        np.savez(file, allow_pickle=False, format=np.array(FORMAT), **arrays)
+def check_format(version: int, path: Path) -> None:
+    if version != FORMAT:
+        raise DamagedFile(
+            f"{path}: has format {version}, but this release reads format {FORMAT}; upgrade "
+            f"gpthoa-torch"
+        )

@@ -1,0 +1,74 @@
+"""A job's folder: take it without harming another job, and run the job in it."""
+
+import shutil
+from contextlib import suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.files.documents import JOB, SWEEP, locked, write_document
+from gpthoa_torch.files.storage import write_bytes
+from gpthoa_torch.limits import MAX_FILE_BYTES
+from gpthoa_torch.process import Seat
+from gpthoa_torch.settings import Settings
+
+
+def check_unused(folder: Path) -> None:
+    if any(
+        (folder / name).exists()
+        for name in (JOB, SWEEP, "results.csv", "data", "inputs", "tensorboard")
+    ):
+        raise InputError(
+            f"{folder}: holds another job's results; go on with resume={folder}, or choose "
+            f"another folder"
+        )
+
+
+def _copies(settings: Settings, folder: Path) -> dict[str, tuple[Path, Path]]:
+    """For each of the user's files, where it is and where the job keeps its copy."""
+    files = {"site": settings.site.file, "sensors": settings.sensors.file}
+    return {
+        key: (Path(file), folder / "inputs" / key / Path(file).name)
+        for key, file in files.items()
+        if file
+    }
+
+
+def start(settings: Settings, overrides: list[str], folder: Path, seat: Seat) -> None:
+    with locked(folder):
+        check_unused(folder)
+        try:
+            for original, copy in _copies(settings, folder).values():
+                if original.is_file() and original.stat().st_size <= MAX_FILE_BYTES:
+                    write_bytes(copy, original.read_bytes())
+            write_document(folder / JOB, {"overrides": overrides, "settings": asdict(settings)})
+            _run(settings, folder, seat)
+        except InputError:
+            if not (folder / "data").exists():  # Refused, so there is nothing to resume.
+                for name in ("inputs", "tensorboard"):
+                    shutil.rmtree(folder / name, ignore_errors=True)
+                for name in (JOB, ".lock"):
+                    with suppress(OSError):
+                        (folder / name).unlink()
+            raise
+
+
+def go_on(settings: Settings, folder: Path, seat: Seat) -> None:
+    with locked(folder):
+        for key, (original, copy) in _copies(settings, folder).items():
+            if copy.exists():
+                if original.is_file() and original.read_bytes() != copy.read_bytes():
+                    print(
+                        f"{key}.file has changed since the job began; going on with its copy, "
+                        f"{copy}"
+                    )
+                settings = replace(
+                    settings, **{key: replace(getattr(settings, key), file=str(copy))}
+                )
+        _run(settings, folder, seat)
+
+
+def _run(settings: Settings, folder: Path, seat: Seat) -> None:
+    from gpthoa_torch.experiments.run import run_job
+
+    run_job(settings, folder, seat)

@@ -1,0 +1,113 @@
+"""`resume=DIR`: go on with the stored settings, and refuse by name any that would change."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+
+from gpthoa_torch.cli.config import checked_settings
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.files.documents import JOB, read_document
+from gpthoa_torch.settings import Settings, flatten
+
+# These do not touch the results.
+MAY_CHANGE = (
+    "title",
+    "checkpoint_seconds",
+    "log.progress",
+    "log.tensorboard",
+    "report.formats",
+    "report.html",
+)
+
+
+def key_of(override: str) -> str:
+    return override.partition("=")[0].lstrip("+~")
+
+
+def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    changed = copy.deepcopy(dict(values))
+    for key, value in changes.items():
+        *path, name = key.split(".")
+        section = changed
+        for part in path:
+            section = section.get(part)  # type: ignore[assignment]
+            if not isinstance(section, dict):
+                raise InputError(f"{key}: unknown key")
+        section[name] = value
+    return changed
+
+
+def _refusal(key: str, stored: Any) -> InputError:
+    return InputError(f"{key}: cannot change on resume; it began with {stored}")
+
+
+def resumed_settings(folder: Path, overrides: Sequence[str]) -> Settings:
+    job = read_document(folder / JOB)
+    changes = {}
+    for override in OverridesParser.create().parse_overrides(
+        [each for each in overrides if each not in job["overrides"]]
+    ):
+        key = override.key_or_group
+        if key in ("experiment", "sweep") or override.is_sweep_override():
+            raise _refusal(
+                key,
+                next((each for each in job["overrides"] if key_of(each) == key), "another value"),
+            )
+        if not key.startswith("hydra"):
+            changes[key] = override.value()
+    settings = checked_settings(with_changes(job["settings"], changes), Path.cwd())
+    before, after = (
+        flatten(asdict(checked_settings(job["settings"], Path.cwd()))),
+        flatten(asdict(settings)),
+    )
+    for key in after:
+        if key not in MAY_CHANGE and before.get(key) != after[key]:
+            raise _refusal(key, f"{key}={before.get(key)}")
+    return settings
+
+
+def resumed_arguments(
+    folder: Path, sweep: Mapping[str, Any], overrides: Sequence[str]
+) -> list[str]:
+    """The sweep's own command line, aimed at its folder. The launcher may be another."""
+    arguments = list(sweep["arguments"])
+    new = [each for each in overrides if each not in arguments]
+    free = [
+        each
+        for each in new
+        if key_of(each).startswith(("hydra/launcher", "hydra.launcher"))
+        or key_of(each) in MAY_CHANGE
+    ]
+    started = next(folder.rglob(JOB), None)
+    for override in (
+        each for each in new if each not in free and key_of(each) != "hydra.sweep.dir"
+    ):
+        key = key_of(override)
+        if key in sweep["swept"] or key.startswith("hydra") or started is None:
+            raise _refusal(
+                key, next((each for each in arguments if key_of(each) == key), "other values")
+            )
+        resumed_settings(started.parent, [override])
+    if any(key_of(each) == "hydra/launcher" for each in free):
+        arguments = [
+            each
+            for each in arguments
+            if not key_of(each).startswith(("hydra/launcher", "hydra.launcher"))
+        ]
+    replaced = {"hydra.sweep.dir", *map(key_of, free)}
+    quoted = str(folder).replace("'", "\\'")
+    kept = [each for each in arguments if key_of(each) not in replaced]
+    # Hydra wants the overrides together, with no flag between them.
+    flags = [
+        each for each in kept if each.startswith("-") or not ("=" in each or each.startswith("~"))
+    ]
+    return [
+        *flags,
+        *(each for each in kept if each not in flags),
+        *free,
+        f"hydra.sweep.dir='{quoted}'",
+    ]

@@ -1,0 +1,187 @@
+"""Hydra's multirun: a record of the sweep, jobs that fail alone, and one report at the end."""
+
+import itertools
+import sys
+import traceback
+from contextlib import ExitStack, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.experimental.callback import Callback
+from omegaconf import DictConfig
+
+from gpthoa_torch.cli import jobs
+from gpthoa_torch.cli.config import checked_settings, settings_of
+from gpthoa_torch.cli.messages import EXPECTED, explain
+from gpthoa_torch.cli.resuming import MAY_CHANGE, with_changes
+from gpthoa_torch.errors import GoalMissed, GpthoaError, InputError, Stopped
+from gpthoa_torch.files.documents import JOB, STATUS, SWEEP, locked, read_document, write_document
+from gpthoa_torch.files.storage import write_bytes
+from gpthoa_torch.process import Seat, Stopper
+from gpthoa_torch.settings import Settings, flatten
+
+STOP = ".stop"
+
+
+class Abort(BaseException):
+    """Carries its cause out of a callback, where Hydra would turn an `Exception` into a warning."""
+
+
+class Sweep:
+    """The sweep of this process, if its command turns out to be one."""
+
+    current: "Sweep"
+
+    def __init__(self, arguments: list[str], resumed: bool, cleanup: ExitStack) -> None:
+        self.arguments, self.resumed, self.cleanup = arguments, resumed, cleanup
+        self.folder: Path | None = None
+        self.stopper = Stopper()
+        Sweep.current = self
+
+    def open(self, hydra: DictConfig) -> None:
+        folder = Path(hydra.sweep.dir).resolve()
+        if not self.resumed:
+            jobs.check_unused(folder)
+        swept, planned = _plan(hydra)
+        folder.mkdir(parents=True, exist_ok=True)
+        self.cleanup.enter_context(locked(folder))
+        if not self.resumed:
+            write_document(
+                folder / SWEEP,
+                {
+                    "arguments": self.arguments,
+                    "launched_in": str(Path.cwd()),
+                    "swept": swept,
+                    "jobs": planned,
+                },
+            )
+        (folder / STOP).unlink(missing_ok=True)
+        self.folder, self.stopper = (
+            folder,
+            self.cleanup.enter_context(Stopper(folder / STOP, raises_marker=True)),
+        )
+        print(f"Sweep of {len(planned) or 'some'} jobs in {folder}", flush=True)
+
+
+class SweepOpener(Callback):
+    def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
+        try:
+            Sweep.current.open(config.hydra)
+        except EXPECTED as error:
+            raise Abort from error
+
+
+def _plan(hydra: DictConfig) -> tuple[list[str], list[list[str]]]:
+    """The swept keys, and each job's values in Hydra's order, if the sweeper is the basic one."""
+    given = [f"{key}={value}" for key, value in (hydra.sweeper.get("params") or {}).items()] + list(
+        hydra.overrides.task
+    )
+    last = {
+        override.key_or_group: override
+        for override in OverridesParser.create().parse_overrides(given)
+    }
+    swept = {key: override for key, override in last.items() if override.is_sweep_override()}
+    if not hydra.sweeper._target_.endswith("BasicSweeper") or any(
+        "glob(" in (each.input_line or "") for each in swept.values()
+    ):
+        return list(swept), []
+    choices = [
+        [f"{key}={value}" for value in override.sweep_string_iterator()]
+        for key, override in swept.items()
+    ]
+    return list(swept), [list(job) for job in itertools.product(*choices)]
+
+
+def report(folder: Path) -> list[str]:
+    """Collect the sweep in `folder`, and return the state of each job."""
+    if not (folder / SWEEP).exists():
+        raise InputError(f"collect: {folder} holds no sweep")
+    from gpthoa_torch.reporting.sweep import collect
+
+    states = [job.state for job in collect(folder)]
+    print(f"Report: {folder / 'report.html'}")
+    return states
+
+
+def conclude(folder: Path, signal: int | None) -> None:
+    states = report(folder)
+    if signal and set(states) - {"finished", "goal missed", "failed"}:
+        raise Stopped(folder, signal)
+    if bad := sum(state not in ("finished", "goal missed") for state in states):
+        raise GpthoaError(
+            f"{bad} of {len(states)} jobs did not finish; see {folder / 'jobs.csv'}, and try "
+            f"again with resume={folder}"
+        )
+    if missed := states.count("goal missed"):
+        raise GoalMissed(
+            f"goal not reached in {missed} of {len(states)} jobs; see {folder / 'jobs.csv'}"
+        )
+
+
+def run_member(config: DictConfig, hydra: Any) -> None:
+    """One job of a sweep, in whichever process the launcher gave it. It never raises."""
+    folder = Path(hydra.runtime.output_dir)
+    identity = {"number": int(hydra.job.num), "overrides": list(hydra.overrides.task)}
+    state, message = "finished", ""
+    with Stopper(Path(hydra.runtime.cwd, hydra.sweep.dir, STOP)) as stopper:
+        try:
+            stopper.look()
+            before = read_document(folder / STATUS) if (folder / STATUS).exists() else identity
+            if before["number"] != identity["number"]:
+                print(
+                    f"gpthoa: job {identity['number']}: hydra.sweep.subdir gives it the folder of "
+                    f"job {before['number']}",
+                    file=sys.stderr,
+                )
+                return
+            if stopper.signal or before.get("state") in ("finished", "goal missed"):
+                return
+            write_document(folder / STATUS, identity | {"state": "unfinished", "message": ""})
+            _solve(settings_of(config, Path(hydra.runtime.cwd)), hydra, folder, stopper)
+        except Stopped:
+            state = "stopped"
+        except GoalMissed as error:
+            state, message = "goal missed", str(error).partition(". ")[0]
+        except EXPECTED as error:
+            state, message = "failed", explain(error)[0]
+        except Exception as error:
+            state, message = (
+                "failed",
+                f"{type(error).__name__}: {' '.join(str(error).split())[:200]} (see traceback.txt)",
+            )
+            with suppress(OSError):
+                write_bytes(folder / "traceback.txt", traceback.format_exc().encode())
+        with suppress(OSError):
+            write_document(folder / STATUS, identity | {"state": state, "message": message})
+    print(f"job {identity['number']} {state}" + (f": {message}" if message else ""), flush=True)
+
+
+def _solve(settings: Settings, hydra: Any, folder: Path, stopper: Stopper) -> None:
+    begun = (folder / JOB).exists()
+    if begun:
+        now = flatten(asdict(settings))
+        stored = read_document(folder / JOB)["settings"]
+        settings = checked_settings(
+            with_changes(stored, {key: now[key] for key in MAY_CHANGE}), folder
+        )
+    seat = Seat(
+        stopper, quiet=True, threads=thread_share(hydra.launcher), number=int(hydra.job.num)
+    )
+    if begun:
+        jobs.go_on(settings, folder, seat)
+    else:
+        jobs.start(settings, list(hydra.overrides.task), folder, seat)
+
+
+def thread_share(launcher: Any) -> int | None:
+    """The threads that are one job's due when the launcher runs several at once."""
+    if "submitit" in launcher._target_:
+        return launcher.cpus_per_task or 1
+    if "joblib" in launcher._target_:
+        from joblib import cpu_count
+
+        workers = launcher.n_jobs if launcher.n_jobs > 0 else cpu_count() + 1 + launcher.n_jobs
+        return max(1, cpu_count() // max(workers, 1))
+    return None

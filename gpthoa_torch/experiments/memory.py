@@ -1,0 +1,40 @@
+"""The peak memory of a stretch of work: resident memory on Linux, or torch's own on a GPU."""
+
+import ctypes
+import gc
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from gpthoa_torch.algorithms.engine import Arrays
+
+
+class MemoryGauge:
+    def __init__(self, device: str) -> None:
+        self.device = device
+        gc.collect()
+        try:
+            if device == "cpu":
+                ctypes.CDLL(None).malloc_trim(0)  # Freed memory would hide new use.
+                Path("/proc/self/clear_refs").write_text("5")  # The peak starts again.
+            else:
+                torch.cuda.reset_peak_memory_stats(device)
+            self.start = self._peak()
+        except (OSError, AttributeError, TypeError):
+            self.start = math.nan
+
+    def _peak(self) -> float:
+        if self.device != "cpu":
+            return torch.cuda.max_memory_allocated(self.device) / 2**20
+        return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 2**10
+
+    def figures(self, runs: int) -> Arrays:
+        """The peak, and how far it rose above the start. NaN where the system cannot tell."""
+        peak = math.nan if math.isnan(self.start) else self._peak()
+        return {
+            "figure/peak_mb": np.full(runs, peak),
+            "figure/added_mb": np.full(runs, peak - self.start),
+        }

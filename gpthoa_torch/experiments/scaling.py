@@ -1,0 +1,54 @@
+"""The study of how time, memory and coverage grow with each size of the problem."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.experiments.cases import Case
+from gpthoa_torch.experiments.deployment import Coverage
+from gpthoa_torch.experiments.study import entrant
+from gpthoa_torch.experiments.task import Task
+from gpthoa_torch.problems.coverage import CoverageProblem
+from gpthoa_torch.problems.site import Site
+from gpthoa_torch.reporting import scaling
+from gpthoa_torch.reporting.outcome import Outcome
+from gpthoa_torch.reporting.page import Block
+
+
+class Scaling(Coverage):
+    """One size varies at a time. The deck's length grows in step with the fleet."""
+
+    def cases(self) -> Sequence[Case]:
+        cases = []
+        for axis, values in vars(self.settings.scaling).items():
+            for value in sorted(values):
+                fleet = self.fleet._resized(value) if axis == "sensors" else self.fleet
+                try:
+                    site = Site(
+                        self.site.length * len(fleet) / len(self.fleet),
+                        self.site.width,
+                        value if axis == "cell" else self.site.cell,
+                    )
+                except InputError as error:
+                    raise InputError(f"scaling.{axis}: {error}") from None
+                problem = CoverageProblem(site, fleet, self.backend, self.settings.goal)
+                cases.append(self.case(f"{axis}_{value}", {"axis": axis, "value": value}, problem))
+        return cases
+
+    def tasks_on(self, case: Case) -> list[Task]:
+        factors: dict[str, Any] = case.subject.factors
+        sizes = (
+            {factors["axis"]: factors["value"]} if factors["axis"] in ("population", "runs") else {}
+        )
+        effort = replace(self.settings, **sizes)
+        return [
+            Task(case, label, entrant(self.settings, label), effort)
+            for label in self.settings.algorithm
+        ]
+
+    def report(self, outcomes: list[Outcome]) -> list[Block]:
+        return scaling.report(outcomes)
+
+    def plans(self, outcomes: list[Outcome]) -> dict[str, tuple[Outcome, int]]:
+        return {}

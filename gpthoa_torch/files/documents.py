@@ -1,0 +1,46 @@
+"""The small JSON files that describe a job or a sweep. Reading them does not import torch."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from gpthoa_torch.errors import DamagedFile, InputError
+from gpthoa_torch.files.storage import FORMAT, check_format, write_bytes
+
+JOB, SWEEP, STATUS = "job.json", "sweep.json", "status.json"
+KEYS = {
+    JOB: {"settings", "overrides"},
+    SWEEP: {"arguments", "launched_in", "swept", "jobs"},
+    STATUS: {"number", "overrides", "state", "message"},
+}
+
+
+def write_document(path: Path, content: Mapping[str, Any]) -> None:
+    write_bytes(path, json.dumps({"format": FORMAT, **content}, indent=1).encode())
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+        check_format(content["format"], path)
+        return {key: content[key] for key in KEYS[path.name]}
+    except (ValueError, LookupError, TypeError):
+        raise DamagedFile(f"{path}: is damaged; restore it from a copy") from None
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other processes out of a folder. The system frees the lock if this one is killed."""
+    lock = FileLock(folder / ".lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{folder}: another job is running there") from None
+    try:
+        yield
+    finally:
+        lock.release()

@@ -1,0 +1,216 @@
+"""One table and one report for a whole sweep, from whatever its jobs have written so far."""
+
+import csv
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gpthoa_torch.errors import DamagedFile
+from gpthoa_torch.files.documents import STATUS, SWEEP, read_document
+from gpthoa_torch.files.storage import as_text, write_csv
+from gpthoa_torch.reporting import charts
+from gpthoa_torch.reporting.console import show_headlines
+from gpthoa_torch.reporting.page import Block, Heading, Picture, write_report
+from gpthoa_torch.reporting.records import KEYS, RESULT_COLUMNS
+from gpthoa_torch.reporting.style import METRICS, looks
+from gpthoa_torch.reporting.tables import Table, mean_and_spread
+
+PLOTTED = ("cr", "cr_exact", "or", "amd", "best")
+PRINTED_ROWS = 60
+
+
+@dataclass
+class SweptJob:
+    number: int
+    values: dict[str, str]  # of the swept keys
+    state: str = "not started"
+    message: str = ""
+    rows: Sequence[dict[str, Any]] = ()
+
+    def groups(self) -> dict[tuple[str, str], list[dict[str, Any]]]:
+        groups = defaultdict(list)
+        for row in self.rows:
+            groups[row["case"], row["algorithm"]].append(row)
+        return groups
+
+
+def _read_results(path: Path) -> list[dict[str, Any]]:
+    try:
+        with path.open(newline="", encoding="utf-8") as file:
+            rows = list(csv.DictReader(file))
+        return [
+            {key: row[key] for key in KEYS}
+            | {
+                key: (int if key == "evaluations" else float)(row[key])
+                for key in RESULT_COLUMNS
+                if key in row
+            }
+            for row in rows
+        ]
+    except (ValueError, LookupError, TypeError, csv.Error):
+        raise DamagedFile(f"{path}: is damaged; resume that job to write it again") from None
+
+
+def read_jobs(folder: Path, sweep: dict[str, Any]) -> list[SweptJob]:
+    def job(number: int, overrides: list[str]) -> SweptJob:
+        given = {
+            key.lstrip("+"): value for key, _, value in (each.partition("=") for each in overrides)
+        }
+        return SweptJob(number, {key: given.get(key, "") for key in sweep["swept"]})
+
+    jobs = {number: job(number, overrides) for number, overrides in enumerate(sweep["jobs"])}
+    for path in sorted(folder.rglob(STATUS)):
+        number = int(path.parent.name) if path.parent.name.isdigit() else len(jobs)
+        try:
+            status = read_document(path)
+            number = status["number"]
+            jobs[number] = own = job(number, status["overrides"])
+            own.state, own.message = status["state"], status["message"]
+            if (results := path.with_name("results.csv")).exists():
+                own.rows = _read_results(results)
+        except DamagedFile as error:
+            own = jobs.setdefault(number, job(number, []))
+            own.state, own.message = "failed", str(error)
+    return [jobs[number] for number in sorted(jobs)]
+
+
+def collect(folder: Path) -> list[SweptJob]:
+    """Write the sweep's `results.csv`, `jobs.csv` and `report.html`."""
+    sweep = read_document(folder / SWEEP)
+    jobs, swept = read_jobs(folder, sweep), sweep["swept"]
+    keys = [key for key in swept if key != "algorithm"]
+    columns = [
+        key for key in RESULT_COLUMNS if any(job.rows and key in job.rows[0] for job in jobs)
+    ]
+    header = ["job", *(f"{key}_budget" if key in columns else key for key in keys), *KEYS, *columns]
+    rows = [
+        [
+            job.number,
+            *(job.values[key] for key in keys),
+            *(row.get(key, "") for key in (*KEYS, *columns)),
+        ]
+        for job in jobs
+        for row in job.rows
+    ]
+    write_csv(folder / "results.csv", [header, *rows])
+    states = [[str(job.number), *job.values.values(), job.state, job.message] for job in jobs]
+    write_csv(
+        folder / "jobs.csv",
+        [["job", *swept, "state", "message"], *([*row[:-1], as_text(row[-1])] for row in states)],
+    )
+
+    blocks: list[Block] = []
+    if unfinished := [row for row in states if row[-2] != "finished"]:
+        names = ["Job", *swept, "State", "Message"]
+        blocks += [
+            Heading("Jobs to look at"),
+            Table(
+                "jobs",
+                "Jobs that did not finish well",
+                names,
+                unfinished,
+                len(names),
+                headline=len(unfinished) <= PRINTED_ROWS,
+            ),
+        ]
+    if rows:
+        metrics = [key for key in PLOTTED if key in columns]
+        caption = (
+            "Against {}: the mean over all other keys and runs, and each job's own mean as a dot"
+        )
+        blocks += [
+            Heading("Sensitivity"),
+            *(
+                Picture(
+                    f"sensitivity_{key.replace('/', '_')}",
+                    caption.format(key),
+                    partial(_sensitivity, jobs, key, metrics),
+                )
+                for key in swept
+            ),
+        ]
+        blocks += [
+            Heading("Results"),
+            _summary(jobs, keys, [key for key in columns if key != "ce"]),
+        ]
+    show_headlines(blocks)
+    subtitle = f"{len(jobs) - len(unfinished)} of {len(jobs)} jobs finished; {len(rows):,} runs"
+    write_report(
+        folder,
+        f"Sweep over {', '.join(swept) or 'one job'}",
+        subtitle,
+        blocks,
+        {"arguments": sweep["arguments"]},
+        ["png", "pdf"],
+    )
+    return jobs
+
+
+def _values(rows: Sequence[dict[str, Any]], key: str) -> Any:
+    return np.array([row.get(key, np.nan) for row in rows])
+
+
+def _summary(jobs: Sequence[SweptJob], keys: list[str], columns: list[str]) -> Table:
+    rows = [
+        [
+            str(job.number),
+            *(job.values[key] for key in keys),
+            *names,
+            *(mean_and_spread(key, _values(group, key)) for key in columns),
+        ]
+        for job in jobs
+        for names, group in job.groups().items()
+    ]
+    header = ["Job", *keys, "Case", "Algorithm", *(METRICS[key].label for key in columns)]
+    return Table(
+        "summary",
+        "Mean ± standard deviation of each job's runs",
+        header,
+        rows,
+        len(keys) + 3,
+        headline=len(rows) <= PRINTED_ROWS,
+    )
+
+
+def _sensitivity(jobs: Sequence[SweptJob], key: str, metrics: list[str]) -> Figure:
+    """A line for each algorithm, and for each case too if a job has several."""
+    several = any(len({row["case"] for row in job.rows}) > 1 for job in jobs)
+    labels = list(dict.fromkeys(job.values[key] for job in jobs if job.rows))
+    try:
+        places, numeric = {label: float(label) for label in labels}, True
+    except ValueError:
+        places, numeric = {label: float(k) for k, label in enumerate(labels)}, False
+    series = defaultdict(list)
+    for job in jobs:
+        for (case, algorithm), rows in job.groups().items():
+            series[f"{case}, {algorithm}" if several else algorithm].append(
+                (places[job.values[key]], rows)
+            )
+    styles = looks(list(series))
+    figure, panels = charts.grid(len(metrics), styles)
+    for axes, metric in zip(panels, metrics, strict=True):
+        for name, entries in series.items():
+            x, y = np.array(
+                [
+                    (place, METRICS[metric].scale * _values(rows, metric).mean())
+                    for place, rows in entries
+                ]
+            ).T
+            axes.plot(x, y, ".", color=styles[name]["color"], alpha=0.35)
+            axes.plot(
+                np.unique(x), [y[x == value].mean() for value in np.unique(x)], **styles[name]
+            )
+        axes.set(xlabel=key, ylabel=METRICS[metric].label)
+        if numeric and 0 < 20 * min(places.values()) < max(places.values()):
+            axes.set_xscale("log")
+        if not numeric:
+            axes.set_xticks(
+                list(places.values()), [label[-20:] for label in labels], parse_math=False
+            )
+    return figure
