@@ -8,8 +8,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-USUAL = ("kernels", "job")
-PARTS = (*USUAL, "area", "peers")
+USUAL = ("kernels", "job", "start")
+PARTS = (*USUAL, "area", "scale", "launches", "peers")
 
 
 def main() -> None:

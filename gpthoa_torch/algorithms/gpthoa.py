@@ -67,5 +67,5 @@ class GPTHOA(HOA):
     def accept(self, hikers: Population, trial: Population, search: Search) -> Population:
         """The Metropolis criterion, u <= exp(-loss / T), in a form that survives T = 0."""
         temperature = self.metropolis * self.temperature * self.cooling ** (search.iteration - 1)
-        tolerated = -temperature * search.random.uniform(search.population).log()
-        return replace(hikers, trial, trial.cost <= hikers.cost + tolerated)
+        bar = search.random.uniform(search.population).log().mul_(-temperature).add_(hikers.cost)
+        return replace(hikers, trial, trial.cost <= bar)

@@ -35,22 +35,25 @@ class HOA(Algorithm[Population]):
         return self.top_speed * torch.exp(-self.slowdown * (slope - self.best_slope).abs())
 
     def terrain(self, search: Search) -> tuple[Tensor, Tensor]:
-        """Each hiker's slope, Eq. (10), and sweep factor. Both are `(runs, hikers, 1)`."""
+        """Each hiker's speed on the slope of Eq. (10), and sweep factor: `(runs, hikers, 1)`."""
         u, v = search.random.uniform(2, search.population, 1).unbind(1)
         if self.ranges == "text":
-            return torch.deg2rad(u * self.max_angle).tan(), 1 + v * ((self.max_sweep or 3) - 1)
+            return self.walking_speed(torch.deg2rad(u * self.max_angle).tan()), 1 + v * (
+                (self.max_sweep or 3) - 1
+            )
         # HOA's authors draw whole numbers, and take the angle as radians.
-        return (u * (self.max_angle + 1)).floor().tan(), 1 + (v * (self.max_sweep or 2)).floor()
+        if "speeds" not in search.tables:
+            search.tables["speeds"] = self.walking_speed(
+                torch.arange(self.max_angle + 1, dtype=u.dtype, device=u.device).tan()
+            )
+        return search.tables["speeds"].take((u * (self.max_angle + 1)).long()), (
+            v * (self.max_sweep or 2)
+        ).ceil_()
 
     def follow_leader(self, hikers: Population, search: Search) -> Population:
         """The velocity of Eq. (11) and the move of Eq. (12)."""
-        slope, sweep = self.terrain(search)
+        speed, sweep = self.terrain(search)
         r = search.random.uniform(search.population, search.dim)
-        velocity = (
-            (-sweep * hikers.position)
-            .add_(search.leader.position)
-            .mul_(r)
-            .add_(self.walking_speed(slope))
-        )
+        velocity = r.mul_(search.leader.position - sweep * hikers.position).add_(speed)
         moved = search.evaluate(velocity.add_(hikers.position))
         return replace(hikers, moved, moved.cost < hikers.cost) if self.greedy else moved

@@ -20,12 +20,20 @@ class Population(NamedTuple):
 Group = TypeVar("Group", bound=Any)
 
 
+# On the CPU, `gather`, `scatter` and `where` go element by element, so rows are moved in other
+# ways there. Elsewhere launches are the cost, and those three need the fewest.
+
+
 def take(values: Tensor, members: Tensor) -> Tensor:
     """Pick `members`, `(runs, k)`, from each run of `values`, `(runs, members, ...)`."""
-    if values.ndim == 2:
-        return values.gather(1, members)
-    rows = flat_rows(members, values.shape[1])
-    return values.flatten(0, 1).index_select(0, rows).unflatten(0, members.shape)
+    if values.is_cpu and values.ndim > 2 and members.shape[1] > 1:
+        rows = _flat_rows(members, values.shape[1])
+        return values.flatten(0, 1).index_select(0, rows).unflatten(0, members.shape)
+    return values.gather(1, _spread(members, values))
+
+
+def _spread(members: Tensor, values: Tensor) -> Tensor:
+    return members.view(*members.shape, *[1] * (values.ndim - 2)).expand(-1, -1, *values.shape[2:])
 
 
 def pick(group: Group, members: Tensor) -> Group:
@@ -34,10 +42,15 @@ def pick(group: Group, members: Tensor) -> Group:
 
 
 def put(old: Population, members: Tensor, new: Population) -> Population:
-    """`old`, with `new` in the places of the distinct `members`."""
-    rows = flat_rows(members, old.cost.shape[1])
-    position = old.position.flatten(0, 1).index_copy(0, rows, new.position.flatten(0, 1))
-    return Population(position.view_as(old.position), old.cost.scatter(1, members, new.cost))
+    """Overwrite the distinct `members` of `old`, which must be contiguous, with `new`."""
+    if old.position.is_cpu:
+        old.position.view(-1, old.position.shape[2]).index_copy_(
+            0, _flat_rows(members, old.cost.shape[1]), new.position.flatten(0, 1)
+        )
+    else:
+        old.position.scatter_(1, _spread(members, old.position), new.position)
+    old.cost.scatter_(1, members, new.cost)
+    return old
 
 
 def concatenate(*groups: Group) -> Group:
@@ -45,7 +58,7 @@ def concatenate(*groups: Group) -> Group:
     return type(groups[0])(*(torch.cat(parts, dim=1) for parts in zip(*groups, strict=True)))
 
 
-def flat_rows(members: Tensor, size: int) -> Tensor:
+def _flat_rows(members: Tensor, size: int) -> Tensor:
     """Where `members` are when runs of `size` members are laid end to end."""
     first = torch.arange(0, len(members) * size, size, device=members.device)
     return (members + first[:, None]).flatten()
@@ -58,8 +71,10 @@ def ranking(cost: Tensor) -> Tensor:
 
 def replace(old: Population, new: Population, chosen: Tensor) -> Population:
     """`new` for the `chosen` members, `old` for the others."""
-    # A weight of 0 or 1 picks exactly, and unlike `where` it is vectorized on the CPU.
-    position = old.position.lerp(new.position, chosen[..., None].to(new.position.dtype))
+    if chosen.is_cpu and chosen.shape[1] > 1:  # A weight of 0 or 1 picks exactly.
+        position = old.position.lerp(new.position, chosen[..., None].to(new.position.dtype))
+    else:
+        position = torch.where(chosen[..., None], new.position, old.position)
     return Population(position, torch.where(chosen, new.cost, old.cost))
 
 
@@ -74,6 +89,7 @@ class Search:
         self.problem, self.seed, self.runs = problem, seed, runs
         self.population, self.dim, self.iterations = population, len(problem.lower), iterations
         self.span = problem.upper - problem.lower
+        self.tables: dict[str, Tensor] = {}  # constants that an algorithm works out once
         self.evaluations = 0
         self.leader = Population(
             problem.lower.repeat(len(runs), 1, 1), problem.lower.new_full((len(runs), 1), math.inf)
@@ -109,7 +125,7 @@ class Search:
         """Count evaluated points, and keep the best so far. NaN counts as the worst cost."""
         cost = cost.nan_to_num(math.inf, math.inf, -math.inf)
         least, member = cost.min(dim=1, keepdim=True)
-        best = Population(x.gather(1, member[..., None].expand(-1, -1, self.dim)), least)
+        best = Population(take(x, member), least)
         self.leader = (
             replace(self.leader, best, least < self.leader.cost) if self.evaluations else best
         )

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import Annotated, cast
 
-import torch
 from torch import Tensor
 
 from gpthoa_torch.algorithms.gpthoa import GPTHOA
@@ -13,6 +12,7 @@ from gpthoa_torch.checks import NonNegative, Share, Within
 from gpthoa_torch.kernels.interface import ForceLaw
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.coverage import CoverageProblem
+from gpthoa_torch.problems.ground import both_axes
 
 Range = Annotated[float, Within(0, 100)]
 Weight = Annotated[float, Within(0, 10**6)]
@@ -21,10 +21,10 @@ Weight = Annotated[float, Within(0, 10**6)]
 def displacement(force: Tensor, step: float) -> Tensor:
     """Eq. (16), for forces `(..., sensors, 2)`. No force, no move."""
     x, y = (force * force).unbind(-1)
-    inverse = (x + y).clamp_(min=1e-4).rsqrt_()
-    # Below |F| = 0.01 the factor is under 1e-43; stopping at exp(-60) avoids slow subnormals.
-    scale = (-inverse).clamp_(min=-60).exp_().mul_(inverse).mul_(step)
-    return torch.stack([scale, scale], dim=-1).mul_(force)
+    # Below |F| = 1/60 the move is under 1e-26 m; stopping there avoids slow subnormal numbers.
+    inverse = (x + y).rsqrt_().clamp_(max=60)
+    scale = (-inverse).exp_().mul_(inverse).mul_(step)
+    return both_axes(scale).mul_(force)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """A job's folder: take it without harming another job, and run the job in it."""
 
+import gc
 import shutil
+import sys
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -69,6 +71,14 @@ def go_on(settings: Settings, folder: Path, seat: Seat) -> None:
 
 
 def _run(settings: Settings, folder: Path, seat: Seat) -> None:
-    from gpthoa_torch.experiments.run import run_job
+    # Imports make a million objects and no garbage: collecting among them is half a second lost.
+    first = "gpthoa_torch.experiments.run" not in sys.modules
+    gc.disable()
+    try:
+        from gpthoa_torch.experiments.run import run_job
+    finally:
+        if first:
+            gc.freeze()
+        gc.enable()
 
     run_job(settings, folder, seat)

@@ -77,7 +77,7 @@ class EdgeIndex(NamedTuple):
 
     per_metre: float
     edges: Floats  # (edges + 1, 6): x, y, unit direction, length and the far end's x; then NaN
-    listed: NDArray[np.int64]  # (slabs, longest list), padded with the row of NaN
+    listed: NDArray[np.integer]  # (slabs, longest list), padded with the row of NaN
     sizes: NDArray[np.int64]  # (slabs,)
 
 

@@ -7,6 +7,11 @@ from torch import Tensor
 from gpthoa_torch.kernels.interface import Backend
 
 
+def clamp(x: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
+    """In place. The CPU takes two passes, since only those are vectorized there."""
+    return x.clamp_min_(lower).clamp_max_(upper) if x.is_cpu else x.clamp_(lower, upper)
+
+
 class Problem(ABC):
     """A cost to minimize in the box `lower <= x <= upper`, whose ends are `(dim,)` tensors."""
 
@@ -21,5 +26,4 @@ class Problem(ABC):
 
     def confine(self, x: Tensor) -> Tensor:
         """Move points to the nearest allowed place. May overwrite `x`."""
-        # Two passes, since torch does not vectorize a clamp between two tensors.
-        return x.clamp_min_(self.lower).clamp_max_(self.upper)
+        return clamp(x, self.lower, self.upper)

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.portable.grid import raster_lookup
+from gpthoa_torch.problems.base import clamp
 from gpthoa_torch.problems.boundary import tabulate_footholds
 from gpthoa_torch.problems.fleet import Fleet
 from gpthoa_torch.problems.site import Site
@@ -16,8 +17,13 @@ from gpthoa_torch.problems.site import Site
 
 def lengths(vectors: Tensor) -> Tensor:
     """From `(..., 2)` to `(..., 1)`."""
-    x, y = (vectors * vectors).split(1, dim=-1)
-    return (x + y).sqrt_()
+    x, y = (vectors * vectors).unbind(-1)
+    return (x + y).sqrt_().unsqueeze(-1)
+
+
+def both_axes(values: Tensor) -> Tensor:
+    """From `(...)` to `(..., 2)`, several times faster on the CPU than broadcasting or stacking."""
+    return torch.view_as_real(torch.complex(values, values))
 
 
 def _in_both_precisions(values: Floats, device: str) -> dict[torch.dtype, Tensor]:
@@ -64,7 +70,7 @@ class Ground:
         return unit * self.size
 
     def _clamp(self, x: Tensor) -> Tensor:
-        return x.clamp_min_(self.lower[x.dtype]).clamp_max_(self.upper[x.dtype])
+        return clamp(x, self.lower[x.dtype], self.upper[x.dtype])
 
     def _nearest(self, points: Floats) -> Floats:
         return points.clip(0, [self.site.length, self.site.width])

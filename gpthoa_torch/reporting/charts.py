@@ -1,15 +1,14 @@
 """Convergence bands, box plots and trends, as grids of panels with one legend."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.reporting import mpl
 from gpthoa_torch.reporting.outcome import Outcome
 from gpthoa_torch.reporting.style import INK, METRICS, PAGE_WIDTH, display_name, looks
 
@@ -22,13 +21,13 @@ class Panel(NamedTuple):
     outcomes: Sequence[Outcome]
 
 
-def grid(count: int, legend: dict[str, dict[str, Any]]) -> tuple[Figure, list[Axes]]:
+def grid(count: int, legend: dict[str, dict[str, Any]]) -> tuple[mpl.Figure, list[mpl.Axes]]:
     """Margins are fixed in inches, since a layout engine would draw everything twice."""
     columns = min(count, 2 if count in (2, 4) else 3)
     rows, keys_in_row = -(-count // columns), 6 if max(map(len, legend), default=0) < 12 else 4
     foot = 0.2 * -(-len(legend) // keys_in_row) + 0.1
     height = rows * (3.8 if count == 1 else 2.6) + foot
-    figure = Figure(figsize=(PAGE_WIDTH, height))
+    figure = mpl.Figure(figsize=(PAGE_WIDTH, height))
     figure.subplots_adjust(
         0.09,
         (foot + 0.5) / height,
@@ -39,7 +38,7 @@ def grid(count: int, legend: dict[str, dict[str, Any]]) -> tuple[Figure, list[Ax
     )
     if legend:
         figure.legend(
-            handles=[Line2D([], [], label=label, **look) for label, look in legend.items()],
+            handles=[mpl.Line2D([], [], label=label, **look) for label, look in legend.items()],
             loc="lower center",
             ncols=keys_in_row,
             frameon=False,
@@ -54,8 +53,8 @@ def grid(count: int, legend: dict[str, dict[str, Any]]) -> tuple[Figure, list[Ax
 
 
 def _chart(
-    panels: Sequence[Panel], draw: Callable[[Axes, Panel, dict[str, dict[str, Any]]], None]
-) -> Figure:
+    panels: Sequence[Panel], draw: Callable[[mpl.Axes, Panel, dict[str, dict[str, Any]]], None]
+) -> mpl.Figure:
     styles = looks([outcome.algorithm for panel in panels for outcome in panel.outcomes])
     figure, places = grid(len(panels), {display_name(name): look for name, look in styles.items()})
     for axes, panel in zip(places, panels, strict=True):
@@ -74,10 +73,10 @@ def _shown(outcome: Outcome, key: str, values: Floats) -> Floats:
     return values * METRICS[key].scale
 
 
-def convergence(panels: Sequence[Panel], by_evaluations: bool = False) -> Figure:
+def convergence(panels: Sequence[Panel], by_evaluations: bool = False) -> mpl.Figure:
     """The median of the runs, in a band from the lower quartile to the upper."""
 
-    def draw(axes: Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
+    def draw(axes: mpl.Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
         for outcome in reversed(panel.outcomes):
             values = _shown(outcome, panel.key, outcome.curves[panel.key])
             known = ~np.isnan(values).any(axis=0)
@@ -91,13 +90,13 @@ def convergence(panels: Sequence[Panel], by_evaluations: bool = False) -> Figure
             axes.fill_between(x, low, high, color=look["color"], alpha=0.18, linewidth=0)
             axes.plot(x, middle, markevery=[-1], **look)
         axes.set_xlabel("Evaluations (thousands)" if by_evaluations else "Iteration")
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=not by_evaluations))
+        axes.xaxis.set_major_locator(mpl.MaxNLocator(5, integer=not by_evaluations))
 
     return _chart(panels, draw)
 
 
-def boxes(panels: Sequence[Panel]) -> Figure:
-    def draw(axes: Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
+def boxes(panels: Sequence[Panel]) -> mpl.Figure:
+    def draw(axes: mpl.Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
         values = [
             _shown(outcome, panel.key, outcome.figures[panel.key]) for outcome in panel.outcomes
         ]
@@ -123,10 +122,10 @@ def boxes(panels: Sequence[Panel]) -> Figure:
     return _chart(panels, draw)
 
 
-def trends(panels: Sequence[Panel], factor: str, label: str) -> Figure:
+def trends(panels: Sequence[Panel], factor: str, label: str) -> mpl.Figure:
     """The mean and standard deviation of the runs, against one of the cases' factors."""
 
-    def draw(axes: Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
+    def draw(axes: mpl.Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
         ordered = sorted(panel.outcomes, key=lambda outcome: outcome.subject.factors[factor])
         for name, look in reversed(styles.items()):
             own = [outcome for outcome in ordered if outcome.algorithm == name]
@@ -142,6 +141,6 @@ def trends(panels: Sequence[Panel], factor: str, label: str) -> Figure:
                 **look,
             )
         axes.set_xlabel(label)
-        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+        axes.xaxis.set_major_locator(mpl.MaxNLocator(8, integer=True))
 
     return _chart(panels, draw)

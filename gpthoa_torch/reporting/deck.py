@@ -1,29 +1,25 @@
 """Pictures of sensors on a site."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
 import shapely
-from matplotlib.axes import Axes
-from matplotlib.collections import EllipseCollection, LineCollection
-from matplotlib.colors import to_rgba_array
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.problems.fleet import Fleet
 from gpthoa_torch.problems.site import Site
+from gpthoa_torch.reporting import mpl
 from gpthoa_torch.reporting.outcome import Outcome
 from gpthoa_torch.reporting.style import INK, PAGE_WIDTH, TYPE_COLOURS, display_name, type_colours
 
 
-def patch(shape: shapely.Geometry, **style: object) -> PathPatch:
+def patch(shape: shapely.Geometry, **style: object) -> mpl.PathPatch:
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
-    return PathPatch(
-        Path.make_compound_path(
-            *(Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
+    return mpl.PathPatch(
+        mpl.Path.make_compound_path(
+            *(mpl.Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
         ),
         **style,
     )
@@ -33,7 +29,7 @@ def margin(site: Site, fleet: Fleet) -> float:
     return min(float(fleet.radii.max()), 0.15 * site.length) + 0.005 * site.length
 
 
-def panels(site: Site, fleet: Fleet, count: int) -> tuple[Figure, list[Axes]]:
+def panels(site: Site, fleet: Fleet, count: int) -> tuple[mpl.Figure, list[mpl.Axes]]:
     """A figure with `count` panels of the site's shape, placed by hand since that is quick."""
     extra = 2 * margin(site, fleet)
     aspect = (site.width + extra) / (site.length + extra)
@@ -44,7 +40,7 @@ def panels(site: Site, fleet: Fleet, count: int) -> tuple[Figure, list[Axes]]:
     width = (PAGE_WIDTH - 0.15) / columns - left
     height = min(max(width * aspect, 0.4), 5.0)
     page = rows * (height + above + below) + 0.4
-    figure = Figure(figsize=(PAGE_WIDTH, page))
+    figure = mpl.Figure(figsize=(PAGE_WIDTH, page))
     boxes = [
         (
             (left + k % columns * (width + left)) / PAGE_WIDTH,
@@ -57,7 +53,7 @@ def panels(site: Site, fleet: Fleet, count: int) -> tuple[Figure, list[Axes]]:
     radii = sorted(set(fleet.radii.tolist()), reverse=True)
     if len(radii) <= len(TYPE_COLOURS):
         keys = [
-            Line2D([], [], marker="o", ls="", color=colour, label=f"{radius:g} m")
+            mpl.Line2D([], [], marker="o", ls="", color=colour, label=f"{radius:g} m")
             for radius, colour in zip(radii, TYPE_COLOURS, strict=False)
         ]
         figure.legend(handles=keys, loc="lower left", ncols=len(keys), frameon=False, fontsize=9)
@@ -65,19 +61,24 @@ def panels(site: Site, fleet: Fleet, count: int) -> tuple[Figure, list[Axes]]:
 
 
 def draw_layout(
-    axes: Axes, site: Site, fleet: Fleet, layout: Floats, title: str, start: Floats | None = None
+    axes: mpl.Axes,
+    site: Site,
+    fleet: Fleet,
+    layout: Floats,
+    title: str,
+    start: Floats | None = None,
 ) -> None:
     """The view takes in `start` too, as far as a quarter of the site's length."""
     colours, diameters = type_colours(fleet.radii.tolist()), 2 * fleet.radii
     fine = min(1.0, 60 * float(fleet.radii.mean()) / site.length)
-    disks = EllipseCollection(
+    disks = mpl.EllipseCollection(
         diameters,
         diameters,
         0,
         units="xy",
         offsets=layout,
         offset_transform=axes.transData,
-        facecolors=to_rgba_array(colours, 0.25),
+        facecolors=mpl.to_rgba_array(colours, 0.25),
         edgecolors=colours,
         linewidths=0.6 * fine,
     )
@@ -134,9 +135,9 @@ def draw_layout(
     axes.xaxis.labelpad = 0
 
 
-def draw_moves(axes: Axes, start: Floats, layout: Floats) -> None:
+def draw_moves(axes: mpl.Axes, start: Floats, layout: Floats) -> None:
     axes.add_collection(
-        LineCollection(
+        mpl.LineCollection(
             list(np.stack([start, layout], axis=1)), colors=INK, linewidths=0.6, alpha=0.7
         ),
         autolim=False,
@@ -155,7 +156,7 @@ def _scores(outcome: Outcome, run: int) -> str:
     return f"CR {grid:.2%}, exact {exact:.2%}, AMD {amd:.1f} m"
 
 
-def before_and_after(outcome: Outcome, run: int) -> Figure:
+def before_and_after(outcome: Outcome, run: int) -> mpl.Figure:
     site, fleet = outcome.subject.site, outcome.subject.fleet
     assert site and fleet
     start, layout = outcome.points["start"][run], outcome.points["layout"][run]
@@ -171,12 +172,14 @@ def before_and_after(outcome: Outcome, run: int) -> Figure:
         start,
     )
     draw_moves(after, start, layout)
-    key = Line2D([], [], marker="o", ms=3, mfc="white", lw=0.6, color=INK, label="start and move")
+    key = mpl.Line2D(
+        [], [], marker="o", ms=3, mfc="white", lw=0.6, color=INK, label="start and move"
+    )
     figure.legend(handles=[key], loc="lower right", frameon=False, fontsize=9)
     return figure
 
 
-def side_by_side(outcomes: Sequence[Outcome], name_cases: bool) -> Figure:
+def side_by_side(outcomes: Sequence[Outcome], name_cases: bool) -> mpl.Figure:
     """The median run of each outcome. They are on one site."""
     site, largest = outcomes[0].subject.site, outcomes[-1].subject.fleet
     assert site and largest
@@ -195,7 +198,7 @@ def side_by_side(outcomes: Sequence[Outcome], name_cases: bool) -> Figure:
     return figure
 
 
-def along_the_front(outcomes: Sequence[Outcome]) -> Figure:
+def along_the_front(outcomes: Sequence[Outcome]) -> mpl.Figure:
     site, fleet = outcomes[0].subject.site, outcomes[0].subject.fleet
     assert site and fleet
     figure, places = panels(site, fleet, len(outcomes))

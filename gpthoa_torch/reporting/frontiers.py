@@ -1,14 +1,15 @@
 """The reports of `experiment=pareto` and `experiment=fewest`."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from gpthoa_torch.reporting import charts, deck, paper, tables
+from gpthoa_torch.reporting import charts, deck, mpl, paper, tables
 from gpthoa_torch.reporting.outcome import Outcome
 from gpthoa_torch.reporting.page import Block, Heading, Note, Picture
 from gpthoa_torch.reporting.style import METRICS, looks
@@ -35,7 +36,7 @@ def pareto(outcomes: Sequence[Outcome]) -> list[Block]:
     ]
 
 
-def _front(outcomes: Sequence[Outcome]) -> Figure:
+def _front(outcomes: Sequence[Outcome]) -> mpl.Figure:
     styles = looks([outcome.algorithm for outcome in outcomes])
     printed: dict[str, Any] = {"color": "#D55E00", "marker": "o", "linestyle": ""}
     compare = outcomes[0].subject.papers_bridge

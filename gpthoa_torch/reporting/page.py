@@ -1,5 +1,7 @@
 """`report.html`, which needs no other file, and its figures and tables as files of their own."""
 
+from __future__ import annotations
+
 import base64
 import io
 import json
@@ -8,13 +10,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gpthoa_torch.files.storage import write_bytes
+from gpthoa_torch.reporting import mpl
 from gpthoa_torch.reporting.tables import Table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Note:
 class Picture:
     name: str
     caption: str
-    draw: Callable[[], "Figure"]
+    draw: Callable[[], mpl.Figure]
 
 
 Block = Heading | Note | Picture | Table
@@ -110,11 +110,9 @@ def write_report(
 
 def _save(picture: Picture, folder: Path, formats: Sequence[str]) -> bytes:
     """Write the figure in each format, and return it as a PNG."""
-    import matplotlib
-
     encoded = {}
     # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
-    with matplotlib.rc_context(
+    with mpl.rc_context(
         {
             "pdf.fonttype": 42,
             "svg.hashsalt": "gpthoa",

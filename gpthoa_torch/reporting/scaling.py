@@ -1,12 +1,13 @@
 """The report of `experiment=scaling`: log-log plots, and the exponents fitted to them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from gpthoa_torch.reporting import charts
+from gpthoa_torch.reporting import charts, mpl
 from gpthoa_torch.reporting.outcome import Outcome
 from gpthoa_torch.reporting.page import Block, Heading, Picture
 from gpthoa_torch.reporting.style import display_name, looks
@@ -91,7 +92,7 @@ def report(outcomes: Sequence[Outcome]) -> list[Block]:
     ]
 
 
-def _plot(outcomes: Sequence[Outcome], label: str) -> Figure:
+def _plot(outcomes: Sequence[Outcome], label: str) -> mpl.Figure:
     styles = looks([outcome.algorithm for outcome in outcomes])
     figure, panels = charts.grid(3, {display_name(name): look for name, look in styles.items()})
     for name, look in styles.items():

@@ -1,16 +1,16 @@
 """A plan for an engineer: the map of it, and what the summary says of it."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import shapely
-from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
 from gpthoa_torch.problems.plan import Plan
-from gpthoa_torch.reporting import deck
+from gpthoa_torch.reporting import deck, mpl
 from gpthoa_torch.reporting.outcome import Outcome
 from gpthoa_torch.reporting.page import Block, Heading, Note, Picture
 from gpthoa_torch.reporting.style import HOLE, INK
@@ -85,7 +85,7 @@ def assumptions(notes: Sequence[str]) -> list[Block]:
     return [Heading("Inputs"), *map(Note, notes)] if notes else []
 
 
-def draw_map(plan: Plan) -> Figure:
+def draw_map(plan: Plan) -> mpl.Figure:
     site, fleet, layout = plan.site, plan.fleet, plan.layout
     figure, (moves, result) = deck.panels(site, fleet, 2)
     deck.draw_layout(moves, site, fleet, layout, "Moves", plan.start)
@@ -95,7 +95,7 @@ def draw_map(plan: Plan) -> Figure:
     if flagged.any():
         ways = list(np.stack([plan.start, layout], axis=1)[flagged])
         moves.add_collection(
-            LineCollection(
+            mpl.LineCollection(
                 ways, colors=HOLE, linewidths=1.6, linestyles="--", label="flagged move"
             ),
             autolim=False,
@@ -103,7 +103,7 @@ def draw_map(plan: Plan) -> Figure:
     components, parents = plan.network
     links = list(np.stack([layout, layout[parents]], axis=1))
     result.add_collection(
-        LineCollection(links, colors=INK, linewidths=0.6, linestyles=":", label="radio tree"),
+        mpl.LineCollection(links, colors=INK, linewidths=0.6, linestyles=":", label="radio tree"),
         autolim=False,
     )
     if plan.holes:

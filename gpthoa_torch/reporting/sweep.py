@@ -1,5 +1,7 @@
 """One table and one report for a whole sweep, from whatever its jobs have written so far."""
 
+from __future__ import annotations
+
 import csv
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,12 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from gpthoa_torch.errors import DamagedFile
 from gpthoa_torch.files.documents import STATUS, SWEEP, read_document
 from gpthoa_torch.files.storage import as_text, write_csv
-from gpthoa_torch.reporting import charts
+from gpthoa_torch.reporting import charts, mpl
 from gpthoa_torch.reporting.console import show_headlines
 from gpthoa_torch.reporting.page import Block, Heading, Picture, write_report
 from gpthoa_torch.reporting.records import KEYS, RESULT_COLUMNS
@@ -178,7 +179,7 @@ def _summary(jobs: Sequence[SweptJob], keys: list[str], columns: list[str]) -> T
     )
 
 
-def _sensitivity(jobs: Sequence[SweptJob], key: str, metrics: list[str]) -> Figure:
+def _sensitivity(jobs: Sequence[SweptJob], key: str, metrics: list[str]) -> mpl.Figure:
     """A line for each algorithm, and for each case too if a job has several."""
     several = any(len({row["case"] for row in job.rows}) > 1 for job in jobs)
     labels = list(dict.fromkeys(job.values[key] for job in jobs if job.rows))

@@ -33,9 +33,9 @@ def child(*overrides: str, profile: bool = False) -> dict[str, float]:
         ).stdout
         figures = json.loads(output.splitlines()[-1]) | {"process": time.perf_counter() - began}
         with Path(folder, "job", "results.csv").open() as results:
-            return figures | {
-                "least_exact": min(float(row["cr_exact"]) for row in csv.DictReader(results))
-            }
+            rows = list(csv.DictReader(results))
+    exact, search = ([float(row[key]) for row in rows] for key in ("cr_exact", "seconds"))
+    return figures | {"least_exact": min(exact), "search": statistics.mean(search)}
 
 
 def run(backend: Any) -> None:
@@ -51,15 +51,17 @@ def run(backend: Any) -> None:
         f"the yardstick would take {median['dense']:,.0f} s for {EVALUATIONS:,} evaluations "
         f"(medians of {REPEATS})"
     )
+    median["solving"] = median["job"] - median["report"]
     for key, label in {
-        "job": "job, from settings to last file",
+        "solving": "job, with logging and result files",
+        "job": "with its report and figures",
         "process": "with Python's start and imports",
     }.items():
         print(f"{label}: {median[key]:.1f} s, {median['dense'] / median[key]:.0f}x")
     print(f"peak memory {median['peak_mb']:.0f} MB")
     profile = child(device, profile=True)
     for key, spent in profile.items():
-        if key not in ("job", "process", "peak_mb", "least_exact"):
+        if key not in ("job", "process", "peak_mb", "least_exact", "search"):
             print(f"  {key:22} {spent:5.2f} s {spent / profile['job']:6.1%}")
 
 
@@ -88,7 +90,8 @@ def _measure_this_process(profile: bool) -> None:
 
         setattr(owner, name, outer)
 
-    timed(whole, "run_job", "set-up and report")
+    timed(whole, "run_job", "set-up")
+    timed(whole, "write_report", "report")
     if profile:
         timed(job.Job, "solve", "results and checkpoints")
         timed(Engine, "advance", "tensor arithmetic")

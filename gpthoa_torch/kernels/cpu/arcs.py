@@ -7,6 +7,8 @@ listed as the two rows of `hidden`, each with its end at or after its start.
 
 import math
 
+from numba import uint64
+
 from gpthoa_torch.kernels.cpu.compiling import Array, inline
 from gpthoa_torch.kernels.cpu.simd import (
     Vector,
@@ -18,6 +20,7 @@ from gpthoa_torch.kernels.cpu.simd import (
     load,
     lowest_bit,
     maximum,
+    minimum,
     sqrt,
     store,
     where,
@@ -53,14 +56,11 @@ def gather_neighbours(lined_up: Array, place: int, at: int, stop: int, near: Arr
         reach, places = load(lined_up, 2 * stride + at) + radius, counting(float(at))
         found = bits((dx * dx + dy * dy < reach * reach) & (places < stop) & (places != place))
         while found:
-            other = at + lowest_bit(found)
+            other, slot = uint64(at + lowest_bit(found)), uint64(count)
+            for row in range(3):
+                near[row, slot] = lined_up[row, other]
+            near[3, slot] = at + lowest_bit(found)
             found &= found - 1
-            near[0, count], near[1, count], near[2, count] = (
-                lined_up[0, other],
-                lined_up[1, other],
-                lined_up[2, other],
-            )
-            near[3, count] = other
             count += 1
         at += WIDTH
     return count
@@ -105,7 +105,7 @@ def own_length(
     edges: Array, edge: int, start: float, end: float, place: int, near: Array, count: int
 ) -> float:
     """How much of a disk's chord on an edge no chord that starts earlier covers."""
-    stride, reached = near.shape[1], full(max(start, 0.0))
+    stride, reached = near.shape[1], full(maximum(start, 0))
     for at in range(0, count, WIDTH):
         foot, _, squared = chord(
             edges, edge, load(near, at), load(near, stride + at), load(near, 2 * stride + at)
@@ -115,7 +115,7 @@ def own_length(
             (foot - half == start) & (load(near, 3 * stride + at) < place)
         )
         reached = maximum(where(earlier & (counting(float(at)) < count), foot + half, 0), reached)
-    return max(min(end, edges[edge, 4]) - greatest(reached), 0.0)
+    return maximum(minimum(end, edges[edge, 4]) - greatest(reached), 0)
 
 
 @inline
@@ -136,12 +136,13 @@ def cross_edges(
     A graze counts as a meeting: one too many only splits an arc.
     """
     found, integral, slack = 0, 0.0, GRAZING * radius
-    for edge in nearby:
+    for k in range(len(nearby)):
+        edge = nearby[k]
         foot, height, squared = chord(edges, edge, x, y, radius)
         if squared < -slack * radius:
             continue
         half, (ax, ay, ux, uy, length) = (
-            sqrt(max(squared, 0.0)),
+            sqrt(maximum(squared, 0)),
             (edges[edge, 0], edges[edge, 1], edges[edge, 2], edges[edge, 3], edges[edge, 4]),
         )
         if foot + half < -slack or foot - half > length + slack:
@@ -166,7 +167,8 @@ def cross_edges(
 def on_site(x: float, y: float, edges: Array, nearby: Array) -> bool:
     """Whether an odd number of edges pass above the point."""
     odd = False
-    for edge in nearby:
+    for k in range(len(nearby)):
+        edge = nearby[k]
         above = (edges[edge, 2] * (y - edges[edge, 1]) < edges[edge, 3] * (x - edges[edge, 0])) == (
             edges[edge, 2] > 0
         )
@@ -200,7 +202,7 @@ def free_arcs(hidden: Array, count: int, arcs: Array) -> int:
     """List in `arcs` what the intervals leave free: each ends where an interval starts."""
     last = -4.0
     for k in range(count):
-        last = max(last, hidden[1, k])
+        last = maximum(hidden[1, k], last)
     if last < 0:
         arcs[0, 0], arcs[1, 0] = 0, 4
         return 1

@@ -51,7 +51,7 @@ def _cover(
     sensors, slabs = len(radii), len(listed)
     room = sensors + 2 * listed.shape[1] + arcs.WIDTH
     for worker in prange(threads):
-        starts, order = np.empty(slabs + 2, np.int64), np.empty(sensors, np.int64)
+        starts, order = np.empty(slabs + 2, np.int64), np.empty(sensors, np.uint32)
         lined_up, near, crossings = np.zeros((3, room)), np.zeros((4, room)), np.empty(room)
         hidden, free = np.zeros((3, room)), np.empty((2, room))
         for item in share(worker, threads, len(layouts)):
@@ -83,7 +83,7 @@ def _one(
     line_up(layout, radii, 1.0, per_metre, starts, order, lined_up)
     for place in range(len(radii)):
         x, y, radius = lined_up[0, place], lined_up[1, place], lined_up[2, place]
-        slab = bin_of(x, per_metre, slabs)
+        slab = np.int64(bin_of(x, per_metre, slabs))
         first, stop = (
             starts[max(slab - SLABS_IN_RANGE, 0)],
             starts[min(slab + SLABS_IN_RANGE + 1, slabs)],
@@ -105,7 +105,8 @@ def _one(
 
 class Area:
     def __init__(self, edges: Floats, radii: Floats) -> None:
-        self.radii, self.index = radii, index_edges(edges, radii)
+        index = index_edges(edges, radii)
+        self.radii, self.index = radii, index._replace(listed=index.listed.astype(np.uint32))
 
     def __call__(self, layouts: Tensor) -> Cover:
         points = layouts.detach().double().contiguous()

@@ -4,9 +4,26 @@ from numba import float32
 
 from gpthoa_torch.kernels.cpu.compiling import Array, inline
 from gpthoa_torch.kernels.cpu.elementary import expm1
-from gpthoa_torch.kernels.cpu.planes import Packed, clear, extent, in_cells
-from gpthoa_torch.kernels.cpu.simd import bits, counting, full, load, maximum, sqrt, store, where
+from gpthoa_torch.kernels.cpu.planes import Packed, clear
+from gpthoa_torch.kernels.cpu.simd import (
+    bits,
+    ceil,
+    counting,
+    floor,
+    full,
+    load,
+    maximum,
+    sqrt,
+    store,
+    where,
+)
 from gpthoa_torch.kernels.layout import LANES, WORD
+
+
+@inline
+def extent(centre: float, radius: float, size: int) -> tuple[int, int]:
+    """The half-open range of the cells `0 ... size - 1` within `radius` of `centre`."""
+    return max(int(ceil(centre - radius)), 0), min(int(floor(centre + radius)) + 1, size)
 
 
 @inline
@@ -18,7 +35,10 @@ def paint_fading(layout: Array, scene: Packed, fading: Array, miss: Array, plane
         for row in range(0, scene.rows, LANES):
             store(miss, column * stride + row, full(float32(1)))
     for sensor in range(len(scene.radii)):
-        x, y = in_cells(layout, sensor, scene)
+        x, y = (
+            float32(layout[sensor, 0] / scene.cell - 0.5),
+            float32(layout[sensor, 1] / scene.cell - 0.5),
+        )
         radius = scene.radii[sensor]
         (first, stop), (low, high) = extent(x, radius, scene.columns), extent(y, radius, scene.rows)
         for row in range(low, high, LANES):

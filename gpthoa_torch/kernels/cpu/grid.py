@@ -1,4 +1,8 @@
-"""`GridKernels` on the CPU: each thread takes whole layouts, and keeps its planes in cache."""
+"""`GridKernels` on the CPU: each thread takes whole layouts, and keeps its planes in cache.
+
+Numba cannot hand a named tuple of arrays to its threads. So the tuples travel as plain arguments,
+and each thread puts them together again.
+"""
 
 import numpy as np
 import torch
@@ -8,122 +12,102 @@ from torch import Tensor
 from gpthoa_torch.kernels.cpu.compiling import Array, inline, kernel, share, workers
 from gpthoa_torch.kernels.cpu.fading import paint_fading
 from gpthoa_torch.kernels.cpu.forces import attract, fend_off, repel
-from gpthoa_torch.kernels.cpu.planes import Packed, Queue, new_queue, paint, weigh
+from gpthoa_torch.kernels.cpu.planes import Easel, Packed, new_easel, pack, paint, weigh
 from gpthoa_torch.kernels.cpu.sorting import line_up
 from gpthoa_torch.kernels.interface import Border, ForceLaw, Scene
-from gpthoa_torch.kernels.layout import LANES, WORD, Neighbourhood, bit_masks, neighbourhood
+from gpthoa_torch.kernels.layout import LANES, WORD, Neighbourhood, neighbourhood
 
 
 @inline
 def _sense(
-    layout: Array, scene: Packed, fading: Array, queue: Queue, miss: Array, plane: Array
+    layout: Array, scene: Packed, fading: Array, easel: Easel, miss: Array, plane: Array
 ) -> None:
     if len(fading):
         paint_fading(layout, scene, fading, miss, plane)
     else:
-        paint(layout, scene, queue, plane, None)
-
-
-# Numba cannot hand a named tuple of arrays to its threads, so each kernel takes the scene's
-# fields one by one, and each thread puts them together again.
+        paint(layout, scene, easel, plane, None)
 
 
 @kernel
 def _count(
-    layouts: Array,
-    columns: int,
-    rows: int,
-    cell: float,
-    radii: Array,
-    masks: Array,
-    weights: Array,
-    fading: Array,
-    overlap: bool,
-    threads: int,
-) -> Array:
-    out = np.empty(len(layouts), np.float32)
+    layouts: Array, packed: Array, fading: Array, overlap: bool, out: Array, threads: int
+) -> None:
+    columns, rows, cell, radii, masks, weights, axes, pieces, squares, zipped = packed
     for worker in prange(threads):
-        scene = Packed(columns, rows, cell, radii, masks, weights)
-        queue, once, twice = new_queue(), np.empty_like(masks[0]), np.empty_like(masks[0])
+        scene = Packed(columns, rows, cell, radii, masks, weights, axes, pieces, squares, zipped)
+        easel, once, twice = new_easel(scene), np.empty_like(masks[0]), np.empty_like(masks[0])
         miss = np.zeros((columns if len(fading) else 0, rows + WORD + 1), np.float32)
         for item in share(worker, threads, len(layouts)):
             if overlap:
-                paint(layouts[item], scene, queue, once, twice)
+                paint(layouts[item], scene, easel, once, twice)
                 out[item] = weigh(twice, scene)
             else:
-                _sense(layouts[item], scene, fading, queue, miss, once)
+                _sense(layouts[item], scene, fading, easel, miss, once)
                 out[item] = weigh(once, scene)
-    return out
 
 
 @kernel
 def _forces(
     layouts: Array,
-    columns: int,
-    rows: int,
-    cell: float,
-    radii: Array,
-    masks: Array,
-    weights: Array,
+    packed: Array,
     fading: Array,
     site: Array,
-    raster: float,
-    nearest: Array,
-    lines: Array,
+    border: Array,
     law: ForceLaw,
     near: Neighbourhood,
     out: Array,
     threads: int,
 ) -> None:
-    per_metre, slabs, window, reach = near
+    columns, rows, cell, radii, masks, weights, axes, pieces, squares, zipped = packed
+    (raster, nearest, lines), (per_metre, slabs, window, reach) = border, near
     for worker in prange(threads):
-        scene = Packed(columns, rows, cell, radii, masks, weights)
+        scene = Packed(columns, rows, cell, radii, masks, weights, axes, pieces, squares, zipped)
         neighbours = Neighbourhood(per_metre, slabs, window, reach)
-        queue, plane = new_queue(), np.empty_like(site)
+        easel, plane = new_easel(scene), np.empty_like(site)
         miss = np.zeros((columns if len(fading) else 0, rows + WORD + 1), np.float32)
-        starts, order = np.empty(slabs + 2, np.int64), np.empty(len(radii), np.int64)
+        starts, order = np.empty(slabs + 2, np.uint32), np.empty(len(radii), np.uint32)
         lined_up = np.zeros((3, (len(radii) // LANES + 2) * LANES), np.float32)
-        pull = np.empty_like(lined_up[:2])
+        pull, sums = np.empty_like(lined_up[:2]), np.empty((2 * LANES, LANES), np.float32)
         for item in share(worker, threads, len(layouts)):
             layout, force = layouts[item], out[item]
-            _sense(layout, scene, fading, queue, miss, plane)
+            _sense(layout, scene, fading, easel, miss, plane)
             line_up(layout, radii, cell, per_metre, starts, order, lined_up)
-            repel(law, neighbours, starts, order, lined_up, force)
-            attract(scene, law, neighbours, starts, order, lined_up, plane, site, pull, force)
             fend_off(layout, scene, law, Border(raster, nearest, lines), force)
+            attract(scene, law, neighbours, starts, order, lined_up, plane, site, pull, force)
+            repel(law, neighbours, starts, order, lined_up, sums, force)
 
 
 class Grid:
     def __init__(self, scene: Scene) -> None:
-        self.scene = scene
-        masks, (columns, rows) = bit_masks(scene), scene.weights.shape
-        radii = (scene.radii / scene.cell).astype(np.float32)
-        self.packed = (
-            *Packed(columns, rows, scene.cell, radii, *masks),
-            np.array(scene.fading or [], np.float64),
-        )
-        self.site = np.bitwise_or.reduce(masks.planes)
+        packed = pack(scene)
+        self.scene, self.site = scene, np.bitwise_or.reduce(packed.masks)
+        self.packed, self.fading = tuple(packed), np.array(scene.fading or [], np.float64)
 
     def covered(self, layouts: Tensor) -> Tensor:
-        return torch.from_numpy(_count(_array(layouts), *self.packed, False, workers()))
+        return self._count(layouts, overlap=False)
 
     def overlapped(self, layouts: Tensor) -> Tensor:
-        return torch.from_numpy(_count(_array(layouts), *self.packed, True, workers()))
+        return self._count(layouts, overlap=True)
 
     def forces(self, layouts: Tensor, law: ForceLaw) -> Tensor:
-        out = torch.zeros(layouts.shape, dtype=torch.float32)
-        law = ForceLaw(*map(float, law))
+        out, law = torch.empty(layouts.shape, dtype=torch.float32), ForceLaw(*map(float, law))
         near = neighbourhood(self.scene, law)
         _forces(
             _array(layouts),
-            *self.packed,
+            self.packed,
+            self.fading,
             self.site,
-            *self.scene.border,
+            tuple(self.scene.border),
             law,
             near,
             out.numpy(),
             workers(),
         )
+        return out
+
+    def _count(self, layouts: Tensor, overlap: bool) -> Tensor:
+        out = torch.empty(len(layouts), dtype=torch.float32)
+        _count(_array(layouts), self.packed, self.fading, overlap, out.numpy(), workers())
         return out
 
 

@@ -1,4 +1,8 @@
-"""Disks painted into planes of bits: `(words, columns)` int64, with 63 rows to a word."""
+"""Disks painted into planes of bits: `(words, columns)` int64, with 63 rows to a word.
+
+Each disk is cut into a fixed number of pieces, 16 columns by one word, so painting has no branch
+to mispredict. A disk gets ceil(2 r) columns; one more could hold only a cell exactly on its rim.
+"""
 
 from typing import NamedTuple
 
@@ -10,8 +14,6 @@ from gpthoa_torch.kernels.cpu.compiling import Array, inline
 from gpthoa_torch.kernels.cpu.simd import (
     Vector,
     ceil,
-    counting,
-    extend,
     floor,
     full,
     load,
@@ -22,57 +24,96 @@ from gpthoa_torch.kernels.cpu.simd import (
     store,
     to_int32,
     total,
+    unzip,
 )
-from gpthoa_torch.kernels.layout import LANES, WORD
+from gpthoa_torch.kernels.interface import Scene
+from gpthoa_torch.kernels.layout import LANES, WORD, bit_masks
+
+AHEAD = 8  # Roots are taken this many pieces early, so that the divider never holds up the rest.
 
 
 class Packed(NamedTuple):
-    """A scene as compiled code takes it."""
+    """A scene as compiled code takes it. Lengths are in cells."""
 
     columns: int
     rows: int
     cell: float
-    radii: Array  # in cells
+    radii: Array
     masks: Array
     weights: Array
+    axes: Array  # (4, x and y of each sensor): radius, cells in a step, its inverse, last step
+    pieces: Array  # (pieces + AHEAD, 4): place of its x in `axes`, column, word, place in the plane
+    squares: Array  # (pieces + AHEAD,): its radius squared
+    zipped: Array  # 0, 8, 1, 9, ... 7, 15, 16, 24, ...: the columns that `unzip` puts in order
 
 
-class Queue(NamedTuple):
-    """Pieces of disks, 16 columns by one word, between the two loops of `paint`."""
+def pack(scene: Scene) -> Packed:
+    (planes, weights), (columns, rows), radii = (
+        bit_masks(scene),
+        scene.weights.shape,
+        scene.radii / scene.cell,
+    )
+    _, words, stride = planes.shape
+    spans = np.minimum(np.ceil(2 * radii), columns).astype(np.int64)
+    depths = np.minimum(np.ceil(2 * radii / WORD) + 1, words).astype(np.int64)
+    axes = np.zeros((4, -(-len(radii) // 8) * 8, 2), np.float32)
+    axes[0, : len(radii)], axes[1], axes[2] = radii[:, None], (1, WORD), (1, 1 / WORD)
+    axes[3, : len(radii)] = np.column_stack([columns - spans, words - depths])
+    counts = -(-spans // LANES) * depths
+    sensor = np.repeat(np.arange(len(radii)), counts)
+    block, word = np.divmod(
+        np.arange(len(sensor)) - (counts.cumsum() - counts)[sensor], depths[sensor]
+    )
+    pieces = np.column_stack(
+        [2 * sensor, LANES * block, word, word * stride + LANES * block]
+    ).astype(np.uint32)
+    zipped = np.arange(stride, dtype=np.float32).reshape(-1, 2, 8).swapaxes(1, 2).flatten()
+    squares = np.pad(np.square(radii.astype(np.float32))[sensor], (0, AHEAD))
+    return Packed(
+        columns,
+        rows,
+        scene.cell,
+        radii.astype(np.float32),
+        planes,
+        weights,
+        axes.reshape(4, -1),
+        np.pad(pieces, ((0, AHEAD), (0, 0))),
+        squares,
+        zipped,
+    )
 
-    half: Array  # (pieces, 16): the half chords
-    y: Array  # the centre, from the word's first row
-    at: Array  # where in the plane
 
+class Easel(NamedTuple):
+    """A thread's scratch space for `paint`."""
 
-QUEUE = 128
+    steps: Array  # for each sensor: its first column and word
+    offsets: Array  # (3, ...): from the centre to those, and two sums of that for `row_counts`
+    halves: Array  # a ring of half chords
 
 
 @numba.njit(forceinline=True)
-def new_queue() -> Queue:
-    return Queue(
-        np.empty((QUEUE, LANES), np.float32), np.empty(QUEUE, np.float32), np.empty(QUEUE, np.int64)
+def new_easel(scene: Packed) -> Easel:
+    size = scene.axes.shape[1]
+    return Easel(
+        np.zeros(size, np.int32),
+        np.zeros((3, size), np.float32),
+        np.zeros((2 * AHEAD, LANES), np.float32),
     )
 
 
 @inline
-def in_cells(layout: Array, sensor: int, scene: Packed) -> tuple[float, float]:
-    """A sensor's position, in units that put the centre of cell (i, j) at (i, j)."""
-    scale, half = float32(1 / scene.cell), float32(0.5)
-    return layout[sensor, 0] * scale - half, layout[sensor, 1] * scale - half
+def row_counts(half: Vector, above: Vector, below: Vector) -> tuple[Vector, Vector]:
+    """How far a chord reaches from a word's bottom and from its top; 0 where `half` is NaN.
+
+    For a centre at row y of the word, `above` is y + 1 and `below` is 63 - y.
+    """
+    return to_int32(minimum(maximum(half + above, 0), WORD)), to_int32(
+        minimum(maximum(half + below, 0), WORD)
+    )
 
 
 @inline
-def extent(centre: float, radius: float, size: int) -> tuple[int, int]:
-    """The half-open range of the cells `0 ... size - 1` within `radius` of `centre`."""
-    return max(int(ceil(centre - radius)), 0), min(int(floor(centre + radius)) + 1, size)
-
-
-@inline
-def chords(half: Vector, y: Vector) -> Vector:
-    """The bits of the rows within `half` of `y`. None where `half` is NaN, past a disk's rim."""
-    from_bottom = extend(to_int32(minimum(maximum(half + (y + float32(1)), 0), WORD)))
-    from_top = extend(to_int32(minimum(maximum(half + (float32(WORD) - y), 0), WORD)))
+def run_of(from_bottom: Vector, from_top: Vector) -> Vector:
     return ((-1 << from_bottom) | ((2**WORD - 1) >> from_top)) ^ -1
 
 
@@ -83,58 +124,61 @@ def clear(plane: Array) -> None:
 
 
 @inline
-def _enqueue(queue: Queue, piece: int, dx: Vector, y: float, radius: float, at: int) -> int:
-    store(queue.half, piece * LANES, sqrt(radius * radius - dx * dx))
-    queue.y[uint64(piece)], queue.at[uint64(piece)] = y, at
-    return piece + 1
+def _place(layout: Array, scene: Packed, easel: Easel) -> None:
+    """Find where each disk's pieces start, with x and y side by side in the lanes."""
+    size, whole = scene.axes.shape[1], layout.size // LANES * LANES
+    for k in range(whole, layout.size):
+        easel.offsets[0, k] = layout[k // 2, k % 2]
+    for at in range(0, size, LANES):
+        centre = (load(layout, at) if at < whole else load(easel.offsets, at)) * (
+            1 / scene.cell
+        ) - 0.5
+        first = maximum(ceil(centre - load(scene.axes, at)), 0)
+        steps = minimum(
+            floor((first + 0.5) * load(scene.axes, 2 * size + at)), load(scene.axes, 3 * size + at)
+        )
+        offset = steps * load(scene.axes, size + at) - centre
+        store(easel.steps, at, to_int32(steps))
+        store(easel.offsets, at, offset)
+        store(easel.offsets, size + at, 1 - offset)
+        store(easel.offsets, 2 * size + at, WORD + offset)
 
 
 @inline
-def _drain(queue: Queue, pieces: int, once: Array, twice: Array) -> int:
-    for piece in range(pieces):
-        at, run = queue.at[piece], chords(load(queue.half, piece * LANES), queue.y[piece])
-        before = load(once, at)
-        store(once, at, before | run)
-        if twice is not None:
-            store(twice, at, load(twice, at) | (before & run))
-    return 0
+def _take_root(scene: Packed, easel: Easel, piece: int) -> None:
+    k = uint64(piece)
+    dx = load(scene.zipped, scene.pieces[k, 1]) + easel.offsets[0, scene.pieces[k, 0]]
+    store(easel.halves, (piece & (2 * AHEAD - 1)) * LANES, sqrt(scene.squares[k] - dx * dx))
 
 
 @inline
-def paint(layout: Array, scene: Packed, queue: Queue, once: Array, twice: Array) -> None:
-    """Set in `once` the cells in any disk and, unless it is None, in `twice` those in two.
-
-    Roots and bits are made in separate loops, whose shorter chains the processor can overlap.
-    """
+def paint(layout: Array, scene: Packed, easel: Easel, once: Array, twice: Array) -> None:
+    """Set in `once` the cells in any disk and, unless it is None, in `twice` those in two."""
     clear(once)
     if twice is not None:
         clear(twice)
-    pieces = 0
-    for sensor in range(len(scene.radii)):
-        x, y = in_cells(layout, sensor, scene)
-        radius = scene.radii[sensor]
-        column, stop = extent(x, radius, scene.columns)
-        while column < stop:
-            dx = counting(float32(column)) - x
-            if scene.rows <= WORD:
-                pieces = _enqueue(queue, pieces, dx, y, radius, column)
-                if pieces == QUEUE:
-                    pieces = _drain(queue, pieces, once, twice)
-            else:
-                low, high = extent(y, radius, scene.rows)
-                for word in range(low // WORD, (high + WORD - 1) // WORD):
-                    pieces = _enqueue(
-                        queue,
-                        pieces,
-                        dx,
-                        y - float32(word * WORD),
-                        radius,
-                        word * once.shape[1] + column,
-                    )
-                    if pieces == QUEUE:
-                        pieces = _drain(queue, pieces, once, twice)
-            column += LANES
-    _drain(queue, pieces, once, twice)
+    _place(layout, scene, easel)
+    for piece in range(AHEAD):
+        _take_root(scene, easel, piece)
+    for piece in range(len(scene.pieces) - AHEAD):
+        _take_root(scene, easel, piece + AHEAD)
+        x = scene.pieces[piece, 0]
+        y = uint64(x) + uint64(1)
+        at, above, below = (
+            easel.steps[x] + numba.int64(scene.pieces[piece, 3]),
+            easel.offsets[1, y],
+            easel.offsets[2, y],
+        )
+        if scene.rows > WORD:
+            rise = float32(scene.pieces[piece, 2]) * float32(WORD)
+            at, above, below = at + easel.steps[y] * once.shape[1], above - rise, below + rise
+        from_bottom, from_top = row_counts(
+            load(easel.halves, (piece & (2 * AHEAD - 1)) * LANES), above, below
+        )
+        before, run = load(once, at), run_of(unzip(from_bottom), unzip(from_top))
+        store(once, at, before | run)
+        if twice is not None:
+            store(twice, at, load(twice, at) | (before & run))
 
 
 @inline

@@ -120,6 +120,29 @@ _binary([minimum], _extreme("<"))
 _binary([maximum], _extreme(">"))
 
 
+def _scalar_extreme(function: Any, sign: str) -> None:
+    """For a float, in its own precision and in one instruction, unlike numba's own."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _extreme(sign)(
+            builder,
+            True,
+            values[0],
+            context.cast(builder, values[1], signature.args[1], signature.args[0]),
+        )
+
+    type_callable(function)(
+        lambda context: (
+            lambda a, b: a if isinstance(a, types.Float) and not _vector_among(b) else None
+        )
+    )
+    lower_builtin(function, types.Float, types.Number)(lower)
+
+
+_scalar_extreme(minimum, "<")
+_scalar_extreme(maximum, ">")
+
+
 def _unary(name: str) -> Any:
     def typer(_: Any, kind: Any) -> Any:
         return kind(kind), lambda context, builder, signature, values: _llvm(
@@ -247,6 +270,21 @@ def bits(_: Any, mask: Any) -> Any:
 def lowest_bit(_: Any, word: Any) -> Any:
     """The index of the lowest set bit of an integer that is not zero."""
     return word(word), lambda context, builder, _, values: builder.cttz(values[0], cgutils.true_bit)
+
+
+@intrinsic
+def unzip(_: Any, vector: Any) -> Any:
+    """The even lanes of an int32 vector, then the odd ones, as int64. No lane has to move."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = builder.bitcast(values[0], ir.VectorType(ir.IntType(64), 8))
+        even, odd = (
+            builder.and_(pairs, pairs.type([2**32 - 1] * 8)),
+            builder.lshr(pairs, pairs.type([32] * 8)),
+        )
+        return builder.shuffle_vector(even, odd, ir.VectorType(_INT, 16)(list(range(16))))
+
+    return Lanes(types.int64)(Lanes(types.int32)), lower
 
 
 def _conversion(source: Any, target: Any, instruction: str) -> Any:

@@ -1,13 +1,16 @@
 """Put a layout's sensors in order along the deck, so that neighbours lie together in memory."""
 
+from numba import int64, uint64
+
 from gpthoa_torch.kernels.cpu.compiling import Array, inline
-from gpthoa_torch.kernels.cpu.simd import like
+from gpthoa_torch.kernels.cpu.simd import like, maximum, minimum
 
 
 @inline
 def bin_of(value: float, per_metre: float, bins: int) -> int:
     """The bin of a coordinate, or the nearest one, worked out in the coordinate's own precision."""
-    return int(min(max(like(value, 0), value * like(value, per_metre)), like(value, bins - 1)))
+    # Unsigned, since numba checks every signed index for being negative.
+    return uint64(int64(minimum(maximum(value * like(value, per_metre), 0), bins - 1)))
 
 
 @inline
@@ -28,13 +31,13 @@ def line_up(
     for slab in range(len(starts)):
         starts[slab] = 0
     for sensor in range(len(order)):
-        starts[bin_of(layout[sensor, 0], per_metre, slabs) + 2] += 1
+        starts[bin_of(layout[sensor, 0], per_metre, slabs) + uint64(2)] += 1
     for slab in range(2, len(starts)):
         starts[slab] += starts[slab - 1]
     for sensor in range(len(order)):
-        slab = bin_of(layout[sensor, 0], per_metre, slabs)
-        place = starts[slab + 1]
-        starts[slab + 1] += 1
+        following = bin_of(layout[sensor, 0], per_metre, slabs) + uint64(1)
+        place = starts[following]
+        starts[following] += 1
         order[place] = sensor
         lined_up[0, place], lined_up[1, place] = layout[sensor, 0], layout[sensor, 1]
         lined_up[2, place] = radii[sensor] * unit
