@@ -17,7 +17,7 @@ from gpthoa_torch.experiments.scoring import scoring_task
 from gpthoa_torch.experiments.task import Task
 from gpthoa_torch.files.plan_file import in_metres
 from gpthoa_torch.kernels import choose_backend
-from gpthoa_torch.problems.coverage import CoverageProblem
+from gpthoa_torch.problems.coverage import CoverageProblem, check_pair
 from gpthoa_torch.problems.fleet import Fleet
 from gpthoa_torch.problems.function import FunctionProblem, Objective
 from gpthoa_torch.problems.site import Site
@@ -102,8 +102,6 @@ def deploy(
     batch: int | None = None,
 ) -> Deployment:
     """Place `fleet` on `site`. The keywords mean what the program's keys of the same name do."""
-    if not isinstance(site, Site) or not isinstance(fleet, Fleet):
-        raise InputError("site, fleet: must be a gpthoa_torch.Site and a gpthoa_torch.Fleet")
     effort = Effort(
         runs, seed, population, iterations, evaluations, device, cast(Any, backend), batch
     )
@@ -132,6 +130,7 @@ def deploy(
 
 def score(site: Site, fleet: Fleet) -> dict[str, float]:
     """The figures of a fleet where it stands, under the names that `deploy` gives them."""
+    check_pair(site, fleet)
     if fleet.positions is None:
         raise InputError("fleet: needs positions to be scored")
     problem = CoverageProblem(site, fleet._pinned(), choose_backend("torch", "cpu"))

@@ -26,8 +26,8 @@ class Within:
         return low if self.high == math.inf else f"{low} and at most {self.high:,}"
 
 
-Positive = Annotated[float, Within(0, above=True)]
-NonNegative = Annotated[float, Within(0)]
+Positive = Annotated[float, Within(0, 10**9, above=True)]
+NonNegative = Annotated[float, Within(0, 10**9)]
 Share = Annotated[float, Within(0, 1)]
 Count = Annotated[int, Within(1)]
 
@@ -86,7 +86,7 @@ def convert(value: Any, kind: Any, key: str) -> Any:
         value = {str(k): convert(v, arguments[1], f"{key}.{k}") for k, v in value.items()}
     elif isinstance(kind, type) and issubclass(kind, Checked):
         if not isinstance(value, kind):
-            _require(isinstance(value, Mapping), key, "a mapping", value)
+            _require(isinstance(value, Mapping), key, f"a {kind.__name__} or a mapping", value)
             value = build(kind, value, key)
     elif kind is not Any:
         value = _convert_scalar(value, kind, key)
@@ -101,7 +101,10 @@ def _convert_scalar(value: Any, kind: type, key: str) -> Any:
     elif kind is int:
         _require(finite and value == int(value), key, "a whole number", value)
     elif kind is str:
-        _require(number or isinstance(value, str), key, "text", value)
+        # A float has lost its spelling: 1.10 and 1.1 are different ids.
+        _require(
+            isinstance(value, str) or type(value) is int, key, "text, so put it in quotes", value
+        )
     else:
         _require(isinstance(value, bool), key, "true or false", value)
     return kind(value)

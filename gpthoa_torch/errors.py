@@ -1,5 +1,11 @@
 """The errors that the program reports as one line, each with its exit code."""
 
+import shlex
+
+
+def resume_hint(folder: object) -> str:
+    return f"resume={shlex.quote(str(folder))}"
+
 
 class GpthoaError(Exception):
     """A failure whose message says all that the user needs."""
@@ -27,5 +33,5 @@ class Stopped(GpthoaError):
     """A signal stopped the job, after it saved its state."""
 
     def __init__(self, folder: object, signal: int) -> None:
-        super().__init__(f"stopped and saved; go on with resume={folder}")
+        super().__init__(f"stopped and saved; go on with {resume_hint(folder)}")
         self.exit_code = 128 + signal

@@ -196,6 +196,10 @@ class Settings(Effort):
                 raise InputError(
                     f"variants.{name}.algorithm: must be one of {', '.join(self.params)}"
                 )
+        if self.sensors.totals and self.study != "coverage":
+            raise InputError(
+                f"sensors.totals: does not apply to experiment={self.study}; set sensors.counts"
+            )
         if self.study == "score" and self.sensors.file is None:
             raise InputError("sensors.file: experiment=score needs a table to score")
         if self.study == "fewest" and self.sensors.file is not None:

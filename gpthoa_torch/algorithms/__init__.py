@@ -15,7 +15,7 @@ from gpthoa_torch.algorithms.search import Algorithm
 from gpthoa_torch.algorithms.ssa import SSA
 from gpthoa_torch.algorithms.ssoa import SSOA
 from gpthoa_torch.algorithms.vf_gpthoa import VFGPTHOA
-from gpthoa_torch.checks import build
+from gpthoa_torch.checks import build, convert
 from gpthoa_torch.errors import InputError
 
 ALGORITHMS: dict[str, type[Algorithm[Any]]] = {
@@ -36,4 +36,4 @@ ALGORITHMS: dict[str, type[Algorithm[Any]]] = {
 def make_algorithm(name: str, params: Mapping[str, Any], section: str = "params") -> Algorithm[Any]:
     if not isinstance(name, str) or name not in ALGORITHMS:
         raise InputError(f"algorithm: unknown name {name!r}; choose from {', '.join(ALGORITHMS)}")
-    return build(ALGORITHMS[name], params, section)
+    return build(ALGORITHMS[name], convert(params, dict[str, Any], section), section)

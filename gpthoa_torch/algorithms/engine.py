@@ -84,14 +84,10 @@ class Engine:
                 )
             )
 
-        self.state, self._leaders = (
-            rebuilt("state", self.algorithm.State),
-            rebuilt("leader", Population),
-        )
-        self._spent, self.search.evaluations = (
-            arrays["evaluations"],
-            int(arrays["evaluations"].max()),
-        )
+        self.state = rebuilt("state", self.algorithm.State)
+        self._leaders = rebuilt("leader", Population)
+        self._spent = arrays["evaluations"]
+        self.search.evaluations = int(arrays["evaluations"].max())
         self._activate(arrays["active"])
         self.search.begin(int(arrays["iteration"]))
 

@@ -27,10 +27,8 @@ def hop(
     apply are equally likely.
     """
     x, sensors = layout.expand(-1, count, -1, -1), len(plan.radii)
-    radii, index = (
-        plan.radii[:, None].expand(*x.shape[:3], 1),
-        torch.arange(sensors, device=x.device)[:, None],
-    )
+    radii = plan.radii[:, None].expand(*x.shape[:3], 1)
+    index = torch.arange(sensors, device=x.device)[:, None]
 
     def choose(log_weight: Tensor) -> Tensor:
         """One sensor for each hop, by the Gumbel trick."""

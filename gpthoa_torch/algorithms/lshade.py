@@ -7,9 +7,8 @@ code intends, the archive holds beaten parents, and a cell whose CR is terminal 
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -23,7 +22,7 @@ from gpthoa_torch.algorithms.search import (
     replace,
     take,
 )
-from gpthoa_torch.checks import Count, Positive, Share
+from gpthoa_torch.checks import Count, Positive, Share, Within
 
 TERMINAL = -1.0
 
@@ -51,7 +50,7 @@ class LSHADE(Algorithm[Shade]):
     first_memory: Share = 0.5
     spread: Positive = 0.1
     elite_share: Share = 0.11
-    archive_rate: Positive = 2.6
+    archive_rate: Annotated[float, Within(0, 100)] = 2.6
 
     State = Shade
     smallest_population = 4
@@ -80,7 +79,7 @@ class LSHADE(Algorithm[Shade]):
         gain = (parents.cost - trials.cost).nan_to_num(0, 1e30).clamp(0, 1e30)
         state = self.learn(self.store(state, gain > 0, search), scale, rate, gain)
         members = replace(parents, trials, trials.cost <= parents.cost)
-        size = int(self.size(search.population, search.progress))
+        size = self.size(search.population, search.progress)
         x, cost = pick(members, ranking(members.cost)[:, :size])
         room = self.capacity(size)
         return state._replace(
@@ -91,12 +90,16 @@ class LSHADE(Algorithm[Shade]):
         )
 
     def evaluations(self, population: int, iterations: int) -> int:
-        return population + int(
-            self.size(population, np.arange(iterations) / max(iterations, 1)).sum()
+        """Each member past the last four lives until the size, before rounding, falls below it."""
+        least = self.smallest_population
+        ends = (
+            math.log((k - 0.5) / population, least / population)
+            for k in range(least + 1, population + 1)
         )
+        return population + least * iterations + sum(math.ceil(end * iterations) for end in ends)
 
-    def size(self, population: int, progress: Any) -> Any:
-        return np.floor(population * (self.smallest_population / population) ** progress + 0.5)
+    def size(self, population: int, progress: float) -> int:
+        return int(population * (self.smallest_population / population) ** progress + 0.5)
 
     def capacity(self, size: int) -> int:
         return max(1, int(self.archive_rate * size))

@@ -50,10 +50,8 @@ class SSOA(Algorithm[Particles]):
             )
         limit = self.top_speed * search.span
         velocity = velocity.clamp_min_(-limit).clamp_max_(limit)
-        moved, best = (
-            search.evaluate(swarm.position + velocity),
-            Population(swarm.best, swarm.best_cost),
-        )
+        moved = search.evaluate(swarm.position + velocity)
+        best = Population(swarm.best, swarm.best_cost)
         inertia = swarm.inertia * (1 - math.exp(-self.inertia_decay * search.iteration))
         return Particles(
             moved.position, velocity, *replace(best, moved, moved.cost < best.cost), inertia

@@ -12,10 +12,18 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from gpthoa_torch.cli import jobs, resuming, sweeping
+from gpthoa_torch.cli.arguments import for_hydra
 from gpthoa_torch.cli.config import CONF, settings_of
 from gpthoa_torch.cli.messages import EXPECTED, explain
 from gpthoa_torch.errors import GpthoaError, InputError
-from gpthoa_torch.files.documents import JOB, SWEEP, read_document
+from gpthoa_torch.files.documents import (
+    JOB,
+    STATUS,
+    SWEEP,
+    of_members,
+    read_document,
+    write_document,
+)
 from gpthoa_torch.process import Seat, Stopper
 
 
@@ -43,9 +51,8 @@ def _run_hydra(arguments: list[str], resumed: bool = False) -> None:
     with ExitStack() as cleanup:
         sweep = sweeping.Sweep(arguments, resumed, cleanup)
         sys.argv[1:] = arguments
-        os.environ["HYDRA_FULL_ERROR"] = (
-            "1"  # Hydra then raises its errors, and does not print them.
-        )
+        # Hydra then raises its errors, and does not print them.
+        os.environ["HYDRA_FULL_ERROR"] = "1"
         try:
             hydra.main(str(CONF), "config", "1.3")(_task)()
         except sweeping.Abort as abort:
@@ -53,7 +60,7 @@ def _run_hydra(arguments: list[str], resumed: bool = False) -> None:
         except Exception as error:
             if sweep.folder is None:
                 raise
-            if not any(sweep.folder.rglob("status.json")) and not resumed:
+            if not of_members(sweep.folder, STATUS) and not resumed:
                 (sweep.folder / SWEEP).unlink()  # Nothing ran, so the folder is free again.
                 if isinstance(error, EXPECTED):
                     raise
@@ -76,6 +83,8 @@ def _resume(folder: Path, overrides: list[str]) -> None:
     elif (folder / JOB).exists():
         with Stopper() as stopper:
             jobs.go_on(resuming.resumed_settings(folder, overrides), folder, Seat(stopper))
+        if (status := folder / STATUS).exists():  # It is one job of a sweep.
+            write_document(status, read_document(status) | {"state": "finished", "message": ""})
     else:
         raise InputError(f"resume: {folder} holds no job or sweep")
 
@@ -101,7 +110,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        _dispatch(sys.argv[1:])
+        _dispatch([for_hydra(argument) for argument in sys.argv[1:]])
     except (*EXPECTED, KeyboardInterrupt) as error:
         if debugging:
             raise

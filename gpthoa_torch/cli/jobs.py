@@ -7,7 +7,8 @@ from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from gpthoa_torch.errors import InputError
+from gpthoa_torch.cli.arguments import idle_keys
+from gpthoa_torch.errors import InputError, resume_hint
 from gpthoa_torch.files.documents import JOB, SWEEP, locked, write_document
 from gpthoa_torch.files.storage import write_bytes
 from gpthoa_torch.limits import MAX_FILE_BYTES
@@ -21,7 +22,7 @@ def check_unused(folder: Path) -> None:
         for name in (JOB, SWEEP, "results.csv", "data", "inputs", "tensorboard")
     ):
         raise InputError(
-            f"{folder}: holds another job's results; go on with resume={folder}, or choose "
+            f"{folder}: holds another job's results; go on with {resume_hint(folder)}, or choose "
             f"another folder"
         )
 
@@ -39,11 +40,13 @@ def _copies(settings: Settings, folder: Path) -> dict[str, tuple[Path, Path]]:
 def start(settings: Settings, overrides: list[str], folder: Path, seat: Seat) -> None:
     with locked(folder):
         check_unused(folder)
+        write_document(folder / JOB, {"overrides": overrides, "settings": asdict(settings)})
+        for note in idle_keys(settings, overrides) if seat.number == 0 else []:
+            print(note)
         try:
             for original, copy in _copies(settings, folder).values():
                 if original.is_file() and original.stat().st_size <= MAX_FILE_BYTES:
                     write_bytes(copy, original.read_bytes())
-            write_document(folder / JOB, {"overrides": overrides, "settings": asdict(settings)})
             _run(settings, folder, seat)
         except InputError:
             if not (folder / "data").exists():  # Refused, so there is nothing to resume.
@@ -81,4 +84,9 @@ def _run(settings: Settings, folder: Path, seat: Seat) -> None:
             gc.freeze()
         gc.enable()
 
-    run_job(settings, folder, seat)
+    try:
+        run_job(settings, folder, seat)
+    except RuntimeError as error:  # torch has no one class for this
+        if "out of memory" in str(error) or "can't allocate memory" in str(error):
+            raise MemoryError from error
+        raise

@@ -35,7 +35,8 @@ def _config_error(error: BaseException, text: str) -> str:
         return f"{group}: unknown name {name!r}; choose from {', '.join(error.options or [])}"
     if isinstance(error, OverrideParseException):
         return (
-            f"{error.override}: cannot be read; write key=value, and put quotes around a value "
+            f"{error.override}: is not a valid override; write key=value, and put quotes around a "
+            f"value "
             f"with odd signs, as in \"key='a (1)'\""
         )
     if found := re.match(r"Could not override '(.+?)'", text):

@@ -8,24 +8,22 @@ from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
+from gpthoa_torch.cli.arguments import key_of, quoted
 from gpthoa_torch.cli.config import checked_settings
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.documents import JOB, read_document
+from gpthoa_torch.files.documents import JOB, of_members, read_document
 from gpthoa_torch.settings import Settings, flatten
 
 # These do not touch the results.
 MAY_CHANGE = (
     "title",
+    "batch",
     "checkpoint_seconds",
     "log.progress",
     "log.tensorboard",
     "report.formats",
     "report.html",
 )
-
-
-def key_of(override: str) -> str:
-    return override.partition("=")[0].lstrip("+~")
 
 
 def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -60,10 +58,8 @@ def resumed_settings(folder: Path, overrides: Sequence[str]) -> Settings:
         if not key.startswith("hydra"):
             changes[key] = override.value()
     settings = checked_settings(with_changes(job["settings"], changes), Path.cwd())
-    before, after = (
-        flatten(asdict(checked_settings(job["settings"], Path.cwd()))),
-        flatten(asdict(settings)),
-    )
+    before = flatten(asdict(checked_settings(job["settings"], Path.cwd())))
+    after = flatten(asdict(settings))
     for key in after:
         if key not in MAY_CHANGE and before.get(key) != after[key]:
             raise _refusal(key, f"{key}={before.get(key)}")
@@ -82,7 +78,7 @@ def resumed_arguments(
         if key_of(each).startswith(("hydra/launcher", "hydra.launcher"))
         or key_of(each) in MAY_CHANGE
     ]
-    started = next(folder.rglob(JOB), None)
+    started = next(iter(of_members(folder, JOB)), None)
     for override in (
         each for each in new if each not in free and key_of(each) != "hydra.sweep.dir"
     ):
@@ -99,7 +95,6 @@ def resumed_arguments(
             if not key_of(each).startswith(("hydra/launcher", "hydra.launcher"))
         ]
     replaced = {"hydra.sweep.dir", *map(key_of, free)}
-    quoted = str(folder).replace("'", "\\'")
     kept = [each for each in arguments if key_of(each) not in replaced]
     # Hydra wants the overrides together, with no flag between them.
     flags = [
@@ -109,5 +104,5 @@ def resumed_arguments(
         *flags,
         *(each for each in kept if each not in flags),
         *free,
-        f"hydra.sweep.dir='{quoted}'",
+        quoted("hydra.sweep.dir", str(folder)),
     ]

@@ -5,6 +5,7 @@ import sys
 import traceback
 from contextlib import ExitStack, suppress
 from dataclasses import asdict
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,10 @@ from gpthoa_torch.cli import jobs
 from gpthoa_torch.cli.config import checked_settings, settings_of
 from gpthoa_torch.cli.messages import EXPECTED, explain
 from gpthoa_torch.cli.resuming import MAY_CHANGE, with_changes
-from gpthoa_torch.errors import GoalMissed, GpthoaError, InputError, Stopped
+from gpthoa_torch.errors import GoalMissed, GpthoaError, InputError, Stopped, resume_hint
 from gpthoa_torch.files.documents import JOB, STATUS, SWEEP, locked, read_document, write_document
 from gpthoa_torch.files.storage import write_bytes
+from gpthoa_torch.limits import MAX_FILE_BYTES
 from gpthoa_torch.process import Seat, Stopper
 from gpthoa_torch.settings import Settings, flatten
 
@@ -58,10 +60,8 @@ class Sweep:
                 },
             )
         (folder / STOP).unlink(missing_ok=True)
-        self.folder, self.stopper = (
-            folder,
-            self.cleanup.enter_context(Stopper(folder / STOP, raises_marker=True)),
-        )
+        self.folder = folder
+        self.stopper = self.cleanup.enter_context(Stopper(folder / STOP, raises_marker=True))
         print(f"Sweep of {len(planned) or 'some'} jobs in {folder}", flush=True)
 
 
@@ -111,8 +111,8 @@ def conclude(folder: Path, signal: int | None) -> None:
         raise Stopped(folder, signal)
     if bad := sum(state not in ("finished", "goal missed") for state in states):
         raise GpthoaError(
-            f"{bad} of {len(states)} jobs did not finish; see {folder / 'jobs.csv'}, and try "
-            f"again with resume={folder}"
+            f"{bad} of {len(states)} jobs did not finish; {folder / 'jobs.csv'} says why, and "
+            f"{resume_hint(folder)} runs them again"
         )
     if missed := states.count("goal missed"):
         raise GoalMissed(
@@ -136,7 +136,11 @@ def run_member(config: DictConfig, hydra: Any) -> None:
                     file=sys.stderr,
                 )
                 return
-            if stopper.signal or before.get("state") in ("finished", "goal missed"):
+            done = (
+                before.get("state") in ("finished", "goal missed")
+                and (folder / "results.csv").exists()
+            )
+            if stopper.signal or done:
                 return
             write_document(folder / STATUS, identity | {"state": "unfinished", "message": ""})
             _solve(settings_of(config, Path(hydra.runtime.cwd)), hydra, folder, stopper)
@@ -147,9 +151,9 @@ def run_member(config: DictConfig, hydra: Any) -> None:
         except EXPECTED as error:
             state, message = "failed", explain(error)[0]
         except Exception as error:
-            state, message = (
-                "failed",
-                f"{type(error).__name__}: {' '.join(str(error).split())[:200]} (see traceback.txt)",
+            state = "failed"
+            message = (
+                f"{type(error).__name__}: {' '.join(str(error).split())[:200]} (see traceback.txt)"
             )
             with suppress(OSError):
                 write_bytes(folder / "traceback.txt", traceback.format_exc().encode())
@@ -172,7 +176,24 @@ def _solve(settings: Settings, hydra: Any, folder: Path, stopper: Stopper) -> No
     if begun:
         jobs.go_on(settings, folder, seat)
     else:
+        _check_inputs(settings, Path(hydra.runtime.cwd, hydra.sweep.dir))
         jobs.start(settings, list(hydra.overrides.task), folder, seat)
+
+
+def _check_inputs(settings: Settings, sweep: Path) -> None:
+    """Every job must read the same version of a file. The first to read it records its hash."""
+    for file in map(Path, filter(None, [settings.site.file, settings.sensors.file])):
+        if file.is_file() and file.stat().st_size <= MAX_FILE_BYTES:
+            record = sweep / "inputs" / sha256(bytes(file)).hexdigest()[:16]
+            content = sha256(file.read_bytes()).hexdigest()
+            record.parent.mkdir(exist_ok=True)
+            if not (record.exists() and record.stat().st_size):
+                record.write_text(content)
+            elif record.read_text() not in ("", content):
+                raise InputError(
+                    f"{file}: has changed since the sweep began; restore it from the first job's "
+                    f"inputs/"
+                )
 
 
 def thread_share(launcher: Any) -> int | None:

@@ -58,7 +58,11 @@ class Batch:
             task.effort.population,
             task.iterations,
         )
-        self.record: Arrays = {"steps": np.zeros(0, np.int64), "seconds": np.array(0.0)}
+        self.record: Arrays = {
+            "steps": np.zeros(0, np.int64),
+            "seconds": np.array(0.0),
+            "backend": np.array(task.case.problem.backend.name),
+        }
         self._pending: list[tuple[int, Population, np.ndarray]] = []
 
     def advance(self) -> None:

@@ -1,6 +1,7 @@
 """The study of a fleet on a site."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.problems.coverage import CoverageProblem
 from gpthoa_torch.problems.fleet import Fleet
 from gpthoa_torch.problems.site import Site
-from gpthoa_torch.reporting import sections
+from gpthoa_torch.reporting import sections, site_map
 from gpthoa_torch.reporting.outcome import Outcome, by_case
 from gpthoa_torch.reporting.page import Block
 from gpthoa_torch.settings import Settings
@@ -31,10 +32,8 @@ def site_of(settings: Settings) -> Site:
 
 
 def fleet_of(settings: Settings, site: Site) -> Fleet:
-    sensors, sensing = (
-        settings.sensors,
-        settings.sensing if settings.sensing.model == "probabilistic" else None,
-    )
+    sensors = settings.sensors
+    sensing = settings.sensing if settings.sensing.model == "probabilistic" else None
     if sensors.file is None:
         return Fleet(
             sensors.radii, sensors.counts, sensing=sensing, radio_range=sensors.radio_range
@@ -59,10 +58,8 @@ def best_run(outcomes: Sequence[Outcome], least_movement: bool) -> tuple[Outcome
         outcome, run = entry
         figures = {key: values[run] for key, values in outcome.figures.items()}
         key = "cr" if outcome.subject.fleet and outcome.subject.fleet.sensing else "cr_exact"
-        met, coverage = (
-            figures.get("goal_met", 0),
-            round(figures.get(f"{key}_weighted", figures[key]), 8),
-        )
+        met = figures.get("goal_met", 0)
+        coverage = round(figures.get(f"{key}_weighted", figures[key]), 8)
         return -met, 0 if met and least_movement else -coverage, figures["amd"]
 
     return min(((outcome, run) for outcome in outcomes for run in range(outcome.runs)), key=rank)
@@ -82,12 +79,21 @@ class Coverage(Study):
         return [self.case("bridge", {}, self.problem(self.fleet))]
 
     def notes(self) -> list[str]:
+        if self.fleet.notes and not self.site.notes:
+            return [
+                f"no site.file, so the site is a rectangle of {self.site.length:g} x "
+                f"{self.site.width:g} m",
+                *self.fleet.notes,
+            ]
         return [*self.site.notes, *self.fleet.notes]
 
     def report(self, outcomes: list[Outcome]) -> list[Block]:
-        return sections.coverage(outcomes)
+        return sections.coverage(outcomes, self.plans(outcomes).get("."))
 
     def plans(self, outcomes: list[Outcome]) -> dict[str, tuple[Outcome, int]]:
+        """A job with a user's file or a goal is there for its plan; others compare algorithms."""
+        if not (self.notes() or "goal_met" in outcomes[0].figures):
+            return {}
         cases = by_case(outcomes)
         least_movement = self.settings.goal.coverage is not None or self.settings.study == "pareto"
         return {
@@ -103,6 +109,12 @@ class Coverage(Study):
             met = np.concatenate([outcome.figures.get("goal_met", [1]) for outcome in case])
             if not (met.all() if self.fleet.positions is None else met.any()):
                 outcome, run = best_run(case, False)
+                plan, cap = site_map.plan_of(outcome, run), self.settings.goal.max_move
+                if cap is not None and (plan.distances > cap).any():
+                    return (
+                        f"sensors that start over {cap:g} m from allowed ground: "
+                        f"{site_map.listed(plan, plan.distances > cap)}"
+                    )
                 best = (
                     f"covers {outcome.figures['cr_exact'][run]:.4%} with moves of up to "
                     f"{outcome.figures['longest_move'][run]:.1f} m"
@@ -131,7 +143,9 @@ class Score(Coverage):
     """The table's layout as it stands."""
 
     def cases(self) -> Sequence[Case]:
-        return [self.case("bridge", {}, self.problem(self.fleet._pinned()))]
+        case = self.case("bridge", {}, self.problem(self.fleet._pinned()))
+        case.subject = replace(case.subject, fleet=self.fleet)  # The plan keeps the table's flags.
+        return [case]
 
     def tasks_on(self, case: Case) -> list[Task]:
         return [scoring_task(case)]

@@ -74,12 +74,21 @@ class Fewest(Coverage):
 
         too_few, enough = self.bound - 1, min(math.ceil(1.5 * self.bound), MAX_SENSORS)
         while not suffices(enough):
-            if enough == MAX_SENSORS:
+            if enough == MAX_SENSORS or not self._in_reach():
                 return
             too_few, enough = enough, min(2 * enough, MAX_SENSORS)
         while enough - too_few > 1:
             middle = (too_few + enough) // 2
             too_few, enough = (too_few, middle) if suffices(middle) else (middle, enough)
+
+    def _in_reach(self) -> bool:
+        """Whether enough of the site is in range of allowed ground for any fleet to cover it."""
+        in_range = (
+            self.site._allowed.buffer(self.fleet.radii.max(), quad_segs=64) & self.site._outline
+        )
+        return bool(
+            in_range.area > (self.settings.goal.coverage or 1) * self.site.area * (1 - 1e-9)
+        )
 
     def report(self, outcomes: list[Outcome]) -> list[Block]:
         return frontiers.fewest(outcomes, self.bound, self.settings.goal.coverage or 1)

@@ -21,7 +21,7 @@ from gpthoa_torch.files.storage import write_csv
 from gpthoa_torch.process import Stopper
 from gpthoa_torch.reporting import records
 from gpthoa_torch.reporting.board import Board
-from gpthoa_torch.reporting.console import progress_bar
+from gpthoa_torch.reporting.console import progress_bar, say
 from gpthoa_torch.reporting.outcome import Outcome, join
 from gpthoa_torch.settings import Settings, flatten
 
@@ -103,6 +103,11 @@ class Job:
         batch = Batch(task, runs, self.settings.log.every)
         if checkpoint.exists():
             batch.restore(load_arrays(checkpoint))
+            if (before := str(batch.record["backend"])) != task.case.problem.backend.name:
+                say(
+                    f"These runs began on the {before} back end, which rounds differently from "
+                    f"this one"
+                )
         flushed = saved = time.monotonic()
         while not batch.engine.finished:
             batch.advance()

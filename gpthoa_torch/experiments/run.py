@@ -12,13 +12,13 @@ from gpthoa_torch.experiments.job import Job
 from gpthoa_torch.experiments.scaling import Scaling
 from gpthoa_torch.experiments.study import Benchmarks, Study
 from gpthoa_torch.files.plan_file import write_plan
-from gpthoa_torch.kernels import choose_backend
+from gpthoa_torch.kernels import choose_backend, gpu_count
 from gpthoa_torch.process import Seat
 from gpthoa_torch.reporting import site_map
 from gpthoa_torch.reporting.console import say, show_headlines
 from gpthoa_torch.reporting.outcome import Outcome
 from gpthoa_torch.reporting.page import Block, Note, write_report
-from gpthoa_torch.settings import Goal, Settings
+from gpthoa_torch.settings import Settings
 
 STUDIES: dict[str, type[Study]] = {
     "coverage": Coverage,
@@ -36,7 +36,7 @@ def run_job(settings: Settings, folder: Path, seat: Seat) -> None:
     machine = f"device {backend.device}, backend {backend.name}"
     if seat.quiet:
         settings = replace(settings, log=replace(settings.log, progress=False))
-    else:
+    if seat.number == 0:  # The first job of a sweep speaks for all.
         say("\n".join([machine, *study.notes()]))
     job = Job(settings, folder, seat.stopper)
     try:
@@ -75,22 +75,20 @@ def _take_seat(settings: Settings, seat: Seat) -> str:
     if seat.threads:
         torch.set_num_threads(seat.threads)
     any_gpu = settings.device in ("auto", "cuda") and settings.backend != "numba"
-    gpus = torch.cuda.device_count() if any_gpu and torch.cuda.is_available() else 0
+    gpus = gpu_count() if any_gpu else 0
     return f"cuda:{seat.number % gpus}" if gpus else settings.device
 
 
 def _write_plans(study: Study, outcomes: list[Outcome], folder: Path) -> list[Block]:
-    """A job with a user's file or a goal is there for its plan; others compare algorithms."""
-    settings, blocks = study.settings, []
-    if study.notes() or settings.goal != Goal() or settings.study == "pareto":
-        for place, (outcome, run) in study.plans(outcomes).items():
-            plan = site_map.plan_of(outcome, run)
-            write_plan(
-                plan,
-                folder / place,
-                {"case": outcome.subject.name, "algorithm": outcome.algorithm, "run": run},
-            )
-            blocks += site_map.describe(plan, outcome, run) if place == "." else []
+    blocks = []
+    for place, (outcome, run) in study.plans(outcomes).items():
+        plan = site_map.plan_of(outcome, run)
+        write_plan(
+            plan,
+            folder / place,
+            {"case": outcome.subject.name, "algorithm": outcome.algorithm, "run": run},
+        )
+        blocks += site_map.describe(plan, outcome, run) if place == "." else []
     return blocks
 
 

@@ -44,10 +44,8 @@ class Task:
     @cached_property
     def iterations(self) -> int:
         """As set, or else the most that the budget in evaluations pays for."""
-        budget, spent = (
-            self.effort.evaluations,
-            partial(self.algorithm.evaluations, self.effort.population),
-        )
+        budget = self.effort.evaluations
+        spent = partial(self.algorithm.evaluations, self.effort.population)
         if budget is None:
             return self.effort.iterations
         if not spent(0) <= budget or spent(0) == spent(1):

@@ -23,10 +23,8 @@ def load_arrays(path: Path) -> dict[str, NDArray[Any]]:
         try:
             with np.load(file, allow_pickle=False) as stored:
                 arrays = dict(stored)
-                version, whole = (
-                    int(arrays.pop("format")),
-                    int(arrays.pop("count")) == len(arrays) and not stored.zip.testzip(),
-                )
+                version = int(arrays.pop("format"))
+                whole = int(arrays.pop("count")) == len(arrays) and not stored.zip.testzip()
         except Exception:  # Damage can surface in zipfile, zlib, ast or numpy.
             whole = False
     if not whole:

@@ -44,3 +44,9 @@ def locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def of_members(sweep: Path, name: str) -> list[Path]:
+    """The documents called `name` of a sweep's own jobs, and not of a sweep in a subfolder."""
+    others = [path.parent for path in sweep.rglob(SWEEP) if path.parent != sweep]
+    return [path for path in sorted(sweep.rglob(name)) if not any(map(path.is_relative_to, others))]

@@ -1,6 +1,7 @@
 """A fleet from a table of real sensors."""
 
 import re
+import statistics
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -72,14 +73,19 @@ class SensorTable:
     """A sheet whose columns are known, and whose errors name their row."""
 
     def __init__(self, path: Path, encoding: str | None, decimal: str | None) -> None:
-        self.path, self.sheet = (
-            path,
-            read_sheet(path, _is_header, "x and y, or lon and lat,", encoding),
-        )
+        self.path = path
+        self.sheet = read_sheet(path, _is_header, "x and y, or lon and lat,", encoding)
         header = self.sheet.header
         self.rows = [
             row for row in self.sheet.rows if row[1] != header[1] and not self._is_comment(row)
         ]
+        if self.rows and {str(cell).lower().strip("()[]") for cell in self.rows[0][1]} <= {
+            "",
+            "-",
+            *UNITS,
+            *DEGREES,
+        }:
+            raise self.error(self.rows[0], "holds units; put them in the header, as in Radius (m)")
         if not self.rows:
             raise InputError(f"{path}: has no sensors under its header")
         self.columns: dict[str, Column] = {}
@@ -93,8 +99,11 @@ class SensorTable:
             if field:
                 self.columns.setdefault(field, Column(place, title, unit))
         width = max(place for place, title in enumerate(header[1]) if title != "") + 1
+        usual = max(len(header[1]), statistics.mode(len(row[1]) for row in self.rows))
         for row in self.rows:
-            if (self.sheet.delimiter and any(row[1][width:])) or (
+            # A decimal comma pushes a number into the last column, and its empty cell past it.
+            pushed = len(row[1]) > usual and readings(row[1][width - 1])
+            if (self.sheet.delimiter and (pushed or any(row[1][width:]))) or (
                 self.sheet.delimiter == GAP and len(row[1]) < width
             ):
                 raise self.error(row, f"has {len(row[1])} values, but the header has {width} names")
@@ -142,7 +151,8 @@ class SensorTable:
             if not found:
                 raise self.error(
                     row,
-                    f"{title} is missing"
+                    f"{title} is "
+                    f"missing{'' if self.sheet.delimiter else ', or is a formula never calculated'}"
                     if cell == ""
                     else f"{title} is {cell!r:.40}, which is not a number",
                 )
@@ -185,12 +195,10 @@ def read_sensors(
         Path(file), encoding, convert(decimal, Literal["point", "comma"] | None, "decimal")
     )
     notes: list[str] = []
-    ids, positions, radii, fixed = (
-        _ids(table, notes),
-        _positions(table, site),
-        _radii(table, radius, notes),
-        _fixed(table),
-    )
+    ids = _ids(table, notes)
+    positions = _positions(table, site)
+    radii = _radii(table, radius, notes)
+    fixed = _fixed(table)
     failed = convert(failed, tuple[str, ...], "failed")
     if unknown := set(failed) - set(ids):
         raise InputError(f"sensors.failed: {table.path} has no sensor {min(unknown)!r}")
@@ -211,6 +219,12 @@ def read_sensors(
         f"{len(fleet)} sensors, {fleet.fixed.sum()} fixed, {off} off the site"
         + (f"; {len(ids) - len(fleet)} failed and left out" if failed else ""),
     )
+    if (
+        2 * off > len(fleet)
+        and not site._projection
+        and (_distances(site, positions[working, ::-1]) > 1e-6).sum() < off / 2
+    ):
+        notes.append("most sensors are off the site, but would be on it with x and y swapped")
     if ignored := [
         str(title)
         for place, title in enumerate(table.sheet.header[1])
@@ -260,6 +274,8 @@ def _ids(table: SensorTable, notes: list[str]) -> list[str]:
 
 def _radii(table: SensorTable, radius: float | None, notes: list[str]) -> Floats:
     if "radius" in table.columns:
+        if radius is not None:
+            notes.append(f"has its own radii, so the radius of {radius} m is not used")
         radii = table.numbers("radius") * (table.unit("radius") or 1)
         return np.array(
             [
@@ -301,10 +317,8 @@ def _positions(table: SensorTable, site: Site) -> Floats:
             "has lon and lat, but the site is in plain metres; give x and y, or set site.crs",
         )
     axes = ("lon", "lat") if lonlat else ("x", "y")
-    points, own = (
-        np.column_stack([table.numbers(axis) for axis in axes]),
-        projection.unit if projection else 1,
-    )
+    points = np.column_stack([table.numbers(axis) for axis in axes])
+    own = projection.unit if projection else 1
     for k, axis in enumerate(axes):
         # The survey foot is two millionths longer than the foot, and both are written ft.
         if (unit := table.unit(axis, lonlat or degrees)) and abs(unit / own - 1) > 1e-5:

@@ -81,10 +81,8 @@ def _split(text: str, delimiter: str, path: Path) -> Iterator[Row]:
                 [cell.strip('"') for cell in re.findall(rf'"[^"]*"|{word}', line[:20_000])],
             )
         return
-    reader, number = (
-        csv.reader(io.StringIO(f"{text}\n{END}"), delimiter=delimiter, skipinitialspace=True),
-        1,
-    )
+    reader = csv.reader(io.StringIO(f"{text}\n{END}"), delimiter=delimiter, skipinitialspace=True)
+    number = 1
     try:
         for cells in reader:
             if cells == [END]:

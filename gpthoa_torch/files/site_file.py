@@ -98,6 +98,8 @@ def _role(feature: Feature, path: Path) -> str:
 
 def _weight(feature: Feature, path: Path) -> float:
     weight = feature.properties.get("weight")
+    if weight is None:
+        raise InputError(f"{path}: {feature}: weight: is missing; a priority zone needs one")
     if isinstance(weight, str) and re.fullmatch(r"\s*\d+(\.\d+|,\d\d?)?\s*", weight):
         weight = float(weight.replace(",", "."))
     return convert(weight, Weight, f"{path}: {feature}: weight")
@@ -164,11 +166,11 @@ def _projection(
     except pyproj.exceptions.ProjError:
         raise InputError(
             f"{path}: {source} names the coordinate system {crs!r:.60}, which is unknown or does "
-            f"not fit; set site.crs"
+            f"not fit; site.crs takes metres or a code like EPSG:27700"
         ) from None
     lon, lat = projection.centre
-    place = f"{abs(lat):.4f} {'NS'[lat < 0]}, {abs(lon):.4f} {'EW'[lon < 0]}"
+    place = f"{abs(lat):.6f} {'NS'[lat < 0]}, {abs(lon):.6f} {'EW'[lon < 0]}"
     said = f"are {system.name}, as {source} says" if crs else "taken as longitude, latitude"
     return projection, f"coordinates {said}; the site is at {place}" + (
-        "" if projection.kept else f"; metres are {projection.metric}"
+        "" if projection.kept else ", the origin of its metres"
     )

@@ -37,8 +37,12 @@ def choose_backend(name: str = "auto", device: str = "auto") -> Backend:
         return portable.backend(device)
 
 
+def gpu_count() -> int:
+    return torch.cuda.device_count() if torch.cuda.is_available() else 0
+
+
 def _choose_device(device: str) -> str:
-    gpus = torch.cuda.device_count() if device != "cpu" and torch.cuda.is_available() else 0
+    gpus = 0 if device == "cpu" else gpu_count()
     if device in ("auto", "cpu"):
         return "cuda:0" if gpus else "cpu"
     match = re.fullmatch(r"cuda(?::(\d+))?", device)

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.interface import Backend, Floats, ForceLaw, Scene, Stream
 from gpthoa_torch.problems.base import Problem
@@ -19,6 +20,11 @@ from gpthoa_torch.settings import Goal
 DROP = 2**31 - 1  # the iteration of the drop's random numbers, which no search reaches
 
 
+def check_pair(site: Site, fleet: Fleet) -> None:
+    if not isinstance(site, Site) or not isinstance(fleet, Fleet):
+        raise InputError("site, fleet: must be a gpthoa_torch.Site and a gpthoa_torch.Fleet")
+
+
 class CoverageProblem(Problem):
     def __init__(
         self,
@@ -28,6 +34,7 @@ class CoverageProblem(Problem):
         goal: Goal | None = None,
         enough: float | None = None,
     ) -> None:
+        check_pair(site, fleet)
         self.site, self.fleet, self.backend, self.goal = site, fleet, backend, goal or Goal()
         self.scene = Scene(site.cell, site._weights, fleet.radii, site._border, fleet._fading)
         self.grid = backend.grid(self.scene)

@@ -9,6 +9,7 @@ from torch import Tensor
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.boundary import edges_of
+from gpthoa_torch.problems.coverage import check_pair
 from gpthoa_torch.problems.fleet import Fleet
 from gpthoa_torch.problems.site import Site
 
@@ -32,6 +33,7 @@ def covered_area(site: Site, fleet: Fleet, layouts: Tensor) -> Tensor:
 
     Maps `(..., sensors, 2)` to float64 `(...)` on the same device. It is differentiable once.
     """
+    check_pair(site, fleet)
     layouts = torch.as_tensor(layouts, dtype=torch.float64)
     if layouts.shape[-2:] != (len(fleet), 2):
         raise InputError(
@@ -39,10 +41,8 @@ def covered_area(site: Site, fleet: Fleet, layouts: Tensor) -> Tensor:
         )
     if layouts.is_cpu and not layouts.isfinite().all():
         raise InputError("layouts: must be finite")
-    (x, y), cos, sin = (
-        (layouts - layouts.new_tensor(site._frame.origin)).unbind(-1),
-        math.cos(site._frame.angle),
-        math.sin(site._frame.angle),
-    )
+    (x, y) = (layouts - layouts.new_tensor(site._frame.origin)).unbind(-1)
+    cos = math.cos(site._frame.angle)
+    sin = math.sin(site._frame.angle)
     layouts = torch.stack([cos * x + sin * y, cos * y - sin * x], dim=-1)
     return _Area.apply(layouts.reshape(-1, len(fleet), 2), site, fleet).view(layouts.shape[:-2])

@@ -56,6 +56,7 @@ class Projection:
 
     def __init__(self, crs: Any, centre: Floats) -> None:
         import pyproj
+        from pyproj.crs.coordinate_operation import TransverseMercatorConversion
 
         crs = pyproj.CRS(crs).to_2d()
         self.crs: Any = crs
@@ -72,13 +73,15 @@ class Projection:
                 max(abs(factors.meridional_scale - 1), abs(factors.parallel_scale - 1))
                 < MAX_SCALE_ERROR
             )
+        # On the file's own datum, since a change of datum does not invert to the millimetre.
+        local = TransverseMercatorConversion(round(lat, 6), round(lon, 6))
         self.metric = (
-            crs.to_string()
-            if self.kept
-            else f"+proj=tmerc +lat_0={lat:.6f} +lon_0={lon:.6f} +datum=WGS84"
+            crs if self.kept else pyproj.crs.ProjectedCRS(local, geodetic_crs=crs.geodetic_crs)
         )
         self._from_file = pyproj.Transformer.from_crs(crs, self.metric, always_xy=True)
-        self._from_lonlat = pyproj.Transformer.from_crs("EPSG:4326", self.metric, always_xy=True)
+        # Degrees are in the file's own datum if the file is in degrees, and else in WGS 84.
+        degrees = crs if self.geographic else "EPSG:4326"
+        self._from_lonlat = pyproj.Transformer.from_crs(degrees, self.metric, always_xy=True)
 
     def to_metres(self, points: Floats, lonlat: bool = False) -> Floats:
         """From the files' coordinates or, with `lonlat`, from longitude and latitude."""

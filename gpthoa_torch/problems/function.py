@@ -17,6 +17,8 @@ class FunctionProblem(Problem):
     """Points are float64, unless a bound is a float32 tensor."""
 
     def __init__(self, objective: Objective, lower: Any, upper: Any, backend: Backend) -> None:
+        if not callable(objective):
+            raise InputError("objective: must be a function")
         self.objective, self.backend = objective, backend
         single = any(
             isinstance(end, Tensor) and end.dtype == torch.float32 for end in (lower, upper)

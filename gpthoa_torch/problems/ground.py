@@ -38,24 +38,18 @@ class Ground:
 
     def __init__(self, site: Site, fleet: Fleet, device: str) -> None:
         self.site, tensor = site, partial(torch.tensor, device=device)
-        lower, upper = (
-            np.zeros((len(fleet), 2)),
-            np.tile([site.length, site.width], (len(fleet), 1)),
-        )
+        lower = np.zeros((len(fleet), 2))
+        upper = np.tile([site.length, site.width], (len(fleet), 1))
         self.size, self.fixed = tensor(upper[0]), tensor(fleet.fixed[:, None])
         # Where the sensors stand now, and the allowed ground nearest to that; None for a drop.
         self.given = self.home = None
         if fleet.positions is not None:
             given = site._frame.inward(fleet.positions)
             lower[fleet.fixed] = upper[fleet.fixed] = given[fleet.fixed]
-            self.given, self.home = (
-                tensor(given),
-                tensor(np.where(fleet.fixed[:, None], given, self._nearest(given))),
-            )
-        self.lower, self.upper = (
-            _in_both_precisions(lower, device),
-            _in_both_precisions(upper, device),
-        )
+            self.given = tensor(given)
+            self.home = tensor(np.where(fleet.fixed[:, None], given, self._nearest(given)))
+        self.lower = _in_both_precisions(lower, device)
+        self.upper = _in_both_precisions(upper, device)
 
     def confine(self, x: Tensor) -> Tensor:
         """Move each sensor to allowed ground nearby. May overwrite `x`."""
@@ -86,11 +80,9 @@ class ShapedGround(Ground):
         )
         super().__init__(site, fleet, device)
         tensor = partial(torch.tensor, device=device)
-        self.cell, self.index, self.disks = (
-            table.cell,
-            tensor(table.raster),
-            _in_both_precisions(table.disks, device),
-        )
+        self.cell = table.cell
+        self.index = tensor(table.raster)
+        self.disks = _in_both_precisions(table.disks, device)
         counts = table.inside.sum(axis=1)
         self.columns, self.rows = map(tensor, np.ascontiguousarray(np.nonzero(table.inside)))
         self.counts, self.firsts = tensor(counts), tensor(counts.cumsum() - counts)
@@ -113,10 +105,8 @@ class ShapedGround(Ground):
         column = self.columns.take(along.long())
         first, count = self.firsts.take(column), self.counts.take(column)
         across = unit[..., 1].clamp(max=1 - 1e-12) * count
-        x, y = (
-            column + (along - first) / count,
-            self.rows.take(first + across.long()) + across.frac(),
-        )
+        x = column + (along - first) / count
+        y = self.rows.take(first + across.long()) + across.frac()
         return torch.stack([x, y], dim=-1) * self.cell
 
     def _nearest(self, points: Floats) -> Floats:

@@ -29,10 +29,8 @@ class MatchingProblem(Problem):
         self.sensors = np.argsort(kind, kind="stable")
         self.offset = tensor(kind * 2 * KEY_RANGE)
         self.origins, self.targets = tensor(starts[:, self.sensors]), tensor(layouts)
-        self.lower, self.upper = (
-            torch.zeros_like(self.offset),
-            torch.full_like(self.offset, KEY_RANGE),
-        )
+        self.lower = torch.zeros_like(self.offset)
+        self.upper = torch.full_like(self.offset, KEY_RANGE)
 
     def _positions(self, keys: Tensor) -> Tensor:
         return (keys + self.offset).argsort(dim=-1, stable=True)

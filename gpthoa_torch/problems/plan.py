@@ -33,6 +33,11 @@ class Plan:
         return moves(self.start, self.layout)
 
     @cached_property
+    def misplaced(self) -> NDArray[np.bool_]:
+        """Who ends off allowed ground: a fixed sensor can, and so can one in a scored layout."""
+        return ~shapely.dwithin(self.site._allowed, shapely.points(self.layout), TOLERANCE)
+
+    @cached_property
     def network(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         return spanning_forest(self.layout, self.fleet._radio_ranges)
 
@@ -43,16 +48,12 @@ class Plan:
         filled = shapely.union_all(
             shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(outline)))
         )
-        deck, holes, keep_out = (
-            filled.buffer(TOLERANCE),
-            (filled - outline).buffer(-TOLERANCE),
-            self.site._keep_out.buffer(-TOLERANCE),
-        )
+        deck = filled.buffer(TOLERANCE)
+        holes = (filled - outline).buffer(-TOLERANCE)
+        keep_out = self.site._keep_out.buffer(-TOLERANCE)
         shapely.prepare([deck, holes, keep_out])
-        lines, moved = (
-            shapely.linestrings(np.stack([self.start, self.layout], axis=1)),
-            self.distances > 0,
-        )
+        lines = shapely.linestrings(np.stack([self.start, self.layout], axis=1))
+        moved = self.distances > 0
         return {
             "leaves_deck": moved & ~shapely.covers(deck, lines),
             "crosses_hole": moved & shapely.intersects(holes, lines),

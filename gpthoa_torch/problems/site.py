@@ -92,6 +92,8 @@ class Site:
 
         outline = polygons_in(inward([outline], "outline"))
         length, width = outline.bounds[2:]
+        if length < 0.1:
+            raise InputError(f"outline: is {length:.2g} m long; it must be in metres, not degrees")
         site = cls(length, width, cell)
         site._frame, site._rectangle, site._outline = frame, False, outline
         site._keep_out = polygons_in(inward(keep_out, "keep_out") & outline)

@@ -53,13 +53,23 @@ def grid(count: int, legend: dict[str, dict[str, Any]]) -> tuple[mpl.Figure, lis
 
 
 def _chart(
-    panels: Sequence[Panel], draw: Callable[[mpl.Axes, Panel, dict[str, dict[str, Any]]], None]
+    panels: Sequence[Panel],
+    draw: Callable[[mpl.Axes, Panel, dict[str, dict[str, Any]]], None],
+    numbered: bool = False,
 ) -> mpl.Figure:
     styles = looks([outcome.algorithm for panel in panels for outcome in panel.outcomes])
-    figure, places = grid(len(panels), {display_name(name): look for name, look in styles.items()})
+    figure, places = grid(
+        len(panels),
+        {
+            f"{k} " * numbered + display_name(name): look
+            for k, (name, look) in enumerate(styles.items(), 1)
+        },
+    )
     for axes, panel in zip(places, panels, strict=True):
         if panel.key == "best":
             axes.set_yscale("log")
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_formatter(mpl.LogFormatter())
         draw(axes, panel, styles)
         axes.set_ylabel("Error, F - F*" if panel.key == "best" else METRICS[panel.key].label)
         if panel.title:
@@ -96,6 +106,8 @@ def convergence(panels: Sequence[Panel], by_evaluations: bool = False) -> mpl.Fi
 
 
 def boxes(panels: Sequence[Panel]) -> mpl.Figure:
+    numbered = len(panels[0].outcomes) > 7  # too many names to fit under the boxes
+
     def draw(axes: mpl.Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
         values = [
             _shown(outcome, panel.key, outcome.figures[panel.key]) for outcome in panel.outcomes
@@ -112,14 +124,12 @@ def boxes(panels: Sequence[Panel]) -> mpl.Figure:
             colour = styles[outcome.algorithm]["color"]
             box.set(facecolor=(colour, 0.6), edgecolor=colour)
         names = [outcome.algorithm for outcome in panel.outcomes]
-        if len(names) <= 7:
+        if not numbered:
             axes.set_xticks(
                 range(1, len(names) + 1), names, rotation=30 * (len(names) > 3), fontsize=8
             )
-        else:
-            axes.set(xticks=[], xlabel="In the legend's order")
 
-    return _chart(panels, draw)
+    return _chart(panels, draw, numbered)
 
 
 def trends(panels: Sequence[Panel], factor: str, label: str) -> mpl.Figure:

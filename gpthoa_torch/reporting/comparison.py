@@ -64,10 +64,8 @@ def pairwise(outcomes: Sequence[Outcome], key: str, name: str) -> Table:
     )
     header = ["Case", *names[1:]]
     if len(cases) == 1:
-        header, rows = (
-            ["Against", "p"],
-            [list(pair) for pair in zip(names[1:], rows[0][1:], strict=True)],
-        )
+        header = ["Against", "p"]
+        rows = [list(pair) for pair in zip(names[1:], rows[0][1:], strict=True)]
     return Table(name, caption, header, rows)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -25,18 +26,24 @@ def patch(shape: shapely.Geometry, **style: object) -> mpl.PathPatch:
     )
 
 
+def shown_length(site: Site, fleet: Fleet) -> float:
+    """The whole of a very long deck would be a line, so only its first stretch is drawn."""
+    return min(site.length, 25 * (site.width + 2 * float(fleet.radii.max())))
+
+
 def margin(site: Site, fleet: Fleet) -> float:
-    return min(float(fleet.radii.max()), 0.15 * site.length) + 0.005 * site.length
+    extent = max(shown_length(site, fleet), site.width)
+    return min(float(fleet.radii.max()), 0.15 * extent) + 0.005 * extent
 
 
 def panels(site: Site, fleet: Fleet, count: int) -> tuple[mpl.Figure, list[mpl.Axes]]:
     """A figure with `count` panels of the site's shape, placed by hand since that is quick."""
     extra = 2 * margin(site, fleet)
-    aspect = (site.width + extra) / (site.length + extra)
+    aspect = (site.width + extra) / (shown_length(site, fleet) + extra)
     columns = min(
         count, 1 if aspect < 0.45 and count < 4 else 2 if aspect < 0.8 or count < 5 else 3
     )
-    rows, left, above, below = -(-count // columns), 0.6, 0.3, 0.45
+    rows, left, above, below = -(-count // columns), 0.6, 0.3 if columns == 1 else 0.45, 0.45
     width = (PAGE_WIDTH - 0.15) / columns - left
     height = min(max(width * aspect, 0.4), 5.0)
     page = rows * (height + above + below) + 0.4
@@ -57,7 +64,7 @@ def panels(site: Site, fleet: Fleet, count: int) -> tuple[mpl.Figure, list[mpl.A
             for radius, colour in zip(radii, TYPE_COLOURS, strict=False)
         ]
         figure.legend(handles=keys, loc="lower left", ncols=len(keys), frameon=False, fontsize=9)
-    return figure, [figure.add_axes(box) for box in boxes]
+    return figure, [figure.add_axes(box, anchor="W") for box in boxes]
 
 
 def draw_layout(
@@ -70,7 +77,8 @@ def draw_layout(
 ) -> None:
     """The view takes in `start` too, as far as a quarter of the site's length."""
     colours, diameters = type_colours(fleet.radii.tolist()), 2 * fleet.radii
-    fine = min(1.0, 60 * float(fleet.radii.mean()) / site.length)
+    length = shown_length(site, fleet)
+    fine = min(1.0, 60 * float(fleet.radii.mean()) / length)
     disks = mpl.EllipseCollection(
         diameters,
         diameters,
@@ -84,15 +92,26 @@ def draw_layout(
     )
     axes.add_collection(disks, autolim=False)
     axes.add_artist(patch(site._outline, fill=False, edgecolor=INK, linewidth=1.2 * fine))
+    for part in shapely.get_parts(site._outline):
+        for hole in part.interiors:
+            axes.add_artist(
+                patch(
+                    shapely.Polygon(hole),
+                    facecolor="#999999",
+                    linewidth=0,
+                    zorder=2,
+                    label="not deck",
+                )
+            )
     for weight, region in site._priority.items():
         axes.add_artist(
             patch(
                 region,
                 facecolor="none",
                 edgecolor="#882255",
-                hatch="..",
+                hatch="///",
                 linewidth=0.6,
-                alpha=0.6,
+                alpha=0.35,
                 label="priority",
             )
         )
@@ -119,10 +138,12 @@ def draw_layout(
     extra = margin(site, fleet)
     corner, far = np.array([site.length, site.width]), site.length / 4
     points = np.vstack([layout, layout if start is None else start]).clip(-far, corner + far)
-    low, high = (
-        np.minimum(points.min(axis=0) - extra / 4, -extra),
-        np.maximum(points.max(axis=0) + extra / 4, corner + extra),
-    )
+    low = np.minimum(points.min(axis=0) - extra / 4, -extra)
+    high = np.maximum(points.max(axis=0) + extra / 4, corner + extra)
+    if length < site.length:
+        high[0], title = length, f"{title} (the first {length:,.0f} of {site.length:,.0f} m)"
+    characters = int(12 * PAGE_WIDTH * axes.get_position(original=True).width)
+    title = textwrap.fill(title, characters)
     axes.set(
         xlim=(low[0], high[0]),
         ylim=(low[1], high[1]),

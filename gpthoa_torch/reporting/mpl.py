@@ -9,6 +9,7 @@ _HOMES = {
     "Figure": "figure",
     "Line2D": "lines",
     "LineCollection": "collections",
+    "LogFormatter": "ticker",
     "MaxNLocator": "ticker",
     "Path": "path",
     "PathPatch": "patches",

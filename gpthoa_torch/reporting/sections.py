@@ -58,7 +58,7 @@ def _reconstruction(outcomes: Sequence[Outcome]) -> list[Block]:
     )
 
 
-def coverage(outcomes: Sequence[Outcome]) -> list[Block]:
+def coverage(outcomes: Sequence[Outcome], plan: tuple[Outcome, int] | None) -> list[Block]:
     cases, blocks = by_case(outcomes), summary(outcomes)
     several, compared = len(cases) > 1, len(cases[0]) > 1
     if several:
@@ -72,7 +72,7 @@ def coverage(outcomes: Sequence[Outcome]) -> list[Block]:
         panels = [Panel(case[0].subject.name, "cr", case) for case in cases]
     else:
         panels = [Panel("", key, outcomes) for key in FOUR]
-    blocks += layouts(cases)
+    blocks += layouts(cases, plan)
     blocks += [
         Heading("Convergence"),
         Picture("convergence", f"The leader: {BANDS}", partial(charts.convergence, panels)),
@@ -100,15 +100,16 @@ def coverage(outcomes: Sequence[Outcome]) -> list[Block]:
     return blocks
 
 
-def layouts(cases: Sequence[Sequence[Outcome]]) -> list[Block]:
+def layouts(cases: Sequence[Sequence[Outcome]], plan: tuple[Outcome, int] | None) -> list[Block]:
     blocks: list[Block] = [Heading("Layouts")]
     if len(cases) == 1:
-        first = cases[0][0]
+        shown = plan or (cases[0][0], deck.median_run(cases[0][0]))
+        caption = "The plan" if plan else "The run of median coverage"
         blocks.append(
             Picture(
                 "deck",
-                "The run of median coverage, before and after",
-                partial(deck.before_and_after, first, deck.median_run(first)),
+                f"{caption}, before and after",
+                partial(deck.before_and_after, *shown),
             )
         )
     groups = cases if len(cases[0]) > 1 else [[case[0] for case in cases]]

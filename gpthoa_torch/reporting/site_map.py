@@ -30,7 +30,7 @@ def plan_of(outcome: Outcome, run: int) -> Plan:
     return Plan(site, fleet, outcome.points["start"][run], outcome.points["layout"][run])
 
 
-def _listed(plan: Plan, chosen: Any) -> str:
+def listed(plan: Plan, chosen: Any) -> str:
     ids = [plan.fleet.ids[k] for k in np.flatnonzero(chosen)]
     return f"{len(ids)} ({', '.join(ids[:8])}{', ...' * (len(ids) > 8)})" if ids else "0"
 
@@ -50,7 +50,9 @@ def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
         }
     components, holes = plan.network[0], [hole.area for hole in plan.holes]
     rows = [[label, number(key, figures[key])] for key, label in coverage.items() if key in figures]
-    rows.append(["Holes left", f"{len(holes)}, the largest {holes[0]:.3g} m²" if holes else "0"])
+    rows.append(["Holes left", f"{len(holes)}, the largest {holes[0]:,.2f} m²" if holes else "0"])
+    if plan.misplaced.any():
+        rows.append(["Off the site or in a keep-out zone", listed(plan, plan.misplaced)])
     if moved := (plan.distances > 0).sum():
         rows.append(["Sensors that move", f"{moved} of {len(plan.fleet)}"])
         rows.append(
@@ -60,12 +62,12 @@ def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
             ]
         )
         rows += [
-            [f"Moves that {HAZARDS[key]}", _listed(plan, flags)]
+            [f"Moves that {HAZARDS[key]}", listed(plan, flags)]
             for key, flags in plan.hazards.items()
         ]
     rows += [
         ["Radio components", str(components.max() + 1)],
-        ["Cut off from the largest", _listed(plan, components > 0)],
+        ["Cut off from the largest", listed(plan, components > 0)],
     ]
     caption = (
         "The layout as given"
@@ -88,7 +90,7 @@ def assumptions(notes: Sequence[str]) -> list[Block]:
 def draw_map(plan: Plan) -> mpl.Figure:
     site, fleet, layout = plan.site, plan.fleet, plan.layout
     figure, (moves, result) = deck.panels(site, fleet, 2)
-    deck.draw_layout(moves, site, fleet, layout, "Moves", plan.start)
+    deck.draw_layout(moves, site, fleet, layout, "Moves, from the hollow marks", plan.start)
     deck.draw_layout(result, site, fleet, layout, "Holes and radio links", plan.start)
     deck.draw_moves(moves, plan.start, layout)
     flagged = np.any(list(plan.hazards.values()), axis=0)
@@ -115,7 +117,8 @@ def draw_map(plan: Plan) -> mpl.Figure:
     if (cut_off := layout[components > 0]).size:
         result.plot(*cut_off.T, "x", color="#B00020", markersize=8, zorder=4, label="cut off")
     if fleet.fixed.any() and not fleet.fixed.all():
-        result.plot(*layout[fleet.fixed].T, "s", color=INK, markersize=4, zorder=4, label="fixed")
+        for axes in (moves, result):
+            axes.plot(*layout[fleet.fixed].T, "s", color=INK, markersize=4, zorder=4, label="fixed")
     for name, (x, y) in zip(fleet.ids, layout, strict=True) if len(fleet) <= LABELLED else []:
         moves.annotate(
             name[:12], (x, y), (2, 2), textcoords="offset points", fontsize=6, parse_math=False

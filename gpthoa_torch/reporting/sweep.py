@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from gpthoa_torch.errors import DamagedFile
-from gpthoa_torch.files.documents import STATUS, SWEEP, read_document
+from gpthoa_torch.files.documents import STATUS, SWEEP, of_members, read_document
 from gpthoa_torch.files.storage import as_text, write_csv
 from gpthoa_torch.reporting import charts, mpl
 from gpthoa_torch.reporting.console import show_headlines
@@ -55,7 +55,7 @@ def _read_results(path: Path) -> list[dict[str, Any]]:
             for row in rows
         ]
     except (ValueError, LookupError, TypeError, csv.Error):
-        raise DamagedFile(f"{path}: is damaged; resume that job to write it again") from None
+        raise DamagedFile(f"{path}: is damaged; delete it and resume") from None
 
 
 def read_jobs(folder: Path, sweep: dict[str, Any]) -> list[SweptJob]:
@@ -66,7 +66,7 @@ def read_jobs(folder: Path, sweep: dict[str, Any]) -> list[SweptJob]:
         return SweptJob(number, {key: given.get(key, "") for key in sweep["swept"]})
 
     jobs = {number: job(number, overrides) for number, overrides in enumerate(sweep["jobs"])}
-    for path in sorted(folder.rglob(STATUS)):
+    for path in of_members(folder, STATUS):
         number = int(path.parent.name) if path.parent.name.isdigit() else len(jobs)
         try:
             status = read_document(path)
@@ -75,6 +75,8 @@ def read_jobs(folder: Path, sweep: dict[str, Any]) -> list[SweptJob]:
             own.state, own.message = status["state"], status["message"]
             if (results := path.with_name("results.csv")).exists():
                 own.rows = _read_results(results)
+            elif own.state == "finished":
+                own.state, own.message = "unfinished", "its results.csv is missing"
         except DamagedFile as error:
             own = jobs.setdefault(number, job(number, []))
             own.state, own.message = "failed", str(error)
@@ -123,7 +125,8 @@ def collect(folder: Path) -> list[SweptJob]:
     if rows:
         metrics = [key for key in PLOTTED if key in columns]
         caption = (
-            "Against {}: the mean over all other keys and runs, and each job's own mean as a dot"
+            "Against {}: the mean over all other keys and runs, and each job's own mean and "
+            "standard error"
         )
         blocks += [
             Heading("Sensitivity"),
@@ -203,14 +206,21 @@ def _sensitivity(jobs: Sequence[SweptJob], key: str, metrics: list[str]) -> mpl.
                     for place, rows in entries
                 ]
             ).T
-            axes.plot(x, y, ".", color=styles[name]["color"], alpha=0.35)
+            errors = [
+                METRICS[metric].scale * _values(rows, metric).std() / max(len(rows) - 1, 1) ** 0.5
+                for _, rows in entries
+            ]
+            axes.errorbar(
+                x, y, errors, fmt=".", color=styles[name]["color"], alpha=0.35, elinewidth=0.8
+            )
             axes.plot(
                 np.unique(x), [y[x == value].mean() for value in np.unique(x)], **styles[name]
             )
         axes.set(xlabel=key, ylabel=METRICS[metric].label)
         if numeric and 0 < 20 * min(places.values()) < max(places.values()):
             axes.set_xscale("log")
-        if not numeric:
+        if not numeric or len(labels) <= 6:
+            axes.minorticks_off()
             axes.set_xticks(
                 list(places.values()), [label[-20:] for label in labels], parse_math=False
             )

@@ -32,10 +32,8 @@ class Counting(TorchDispatchMode):
 
 
 def count(name: str, backend: Backend) -> Counter[str]:
-    engine, counting = (
-        Engine(ALGORITHMS[name](), bridge(backend), 0, range(20), 100, 1500),
-        Counting(),
-    )
+    engine = Engine(ALGORITHMS[name](), bridge(backend), 0, range(20), 100, 1500)
+    counting = Counting()
     with patch(
         "triton.runtime.jit.KernelInterface.__getitem__",
         lambda *_: lambda *_, **__: counting.counts.update(["triton"]),

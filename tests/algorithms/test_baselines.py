@@ -35,11 +35,9 @@ def test_de():
 
 def test_gwo():
     for step in steps("gwo"):
-        a, leaders, scores = (
-            2 * (1 - (step.t - 1) / ITERATIONS),
-            step.old.leaders.copy(),
-            step.old.leader_cost.copy(),
-        )
+        a = 2 * (1 - (step.t - 1) / ITERATIONS)
+        leaders = step.old.leaders.copy()
+        scores = step.old.leader_cost.copy()
         for i, x in enumerate(step.old.position):
             pulls = [
                 leader

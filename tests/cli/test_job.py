@@ -86,6 +86,7 @@ def test_another_process_with_more_runs_and_one_thread_gives_the_same_rows(gptho
         ("site.cell=0.01", "site.cell"),
         ("site=3", "site"),
         ("runs=0", "runs"),
+        ("--runs=3", "runs=VALUE"),
         ("runs", "runs"),
         ("runs=${nothing}", "runs"),
         ("~runs", "runs"),

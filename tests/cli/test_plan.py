@@ -120,3 +120,27 @@ def test_ids_stay_text_and_relative_paths_work(gpthoa, chdir):
 )
 def test_unsupported_combinations_are_refused(gpthoa, overrides, named):
     assert_refused(gpthoa(*overrides), named)
+
+
+def test_a_scored_plan_keeps_its_flags_datum_and_odd_file_name(gpthoa):
+    Path("deck.wkt").write_text("SRID=4230;POLYGON ((2 48, 2.002 48, 2.002 48.0003, 2 48.0003))")
+    Path("Brücke (2).csv").write_text(
+        "id,lon,lat,r,fixed\n1.1,2.001,48.0001,9,no\n1.10,2.0021,48.0001,9,yes\n"
+    )
+    job = ["experiment=score", "site.file=deck.wkt", "sensors.file=Brücke (2).csv", *QUICK]
+    assert_refused(gpthoa(*job, "sensors.failed=[1.10]"), "quotes")
+    code, out, _ = gpthoa(*job, "site.width=3")
+    assert code == 0
+    assert "1 off the site" in out and "1 (1.10)" in out and "site.width has no effect" in out
+    assert [(row["fixed"], row["to_lon"]) for row in rows("job/plan.csv")] == [
+        ("0", "2.001"),
+        ("1", "2.0021"),
+    ]
+
+
+def test_a_cap_that_the_ground_forbids_names_the_sensors(gpthoa):
+    code, _, err = gpthoa(
+        "experiment=example", *QUICK, "iterations=5", "goal.max_move=7", "report.html=false"
+    )
+    assert code == 3
+    assert "N1, N2, N3, N4" in err

@@ -143,3 +143,16 @@ def test_parallel_jobs_share_the_threads_and_take_the_gpus_in_turn(monkeypatch):
         for k, device in enumerate(["auto", "auto", "cuda", "cuda:0", "cpu"])
     ]
     assert devices == ["cuda:0", "cuda:1", "cuda:0", "cuda:0", "cpu"]
+
+
+def test_a_sweep_keeps_to_its_own_jobs_and_one_version_of_its_inputs(gpthoa):
+    Path("deck.wkt").write_text("POLYGON ((0 0, 60 0, 50 20, 0 20))")
+    gpthoa("-m", *JOB, "seed=1,2", "hydra.sweep.dir=sweep/older")
+    assert gpthoa("-m", *JOB, "site.file=deck.wkt", "seed=7,8", "hydra.sweep.dir=sweep")[0] == 0
+    assert {row["seed"] for row in rows("sweep/results.csv")} == {"7", "8"}
+    Path("sweep/0/results.csv").unlink()
+    shutil.rmtree("sweep/1")
+    Path("deck.wkt").write_text("POLYGON ((0 0, 90 0, 50 20, 0 20))")
+    assert gpthoa("resume=sweep")[0] == 1
+    assert len(rows("sweep/results.csv")) == 3
+    assert "has changed" in rows("sweep/jobs.csv")[1]["message"]

@@ -1,4 +1,7 @@
+import json
 from pathlib import Path
+
+import shapely
 
 from tests.helpers import SMALL, assert_refused, rows
 
@@ -40,3 +43,17 @@ def test_goals_that_make_no_sense_are_refused(gpthoa):
     assert_refused(
         gpthoa("algorithm=area_ascent", "goal.max_move=3", "relocation=gpthoa"), "relocation"
     )
+
+
+def test_the_search_for_the_fewest_ends_when_no_fleet_can_reach_the_goal(gpthoa):
+    def box(low, high, role):
+        return {
+            "properties": {"role": role},
+            "geometry": shapely.box(low, 0, high, 20).__geo_interface__,
+        }
+
+    Path("deck.json").write_text(
+        json.dumps({"features": [box(0, 60, "deck"), box(10, 50, "keep_out")]})
+    )
+    assert gpthoa("experiment=fewest", *JOB, "site.file=deck.json", "iterations=2")[0] == 3
+    assert len({row["case"] for row in rows("job/results.csv")}) == 1

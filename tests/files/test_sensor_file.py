@@ -107,6 +107,8 @@ def test_an_id_that_became_a_date_is_refused(tmp_path):
         ("id,lon,lat,r\na,1,1,5\n", "plain metres"),
         ("id,x,y,r\nМост,1,1,5\n".encode("cp1251"), "row 2.*sensors.encoding"),
         (CLEAN + "Total,162.5,-0.75,14.5,\n", "row 4.*totals"),
+        ("id,x,y,r,note\na,1,1,5,\nb,1,1,5,\nc,10,5,20,8,\n", "row 4: has 6 values"),
+        ("id,x,y,r\n,m,m,m\na,1,1,5\n", "row 2: holds units"),
         ("id,x,y,r\n", "no sensors"),
         ("1,2,3\n", "no header"),
         ("", "no header"),

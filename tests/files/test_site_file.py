@@ -50,7 +50,7 @@ def test_an_outline_as_people_save_it_gives_the_same_site(read, content, encodin
     site = read(content, encoding)
     assert site.area == pytest.approx(AREA, rel=1e-6)
     assert site._outline.equals_exact(read(feature(RING))._outline, 0)
-    assert "53.000" in site.notes[1] and "2.0000 W" in site.notes[1]
+    assert "53.000" in site.notes[1] and "2.000000 W" in site.notes[1]
 
 
 @pytest.mark.parametrize("code", [27700, 32630, 3857, 2263])

@@ -142,10 +142,8 @@ def test_probabilistic_sensing_equals_a_brute_force_product(backend, example, fa
 
 
 def test_cells_under_the_threshold_attract(backend):
-    scene, layout = (
-        replace(plain(Site(30, 20), [7, 5]), fading=Fading(0.6, 0.25, 0.8)),
-        np.array([[3.2, 9.1], [12.4, 8.3]]),
-    )
+    scene = replace(plain(Site(30, 20), [7, 5]), fading=Fading(0.6, 0.25, 0.8))
+    layout = np.array([[3.2, 9.1], [12.4, 8.3]])
     holes = oracles.detection((30, 20), 1, layout, scene.radii, 0.6, 0.25) < 0.8
     force = backend.grid(scene).forces(
         on(backend, layout[None]), ForceLaw(0.866, 1.3, 0.5, 0, 1, 0)

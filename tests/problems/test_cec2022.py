@@ -29,10 +29,8 @@ def test_values_equal_the_organisers_code(number, dim):
 
 @every
 def test_a_runs_values_do_not_depend_on_the_batch(number, dim):
-    function, x = (
-        CEC2022(number, dim),
-        torch.tensor(np.random.default_rng(0).uniform(-100, 100, (19, 101, dim))),
-    )
+    function = CEC2022(number, dim)
+    x = torch.tensor(np.random.default_rng(0).uniform(-100, 100, (19, 101, dim)))
     assert torch.equal(function(x), torch.cat([function(run) for run in x.split(1)]))
 
 

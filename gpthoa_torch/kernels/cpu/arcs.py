@@ -141,9 +141,13 @@ def cross_edges(
         foot, height, squared = chord(edges, edge, x, y, radius)
         if squared < -slack * radius:
             continue
-        half, (ax, ay, ux, uy, length) = (
-            sqrt(maximum(squared, 0)),
-            (edges[edge, 0], edges[edge, 1], edges[edge, 2], edges[edge, 3], edges[edge, 4]),
+        half = sqrt(maximum(squared, 0))
+        (ax, ay, ux, uy, length) = (
+            edges[edge, 0],
+            edges[edge, 1],
+            edges[edge, 2],
+            edges[edge, 3],
+            edges[edge, 4],
         )
         if foot + half < -slack or foot - half > length + slack:
             continue

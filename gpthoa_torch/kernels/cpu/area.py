@@ -26,13 +26,11 @@ def _integrate(x: float, y: float, radius: float, free: Array, count: int, out: 
         pull_x, pull_y, exposed = pull_x + (by - ay), pull_y + (ax - bx), exposed + angle
         if angle > widest:
             widest, gap_x, gap_y = angle, by - ay, ax - bx
-    out[0], out[1], out[2], out[3], out[4] = (
-        radius * pull_x,
-        radius * pull_y,
-        gap_x,
-        gap_y,
-        radius * exposed,
-    )
+    out[0] = radius * pull_x
+    out[1] = radius * pull_y
+    out[2] = gap_x
+    out[3] = gap_y
+    out[4] = radius * exposed
     return integral
 
 
@@ -84,10 +82,8 @@ def _one(
     for place in range(len(radii)):
         x, y, radius = lined_up[0, place], lined_up[1, place], lined_up[2, place]
         slab = np.int64(bin_of(x, per_metre, slabs))
-        first, stop = (
-            starts[max(slab - SLABS_IN_RANGE, 0)],
-            starts[min(slab + SLABS_IN_RANGE + 1, slabs)],
-        )
+        first = starts[max(slab - SLABS_IN_RANGE, 0)]
+        stop = starts[min(slab + SLABS_IN_RANGE + 1, slabs)]
         count = arcs.gather_neighbours(lined_up, place, first, stop, near)
         buried = arcs.hide_in_disks(x, y, radius, place, near, count, hidden)
         nearby = listed[slab, : sizes[slab]]
@@ -110,9 +106,7 @@ class Area:
 
     def __call__(self, layouts: Tensor) -> Cover:
         points = layouts.detach().double().contiguous()
-        area, rows = (
-            points.new_empty(len(points)),
-            points.new_empty(len(points), len(self.radii), 5),
-        )
+        area = points.new_empty(len(points))
+        rows = points.new_empty(len(points), len(self.radii), 5)
         _cover(points.numpy(), self.radii, *self.index, area.numpy(), rows.numpy(), workers())
         return Cover(area, rows[..., :2], rows[..., 2:4], rows[..., 4])

@@ -35,10 +35,8 @@ def paint_fading(layout: Array, scene: Packed, fading: Array, miss: Array, plane
         for row in range(0, scene.rows, LANES):
             store(miss, column * stride + row, full(float32(1)))
     for sensor in range(len(scene.radii)):
-        x, y = (
-            float32(layout[sensor, 0] / scene.cell - 0.5),
-            float32(layout[sensor, 1] / scene.cell - 0.5),
-        )
+        x = float32(layout[sensor, 0] / scene.cell - 0.5)
+        y = float32(layout[sensor, 1] / scene.cell - 0.5)
         radius = scene.radii[sensor]
         (first, stop), (low, high) = extent(x, radius, scene.columns), extent(y, radius, scene.rows)
         for row in range(low, high, LANES):

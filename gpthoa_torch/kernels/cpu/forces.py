@@ -43,11 +43,9 @@ def repel(
         size = min(LANES, sensors - block)
         for k in range(size):
             place = block + k
-            x, y, radius = (
-                lined_up[0, uint64(place)],
-                lined_up[1, uint64(place)],
-                lined_up[2, uint64(place)],
-            )
+            x = lined_up[0, uint64(place)]
+            y = lined_up[1, uint64(place)]
+            radius = lined_up[2, uint64(place)]
             slab = int64(bin_of(x, near.per_metre, near.slabs))
             first = min(max(place - (near.window >> 1), 0), sensors - near.window)
             stop = min(
@@ -103,10 +101,8 @@ def attract(
             while waiting:
                 column = block + lowest_bit(waiting)
                 waiting &= waiting - 1
-                holes, middle = (
-                    site[word, column] & ~plane[word, column],
-                    (column + 0.5) * scene.cell,
-                )
+                holes = site[word, column] & ~plane[word, column]
+                middle = (column + 0.5) * scene.cell
                 place = int64(starts[bin_of(middle - near.reach, near.per_metre, near.slabs)])
                 while (
                     place

@@ -48,11 +48,9 @@ class Packed(NamedTuple):
 
 
 def pack(scene: Scene) -> Packed:
-    (planes, weights), (columns, rows), radii = (
-        bit_masks(scene),
-        scene.weights.shape,
-        scene.radii / scene.cell,
-    )
+    (planes, weights) = bit_masks(scene)
+    (columns, rows) = scene.weights.shape
+    radii = scene.radii / scene.cell
     _, words, stride = planes.shape
     spans = np.minimum(np.ceil(2 * radii), columns).astype(np.int64)
     depths = np.minimum(np.ceil(2 * radii / WORD) + 1, words).astype(np.int64)
@@ -164,11 +162,9 @@ def paint(layout: Array, scene: Packed, easel: Easel, once: Array, twice: Array)
         _take_root(scene, easel, piece + AHEAD)
         x = scene.pieces[piece, 0]
         y = uint64(x) + uint64(1)
-        at, above, below = (
-            easel.steps[x] + numba.int64(scene.pieces[piece, 3]),
-            easel.offsets[1, y],
-            easel.offsets[2, y],
-        )
+        at = easel.steps[x] + numba.int64(scene.pieces[piece, 3])
+        above = easel.offsets[1, y]
+        below = easel.offsets[2, y]
         if scene.rows > WORD:
             rise = float32(scene.pieces[piece, 2]) * float32(WORD)
             at, above, below = at + easel.steps[y] * once.shape[1], above - rise, below + rise

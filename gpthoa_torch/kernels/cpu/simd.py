@@ -278,10 +278,8 @@ def unzip(_: Any, vector: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = builder.bitcast(values[0], ir.VectorType(ir.IntType(64), 8))
-        even, odd = (
-            builder.and_(pairs, pairs.type([2**32 - 1] * 8)),
-            builder.lshr(pairs, pairs.type([32] * 8)),
-        )
+        even = builder.and_(pairs, pairs.type([2**32 - 1] * 8))
+        odd = builder.lshr(pairs, pairs.type([32] * 8))
         return builder.shuffle_vector(even, odd, ir.VectorType(_INT, 16)(list(range(16))))
 
     return Lanes(types.int64)(Lanes(types.int32)), lower

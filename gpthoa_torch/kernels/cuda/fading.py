@@ -35,7 +35,7 @@ def gather_evidence(
     x, y, radius, column = x[:, None], y[:, None], radius[:, None], column[:, None]
     for start in range(0, SPAN, ROWS):
         row = first_cell(y, radius, rows) + start + tl.arange(0, ROWS)[None, :]
-        distance = tl.sqrt((column - x) * (column - x) + (row - y) * (row - y))
+        distance = tl.sqrt_rn((column - x) * (column - x) + (row - y) * (row - y))
         miss = 1 - tl.exp(-decay * tl.maximum(distance - certain * radius, 0.0))
         share = tl.minimum(-tl.log(tl.maximum(miss, 1e-30)) * per_need, 1.0)
         inside = real[:, None] & (row < rows) & (distance <= radius)

@@ -118,11 +118,9 @@ def resultant(
     place = tl.minimum(wanted, sensors - 1)
     points, order = layouts + item * sensors * 2, order + item * sensors
     sensor = tl.load(order + place)
-    x, y, radius = (
-        tl.load(points + 2 * sensor),
-        tl.load(points + 2 * sensor + 1),
-        tl.load(radii + sensor),
-    )
+    x = tl.load(points + 2 * sensor)
+    y = tl.load(points + 2 * sensor + 1)
+    radius = tl.load(radii + sensor)
 
     push_x, push_y = _repulsion(
         points, radii, order, place, x, y, radius, sensors, spacing * cell, WINDOW

@@ -28,7 +28,7 @@ def chord(
 ) -> tl.tensor:
     """The bits of a disk in one word of a column. Lengths are in cells."""
     across = radius * radius - (column - x) * (column - x)
-    half = tl.where(across >= 0, tl.sqrt(tl.maximum(across, 0.0)), -1.0)
+    half = tl.where(across >= 0, tl.sqrt_rn(tl.maximum(across, 0.0)), -1.0)
     y -= word * WORD
     low = tl.minimum(tl.maximum(tl.ceil(y - half), 0.0), WORD).to(tl.int64)
     high = tl.minimum(tl.maximum(tl.floor(y + half) + 1, 0.0), WORD).to(tl.int64)

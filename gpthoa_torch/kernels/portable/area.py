@@ -54,11 +54,9 @@ def _chords(edges: Edges, circles: Circles) -> tuple[Tensor, Tensor, Tensor]:
 class Area:
     def __init__(self, edges: Floats, radii: Floats, device: str) -> None:
         index, tensor = index_edges(edges, radii), partial(torch.tensor, device=device)
-        self.per_metre, self.edges, self.listed = (
-            index.per_metre,
-            tensor(index.edges),
-            tensor(index.listed),
-        )
+        self.per_metre = index.per_metre
+        self.edges = tensor(index.edges)
+        self.listed = tensor(index.listed)
         self.radii, self.reach = tensor(radii), 2 * float(radii.max())
         # Cutting a list to the length that it needs waits for the device. A GPU does better to
         # test everything against everything, as long as that is small.
@@ -151,10 +149,8 @@ class Area:
         ends[..., -1] = math.nan
         ends = torch.where(ends.isnan(), starts[..., :1] + TURN, ends)
         middle = (starts + ends) / 2
-        x, y = (
-            (own.x + own.radius * middle.cos())[..., None],
-            (own.y + own.radius * middle.sin())[..., None],
-        )
+        x = (own.x + own.radius * middle.cos())[..., None]
+        y = (own.y + own.radius * middle.sin())[..., None]
         edge = Edges(*(values[:, :, None] for values in edges))
         above = (edge.ux * (y - edge.y) < edge.uy * (x - edge.x)) == (edge.ux > 0)
         inside = (((edge.x <= x) != (edge.last_x <= x)) & above).sum(-1) % 2 == 1
