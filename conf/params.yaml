@@ -83,7 +83,7 @@ params:
     archive_rate: 2.6
 
   area_ascent:                  # it screens `population` even layouts, and climbs from the best
-    climbers: 5
+    climbers: 4
     steps: 10                   # gradient steps of each climber in an iteration
     step_size: 0.06
     momentum: 0.9

@@ -39,7 +39,7 @@ def planning(search: Search) -> Planning:
 
 @dataclass(frozen=True)
 class AreaAscent(Algorithm[Climbers]):
-    climbers: Annotated[int, Within(1, 10**4)] = 5
+    climbers: Annotated[int, Within(1, 10**4)] = 4
     steps: Annotated[int, Within(2)] = 10
     step_size: Positive = 0.06
     momentum: Share = 0.9
