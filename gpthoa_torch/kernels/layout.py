@@ -19,8 +19,6 @@ GROUP = 4 * LANES
 
 # A word holds 63 rows of one column: no shift is then by 64, and the sign bit stays clear.
 WORD = 63
-# Bit b of a row's index is set in exactly the rows of INDEX_BITS[b].
-INDEX_BITS = tuple(sum(1 << row for row in range(WORD) if row >> b & 1) for b in range(6))
 
 
 class BitMasks(NamedTuple):

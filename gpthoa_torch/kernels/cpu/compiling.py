@@ -1,5 +1,7 @@
 """How kernels are compiled, and how they share a batch among threads."""
 
+import threading
+from functools import lru_cache
 from typing import Any
 
 import numba
@@ -13,10 +15,14 @@ Array = Any
 
 def workers() -> int:
     """Make numba use as many threads as torch does, and return that number."""
-    wanted = torch.get_num_threads()
+    return _match(torch.get_num_threads(), threading.current_thread())
+
+
+@lru_cache(maxsize=1)
+def _match(wanted: int, caller: threading.Thread) -> int:
+    """Numba is slow to ask, and keeps a count for each calling thread."""
     threads = min(wanted, numba.config.NUMBA_NUM_THREADS)
-    if numba.get_num_threads() != threads:
-        numba.set_num_threads(threads)
+    numba.set_num_threads(threads)
     # Both use OpenMP, and the first call into numba resets the count that they share.
     if torch.get_num_threads() != wanted:
         torch.set_num_threads(wanted)

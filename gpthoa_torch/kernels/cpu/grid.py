@@ -4,15 +4,18 @@ Numba cannot hand a named tuple of arrays to its threads. So the tuples travel a
 and each thread puts them together again.
 """
 
+from functools import cache, partial
+
 import numpy as np
 import torch
-from numba import prange
+from numba import prange, uint64
 from torch import Tensor
 
 from gpthoa_torch.kernels.cpu.compiling import Array, inline, kernel, share, workers
 from gpthoa_torch.kernels.cpu.fading import paint_fading
-from gpthoa_torch.kernels.cpu.forces import attract, fend_off, repel
+from gpthoa_torch.kernels.cpu.forces import attraction, fending_off, repulsion
 from gpthoa_torch.kernels.cpu.planes import Easel, Packed, new_easel, pack, paint, weigh
+from gpthoa_torch.kernels.cpu.simd import store
 from gpthoa_torch.kernels.cpu.sorting import line_up
 from gpthoa_torch.kernels.interface import Border, ForceLaw, Scene
 from gpthoa_torch.kernels.layout import LANES, WORD, Neighbourhood, neighbourhood
@@ -67,14 +70,21 @@ def _forces(
         miss = np.zeros((columns if len(fading) else 0, rows + WORD + 1), np.float32)
         starts, order = np.empty(slabs + 2, np.uint32), np.empty(len(radii), np.uint32)
         lined_up = np.zeros((3, (len(radii) // LANES + 2) * LANES), np.float32)
-        pull, sums = np.empty_like(lined_up[:2]), np.empty((2 * LANES, LANES), np.float32)
+        sums, edges = np.empty_like(lined_up[:2]), Border(raster, nearest, lines)
         for item in share(worker, threads, len(layouts)):
-            layout, force = layouts[item], out[item]
+            layout = layouts[item]
             _sense(layout, scene, fading, easel, miss, plane)
             line_up(layout, radii, cell, per_metre, starts, order, lined_up)
-            fend_off(layout, scene, law, Border(raster, nearest, lines), force)
-            attract(scene, law, neighbours, starts, order, lined_up, plane, site, pull, force)
-            repel(law, neighbours, starts, order, lined_up, sums, force)
+            for block in range(0, len(order), LANES):
+                push = repulsion(block, len(order), law, neighbours, starts, lined_up)
+                pull = attraction(block, scene, law, neighbours, lined_up, plane, site)
+                store(sums, block, push[0] + pull[0])
+                store(sums, sums.shape[1] + block, push[1] + pull[1])
+            for place in range(uint64(len(order))):
+                x, y, radius = lined_up[0, place], lined_up[1, place], lined_up[2, place]
+                inward = fending_off(x, y, radius, law, edges)
+                out[item, order[place], 0] = sums[0, place] + inward[0]
+                out[item, order[place], 1] = sums[1, place] + inward[1]
 
 
 class Grid:
@@ -82,6 +92,7 @@ class Grid:
         packed = pack(scene)
         self.scene, self.site = scene, np.bitwise_or.reduce(packed.masks)
         self.packed, self.fading = tuple(packed), np.array(scene.fading or [], np.float64)
+        self.near = cache(partial(neighbourhood, scene))
 
     def covered(self, layouts: Tensor) -> Tensor:
         return self._count(layouts, overlap=False)
@@ -91,7 +102,6 @@ class Grid:
 
     def forces(self, layouts: Tensor, law: ForceLaw) -> Tensor:
         out, law = torch.empty(layouts.shape, dtype=torch.float32), ForceLaw(*map(float, law))
-        near = neighbourhood(self.scene, law)
         _forces(
             _array(layouts),
             self.packed,
@@ -99,7 +109,7 @@ class Grid:
             self.site,
             tuple(self.scene.border),
             law,
-            near,
+            self.near(law),
             out.numpy(),
             workers(),
         )

@@ -85,7 +85,7 @@ class Easel(NamedTuple):
     """A thread's scratch space for `paint`."""
 
     steps: Array  # for each sensor: its first column and word
-    offsets: Array  # (3, ...): from the centre to those, and two sums of that for `row_counts`
+    offsets: Array  # (3, ...): from the centre to those, and two sums of that for `_row_counts`
     halves: Array  # a ring of half chords
 
 
@@ -100,7 +100,7 @@ def new_easel(scene: Packed) -> Easel:
 
 
 @inline
-def row_counts(half: Vector, above: Vector, below: Vector) -> tuple[Vector, Vector]:
+def _row_counts(half: Vector, above: Vector, below: Vector) -> tuple[Vector, Vector]:
     """How far a chord reaches from a word's bottom and from its top; 0 where `half` is NaN.
 
     For a centre at row y of the word, `above` is y + 1 and `below` is 63 - y.
@@ -111,7 +111,7 @@ def row_counts(half: Vector, above: Vector, below: Vector) -> tuple[Vector, Vect
 
 
 @inline
-def run_of(from_bottom: Vector, from_top: Vector) -> Vector:
+def _run_of(from_bottom: Vector, from_top: Vector) -> Vector:
     return ((-1 << from_bottom) | ((2**WORD - 1) >> from_top)) ^ -1
 
 
@@ -168,10 +168,10 @@ def paint(layout: Array, scene: Packed, easel: Easel, once: Array, twice: Array)
         if scene.rows > WORD:
             rise = float32(scene.pieces[piece, 2]) * float32(WORD)
             at, above, below = at + easel.steps[y] * once.shape[1], above - rise, below + rise
-        from_bottom, from_top = row_counts(
+        from_bottom, from_top = _row_counts(
             load(easel.halves, (piece & (2 * AHEAD - 1)) * LANES), above, below
         )
-        before, run = load(once, at), run_of(unzip(from_bottom), unzip(from_top))
+        before, run = load(once, at), _run_of(unzip(from_bottom), unzip(from_top))
         store(once, at, before | run)
         if twice is not None:
             store(twice, at, load(twice, at) | (before & run))

@@ -6,7 +6,10 @@ import triton.language as tl
 from gpthoa_torch.kernels import layout
 from gpthoa_torch.kernels.cuda.planes import WORD, chord, first_cell, popcount
 
-INDEX_BITS = tl.constexpr(layout.INDEX_BITS)
+# Bit b of a row's index is set in exactly the rows of INDEX_BITS[b].
+INDEX_BITS = tl.constexpr(
+    tuple(sum(1 << row for row in range(layout.WORD) if row >> b & 1) for b in range(6))
+)
 SENSORS = tl.constexpr(16)  # in a tile
 ACROSS = tl.constexpr(32)  # neighbours or columns taken at once
 
