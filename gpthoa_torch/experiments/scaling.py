@@ -41,6 +41,8 @@ class Scaling(Coverage):
         sizes = (
             {factors["axis"]: factors["value"]} if factors["axis"] in ("population", "runs") else {}
         )
+        if factors["axis"] != "runs":  # Smaller batches for larger cases would hide their memory.
+            sizes["batch"] = self.settings.batch or self.settings.runs
         effort = replace(self.settings, **sizes)
         return [
             Task(case, label, entrant(self.settings, label), effort)

@@ -52,6 +52,13 @@ def grid(count: int, legend: dict[str, dict[str, Any]]) -> tuple[mpl.Figure, lis
     return figure, panels
 
 
+def log_scale(axes: mpl.Axes) -> None:
+    """With plain numbers, since powers of ten are too wide for the margins."""
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(mpl.LogFormatter())
+
+
 def _chart(
     panels: Sequence[Panel],
     draw: Callable[[mpl.Axes, Panel, dict[str, dict[str, Any]]], None],
@@ -67,9 +74,7 @@ def _chart(
     )
     for axes, panel in zip(places, panels, strict=True):
         if panel.key == "best":
-            axes.set_yscale("log")
-            axes.yaxis.set_major_formatter("{x:g}")
-            axes.yaxis.set_minor_formatter(mpl.LogFormatter())
+            log_scale(axes)
         draw(axes, panel, styles)
         axes.set_ylabel("Error, F - F*" if panel.key == "best" else METRICS[panel.key].label)
         if panel.title:

@@ -118,6 +118,8 @@ def draw_layout(
         axes.annotate(
             f"weight {weight:g}",
             (region.geoms[0].centroid.x, region.geoms[0].bounds[3]),
+            (0, 2),
+            textcoords="offset points",
             ha="center",
             va="bottom",
             fontsize=7,

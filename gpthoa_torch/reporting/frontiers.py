@@ -12,7 +12,7 @@ import numpy as np
 from gpthoa_torch.reporting import charts, deck, mpl, paper, tables
 from gpthoa_torch.reporting.outcome import Outcome
 from gpthoa_torch.reporting.page import Block, Heading, Note, Picture
-from gpthoa_torch.reporting.style import METRICS, looks
+from gpthoa_torch.reporting.style import HOLE, METRICS, looks
 
 
 def pareto(outcomes: Sequence[Outcome]) -> list[Block]:
@@ -90,7 +90,6 @@ def fewest(outcomes: Sequence[Outcome], bound: int, goal: float) -> list[Block]:
         f"{count} of {radius:g} m"
         for radius, count in Counter(found.subject.fleet.radii.tolist()).items()
     )
-    panel = charts.Panel("", "cr_exact", ordered)
     return [
         *blocks,
         Note(
@@ -100,6 +99,14 @@ def fewest(outcomes: Sequence[Outcome], bound: int, goal: float) -> list[Block]:
         Picture(
             "sensors",
             "Mean and standard deviation against the number of sensors. A run stops at the goal",
-            partial(charts.trends, [panel], "sensors", "Sensors"),
+            partial(_sizes, ordered, goal),
         ),
     ]
+
+
+def _sizes(outcomes: Sequence[Outcome], goal: float) -> mpl.Figure:
+    figure = charts.trends([charts.Panel("", "cr_exact", outcomes)], "sensors", "Sensors")
+    (axes,) = figure.axes
+    axes.axhline(100 * goal, color=HOLE, linestyle="--", linewidth=0.8, label="goal")
+    axes.legend(frameon=False, loc="lower right")
+    return figure

@@ -105,7 +105,7 @@ def _plot(outcomes: Sequence[Outcome], label: str) -> mpl.Figure:
                 axes.plot(
                     x, fit, "--", color=look["color"], linewidth=0.8, label=f"slope {slope:.2f}"
                 )
-                axes.set_yscale("log")
+                charts.log_scale(axes)
                 axes.legend(frameon=False, fontsize=8)
     for axes, title in zip(panels, MEASURES, strict=True):
         axes.set(xscale="log", xlabel=label, ylabel=title)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -87,6 +88,22 @@ def assumptions(notes: Sequence[str]) -> list[Block]:
     return [Heading("Inputs"), *map(Note, notes)] if notes else []
 
 
+def _write_ids(axes: mpl.Axes, plan: Plan) -> None:
+    """Sensors that end on about one spot share a label."""
+    near = np.abs(plan.layout[:, None] - plan.layout).max(axis=2) <= plan.site.length / 200
+    first = near.argmax(axis=1)
+    for sensor in np.unique(first):
+        label = ", ".join(plan.fleet.ids[k][:12] for k in np.flatnonzero(first == sensor))
+        axes.annotate(
+            textwrap.shorten(label, 26, placeholder=" ..."),
+            tuple(plan.layout[sensor]),
+            (2, 2),
+            textcoords="offset points",
+            fontsize=6,
+            parse_math=False,
+        )
+
+
 def draw_map(plan: Plan) -> mpl.Figure:
     site, fleet, layout = plan.site, plan.fleet, plan.layout
     figure, (moves, result) = deck.panels(site, fleet, 2)
@@ -119,15 +136,13 @@ def draw_map(plan: Plan) -> mpl.Figure:
     if fleet.fixed.any() and not fleet.fixed.all():
         for axes in (moves, result):
             axes.plot(*layout[fleet.fixed].T, "s", color=INK, markersize=4, zorder=4, label="fixed")
-    for name, (x, y) in zip(fleet.ids, layout, strict=True) if len(fleet) <= LABELLED else []:
-        moves.annotate(
-            name[:12], (x, y), (2, 2), textcoords="offset points", fontsize=6, parse_math=False
-        )
+    if len(fleet) <= LABELLED:
+        _write_ids(moves, plan)
     if not site._rectangle:
         north = (20 * np.sin(site._frame.angle), 20 * np.cos(site._frame.angle))
         result.annotate(
             "N" if site._projection else "y",
-            (0.96, 0.88),
+            (0.96, 0.8),
             north,
             "axes fraction",
             "offset points",

@@ -49,6 +49,15 @@ def test_each_size_varies_alone_and_the_deck_grows_with_the_fleet(gpthoa):
     }
 
 
+def test_large_cases_keep_the_batch_of_small_ones(gpthoa, monkeypatch):
+    monkeypatch.setattr("gpthoa_torch.experiments.task.CPU_BATCH", 1)
+    sizes = ["scaling.sensors=[6]", "scaling.runs=[2]", "scaling.population=[]", "scaling.cell=[]"]
+    small = ["runs=2", "iterations=1", "report.html=false", "device=cpu", "hydra.run.dir=job"]
+    assert gpthoa("experiment=scaling", *sizes, *small)[0] == 0
+    assert len(list(Path("job/data/sensors_6").rglob("*.npz"))) == 1
+    assert len(list(Path("job/data/runs_2").rglob("*.npz"))) == 2
+
+
 def test_the_fit_finds_a_known_exponent():
     assert exponent([1, 4, 9], [3, 24, 81]) == pytest.approx(1.5)
 
