@@ -60,3 +60,13 @@ def test_an_objective_that_works_in_place_cannot_move_the_population():
 def test_bad_arguments_are_named(call, name):
     with pytest.raises(InputError, match=name):
         call()
+
+
+def test_an_objective_may_use_autograd_and_results_are_ordinary_tensors():
+    def slope(x):
+        with torch.enable_grad():
+            (gradient,) = torch.autograd.grad((x.requires_grad_() - 1).pow(2).sum(), x)
+        return gradient.abs().sum(-1)
+
+    best = minimize(slope, [-5, -5], 5, "de", population=20, iterations=80)
+    assert best.x.sub_(1).abs().max() < 1e-3

@@ -54,6 +54,6 @@ class HOA(Algorithm[Population]):
         """The velocity of Eq. (11) and the move of Eq. (12)."""
         speed, sweep = self.terrain(search)
         r = search.random.uniform(search.population, search.dim)
-        velocity = r.mul_(search.leader.position - sweep * hikers.position).add_(speed)
+        velocity = r.mul_((-sweep * hikers.position).add_(search.leader.position)).add_(speed)
         moved = search.evaluate(velocity.add_(hikers.position))
         return replace(hikers, moved, moved.cost < hikers.cost) if self.greedy else moved

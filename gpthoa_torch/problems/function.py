@@ -39,8 +39,10 @@ class FunctionProblem(Problem):
         self.lower, self.upper = (end.contiguous().to(backend.device) for end in (low, high))
 
     def cost(self, x: Tensor) -> Tensor:
-        # A copy, so that an objective that works in place cannot move the population.
-        values = self.objective(x.clone())
+        # A copy, so that an objective that works in place cannot move the population. It runs
+        # outside inference mode, so that it may turn autograd on, or keep the tensors it makes.
+        with torch.inference_mode(False), torch.no_grad():
+            values = self.objective(x.clone())
         if not isinstance(values, Tensor) or values.shape != x.shape[:-1]:
             got = tuple(values.shape) if isinstance(values, Tensor) else type(values).__name__
             raise InputError(

@@ -113,6 +113,16 @@ def test_the_neighbour_window_misses_nobody_in_a_large_spread_fleet(backend, siz
     np.testing.assert_allclose(force[0].cpu(), oracles.repulsion(layout, radii, 0.866), atol=0.02)
 
 
+def test_holes_pull_across_blocks_of_sensors_and_words_of_rows(backend):
+    rng = np.random.default_rng(1)
+    radii, layout = rng.choice([9.0, 6.0, 2.5], 70), rng.uniform(0, (170, 140), (70, 2))
+    scene = plain(Site(170, 140), radii)
+    force = backend.grid(scene).forces(on(backend, layout[None]), ForceLaw(0.866, 2, 0.5, 0, 1, 0))
+    holes = oracles.depth(scene.weights.shape, 1, layout, radii) == 0
+    expected = oracles.attraction(holes, 1, layout, radii, 2)
+    np.testing.assert_allclose(force[0].cpu(), expected, rtol=1e-3, atol=0.02)
+
+
 def test_a_pile_of_sensors_is_felt_through_a_window_of_128(backend):
     grid = backend.grid(plain(Site(2000, 40), [1] * 200))
     force = grid.forces(on(backend, np.full((1, 200, 2), 20.0)), ForceLaw(0.5, 1.3, 0.5, 1, 0, 0))

@@ -11,12 +11,14 @@ from gpthoa_torch.kernels.cpu.simd import (
     counting,
     floor,
     full,
+    gather,
     load,
     lowest_bit,
     maximum,
     minimum,
     sqrt,
     to_float32,
+    to_int32,
     where,
 )
 from gpthoa_torch.kernels.cpu.sorting import bin_of
@@ -110,11 +112,14 @@ def attraction(
 
 @inline
 def fending_off(
-    x: float, y: float, radius: float, law: ForceLaw, border: Border
-) -> tuple[float, float]:
-    (columns, rows), per_metre = border.nearest.shape, 1 / border.cell
-    line = uint64(border.nearest[bin_of(x, per_metre, columns), bin_of(y, per_metre, rows)])
-    nx, ny = border.lines[line, 0], border.lines[line, 1]
-    depth = nx * x + ny * y + border.lines[line, 2]
-    push = float32(law.boundary) * maximum(float32(law.margin) * radius - depth, 0)
+    block: int, law: ForceLaw, border: Border, lined_up: Array
+) -> tuple[Vector, Vector]:
+    (columns, rows), per_metre, stride = border.nearest.shape, 1 / border.cell, lined_up.shape[1]
+    x, y = load(lined_up, block), load(lined_up, stride + block)
+    column = to_int32(minimum(maximum(x * per_metre, 0), columns - 1))
+    row = to_int32(minimum(maximum(y * per_metre, 0), rows - 1))
+    line = gather(border.nearest, column * rows + row) * 3
+    nx, ny = gather(border.lines, line), gather(border.lines, line + 1)
+    depth = nx * x + ny * y + gather(border.lines, line + 2)
+    push = law.boundary * maximum(law.margin * load(lined_up, 2 * stride + block) - depth, 0)
     return push * nx, push * ny

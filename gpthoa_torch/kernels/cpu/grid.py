@@ -78,20 +78,21 @@ def _forces(
             for block in range(0, len(order), LANES):
                 push = repulsion(block, len(order), law, neighbours, starts, lined_up)
                 pull = attraction(block, scene, law, neighbours, lined_up, plane, site)
-                store(sums, block, push[0] + pull[0])
-                store(sums, sums.shape[1] + block, push[1] + pull[1])
+                inward = fending_off(block, law, edges, lined_up)
+                store(sums, block, push[0] + pull[0] + inward[0])
+                store(sums, sums.shape[1] + block, push[1] + pull[1] + inward[1])
             for place in range(uint64(len(order))):
-                x, y, radius = lined_up[0, place], lined_up[1, place], lined_up[2, place]
-                inward = fending_off(x, y, radius, law, edges)
-                out[item, order[place], 0] = sums[0, place] + inward[0]
-                out[item, order[place], 1] = sums[1, place] + inward[1]
+                out[item, order[place], 0] = sums[0, place]
+                out[item, order[place], 1] = sums[1, place]
 
 
 class Grid:
     def __init__(self, scene: Scene) -> None:
         packed = pack(scene)
-        self.scene, self.site = scene, np.bitwise_or.reduce(packed.masks)
+        self.site = np.bitwise_or.reduce(packed.masks)
         self.packed, self.fading = tuple(packed), np.array(scene.fading or [], np.float64)
+        cell, *tables = scene.border
+        self.border = (cell, *map(np.ascontiguousarray, tables))
         self.near = cache(partial(neighbourhood, scene))
 
     def covered(self, layouts: Tensor) -> Tensor:
@@ -107,7 +108,7 @@ class Grid:
             self.packed,
             self.fading,
             self.site,
-            tuple(self.scene.border),
+            self.border,
             law,
             self.near(law),
             out.numpy(),

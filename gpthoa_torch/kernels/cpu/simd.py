@@ -176,6 +176,22 @@ def load(_: Any, array: Any, start: Any) -> Any:
 
 
 @intrinsic
+def gather(_: Any, array: Any, indices: Any) -> Any:
+    """The values at a vector of flat indices of a contiguous array. Bounds are not checked."""
+    kind = Lanes(array.dtype)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        vector = ir.Constant(context.get_value_type(kind), None)
+        for lane in map(_INT, range(kind.count)):
+            value = builder.load(builder.gep(data, [builder.extract_element(values[1], lane)]))
+            vector = builder.insert_element(vector, value, lane)
+        return vector
+
+    return kind(array, indices), lower
+
+
+@intrinsic
 def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
     """Write a vector at a flat index of a contiguous array. Bounds are not checked."""
 
