@@ -54,6 +54,8 @@ class Board:
             if key in outcome.curves
         }
         site, fleet, events = outcome.subject.site, outcome.subject.fleet, []
+        # TensorBoard lists tags by alphabet, so the curves come first. It cuts run names short.
+        picture = f"picture/{outcome.subject.name}/{outcome.algorithm}"
         for sample in np.flatnonzero((outcome.steps > self.written) & (outcome.steps <= until)):
             step = int(outcome.steps[sample])
             values = [
@@ -62,11 +64,8 @@ class Board:
                 if not np.isnan(mean[sample])
             ]
             if site and fleet and step in outcome.album:
-                values.append(
-                    Summary.Value(
-                        tag="layout", image=_sketch(site, fleet, outcome.album[step].reshape(-1, 2))
-                    )
-                )
+                image = _sketch(site, fleet, outcome.album[step].reshape(-1, 2))
+                values.append(Summary.Value(tag=picture, image=image))
             events.append(Event(step=step, summary=Summary(value=values)))
         self._append(events)
         self.written = until

@@ -50,7 +50,7 @@ def test_tensorboard_has_one_run_with_curves_images_and_hyperparameters(gpthoa, 
         assert curve[-1].value == pytest.approx(
             np.mean([float(row[key]) for row in rows("job/results.csv")])
         )
-    assert [image.step for image in board.Images("layout")] == [0, 10, 25]
+    assert [image.step for image in board.Images("picture/bridge/vf_gpthoa")] == [0, 10, 25]
     session = metadata.parse_session_start_info_plugin_data(
         board.PluginTagToContent("hparams")[metadata.SESSION_START_INFO_TAG]
     )

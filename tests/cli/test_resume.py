@@ -45,8 +45,9 @@ def assert_same_as_never_stopped(gpthoa, *job):
             assert [(point.step, point.value) for point in ours.Scalars(tag)] == [
                 (point.step, point.value) for point in theirs.Scalars(tag)
             ]
-        assert [image.step for image in ours.Images("layout")] == [
-            image.step for image in theirs.Images("layout")
+        (picture,) = theirs.Tags()["images"]
+        assert [image.step for image in ours.Images(picture)] == [
+            image.step for image in theirs.Images(picture)
         ]
     assert not checkpoints()
 
