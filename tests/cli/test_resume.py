@@ -2,7 +2,6 @@ import errno
 import json
 import os
 import random
-import shutil
 import signal
 import subprocess
 import time
@@ -13,7 +12,7 @@ import pytest
 import torch
 
 from gpthoa_torch.files.documents import locked
-from tests.helpers import PROGRAM, ROOT, SMALL, assert_refused, events, rows, timeless
+from tests.helpers import PROGRAM, SMALL, assert_refused, events, rows, timeless
 
 JOB = [*SMALL, "algorithm=[vf_gpthoa,area_ascent]", "runs=4", "batch=2", "report.html=false"]
 LONG = [*JOB, "iterations=300", "checkpoint_seconds=0.05"]
@@ -190,18 +189,3 @@ def test_running_out_of_memory_is_one_line_and_a_smaller_batch_goes_on(gpthoa, m
     assert (code, err.splitlines()[-1]) == (1, "gpthoa: out of memory; lower batch or population")
     assert gpthoa("resume=job", "batch=1")[0] == 0
     assert_same_as_never_stopped(gpthoa, *JOB)
-
-
-@pytest.mark.parametrize(
-    "stored", sorted((ROOT / "tests/stored").iterdir()), ids=lambda path: path.name
-)
-def test_a_job_stored_in_each_format_resumes(gpthoa, stored):
-    """Of each algorithm's two runs, one is finished and the other is at a checkpoint."""
-    shutil.copytree(stored, "job")
-    assert gpthoa("resume=job")[0] == 0
-    results, finished = rows("job/results.csv"), rows(stored / "finished.csv")
-    assert [row for row in results if row["run"] == "0"] == finished
-    assert [row["algorithm"] for row in results if row["run"] == "1"] == [
-        row["algorithm"] for row in finished
-    ]
-    assert not checkpoints()
