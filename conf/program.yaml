@@ -25,7 +25,7 @@ hydra:
         gpthoa --multirun population=50,100     a sweep
         gpthoa resume=FOLDER                    go on with a job or a sweep
 
-      algorithm:  vf_gpthoa, area_ascent, gpthoa, hoa, de, ma, gwo, ssa, ssoa, lca, lshade
+      algorithm:  ${algorithms:}
       experiment: exp1, exp2, cec2022, ablation, pareto, fewest, scaling, score, example, repair
       sweep:      forces, metropolis, nodes, population
 

@@ -12,11 +12,11 @@ if TYPE_CHECKING:
     from gpthoa_torch.errors import InputError
     from gpthoa_torch.files.sensor_file import read_sensors
     from gpthoa_torch.files.site_file import read_site
+    from gpthoa_torch.problems.autograd import covered_area
     from gpthoa_torch.problems.cec2022 import CEC2022
-    from gpthoa_torch.problems.exact import covered_area
-    from gpthoa_torch.problems.fleet import Fleet
-    from gpthoa_torch.problems.site import Site
     from gpthoa_torch.settings import Goal, Sensing
+    from gpthoa_torch.world.fleet import Fleet
+    from gpthoa_torch.world.site import Site
 
 __version__ = "0.1.0"
 __all__ = [
@@ -38,12 +38,12 @@ __all__ = [
 
 _HOMES = {
     "CEC2022": "problems.cec2022",
-    "Fleet": "problems.fleet",
+    "Fleet": "world.fleet",
     "Goal": "settings",
     "InputError": "errors",
     "Sensing": "settings",
-    "Site": "problems.site",
-    "covered_area": "problems.exact",
+    "Site": "world.site",
+    "covered_area": "problems.autograd",
     "read_sensors": "files.sensor_file",
     "read_site": "files.site_file",
 }

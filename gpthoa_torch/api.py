@@ -2,27 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.checks import convert
+from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.batch import solve
 from gpthoa_torch.experiments.cases import CoverageCase, FunctionCase
-from gpthoa_torch.experiments.relocating import Relocator
-from gpthoa_torch.experiments.scoring import scoring_task
-from gpthoa_torch.experiments.task import Task
+from gpthoa_torch.experiments.entry import Entry
+from gpthoa_torch.experiments.relocation import Relocator
+from gpthoa_torch.experiments.scoring import scoring_entry
 from gpthoa_torch.files.plan_file import in_metres
 from gpthoa_torch.kernels import choose_backend
-from gpthoa_torch.problems.coverage import CoverageProblem, check_pair
-from gpthoa_torch.problems.fleet import Fleet
 from gpthoa_torch.problems.function import FunctionProblem, Objective
-from gpthoa_torch.problems.site import Site
-from gpthoa_torch.reporting.outcome import Subject
+from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.results import Subject
 from gpthoa_torch.settings import Effort, Goal, Relocation
+from gpthoa_torch.world.fleet import Fleet, checked_fleet, pinned
+from gpthoa_torch.world.site import Site, deck_of
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,10 @@ class Deployment:
     history: dict[str, Tensor]  # (runs, samples): cr, ce, or, amd and evaluations
 
 
+def _effort(*unchecked: Any) -> Effort:
+    return Effort(*unchecked)
+
+
 def minimize(
     objective: Objective,
     lower: Any,
@@ -53,8 +58,8 @@ def minimize(
     algorithm: str = "gpthoa",
     *,
     runs: int = 1,
-    seed: int = 0,
-    population: int = 100,
+    seed: int = DEFAULTS["seed"],
+    population: int = DEFAULTS["population"],
     iterations: int = 500,
     evaluations: int | None = None,
     params: Mapping[str, Any] | None = None,
@@ -67,14 +72,12 @@ def minimize(
     `evaluations` is a budget for each run, which then decides the iterations.
     `params` overrides the algorithm's constants. `batch` caps the runs that advance together.
     """
-    effort = Effort(
-        runs, seed, population, iterations, evaluations, device, cast(Any, backend), batch
-    )
+    effort = _effort(runs, seed, population, iterations, evaluations, device, backend, batch)
     problem = FunctionProblem(
         objective, lower, upper, choose_backend(effort.backend, effort.device)
     )
     case = FunctionCase(Subject("function", {}), problem)
-    outcome = solve(Task(case, algorithm, make_algorithm(algorithm, params or {}), effort), every=1)
+    outcome = solve(Entry(case, algorithm, make_algorithm(algorithm, params), effort), every=1)
     arrays = (
         outcome.points["x"],
         outcome.figures["best"],
@@ -87,13 +90,13 @@ def minimize(
 def deploy(
     site: Site,
     fleet: Fleet,
-    algorithm: str = "vf_gpthoa",
+    algorithm: str = DEFAULTS["algorithm"],
     *,
     runs: int = 1,
-    seed: int = 0,
-    population: int = 100,
-    iterations: int = 1500,
-    relocation: str = "optimal",
+    seed: int = DEFAULTS["seed"],
+    population: int = DEFAULTS["population"],
+    iterations: int = DEFAULTS["iterations"],
+    relocation: str = DEFAULTS["relocation"],
     goal: Goal | None = None,
     evaluations: int | None = None,
     params: Mapping[str, Any] | None = None,
@@ -102,11 +105,10 @@ def deploy(
     batch: int | None = None,
 ) -> Deployment:
     """Place `fleet` on `site`. The keywords mean what the program's keys of the same name do."""
-    effort = Effort(
-        runs, seed, population, iterations, evaluations, device, cast(Any, backend), batch
-    )
-    problem = CoverageProblem(
-        site,
+    deck, fleet = deck_of(site), checked_fleet(fleet)
+    effort = _effort(runs, seed, population, iterations, evaluations, device, backend, batch)
+    problem = GridCoverage(
+        deck,
         fleet,
         choose_backend(effort.backend, effort.device),
         convert(goal, Goal | None, "goal"),
@@ -115,10 +117,11 @@ def deploy(
         "site", {}, Relocator(problem, convert(relocation, Relocation, "relocation"), effort.seed)
     )
     outcome = solve(
-        Task(case, algorithm, make_algorithm(algorithm, params or {}), effort), every=10
+        Entry(case, algorithm, make_algorithm(algorithm, params), effort),
+        every=DEFAULTS["log"]["every"],
     )
     start, layout = (
-        torch.tensor(in_metres(site, fleet, outcome.points["start"], outcome.points[key]))
+        torch.tensor(in_metres(deck, fleet, outcome.points["start"], outcome.points[key]))
         for key in ("start", "layout")
     )
     metrics, history = (
@@ -130,12 +133,12 @@ def deploy(
 
 def score(site: Site, fleet: Fleet) -> dict[str, float]:
     """The figures of a fleet where it stands, under the names that `deploy` gives them."""
-    check_pair(site, fleet)
+    deck, fleet = deck_of(site), checked_fleet(fleet)
     if fleet.positions is None:
         raise InputError("fleet: needs positions to be scored")
-    problem = CoverageProblem(site, fleet._pinned(), choose_backend("torch", "cpu"))
+    problem = GridCoverage(deck, pinned(fleet), choose_backend("torch", "cpu"))
     figures = solve(
-        scoring_task(CoverageCase("site", {}, Relocator(problem, "identity", 0))), every=1
+        scoring_entry(CoverageCase("site", {}, Relocator(problem, "identity", 0))), every=1
     ).figures
     moving = ("amd", "amd_identity", "longest_move", "cr_start", "evaluations", "seconds")
     return {key: values.item() for key, values in figures.items() if key not in moving}

@@ -6,8 +6,19 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from gpthoa_torch.checks import Checked, Count, NonNegative, Positive, Share, Within
+from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.limits import MAX_ITERATIONS, MAX_SENSORS, Length, check_fleet, check_grid
+
+# The keys that say how a job is shown and saved. They touch no result.
+PRESENTATION = (
+    "title",
+    "checkpoint_seconds",
+    "log.progress",
+    "log.tensorboard",
+    "report.formats",
+    "report.html",
+)
 
 Relocation = Literal["optimal", "gpthoa", "identity"]
 
@@ -74,14 +85,14 @@ class Sensing(Checked):
     exp(-decay * metres), and is 0 beyond the radius.
     """
 
-    certain: Share = 0.6
-    decay: Annotated[float, Within(0, 10**6)] = 0.25
-    threshold: Annotated[float, Within(0.001, 0.999999)] = 0.8
+    certain: Share = DEFAULTS["sensing"]["certain"]
+    decay: Annotated[float, Within(0, 10**6)] = DEFAULTS["sensing"]["decay"]
+    threshold: Annotated[float, Within(0.001, 0.999999)] = DEFAULTS["sensing"]["threshold"]
 
 
 @dataclass(frozen=True)
 class SensingSettings(Sensing):
-    model: Literal["boolean", "probabilistic"] = "boolean"
+    model: Literal["boolean", "probabilistic"] = DEFAULTS["sensing"]["model"]
 
 
 @dataclass(frozen=True)
@@ -119,9 +130,9 @@ class Goal(Checked):
 
 @dataclass(frozen=True)
 class MatchingSettings(Checked):
-    population: Annotated[int, Within(1, 10**4)] = 100
-    iterations: Annotated[int, Within(0)] = 500
-    paper_amd: bool = False
+    population: Annotated[int, Within(1, 10**4)] = DEFAULTS["matching"]["population"]
+    iterations: Annotated[int, Within(0)] = DEFAULTS["matching"]["iterations"]
+    paper_amd: bool = DEFAULTS["matching"]["paper_amd"]
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ def test_links_lead_somewhere(page):
             ]
 
 
-def test_the_manual_names_every_key_experiment_algorithm_and_public_name():
+def test_the_manual_names_every_key_experiment_algorithm_and_public_name(gpthoa):
     defaults = yaml.safe_load((ROOT / "conf/config.yaml").read_text())
     experiments = [path.stem for path in (ROOT / "conf/experiment").iterdir()]
     reference, start = (
@@ -84,5 +84,5 @@ def test_the_manual_names_every_key_experiment_algorithm_and_public_name():
         for name in gpthoa_torch.__all__
         if f"`{name}" not in start or not getattr(gpthoa_torch, name)
     ] == []
-    help_text = (ROOT / "conf/program.yaml").read_text()
+    help_text = gpthoa("--help")[1]
     assert [name for name in [*experiments, *ALGORITHMS] if name not in help_text] == []

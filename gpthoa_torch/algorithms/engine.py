@@ -15,6 +15,17 @@ Arrays = dict[str, NDArray[Any]]
 CHECK_EVERY = 5  # iterations between two looks at whether runs have reached their target
 
 
+def part_of(snapshot: Arrays, rows: slice) -> Arrays:
+    """The snapshot of some consecutive runs, from that of them all."""
+    active = snapshot["active"]
+    own = (rows.start <= active) & (active < rows.stop)
+    return {
+        key: values[own if key.startswith("state.") else rows]
+        for key, values in snapshot.items()
+        if key not in ("iteration", "active")
+    } | {"iteration": snapshot["iteration"], "active": active[own] - rows.start}
+
+
 class Engine:
     """A run that reaches its algorithm's target leaves the batch, and costs nothing more."""
 

@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.algorithms.random import Random
-from gpthoa_torch.problems.ground import lengths
-from gpthoa_torch.problems.planning import Planning
+from gpthoa_torch.kernels.vectors import lengths
+from gpthoa_torch.problems.exact_coverage import ExactCoverage
 
 LANDMARK_SHARE = 0.1  # of the hops jump to a landmark, on a site that has any
 
@@ -18,7 +18,7 @@ def hop(
     shares: tuple[float, float],
     shake: float,
     random: Random,
-    plan: Planning,
+    exact: ExactCoverage,
 ) -> Tensor:
     """From `(runs, 1, sensors, 2)` to `count` neighbours of each layout, each made at one hole.
 
@@ -26,8 +26,8 @@ def hop(
     shake the sensors around it. When movement counts, or there is only one range, the kinds that
     apply are equally likely.
     """
-    x, sensors = layout.expand(-1, count, -1, -1), len(plan.radii)
-    radii = plan.radii[:, None].expand(*x.shape[:3], 1)
+    x, sensors = layout.expand(-1, count, -1, -1), len(exact.radii)
+    radii = exact.radii[:, None].expand(*x.shape[:3], 1)
     index = torch.arange(sensors, device=x.device)[:, None]
 
     def choose(log_weight: Tensor) -> Tensor:
@@ -42,30 +42,30 @@ def hop(
         )
 
     def ranges_from(point: Tensor) -> Tensor:
-        return lengths(x - point) / plan.mean_radius
+        return lengths(x - point) / exact.mean_radius
 
-    stuck = 1e9 * plan.ground.fixed
+    stuck = 1e9 * exact.ground.fixed
     bordering = choose((exposed[..., None] + 1e-12).log())
-    hole = of(bordering, layout + plan.radii[:, None] * gap / lengths(gap).clamp(min=1e-300))
-    exploring = random.uniform(count, 1, 1) < LANDMARK_SHARE * bool(len(plan.landmarks))
-    if len(plan.landmarks):
+    hole = of(bordering, layout + exact.radii[:, None] * gap / lengths(gap).clamp(min=1e-300))
+    exploring = random.uniform(count, 1, 1) < LANDMARK_SHARE * bool(len(exact.landmarks))
+    if len(exact.landmarks):
         hole = torch.where(
-            exploring, plan.landmarks[random.integers(len(plan.landmarks), count, 1)], hole
+            exploring, exact.landmarks[random.integers(len(exact.landmarks), count, 1)], hole
         )
     near = choose(-((ranges_from(hole) / 1.5) ** 2) - stuck)
     # When movement counts, a partner from afar costs more than it can gain.
-    cost = ranges_from(of(near, x)) if plan.limits_movement else torch.zeros_like(radii)
+    cost = ranges_from(of(near, x)) if exact.limits_movement else torch.zeros_like(radii)
     partner = choose(-cost - 1e6 * (radii == of(near, radii)) - stuck)
     swapped = torch.where(
         index == near, of(partner, x), torch.where(index == partner, of(near, x), x)
     )
     jumped = torch.where(index == choose(-4 * radii.log() - cost / 2 - stuck), hole, x)
-    shaken = x + shake * plan.mean_radius * random.normal(count, sensors, 2) * (
+    shaken = x + shake * exact.mean_radius * random.normal(count, sensors, 2) * (
         ranges_from(hole) < 2.5
     )
 
-    swaps, jumps = (1 / 3, 1 / 3) if plan.limits_movement else shares
-    if not plan.mixed:
+    swaps, jumps = (1 / 3, 1 / 3) if exact.limits_movement else shares
+    if not exact.mixed:
         swaps, jumps = 0, 1 / 2
     kind = random.uniform(count, 1, 1)
     hopped = torch.where(kind < swaps, swapped, torch.where(kind < swaps + jumps, jumped, shaken))

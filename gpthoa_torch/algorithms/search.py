@@ -78,13 +78,19 @@ def replace(old: Population, new: Population, chosen: Tensor) -> Population:
     return Population(position, torch.where(chosen, new.cost, old.cost))
 
 
-class Search:
-    """What an optimizer sees of a batch of runs. It counts evaluations and keeps the leader."""
+P = TypeVar("P", bound=Any)
+
+
+class Search(Generic[P]):
+    """What an optimizer sees of a batch of runs. It counts evaluations and keeps the leader.
+
+    `Search[P]` is for an optimizer whose `objection` refuses every problem that is not a `P`.
+    """
 
     random: Random
 
     def __init__(
-        self, problem: Problem, seed: int, runs: Tensor, population: int, iterations: int
+        self, problem: P, seed: int, runs: Tensor, population: int, iterations: int
     ) -> None:
         self.problem, self.seed, self.runs = problem, seed, runs
         self.population, self.dim, self.iterations = population, len(problem.lower), iterations

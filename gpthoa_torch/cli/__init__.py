@@ -13,8 +13,9 @@ from omegaconf import DictConfig
 
 from gpthoa_torch.cli import jobs, resuming, sweeping
 from gpthoa_torch.cli.arguments import for_hydra
-from gpthoa_torch.cli.config import CONF, settings_of
+from gpthoa_torch.cli.config import settings_of
 from gpthoa_torch.cli.messages import EXPECTED, explain
+from gpthoa_torch.defaults import CONF
 from gpthoa_torch.errors import GpthoaError, InputError
 from gpthoa_torch.files.documents import (
     JOB,

@@ -1,23 +1,20 @@
 """From Hydra's config to typed settings."""
 
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
 from gpthoa_torch.checks import build
+from gpthoa_torch.defaults import CONSTANTS, PACKAGE
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.settings import Settings
 
-# A wheel holds a copy of `conf/` in the package; a checkout has it beside the package.
-_PACKAGE = Path(__file__).resolve().parents[1]
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+OmegaConf.register_new_resolver("algorithms", lambda: ", ".join(CONSTANTS), replace=True)
 
 
 def settings_of(config: DictConfig, launched_in: Path) -> Settings:
-    values = cast(
-        dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    )
+    values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     for key in ("resume", "collect"):
         if values.pop(key, None) is not None:
             raise InputError(f"{key}: works on the command line only")
@@ -34,5 +31,5 @@ def checked_settings(values: dict[str, Any], launched_in: Path) -> Settings:
 
 def _located(name: str, launched_in: Path) -> Path:
     if name.startswith("example:"):
-        return _PACKAGE / "example" / name.removeprefix("example:")
+        return PACKAGE / "example" / name.removeprefix("example:")
     return Path(name).expanduser() if name.startswith("~/") else launched_in / name

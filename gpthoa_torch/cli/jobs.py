@@ -75,10 +75,10 @@ def go_on(settings: Settings, folder: Path, seat: Seat) -> None:
 
 def _run(settings: Settings, folder: Path, seat: Seat) -> None:
     # Imports make a million objects and no garbage: collecting among them is half a second lost.
-    first = "gpthoa_torch.experiments.run" not in sys.modules
+    first = "gpthoa_torch.experiments.job" not in sys.modules
     gc.disable()
     try:
-        from gpthoa_torch.experiments.run import run_job
+        from gpthoa_torch.experiments.job import run_job
     finally:
         if first:
             gc.freeze()
@@ -86,7 +86,9 @@ def _run(settings: Settings, folder: Path, seat: Seat) -> None:
 
     try:
         run_job(settings, folder, seat)
-    except RuntimeError as error:  # torch has no one class for this
-        if "out of memory" in str(error) or "can't allocate memory" in str(error):
+    except RuntimeError as error:
+        from gpthoa_torch.kernels.devices import is_out_of_memory
+
+        if is_out_of_memory(error):
             raise MemoryError from error
         raise

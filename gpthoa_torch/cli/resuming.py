@@ -12,18 +12,10 @@ from gpthoa_torch.cli.arguments import key_of, quoted
 from gpthoa_torch.cli.config import checked_settings
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.documents import JOB, of_members, read_document
-from gpthoa_torch.settings import Settings, flatten
+from gpthoa_torch.settings import PRESENTATION, Settings, flatten
 
-# These do not touch the results.
-MAY_CHANGE = (
-    "title",
-    "batch",
-    "checkpoint_seconds",
-    "log.progress",
-    "log.tensorboard",
-    "report.formats",
-    "report.html",
-)
+# Another device or back end may change the last digits, and the job then says so.
+MAY_CHANGE = (*PRESENTATION, "batch", "device", "backend")
 
 
 def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,10 +7,10 @@ from contextlib import contextmanager
 import numpy as np
 import torch
 
-from gpthoa_torch.algorithms.engine import Arrays, Engine
+from gpthoa_torch.algorithms.engine import Arrays, Engine, part_of
 from gpthoa_torch.algorithms.search import Population
-from gpthoa_torch.experiments.task import Task
-from gpthoa_torch.reporting.outcome import Outcome, join
+from gpthoa_torch.experiments.entry import Entry, split
+from gpthoa_torch.results import Outcome, join
 
 ALBUM = (0, 1, 4, 16, 64)  # the samples whose layout is kept for TensorBoard, beside the last
 MAX_PENDING = 32
@@ -28,17 +28,29 @@ def named(name: str, arrays: Arrays) -> Arrays:
     return {f"{name}/{key}": value for key, value in arrays.items()}
 
 
-def as_outcome(task: Task, record: Arrays) -> Outcome:
+def as_outcome(entry: Entry, record: Arrays) -> Outcome:
     album = {int(step): layout for step, layout in section(record, "album").items()}
     return Outcome(
-        task.case.subject,
-        task.label,
+        entry.case.subject,
+        entry.label,
         section(record, "figure"),
         section(record, "point"),
         record["steps"],
         section(record, "curve"),
         album,
-        task.standard_budget,
+        entry.standard_budget,
+    )
+
+
+def checkpoint_part(checkpoint: Arrays, runs: range, part: range) -> Arrays:
+    """The checkpoint of some of a batch's runs."""
+    rows = slice(part.start - runs.start, part.stop - runs.start)
+    curves = {key: values[rows] for key, values in section(checkpoint, "curve").items()}
+    return (
+        checkpoint
+        | named("curve", curves)
+        | named("engine", part_of(section(checkpoint, "engine"), rows))
+        | {"seconds": checkpoint["seconds"] * len(part) / len(runs)}
     )
 
 
@@ -48,20 +60,21 @@ class Batch:
     `record` holds all that is known so far, as the arrays that are stored.
     """
 
-    def __init__(self, task: Task, runs: range, every: int) -> None:
-        self.task, self.runs, self.every = task, runs, every
+    def __init__(self, entry: Entry, runs: range, every: int) -> None:
+        self.entry, self.runs, self.every = entry, runs, every
         self.engine = Engine(
-            task.algorithm,
-            task.case.problem,
-            task.effort.seed,
+            entry.algorithm,
+            entry.case.problem,
+            entry.effort.seed,
             runs,
-            task.effort.population,
-            task.iterations,
+            entry.effort.population,
+            entry.iterations,
         )
         self.record: Arrays = {
             "steps": np.zeros(0, np.int64),
             "seconds": np.array(0.0),
-            "backend": np.array(task.case.problem.backend.name),
+            "backend": np.array(entry.case.problem.backend.name),
+            "device": np.array(entry.case.problem.lower.device.type),
         }
         self._pending: list[tuple[int, Population, np.ndarray]] = []
 
@@ -75,7 +88,7 @@ class Batch:
                 self.flush()
 
     def flush(self) -> None:
-        device = self.task.case.problem.backend.device
+        device = self.entry.case.problem.backend.device
         if device != "cpu":
             with self._timed():
                 torch.cuda.synchronize(device)
@@ -87,7 +100,7 @@ class Batch:
         samples = [step // self.every for step in steps]
         self._extend(
             steps,
-            self.task.case.trace(stacked, self.runs, samples)
+            self.entry.case.trace(stacked, self.runs, samples)
             | {"evaluations": np.stack(evaluations, axis=1)},
         )
         for step, sample, leader in zip(steps, samples, leaders, strict=True):
@@ -100,7 +113,7 @@ class Batch:
             self.advance()
         self.flush()
         leader, step = self.engine.leader, self.engine.search.iteration
-        figures, points = self.task.case.assess(leader, self.runs, self.task.label)
+        figures, points = self.entry.case.assess(leader, self.runs, self.entry.label)
         figures["evaluations"] = self.engine.evaluations
         self._extend(
             (step,),
@@ -136,15 +149,16 @@ class Batch:
         self.record["seconds"] = self.record["seconds"] + (time.perf_counter() - began)
 
 
-def solve(task: Task, every: int) -> Outcome:
-    """Every run of a task, with nothing written."""
-    return join([as_outcome(task, Batch(task, runs, every).finish()) for runs in task.batches()])
+def solve(entry: Entry, every: int) -> Outcome:
+    """Every run of an entry, with nothing written."""
+    batches = split(range(entry.effort.runs), entry.batch_size())
+    return join([as_outcome(entry, Batch(entry, runs, every).finish()) for runs in batches])
 
 
-def warm_up(task: Task) -> None:
+def warm_up(entry: Entry) -> None:
     """Take one small step, so that compiling and loading kernels is not timed as search."""
     engine = Engine(
-        task.algorithm, task.case.problem, 0, range(1), task.algorithm.smallest_population, 1
+        entry.algorithm, entry.case.problem, 0, range(1), entry.algorithm.smallest_population, 1
     )
     while not engine.finished:
         engine.advance()

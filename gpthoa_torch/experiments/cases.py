@@ -4,18 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
-import torch
 
 from gpthoa_torch.algorithms.engine import Arrays
 from gpthoa_torch.algorithms.search import Population
-from gpthoa_torch.experiments.relocating import Relocator
-from gpthoa_torch.kernels import portable
+from gpthoa_torch.experiments.relocation import Relocator
+from gpthoa_torch.metrics.catalogue import measure
+from gpthoa_torch.metrics.grid import GridMetrics
+from gpthoa_torch.metrics.saved import Saved
+from gpthoa_torch.plans.matching import moves
 from gpthoa_torch.problems.base import Problem
-from gpthoa_torch.problems.connectivity import spanning_forest
-from gpthoa_torch.problems.coverage import CoverageProblem
-from gpthoa_torch.problems.metrics import GridMetrics
-from gpthoa_torch.problems.relocation import moves
-from gpthoa_torch.reporting.outcome import Subject
+from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.results import Subject
+from gpthoa_torch.world.fleet import types_of
 
 
 class Case(ABC):
@@ -43,7 +43,7 @@ class FunctionCase(Case):
 
 
 class CoverageCase(Case):
-    problem: CoverageProblem
+    problem: GridCoverage
 
     def __init__(
         self,
@@ -53,11 +53,10 @@ class CoverageCase(Case):
     ) -> None:
         self.problem = problem = relocator.problem
         self.relocator, self.seed = relocator, relocator.seed
-        self.subject = Subject(name, factors, problem.site, problem.fleet, problem.is_the_papers)
+        self.subject = Subject(name, factors, problem.deck, problem.fleet, problem.is_the_papers)
         self.quick = GridMetrics(problem, problem.backend)
-        self.precise = GridMetrics(problem, portable.backend("cpu"))
         # Matching costs about the cube of a type's size, so large fleets get AMD at fewer samples.
-        self.stride = max(1, max(map(len, problem.fleet._types()), default=0) ** 2 // 40**2)
+        self.stride = max(1, max(map(len, types_of(problem.fleet)), default=0) ** 2 // 40**2)
 
     def trace(self, leaders: Population, runs: range, samples: Sequence[int]) -> Arrays:
         layouts = leaders.position.reshape(-1, len(self.problem.fleet), 2)
@@ -77,21 +76,5 @@ class CoverageCase(Case):
         layouts, figures = self.relocator.thoroughly(
             starts, self.problem.layouts(leader.position), runs, algorithm
         )
-        figures |= self.precise(torch.tensor(layouts))
-        plan = self.problem.planning
-        exact = plan.coverage(layouts)
-        figures |= exact
-        figures["longest_move"] = moves(starts, layouts).max(axis=1)
-        if self.problem.has_goal:
-            figures["goal_met"] = plan.meets_goal(
-                np.min(list(exact.values()), axis=0), figures["longest_move"]
-            ).astype(np.int64)
-        components = np.array(
-            [spanning_forest(layout, self.problem.fleet._radio_ranges)[0] for layout in layouts]
-        )
-        figures |= {
-            "components": components.max(axis=1) + 1,
-            "cut_off": (components > 0).sum(axis=1),
-        }
-        figures["cr_start"] = self.precise(torch.tensor(starts))["cr"]
-        return figures, {"start": starts, "layout": layouts}
+        saved = Saved(self.problem, starts, layouts, figures)
+        return measure(saved), {"start": starts, "layout": layouts}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from gpthoa_torch.algorithms.search import Algorithm, Population, Search
 from gpthoa_torch.experiments.cases import Case
-from gpthoa_torch.experiments.task import Task
+from gpthoa_torch.experiments.entry import Entry
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.settings import Effort
 
@@ -21,7 +21,7 @@ class Stay(Algorithm[Population]):
         return None
 
 
-def scoring_task(case: Case) -> Task:
+def scoring_entry(case: Case) -> Entry:
     """For a case whose sensors are all fixed, so that its box holds one point."""
     effort = Effort(
         runs=1,
@@ -33,4 +33,4 @@ def scoring_task(case: Case) -> Task:
         backend="auto",
         batch=None,
     )
-    return Task(case, "as_given", Stay(), effort)
+    return Entry(case, "as_given", Stay(), effort)

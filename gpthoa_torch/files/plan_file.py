@@ -9,14 +9,14 @@ import shapely
 
 from gpthoa_torch.files.storage import FORMAT, as_text, atomically, write_bytes, write_csv
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.problems.fleet import Fleet
-from gpthoa_torch.problems.plan import Plan
-from gpthoa_torch.problems.site import Site
+from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet
 
 
-def in_metres(site: Site, fleet: Fleet, start: Floats, points: Floats) -> Floats:
+def in_metres(deck: Deck, fleet: Fleet, start: Floats, points: Floats) -> Floats:
     """Sensors out of the site's frame. One at its given place gets that back exactly."""
-    metres = site._frame.outward(points)
+    metres = deck.frame.outward(points)
     return (
         metres
         if fleet.positions is None
@@ -24,32 +24,32 @@ def in_metres(site: Site, fleet: Fleet, start: Floats, points: Floats) -> Floats
     )
 
 
-def _in_file(site: Site, metres: Floats) -> Floats:
+def _in_file(deck: Deck, metres: Floats) -> Floats:
     return (
-        site._projection.from_metres(metres)
-        if site._projection and not site._projection.kept
+        deck.projection.from_metres(metres)
+        if deck.projection and not deck.projection.kept
         else metres
     )
 
 
-def _axes(site: Site) -> tuple[str, str]:
-    return ("lon", "lat") if site._projection and site._projection.geographic else ("x", "y")
+def _axes(deck: Deck) -> tuple[str, str]:
+    return ("lon", "lat") if deck.projection and deck.projection.geographic else ("x", "y")
 
 
-def _bearings(site: Site, start: Floats, end: Floats) -> Floats:
+def _bearings(deck: Deck, start: Floats, end: Floats) -> Floats:
     """Degrees clockwise from north: true north for longitude and latitude, else the y axis."""
-    if site._projection and site._projection.geographic:
+    if deck.projection and deck.projection.geographic:
         return (
-            np.array(site._projection.crs.get_geod().inv(*start.T.tolist(), *end.T.tolist())[0])
+            np.array(deck.projection.crs.get_geod().inv(*start.T.tolist(), *end.T.tolist())[0])
             % 360
         )
     return np.degrees(np.arctan2(*(end - start).T)) % 360
 
 
 def move_records(plan: Plan) -> list[dict[str, Any]]:
-    site, fleet, (x, y) = plan.site, plan.fleet, _axes(plan.site)
+    deck, fleet, (x, y) = plan.deck, plan.fleet, _axes(plan.deck)
     start, end = (
-        _in_file(site, in_metres(site, fleet, plan.start, points))
+        _in_file(deck, in_metres(deck, fleet, plan.start, points))
         for points in (plan.start, plan.layout)
     )
     columns = {
@@ -62,7 +62,7 @@ def move_records(plan: Plan) -> list[dict[str, Any]]:
         f"to_{y}": end[:, 1],
         "distance": plan.distances,
         "bearing": np.where(
-            plan.distances > 0, _bearings(site, start, end).astype(object), np.array(None)
+            plan.distances > 0, _bearings(deck, start, end).astype(object), np.array(None)
         ),
         **plan.hazards,
         "component": plan.network[0],
@@ -76,7 +76,7 @@ def move_records(plan: Plan) -> list[dict[str, Any]]:
 
 def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
     """`origin` says which case, algorithm and run the plan comes from."""
-    site, records, (x, y) = plan.site, move_records(plan), _axes(plan.site)
+    deck, records, (x, y) = plan.deck, move_records(plan), _axes(plan.deck)
     rows: list[list[Any]] = [
         list(records[0]),
         *(
@@ -95,7 +95,7 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
 
     def outward(shape: shapely.Geometry) -> shapely.Geometry:
         return shapely.orient_polygons(
-            shapely.transform(shape, lambda points: _in_file(site, site._frame.outward(points)))
+            shapely.transform(shape, lambda points: _in_file(deck, deck.frame.outward(points)))
         )
 
     holes = [
@@ -114,8 +114,8 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
         for number, hole in enumerate(plan.holes)
     ]
     document = {"type": "FeatureCollection", "format": FORMAT, **origin}
-    if site._projection and not site._projection.crs.equals("EPSG:4326", ignore_axis_order=True):
-        document["crs"] = {"type": "name", "properties": {"name": site._projection.crs.to_string()}}
+    if deck.projection and not deck.projection.crs.equals("EPSG:4326", ignore_axis_order=True):
+        document["crs"] = {"type": "name", "properties": {"name": deck.projection.crs.to_string()}}
     write_bytes(
         folder / "plan.geojson",
         json.dumps(document | {"features": features}, ensure_ascii=False).encode(),

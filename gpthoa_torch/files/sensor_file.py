@@ -17,9 +17,10 @@ from gpthoa_torch.files.sheets import GAP, Row, read_sheet
 from gpthoa_torch.files.storage import as_typed
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.limits import MAX_DISTANCE_TO_SITE, Length
-from gpthoa_torch.problems.fleet import Fleet
-from gpthoa_torch.problems.site import Site
 from gpthoa_torch.settings import Sensing
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet
+from gpthoa_torch.world.site import Site, deck_of
 
 # Headers in lower case, without units or anything but letters. `to_x` is the plan's own column.
 NAMES = {
@@ -194,9 +195,9 @@ def read_sensors(
     table = SensorTable(
         Path(file), encoding, convert(decimal, Literal["point", "comma"] | None, "decimal")
     )
-    notes: list[str] = []
+    deck, notes = deck_of(site), list[str]()
     ids = _ids(table, notes)
-    positions = _positions(table, site)
+    positions = _positions(table, deck)
     radii = _radii(table, radius, notes)
     fixed = _fixed(table)
     failed = convert(failed, tuple[str, ...], "failed")
@@ -205,24 +206,16 @@ def read_sensors(
     working = np.array([name not in failed for name in ids])
     if not working.any():
         raise InputError("sensors.failed: leaves no sensor")
-    fleet = Fleet(
-        radii[working].tolist(),
-        positions=positions[working],
-        fixed=fixed[working].tolist(),
-        ids=[name for name in ids if name not in failed],
-        sensing=sensing,
-        radio_range=radio_range,
-    )
-    off = (_distances(site, positions[working]) > 1e-6).sum()
+    off = (_distances(deck, positions[working]) > 1e-6).sum()
     notes.insert(
         0,
-        f"{len(fleet)} sensors, {fleet.fixed.sum()} fixed, {off} off the site"
-        + (f"; {len(ids) - len(fleet)} failed and left out" if failed else ""),
+        f"{working.sum()} sensors, {fixed[working].sum()} fixed, {off} off the site"
+        + (f"; {len(ids) - working.sum()} failed and left out" if failed else ""),
     )
     if (
-        2 * off > len(fleet)
-        and not site._projection
-        and (_distances(site, positions[working, ::-1]) > 1e-6).sum() < off / 2
+        2 * off > working.sum()
+        and not deck.projection
+        and (_distances(deck, positions[working, ::-1]) > 1e-6).sum() < off / 2
     ):
         notes.append("most sensors are off the site, but would be on it with x and y swapped")
     if ignored := [
@@ -235,8 +228,15 @@ def read_sensors(
         notes.append(
             "not UTF-8, so read as Windows-1252; if the ids look wrong, set sensors.encoding"
         )
-    fleet.notes = tuple(f"{table.path.name}: {note}" for note in notes)
-    return fleet
+    return Fleet(
+        radii[working].tolist(),
+        positions=positions[working],
+        fixed=fixed[working].tolist(),
+        ids=[name for name in ids if name not in failed],
+        sensing=sensing,
+        radio_range=radio_range,
+        notes=[f"{table.path.name}: {note}" for note in notes],
+    )
 
 
 def _ids(table: SensorTable, notes: list[str]) -> list[str]:
@@ -301,14 +301,14 @@ def _fixed(table: SensorTable) -> Any:
     return fixed
 
 
-def _distances(site: Site, metres: Floats) -> Floats:
+def _distances(deck: Deck, metres: Floats) -> Floats:
     points = np.nan_to_num(metres, nan=1e12, posinf=1e12, neginf=1e12).clip(-1e12, 1e12)
-    return shapely.distance(site._outline, shapely.points(site._frame.inward(points)))
+    return shapely.distance(deck.outline, shapely.points(deck.frame.inward(points)))
 
 
-def _positions(table: SensorTable, site: Site) -> Floats:
+def _positions(table: SensorTable, deck: Deck) -> Floats:
     """In the site's metres. x and y are in the site file's own coordinates, whatever those are."""
-    projection, fields = site._projection, set(table.columns)
+    projection, fields = deck.projection, set(table.columns)
     degrees = bool(projection and projection.geographic)
     lonlat = {"lon", "lat"} <= fields and (degrees or not {"x", "y"} <= fields)
     if lonlat and projection is None:
@@ -328,7 +328,7 @@ def _positions(table: SensorTable, site: Site) -> Floats:
         for each in (points, points[:, ::-1])
     )
     for row, distance, other in zip(
-        table.rows, _distances(site, metres), _distances(site, swapped), strict=True
+        table.rows, _distances(deck, metres), _distances(deck, swapped), strict=True
     ):
         if distance > max(1000 if projection else MAX_DISTANCE_TO_SITE, 100 * other):
             names = "latitude and longitude" if lonlat or degrees else "x and y"

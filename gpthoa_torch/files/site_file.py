@@ -1,6 +1,7 @@
 """A site from a GeoJSON or WKT file: which feature, which zones, which coordinate system."""
 
 import re
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -8,11 +9,15 @@ import numpy as np
 import shapely
 
 from gpthoa_torch.checks import convert
+from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.features import Feature, read_features
+from gpthoa_torch.files.features import Feature
+from gpthoa_torch.files.formats import read_features
 from gpthoa_torch.limits import MAX_VERTICES
-from gpthoa_torch.problems.frame import Projection
-from gpthoa_torch.problems.site import Site, Weight, checked_polygon
+from gpthoa_torch.world.deck import Weight, shaped_deck
+from gpthoa_torch.world.projection import Projection
+from gpthoa_torch.world.shapes import checked_polygon
+from gpthoa_torch.world.site import Site, site_of
 
 ROLES = {"keepout": "keep_out", "priority": "priority"} | dict.fromkeys(
     ["", "site", "deck", "outline", "outer"], "outline"
@@ -25,7 +30,7 @@ def read_site(
     file: str | PathLike[str],
     feature: int | str | None = None,
     crs: str | int | None = None,
-    cell: float = 1.0,
+    cell: float = DEFAULTS["site"]["cell"],
 ) -> Site:
     """Read a site. `notes` on the result says what was assumed.
 
@@ -65,22 +70,21 @@ def read_site(
         raise InputError(f"{path}: {apart[0]}: this zone does not touch the site")
     priority = [(shapes[each.number], _weight(each, path)) for each in roles["priority"]]
     try:
-        site = Site.from_polygon(
+        deck = shaped_deck(
             outline, cell, [shapes[each.number] for each in roles["keep_out"]], priority
         )
     except InputError as error:
         raise InputError(f"{path}: {re.sub('^cell', 'site.cell', str(error))}") from None
-    site._projection = projection
     zones = (
         f"; zones: {len(roles['keep_out'])} keep_out, {len(priority)} priority" if used[1:] else ""
     )
-    site.notes = (
-        f"{path.name}: {chosen}, area {site.area:,.1f} m², within {site.length:,.1f} x "
-        f"{site.width:,.1f} m{zones}",
+    notes = (
+        f"{path.name}: {chosen}, area {deck.area:,.1f} m², within {deck.length:,.1f} x "
+        f"{deck.width:,.1f} m{zones}",
         f"{path.name}: {how}",
         *(f"{path.name}: {each} is off this site, and left out" for each in apart),
     )
-    return site
+    return site_of(replace(deck, projection=projection, notes=notes))
 
 
 def _role(feature: Feature, path: Path) -> str:

@@ -1,7 +1,6 @@
 """The hot loops, once for each back end, and the choice among the back ends."""
 
 import os
-import re
 import warnings
 from functools import cache
 
@@ -9,14 +8,15 @@ import torch
 
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels import portable
+from gpthoa_torch.kernels.devices import choose_device
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.kernels.selfcheck import disagreement
 
 
 @cache
-def choose_backend(name: str = "auto", device: str = "auto") -> Backend:
+def choose_backend(name: str = "auto", device: str = "auto", turn: int = 0) -> Backend:
     """The back end called `name`. `auto` takes the fastest one that works on the device."""
-    device = _choose_device("cpu" if (name, device) == ("numba", "auto") else device)
+    device = choose_device("cpu" if (name, device) == ("numba", "auto") else device, turn)
     # Once glibc has seen a block of this size freed, it keeps smaller ones for reuse. Otherwise it
     # hands each population tensor back to the system, and page faults take a tenth of the time.
     torch.empty(30 * 2**20, dtype=torch.uint8)
@@ -35,21 +35,6 @@ def choose_backend(name: str = "auto", device: str = "auto") -> Backend:
             raise InputError(f"backend: {wanted} does not work here ({reason})") from error
         warnings.warn(f"backend {wanted} does not work here ({reason}); using torch", stacklevel=2)
         return portable.backend(device)
-
-
-def gpu_count() -> int:
-    return torch.cuda.device_count() if torch.cuda.is_available() else 0
-
-
-def _choose_device(device: str) -> str:
-    gpus = 0 if device == "cpu" else gpu_count()
-    if device in ("auto", "cpu"):
-        return "cuda:0" if gpus else "cpu"
-    match = re.fullmatch(r"cuda(?::(\d+))?", device)
-    index = int(match[1] or 0) if match else gpus
-    if index >= gpus:
-        raise InputError(f"device: {device} is not available; torch finds {gpus or 'no'} GPU(s)")
-    return f"cuda:{index}"
 
 
 def _numba() -> Backend:

@@ -1,1 +1,1 @@
-"""What is optimized: coverage of a site, CEC2022, or a function of the user's."""
+"""What an optimizer minimizes: grid coverage, exact coverage, CEC2022, or a function."""

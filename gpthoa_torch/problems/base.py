@@ -1,15 +1,12 @@
 """What an optimizer needs to know about a problem."""
 
 from abc import ABC, abstractmethod
+from typing import Protocol, runtime_checkable
 
 from torch import Tensor
 
-from gpthoa_torch.kernels.interface import Backend
-
-
-def clamp(x: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
-    """In place. The CPU takes two passes, since only those are vectorized there."""
-    return x.clamp_min_(lower).clamp_max_(upper) if x.is_cpu else x.clamp_(lower, upper)
+from gpthoa_torch.kernels.interface import Backend, ForceLaw
+from gpthoa_torch.kernels.vectors import clamp
 
 
 class Problem(ABC):
@@ -27,3 +24,11 @@ class Problem(ABC):
     def confine(self, x: Tensor) -> Tensor:
         """Move points to the nearest allowed place. May overwrite `x`."""
         return clamp(x, self.lower, self.upper)
+
+
+@runtime_checkable
+class Pushable(Protocol):
+    """A problem whose points are sensors that virtual forces can push."""
+
+    def forces(self, x: Tensor, law: ForceLaw) -> Tensor:
+        """From `(..., dim)` to the force on each sensor, `(..., sensors, 2)`."""

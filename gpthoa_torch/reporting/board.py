@@ -16,10 +16,10 @@ from tensorboard.plugins.hparams import metadata, plugin_data_pb2
 from tensorboard.summary.writer.record_writer import RecordWriter
 
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.problems.fleet import Fleet
-from gpthoa_torch.problems.site import Site
-from gpthoa_torch.reporting.outcome import Outcome
 from gpthoa_torch.reporting.style import GROUND, INK, type_colours
+from gpthoa_torch.results import Outcome
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet
 
 TAGS = {
     "cr_weighted": "leader/weighted",
@@ -53,7 +53,7 @@ class Board:
             for key, tag in TAGS.items()
             if key in outcome.curves
         }
-        site, fleet, events = outcome.subject.site, outcome.subject.fleet, []
+        deck, fleet, events = outcome.subject.deck, outcome.subject.fleet, []
         # TensorBoard lists tags by alphabet, so the curves come first. It cuts run names short.
         picture = f"picture/{outcome.subject.name}/{outcome.algorithm}"
         for sample in np.flatnonzero((outcome.steps > self.written) & (outcome.steps <= until)):
@@ -63,8 +63,8 @@ class Board:
                 for tag, mean in means.items()
                 if not np.isnan(mean[sample])
             ]
-            if site and fleet and step in outcome.album:
-                image = _sketch(site, fleet, outcome.album[step].reshape(-1, 2))
+            if deck and fleet and step in outcome.album:
+                image = _sketch(deck, fleet, outcome.album[step].reshape(-1, 2))
                 values.append(Summary.Value(tag=picture, image=image))
             events.append(Event(step=step, summary=Summary(value=values)))
         self._append(events)
@@ -99,12 +99,12 @@ def _session(hyperparameters: Mapping[str, Any]) -> Any:
     return Summary(value=[value])
 
 
-def _sketch(site: Site, fleet: Fleet, layout: Floats) -> Any:
+def _sketch(deck: Deck, fleet: Fleet, layout: Floats) -> Any:
     """A quick picture of a layout. Matplotlib would take a hundred times as long."""
-    margin = 0.03 * max(site.length, site.width)
-    scale = 800 / (max(site.length, site.width) + 2 * margin)
+    margin = 0.03 * max(deck.length, deck.width)
+    scale = 800 / (max(deck.length, deck.width) + 2 * margin)
     width, height = (
-        max(1, round((side + 2 * margin) * scale)) for side in (site.length, site.width)
+        max(1, round((side + 2 * margin) * scale)) for side in (deck.length, deck.width)
     )
     picture = Image.new("RGB", (width, height), GROUND)
     pen = ImageDraw.Draw(picture, "RGBA")
@@ -119,7 +119,7 @@ def _sketch(site: Site, fleet: Fleet, layout: Floats) -> Any:
         strict=True,
     ):
         pen.ellipse((x - radius, y - radius, x + radius, y + radius), colour + "55", colour)
-    for ring in shapely.get_rings(shapely.get_parts(site._outline)):
+    for ring in shapely.get_rings(shapely.get_parts(deck.outline)):
         pen.line([(x, y) for x, y in pixels(shapely.get_coordinates(ring))], INK, 2)
     encoded = io.BytesIO()
     picture.quantize(64, Image.Quantize.FASTOCTREE).save(encoded, "PNG")

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.reporting import mpl
-from gpthoa_torch.reporting.outcome import Outcome
-from gpthoa_torch.reporting.style import INK, METRICS, PAGE_WIDTH, display_name, looks
+from gpthoa_torch.reporting.style import INK, PAGE_WIDTH, display_name, looks
+from gpthoa_torch.results import Outcome
 
 ERROR_FLOOR = 1e-8  # as in the CEC2022 rules
 

@@ -1,14 +1,16 @@
 """Tables that compare algorithms with each other, and with what the paper prints."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.reporting import paper
-from gpthoa_torch.reporting.outcome import Outcome, by_case
-from gpthoa_torch.reporting.style import METRICS, display_name
+from gpthoa_torch.reporting.style import display_name
 from gpthoa_torch.reporting.tables import Table, mean_and_spread, number
+from gpthoa_torch.results import Outcome, by_case
 
 SIGNIFICANCE = 0.05
 
@@ -106,22 +108,33 @@ def beside_tables_5_and_6(outcomes: Sequence[Outcome]) -> Table:
     )
 
 
-def function_values(outcomes: Sequence[Outcome], name: str) -> Table:
-    """The paper's Table 2 for one dimension, with its printed values where they apply."""
+def _errors(outcome: Outcome) -> tuple[Floats, Floats | None]:
+    """Above the optimum: each run's, and the paper's best, mean and worst where they apply."""
+    optimum, printed = float(outcome.subject.factors["optimum"]), paper.in_table_2(outcome)
+    return outcome.figures["best"] - optimum, np.subtract(printed, optimum) if printed else None
+
+
+def function_errors(outcomes: Sequence[Outcome], name: str) -> Table:
+    """The paper's Table 2 for one dimension, less each function's optimum."""
     printed = any(map(paper.in_table_2, outcomes))
     rows: list[list[str]] = []
     best = set()
     for case in by_case(outcomes):
-        least = min(outcome.figures["best"].mean() for outcome in case)
+        least = min(_errors(outcome)[0].mean() for outcome in case)
         for outcome in case:
-            values, theirs = outcome.figures["best"], paper.in_table_2(outcome)
-            if len(case) > 1 and values.mean() == least:
-                best.add((len(rows), 3))
+            errors, theirs = _errors(outcome)
+            if len(case) > 1 and errors.mean() == least:
+                best.add((len(rows), 4))
+            spread = errors.std(ddof=1) if len(errors) > 1 else np.nan
             ours = (
-                values.min(),
-                values.mean(),
-                values.max(),
-                values.std(ddof=1) if len(values) > 1 else np.nan,
+                float(outcome.subject.factors["optimum"]),
+                errors.min(),
+                errors.mean(),
+                errors.max(),
+                spread,
+            )
+            beside = (
+                [np.nan] * 4 if theirs is None else [*theirs, round(errors.mean() / theirs[1], 2)]
             )
             rows.append(
                 [
@@ -129,20 +142,40 @@ def function_values(outcomes: Sequence[Outcome], name: str) -> Table:
                     display_name(outcome.algorithm),
                     *(number("best", value) for value in ours),
                     number("evaluations", outcome.figures["evaluations"].mean()),
+                    *(number("best", value) for value in beside * printed),
                 ]
-                + ([number("best", value) for value in theirs or [np.nan] * 3] if printed else [])
             )
-    header = ["Case", "Algorithm", "Best", "Mean", "Worst", "Std", "Evaluations"] + [
-        "Paper best",
-        "Paper mean",
-        "Paper worst",
-    ] * printed
-    return Table(
-        name,
-        f"Final values of {outcomes[0].runs} runs",
-        header,
-        rows,
-        2,
-        frozenset(best),
-        headline=True,
-    )
+    header = ["Case", "Algorithm", "F*", "Best", "Mean", "Worst", "Std", "Evaluations"]
+    header += ["Paper best", "Paper mean", "Paper worst", "Ours / paper"] * printed
+    caption = f"Final errors above the optimum, F - F*, of {outcomes[0].runs} runs"
+    return Table(name, caption, header, rows, 2, frozenset(best), headline=True)
+
+
+def agreement(outcomes: Sequence[Outcome]) -> Table:
+    """Values would nearly always agree, since most of each is its function's offset."""
+    ratios = defaultdict(list)
+    for outcome in outcomes:
+        errors, theirs = _errors(outcome)
+        if theirs is not None:
+            ratios[display_name(outcome.algorithm)].append(errors.mean() / theirs[1])
+    rows = [
+        [
+            name,
+            *(
+                str(chosen.sum())
+                for chosen in (abs(own - 1) <= 0.1, own < 0.9, own > 1.1, (own >= 0.5) & (own <= 2))
+            ),
+            f"{np.median(own):.2f}",
+        ]
+        for name, own in zip(ratios, map(np.array, ratios.values()), strict=True)
+    ]
+    header = [
+        "Algorithm",
+        "Within 10%",
+        "Smaller",
+        "Larger",
+        "Within a factor of 2",
+        "Median ratio",
+    ]
+    caption = "Our mean errors against those of the paper's Table 2, which prints three digits of F"
+    return Table("agreement", caption, header, rows, headline=True)

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from gpthoa_torch.reporting import charts, deck, mpl, paper, tables
-from gpthoa_torch.reporting.outcome import Outcome
+from gpthoa_torch.metrics.catalogue import METRICS
+from gpthoa_torch.reporting import charts, layouts, mpl, paper, tables
 from gpthoa_torch.reporting.page import Block, Heading, Note, Picture
-from gpthoa_torch.reporting.style import HOLE, METRICS, looks
+from gpthoa_torch.reporting.style import HOLE, looks
+from gpthoa_torch.results import Outcome
 
 
 def pareto(outcomes: Sequence[Outcome]) -> list[Block]:
@@ -31,7 +32,7 @@ def pareto(outcomes: Sequence[Outcome]) -> list[Block]:
         Picture(
             "layouts",
             "Run 0 at each point, from the same start. Every run is in layouts.csv",
-            partial(deck.along_the_front, outcomes),
+            partial(layouts.along_the_front, outcomes),
         ),
     ]
 

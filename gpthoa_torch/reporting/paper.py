@@ -3,7 +3,7 @@
 They are shown beside ours, and never enter a computation.
 """
 
-from gpthoa_torch.reporting.outcome import Outcome
+from gpthoa_torch.results import Outcome
 
 COVERAGE_KEYS = ("cr", "ce", "or", "amd")
 TABLE_5 = {  # means

@@ -6,7 +6,7 @@ from typing import Any
 
 from gpthoa_torch.files.plan_file import in_metres
 from gpthoa_torch.files.storage import as_text
-from gpthoa_torch.reporting.outcome import Outcome
+from gpthoa_torch.results import Outcome
 
 Row = Sequence[Any]
 KEYS = ("case", "algorithm", "run")
@@ -40,7 +40,7 @@ def _figure_rows(outcomes: Sequence[Outcome], columns: list[str]) -> Iterator[Ro
 
 
 def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
-    mapped = outcomes[0].subject.site and outcomes[0].subject.site._projection
+    mapped = outcomes[0].subject.deck and outcomes[0].subject.deck.projection
     yield (
         *KEYS,
         "sensor",
@@ -52,13 +52,13 @@ def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
         *(("lon", "lat") if mapped else ()),
     )
     for outcome in outcomes:
-        site, fleet = outcome.subject.site, outcome.subject.fleet
-        assert site and fleet
+        deck, fleet = outcome.subject.deck, outcome.subject.fleet
+        assert deck and fleet
         ids = [as_text(name) for name in fleet.ids]
         for run, ends in enumerate(
             zip(outcome.points["start"], outcome.points["layout"], strict=True)
         ):
-            start, layout = (in_metres(site, fleet, ends[0], points) for points in ends)
+            start, layout = (in_metres(deck, fleet, ends[0], points) for points in ends)
             columns = [
                 fleet.radii,
                 *start.T,

@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from gpthoa_torch.reporting import charts, mpl
-from gpthoa_torch.reporting.outcome import Outcome
 from gpthoa_torch.reporting.page import Block, Heading, Picture
 from gpthoa_torch.reporting.style import display_name, looks
 from gpthoa_torch.reporting.tables import Table
+from gpthoa_torch.results import Outcome
 
 AXES = {"sensors": "Sensors", "population": "Population", "runs": "Runs", "cell": "Cell (m)"}
 MEASURES: dict[str, Callable[[Outcome], float]] = {

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from functools import partial
 
-from gpthoa_torch.reporting import charts, comparison, deck, paper, tables
+from gpthoa_torch.metrics.catalogue import METRICS
+from gpthoa_torch.reporting import charts, comparison, layouts, paper, tables
 from gpthoa_torch.reporting.charts import Panel
-from gpthoa_torch.reporting.outcome import Outcome, by_case
 from gpthoa_torch.reporting.page import Block, Heading, Note, Picture
+from gpthoa_torch.results import Outcome, by_case
 
 FOUR = paper.COVERAGE_KEYS
 BANDS = "the median of the runs, in a band between the quartiles"
@@ -22,7 +23,7 @@ def summary(outcomes: Sequence[Outcome]) -> list[Block]:
             outcomes, ["cr", "cr_exact", *FOUR[1:], "evaluations", "seconds"], headline=True
         ),
     ]
-    keys = ["goal_met", "cr_weighted", "cr_exact_weighted", "longest_move", "components", "cut_off"]
+    keys = [key for key, metric in METRICS.items() if metric.detail]
     blocks.append(
         tables.summary(
             outcomes, keys, "details", "Moves and radio network", headline=len(outcomes) == 1
@@ -72,7 +73,7 @@ def coverage(outcomes: Sequence[Outcome], plan: tuple[Outcome, int] | None) -> l
         panels = [Panel(case[0].subject.name, "cr", case) for case in cases]
     else:
         panels = [Panel("", key, outcomes) for key in FOUR]
-    blocks += layouts(cases, plan)
+    blocks += pictures(cases, plan)
     blocks += [
         Heading("Convergence"),
         Picture("convergence", f"The leader: {BANDS}", partial(charts.convergence, panels)),
@@ -100,16 +101,16 @@ def coverage(outcomes: Sequence[Outcome], plan: tuple[Outcome, int] | None) -> l
     return blocks
 
 
-def layouts(cases: Sequence[Sequence[Outcome]], plan: tuple[Outcome, int] | None) -> list[Block]:
+def pictures(cases: Sequence[Sequence[Outcome]], plan: tuple[Outcome, int] | None) -> list[Block]:
     blocks: list[Block] = [Heading("Layouts")]
     if len(cases) == 1:
-        shown = plan or (cases[0][0], deck.median_run(cases[0][0]))
+        shown = plan or (cases[0][0], layouts.median_run(cases[0][0]))
         caption = "The plan" if plan else "The run of median coverage"
         blocks.append(
             Picture(
                 "deck",
                 f"{caption}, before and after",
-                partial(deck.before_and_after, *shown),
+                partial(layouts.before_and_after, *shown),
             )
         )
     groups = cases if len(cases[0]) > 1 else [[case[0] for case in cases]]
@@ -119,7 +120,7 @@ def layouts(cases: Sequence[Sequence[Outcome]], plan: tuple[Outcome, int] | None
             Picture(
                 name,
                 "The runs of median coverage",
-                partial(deck.side_by_side, group, len(cases) > 1),
+                partial(layouts.side_by_side, group, len(cases) > 1),
             )
         )
     return blocks
@@ -130,7 +131,7 @@ def cec2022(outcomes: Sequence[Outcome]) -> list[Block]:
     for dim in dict.fromkeys(int(outcome.subject.factors["dim"]) for outcome in outcomes):
         own = [outcome for outcome in outcomes if outcome.subject.factors["dim"] == dim]
         panels = [Panel(case[0].subject.name, "best", case) for case in by_case(own)]
-        blocks += [Heading(f"{dim} dimensions"), comparison.function_values(own, f"values_D{dim}")]
+        blocks += [Heading(f"{dim} dimensions"), comparison.function_errors(own, f"values_D{dim}")]
         if len(panels[0].outcomes) > 1:
             whole = len(own) == 48 and all(map(paper.in_table_2, own))
             blocks.append(
@@ -149,4 +150,6 @@ def cec2022(outcomes: Sequence[Outcome]) -> list[Block]:
         blocks.append(
             Picture(f"boxes_D{dim}", "The final errors of the runs", partial(charts.boxes, panels))
         )
+    if any(map(paper.in_table_2, outcomes)):
+        blocks += [Heading("Against the paper"), comparison.agreement(outcomes)]
     return blocks

@@ -5,17 +5,16 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import shapely
 
-from gpthoa_torch.problems.plan import Plan
-from gpthoa_torch.reporting import deck, mpl
-from gpthoa_torch.reporting.outcome import Outcome
+from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.reporting import layouts, mpl
 from gpthoa_torch.reporting.page import Block, Heading, Note, Picture
 from gpthoa_torch.reporting.style import HOLE, INK
 from gpthoa_torch.reporting.tables import Table, number
+from gpthoa_torch.results import Outcome
 
 LABELLED = 80  # the largest fleet whose ids are written on the map
 HAZARDS = {
@@ -23,17 +22,6 @@ HAZARDS = {
     "crosses_hole": "cross a hole",
     "crosses_keep_out": "cross a keep-out zone",
 }
-
-
-def plan_of(outcome: Outcome, run: int) -> Plan:
-    site, fleet = outcome.subject.site, outcome.subject.fleet
-    assert site and fleet
-    return Plan(site, fleet, outcome.points["start"][run], outcome.points["layout"][run])
-
-
-def listed(plan: Plan, chosen: Any) -> str:
-    ids = [plan.fleet.ids[k] for k in np.flatnonzero(chosen)]
-    return f"{len(ids)} ({', '.join(ids[:8])}{', ...' * (len(ids) > 8)})" if ids else "0"
 
 
 def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
@@ -53,7 +41,7 @@ def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
     rows = [[label, number(key, figures[key])] for key, label in coverage.items() if key in figures]
     rows.append(["Holes left", f"{len(holes)}, the largest {holes[0]:,.2f} m²" if holes else "0"])
     if plan.misplaced.any():
-        rows.append(["Off the site or in a keep-out zone", listed(plan, plan.misplaced)])
+        rows.append(["Off the site or in a keep-out zone", plan.listed(plan.misplaced)])
     if moved := (plan.distances > 0).sum():
         rows.append(["Sensors that move", f"{moved} of {len(plan.fleet)}"])
         rows.append(
@@ -63,12 +51,12 @@ def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
             ]
         )
         rows += [
-            [f"Moves that {HAZARDS[key]}", listed(plan, flags)]
+            [f"Moves that {HAZARDS[key]}", plan.listed(flags)]
             for key, flags in plan.hazards.items()
         ]
     rows += [
         ["Radio components", str(components.max() + 1)],
-        ["Cut off from the largest", listed(plan, components > 0)],
+        ["Cut off from the largest", plan.listed(components > 0)],
     ]
     caption = (
         "The layout as given"
@@ -90,7 +78,7 @@ def assumptions(notes: Sequence[str]) -> list[Block]:
 
 def _write_ids(axes: mpl.Axes, plan: Plan) -> None:
     """Sensors that end on about one spot share a label."""
-    near = np.abs(plan.layout[:, None] - plan.layout).max(axis=2) <= plan.site.length / 200
+    near = np.abs(plan.layout[:, None] - plan.layout).max(axis=2) <= plan.deck.length / 200
     first = near.argmax(axis=1)
     for sensor in np.unique(first):
         label = ", ".join(plan.fleet.ids[k][:12] for k in np.flatnonzero(first == sensor))
@@ -105,11 +93,11 @@ def _write_ids(axes: mpl.Axes, plan: Plan) -> None:
 
 
 def draw_map(plan: Plan) -> mpl.Figure:
-    site, fleet, layout = plan.site, plan.fleet, plan.layout
-    figure, (moves, result) = deck.panels(site, fleet, 2)
-    deck.draw_layout(moves, site, fleet, layout, "Moves, from the hollow marks", plan.start)
-    deck.draw_layout(result, site, fleet, layout, "Holes and radio links", plan.start)
-    deck.draw_moves(moves, plan.start, layout)
+    deck, fleet, layout = plan.deck, plan.fleet, plan.layout
+    figure, (moves, result) = layouts.panels(deck, fleet, 2)
+    layouts.draw_layout(moves, deck, fleet, layout, "Moves, from the hollow marks", plan.start)
+    layouts.draw_layout(result, deck, fleet, layout, "Holes and radio links", plan.start)
+    layouts.draw_moves(moves, plan.start, layout)
     flagged = np.any(list(plan.hazards.values()), axis=0)
     if flagged.any():
         ways = list(np.stack([plan.start, layout], axis=1)[flagged])
@@ -127,7 +115,7 @@ def draw_map(plan: Plan) -> mpl.Figure:
     )
     if plan.holes:
         result.add_artist(
-            deck.patch(
+            layouts.patch(
                 shapely.MultiPolygon(plan.holes), color=HOLE, linewidth=0.8, label="uncovered"
             )
         )
@@ -138,10 +126,10 @@ def draw_map(plan: Plan) -> mpl.Figure:
             axes.plot(*layout[fleet.fixed].T, "s", color=INK, markersize=4, zorder=4, label="fixed")
     if len(fleet) <= LABELLED:
         _write_ids(moves, plan)
-    if not site._rectangle:
-        north = (20 * np.sin(site._frame.angle), 20 * np.cos(site._frame.angle))
+    if not deck.rectangle:
+        north = (20 * np.sin(deck.frame.angle), 20 * np.cos(deck.frame.angle))
         result.annotate(
-            "N" if site._projection else "y",
+            "N" if deck.projection else "y",
             (0.96, 0.8),
             north,
             "axes fraction",

@@ -1,54 +1,19 @@
-"""The names, units and colours that every table and figure shares."""
+"""The names and colours that every table and figure shares."""
 
 from collections.abc import Sequence
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import Any
 
-
-class Metric(NamedTuple):
-    label: str
-    scale: float = 1.0
-    format: str = ".2f"
-    higher_is_better: bool = False
-
-
-METRICS = {
-    "cr": Metric("CR (%)", 100, ".3f", True),
-    "cr_exact": Metric("Exact CR (%)", 100, ".4f", True),
-    "cr_weighted": Metric("Weighted CR (%)", 100, ".3f", True),
-    "cr_exact_weighted": Metric("Exact weighted CR (%)", 100, ".4f", True),
-    "components": Metric("Radio components", 1, ".1f"),
-    "cut_off": Metric("Sensors cut off", 1, ".1f"),
-    "longest_move": Metric("Longest move (m)"),
-    "goal_met": Metric("Goal met (% of runs)", 100, ".0f"),
-    "ce": Metric("CE", 1, ".4f", True),
-    "or": Metric("OR (%)", 100),
-    "amd": Metric("AMD (m)"),
-    "amd_paper": Metric("AMD as in the paper (m)"),
-    "amd_identity": Metric("Unmatched (m)"),
-    "amd_gpthoa": Metric("Searched by GPTHOA (m)"),
-    "amd_optimal": Metric("Optimal (m)"),
-    "amd_gap": Metric("Search's gap (m)"),
-    "best": Metric("Best value", 1, ".6g"),
-    "evaluations": Metric("Evaluations", 1, ",.0f"),
-    "seconds": Metric("Seconds a run", 1, ".3f"),
-}
+from gpthoa_torch.defaults import CONSTANTS
 
 PAGE_WIDTH = 9.0  # inches
 
 # Okabe and Ito's colours, then four of Paul Tol's. The markers tell lines apart in grey.
+COLOURS = "56B4E9 882255 D55E00 0072B2 E69F00 009E73 CC79A7 332288 999933 777777 000000"
+# The algorithms take them in the order of `conf/params.yaml`.
 ALGORITHM_LOOKS = {
-    "vf_gpthoa": ("#D55E00", "o"),
-    "de": ("#0072B2", "s"),
-    "ma": ("#E69F00", "^"),
-    "gwo": ("#009E73", "v"),
-    "ssa": ("#CC79A7", "D"),
-    "hoa": ("#56B4E9", "P"),
-    "area_ascent": ("#000000", "*"),
-    "gpthoa": ("#882255", "X"),
-    "lca": ("#999933", "<"),
-    "ssoa": ("#332288", ">"),
-    "lshade": ("#777777", "h"),
+    name: (f"#{colour}", marker)
+    for name, colour, marker in zip(CONSTANTS, cycle(COLOURS.split()), cycle("PXos^vD><h*dp"))
 }
 
 

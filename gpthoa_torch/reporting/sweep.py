@@ -15,11 +15,12 @@ import numpy as np
 from gpthoa_torch.errors import DamagedFile
 from gpthoa_torch.files.documents import STATUS, SWEEP, of_members, read_document
 from gpthoa_torch.files.storage import as_text, write_csv
+from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.reporting import charts, mpl
 from gpthoa_torch.reporting.console import show_headlines
 from gpthoa_torch.reporting.page import Block, Heading, Picture, write_report
 from gpthoa_torch.reporting.records import KEYS, RESULT_COLUMNS
-from gpthoa_torch.reporting.style import METRICS, looks
+from gpthoa_torch.reporting.style import looks
 from gpthoa_torch.reporting.tables import Table, mean_and_spread
 
 PLOTTED = ("cr", "cr_exact", "or", "amd", "best")

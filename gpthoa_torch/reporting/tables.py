@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.reporting.outcome import Outcome, by_case
-from gpthoa_torch.reporting.style import METRICS, display_name
+from gpthoa_torch.metrics.catalogue import METRICS
+from gpthoa_torch.reporting.style import display_name
+from gpthoa_torch.results import Outcome, by_case
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ def run(backend: Backend) -> None:
         )
 
     short, long = (
-        seconds(partial(problem.planning.cover, drops(problem, 20).double())) / 20
+        seconds(partial(problem.exact.cover, drops(problem, 20).double())) / 20
         for problem in (bridge(backend, 600), bridge(backend, 6000))
     )
     print(

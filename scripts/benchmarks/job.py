@@ -70,9 +70,10 @@ def _measure_this_process(profile: bool) -> None:
     from gpthoa_torch.algorithms.engine import Engine
     from gpthoa_torch.algorithms.random import Random
     from gpthoa_torch.cli import main
-    from gpthoa_torch.experiments import batch, job
-    from gpthoa_torch.experiments import run as whole
-    from gpthoa_torch.problems.coverage import CoverageProblem
+    from gpthoa_torch.experiments import batch
+    from gpthoa_torch.experiments import job as whole
+    from gpthoa_torch.experiments.checkpointing import Store
+    from gpthoa_torch.problems.grid_coverage import GridCoverage
     from gpthoa_torch.reporting.board import Board
     from scripts.benchmarks.measuring import clock
 
@@ -93,10 +94,10 @@ def _measure_this_process(profile: bool) -> None:
     timed(whole, "run_job", "set-up")
     timed(whole, "write_report", "report")
     if profile:
-        timed(job.Job, "solve", "results and checkpoints")
+        timed(Store, "solve", "results and checkpoints")
         timed(Engine, "advance", "tensor arithmetic")
-        timed(CoverageProblem, "cost", "coverage kernel")
-        timed(CoverageProblem, "forces", "force kernel")
+        timed(GridCoverage, "cost", "coverage kernel")
+        timed(GridCoverage, "forces", "force kernel")
         for name in ("uniform", "student"):
             timed(Random, name, "random numbers")
         for owner, name in ((batch.Batch, "flush"), (Board, "__init__"), (Board, "update")):

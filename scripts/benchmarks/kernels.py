@@ -10,14 +10,15 @@ import shapely
 from gpthoa_torch import Fleet, Sensing, Site
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.interface import Backend
-from gpthoa_torch.problems.coverage import CoverageProblem
+from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.world.site import deck_of
 from scripts.benchmarks.measuring import bridge, dense, drops, seconds, yardstick
 
 LAYOUTS = 2000  # 20 runs of 100 hikers
 ROUNDS = 5
 
 
-def compare(label: str, problem: CoverageProblem, evaluate: Callable[[Any], Any]) -> None:
+def compare(label: str, problem: GridCoverage, evaluate: Callable[[Any], Any]) -> None:
     """The two take turns, so that a machine whose speed drifts favours neither."""
     layouts = drops(problem, LAYOUTS)
     pairs = [
@@ -43,8 +44,8 @@ def run(backend: Backend) -> None:
     # 200 x 40 m along an arc of radius 150 m
     angles = np.linspace(0, 4 / 3, 41)
     arc = shapely.LineString(150 * np.column_stack([np.cos(angles), np.sin(angles)]))
-    curved = CoverageProblem(
-        Site.from_polygon(arc.buffer(20, cap_style="flat")), problem.fleet, backend
+    curved = GridCoverage(
+        deck_of(Site.from_polygon(arc.buffer(20, cap_style="flat"))), problem.fleet, backend
     )
     compare("a curved deck", curved, curved.grid.covered)
     compare(
@@ -52,5 +53,5 @@ def run(backend: Backend) -> None:
         curved,
         lambda x: curved.grid.covered(curved.ground.confine(x)),
     )
-    fading = CoverageProblem(problem.site, Fleet([10, 8, 6], [20] * 3, sensing=Sensing()), backend)
+    fading = GridCoverage(problem.deck, Fleet([10, 8, 6], [20] * 3, sensing=Sensing()), backend)
     compare("probabilistic (Boolean yardstick)", fading, fading.grid.covered)

@@ -11,7 +11,7 @@ from unittest.mock import patch
 
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from gpthoa_torch.algorithms import ALGORITHMS
+from gpthoa_torch.algorithms import ALGORITHMS, make_algorithm
 from gpthoa_torch.algorithms.engine import Engine
 from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.interface import Backend
@@ -32,7 +32,7 @@ class Counting(TorchDispatchMode):
 
 
 def count(name: str, backend: Backend) -> Counter[str]:
-    engine = Engine(ALGORITHMS[name](), bridge(backend), 0, range(20), 100, 1500)
+    engine = Engine(make_algorithm(name), bridge(backend), 0, range(20), 100, 1500)
     counting = Counting()
     with patch(
         "triton.runtime.jit.KernelInterface.__getitem__",

@@ -11,7 +11,8 @@ from torch import Tensor
 
 from gpthoa_torch import Fleet, Site
 from gpthoa_torch.kernels.interface import Backend
-from gpthoa_torch.problems.coverage import CoverageProblem
+from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.world.site import deck_of
 
 
 def clock() -> float:
@@ -32,18 +33,20 @@ def seconds(work: Callable[[], Any], budget: float = 1.0) -> float:
     return statistics.median(times)
 
 
-def bridge(backend: Backend, sensors: int = 60) -> CoverageProblem:
+def bridge(backend: Backend, sensors: int = 60) -> GridCoverage:
     """The paper's bridge, lengthened in step with the fleet."""
-    return CoverageProblem(Site(sensors / 0.3, 40), Fleet([10, 8, 6], [sensors // 3] * 3), backend)
+    return GridCoverage(
+        deck_of(Site(sensors / 0.3, 40)), Fleet([10, 8, 6], [sensors // 3] * 3), backend
+    )
 
 
-def drops(problem: CoverageProblem, count: int) -> Tensor:
+def drops(problem: GridCoverage, count: int) -> Tensor:
     return torch.tensor(
         problem.starts(0, range(count)), dtype=torch.float32, device=problem.backend.device
     )
 
 
-def dense(problem: CoverageProblem) -> Callable[[Tensor], Tensor]:
+def dense(problem: GridCoverage) -> Callable[[Tensor], Tensor]:
     """The yardstick: every sensor against every cell, as dx^2 <= r^2 - dy^2."""
     tensor, scene = partial(torch.tensor, device=problem.backend.device), problem.scene
     xs, ys = ((tensor(range(size)) + 0.5) * scene.cell for size in scene.weights.shape)
@@ -57,7 +60,7 @@ def dense(problem: CoverageProblem) -> Callable[[Tensor], Tensor]:
     return covered
 
 
-def yardstick(problem: CoverageProblem, budget: float = 0.5) -> float:
+def yardstick(problem: GridCoverage, budget: float = 0.5) -> float:
     """Seconds for one layout, at whichever batch size suits the yardstick best."""
     covered = dense(problem)
     sizes = (4, 20, 100) if problem.backend.device == "cpu" else (100, 500, 2000)

@@ -13,15 +13,16 @@ from torch import Tensor
 
 from gpthoa_torch import deploy
 from gpthoa_torch.kernels.interface import Backend
-from gpthoa_torch.problems.coverage import CoverageProblem
+from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.world.site import site_of
 from scripts.benchmarks.measuring import bridge, clock, dense
 
 ITERATIONS = 1500
 
 
-def ours(problem: CoverageProblem, runs: int, iterations: int) -> float:
+def ours(problem: GridCoverage, runs: int, iterations: int) -> float:
     found = deploy(
-        problem.site,
+        site_of(problem.deck),
         problem.fleet,
         "de",
         runs=runs,
@@ -31,7 +32,7 @@ def ours(problem: CoverageProblem, runs: int, iterations: int) -> float:
     return float(found.metrics["cr"].mean())
 
 
-def mealpy_de(problem: CoverageProblem, iterations: int) -> float:
+def mealpy_de(problem: GridCoverage, iterations: int) -> float:
     from mealpy import DE, FloatVar
 
     xs, ys = (np.arange(size, dtype=np.float32) + 0.5 for size in problem.scene.weights.shape)
@@ -50,9 +51,7 @@ def mealpy_de(problem: CoverageProblem, iterations: int) -> float:
     ).target.fitness
 
 
-def evox_de(
-    problem: CoverageProblem, covered: Callable[[Tensor], Tensor], iterations: int
-) -> float:
+def evox_de(problem: GridCoverage, covered: Callable[[Tensor], Tensor], iterations: int) -> float:
     from evox.algorithms import DE
     from evox.core import Problem
     from evox.workflows import StdWorkflow

@@ -1,7 +1,7 @@
 """`vf_gpthoa` with many sensors, and with many runs."""
 
+from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.engine import Engine
-from gpthoa_torch.algorithms.vf_gpthoa import VFGPTHOA
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.reporting.scaling import exponent
 from scripts.benchmarks.job import child
@@ -15,7 +15,14 @@ def run(backend: Backend) -> None:
     for sensors in sizes:
         # As many sensors in all at each size, so that fixed costs do not flatter the exponent.
         runs = max(1, 6000 // sensors // 2)
-        engine = Engine(VFGPTHOA(), bridge(backend, sensors), 0, range(runs), 100, ITERATIONS + 1)
+        engine = Engine(
+            make_algorithm("vf_gpthoa"),
+            bridge(backend, sensors),
+            0,
+            range(runs),
+            100,
+            ITERATIONS + 1,
+        )
         engine.advance()
         engine.advance()
         began = clock()

@@ -1,23 +1,23 @@
 """What holds for every algorithm in the registry."""
 
 import ctypes
+import dataclasses
 import sys
-from dataclasses import asdict
 from pathlib import Path
 
 import pytest
 import shapely
 import torch
-import yaml
 from torch._subclasses.fake_tensor import DataDependentOutputException, FakeTensorMode
 
 from gpthoa_torch import Fleet, InputError, Site, deploy, minimize
 from gpthoa_torch.algorithms import ALGORITHMS, make_algorithm
 from gpthoa_torch.algorithms.engine import Engine
+from gpthoa_torch.defaults import CONSTANTS
 from gpthoa_torch.kernels import choose_backend, portable
-from gpthoa_torch.problems.coverage import CoverageProblem
+from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.world.site import deck_of
 from tests.conftest import needs_gpu
-from tests.helpers import ROOT
 
 SITE, FLEET = Site(61, 23), Fleet([8, 5], [4, 5])
 every = pytest.mark.parametrize("name", ALGORITHMS)
@@ -36,10 +36,10 @@ def place(name, **options):
 
 
 @every
-def test_conf_lists_every_constant_with_its_default(name):
-    assert yaml.safe_load((ROOT / "conf/params.yaml").read_text())["params"][name] == asdict(
-        ALGORITHMS[name]()
-    )
+def test_a_constant_has_its_default_in_conf_alone(name):
+    constants = dataclasses.fields(ALGORITHMS[name])
+    assert [each.name for each in constants] == list(CONSTANTS[name])
+    assert all(each.default is dataclasses.MISSING for each in constants)
 
 
 @general
@@ -58,7 +58,7 @@ def test_it_stays_in_bounds_and_counts_its_evaluations(name):
     assert (
         found.evaluations.tolist()
         == [points.shape[1]] * 2
-        == [ALGORITHMS[name]().evaluations(21, 30)] * 2
+        == [make_algorithm(name).evaluations(21, 30)] * 2
     )
     assert torch.equal(found.value, objective(points).amin(dim=1))
     assert torch.equal(found.value, objective(found.x))
@@ -147,7 +147,7 @@ def test_the_smallest_population_works_and_a_smaller_one_is_refused(name):
 
 @every
 def test_a_restored_engine_goes_on_as_if_never_stopped(name):
-    problem = CoverageProblem(SITE, FLEET, choose_backend("numba"))
+    problem = GridCoverage(deck_of(SITE), FLEET, choose_backend("numba"))
     whole, resumed = (
         Engine(make_algorithm(name, {}), problem, 0, range(3), 21, 12) for _ in range(2)
     )
@@ -187,7 +187,7 @@ def fake_cuda():
 def test_a_whole_step_runs_on_fake_cuda_with_no_host_sync(name, site, fake_cuda):
     engine = Engine(
         make_algorithm(name, {}),
-        CoverageProblem(site, FLEET, portable.backend("cuda:0")),
+        GridCoverage(deck_of(site), FLEET, portable.backend("cuda:0")),
         0,
         range(2),
         21,
@@ -205,7 +205,7 @@ def test_a_whole_step_runs_on_fake_cuda_with_no_host_sync(name, site, fake_cuda)
 def test_on_a_real_gpu_a_step_does_not_wait_and_the_result_is_good(name):
     engine = Engine(
         make_algorithm(name, {}),
-        CoverageProblem(SITE, FLEET, choose_backend("triton", "cuda")),
+        GridCoverage(deck_of(SITE), FLEET, choose_backend("triton", "cuda")),
         0,
         range(2),
         21,

@@ -55,6 +55,8 @@ def test_tensorboard_has_one_run_with_curves_images_and_hyperparameters(gpthoa, 
         board.PluginTagToContent("hparams")[metadata.SESSION_START_INFO_TAG]
     )
     assert session.hparams["population"].number_value == 12
+    assert session.hparams["matching.iterations"].number_value == 500
+    assert {"cec.dims", "pareto.coverages"} <= set(session.hparams)
 
 
 def test_another_process_with_more_runs_and_one_thread_gives_the_same_rows(gpthoa, tmp_path):

@@ -2,6 +2,7 @@ import errno
 import json
 import os
 import random
+import shutil
 import signal
 import subprocess
 import time
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 import torch
 
+from gpthoa_torch.experiments.batch import Batch
 from gpthoa_torch.files.documents import locked
 from tests.helpers import PROGRAM, SMALL, assert_refused, events, rows, timeless
 
@@ -184,8 +186,43 @@ def test_a_moved_job_resumes_without_its_input_files(gpthoa):
 
 def test_running_out_of_memory_is_one_line_and_a_smaller_batch_goes_on(gpthoa, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("gpthoa_torch.experiments.batch.Batch.advance", lambda _: torch.empty(2**55))
+        patch.setattr("gpthoa_torch.experiments.batch.Batch.advance", lambda *_: torch.empty(2**55))
         code, _, err = gpthoa(*JOB, "hydra.run.dir=job")
     assert (code, err.splitlines()[-1]) == (1, "gpthoa: out of memory; lower batch or population")
     assert gpthoa("resume=job", "batch=1")[0] == 0
     assert_same_as_never_stopped(gpthoa, *JOB)
+
+
+def test_a_smaller_batch_divides_a_checkpoint_and_changes_nothing(gpthoa, disk_full):
+    (path,) = checkpoints()
+    shutil.copy(path, path.with_name("runs_1-1.checkpoint.npz"))  # as a division cut short leaves
+    assert gpthoa("resume=job", "batch=1")[0] == 0
+    assert sorted(each.name for each in path.parent.iterdir()) == [
+        f"runs_{k}-{k}.npz" for k in range(4)
+    ]
+    assert_same_as_never_stopped(gpthoa, *JOB)
+
+
+def test_a_batch_that_runs_out_of_memory_is_halved(gpthoa, monkeypatch):
+    advance = Batch.advance
+
+    def within_memory(batch, *arguments):
+        if len(batch.runs) > 1 and checkpoints():
+            raise torch.OutOfMemoryError("CUDA out of memory")
+        advance(batch, *arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Batch, "advance", within_memory)
+        assert gpthoa(*JOB, "batch=null", "checkpoint_seconds=0", "hydra.run.dir=job")[0] == 0
+    assert len(list(Path("job/data/bridge/vf_gpthoa").iterdir())) == 4
+    assert_same_as_never_stopped(gpthoa, *JOB)
+
+
+def test_a_job_goes_on_with_another_device_and_says_so(gpthoa, disk_full):
+    job = json.loads(Path("job/job.json").read_text())
+    job["settings"]["device"] = "cuda:7"
+    Path("job/job.json").write_text(json.dumps(job))
+    assert_refused(gpthoa("resume=job"), "device")
+    code, out, _ = gpthoa("resume=job", "device=cpu", "backend=torch")
+    assert code == 0 and out.count("digits may differ") == 1
+    assert len(rows("job/results.csv")) == 8

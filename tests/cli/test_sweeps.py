@@ -4,12 +4,9 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-import torch
 from tensorboard.plugins.hparams import metadata
 
 from gpthoa_torch.cli.sweeping import thread_share
-from gpthoa_torch.experiments.run import _take_seat
-from gpthoa_torch.process import Seat, Stopper
 from tests.cli.test_resume import launch
 from tests.helpers import SMALL, assert_refused, events, rows, run_program, timeless
 
@@ -71,7 +68,7 @@ def test_a_failed_job_is_listed_and_costs_no_other(gpthoa):
 
 
 def test_a_bug_in_one_job_costs_no_other(gpthoa, monkeypatch):
-    monkeypatch.setattr("gpthoa_torch.algorithms.gwo.promote", lambda *_: 1 / 0)
+    monkeypatch.setattr("gpthoa_torch.algorithms.optimizers.gwo.promote", lambda *_: 1 / 0)
     assert gpthoa("--multirun", *JOB, "algorithm=gwo,de", "hydra.sweep.dir=sweep")[0] == 1
     assert [job["state"] for job in rows("sweep/jobs.csv")] == ["failed", "finished"]
     assert "ZeroDivisionError" in Path("sweep/0/traceback.txt").read_text()
@@ -131,18 +128,11 @@ def test_a_bad_key_stops_a_sweep_before_it_starts(gpthoa):
     assert_refused(gpthoa("--multirun", "seed=1,2", "hydra/launcher=cloud"), "hydra/launcher")
 
 
-def test_parallel_jobs_share_the_threads_and_take_the_gpus_in_turn(monkeypatch):
+def test_parallel_jobs_share_the_threads(monkeypatch):
     monkeypatch.setattr("joblib.cpu_count", lambda: 16)
     assert [
         thread_share(SimpleNamespace(_target_="joblib", n_jobs=jobs)) for jobs in (-1, 1, 5, 32)
     ] == [1, 16, 3, 1]
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
-    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
-    devices = [
-        _take_seat(SimpleNamespace(device=device, backend="auto"), Seat(Stopper(), number=k))
-        for k, device in enumerate(["auto", "auto", "cuda", "cuda:0", "cpu"])
-    ]
-    assert devices == ["cuda:0", "cuda:1", "cuda:0", "cuda:0", "cpu"]
 
 
 def test_a_sweep_keeps_to_its_own_jobs_and_one_version_of_its_inputs(gpthoa):

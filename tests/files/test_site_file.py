@@ -6,6 +6,7 @@ import pytest
 import shapely
 
 from gpthoa_torch import InputError, read_site
+from gpthoa_torch.world.site import deck_of
 
 RING = [[-2.001, 53.0], [-1.999, 53.0004], [-1.999, 53.0007], [-2.001, 53.0003], [-2.001, 53.0]]
 AREA = pyproj.Geod(ellps="WGS84").polygon_area_perimeter(*np.transpose(RING))[0]
@@ -49,7 +50,7 @@ def read(tmp_path):
 def test_an_outline_as_people_save_it_gives_the_same_site(read, content, encoding):
     site = read(content, encoding)
     assert site.area == pytest.approx(AREA, rel=1e-6)
-    assert site._outline.equals_exact(read(feature(RING))._outline, 0)
+    assert deck_of(site).outline.equals_exact(deck_of(read(feature(RING))).outline, 0)
     assert "53.000" in site.notes[1] and "2.000000 W" in site.notes[1]
 
 
@@ -96,8 +97,8 @@ def test_zones_go_by_role_and_the_greatest_weight_holds(read):
             strip(30, 50, role="priority", weight="2,5"),
         )
     )
-    assert site._allowed.area == 1800
-    assert site._weights[[5, 25, 35, 45, 55], 0].tolist() == [1, 2, 2.5, 2.5, 1]
+    assert deck_of(site).allowed.area == 1800
+    assert deck_of(site).weights[[5, 25, 35, 45, 55], 0].tolist() == [1, 2, 2.5, 2.5, 1]
 
 
 @pytest.mark.parametrize(

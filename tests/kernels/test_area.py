@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpthoa_torch.kernels import choose_backend
-from gpthoa_torch.problems.boundary import edges_of
+from gpthoa_torch.world.boundary import edges_of
 from tests.conftest import needs_gpu
 from tests.oracles import covered_area
 

@@ -54,7 +54,7 @@ def compile_error(stream, count):
 )
 def test_a_broken_triton_makes_auto_warn_and_use_torch(monkeypatch, kernel, reason):
     cuda = pytest.importorskip("gpthoa_torch.kernels.cuda")
-    monkeypatch.setattr("gpthoa_torch.kernels._choose_device", lambda _: "cuda:0")
+    monkeypatch.setattr("gpthoa_torch.kernels.choose_device", lambda *_: "cuda:0")
     monkeypatch.setattr(cuda, "backend", lambda _: replace(portable.backend("cpu"), uniform=kernel))
     with pytest.warns(UserWarning, match=reason):
         assert choose_backend.__wrapped__("auto", "auto").name == "torch"

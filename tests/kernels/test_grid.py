@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from gpthoa_torch import Site
 from gpthoa_torch.kernels.interface import Fading, ForceLaw, Scene
+from gpthoa_torch.world.site import deck_of
 from tests import oracles
 
 RIM = 2e-4  # metres: a cell this close to a circle may fall either way in float32
@@ -31,7 +32,7 @@ def scenes(draw):
     layouts = rng.uniform(-0.15, 1.15, (2, count, 2))
     layouts[0] = layouts[0].clip(0, 1)
     layouts[:, -1] = layouts[:, 0]
-    return Scene(cell, weights.astype(np.float32), radii, Site(*size, cell)._border), (
+    return Scene(cell, weights.astype(np.float32), radii, deck_of(Site(*size, cell)).border), (
         layouts * size
     ).astype(np.float32).astype(np.float64)
 
@@ -41,7 +42,7 @@ def on(backend, layouts):
 
 
 def plain(site, radii):
-    return Scene(site.cell, site._weights, np.array(radii, float), site._border)
+    return Scene(site.cell, deck_of(site).weights, np.array(radii, float), deck_of(site).border)
 
 
 @given(scenes())

@@ -3,11 +3,10 @@
 import math
 
 import numpy as np
-from numba import prange
 from torch import Tensor
 
 from gpthoa_torch.kernels.cpu import arcs
-from gpthoa_torch.kernels.cpu.compiling import Array, inline, kernel, share, workers
+from gpthoa_torch.kernels.cpu.compiling import Array, inline, kernel, share
 from gpthoa_torch.kernels.cpu.sorting import bin_of, line_up
 from gpthoa_torch.kernels.interface import Cover, Floats
 from gpthoa_torch.kernels.layout import SLABS_IN_RANGE, index_edges
@@ -36,6 +35,8 @@ def _integrate(x: float, y: float, radius: float, free: Array, count: int, out: 
 
 @kernel
 def _cover(
+    first: int,
+    stop: int,
     layouts: Array,
     radii: Array,
     per_metre: float,
@@ -44,25 +45,23 @@ def _cover(
     sizes: Array,
     area: Array,
     rows: Array,
-    threads: int,
 ) -> None:
     sensors, slabs = len(radii), len(listed)
     room = sensors + 2 * listed.shape[1] + arcs.WIDTH
-    for worker in prange(threads):
-        starts, order = np.empty(slabs + 2, np.int64), np.empty(sensors, np.uint32)
-        lined_up, near, crossings = np.zeros((3, room)), np.zeros((4, room)), np.empty(room)
-        hidden, free = np.zeros((3, room)), np.empty((2, room))
-        for item in share(worker, threads, len(layouts)):
-            area[item] = _one(
-                layouts[item],
-                radii,
-                per_metre,
-                edges,
-                listed,
-                sizes,
-                rows[item],
-                (starts, order, lined_up, near, crossings, hidden, free),
-            )
+    starts, order = np.empty(slabs + 2, np.int64), np.empty(sensors, np.uint32)
+    lined_up, near, crossings = np.zeros((3, room)), np.zeros((4, room)), np.empty(room)
+    hidden, free = np.zeros((3, room)), np.empty((2, room))
+    for item in range(first, stop):
+        area[item] = _one(
+            layouts[item],
+            radii,
+            per_metre,
+            edges,
+            listed,
+            sizes,
+            rows[item],
+            (starts, order, lined_up, near, crossings, hidden, free),
+        )
 
 
 @inline
@@ -108,5 +107,6 @@ class Area:
         points = layouts.detach().double().contiguous()
         area = points.new_empty(len(points))
         rows = points.new_empty(len(points), len(self.radii), 5)
-        _cover(points.numpy(), self.radii, *self.index, area.numpy(), rows.numpy(), workers())
+        arrays = (points.numpy(), self.radii, *self.index, area.numpy(), rows.numpy())
+        share(_cover, len(points), 0.2 * len(self.radii), *arrays)
         return Cover(area, rows[..., :2], rows[..., 2:4], rows[..., 4])

@@ -1,37 +1,37 @@
 """How kernels are compiled, and how they share a batch among threads."""
 
-import threading
-from functools import lru_cache
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numba
 import torch
 
-# Compiled once and cached on disk. "numpy" errors mean no check before each division.
-kernel: Any = numba.njit(cache=True, parallel=True, nogil=True, error_model="numpy")
+from gpthoa_torch.kernels.cpu.caching import KernelCache
+from gpthoa_torch.kernels.threads import in_threads
+
+# "numpy" errors mean no check before each division.
 inline: Any = numba.njit(forceinline=True, error_model="numpy", _nrt=False)
 Array = Any
 
-
-def workers() -> int:
-    """Make numba use as many threads as torch does, and return that number."""
-    return _match(torch.get_num_threads(), threading.current_thread())
+WORTH_A_THREAD = 150.0  # microseconds of work; waking a thread takes a good part of that
 
 
-@lru_cache(maxsize=1)
-def _match(wanted: int, caller: threading.Thread) -> int:
-    """Numba is slow to ask, and keeps a count for each calling thread."""
-    threads = min(wanted, numba.config.NUMBA_NUM_THREADS)
-    numba.set_num_threads(threads)
-    # Both use OpenMP, and the first call into numba resets the count that they share.
-    if torch.get_num_threads() != wanted:
-        torch.set_num_threads(wanted)
-    return threads
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile at first use, keep the result on disk, and run without Python's lock."""
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # No folder can be written, so each process compiles.
+        compiled._cache = KernelCache(function)  # noqa: SLF001
+    return compiled
 
 
-@inline
-def share(worker: int, workers: int, items: int) -> range:
-    """The items of one worker."""
-    return range(
-        numba.int64(worker) * items // workers, (numba.int64(worker) + 1) * items // workers
-    )
+def share(work: Any, items: int, microseconds: float, *arguments: Any) -> None:
+    """Call `work(first, stop, *arguments)` over all the items, which take about so long each."""
+    parts = min(int(items * microseconds / WORTH_A_THREAD), items, torch.get_num_threads())
+    if parts < 2:
+        work(0, items, *arguments)
+    else:
+        ends = pairwise(items * k // parts for k in range(parts + 1))
+        in_threads([partial(work, first, stop, *arguments) for first, stop in ends])

@@ -8,10 +8,10 @@ from functools import cache, partial
 
 import numpy as np
 import torch
-from numba import prange, uint64
+from numba import uint64
 from torch import Tensor
 
-from gpthoa_torch.kernels.cpu.compiling import Array, inline, kernel, share, workers
+from gpthoa_torch.kernels.cpu.compiling import Array, inline, kernel, share
 from gpthoa_torch.kernels.cpu.fading import paint_fading
 from gpthoa_torch.kernels.cpu.forces import attraction, fending_off, repulsion
 from gpthoa_torch.kernels.cpu.planes import Easel, Packed, new_easel, pack, paint, weigh
@@ -33,24 +33,25 @@ def _sense(
 
 @kernel
 def _count(
-    layouts: Array, packed: Array, fading: Array, overlap: bool, out: Array, threads: int
+    first: int, stop: int, layouts: Array, packed: Array, fading: Array, overlap: bool, out: Array
 ) -> None:
     columns, rows, cell, radii, masks, weights, axes, pieces, squares, zipped = packed
-    for worker in prange(threads):
-        scene = Packed(columns, rows, cell, radii, masks, weights, axes, pieces, squares, zipped)
-        easel, once, twice = new_easel(scene), np.empty_like(masks[0]), np.empty_like(masks[0])
-        miss = np.zeros((columns if len(fading) else 0, rows + WORD + 1), np.float32)
-        for item in share(worker, threads, len(layouts)):
-            if overlap:
-                paint(layouts[item], scene, easel, once, twice)
-                out[item] = weigh(twice, scene)
-            else:
-                _sense(layouts[item], scene, fading, easel, miss, once)
-                out[item] = weigh(once, scene)
+    scene = Packed(columns, rows, cell, radii, masks, weights, axes, pieces, squares, zipped)
+    easel, once, twice = new_easel(scene), np.empty_like(masks[0]), np.empty_like(masks[0])
+    miss = np.zeros((columns if len(fading) else 0, rows + WORD + 1), np.float32)
+    for item in range(first, stop):
+        if overlap:
+            paint(layouts[item], scene, easel, once, twice)
+            out[item] = weigh(twice, scene)
+        else:
+            _sense(layouts[item], scene, fading, easel, miss, once)
+            out[item] = weigh(once, scene)
 
 
 @kernel
 def _forces(
+    first: int,
+    stop: int,
     layouts: Array,
     packed: Array,
     fading: Array,
@@ -59,31 +60,29 @@ def _forces(
     law: ForceLaw,
     near: Neighbourhood,
     out: Array,
-    threads: int,
 ) -> None:
     columns, rows, cell, radii, masks, weights, axes, pieces, squares, zipped = packed
     (raster, nearest, lines), (per_metre, slabs, window, reach) = border, near
-    for worker in prange(threads):
-        scene = Packed(columns, rows, cell, radii, masks, weights, axes, pieces, squares, zipped)
-        neighbours = Neighbourhood(per_metre, slabs, window, reach)
-        easel, plane = new_easel(scene), np.empty_like(site)
-        miss = np.zeros((columns if len(fading) else 0, rows + WORD + 1), np.float32)
-        starts, order = np.empty(slabs + 2, np.uint32), np.empty(len(radii), np.uint32)
-        lined_up = np.zeros((3, (len(radii) // LANES + 2) * LANES), np.float32)
-        sums, edges = np.empty_like(lined_up[:2]), Border(raster, nearest, lines)
-        for item in share(worker, threads, len(layouts)):
-            layout = layouts[item]
-            _sense(layout, scene, fading, easel, miss, plane)
-            line_up(layout, radii, cell, per_metre, starts, order, lined_up)
-            for block in range(0, len(order), LANES):
-                push = repulsion(block, len(order), law, neighbours, starts, lined_up)
-                pull = attraction(block, scene, law, neighbours, lined_up, plane, site)
-                inward = fending_off(block, law, edges, lined_up)
-                store(sums, block, push[0] + pull[0] + inward[0])
-                store(sums, sums.shape[1] + block, push[1] + pull[1] + inward[1])
-            for place in range(uint64(len(order))):
-                out[item, order[place], 0] = sums[0, place]
-                out[item, order[place], 1] = sums[1, place]
+    scene = Packed(columns, rows, cell, radii, masks, weights, axes, pieces, squares, zipped)
+    neighbours = Neighbourhood(per_metre, slabs, window, reach)
+    easel, plane = new_easel(scene), np.empty_like(site)
+    miss = np.zeros((columns if len(fading) else 0, rows + WORD + 1), np.float32)
+    starts, order = np.empty(slabs + 2, np.uint32), np.empty(len(radii), np.uint32)
+    lined_up = np.zeros((3, (len(radii) // LANES + 2) * LANES), np.float32)
+    sums, edges = np.empty_like(lined_up[:2]), Border(raster, nearest, lines)
+    for item in range(first, stop):
+        layout = layouts[item]
+        _sense(layout, scene, fading, easel, miss, plane)
+        line_up(layout, radii, cell, per_metre, starts, order, lined_up)
+        for block in range(0, len(order), LANES):
+            push = repulsion(block, len(order), law, neighbours, starts, lined_up)
+            pull = attraction(block, scene, law, neighbours, lined_up, plane, site)
+            inward = fending_off(block, law, edges, lined_up)
+            store(sums, block, push[0] + pull[0] + inward[0])
+            store(sums, sums.shape[1] + block, push[1] + pull[1] + inward[1])
+        for place in range(uint64(len(order))):
+            out[item, order[place], 0] = sums[0, place]
+            out[item, order[place], 1] = sums[1, place]
 
 
 class Grid:
@@ -103,7 +102,10 @@ class Grid:
 
     def forces(self, layouts: Tensor, law: ForceLaw) -> Tensor:
         out, law = torch.empty(layouts.shape, dtype=torch.float32), ForceLaw(*map(float, law))
-        _forces(
+        share(
+            _forces,
+            len(out),
+            layouts.shape[1] / 20,
             _array(layouts),
             self.packed,
             self.fading,
@@ -112,13 +114,21 @@ class Grid:
             law,
             self.near(law),
             out.numpy(),
-            workers(),
         )
         return out
 
     def _count(self, layouts: Tensor, overlap: bool) -> Tensor:
         out = torch.empty(len(layouts), dtype=torch.float32)
-        _count(_array(layouts), self.packed, self.fading, overlap, out.numpy(), workers())
+        share(
+            _count,
+            len(out),
+            layouts.shape[1] / 70,
+            _array(layouts),
+            self.packed,
+            self.fading,
+            overlap,
+            out.numpy(),
+        )
         return out
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import torch
-from numba import int64, prange
+from numba import int64
 from torch import Tensor
 
-from gpthoa_torch.kernels.cpu.compiling import Array, inline, kernel, share, workers
+from gpthoa_torch.kernels.cpu.compiling import Array, inline, kernel, share
 from gpthoa_torch.kernels.cpu.elementary import cos_pi, expm1, log
 from gpthoa_torch.kernels.cpu.simd import Vector, counting, full, sqrt, store, to_float32, truncate
 from gpthoa_torch.kernels.interface import Stream
@@ -64,33 +64,41 @@ def _write(
 
 @kernel
 def _fill(
-    out: Array, seed: int, runs: Array, iteration: int, draw: int, freedom: float, threads: int
+    first: int,
+    stop: int,
+    out: Array,
+    seed: int,
+    runs: Array,
+    iteration: int,
+    draw: int,
+    freedom: float,
 ) -> None:
     count = out.shape[1]
     groups = (count + GROUP - 1) // GROUP
-    for worker in prange(threads):
-        spare = np.empty(GROUP, np.float32)
-        for item in share(worker, threads, len(runs) * groups):
-            row, group = divmod(item, groups)
-            start = group * GROUP
-            if start + GROUP <= count:
-                _write(out, row * count + start, seed, runs[row], iteration, draw, group, freedom)
-            else:
-                _write(spare, 0, seed, runs[row], iteration, draw, group, freedom)
-                for k in range(count - start):
-                    out[row, start + k] = spare[k]
+    spare = np.empty(GROUP, np.float32)
+    for item in range(first, stop):
+        row, group = divmod(item, groups)
+        start = group * GROUP
+        if start + GROUP <= count:
+            _write(out, row * count + start, seed, runs[row], iteration, draw, group, freedom)
+        else:
+            _write(spare, 0, seed, runs[row], iteration, draw, group, freedom)
+            for k in range(count - start):
+                out[row, start + k] = spare[k]
 
 
 def student(stream: Stream, count: int, freedom: float) -> Tensor:
     out = torch.empty(len(stream.runs), count, dtype=torch.float32)
-    _fill(
+    share(
+        _fill,
+        len(out) * -(-count // GROUP),
+        0.05,
         out.numpy(),
         stream.seed,
         stream.runs.numpy(),
         stream.iteration,
         stream.draw,
         float(freedom),
-        workers(),
     )
     return out
 

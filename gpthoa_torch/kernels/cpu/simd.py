@@ -3,8 +3,6 @@
 A vector has 8 lanes of float64 or 16 of anything else. LLVM splits it to suit the processor,
 whether that has AVX-512, AVX2 or NEON. Operators work lane by lane, and a scalar beside a vector
 takes the vector's type. Nothing is reordered or fused, so results do not depend on the processor.
-
-Numba's cache does not notice a change to this file: delete `__pycache__` after editing it.
 """
 
 import operator

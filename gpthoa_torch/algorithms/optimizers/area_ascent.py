@@ -1,0 +1,184 @@
+"""Gradient ascent on the exact covered area, with hops between local optima. Not from the paper.
+
+A few climbers take momentum steps together. The first is the incumbent. The others start one hop
+away from it, replace it if they do better, and hop again once they can no longer hope to.
+
+The area's curvature has no unit and is about the same on every site, so one fixed step size serves
+without a line search. A coverage goal puts a price on movement, which is steered until the
+incumbent just meets the goal.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
+
+import torch
+from torch import Tensor
+
+from gpthoa_torch.algorithms import hops
+from gpthoa_torch.algorithms.search import Algorithm, Search, ranking, take
+from gpthoa_torch.checks import Count, NonNegative, Positive, Share, Within
+from gpthoa_torch.kernels.vectors import lengths
+from gpthoa_torch.problems.base import Problem
+from gpthoa_torch.problems.exact_coverage import Survey
+from gpthoa_torch.problems.grid_coverage import GridCoverage
+
+GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Climbers(NamedTuple):
+    position: Tensor  # (runs, climbers, sensors, 2)
+    velocity: Tensor
+    start: Tensor  # (runs, 1, sensors, 2)
+    price: Tensor  # (runs, 1): the square metres that a metre of movement must gain
+
+
+@dataclass(frozen=True)
+class AreaAscent(Algorithm[Climbers]):
+    climbers: Annotated[int, Within(1, 10**4)]
+    steps: Annotated[int, Within(2)]
+    step_size: Positive
+    momentum: Share
+    patience: NonNegative
+    temperature: NonNegative
+    swap_share: Share
+    jump_share: Share
+    shake: NonNegative
+    price_gain: Share
+    rematch_every: Count
+
+    State = Climbers
+
+    def start(self, search: Search[GridCoverage]) -> Climbers:
+        """The best of `population` even layouts or, if movement counts, the sensors' own places."""
+        exact = search.problem.exact
+        start = search.problem.drop(search.seed, search.runs)[:, None]
+        x = start.repeat(1, search.population, 1, 1)
+        if not exact.limits_movement:
+            x[:, 1:] = self.even_layouts(search)[:, 1:]
+        x = exact.allowed(x, start)
+        order = ranking(self.survey(x, start, search).missing)
+        x = take(x, order[:, torch.arange(self.climbers, device=x.device) % search.population])
+        price = x.new_full((len(x), 1), 0 if exact.goal.coverage is None else exact.mean_radius / 2)
+        return Climbers(x, torch.zeros_like(x), start, price)
+
+    def step(self, state: Climbers, search: Search[GridCoverage]) -> Climbers:
+        losses = []
+        for _ in range(self.steps):
+            state, survey = self.climb(state, search)
+            losses.append(survey.missing + state.price * survey.travel)
+        state = self.hop(
+            state, survey, losses[-1], losses[self.steps // 2 - 1] - losses[-1], search
+        )
+        if search.problem.exact.limits_movement and search.iteration % self.rematch_every == 0:
+            state = self.rematch(state, search)
+        return self.reprice(state, survey, search)
+
+    def evaluations(self, population: int, iterations: int) -> int:
+        return population + self.climbers * self.steps * iterations
+
+    def objection(self, problem: Problem) -> str | None:
+        if not isinstance(problem, GridCoverage):
+            return "it needs sensors on a site"
+        return (
+            "its exact area needs sensing.model=boolean; use vf_gpthoa"
+            if problem.fleet.sensing
+            else None
+        )
+
+    def target(self, problem: Problem) -> float | None:
+        return problem.exact.best_cost if isinstance(problem, GridCoverage) else None
+
+    def even_layouts(self, search: Search[GridCoverage]) -> Tensor:
+        """Sensors in random order along the site, each given room for its disk's area."""
+        exact = search.problem.exact
+        sensors = len(exact.radii)
+        order = search.random.uniform(search.population, sensors).argsort(dim=2, stable=True)
+        areas = exact.radii**2 * (1e-9 + ~exact.ground.fixed[:, 0])
+        share = areas.take(order) / areas.sum()
+        along = share.cumsum(dim=2) - share / 2
+        across = (
+            GOLDEN * torch.arange(sensors, device=order.device, dtype=share.dtype)
+            + search.random.uniform(search.population, 1)
+        ).frac()
+        points = exact.ground.spread(torch.stack([along, across], dim=-1))
+        return points.scatter(2, order[..., None].expand_as(points), points)
+
+    def survey(self, x: Tensor, start: Tensor, search: Search[GridCoverage]) -> Survey:
+        survey = search.problem.exact.survey(x, start)
+        search.record(x.flatten(2), survey.cost)
+        return survey
+
+    def climb(self, state: Climbers, search: Search[GridCoverage]) -> tuple[Climbers, Survey]:
+        """One step of Nesterov's method. The price of movement draws each sensor to its start."""
+        exact = search.problem.exact
+        ahead = exact.allowed(state.position + self.momentum * state.velocity, state.start)
+        survey = self.survey(ahead, state.start, search)
+        step = self.step_size / survey.weight
+        x = ahead + step * survey.gradient
+        if exact.goal.coverage is not None:
+            move = x - state.start
+            kept = 1 - step * state.price[..., None, None] / lengths(move).clamp(min=1e-300)
+            x = state.start + move * kept.clamp(min=0)
+        x = exact.allowed(x, state.start)
+        return state._replace(position=x, velocity=x - state.position), survey
+
+    def hop(
+        self,
+        state: Climbers,
+        survey: Survey,
+        loss: Tensor,
+        gain: Tensor,
+        search: Search[GridCoverage],
+    ) -> Climbers:
+        """Choose the incumbent, with a falling tolerance for a worse one; restart the hopeless."""
+        # Neighbouring optima differ by about the geometric mean of a sensor's loss and its disk.
+        scale = (
+            loss[:, :1] * (math.pi * search.problem.exact.mean_radius**2 / state.position.shape[2])
+        ).sqrt()
+        bar = (
+            loss[:, :1]
+            - self.temperature * (1 - search.progress) * scale * search.random.uniform(1).log()
+        )
+        winner = torch.cat([bar, loss[:, 1:]], dim=1).argmin(dim=1, keepdim=True)
+        incumbent = take(state.position, winner)
+        behind = loss - take(loss, winner)
+        restart = (behind >= self.patience * gain - 1e-4 * loss) | (behind == 0)
+        shares = (self.swap_share, self.jump_share)
+        hopped = hops.hop(
+            incumbent,
+            take(survey.gap, winner),
+            take(survey.exposed, winner),
+            self.climbers,
+            shares,
+            self.shake,
+            search.random,
+            search.problem.exact,
+        )
+        position = torch.where(
+            restart[..., None, None],
+            search.problem.exact.allowed(hopped, state.start),
+            state.position,
+        )
+        velocity = state.velocity * ~restart[..., None, None]
+        position[:, :1], velocity[:, :1] = incumbent, take(state.velocity, winner)
+        return state._replace(position=position, velocity=velocity)
+
+    def rematch(self, state: Climbers, search: Search[GridCoverage]) -> Climbers:
+        """Deal the incumbent's positions out afresh. Only this waits for the device."""
+        position, velocity = state.position.clone(), state.velocity.clone()
+        position[:, 0] = search.problem.exact.rematched(state.start[:, 0], position[:, 0])
+        velocity[:, 0] *= (position[:, 0] == state.position[:, 0]).all(dim=-1, keepdim=True)
+        return state._replace(position=position, velocity=velocity)
+
+    def reprice(self, state: Climbers, survey: Survey, search: Search[GridCoverage]) -> Climbers:
+        """Raise the price while the incumbent covers more than the goal asks, else lower it."""
+        exact = search.problem.exact
+        if exact.goal.coverage is None:
+            return state
+        # Aiming a little past the goal makes the incumbent settle on its good side.
+        error = (
+            (0.999 * exact.may_miss / survey.shortfall[:, :1].clamp(min=1e-300)).log().clamp(-1, 1)
+        )
+        price = state.price * (self.price_gain * error).exp()
+        return state._replace(price=price.clamp(1e-9 * exact.mean_radius, 1e3 * exact.mean_radius))

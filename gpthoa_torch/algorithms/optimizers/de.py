@@ -1,0 +1,54 @@
+"""Differential evolution, DE/rand/1/bin (Storn and Price, 1997)."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from gpthoa_torch.algorithms.search import Algorithm, Population, Search, replace, take
+from gpthoa_torch.checks import Positive, Share
+
+
+def index_avoiding(u: Tensor, size: int | Tensor, *taken: Tensor) -> Tensor:
+    """A uniform index below `size` that is none of the distinct indices `taken`."""
+    index = (u * (size - len(taken))).long()
+    for used in torch.stack(torch.broadcast_tensors(*taken), dim=-1).sort().values.unbind(-1):
+        index = index + (index >= used)
+    return index
+
+
+def crossover(parent: Tensor, mutant: Tensor, rate: float | Tensor, search: Search) -> Tensor:
+    """Binomial crossover. One coordinate always comes from the mutant."""
+    _, members, dim = parent.shape
+    from_mutant = search.random.uniform(members, dim).le_(rate)
+    return parent.lerp(mutant, from_mutant.scatter_(2, search.random.integers(dim, members, 1), 1))
+
+
+@dataclass(frozen=True)
+class DE(Algorithm[Population]):
+    scale: Positive  # F
+    crossover_rate: Share  # CR
+
+    smallest_population = 4
+
+    def start(self, search: Search) -> Population:
+        return search.scatter()
+
+    def step(self, parents: Population, search: Search) -> Population:
+        trials = search.evaluate(
+            crossover(
+                parents.position,
+                self.mutants(parents.position, search),
+                self.crossover_rate,
+                search,
+            )
+        )
+        return replace(parents, trials, trials.cost <= parents.cost)
+
+    def mutants(self, x: Tensor, search: Search) -> Tensor:
+        """x_a + F (x_b - x_c), with a, b, c and the member itself all different."""
+        members = [torch.arange(search.population, device=x.device)]
+        for u in search.random.uniform(3, search.population).unbind(1):
+            members.append(index_avoiding(u, search.population, *members))
+        a, b, c = (take(x, member) for member in members[1:])
+        return a + self.scale * (b - c)

@@ -1,0 +1,71 @@
+"""HOA with a good point set and a t-distributed perturbation: Sections 5.1 and 5.2."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import torch
+from torch import Tensor
+
+from gpthoa_torch.algorithms.optimizers.hoa import HOA
+from gpthoa_torch.algorithms.search import Population, Search, replace
+from gpthoa_torch.checks import NonNegative, Share, Within
+
+Freedom = Annotated[float, Within(1, 1000)]
+
+
+def good_points(count: int, dim: int, device: torch.device) -> Tensor:
+    """frac(k * 2 cos(2 pi j / p)) for the least prime p >= 2 dim + 3. Shape `(count, dim)`."""
+    prime = next(
+        p for p in itertools.count(2 * dim + 3) if all(p % d for d in range(2, math.isqrt(p) + 1))
+    )
+    k, j = (torch.arange(1, n + 1, dtype=torch.float64, device=device) for n in (count, dim))
+    return torch.outer(k, 2 * torch.cos(2 * math.pi * j / prime)) % 1
+
+
+@dataclass(frozen=True)
+class GPTHOA(HOA):
+    good_point_set: bool
+    perturb: bool
+    perturbation: Literal["relative", "product", "additive"]
+    early_freedom: Freedom
+    late_freedom: Freedom
+    metropolis: bool
+    temperature: NonNegative
+    cooling: Share
+
+    def start(self, search: Search) -> Population:
+        if not self.good_point_set:
+            return search.scatter()
+        points = search.in_box(good_points(search.population, search.dim, search.runs.device))
+        return search.evaluate(points.to(search.problem.lower.dtype).repeat(len(search.runs), 1, 1))
+
+    def step(self, hikers: Population, search: Search) -> Population:
+        hikers = super().step(hikers, search)
+        if self.perturb:
+            hikers = self.accept(hikers, self.perturbed(hikers, search), search)
+        return hikers
+
+    def evaluations(self, population: int, iterations: int) -> int:
+        return super().evaluations(population, iterations) + self.perturb * population * iterations
+
+    def perturbed(self, hikers: Population, search: Search) -> Population:
+        """Eq. (15): heavy tails early in the search, nearly normal ones late."""
+        x, t = hikers.position, search.progress
+        late = search.random.student(self.late_freedom, search.population, search.dim)
+        early = search.random.student(self.early_freedom, search.population, search.dim)
+        z = t * late + (1 - t) * early
+        match self.perturbation:
+            case "relative":
+                return search.evaluate(x + x * z)
+            case "product":
+                return search.evaluate(x * z)
+            case "additive":
+                return search.evaluate(x + z)
+
+    def accept(self, hikers: Population, trial: Population, search: Search) -> Population:
+        """The Metropolis criterion, u <= exp(-loss / T), in a form that survives T = 0."""
+        temperature = self.metropolis * self.temperature * self.cooling ** (search.iteration - 1)
+        bar = hikers.cost - temperature * search.random.uniform(search.population).log()
+        return replace(hikers, trial, trial.cost <= bar)

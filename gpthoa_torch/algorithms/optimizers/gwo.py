@@ -1,0 +1,66 @@
+"""The grey wolf optimizer (Mirjalili, Mirjalili and Lewis, 2014), as its authors' code has it.
+
+That code offers the wolves to the leaders one at a time, and drops a displaced leader without
+demoting it. Running minima give the same leaders here. It never evaluates its last move; this does.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from gpthoa_torch.algorithms.search import Algorithm, Population, Search, take
+from gpthoa_torch.checks import NonNegative
+
+
+class Pack(NamedTuple):
+    position: Tensor  # (runs, wolves, dim)
+    leaders: Tensor  # (runs, 3, dim): alpha, beta and delta
+    leader_cost: Tensor  # (runs, 3)
+
+
+def promote(wolves: Population, leaders: Tensor, leader_cost: Tensor) -> Pack:
+    """A wolf can take a post only if it is worse than those who hold the posts above it."""
+    eligible, chosen = wolves.cost, []
+    for post in range(3):
+        line = torch.cat([leader_cost[:, post, None], eligible], dim=1)
+        holder = line.cummin(dim=1).values[:, :-1]
+        eligible = eligible.masked_fill(eligible <= holder, math.inf)
+        winner = line.argmin(dim=1)
+        chosen.append(torch.where(winner == 0, post, winner + 2))
+    members = torch.stack(chosen, dim=1)
+    position = take(torch.cat([leaders, wolves.position], dim=1), members)
+    return Pack(
+        wolves.position, position, take(torch.cat([leader_cost, wolves.cost], dim=1), members)
+    )
+
+
+@dataclass(frozen=True)
+class GWO(Algorithm[Pack]):
+    first_spread: NonNegative  # a, which falls to 0
+
+    State = Pack
+    smallest_population = 3
+
+    def start(self, search: Search) -> Pack:
+        wolves = search.scatter()
+        return promote(
+            wolves,
+            torch.zeros_like(wolves.position[:, :3]),
+            torch.full_like(wolves.cost[:, :3], math.inf),
+        )
+
+    def step(self, pack: Pack, search: Search) -> Pack:
+        a = self.first_spread * (1 - (search.iteration - 1) / search.iterations)
+        alpha, beta, delta = (
+            self.encircle(pack.position, leader, a, search)
+            for leader in pack.leaders.split(1, dim=1)
+        )
+        return promote(search.evaluate((alpha + beta + delta) / 3), pack.leaders, pack.leader_cost)
+
+    def encircle(self, x: Tensor, leader: Tensor, a: float, search: Search) -> Tensor:
+        """L - a (2 r - 1) |2 r' L - x|."""
+        r, other = (search.random.uniform(search.population, search.dim) for _ in range(2))
+        return leader - a * (2 * r - 1) * (2 * leader * other - x).abs()

@@ -1,0 +1,59 @@
+"""The Hiking Optimization Algorithm (Oladejo, Ekwe and Mirjalili, 2024): Section 4."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import torch
+from torch import Tensor
+
+from gpthoa_torch.algorithms.search import Algorithm, Population, Search, replace
+from gpthoa_torch.checks import Count, NonNegative, Within
+
+
+@dataclass(frozen=True)
+class HOA(Algorithm[Population]):
+    follow: bool
+    greedy: bool
+    ranges: Literal["code", "text"]
+    max_angle: Annotated[int, Within(0, 89)]
+    max_sweep: Count | None
+    top_speed: NonNegative
+    slowdown: NonNegative
+    best_slope: float
+
+    def start(self, search: Search) -> Population:
+        return search.scatter()
+
+    def step(self, hikers: Population, search: Search) -> Population:
+        return self.follow_leader(hikers, search) if self.follow else hikers
+
+    def evaluations(self, population: int, iterations: int) -> int:
+        return population * (1 + self.follow * iterations)
+
+    def walking_speed(self, slope: Tensor) -> Tensor:
+        """Tobler's hiking function, Eq. (9)."""
+        return self.top_speed * torch.exp(-self.slowdown * (slope - self.best_slope).abs())
+
+    def terrain(self, search: Search) -> tuple[Tensor, Tensor]:
+        """Each hiker's speed on the slope of Eq. (10), and sweep factor: `(runs, hikers, 1)`."""
+        u, v = search.random.uniform(2, search.population, 1).unbind(1)
+        if self.ranges == "text":
+            return self.walking_speed(torch.deg2rad(u * self.max_angle).tan()), 1 + v * (
+                (self.max_sweep or 3) - 1
+            )
+        # HOA's authors draw whole numbers, and take the angle as radians.
+        if "speeds" not in search.tables:
+            search.tables["speeds"] = self.walking_speed(
+                torch.arange(self.max_angle + 1, dtype=u.dtype, device=u.device).tan()
+            )
+        return search.tables["speeds"].take((u * (self.max_angle + 1)).long()), (
+            v * (self.max_sweep or 2)
+        ).ceil_()
+
+    def follow_leader(self, hikers: Population, search: Search) -> Population:
+        """The velocity of Eq. (11) and the move of Eq. (12)."""
+        speed, sweep = self.terrain(search)
+        r = search.random.uniform(search.population, search.dim)
+        velocity = speed + r * (search.leader.position - sweep * hikers.position)
+        moved = search.evaluate(hikers.position + velocity)
+        return replace(hikers, moved, moved.cost < hikers.cost) if self.greedy else moved

@@ -1,0 +1,94 @@
+"""The sparrow search algorithm (Xue and Shen, 2020), as its most widely copied code has it.
+
+Producers shrink toward the origin, so results depend on where the box lies.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from gpthoa_torch.algorithms.search import (
+    Algorithm,
+    Population,
+    Search,
+    concatenate,
+    pick,
+    put,
+    ranking,
+    replace,
+    take,
+)
+from gpthoa_torch.checks import Count, Share
+
+
+class Flock(NamedTuple):
+    position: Tensor  # each bird's working point, and its cost
+    cost: Tensor
+    memory: Tensor  # each bird's best point, and its cost
+    memory_cost: Tensor
+
+
+@dataclass(frozen=True)
+class SSA(Algorithm[Flock]):
+    producer_share: Share
+    safety: Share
+    scouts: Count
+
+    State = Flock
+    smallest_population = 2
+
+    def start(self, search: Search) -> Flock:
+        birds = search.scatter()
+        return Flock(*birds, *birds)
+
+    def step(self, flock: Flock, search: Search) -> Flock:
+        order = ranking(flock.memory_cost)
+        working, memory = pick(Population(*flock[:2]), order), pick(Population(*flock[2:]), order)
+        worst = working.position[:, -1:]
+        count = min(
+            max(1, int(self.producer_share * search.population + 0.5)), search.population - 1
+        )
+
+        producers = search.evaluate(self.forage(memory.position[:, :count], search))
+        so_far = concatenate(producers, Population(*(part[:, count:] for part in working)))
+        best = take(so_far.position, so_far.cost.argmin(dim=1, keepdim=True))
+        followers = search.evaluate(self.follow(memory.position[:, count:], best, worst, search))
+
+        scouts = ranking(search.random.uniform(search.population))[:, : self.scouts]
+        alarmed = search.evaluate(self.flee(pick(memory, scouts), memory, worst, search))
+        working = put(concatenate(producers, followers), scouts, alarmed)
+        return Flock(*working, *replace(memory, working, working.cost < memory.cost))
+
+    def evaluations(self, population: int, iterations: int) -> int:
+        return population + (population + min(self.scouts, population)) * iterations
+
+    def forage(self, p: Tensor, search: Search) -> Tensor:
+        """Producers: p exp(-k / (rho T)) while it is safe, else p + Q. k is the rank."""
+        count = p.shape[1]
+        rank = torch.arange(1, count + 1, device=p.device)[:, None]
+        safe = search.random.uniform(1, 1) < self.safety
+        shrunk = p * torch.exp(-rank / (search.random.uniform(count, 1) * search.iterations))
+        return torch.where(safe, shrunk, p + search.random.normal(count, 1))
+
+    def follow(self, p: Tensor, best: Tensor, worst: Tensor, search: Search) -> Tensor:
+        """Followers in the better half gather at the best bird; the hungry ones fly off."""
+        first = search.population - p.shape[1] + 1
+        fed = max(0, search.population // 2 + 1 - first)
+        signs = (search.random.uniform(fed, search.dim) - 0.5).sign()
+        gathered = best + (signs * (p[:, :fed] - best).abs()).mean(dim=2, keepdim=True)
+        rank = torch.arange(first + fed, search.population + 1, device=p.device, dtype=p.dtype)[
+            :, None
+        ]
+        hungry = search.random.normal(len(rank), 1) * ((worst - p[:, fed:]) / rank**2).exp()
+        return torch.cat([gathered, hungry], dim=1)
+
+    def flee(self, scouts: Population, memory: Population, worst: Tensor, search: Search) -> Tensor:
+        """Scouts head for the best memory, unless they hold it. `memory` is in rank order."""
+        p, g, count = scouts.position, memory.position[:, :1], scouts.cost.shape[1]
+        inward = g + search.random.normal(count, search.dim) * (p - g).abs()
+        k = 2 * search.random.uniform(count) - 1
+        gap = (scouts.cost - memory.cost[:, -1:]).double() + 1e-50
+        outward = p + (k / gap).to(p.dtype).nan_to_num()[..., None] * (p - worst).abs()
+        return torch.where((scouts.cost > memory.cost[:, :1])[..., None], inward, outward)

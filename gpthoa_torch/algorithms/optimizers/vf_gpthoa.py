@@ -1,0 +1,74 @@
+"""GPTHOA guided by virtual forces: Section 5.4 and Algorithm 1."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+import torch
+from torch import Tensor
+
+from gpthoa_torch.algorithms.optimizers.gpthoa import GPTHOA
+from gpthoa_torch.algorithms.search import Population, Search, pick, put, ranking, replace
+from gpthoa_torch.checks import NonNegative, Share, Within
+from gpthoa_torch.kernels.interface import ForceLaw
+from gpthoa_torch.kernels.vectors import both_axes
+from gpthoa_torch.problems.base import Problem, Pushable
+
+Range = Annotated[float, Within(0, 100)]
+Weight = Annotated[float, Within(0, 10**6)]
+
+
+def displacement(force: Tensor, step: float) -> Tensor:
+    """Eq. (16), for forces `(..., sensors, 2)`. No force, no move."""
+    x, y = (force * force).unbind(-1)
+    # Below |F| = 1/60 the move is under 1e-26 m; stopping there avoids slow subnormal numbers.
+    inverse = (x + y).rsqrt().clamp(max=60)
+    return force * both_axes(inverse * torch.exp(-inverse) * step)
+
+
+@dataclass(frozen=True)
+class VFGPTHOA(GPTHOA):
+    forces: bool
+    pushed_share: Share
+    keep_push: bool
+    max_step: NonNegative
+    min_step: NonNegative
+    repulsion: Weight
+    attraction: Weight
+    boundary: Weight
+    spacing: Range
+    reach: Range
+    margin: Range
+
+    def step(self, hikers: Population, search: Search[Pushable]) -> Population:
+        hikers = super().step(hikers, search)
+        return self.push_weakest(hikers, search) if self.pushed(search.population) else hikers
+
+    def evaluations(self, population: int, iterations: int) -> int:
+        return super().evaluations(population, iterations) + self.pushed(population) * iterations
+
+    def objection(self, problem: Problem) -> str | None:
+        if not isinstance(problem, Pushable):
+            return "its virtual forces need sensors on a site; use gpthoa"
+        return super().objection(problem)
+
+    def pushed(self, population: int) -> int:
+        return self.forces * math.ceil(round(self.pushed_share * population, 9))
+
+    def step_length(self, progress: float) -> float:
+        """Eq. (17)."""
+        return self.max_step - (self.max_step - self.min_step) * progress * math.exp(progress - 1)
+
+    def push_weakest(self, hikers: Population, search: Search[Pushable]) -> Population:
+        """Step 5: the forces move every sensor of the hikers with the poorest coverage."""
+        weakest = ranking(hikers.cost)[:, -self.pushed(search.population) :]
+        before = pick(hikers, weakest)
+        law = ForceLaw(
+            self.spacing, self.reach, self.margin, self.repulsion, self.attraction, self.boundary
+        )
+        force = search.problem.forces(before.position, law)
+        move = displacement(force, self.step_length(search.progress)).flatten(2)
+        after = search.evaluate(before.position + move)
+        if not self.keep_push:
+            after = replace(before, after, after.cost < before.cost)
+        return put(hikers, weakest, after)

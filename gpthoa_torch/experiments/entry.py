@@ -1,0 +1,80 @@
+"""One algorithm on one case: whether it can run, and how its runs are split into batches."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import count
+from typing import Any
+
+from gpthoa_torch.algorithms.search import Algorithm
+from gpthoa_torch.defaults import CONSTANTS
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.experiments.cases import Case
+from gpthoa_torch.kernels.devices import free_bytes
+from gpthoa_torch.limits import MAX_COORDINATES, MAX_ITERATIONS
+from gpthoa_torch.settings import Effort
+
+# Coordinates in one batch's population: about a cache's worth on the CPU, and 128 MB on a GPU.
+CPU_BATCH, GPU_BATCH = 2**19, 2**25
+COPIES = 40  # of the population that a step may hold at once, with room to spare
+
+
+@dataclass(frozen=True)
+class Entry:
+    case: Case
+    label: str
+    algorithm: Algorithm[Any]
+    effort: Effort
+
+    def __post_init__(self) -> None:
+        if reason := self.algorithm.objection(self.case.problem):
+            raise InputError(f"algorithm: {self.label} cannot solve this: {reason}")
+        population, least = self.effort.population, self.algorithm.smallest_population
+        if population < least:
+            raise InputError(f"population: {self.label} needs at least {least}, got {population}")
+        if self.iterations > MAX_ITERATIONS:
+            raise InputError(f"evaluations: would take over {MAX_ITERATIONS:,} iterations")
+        if self.coordinates > MAX_COORDINATES:
+            raise InputError(
+                f"population: {population:,} makes {self.coordinates:,} coordinates a run; the "
+                f"limit is {MAX_COORDINATES:,}"
+            )
+
+    @property
+    def coordinates(self) -> int:
+        return self.effort.population * len(self.case.problem.lower)
+
+    @cached_property
+    def iterations(self) -> int:
+        """As set, or else the most that the budget in evaluations pays for."""
+        budget = self.effort.evaluations
+        spent = partial(self.algorithm.evaluations, self.effort.population)
+        if budget is None:
+            return self.effort.iterations
+        if not spent(0) <= budget or spent(0) == spent(1):
+            raise InputError(
+                f"evaluations: {self.label} cannot spend {budget:,}; its start takes "
+                f"{spent(0):,}, an iteration {spent(1) - spent(0):,}"
+            )
+        enough = next(2**k for k in count() if spent(2**k) > budget)
+        return bisect_right(range(enough), budget, key=spent) - 1
+
+    @property
+    def standard_budget(self) -> tuple[int, int] | None:
+        """The population and iterations, if the algorithm's constants are its defaults."""
+        standard = vars(self.algorithm) == CONSTANTS.get(self.label)
+        return (self.effort.population, self.iterations) if standard else None
+
+    def batch_size(self) -> int:
+        """The most runs that advance together: as set, or else as many as fit the device now."""
+        problem, room = self.case.problem, CPU_BATCH
+        if problem.backend.device != "cpu":
+            each = COPIES * problem.lower.element_size()
+            room = min(GPU_BATCH, free_bytes(problem.backend.device) // each)
+        return self.effort.batch or max(1, room // self.coordinates)
+
+
+def split(runs: range, size: int) -> list[range]:
+    """The runs, in as few parts of even length as `size` allows."""
+    parts = -(-len(runs) // size)
+    return [runs[len(runs) * k // parts : len(runs) * (k + 1) // parts] for k in range(parts)]

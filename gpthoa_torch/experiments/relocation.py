@@ -1,0 +1,67 @@
+"""Deal a layout's positions out to the sensors, and measure the moves in each of the ways."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gpthoa_torch.algorithms import make_algorithm
+from gpthoa_torch.algorithms.engine import Arrays, Engine
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.plans.matching import match_optimally, moves
+from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.problems.random_keys import RandomKeys
+from gpthoa_torch.settings import Goal, MatchingSettings, Relocation
+
+
+@dataclass(frozen=True)
+class Relocator:
+    problem: GridCoverage
+    rule: Relocation
+    seed: int
+    matching: MatchingSettings = field(default_factory=MatchingSettings)
+
+    def __post_init__(self) -> None:
+        if self.rule == "gpthoa" and self.problem.goal != Goal():
+            raise InputError("relocation: gpthoa could undo a goal; use optimal or identity")
+
+    def quickly(self, starts: Floats, layouts: Floats) -> Floats:
+        """For curves, where a search at every sample would cost more than the job."""
+        return layouts if self.rule == "identity" else self._optimal(starts, layouts)
+
+    def thoroughly(
+        self, starts: Floats, layouts: Floats, runs: range, algorithm: str
+    ) -> tuple[Floats, Arrays]:
+        """The layouts under the job's rule, and the AMD under each rule that was tried."""
+        dealt = {"identity": layouts}
+        # The paper searches a matching for its own method, and leaves the baselines unmatched.
+        papers_rule = "gpthoa" if algorithm == "vf_gpthoa" else "identity"
+        rules = {self.rule, papers_rule} if self.matching.paper_amd else {self.rule}
+        if rules != {"identity"} or self.matching.paper_amd:
+            dealt["optimal"] = self._optimal(starts, layouts)
+        if "gpthoa" in rules:
+            dealt["gpthoa"] = self._search(starts, layouts, runs)
+        amd = {rule: moves(starts, each).mean(axis=1) for rule, each in dealt.items()}
+        figures = {"amd": amd[self.rule]} | {f"amd_{rule}": values for rule, values in amd.items()}
+        if "gpthoa" in amd:
+            figures["amd_gap"] = np.maximum(amd["gpthoa"] - amd["optimal"], 0)
+        if self.matching.paper_amd:
+            figures["amd_paper"] = amd[papers_rule]
+        return dealt[self.rule], figures
+
+    def _optimal(self, starts: Floats, layouts: Floats) -> Floats:
+        return match_optimally(starts, layouts, self.problem.fleet, self.problem.goal.max_move)
+
+    def _search(self, starts: Floats, layouts: Floats, runs: range) -> Floats:
+        problem = RandomKeys(starts, layouts, self.problem.fleet, self.problem.backend)
+        engine = Engine(
+            make_algorithm("gpthoa"),
+            problem,
+            self.seed,
+            runs,
+            self.matching.population,
+            self.matching.iterations,
+        )
+        while not engine.finished:
+            engine.advance()
+        return problem.matched(engine.leader.position)

@@ -1,0 +1,1 @@
+"""The kinds of job: which cases each solves, and how it reports them."""

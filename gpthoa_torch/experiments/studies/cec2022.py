@@ -1,0 +1,35 @@
+"""The study of the CEC2022 functions."""
+
+from collections.abc import Sequence
+
+from gpthoa_torch.experiments.cases import Case, FunctionCase
+from gpthoa_torch.experiments.studies.base import Study
+from gpthoa_torch.problems.cec2022 import CEC2022
+from gpthoa_torch.problems.function import FunctionProblem
+from gpthoa_torch.reporting import sections
+from gpthoa_torch.reporting.page import Block
+from gpthoa_torch.results import Outcome, Subject
+
+
+class Benchmarks(Study):
+    """Every algorithm on the CEC2022 functions."""
+
+    def cases(self) -> Sequence[Case]:
+        functions = [
+            CEC2022(number, dim)
+            for dim in self.settings.cec.dims
+            for number in self.settings.cec.functions
+        ]
+        return [
+            FunctionCase(
+                Subject(
+                    f"F{f.function}_D{f.dim}",
+                    {"function": f.function, "dim": f.dim, "optimum": f.optimum},
+                ),
+                FunctionProblem(f, f.lower, f.upper, self.backend),
+            )
+            for f in functions
+        ]
+
+    def report(self, outcomes: list[Outcome]) -> list[Block]:
+        return sections.cec2022(outcomes)

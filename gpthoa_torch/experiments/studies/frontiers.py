@@ -1,0 +1,101 @@
+"""Studies of what a coverage costs: in movement, and in sensors."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import replace
+
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.experiments.cases import Case, CoverageCase
+from gpthoa_torch.experiments.studies.base import Solve
+from gpthoa_torch.experiments.studies.coverage import Coverage, best_run
+from gpthoa_torch.limits import MAX_SENSORS
+from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.reporting import frontiers
+from gpthoa_torch.reporting.page import Block
+from gpthoa_torch.results import Outcome
+from gpthoa_torch.world.fleet import resized
+
+
+class Pareto(Coverage):
+    """The least movement for each of several coverages, up to `goal.coverage` if that is set."""
+
+    def cases(self) -> Sequence[Case]:
+        goal, cases = self.settings.goal, []
+        wanted = set(self.settings.pareto.coverages)
+        if goal.coverage:
+            wanted = {coverage for coverage in wanted if coverage < goal.coverage} | {goal.coverage}
+        for coverage in sorted(wanted):
+            problem = GridCoverage(
+                self.deck, self.fleet, self.backend, replace(goal, coverage=coverage)
+            )
+            cases.append(self.case(f"goal_{coverage}", {"goal": coverage}, problem))
+        return cases
+
+    def report(self, outcomes: list[Outcome]) -> list[Block]:
+        return frontiers.pareto(outcomes)
+
+    def missed(self, outcomes: list[Outcome]) -> str | None:
+        """Points out of reach only mark where the front ends, unless the user asked for one."""
+        return super().missed(outcomes[-1:] if self.settings.goal.coverage else outcomes[:1])
+
+
+class Fewest(Coverage):
+    """Bisect on the fleet's size. A size will do if any run covers `goal.coverage` with it."""
+
+    def cases(self) -> Sequence[Case]:
+        coverage = self.settings.goal.coverage
+        if coverage is None:
+            raise InputError("goal.coverage: experiment=fewest needs one")
+        needed = coverage * self.deck.area
+        self.bound = 1 + bisect_left(
+            range(1, MAX_SENSORS + 1),
+            needed,
+            key=lambda total: resized(self.fleet, total).disk_area,
+        )
+        if self.bound > MAX_SENSORS:
+            raise InputError(f"goal.coverage: would take more than {MAX_SENSORS:,} sensors")
+        return [self.sized(self.bound)]
+
+    def sized(self, total: int) -> CoverageCase:
+        goal = self.settings.goal
+        problem = GridCoverage(
+            self.deck,
+            resized(self.fleet, total),
+            self.backend,
+            replace(goal, coverage=None),
+            goal.coverage,
+        )
+        return self.case(f"{total}_sensors", {"sensors": total}, problem)
+
+    def run(self, solve: Solve) -> None:
+        def suffices(total: int) -> bool:
+            outcomes = [solve(entry) for entry in self.entries_on(self.sized(total))]
+            return any(outcome.figures["goal_met"].any() for outcome in outcomes)
+
+        too_few, enough = self.bound - 1, min(math.ceil(1.5 * self.bound), MAX_SENSORS)
+        while not suffices(enough):
+            if enough == MAX_SENSORS or not self._in_reach():
+                return
+            too_few, enough = enough, min(2 * enough, MAX_SENSORS)
+        while enough - too_few > 1:
+            middle = (too_few + enough) // 2
+            too_few, enough = (too_few, middle) if suffices(middle) else (middle, enough)
+
+    def _in_reach(self) -> bool:
+        """Whether enough of the site is in range of allowed ground for any fleet to cover it."""
+        in_range = (
+            self.deck.allowed.buffer(self.fleet.radii.max(), quad_segs=64) & self.deck.outline
+        )
+        return bool(
+            in_range.area > (self.settings.goal.coverage or 1) * self.deck.area * (1 - 1e-9)
+        )
+
+    def report(self, outcomes: list[Outcome]) -> list[Block]:
+        return frontiers.fewest(outcomes, self.bound, self.settings.goal.coverage or 1)
+
+    def plans(self, outcomes: list[Outcome]) -> dict[str, tuple[Outcome, int]]:
+        return {".": best_run([frontiers.smallest(outcomes) or outcomes[-1]], False)}
+
+    def missed(self, outcomes: list[Outcome]) -> str | None:
+        return None if frontiers.smallest(outcomes) else super().missed(outcomes[-1:])

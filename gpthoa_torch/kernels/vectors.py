@@ -1,0 +1,20 @@
+"""Small tensor operations, each in the form that its device runs fastest."""
+
+import torch
+from torch import Tensor
+
+
+def clamp(x: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
+    """In place. The CPU takes two passes, since only those are vectorized there."""
+    return x.clamp_min_(lower).clamp_max_(upper) if x.is_cpu else x.clamp_(lower, upper)
+
+
+def lengths(vectors: Tensor) -> Tensor:
+    """From `(..., 2)` to `(..., 1)`."""
+    x, y = (vectors * vectors).unbind(-1)
+    return (x + y).sqrt_().unsqueeze(-1)
+
+
+def both_axes(values: Tensor) -> Tensor:
+    """From `(...)` to `(..., 2)`, several times faster on the CPU than broadcasting or stacking."""
+    return torch.view_as_real(torch.complex(values, values))

@@ -1,0 +1,1 @@
+"""The figures of a result. `catalogue` names, measures and places every one."""

@@ -1,0 +1,101 @@
+"""Every figure of a result. An entry here reaches `details.csv`, `deploy` and the report."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from gpthoa_torch.metrics.saved import Saved
+from gpthoa_torch.plans.plan import Plan
+
+
+class Metric(NamedTuple):
+    label: str
+    scale: float = 1.0
+    format: str = ".2f"
+    higher_is_better: bool = False
+    # A value for each run, or None where it does not apply. The search itself gives the others.
+    measure: Callable[[Saved], Any] | None = None
+    detail: bool = False  # whether the report's second table shows it
+
+
+def _of_plans(figure: Callable[[Plan], Any]) -> Callable[[Saved], Any]:
+    return lambda saved: [figure(plan) for plan in saved.plans]
+
+
+def _goal_met(saved: Saved) -> list[int] | None:
+    if not (demands := saved.problem.demands):
+        return None
+    return [
+        int(all(demand.met(plan, saved.of_run(run)) for demand in demands))
+        for run, plan in enumerate(saved.plans)
+    ]
+
+
+# The order is that of the columns in `details.csv`, so a new one goes last.
+METRICS = {
+    "best": Metric("Best value", 1, ".6g"),
+    "evaluations": Metric("Evaluations", 1, ",.0f"),
+    "seconds": Metric("Seconds a run", 1, ".3f"),
+    "amd": Metric("AMD (m)"),
+    "amd_paper": Metric("AMD as in the paper (m)"),
+    "amd_identity": Metric("Unmatched (m)"),
+    "amd_gpthoa": Metric("Searched by GPTHOA (m)"),
+    "amd_optimal": Metric("Optimal (m)"),
+    "amd_gap": Metric("Search's gap (m)"),
+    "cr": Metric("CR (%)", 100, ".3f", True, lambda saved: saved.grid["cr"]),
+    "ce": Metric("CE", 1, ".4f", True, lambda saved: saved.grid["ce"]),
+    "or": Metric("OR (%)", 100, measure=lambda saved: saved.grid["or"]),
+    "cr_weighted": Metric(
+        "Weighted CR (%)",
+        100,
+        ".3f",
+        True,
+        lambda saved: saved.grid.get("cr_weighted"),
+        detail=True,
+    ),
+    "cr_exact": Metric("Exact CR (%)", 100, ".4f", True, lambda saved: saved.exact["cr_exact"]),
+    "cr_exact_weighted": Metric(
+        "Exact weighted CR (%)",
+        100,
+        ".4f",
+        True,
+        lambda saved: saved.exact.get("cr_exact_weighted"),
+        detail=True,
+    ),
+    "longest_move": Metric(
+        "Longest move (m)", measure=_of_plans(lambda plan: plan.distances.max()), detail=True
+    ),
+    "goal_met": Metric("Goal met (% of runs)", 100, ".0f", True, _goal_met, detail=True),
+    "components": Metric(
+        "Radio components",
+        1,
+        ".1f",
+        measure=_of_plans(lambda plan: plan.network[0].max() + 1),
+        detail=True,
+    ),
+    "cut_off": Metric(
+        "Sensors cut off",
+        1,
+        ".1f",
+        measure=_of_plans(lambda plan: (plan.network[0] > 0).sum()),
+        detail=True,
+    ),
+    "cr_start": Metric(
+        "CR at the start (%)",
+        100,
+        ".3f",
+        True,
+        lambda saved: saved.on_grid(torch.tensor(saved.starts))["cr"],
+    ),
+}
+
+
+def measure(saved: Saved) -> dict[str, Any]:
+    """`saved.figures`, with every one that it lacks and that applies."""
+    for key, metric in METRICS.items():
+        values = metric.measure(saved) if metric.measure and key not in saved.figures else None
+        if values is not None:
+            saved.figures[key] = np.asarray(values)
+    return saved.figures

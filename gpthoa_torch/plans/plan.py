@@ -1,0 +1,104 @@
+"""One layout as an engineer needs it: the moves, their hazards, the network and the holes."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+import torch
+from numpy.typing import NDArray
+
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.kernels.portable.grid import Grid
+from gpthoa_torch.plans.matching import moves
+from gpthoa_torch.plans.network import spanning_forest
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet, radio_ranges
+from gpthoa_torch.world.footprints import scene_of
+from gpthoa_torch.world.shapes import polygons_in
+
+TOLERANCE = 1e-6  # metres; a move along an edge does not cross it
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`start` and `layout` are `(sensors, 2)` in the site's frame, as are the shapes."""
+
+    deck: Deck
+    fleet: Fleet
+    start: Floats
+    layout: Floats
+
+    @cached_property
+    def distances(self) -> Floats:
+        return moves(self.start, self.layout)
+
+    @cached_property
+    def misplaced(self) -> NDArray[np.bool_]:
+        """Who ends off allowed ground: a fixed sensor can, and so can one in a scored layout."""
+        return ~shapely.dwithin(self.deck.allowed, shapely.points(self.layout), TOLERANCE)
+
+    @cached_property
+    def network(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        return spanning_forest(self.layout, radio_ranges(self.fleet))
+
+    @cached_property
+    def hazards(self) -> dict[str, NDArray[np.bool_]]:
+        """For each sensor, what its straight move runs into."""
+        outline = self.deck.outline
+        filled = shapely.union_all(
+            shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(outline)))
+        )
+        deck = filled.buffer(TOLERANCE)
+        holes = (filled - outline).buffer(-TOLERANCE)
+        keep_out = self.deck.keep_out.buffer(-TOLERANCE)
+        shapely.prepare([deck, holes, keep_out])
+        lines = shapely.linestrings(np.stack([self.start, self.layout], axis=1))
+        moved = self.distances > 0
+        return {
+            "leaves_deck": moved & ~shapely.covers(deck, lines),
+            "crosses_hole": moved & shapely.intersects(holes, lines),
+            "crosses_keep_out": moved & shapely.intersects(keep_out, lines),
+        }
+
+    @cached_property
+    def holes(self) -> list[shapely.Polygon]:
+        """The parts of the site that are not covered, from the largest down."""
+        outline = self.deck.outline
+        holes = outline & self._unsensed_cells() if self.fleet.sensing else outline - self._disks()
+        return sorted(
+            (hole for hole in polygons_in(holes).geoms if hole.area > 1e-8),
+            key=lambda hole: -hole.area,
+        )
+
+    def listed(self, chosen: NDArray[np.bool_]) -> str:
+        """How many sensors are chosen, and the ids of the first few."""
+        ids = [self.fleet.ids[k] for k in np.flatnonzero(chosen)]
+        return f"{len(ids)} ({', '.join(ids[:8])}{', ...' * (len(ids) > 8)})" if ids else "0"
+
+    def _disks(self) -> shapely.Geometry:
+        """Polygons just outside the circles, so that ground which is covered shows no slivers."""
+        quarter = 128 if len(self.fleet) <= 500 else 24
+        return shapely.union_all(
+            shapely.buffer(
+                shapely.points(self.layout),
+                self.fleet.radii / math.cos(math.pi / 4 / quarter),
+                quad_segs=quarter,
+            )
+        )
+
+    def _unsensed_cells(self) -> shapely.Geometry:
+        deck = self.deck
+        scene = scene_of(deck, self.fleet)
+        unsensed = (
+            Grid(scene, "cpu")
+            .holes(torch.tensor(self.layout)[None])
+            .view(len(scene.weights), -1)
+            .numpy()
+        )
+        change = np.diff(unsensed.astype(np.int8), axis=1, prepend=0)
+        (column, low), (_, high) = np.nonzero(change > 0), np.nonzero(change < 0)
+        return shapely.union_all(
+            shapely.box(*(deck.cell * side for side in (column, low, column + 1, high)))
+        )

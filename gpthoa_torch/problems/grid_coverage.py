@@ -1,0 +1,79 @@
+"""Coverage of a site as a problem. A point is a layout, flattened: x0, y0, x1, y1, ..."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpthoa_torch.goals import demands_of
+from gpthoa_torch.kernels import portable
+from gpthoa_torch.kernels.interface import Backend, Floats, ForceLaw, Stream
+from gpthoa_torch.problems.base import Problem
+from gpthoa_torch.problems.exact_coverage import ExactCoverage
+from gpthoa_torch.settings import Goal
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet
+from gpthoa_torch.world.footprints import scene_of
+from gpthoa_torch.world.ground import ground_of
+
+DROP = 2**31 - 1  # the iteration of the drop's random numbers, which no search reaches
+
+
+class GridCoverage(Problem):
+    def __init__(
+        self,
+        deck: Deck,
+        fleet: Fleet,
+        backend: Backend,
+        goal: Goal | None = None,
+        enough: float | None = None,
+    ) -> None:
+        self.deck, self.fleet, self.backend, self.goal = deck, fleet, backend, goal or Goal()
+        self.scene = scene_of(deck, fleet)
+        self.grid = backend.grid(self.scene)
+        self.ground = ground_of(deck, fleet, backend.device)
+        self.weight = float(deck.weights.sum(dtype=np.float64))
+        self.upper = self.ground.upper[torch.float32].flatten()
+        self.lower = self.ground.lower[torch.float32].flatten()
+        self.demands = demands_of(self.goal, self.ground, enough)
+        if self.demands:
+            keys = " or ".join(demand.key for demand in self.demands)
+            self.special_demand = f"it cannot honour {keys}; use area_ascent"
+
+    @cached_property
+    def exact(self) -> ExactCoverage:
+        return ExactCoverage(self.ground, self.fleet, self.goal, self.demands, self.backend)
+
+    @property
+    def is_the_papers(self) -> bool:
+        deck = (self.deck.length, self.deck.width, self.deck.cell) == (200, 40, 1)
+        plain = self.deck.rectangle and self.fleet.positions is None and not self.fleet.sensing
+        return deck and plain and sorted(self.fleet.radii) == [6] * 20 + [8] * 20 + [10] * 20
+
+    def cost(self, x: Tensor) -> Tensor:
+        """Minus the coverage rate of Eq. (3), weighted by any priorities, in percent."""
+        covered = self.grid.covered(x.reshape(-1, len(self.fleet), 2))
+        return covered.view(x.shape[:-1]) * (-100 / self.weight)
+
+    def confine(self, x: Tensor) -> Tensor:
+        return self.ground.confine(x.unflatten(-1, (-1, 2))).flatten(-2)
+
+    def forces(self, x: Tensor, law: ForceLaw) -> Tensor:
+        """From `(..., dim)` to the force on each sensor, `(..., sensors, 2)`."""
+        return self.grid.forces(x.reshape(-1, len(self.fleet), 2), law).view(*x.shape[:-1], -1, 2)
+
+    def drop(self, seed: int, runs: Tensor) -> Tensor:
+        """Where the sensors of each run begin: as given, or in a uniform drop."""
+        if self.ground.given is not None:
+            return self.ground.given.repeat(len(runs), 1, 1)
+        u = portable.uniform(Stream(seed, runs, DROP, 0), 2 * len(self.fleet))
+        return self.ground.confine(self.ground.spread(u.double().view(len(runs), -1, 2)))
+
+    def starts(self, seed: int, runs: Sequence[int]) -> Floats:
+        return self.drop(seed, torch.tensor(runs, device=self.backend.device)).cpu().numpy()
+
+    def layouts(self, x: Tensor) -> Floats:
+        """Points as float64 layouts, free of float32's rounding past the edge."""
+        return self.ground.restore(x.double().reshape(len(x), -1, 2)).cpu().numpy()

@@ -1,0 +1,49 @@
+"""The paper's way to relocate: the matching of sensors to positions as a problem to search."""
+
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpthoa_torch.kernels.interface import Backend, Floats
+from gpthoa_torch.problems.base import Problem
+from gpthoa_torch.world.fleet import Fleet, types_of
+
+KEY_RANGE = 100.0
+
+
+class RandomKeys(Problem):
+    """A point holds a key for each position. A type's sensors take its positions in key order.
+
+    The paper does not give its encoding; random keys are the usual one. The cost is the total
+    distance in metres. Each run has its own `starts` and `layouts`, `(runs, sensors, 2)`.
+    """
+
+    def __init__(self, starts: Floats, layouts: Floats, fleet: Fleet, backend: Backend) -> None:
+        self.backend, self.layouts = backend, layouts
+        tensor = partial(torch.tensor, device=backend.device)
+        kind = np.arange(len(fleet))
+        for members in types_of(fleet):
+            kind[members] = members[0]
+        self.sensors = np.argsort(kind, kind="stable")
+        self.offset = tensor(kind * 2 * KEY_RANGE)
+        self.origins, self.targets = tensor(starts[:, self.sensors]), tensor(layouts)
+        self.lower = torch.zeros_like(self.offset)
+        self.upper = torch.full_like(self.offset, KEY_RANGE)
+
+    def _positions(self, keys: Tensor) -> Tensor:
+        return (keys + self.offset).argsort(dim=-1, stable=True)
+
+    def cost(self, x: Tensor) -> Tensor:
+        chosen = self._positions(x).flatten(1)
+        dx, dy = (
+            self.targets[..., axis].gather(1, chosen).view_as(x) - self.origins[:, None, :, axis]
+            for axis in (0, 1)
+        )
+        return (dx * dx + dy * dy).sqrt().sum(-1)
+
+    def matched(self, keys: Tensor) -> Floats:
+        """The layouts as dealt out by one point for each run."""
+        chosen = self._positions(keys).cpu().numpy()[:, np.argsort(self.sensors)]
+        return np.take_along_axis(self.layouts, chosen[..., None], axis=1)

@@ -1,0 +1,231 @@
+"""Pictures of sensors on a site."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.reporting import mpl
+from gpthoa_torch.reporting.style import INK, PAGE_WIDTH, TYPE_COLOURS, display_name, type_colours
+from gpthoa_torch.results import Outcome
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet
+
+
+def patch(shape: shapely.Geometry, **style: object) -> mpl.PathPatch:
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
+    return mpl.PathPatch(
+        mpl.Path.make_compound_path(
+            *(mpl.Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
+        ),
+        **style,
+    )
+
+
+def shown_length(deck: Deck, fleet: Fleet) -> float:
+    """The whole of a very long deck would be a line, so only its first stretch is drawn."""
+    return min(deck.length, 25 * (deck.width + 2 * float(fleet.radii.max())))
+
+
+def margin(deck: Deck, fleet: Fleet) -> float:
+    extent = max(shown_length(deck, fleet), deck.width)
+    return min(float(fleet.radii.max()), 0.15 * extent) + 0.005 * extent
+
+
+def panels(deck: Deck, fleet: Fleet, count: int) -> tuple[mpl.Figure, list[mpl.Axes]]:
+    """A figure with `count` panels of the site's shape, placed by hand since that is quick."""
+    extra = 2 * margin(deck, fleet)
+    aspect = (deck.width + extra) / (shown_length(deck, fleet) + extra)
+    columns = min(
+        count, 1 if aspect < 0.45 and count < 4 else 2 if aspect < 0.8 or count < 5 else 3
+    )
+    rows, left, above, below = -(-count // columns), 0.6, 0.3 if columns == 1 else 0.45, 0.45
+    width = (PAGE_WIDTH - 0.15) / columns - left
+    height = min(max(width * aspect, 0.4), 5.0)
+    page = rows * (height + above + below) + 0.4
+    figure = mpl.Figure(figsize=(PAGE_WIDTH, page))
+    boxes = [
+        (
+            (left + k % columns * (width + left)) / PAGE_WIDTH,
+            1 - (above + height + k // columns * (height + above + below)) / page,
+            width / PAGE_WIDTH,
+            height / page,
+        )
+        for k in range(count)
+    ]
+    radii = sorted(set(fleet.radii.tolist()), reverse=True)
+    if len(radii) <= len(TYPE_COLOURS):
+        keys = [
+            mpl.Line2D([], [], marker="o", ls="", color=colour, label=f"{radius:g} m")
+            for radius, colour in zip(radii, TYPE_COLOURS, strict=False)
+        ]
+        figure.legend(handles=keys, loc="lower left", ncols=len(keys), frameon=False, fontsize=9)
+    return figure, [figure.add_axes(box, anchor="W") for box in boxes]
+
+
+def draw_layout(
+    axes: mpl.Axes,
+    deck: Deck,
+    fleet: Fleet,
+    layout: Floats,
+    title: str,
+    start: Floats | None = None,
+) -> None:
+    """The view takes in `start` too, as far as a quarter of the site's length."""
+    colours, diameters = type_colours(fleet.radii.tolist()), 2 * fleet.radii
+    length = shown_length(deck, fleet)
+    fine = min(1.0, 60 * float(fleet.radii.mean()) / length)
+    disks = mpl.EllipseCollection(
+        diameters,
+        diameters,
+        0,
+        units="xy",
+        offsets=layout,
+        offset_transform=axes.transData,
+        facecolors=mpl.to_rgba_array(colours, 0.25),
+        edgecolors=colours,
+        linewidths=0.6 * fine,
+    )
+    axes.add_collection(disks, autolim=False)
+    axes.add_artist(patch(deck.outline, fill=False, edgecolor=INK, linewidth=1.2 * fine))
+    for part in shapely.get_parts(deck.outline):
+        for hole in part.interiors:
+            axes.add_artist(
+                patch(
+                    shapely.Polygon(hole),
+                    facecolor="#999999",
+                    linewidth=0,
+                    zorder=2,
+                    label="not deck",
+                )
+            )
+    for weight, region in deck.priority.items():
+        axes.add_artist(
+            patch(
+                region,
+                facecolor="none",
+                edgecolor="#882255",
+                hatch="///",
+                linewidth=0.6,
+                alpha=0.35,
+                label="priority",
+            )
+        )
+        axes.annotate(
+            f"weight {weight:g}",
+            (region.geoms[0].centroid.x, region.geoms[0].bounds[3]),
+            (0, 2),
+            textcoords="offset points",
+            ha="center",
+            va="bottom",
+            fontsize=7,
+            color="#882255",
+        )
+    if not deck.keep_out.is_empty:
+        axes.add_artist(
+            patch(
+                deck.keep_out,
+                facecolor="none",
+                edgecolor="#555555",
+                hatch="xxxx",
+                linewidth=0.6,
+                label="keep-out",
+            )
+        )
+    axes.scatter(layout[:, 0], layout[:, 1], s=9 * fine**2, c=colours, linewidths=0, zorder=3)
+    extra = margin(deck, fleet)
+    corner, far = np.array([deck.length, deck.width]), deck.length / 4
+    points = np.vstack([layout, layout if start is None else start]).clip(-far, corner + far)
+    low = np.minimum(points.min(axis=0) - extra / 4, -extra)
+    high = np.maximum(points.max(axis=0) + extra / 4, corner + extra)
+    if length < deck.length:
+        high[0], title = length, f"{title} (the first {length:,.0f} of {deck.length:,.0f} m)"
+    characters = int(12 * PAGE_WIDTH * axes.get_position(original=True).width)
+    title = textwrap.fill(title, characters)
+    axes.set(
+        xlim=(low[0], high[0]),
+        ylim=(low[1], high[1]),
+        aspect="equal",
+        xlabel="m",
+        ylabel="m",
+    )
+    axes.set_title(title, loc="left", fontsize=10, y=1.0, parse_math=False)
+    axes.tick_params(labelsize=8)
+    axes.xaxis.labelpad = 0
+
+
+def draw_moves(axes: mpl.Axes, start: Floats, layout: Floats) -> None:
+    axes.add_collection(
+        mpl.LineCollection(
+            list(np.stack([start, layout], axis=1)), colors=INK, linewidths=0.6, alpha=0.7
+        ),
+        autolim=False,
+    )
+    axes.scatter(
+        start[:, 0], start[:, 1], s=7, facecolors="white", edgecolors=INK, linewidths=0.5, zorder=3
+    )
+
+
+def median_run(outcome: Outcome) -> int:
+    return int(np.argsort(outcome.figures["cr_exact"], kind="stable")[outcome.runs // 2])
+
+
+def _scores(outcome: Outcome, run: int) -> str:
+    grid, exact, amd = (outcome.figures[key][run] for key in ("cr", "cr_exact", "amd"))
+    return f"CR {grid:.2%}, exact {exact:.2%}, AMD {amd:.1f} m"
+
+
+def before_and_after(outcome: Outcome, run: int) -> mpl.Figure:
+    deck, fleet = outcome.subject.deck, outcome.subject.fleet
+    assert deck and fleet
+    start, layout = outcome.points["start"][run], outcome.points["layout"][run]
+    figures = {key: values[run] for key, values in outcome.figures.items()}
+    figure, (before, after) = panels(deck, fleet, 2)
+    draw_layout(before, deck, fleet, start, f"Before: CR {figures['cr_start']:.2%}")
+    draw_layout(
+        after,
+        deck,
+        fleet,
+        layout,
+        f"After {outcome.algorithm}, run {run}: {_scores(outcome, run)}",
+        start,
+    )
+    draw_moves(after, start, layout)
+    key = mpl.Line2D(
+        [], [], marker="o", ms=3, mfc="white", lw=0.6, color=INK, label="start and move"
+    )
+    figure.legend(handles=[key], loc="lower right", frameon=False, fontsize=9)
+    return figure
+
+
+def side_by_side(outcomes: Sequence[Outcome], name_cases: bool) -> mpl.Figure:
+    """The median run of each outcome. They are on one site."""
+    deck, largest = outcomes[0].subject.deck, outcomes[-1].subject.fleet
+    assert deck and largest
+    figure, places = panels(deck, largest, len(outcomes))
+    for axes, outcome in zip(places, outcomes, strict=True):
+        fleet, run = outcome.subject.fleet, median_run(outcome)
+        assert fleet
+        name = f"{outcome.subject.name}, " * name_cases + display_name(outcome.algorithm)
+        draw_layout(
+            axes,
+            deck,
+            fleet,
+            outcome.points["layout"][run],
+            f"{name}: exact CR {outcome.figures['cr_exact'][run]:.2%}",
+        )
+    return figure
+
+
+def along_the_front(outcomes: Sequence[Outcome]) -> mpl.Figure:
+    deck, fleet = outcomes[0].subject.deck, outcomes[0].subject.fleet
+    assert deck and fleet
+    figure, places = panels(deck, fleet, len(outcomes))
+    for axes, outcome in zip(places, outcomes, strict=True):
+        draw_layout(axes, deck, fleet, outcome.points["layout"][0], _scores(outcome, 0))
+        draw_moves(axes, outcome.points["start"][0], outcome.points["layout"][0])
+    return figure

@@ -1,0 +1,70 @@
+"""What one algorithm found on one case."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A case as a reader sees it. `factors` are what sets it apart from the job's other cases."""
+
+    name: str
+    factors: dict[str, float | str]
+    deck: Deck | None = None
+    fleet: Fleet | None = None
+    papers_bridge: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    subject: Subject
+    algorithm: str
+    figures: dict[str, Floats]  # (runs,)
+    points: dict[str, Floats]  # (runs, ...): `start` and `layout` in the site's frame, or `x`
+    steps: NDArray[np.int64]  # (samples,): iterations
+    curves: dict[str, Floats]  # (runs, samples)
+    album: dict[int, Floats]  # the first run's leader at a few iterations
+    standard_budget: tuple[int, int] | None  # population and iterations, if no constant was changed
+
+    @property
+    def runs(self) -> int:
+        return len(next(iter(self.curves.values())))
+
+    def plan(self, run: int) -> Plan:
+        deck, fleet = self.subject.deck, self.subject.fleet
+        assert deck and fleet
+        return Plan(deck, fleet, self.points["start"][run], self.points["layout"][run])
+
+
+def by_case(outcomes: Sequence[Outcome]) -> list[list[Outcome]]:
+    return [list(case) for _, case in groupby(outcomes, lambda outcome: outcome.subject.name)]
+
+
+def join(parts: Sequence[Outcome]) -> Outcome:
+    """One outcome from consecutive batches of runs. A curve that ends early stays level."""
+    steps = np.unique(np.concatenate([part.steps for part in parts]))
+    samples = [np.searchsorted(part.steps, steps, side="right") - 1 for part in parts]
+    last = parts[-1]
+    return replace(
+        parts[0],
+        figures={
+            key: np.concatenate([part.figures[key] for part in parts]) for key in last.figures
+        },
+        points={key: np.concatenate([part.points[key] for part in parts]) for key in last.points},
+        steps=steps,
+        curves={
+            key: np.concatenate(
+                [part.curves[key][:, at] for part, at in zip(parts, samples, strict=True)]
+            )
+            for key in last.curves
+        },
+    )

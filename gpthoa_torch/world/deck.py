@@ -1,0 +1,120 @@
+"""A site as the package works with it: its shapes in a frame along the deck, and its grid."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from gpthoa_torch.checks import Within, convert
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.kernels.interface import Border
+from gpthoa_torch.limits import MAX_WEIGHTS, Length, check_grid
+from gpthoa_torch.world.boundary import cells_inside, tabulate_border
+from gpthoa_torch.world.frame import Frame
+from gpthoa_torch.world.projection import Projection
+from gpthoa_torch.world.shapes import checked_polygon, polygons_in
+
+Weight = Annotated[float, Within(0.001, 1000)]
+
+
+@dataclass(frozen=True, eq=False)
+class Deck:
+    """Everything lies in `[0, length] x [0, width]`, in metres. Users see it as a `Site`."""
+
+    length: float
+    width: float
+    cell: float
+    outline: shapely.Geometry
+    rectangle: bool = False  # made from its sides alone, so its edges are allowed ground
+    keep_out: shapely.Geometry = field(default_factory=shapely.MultiPolygon)
+    priority: dict[float, shapely.Geometry] = field(default_factory=dict)  # disjoint, by weight
+    frame: Frame = field(default_factory=Frame)
+    projection: Projection | None = None
+    notes: tuple[str, ...] = ()  # what was assumed in reading its file
+
+    @property
+    def area(self) -> float:
+        return float(self.outline.area)
+
+    @cached_property
+    def allowed(self) -> shapely.Geometry:
+        """Where a sensor may stand."""
+        return self.outline if self.keep_out.is_empty else polygons_in(self.outline - self.keep_out)
+
+    @cached_property
+    def weights(self) -> NDArray[np.float32]:
+        """`(columns, rows)`: the weight of each cell whose centre is on the site, else 0."""
+        columns, rows = (math.floor(side / self.cell + 0.5) for side in (self.length, self.width))
+        weights = np.ones((columns, rows), np.float32)
+        if not self.rectangle:
+            weights *= cells_inside(self.outline, (columns, rows), self.cell)
+        for weight, region in self.priority.items():
+            weights[cells_inside(region, (columns, rows), self.cell) & (weights > 0)] = weight
+        if not weights.any():
+            raise InputError(
+                f"site.cell: {self.cell:g} m is too coarse: no cell has its centre on the site"
+            )
+        return weights
+
+    @cached_property
+    def border(self) -> Border:
+        return tabulate_border(self.outline, self.length, self.width, self.cell)
+
+
+def _sizes(length: float, width: float, cell: float) -> tuple[float, float, float]:
+    sizes = (
+        convert(length, Length, "length"),
+        convert(width, Length, "width"),
+        convert(cell, Length, "cell"),
+    )
+    check_grid(*sizes)
+    return sizes
+
+
+def rectangular_deck(length: float, width: float, cell: float) -> Deck:
+    length, width, cell = _sizes(length, width, cell)
+    return Deck(length, width, cell, shapely.box(0, 0, length, width), rectangle=True)
+
+
+def shaped_deck(
+    outline: Any,
+    cell: float,
+    keep_out: Sequence[Any] = (),
+    priority: Sequence[tuple[Any, float]] = (),
+) -> Deck:
+    """From Shapely polygons in metres, as `Site.from_polygon` describes them."""
+    outline = checked_polygon(outline, "outline")
+    frame = Frame.along(outline)
+
+    def inward(shapes: Sequence[Any], name: str) -> shapely.Geometry:
+        turned = (shapely.transform(checked_polygon(shape, name), frame.inward) for shape in shapes)
+        return shapely.union_all([shapely.make_valid(shape) for shape in turned])
+
+    outline = polygons_in(inward([outline], "outline"))
+    length, width = outline.bounds[2:]
+    if length < 0.1:
+        raise InputError(f"outline: is {length:.2g} m long; it must be in metres, not degrees")
+    sizes = _sizes(length, width, cell)
+    zones = [(zone, convert(weight, Weight, "priority weight")) for zone, weight in priority]
+    weights = sorted({weight for _, weight in zones}, reverse=True)
+    if len(weights) > MAX_WEIGHTS:
+        raise InputError(
+            f"priority: has {len(weights)} different weights; the limit is {MAX_WEIGHTS}"
+        )
+    regions, rest = {}, outline
+    for weight in weights:
+        region = polygons_in(
+            inward([zone for zone, own in zones if own == weight], "priority") & rest
+        )
+        if not region.is_empty:
+            regions[weight], rest = region, polygons_in(rest - region)
+    barred = polygons_in(inward(keep_out, "keep_out") & outline)
+    deck = Deck(*sizes, outline, keep_out=barred, priority=regions, frame=frame)
+    if deck.allowed.area < 1e-9 * deck.area:
+        raise InputError("keep_out: leaves no ground for a sensor to stand on")
+    return deck

@@ -1,0 +1,114 @@
+"""The sensors that are to be placed."""
+
+import copy
+import heapq
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpthoa_torch.checks import Positive, Within, convert
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.limits import Length, check_fleet
+from gpthoa_torch.settings import Sensing
+
+
+class Fleet:
+    """`counts[k]` sensors of range `radii[k]` metres; one of each radius without `counts`.
+
+    `positions`, `(sensors, 2)` in the site's metres, are where they stand now; without them each
+    run drops them uniformly. `fixed` marks those that cannot move. `sensing` makes detection
+    probabilistic. `radio_range` is in metres, and by default twice each sensor's radius.
+    `notes` says what was assumed in reading a file.
+    """
+
+    def __init__(
+        self,
+        radii: Sequence[float],
+        counts: Sequence[int] | None = None,
+        *,
+        positions: Any = None,
+        fixed: Sequence[bool] | None = None,
+        ids: Sequence[str] | None = None,
+        sensing: Sensing | None = None,
+        radio_range: float | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        sizes = convert(radii, tuple[Length, ...], "radii")
+        numbers = (
+            (1,) * len(sizes)
+            if counts is None
+            else convert(counts, tuple[Annotated[int, Within(0)], ...], "counts")
+        )
+        check_fleet(sizes, numbers)
+        self.radii = np.repeat(np.array(sizes, np.float64), numbers)
+        self.ids: tuple[str, ...] = self._each(range(len(self)) if ids is None else ids, str, "ids")
+        self.fixed = np.array(
+            self._each([False] * len(self) if fixed is None else fixed, bool, "fixed")
+        )
+        self.positions: Floats | None = None
+        if positions is not None:
+            points = self._each(positions, tuple[float, ...], "positions")
+            if any(len(point) != 2 for point in points):
+                raise InputError("positions: must hold an x and a y for each sensor")
+            self.positions = np.array(points)
+        elif self.fixed.any():
+            raise InputError("fixed: needs positions")
+        if len(set(self.ids)) < len(self):
+            raise InputError("ids: must all differ")
+        self.sensing: Sensing | None = convert(sensing, Sensing | None, "sensing")
+        self.radio_range: float | None = convert(radio_range, Positive | None, "radio_range")
+        self.notes = tuple(notes)
+
+    def __len__(self) -> int:
+        return len(self.radii)
+
+    @property
+    def disk_area(self) -> float:
+        """The area that the sensors would cover if no two overlapped, in square metres."""
+        return float(np.pi * np.square(self.radii).sum())
+
+    def _each(self, values: Any, kind: Any, name: str) -> Any:
+        values = convert(values, tuple[kind, ...], name)
+        if len(values) != len(self):
+            raise InputError(f"{name}: has {len(values)} entries for {len(self)} sensors")
+        return values
+
+
+def checked_fleet(fleet: Fleet) -> Fleet:
+    if not isinstance(fleet, Fleet):
+        raise InputError("fleet: must be a gpthoa_torch.Fleet")
+    return fleet
+
+
+def radio_ranges(fleet: Fleet) -> Floats:
+    return 2 * fleet.radii if fleet.radio_range is None else np.full(len(fleet), fleet.radio_range)
+
+
+def types_of(fleet: Fleet) -> list[NDArray[np.int64]]:
+    """The groups of sensors that can take each other's places."""
+    return [
+        np.flatnonzero((fleet.radii == radius) & ~fleet.fixed)
+        for radius in np.unique(fleet.radii[~fleet.fixed])
+    ]
+
+
+def pinned(fleet: Fleet) -> Fleet:
+    """The same sensors, all fixed."""
+    twin = copy.copy(fleet)
+    twin.fixed = np.ones(len(fleet), bool)
+    return twin
+
+
+def resized(fleet: Fleet, total: int) -> Fleet:
+    """`total` sensors in this fleet's mix. By Webster's method, so no type ever shrinks."""
+    radii, counts = np.unique(-fleet.radii, return_counts=True)
+    taken = [0] * len(radii)
+    claims = sorted((0.5 / count, kind) for kind, count in enumerate(counts.tolist()))
+    for _ in range(total):
+        kind = claims[0][1]
+        taken[kind] += 1
+        heapq.heapreplace(claims, ((taken[kind] + 0.5) / int(counts[kind]), kind))
+    return Fleet((-radii).tolist(), taken, sensing=fleet.sensing, radio_range=fleet.radio_range)

@@ -1,0 +1,33 @@
+"""Checking and tidying Shapely geometry."""
+
+from typing import Any
+
+import shapely
+
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.limits import MAX_VERTICES
+
+
+def polygons_in(shape: shapely.Geometry) -> shapely.MultiPolygon:
+    """Without the lines and points that cutting polygons can leave."""
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    return shapely.MultiPolygon(
+        [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
+    )
+
+
+def checked_polygon(shape: Any, name: str) -> shapely.Geometry:
+    """The shape in two dimensions, with its rings in a standard order and direction."""
+    if not isinstance(shape, shapely.Polygon | shapely.MultiPolygon) or shape.is_empty:
+        raise InputError(f"{name}: must be a Shapely Polygon or MultiPolygon that is not empty")
+    if (vertices := shapely.get_num_coordinates(shape)) > MAX_VERTICES:
+        raise InputError(f"{name}: has {vertices:,} vertices; the limit is {MAX_VERTICES:,}")
+    parts = shapely.get_parts(shapely.force_2d(shape))
+    for part in parts:
+        if not part.is_valid:
+            problem, _, place = shapely.is_valid_reason(part).rstrip("]").partition("[")
+            problem = (
+                "it crosses itself" if "self-intersection" in problem.lower() else problem.lower()
+            )
+            raise InputError(f"{name}: is not a valid outline: {problem} at ({place})")
+    return shapely.normalize(parts[0] if len(parts) == 1 else shapely.union_all(parts))

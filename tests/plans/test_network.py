@@ -1,0 +1,17 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
+
+from gpthoa_torch.plans.network import spanning_forest
+
+
+@given(st.integers(0, 10**6))
+def test_radio_components_agree_with_scipy(seed):
+    rng = np.random.default_rng(seed)
+    layout, ranges = rng.uniform(0, 80, (30, 2)), rng.choice([8.0, 14, 25], 30)
+    _, expected = connected_components(cdist(layout, layout) <= np.minimum.outer(ranges, ranges))
+    found, _ = spanning_forest(layout, ranges)
+    assert (np.equal.outer(found, found) == np.equal.outer(expected, expected)).all()
+    assert (np.diff(np.bincount(found)) <= 0).all()
