@@ -19,6 +19,10 @@ class InputError(GpthoaError, ValueError):
     exit_code = 2
 
 
+class Busy(InputError):
+    """Another process holds a folder's lock, or left it behind."""
+
+
 class GoalMissed(GpthoaError):
     """The job ran to its end and saved its best plan, but that plan misses the goal."""
 

@@ -14,17 +14,21 @@ class Stopper:
     """Turns Ctrl-C and SIGTERM into a request to stop, which a job honours between iterations.
 
     `marker` is a file by which a sweep asks its jobs, wherever they run, to stop.
-    A second Ctrl-C does not wait.
+    `also` names more signals to treat so. A second Ctrl-C does not wait.
     """
 
-    def __init__(self, marker: Path | None = None, raises_marker: bool = False) -> None:
+    def __init__(
+        self, marker: Path | None = None, raises_marker: bool = False, also: tuple[int, ...] = ()
+    ) -> None:
         self.marker, self.raises_marker = marker, raises_marker
         self.signal: int | None = None
+        self.received: set[int] = set()
+        self._signals = {*SIGNALS, *also}
         self._before: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            self._before = {number: signal.signal(number, self) for number in SIGNALS}
+            self._before = {number: signal.signal(number, self) for number in self._signals}
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -35,6 +39,7 @@ class Stopper:
         if self.signal == number == signal.SIGINT:
             raise KeyboardInterrupt
         self.signal = number
+        self.received.add(number)
         if self.marker and self.raises_marker:
             with suppress(OSError):
                 self.marker.touch()

@@ -11,7 +11,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from gpthoa_torch.cli import jobs, resuming, sweeping
+from gpthoa_torch.cli import jobs, launchers, resuming, sweeping
 from gpthoa_torch.cli.arguments import for_hydra
 from gpthoa_torch.cli.config import settings_of
 from gpthoa_torch.cli.messages import EXPECTED, explain
@@ -51,6 +51,7 @@ def _task(config: DictConfig) -> None:
 def _run_hydra(arguments: list[str], resumed: bool = False) -> None:
     with ExitStack() as cleanup:
         sweep = sweeping.Sweep(arguments, resumed, cleanup)
+        launchers.allow_requeues()
         sys.argv[1:] = arguments
         # Hydra then raises its errors, and does not print them.
         os.environ["HYDRA_FULL_ERROR"] = "1"

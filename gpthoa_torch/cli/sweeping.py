@@ -15,10 +15,21 @@ from omegaconf import DictConfig
 
 from gpthoa_torch.cli import jobs
 from gpthoa_torch.cli.config import checked_settings, settings_of
+from gpthoa_torch.cli.launchers import launching, show_gpus, thread_share
 from gpthoa_torch.cli.messages import EXPECTED, explain
+from gpthoa_torch.cli.requeuing import Requeuer
 from gpthoa_torch.cli.resuming import MAY_CHANGE, with_changes
-from gpthoa_torch.errors import GoalMissed, GpthoaError, InputError, Stopped, resume_hint
-from gpthoa_torch.files.documents import JOB, STATUS, SWEEP, locked, read_document, write_document
+from gpthoa_torch.errors import Busy, GoalMissed, GpthoaError, InputError, Stopped, resume_hint
+from gpthoa_torch.files.documents import (
+    JOB,
+    LOCK,
+    STATUS,
+    SWEEP,
+    locked,
+    of_members,
+    read_document,
+    write_document,
+)
 from gpthoa_torch.files.storage import write_bytes
 from gpthoa_torch.limits import MAX_FILE_BYTES
 from gpthoa_torch.process import Seat, Stopper
@@ -60,6 +71,7 @@ class Sweep:
                 },
             )
         (folder / STOP).unlink(missing_ok=True)
+        self.cleanup.enter_context(launching(hydra.launcher, folder))
         self.folder = folder
         self.stopper = self.cleanup.enter_context(Stopper(folder / STOP, raises_marker=True))
         print(f"Sweep of {len(planned) or 'some'} jobs in {folder}", flush=True)
@@ -110,6 +122,9 @@ def conclude(folder: Path, signal: int | None) -> None:
     if signal and set(states) - {"finished", "goal missed", "failed"}:
         raise Stopped(folder, signal)
     if bad := sum(state not in ("finished", "goal missed") for state in states):
+        if busy := _locked_members(folder):
+            more = f" (and so for {len(busy) - 1} more)" if busy[1:] else ""
+            raise GpthoaError(f"{bad} of {len(states)} jobs did not finish; {busy[0]}{more}")
         raise GpthoaError(
             f"{bad} of {len(states)} jobs did not finish; {folder / 'jobs.csv'} says why, and "
             f"{resume_hint(folder)} runs them again"
@@ -120,46 +135,72 @@ def conclude(folder: Path, signal: int | None) -> None:
         )
 
 
+def _locked_members(sweep: Path) -> list[Busy]:
+    refusals = []
+    for lock in of_members(sweep, LOCK):
+        try:
+            if lock.parent != sweep:
+                with suppress(OSError), locked(lock.parent):
+                    pass
+        except Busy as refusal:
+            refusals.append(refusal)
+    return refusals
+
+
 def run_member(config: DictConfig, hydra: Any) -> None:
-    """One job of a sweep, in whichever process the launcher gave it. It never raises."""
+    """One job of a sweep, in whichever process the launcher gave it. Its failure is not raised."""
     folder = Path(hydra.runtime.output_dir)
     identity = {"number": int(hydra.job.num), "overrides": list(hydra.overrides.task)}
-    state, message = "finished", ""
-    with Stopper(Path(hydra.runtime.cwd, hydra.sweep.dir, STOP)) as stopper:
-        try:
-            stopper.look()
-            before = read_document(folder / STATUS) if (folder / STATUS).exists() else identity
-            if before["number"] != identity["number"]:
-                print(
-                    f"gpthoa: job {identity['number']}: hydra.sweep.subdir gives it the folder of "
-                    f"job {before['number']}",
-                    file=sys.stderr,
-                )
-                return
-            done = (
-                before.get("state") in ("finished", "goal missed")
-                and (folder / "results.csv").exists()
-            )
-            if stopper.signal or done:
-                return
-            write_document(folder / STATUS, identity | {"state": "unfinished", "message": ""})
-            _solve(settings_of(config, Path(hydra.runtime.cwd)), hydra, folder, stopper)
-        except Stopped:
-            state = "stopped"
-        except GoalMissed as error:
-            state, message = "goal missed", str(error).partition(". ")[0]
-        except EXPECTED as error:
-            state, message = "failed", explain(error)[0]
-        except Exception as error:
-            state = "failed"
-            message = (
-                f"{type(error).__name__}: {' '.join(str(error).split())[:200]} (see traceback.txt)"
-            )
-            with suppress(OSError):
-                write_bytes(folder / "traceback.txt", traceback.format_exc().encode())
+
+    def record(state: str, message: str = "") -> None:
         with suppress(OSError):
             write_document(folder / STATUS, identity | {"state": state, "message": message})
-    print(f"job {identity['number']} {state}" + (f": {message}" if message else ""), flush=True)
+        print(f"job {identity['number']} {state}" + (f": {message}" if message else ""), flush=True)
+
+    show_gpus(hydra)
+    requeuer = Requeuer(hydra.launcher)
+    with Stopper(Path(hydra.runtime.cwd, hydra.sweep.dir, STOP), also=requeuer.signals) as stopper:
+        try:
+            stopper.look()
+            if not _is_due(folder, identity):
+                return
+            if stopper.signal:
+                requeuer.hand_back(stopper)
+                return
+            with locked(folder):
+                write_document(folder / STATUS, identity | {"state": "unfinished", "message": ""})
+            _solve(settings_of(config, Path(hydra.runtime.cwd)), hydra, folder, stopper)
+        except Busy:  # Its status is for the process that runs it to write.
+            print(f"job {identity['number']} is left alone: its folder is locked", flush=True)
+        except Stopped:
+            record("stopped")
+            if reason := requeuer.hand_back(stopper):
+                record("stopped", reason)
+        except GoalMissed as error:
+            record("goal missed", str(error).partition(". ")[0])
+        except EXPECTED as error:
+            record("failed", explain(error)[0])
+        except Exception as error:
+            with suppress(OSError):
+                write_bytes(folder / "traceback.txt", traceback.format_exc().encode())
+            text = " ".join(str(error).split())[:200]
+            record("failed", f"{type(error).__name__}: {text} (see traceback.txt)")
+        else:
+            record("finished")
+
+
+def _is_due(folder: Path, identity: dict[str, Any]) -> bool:
+    before = read_document(folder / STATUS) if (folder / STATUS).exists() else identity
+    if before["number"] != identity["number"]:
+        print(
+            f"gpthoa: job {identity['number']}: hydra.sweep.subdir gives it the folder of "
+            f"job {before['number']}",
+            file=sys.stderr,
+        )
+        return False
+    return not (
+        before.get("state") in ("finished", "goal missed") and (folder / "results.csv").exists()
+    )
 
 
 def _solve(settings: Settings, hydra: Any, folder: Path, stopper: Stopper) -> None:
@@ -194,15 +235,3 @@ def _check_inputs(settings: Settings, sweep: Path) -> None:
                     f"{file}: has changed since the sweep began; restore it from the first job's "
                     f"inputs/"
                 )
-
-
-def thread_share(launcher: Any) -> int | None:
-    """The threads that are one job's due when the launcher runs several at once."""
-    if "submitit" in launcher._target_:
-        return launcher.cpus_per_task or 1
-    if "joblib" in launcher._target_:
-        from joblib import cpu_count
-
-        workers = launcher.n_jobs if launcher.n_jobs > 0 else cpu_count() + 1 + launcher.n_jobs
-        return max(1, cpu_count() // max(workers, 1))
-    return None

@@ -1,6 +1,7 @@
 """The small JSON files that describe a job or a sweep. Reading them does not import torch."""
 
 import json
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,10 +9,11 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from gpthoa_torch.errors import DamagedFile, InputError
+from gpthoa_torch.errors import Busy, DamagedFile
 from gpthoa_torch.files.storage import FORMAT, check_format, write_bytes
 
 JOB, SWEEP, STATUS = "job.json", "sweep.json", "status.json"
+LOCK = ".lock"
 KEYS = {
     JOB: {"settings", "overrides"},
     SWEEP: {"arguments", "launched_in", "swept", "jobs"},
@@ -34,12 +36,21 @@ def read_document(path: Path) -> dict[str, Any]:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Keep other processes out of a folder. The system frees the lock if this one is killed."""
-    lock = FileLock(folder / ".lock", timeout=0)
+    """Keep other processes out of a folder.
+
+    The system frees the lock if this one is killed. But without `flock` the lock is the file
+    itself, and no other machine can tell that its owner is gone.
+    """
+    lock = FileLock(folder / LOCK, timeout=0)
     try:
-        lock.acquire()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "flock not supported")
+            lock.acquire()
     except Timeout:
-        raise InputError(f"{folder}: another job is running there") from None
+        raise Busy(
+            f"{folder}: another job is running there; if you are sure that none is, delete "
+            f"{folder / LOCK} and try again"
+        ) from None
     try:
         yield
     finally:

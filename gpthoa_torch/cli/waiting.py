@@ -1,0 +1,78 @@
+"""Wait for all of submitit's jobs. Hydra's launcher would give up at the first one that dies."""
+
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from hydra.core.utils import JobReturn, JobStatus
+
+from gpthoa_torch.cli import slurm
+from gpthoa_torch.errors import GpthoaError
+from gpthoa_torch.files.documents import STATUS, of_members, read_document, write_document
+
+LONGEST_PAUSE = 30  # seconds between two questions to Slurm
+
+
+class _Lost:
+    """Stands in for a job that left no result, so that Hydra goes on to its next batch."""
+
+    def results(self) -> list[JobReturn]:
+        return [JobReturn(status=JobStatus.COMPLETED)]
+
+
+@contextmanager
+def waiting_for_every_job(sweep: Path) -> Iterator[None]:
+    """Hydra loads launchers from its own packages only, so we wrap the call that this one makes."""
+    from submitit import AutoExecutor
+
+    submit = AutoExecutor.map_array
+
+    def map_array(executor: Any, launcher: Any, *arguments: Sequence[Any]) -> list[Any]:
+        jobs = submit(executor, launcher, *arguments)
+        if executor.cluster == "slurm":
+            _wait_for_slurm(jobs)
+        else:
+            for job in jobs:
+                job.wait()
+        _, _, numbers, *_ = arguments
+        return [_settled(job, number, sweep) for job, number in zip(jobs, numbers, strict=True)]
+
+    AutoExecutor.map_array = map_array  # type: ignore[assignment,method-assign]
+    try:
+        yield
+    finally:
+        del AutoExecutor.map_array  # It is inherited.
+
+
+def _wait_for_slurm(jobs: list[Any]) -> None:
+    began = ask_at = time.monotonic()
+    seen = False
+    while jobs := [job for job in jobs if not job.paths.result_pickle.exists()]:
+        if (now := time.monotonic()) >= ask_at:
+            ask_at = now + min(LONGEST_PAUSE, (now - began) / 10)
+            queue = slurm.queued()
+            seen = seen or any(job.job_id in (queue or ()) for job in jobs)
+            # squeue comes first: sacct is off on some clusters, and submitit reads its SUSPENDED
+            # as an end but never its PREEMPTED. A queue that never held our jobs proves nothing.
+            if not seen or queue is None:
+                jobs = [job for job in jobs if not job.done()]
+            else:
+                jobs = [job for job in jobs if job.job_id in queue]
+        time.sleep(0.2)
+
+
+def _settled(job: Any, number: int, sweep: Path) -> Any:
+    if job.paths.result_pickle.exists() and job.exception() is None:
+        return job
+    log = job.paths.stderr if job.paths.stderr.exists() else job.paths.stdout
+    message = "its process was ended" + (f"; see {log}" if log.exists() else " before it began")
+    for path in of_members(sweep, STATUS):
+        with suppress(GpthoaError, OSError):
+            status = read_document(path)
+            if status["number"] == number and status["state"] == "unfinished":
+                write_document(path, status | {"message": message})
+    print(f"job {number}: {message}", file=sys.stderr)
+    return _Lost()
