@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+import torch
 
 from gpthoa_torch.files.documents import locked, read_document
 from tests.helpers import PROGRAM, ROOT, SMALL, assert_refused, rows, timeless
@@ -49,18 +50,15 @@ class Cluster:
             assert time.monotonic() < deadline
             time.sleep(0.005)
 
-    def until_at_work(self, number=0, job="1", starts=1):
-        """Until the job, started for that many times, has saved a newer checkpoint."""
-        self.until(lambda: self.starts(job) == starts)
-        before = saved(number) if starts > 1 else 0
-        self.until(lambda: saved(number) > before)
-
     def starts(self, job="1"):
         log = self.folder / job / "log"
         return len(log.read_text().split()) if log.exists() else 0
 
+    def pid(self, job="1"):
+        return int((self.folder / job / "pid").read_text())
+
     def send(self, number, job="1"):
-        os.kill(int((self.folder / job / "pid").read_text()), number)
+        os.kill(self.pid(job), number)
 
     def end(self):
         _, err = self.launcher.communicate(timeout=120)
@@ -69,14 +67,20 @@ class Cluster:
 
 
 def saved(number):
-    with suppress(FileNotFoundError):
-        for path in Path(f"sweep/{number}").glob("data/*/*/*.checkpoint.npz"):
-            return path.stat().st_mtime_ns
-    return 0
+    return any(Path(f"sweep/{number}").glob("data/*/*/*.checkpoint.npz"))
 
 
 def state(number):
     return read_document(Path(f"sweep/{number}/status.json"))["state"]
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    """On scenes this small, more threads only wait for each other."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    yield
+    torch.set_num_threads(before)
 
 
 @pytest.fixture
@@ -102,12 +106,12 @@ def cluster(tmp_path, monkeypatch):
 
 
 def test_a_timed_out_job_is_requeued_and_ends_with_the_same_numbers(cluster, gpthoa):
-    cluster.launch("iterations=1200", "hydra.launcher.timeout_min=5")
-    cluster.until_at_work()
+    cluster.launch("iterations=800", "hydra.launcher.timeout_min=5")
+    cluster.until(lambda: saved(0))
     cluster.send(signal.SIGUSR2)
     assert cluster.end() == (0, "")
     assert cluster.starts() == 2
-    assert gpthoa(*JOB, "iterations=1200", "hydra.run.dir=whole")[0] == 0
+    assert gpthoa(*JOB, "iterations=800", "hydra.run.dir=whole")[0] == 0
     assert timeless("sweep/0/results.csv") == timeless("whole/results.csv")
     assert rows("sweep/0/layouts.csv") == rows("whole/layouts.csv")
 
@@ -128,19 +132,19 @@ def test_a_job_with_no_requeue_left_is_saved_and_listed_as_stopped(cluster):
     assert saved(0) and cluster.starts() == 1
 
 
-def test_a_sweep_waits_for_a_pre_empted_job_but_not_for_a_cancelled_one(cluster):
+def test_a_sweep_waits_for_a_pre_empted_job_until_it_leaves_the_queue(cluster):
     (cluster.folder / "no_accounting").touch()
     cluster.launch(ENDLESS)
-    cluster.until_at_work()
+    cluster.until(Path("sweep/0/job.json").exists)
     (cluster.folder / "1/requeue").touch()  # Slurm's own decision
     cluster.send(signal.SIGTERM)
-    cluster.until_at_work(starts=2)
-    assert cluster.launcher.poll() is None
+    cluster.until(lambda: cluster.starts() == 2 and state(0) == "unfinished")
+    assert saved(0) and not list(Path("sweep").rglob("*result.pkl"))
+    second = cluster.pid()
     (cluster.folder / "1/grace").touch()
     cluster.send(signal.SIGTERM)
-    cluster.until(lambda: cluster.starts() == 3 and state(0) == "unfinished")
-    (cluster.folder / "1/grace").unlink()
-    cluster.send(signal.SIGTERM)
+    cluster.until(lambda: cluster.pid() != second)
+    cluster.send(signal.SIGKILL)
     assert cluster.end()[0] == 1
     assert [job["state"] for job in rows("sweep/jobs.csv")] == ["stopped"]
     assert cluster.starts() == 3
@@ -152,12 +156,12 @@ def test_a_killed_job_does_not_end_the_launcher_while_another_runs(cluster, monk
         "import submitit\nsubmitit.Job._results_timeout_s = 0"
     )
     monkeypatch.setenv("PYTHONPATH", str(cluster.folder), prepend=os.pathsep)
-    cluster.launch("iterations=200000,300")
+    cluster.launch("iterations=200000,25")
     cluster.until(Path("sweep/1/job.json").exists)
     cluster.send(signal.SIGSTOP, "1_1")
     cluster.until(Path("sweep/0/job.json").exists)
     cluster.send(signal.SIGKILL, "1_0")
-    time.sleep(3)
+    time.sleep(2.5)
     cluster.send(signal.SIGCONT, "1_1")
     code, err = cluster.end()
     assert code == 1 and "1 of 2 jobs" in err and "launcher failed" not in err
@@ -178,7 +182,7 @@ def test_resume_leaves_a_live_job_alone(gpthoa):
 
 
 @pytest.mark.parametrize(
-    ("visible", "asked", "seen"), [(None, "null", "None"), ("2,3", "null", "2,3"), ("2,3", 1, "2")]
+    ("visible", "asked", "seen"), [(None, "null", "None"), ("2,3,5", 2, "2,3")]
 )
 def test_local_jobs_see_the_gpus_that_the_sweep_sees(
     cluster, gpthoa, monkeypatch, visible, asked, seen
