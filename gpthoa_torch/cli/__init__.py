@@ -11,9 +11,11 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from gpthoa_torch.cli import jobs, launchers, resuming, sweeping
+from gpthoa_torch.cli import resuming, sweeping
 from gpthoa_torch.cli.arguments import for_hydra
 from gpthoa_torch.cli.config import settings_of
+from gpthoa_torch.cli.folder import begin_in, go_on_in
+from gpthoa_torch.cli.launchers.seats import allow_requeues
 from gpthoa_torch.cli.messages import EXPECTED, explain
 from gpthoa_torch.defaults import CONF
 from gpthoa_torch.errors import GpthoaError, InputError
@@ -36,7 +38,7 @@ def _task(config: DictConfig) -> None:
     folder = Path(own.runtime.output_dir)
     try:
         with Stopper() as stopper:
-            jobs.start(
+            begin_in(
                 settings_of(config, Path(own.runtime.cwd)),
                 list(own.overrides.task),
                 folder,
@@ -51,7 +53,7 @@ def _task(config: DictConfig) -> None:
 def _run_hydra(arguments: list[str], resumed: bool = False) -> None:
     with ExitStack() as cleanup:
         sweep = sweeping.Sweep(arguments, resumed, cleanup)
-        launchers.allow_requeues()
+        allow_requeues()
         sys.argv[1:] = arguments
         # Hydra then raises its errors, and does not print them.
         os.environ["HYDRA_FULL_ERROR"] = "1"
@@ -84,7 +86,7 @@ def _resume(folder: Path, overrides: list[str]) -> None:
             _run_hydra(arguments, resumed=True)
     elif (folder / JOB).exists():
         with Stopper() as stopper:
-            jobs.go_on(resuming.resumed_settings(folder, overrides), folder, Seat(stopper))
+            go_on_in(resuming.resumed_settings(folder, overrides), folder, Seat(stopper))
         if (status := folder / STATUS).exists():  # It is one job of a sweep.
             write_document(status, read_document(status) | {"state": "finished", "message": ""})
     else:

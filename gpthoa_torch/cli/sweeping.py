@@ -13,11 +13,11 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
-from gpthoa_torch.cli import jobs
 from gpthoa_torch.cli.config import checked_settings, settings_of
-from gpthoa_torch.cli.launchers import launching, show_gpus, thread_share
+from gpthoa_torch.cli.folder import begin_in, check_unused, go_on_in
+from gpthoa_torch.cli.launchers.requeuing import Requeuer
+from gpthoa_torch.cli.launchers.seats import launching, show_gpus, thread_share
 from gpthoa_torch.cli.messages import EXPECTED, explain
-from gpthoa_torch.cli.requeuing import Requeuer
 from gpthoa_torch.cli.resuming import MAY_CHANGE, with_changes
 from gpthoa_torch.errors import Busy, GoalMissed, GpthoaError, InputError, Stopped, resume_hint
 from gpthoa_torch.files.documents import (
@@ -56,7 +56,7 @@ class Sweep:
     def open(self, hydra: DictConfig) -> None:
         folder = Path(hydra.sweep.dir).resolve()
         if not self.resumed:
-            jobs.check_unused(folder)
+            check_unused(folder)
         swept, planned = _plan(hydra)
         folder.mkdir(parents=True, exist_ok=True)
         self.cleanup.enter_context(locked(folder))
@@ -215,10 +215,10 @@ def _solve(settings: Settings, hydra: Any, folder: Path, stopper: Stopper) -> No
         stopper, quiet=True, threads=thread_share(hydra.launcher), number=int(hydra.job.num)
     )
     if begun:
-        jobs.go_on(settings, folder, seat)
+        go_on_in(settings, folder, seat)
     else:
         _check_inputs(settings, Path(hydra.runtime.cwd, hydra.sweep.dir))
-        jobs.start(settings, list(hydra.overrides.task), folder, seat)
+        begin_in(settings, list(hydra.overrides.task), folder, seat)
 
 
 def _check_inputs(settings: Settings, sweep: Path) -> None:

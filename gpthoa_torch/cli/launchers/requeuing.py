@@ -6,8 +6,8 @@ import sys
 import time
 from typing import Any
 
-from gpthoa_torch.cli import slurm
-from gpthoa_torch.cli.launchers import is_submitit
+from gpthoa_torch.cli.launchers import slurm
+from gpthoa_torch.cli.launchers.seats import is_submitit
 from gpthoa_torch.process import Stopper
 
 WARNING_LAG = 1.0  # seconds by which Slurm's warning may follow a pre-emption's SIGTERM

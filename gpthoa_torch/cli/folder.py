@@ -37,7 +37,7 @@ def _copies(settings: Settings, folder: Path) -> dict[str, tuple[Path, Path]]:
     }
 
 
-def start(settings: Settings, overrides: list[str], folder: Path, seat: Seat) -> None:
+def begin_in(settings: Settings, overrides: list[str], folder: Path, seat: Seat) -> None:
     with locked(folder):
         check_unused(folder)
         write_document(folder / JOB, {"overrides": overrides, "settings": asdict(settings)})
@@ -58,7 +58,7 @@ def start(settings: Settings, overrides: list[str], folder: Path, seat: Seat) ->
             raise
 
 
-def go_on(settings: Settings, folder: Path, seat: Seat) -> None:
+def go_on_in(settings: Settings, folder: Path, seat: Seat) -> None:
     with locked(folder):
         for key, (original, copy) in _copies(settings, folder).items():
             if copy.exists():

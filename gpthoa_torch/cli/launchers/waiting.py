@@ -9,7 +9,7 @@ from typing import Any
 
 from hydra.core.utils import JobReturn, JobStatus
 
-from gpthoa_torch.cli import slurm
+from gpthoa_torch.cli.launchers import slurm
 from gpthoa_torch.errors import GpthoaError
 from gpthoa_torch.files.documents import STATUS, of_members, read_document, write_document
 

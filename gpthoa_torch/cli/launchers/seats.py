@@ -9,7 +9,7 @@ from typing import Any
 from hydra.core.config_store import ConfigStore
 from hydra.core.plugins import Plugins
 
-from gpthoa_torch.cli.waiting import waiting_for_every_job
+from gpthoa_torch.cli.launchers.waiting import waiting_for_every_job
 
 REQUEUES = 100
 GPUS, LAUNCHERS_GPUS = "CUDA_VISIBLE_DEVICES", "GPTHOA_LAUNCHERS_GPUS"

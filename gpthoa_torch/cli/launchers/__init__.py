@@ -1,0 +1,1 @@
+"""What running the jobs of a sweep under joblib and submitit takes."""
