@@ -25,14 +25,14 @@ class Stream(NamedTuple):
 
 
 class ForceLaw(NamedTuple):
-    """The constants of the three virtual forces."""
+    """The constants of the three virtual forces. The last four may be `(batch,)` float64."""
 
     spacing: float  # neighbours repel inside spacing * (r_i + r_j)
     reach: float  # uncovered cells attract inside reach * r
-    margin: float  # the nearest edge repels inside margin * r
-    repulsion: float
-    attraction: float
-    boundary: float
+    margin: float | Tensor  # the nearest edge repels inside margin * r
+    repulsion: float | Tensor
+    attraction: float | Tensor
+    boundary: float | Tensor
 
 
 class Border(NamedTuple):
@@ -68,8 +68,11 @@ class Scene:
 class GridKernels(Protocol):
     """The kernels for one scene."""
 
-    def covered(self, layouts: Tensor) -> Tensor:
-        """The total weight of the cells that are sensed, Eq. (3). Shape `(batch,)`."""
+    def covered(self, layouts: Tensor, needed: Tensor | None = None) -> Tensor:
+        """The total weight of the cells that are sensed, Eq. (3). Shape `(batch,)`.
+
+        Once a layout is sure to cover less than its `needed`, it may be given -inf instead.
+        """
 
     def overlapped(self, layouts: Tensor) -> Tensor:
         """The total weight of the cells in two disks or more, Eq. (7). Shape `(batch,)`."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.interface import Backend, Border, Fading, ForceLaw, Scene, Stream
@@ -23,6 +24,16 @@ def disagreement(backend: Backend) -> str | None:
     size = torch.tensor(weights.shape, device=backend.device)
     layouts = reference.uniform(stream, 2 * len(radii)).view(3, -1, 2) * size
     law = ForceLaw(0.866, 1.3, 0.5, 1.0, 1.0, 1.0)
+    crowd = replace(scene, radii=np.full(150, 1.7))  # enough to be put in bands
+    crowded = reference.uniform(stream, 300).view(3, -1, 2)[:1] * size
+
+    def contest(backend: Backend) -> Tensor:
+        """One trial ties, one loses by a cell and one by far. A loser's score does not count."""
+        grid, margins = backend.grid(scene), torch.tensor([0, 1, 900], device=backend.device)
+        needed = reference.grid(scene).covered(layouts) + margins
+        vars(grid)["worth_probing"] = 0
+        return (grid.covered(layouts, needed) - needed).clamp(min=-0.5)
+
     checks = {
         "uniform": (lambda b: b.uniform(stream, 150), 0.0),
         "student": (lambda b: b.student(stream, 150, 2) + b.student(stream, 150, 10), 1e-2),
@@ -31,6 +42,8 @@ def disagreement(backend: Backend) -> str | None:
             lambda b: b.grid(replace(scene, fading=Fading(0.5, 0.3, 0.8))).covered(layouts),
             2.0,
         ),
+        "probing": (contest, 0.0),
+        "bands": (lambda b: b.grid(crowd).forces(crowded, law._replace(attraction=0.0)), 1e-2),
         "overlapped": (lambda b: b.grid(scene).overlapped(layouts), 0.0),
         "forces": (lambda b: b.grid(scene).forces(layouts, law), 1e-2),
     }

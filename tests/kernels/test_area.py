@@ -101,9 +101,10 @@ def test_the_gap_points_at_open_ground(cover):
     )
 
 
-def test_a_long_deck_with_many_sensors(cover):
-    rng, shape = np.random.default_rng(1), shapely.box(0, 0, 1000, 40)
-    layout, radii = rng.uniform(0, (1000, 40), (300, 2)), rng.choice([10, 8, 6], 300)
+@pytest.mark.parametrize("size", [(1000, 40), (200, 200)])
+def test_a_large_site_with_many_sensors(cover, size):
+    rng, shape = np.random.default_rng(1), shapely.box(0, 0, *size)
+    layout, radii = rng.uniform(-9, np.add(size, 9), (300, 2)), rng.choice([10, 8, 6], 300)
     assert cover(shape, [layout], radii).area[0] == pytest.approx(
         covered_area(shape, layout, radii), rel=1e-6
     )

@@ -36,7 +36,16 @@ def test_triton_kernels_compile_for_sm_80_and_sm_90(tmp_path):
     }
     assert compiled == {
         (name, target)
-        for name in ("_fill", "paint", "weigh", "resultant", "gather_evidence", "pack_sensed")
+        for name in (
+            "_fill",
+            "paint",
+            "weigh",
+            "resultant",
+            "gather_evidence",
+            "pack_sensed",
+            "barest",
+            "judge",
+        )
         for target in ("80", "90")
     }
 

@@ -3,11 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpthoa_torch import Site
+from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.interface import Fading, ForceLaw, Scene
+from gpthoa_torch.kernels.layout import neighbourhood
 from gpthoa_torch.world.site import deck_of
 from tests import oracles
 
@@ -104,7 +106,7 @@ def test_the_nearest_edge_repels_inside_half_the_radius(backend):
     )
 
 
-@pytest.mark.parametrize("size", [(900, 40), (200, 200)])
+@pytest.mark.parametrize("size", [(900, 40), (200, 200), (30, 900)])
 def test_the_neighbour_window_misses_nobody_in_a_large_spread_fleet(backend, size):
     rng = np.random.default_rng(0)
     radii, layout = rng.choice([10.0, 8.0, 6.0], 300), rng.uniform(0, size, (300, 2))
@@ -162,3 +164,56 @@ def test_cells_under_the_threshold_attract(backend):
     np.testing.assert_allclose(
         force[0].cpu(), oracles.attraction(holes, 1, layout, scene.radii, 1.3), atol=1e-3
     )
+
+
+def test_a_pile_is_felt_across_a_band_as_the_portable_back_end_feels_it(backend):
+    rng = np.random.default_rng(2)
+    scene = plain(Site(120, 120), [3] * 450)
+    layout = rng.uniform(0, 120, (1, 450, 2))
+    layout[0, :400] = rng.normal((60, 48), 1.5, (400, 2))
+    law = ForceLaw(0.866, 1.3, 0.5, 1, 0, 0)
+    assert neighbourhood(scene, 0.866, 1.3).bands.number == 5
+    expected = choose_backend("torch", backend.device).grid(scene).forces(on(backend, layout), law)
+    assert not np.allclose(
+        expected[0].cpu(), oracles.repulsion(layout[0], scene.radii, 0.866), atol=1
+    )
+    torch.testing.assert_close(
+        backend.grid(scene).forces(on(backend, layout), law), expected, atol=0.02, rtol=1e-4
+    )
+
+
+def test_each_layout_may_have_its_own_weights(backend):
+    grid, rng = backend.grid(plain(Site(50, 20), [6, 4, 4, 6])), np.random.default_rng(0)
+    layouts, laws = on(backend, rng.uniform(0, 20, (3, 4, 2))), rng.uniform(0, 2, (4, 3))
+    together = grid.forces(
+        layouts, ForceLaw(0.866, 1.3, *torch.tensor(laws, device=backend.device))
+    )
+    for k, law in enumerate(laws.T.tolist()):
+        assert torch.equal(
+            together[k], grid.forces(layouts[k : k + 1], ForceLaw(0.866, 1.3, *law))[0]
+        )
+
+
+@settings(max_examples=12)
+@given(
+    st.integers(0, 10**6), st.sampled_from([9, 70]), st.sampled_from([None, Fading(0.6, 0.25, 0.8)])
+)
+def test_only_a_layout_that_has_lost_is_stopped_early_and_never_a_tie(backend, seed, rows, fading):
+    rng = np.random.default_rng(seed)
+    scene = replace(plain(Site(150, rows), rng.choice([4.0, 9.5, rows / 2 + 8], 16)), fading=fading)
+    scene = replace(scene, weights=rng.choice([0, 1, 0.3], scene.weights.shape).astype(np.float32))
+    count = 6 if backend.name == "triton" else 200
+    layouts = on(backend, rng.uniform(0, (rng.uniform(70, 130), rows), (count, 16, 2)))
+    grid = backend.grid(scene)
+    grid.worth_probing, exact = 0, grid.covered(layouts)
+    whole = float(scene.weights.sum())
+    for needed in (
+        exact,
+        exact + on(backend, rng.normal(0, 0.05 * whole, count)),
+        exact * 0 + whole,
+    ):
+        found = grid.covered(layouts, needed)
+        stopped = found.isneginf()
+        assert torch.equal(found[~stopped], exact[~stopped])
+        assert (exact[stopped] < needed[stopped]).all()
+    assert stopped.any() or backend.name == "torch" or exact.max() == whole

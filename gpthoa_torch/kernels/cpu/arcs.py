@@ -47,9 +47,11 @@ def direction(turn: float) -> tuple[float, float]:
 
 
 @inline
-def gather_neighbours(lined_up: Array, place: int, at: int, stop: int, near: Array) -> int:
-    """Copy x, y, radius and place of each disk that overlaps this one to `near`; count them."""
-    stride, count = lined_up.shape[1], 0
+def gather_neighbours(
+    lined_up: Array, place: int, at: int, stop: int, near: Array, count: int
+) -> int:
+    """Add x, y, radius and place of each disk that overlaps this one to the `count` in `near`."""
+    stride = lined_up.shape[1]
     x, y, radius = lined_up[0, place], lined_up[1, place], lined_up[2, place]
     while at < stop:
         dx, dy = load(lined_up, at) - x, load(lined_up, stride + at) - y

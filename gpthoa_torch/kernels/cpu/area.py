@@ -2,6 +2,7 @@
 
 import math
 
+import numba
 import numpy as np
 from torch import Tensor
 
@@ -9,7 +10,7 @@ from gpthoa_torch.kernels.cpu import arcs
 from gpthoa_torch.kernels.cpu.compiling import Array, inline, kernel, share
 from gpthoa_torch.kernels.cpu.sorting import bin_of, line_up
 from gpthoa_torch.kernels.interface import Cover, Floats
-from gpthoa_torch.kernels.layout import SLABS_IN_RANGE, index_edges
+from gpthoa_torch.kernels.layout import SLABS_IN_RANGE, Bands, bands_around, index_edges
 
 
 @inline
@@ -43,12 +44,13 @@ def _cover(
     edges: Array,
     listed: Array,
     sizes: Array,
+    bands: Bands,
     area: Array,
     rows: Array,
 ) -> None:
     sensors, slabs = len(radii), len(listed)
     room = sensors + 2 * listed.shape[1] + arcs.WIDTH
-    starts, order = np.empty(slabs + 2, np.int64), np.empty(sensors, np.uint32)
+    starts, order = np.empty(slabs * bands.number + 2, np.int64), np.empty(2 * sensors, np.uint32)
     lined_up, near, crossings = np.zeros((3, room)), np.zeros((4, room)), np.empty(room)
     hidden, free = np.zeros((3, room)), np.empty((2, room))
     for item in range(first, stop):
@@ -59,6 +61,7 @@ def _cover(
             edges,
             listed,
             sizes,
+            bands,
             rows[item],
             (starts, order, lined_up, near, crossings, hidden, free),
         )
@@ -72,18 +75,21 @@ def _one(
     edges: Array,
     listed: Array,
     sizes: Array,
+    bands: Bands,
     rows: Array,
     scratch: Array,
 ) -> float:
     starts, order, lined_up, near, crossings, hidden, free = scratch
     slabs, integral = len(listed), 0.0
-    line_up(layout, radii, 1.0, per_metre, starts, order, lined_up)
+    line_up(layout, radii, 1.0, per_metre, bands, starts, order, lined_up)
     for place in range(len(radii)):
         x, y, radius = lined_up[0, place], lined_up[1, place], lined_up[2, place]
         slab = np.int64(bin_of(x, per_metre, slabs))
-        first = starts[max(slab - SLABS_IN_RANGE, 0)]
-        stop = starts[min(slab + SLABS_IN_RANGE + 1, slabs)]
-        count = arcs.gather_neighbours(lined_up, place, first, stop, near)
+        band, count = numba.int64(bin_of(y, bands.per_metre, bands.number)), 0
+        for row in range(max(band - 1, 0), min(band + 2, bands.number)):
+            first = starts[row * slabs + max(slab - SLABS_IN_RANGE, 0)]
+            stop = starts[row * slabs + min(slab + SLABS_IN_RANGE + 1, slabs)]
+            count = arcs.gather_neighbours(lined_up, place, first, stop, near, count)
         buried = arcs.hide_in_disks(x, y, radius, place, near, count, hidden)
         nearby = listed[slab, : sizes[slab]]
         found, along_edges = arcs.cross_edges(
@@ -102,11 +108,12 @@ class Area:
     def __init__(self, edges: Floats, radii: Floats) -> None:
         index = index_edges(edges, radii)
         self.radii, self.index = radii, index._replace(listed=index.listed.astype(np.uint32))
+        self.bands = bands_around(edges, radii)
 
     def __call__(self, layouts: Tensor) -> Cover:
         points = layouts.detach().double().contiguous()
         area = points.new_empty(len(points))
         rows = points.new_empty(len(points), len(self.radii), 5)
-        arrays = (points.numpy(), self.radii, *self.index, area.numpy(), rows.numpy())
+        arrays = (points.numpy(), self.radii, *self.index, self.bands, area.numpy(), rows.numpy())
         share(_cover, len(points), 0.2 * len(self.radii), *arrays)
         return Cover(area, rows[..., :2], rows[..., 2:4], rows[..., 4])

@@ -27,29 +27,35 @@ def extent(centre: float, radius: float, size: int) -> tuple[int, int]:
 
 
 @inline
-def paint_fading(layout: Array, scene: Packed, fading: Array, miss: Array, plane: Array) -> None:
-    """`miss` is `(columns, rows + 64 or more)`, and `fading` holds the fields of `Fading`."""
+def paint_fading(
+    layout: Array, scene: Packed, fading: Array, left: int, right: int, miss: Array, plane: Array
+) -> None:
+    """`miss` is `(columns, rows + 64 or more)`, and `fading` holds the fields of `Fading`.
+
+    Only the columns from `left` to `right` are worked out.
+    """
     certain, decay, threshold = fading[0], fading[1] * scene.cell, fading[2]
     stride = miss.shape[1]
-    for column in range(scene.columns):
+    clear(plane, left, right)
+    right = min(right, scene.columns)
+    for column in range(left, right):
         for row in range(0, scene.rows, LANES):
             store(miss, column * stride + row, full(float32(1)))
     for sensor in range(len(scene.radii)):
         x = float32(layout[sensor, 0] / scene.cell - 0.5)
         y = float32(layout[sensor, 1] / scene.cell - 0.5)
         radius = scene.radii[sensor]
-        (first, stop), (low, high) = extent(x, radius, scene.columns), extent(y, radius, scene.rows)
+        (first, stop), (low, high) = extent(x, radius, right), extent(y, radius, scene.rows)
         for row in range(low, high, LANES):
             dy = counting(float32(row)) - y
-            for column in range(first, stop):
+            for column in range(max(first, left), stop):
                 dx = float32(column) - x
                 distance = sqrt(dy * dy + dx * dx)
                 odds = expm1(maximum(distance - certain * radius, 0) * decay)
                 at = column * stride + row
                 store(miss, at, load(miss, at) * where(distance <= radius, odds / (odds + 1), 1))
-    clear(plane)
     for word in range(len(plane)):
-        for column in range(scene.columns):
+        for column in range(left, right):
             for row in range(0, min(WORD, scene.rows - word * WORD), LANES):
                 sensed = bits(load(miss, column * stride + word * WORD + row) <= 1 - threshold)
                 plane[word, column] |= sensed << row

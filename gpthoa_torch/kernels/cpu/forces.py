@@ -1,4 +1,6 @@
-"""The three virtual forces on one layout, for 16 sensors at a time in their order along x."""
+"""The three virtual forces on one layout, for 16 sensors at a time in the order of their bins."""
+
+from typing import NamedTuple
 
 from numba import float32, int32, int64, uint64
 
@@ -12,6 +14,8 @@ from gpthoa_torch.kernels.cpu.simd import (
     floor,
     full,
     gather,
+    greatest,
+    least,
     load,
     lowest_bit,
     maximum,
@@ -22,56 +26,84 @@ from gpthoa_torch.kernels.cpu.simd import (
     where,
 )
 from gpthoa_torch.kernels.cpu.sorting import bin_of
-from gpthoa_torch.kernels.interface import Border, ForceLaw
+from gpthoa_torch.kernels.interface import Border
 from gpthoa_torch.kernels.layout import LANES, SLABS_IN_RANGE, WORD, Neighbourhood
 
 NUDGE = 1e-15  # metres along x for each place in the order, which parts sensors on one spot
 
 
+class Block(NamedTuple):
+    """Up to 16 consecutive sensors of one band, and the box around them."""
+
+    first: int
+    band: int
+    left: float
+    right: float
+    bottom: float
+    top: float
+
+
 @inline
-def slabs_of(block: int, sensors: int, near: Neighbourhood, lined_up: Array) -> tuple[int, int]:
-    """The slabs of a block's first sensor and of its last."""
-    first, last = lined_up[0, uint64(block)], lined_up[0, uint64(min(block + LANES, sensors) - 1)]
-    return (
-        int64(bin_of(first, near.per_metre, near.slabs)),
-        int64(bin_of(last, near.per_metre, near.slabs)),
-    )
+def block_at(first: int, stop: int, band: int, lined_up: Array) -> Block:
+    real = counting(int32(first)) < stop
+    x = where(real, load(lined_up, first), lined_up[0, uint64(first)])
+    y = where(real, load(lined_up, lined_up.shape[1] + first), lined_up[1, uint64(first)])
+    return Block(first, band, least(x), greatest(x), least(y), greatest(y))
 
 
 @inline
 def repulsion(
-    block: int, sensors: int, law: ForceLaw, near: Neighbourhood, starts: Array, lined_up: Array
+    block: Block, near: Neighbourhood, starts: Array, lined_up: Array
 ) -> tuple[Vector, Vector]:
-    stride, half, spare = lined_up.shape[1], near.window >> 1, sensors - near.window
-    x, y = load(lined_up, block), load(lined_up, stride + block)
-    spacing, places = float32(law.spacing), counting(int32(block))
-    own = spacing * load(lined_up, 2 * stride + block)
-    window = minimum(maximum(places - half, 0), spare)
-    low, high = slabs_of(block, sensors, near, lined_up)
-    first = max(int64(starts[uint64(max(low - SLABS_IN_RANGE, 0))]), min(block - half, spare))
-    stop = min(
-        int64(starts[uint64(min(high + SLABS_IN_RANGE + 1, near.slabs))]),
-        max(block + LANES - half, 0) + near.window,
+    stride, spacing = lined_up.shape[1], float32(near.spacing)
+    x, y = load(lined_up, block.first), load(lined_up, stride + block.first)
+    own, places = spacing * load(lined_up, 2 * stride + block.first), counting(int32(block.first))
+    low = max(int64(bin_of(block.left, near.per_metre, near.slabs)) - SLABS_IN_RANGE, 0)
+    high = min(
+        int64(bin_of(block.right, near.per_metre, near.slabs)) + SLABS_IN_RANGE + 1, near.slabs
     )
-    along, across, ahead = full(float32(0)), full(float32(0)), to_float32(places - first)
-    for other in range(uint64(first), uint64(stop)):
-        dx, dy = x - lined_up[0, other] + ahead * NUDGE, y - lined_up[1, other]
-        distance = maximum(sqrt(dx * dx + dy * dy), NUDGE)
-        push = maximum((own + spacing * lined_up[2, other]) / distance - 1, 0)
-        if spare:
-            push = where((window <= other) & (window + near.window > other), push, 0)
-        along += push * dx
-        across += push * dy
-        ahead -= 1
-    return along * law.repulsion, across * law.repulsion
+    slab = to_int32(minimum(maximum(x * near.per_metre, low), high - 1))
+    along, across, farthest = full(float32(0)), full(float32(0)), greatest(own)
+    for band in range(max(block.band - 1, 0), min(block.band + 2, near.bands.number)):
+        bins = band * near.slabs
+        begin, end = int64(starts[uint64(bins)]), int64(starts[uint64(bins + near.slabs)])
+        first, stop = int64(starts[uint64(bins + low)]), int64(starts[uint64(bins + high)])
+        anchor = places if band == block.band else gather(starts, slab + bins)
+        window = maximum(minimum(anchor - (near.window >> 1), end - near.window), begin)
+        limited = end - begin > near.window
+        if limited:
+            first, stop = (
+                max(first, int64(least(window))),
+                min(stop, greatest(window) + near.window),
+            )
+        for at in range(first, stop, LANES):
+            xs, ys = load(lined_up, at), load(lined_up, stride + at)
+            wide = maximum(maximum(block.left - xs, xs - block.right), 0)
+            tall = maximum(maximum(block.bottom - ys, ys - block.top), 0)
+            reach = (spacing * load(lined_up, 2 * stride + at) + farthest) * 1.001
+            found = bits(
+                (wide * wide + tall * tall <= reach * reach) & (counting(int32(at)) < stop)
+            )
+            while found:
+                other = uint64(at + lowest_bit(found))
+                found &= found - 1
+                dx = x - lined_up[0, other] + to_float32(places - other) * NUDGE
+                dy = y - lined_up[1, other]
+                distance = maximum(sqrt(dx * dx + dy * dy), NUDGE)
+                push = maximum((own + spacing * lined_up[2, other]) / distance - 1, 0)
+                if limited:
+                    push = where((window <= other) & (window + near.window > other), push, 0)
+                along += push * dx
+                across += push * dy
+    return along, across
 
 
 @inline
 def attraction(
-    block: int,
+    block: Block,
     scene: Packed,
-    law: ForceLaw,
     near: Neighbourhood,
+    weight: float,
     lined_up: Array,
     plane: Array,
     site: Array,
@@ -81,24 +113,30 @@ def attraction(
     Holes are few for most of a search, so the loop is over their runs of cells in a column.
     """
     stride, per_cell = lined_up.shape[1], float32(1 / scene.cell)
-    x, y = load(lined_up, block) * per_cell - 0.5, load(lined_up, stride + block) * per_cell - 0.5
-    radius = load(lined_up, 2 * stride + block) * per_cell
-    reach = radius * law.reach
-    low, high = slabs_of(block, len(scene.radii), near, lined_up)
-    first = int64(max((low / near.per_metre - near.reach) * per_cell - 1, 0))
-    stop = int64(min(((high + 1) / near.per_metre + near.reach) * per_cell + 1, scene.columns))
+    x, y = (
+        load(lined_up, block.first) * per_cell - 0.5,
+        load(lined_up, stride + block.first) * per_cell - 0.5,
+    )
+    radius = load(lined_up, 2 * stride + block.first) * per_cell
+    reach, farthest = radius * near.reach, near.reach * near.largest * per_cell + 1
+    first = int64(min(max(block.left * per_cell - farthest, 0), scene.columns))
+    stop = int64(min(max(block.right * per_cell + farthest, 0), scene.columns))
+    lowest = int64(min(max(block.bottom * per_cell - farthest, 0), scene.rows))
+    highest = int64(min(max(block.top * per_cell + farthest, 0), scene.rows))
     along, across = full(float32(0)), full(float32(0))
-    for word in range(len(plane)):
-        for start in range(first // LANES * LANES, stop, LANES):
+    for word in range(lowest // WORD, (highest + WORD - 1) // WORD):
+        rows = (-1 << max(lowest - word * WORD, 0)) & ~(-1 << min(highest - word * WORD, WORD))
+        for start in range(first, stop, LANES):
             at = word * plane.shape[1] + start
-            waiting = bits((load(site, at) & (load(plane, at) ^ -1)) != 0)
+            bare = load(site, at) & (load(plane, at) ^ -1) & rows
+            waiting = bits((bare != 0) & (counting(start) < stop))
             while waiting:
                 column = uint64(start + lowest_bit(waiting))
                 waiting &= waiting - 1
                 dx = column - x
                 half = sqrt(reach * reach - dx * dx)  # NaN out of reach, which `maximum` drops
                 bottom, top = maximum(ceil(y - half), 0), maximum(floor(y + half) + 1, 0)
-                holes = site[word, column] & ~plane[word, column]
+                holes = site[word, column] & ~plane[word, column] & rows
                 while holes:
                     carried = holes + (holes & -holes)  # The carry ends just past the lowest run.
                     row = maximum(bottom, word * WORD + lowest_bit(holes))
@@ -106,13 +144,13 @@ def attraction(
                     along += cells * dx
                     across += cells * (row + (cells - 1) * 0.5 - y)
                     holes &= carried
-    scale = law.attraction * scene.cell * scene.cell / radius
+    scale = weight * scene.cell * scene.cell / radius
     return along * scale, across * scale
 
 
 @inline
 def fending_off(
-    block: int, law: ForceLaw, border: Border, lined_up: Array
+    block: int, margin: float, weight: float, border: Border, lined_up: Array
 ) -> tuple[Vector, Vector]:
     (columns, rows), per_metre, stride = border.nearest.shape, 1 / border.cell, lined_up.shape[1]
     x, y = load(lined_up, block), load(lined_up, stride + block)
@@ -121,5 +159,5 @@ def fending_off(
     line = gather(border.nearest, column * rows + row) * 3
     nx, ny = gather(border.lines, line), gather(border.lines, line + 1)
     depth = nx * x + ny * y + gather(border.lines, line + 2)
-    push = law.boundary * maximum(law.margin * load(lined_up, 2 * stride + block) - depth, 0)
+    push = weight * maximum(margin * load(lined_up, 2 * stride + block) - depth, 0)
     return push * nx, push * ny

@@ -1,7 +1,6 @@
 """`GridKernels` on the CPU: each thread takes whole layouts, and keeps its planes in cache.
 
-Numba cannot hand a named tuple of arrays to its threads. So the tuples travel as plain arguments,
-and each thread puts them together again.
+Named tuples of arrays travel as plain tuples, whose types numba works out much faster.
 """
 
 from functools import cache, partial
@@ -11,41 +10,89 @@ import torch
 from numba import uint64
 from torch import Tensor
 
+from gpthoa_torch.kernels.cpu import probing
 from gpthoa_torch.kernels.cpu.compiling import Array, inline, kernel, share
 from gpthoa_torch.kernels.cpu.fading import paint_fading
-from gpthoa_torch.kernels.cpu.forces import attraction, fending_off, repulsion
-from gpthoa_torch.kernels.cpu.planes import Easel, Packed, new_easel, pack, paint, weigh
+from gpthoa_torch.kernels.cpu.forces import attraction, block_at, fending_off, repulsion
+from gpthoa_torch.kernels.cpu.planes import Easel, Packed, new_easel, pack, paint, place, weigh
 from gpthoa_torch.kernels.cpu.simd import store
 from gpthoa_torch.kernels.cpu.sorting import line_up
 from gpthoa_torch.kernels.interface import Border, ForceLaw, Scene
-from gpthoa_torch.kernels.layout import LANES, WORD, Neighbourhood, neighbourhood
+from gpthoa_torch.kernels.layout import LANES, SURE, WORD, Bands, Neighbourhood, neighbourhood
 
 
 @inline
 def _sense(
-    layout: Array, scene: Packed, fading: Array, easel: Easel, miss: Array, plane: Array
+    layout: Array,
+    scene: Packed,
+    fading: Array,
+    easel: Easel,
+    first: int,
+    stop: int,
+    miss: Array,
+    plane: Array,
 ) -> None:
     if len(fading):
-        paint_fading(layout, scene, fading, miss, plane)
+        paint_fading(layout, scene, fading, first, stop, miss, plane)
     else:
-        paint(layout, scene, easel, plane, None)
+        paint(scene, easel, first, stop, plane, None)
 
 
 @kernel
-def _count(
-    first: int, stop: int, layouts: Array, packed: Array, fading: Array, overlap: bool, out: Array
+def _cover(
+    first: int,
+    stop: int,
+    layouts: Array,
+    packed: Array,
+    fading: Array,
+    whole: float,
+    needed: Array,
+    out: Array,
 ) -> None:
-    columns, rows, cell, radii, masks, weights, axes, pieces, squares, zipped = packed
-    scene = Packed(columns, rows, cell, radii, masks, weights, axes, pieces, squares, zipped)
-    easel, once, twice = new_easel(scene), np.empty_like(masks[0]), np.empty_like(masks[0])
-    miss = np.zeros((columns if len(fading) else 0, rows + WORD + 1), np.float32)
+    scene = Packed(*packed)
+    easel, plane = new_easel(scene), np.empty_like(scene.masks[0])
+    miss = np.zeros((scene.columns if len(fading) else 0, scene.rows + WORD + 1), np.float32)
+    blocks = (scene.columns + LANES - 1) // LANES
+    tally, barest, credit = np.zeros(blocks + 1), 0, 4
     for item in range(first, stop):
-        if overlap:
-            paint(layouts[item], scene, easel, once, twice)
-            out[item] = weigh(twice, scene)
-        else:
-            _sense(layouts[item], scene, fading, easel, miss, once)
-            out[item] = weigh(once, scene)
+        place(layouts[item], scene, easel)
+        allowed = whole * (1 + SURE) - needed[item] if len(needed) else whole
+        # Probes that keep failing are tried only now and then.
+        trying = allowed < whole and (credit > 0 or item % 16 == 0)
+        width = probing.first_width(tally, barest, allowed) if trying else blocks
+        probed = False
+        while True:  # Ever wider probes, and at last the whole deck.
+            width = width if 3 * width <= blocks else blocks
+            left, right = probing.stretch(barest, width, blocks)
+            _sense(layouts[item], scene, fading, easel, left, right, miss, plane)
+            if width == blocks:
+                out[item] = weigh(plane, scene, left, right, 0)
+                credit = max(credit - 2 * probed, -2)
+                if (
+                    trying
+                    and out[item] < needed[item]
+                    and (probed or item == first or item % 8 == 0)
+                ):
+                    barest = probing.learn(plane, scene, tally)
+                break
+            if weigh(plane, scene, left, right, -1) > allowed:
+                out[item], credit = -np.inf, min(credit + 1, 8)
+                break
+            width, probed = 2 * width + 1, True
+
+
+@kernel
+def _overlap(first: int, stop: int, layouts: Array, packed: Array, out: Array) -> None:
+    scene = Packed(*packed)
+    easel, once, twice = (
+        new_easel(scene),
+        np.empty_like(scene.masks[0]),
+        np.empty_like(scene.masks[0]),
+    )
+    for item in range(first, stop):
+        place(layouts[item], scene, easel)
+        paint(scene, easel, 0, scene.columns, once, twice)
+        out[item] = weigh(twice, scene, 0, scene.columns, 0)
 
 
 @kernel
@@ -57,32 +104,39 @@ def _forces(
     fading: Array,
     site: Array,
     border: Array,
-    law: ForceLaw,
-    near: Neighbourhood,
+    law: Array,
+    bins: Array,
     out: Array,
 ) -> None:
-    columns, rows, cell, radii, masks, weights, axes, pieces, squares, zipped = packed
-    (raster, nearest, lines), (per_metre, slabs, window, reach) = border, near
-    scene = Packed(columns, rows, cell, radii, masks, weights, axes, pieces, squares, zipped)
-    neighbours = Neighbourhood(per_metre, slabs, window, reach)
-    easel, plane = new_easel(scene), np.empty_like(site)
-    miss = np.zeros((columns if len(fading) else 0, rows + WORD + 1), np.float32)
-    starts, order = np.empty(slabs + 2, np.uint32), np.empty(len(radii), np.uint32)
-    lined_up = np.zeros((3, (len(radii) // LANES + 2) * LANES), np.float32)
-    sums, edges = np.empty_like(lined_up[:2]), Border(raster, nearest, lines)
+    scene, edges = Packed(*packed), Border(*border)
+    per_metre, slabs, per_band, bands, window, spacing, reach, largest = bins
+    near = Neighbourhood(per_metre, slabs, Bands(per_band, bands), window, spacing, reach, largest)
+    easel, plane, sensors = new_easel(scene), np.empty_like(site), len(scene.radii)
+    miss = np.zeros((scene.columns if len(fading) else 0, scene.rows + WORD + 1), np.float32)
+    starts, order = np.empty(slabs * bands + 2, np.int32), np.empty(2 * sensors, np.uint32)
+    lined_up = np.zeros((3, (sensors // LANES + 2) * LANES), np.float32)
+    sums = np.empty_like(lined_up[:2])
     for item in range(first, stop):
-        layout = layouts[item]
-        _sense(layout, scene, fading, easel, miss, plane)
-        line_up(layout, radii, cell, per_metre, starts, order, lined_up)
-        for block in range(0, len(order), LANES):
-            push = repulsion(block, len(order), law, neighbours, starts, lined_up)
-            pull = attraction(block, scene, law, neighbours, lined_up, plane, site)
-            inward = fending_off(block, law, edges, lined_up)
-            store(sums, block, push[0] + pull[0] + inward[0])
-            store(sums, sums.shape[1] + block, push[1] + pull[1] + inward[1])
-        for place in range(uint64(len(order))):
-            out[item, order[place], 0] = sums[0, place]
-            out[item, order[place], 1] = sums[1, place]
+        layout, own = layouts[item], law[min(item, len(law) - 1)]
+        place(layout, scene, easel)
+        _sense(layout, scene, fading, easel, 0, scene.columns, miss, plane)
+        line_up(layout, scene.radii, scene.cell, per_metre, near.bands, starts, order, lined_up)
+        for band in range(bands):
+            end = starts[(band + 1) * slabs]
+            # A block's spare lanes are overwritten by the next band.
+            for at in range(starts[band * slabs], end, LANES):
+                block = block_at(at, end, band, lined_up)
+                push = repulsion(block, near, starts, lined_up)
+                pull = attraction(block, scene, near, own[2], lined_up, plane, site)
+                inward = fending_off(at, own[0], own[3], edges, lined_up)
+                store(sums, at, push[0] * own[1] + pull[0] + inward[0])
+                store(sums, sums.shape[1] + at, push[1] * own[1] + pull[1] + inward[1])
+        for at in range(uint64(sensors)):
+            out[item, order[at], 0] = sums[0, at]
+            out[item, order[at], 1] = sums[1, at]
+
+
+NO_BAR = np.zeros(0, np.float32)
 
 
 class Grid:
@@ -90,47 +144,43 @@ class Grid:
         packed = pack(scene)
         self.site = np.bitwise_or.reduce(packed.masks)
         self.packed, self.fading = tuple(packed), np.array(scene.fading or [], np.float64)
+        self.whole = float(scene.weights.sum(dtype=np.float64))
         cell, *tables = scene.border
         self.border = (cell, *map(np.ascontiguousarray, tables))
         self.near = cache(partial(neighbourhood, scene))
+        self.microseconds = len(packed.pieces) / (5 if scene.fading else 80)  # for a layout
 
-    def covered(self, layouts: Tensor) -> Tensor:
-        return self._count(layouts, overlap=False)
+    def covered(self, layouts: Tensor, needed: Tensor | None = None) -> Tensor:
+        out, bar = np.empty(len(layouts), np.float32), NO_BAR if needed is None else _array(needed)
+        arrays = (_array(layouts), self.packed, self.fading, self.whole, bar, out)
+        share(_cover, len(out), self.microseconds, *arrays)
+        return torch.from_numpy(out)
 
     def overlapped(self, layouts: Tensor) -> Tensor:
-        return self._count(layouts, overlap=True)
+        out = np.empty(len(layouts), np.float32)
+        share(_overlap, len(out), self.microseconds, _array(layouts), self.packed, out)
+        return torch.from_numpy(out)
 
     def forces(self, layouts: Tensor, law: ForceLaw) -> Tensor:
-        out, law = torch.empty(layouts.shape, dtype=torch.float32), ForceLaw(*map(float, law))
+        out, near = (
+            torch.empty(layouts.shape, dtype=torch.float32),
+            self.near(law.spacing, law.reach),
+        )
+        table = np.stack(np.broadcast_arrays(*law[2:]), axis=-1, dtype=np.float64).reshape(-1, 4)
+        scene = (self.packed, self.fading, self.site, self.border)
+        bins = (*near[:2], *near.bands, *near[3:])
         share(
             _forces,
             len(out),
-            layouts.shape[1] / 20,
+            3 * self.microseconds,
             _array(layouts),
-            self.packed,
-            self.fading,
-            self.site,
-            self.border,
-            law,
-            self.near(law),
-            out.numpy(),
-        )
-        return out
-
-    def _count(self, layouts: Tensor, overlap: bool) -> Tensor:
-        out = torch.empty(len(layouts), dtype=torch.float32)
-        share(
-            _count,
-            len(out),
-            layouts.shape[1] / 70,
-            _array(layouts),
-            self.packed,
-            self.fading,
-            overlap,
+            *scene,
+            table,
+            bins,
             out.numpy(),
         )
         return out
 
 
-def _array(layouts: Tensor) -> Array:
-    return layouts.float().contiguous().numpy()
+def _array(values: Tensor) -> Array:
+    return np.ascontiguousarray(values.numpy(), np.float32)

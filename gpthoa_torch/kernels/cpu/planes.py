@@ -13,15 +13,18 @@ from numba import float32, uint64
 from gpthoa_torch.kernels.cpu.compiling import Array, inline
 from gpthoa_torch.kernels.cpu.simd import (
     Vector,
+    bits,
     ceil,
     floor,
     full,
     load,
+    lowest_bit,
     maximum,
     minimum,
     popcount,
     sqrt,
     store,
+    to_float32,
     to_int32,
     total,
     unzip,
@@ -42,8 +45,9 @@ class Packed(NamedTuple):
     masks: Array
     weights: Array
     axes: Array  # (4, x and y of each sensor): radius, cells in a step, its inverse, last step
-    pieces: Array  # (pieces + AHEAD, 4): place of its x in `axes`, column, word, place in the plane
-    squares: Array  # (pieces + AHEAD,): its radius squared
+    pieces: Array  # (pieces, 4): place of its x in `axes`, column, word, place in the plane
+    squares: Array  # (pieces,): its radius squared
+    firsts: Array  # the first piece of each sensor, and an end
     zipped: Array  # 0, 8, 1, 9, ... 7, 15, 16, 24, ...: the columns that `unzip` puts in order
 
 
@@ -66,7 +70,7 @@ def pack(scene: Scene) -> Packed:
         [2 * sensor, LANES * block, word, word * stride + LANES * block]
     ).astype(np.uint32)
     zipped = np.arange(stride, dtype=np.float32).reshape(-1, 2, 8).swapaxes(1, 2).flatten()
-    squares = np.pad(np.square(radii.astype(np.float32))[sensor], (0, AHEAD))
+    squares = np.square(radii.astype(np.float32))[sensor]
     return Packed(
         columns,
         rows,
@@ -75,8 +79,9 @@ def pack(scene: Scene) -> Packed:
         planes,
         weights,
         axes.reshape(4, -1),
-        np.pad(pieces, ((0, AHEAD), (0, 0))),
+        pieces,
         squares,
+        np.pad(np.append(0, counts.cumsum()), (0, 8), "edge").astype(np.uint32),
         zipped,
     )
 
@@ -87,15 +92,21 @@ class Easel(NamedTuple):
     steps: Array  # for each sensor: its first column and word
     offsets: Array  # (3, ...): from the centre to those, and two sums of that for `_row_counts`
     halves: Array  # a ring of half chords
+    every: Array  # 0, 1, 2, ...: all the pieces, and a spare entry
+    chosen: Array  # some of them
 
 
 @numba.njit(forceinline=True)
 def new_easel(scene: Packed) -> Easel:
-    size = scene.axes.shape[1]
+    size, every = scene.axes.shape[1], np.zeros(len(scene.pieces) + 1, np.uint32)
+    for piece in range(len(scene.pieces)):
+        every[piece] = piece
     return Easel(
         np.zeros(size, np.int32),
         np.zeros((3, size), np.float32),
         np.zeros((2 * AHEAD, LANES), np.float32),
+        every,
+        every.copy(),
     )
 
 
@@ -116,13 +127,14 @@ def _run_of(from_bottom: Vector, from_top: Vector) -> Vector:
 
 
 @inline
-def clear(plane: Array) -> None:
-    for at in range(0, plane.size, LANES):
-        store(plane, at, full(0))
+def clear(plane: Array, first: int, stop: int) -> None:
+    for word in range(len(plane)):
+        for column in range(first, stop, LANES):
+            store(plane, word * plane.shape[1] + column, full(0))
 
 
 @inline
-def _place(layout: Array, scene: Packed, easel: Easel) -> None:
+def place(layout: Array, scene: Packed, easel: Easel) -> None:
     """Find where each disk's pieces start, with x and y side by side in the lanes."""
     size, whole = scene.axes.shape[1], layout.size // LANES * LANES
     for k in range(whole, layout.size):
@@ -143,23 +155,48 @@ def _place(layout: Array, scene: Packed, easel: Easel) -> None:
 
 
 @inline
-def _take_root(scene: Packed, easel: Easel, piece: int) -> None:
-    k = uint64(piece)
-    dx = load(scene.zipped, scene.pieces[k, 1]) + easel.offsets[0, scene.pieces[k, 0]]
-    store(easel.halves, (piece & (2 * AHEAD - 1)) * LANES, sqrt(scene.squares[k] - dx * dx))
+def _choose(scene: Packed, easel: Easel, first: int, stop: int) -> int:
+    """List the pieces of the disks that reach these columns, but for words that they miss."""
+    count = uint64(0)
+    for at in range(0, scene.axes.shape[1], LANES):
+        left = to_float32(load(easel.steps, at))
+        found = bits((left < stop) & (left + 2 * load(scene.axes, at) + 1 > first)) & 0x5555
+        while found:
+            x = uint64(at + lowest_bit(found))
+            found &= found - 1
+            sensor = x >> uint64(1)
+            top = easel.offsets[1, x + uint64(1)] + scene.axes[0, x]
+            for piece in range(scene.firsts[sensor], scene.firsts[sensor + uint64(1)]):
+                easel.chosen[count] = piece
+                count += uint64(top > float32(scene.pieces[piece, 2]) * float32(WORD))
+    return numba.int64(count)
 
 
 @inline
-def paint(layout: Array, scene: Packed, easel: Easel, once: Array, twice: Array) -> None:
-    """Set in `once` the cells in any disk and, unless it is None, in `twice` those in two."""
-    clear(once)
+def _take_root(scene: Packed, easel: Easel, piece: int, turn: int) -> None:
+    dx = load(scene.zipped, scene.pieces[piece, 1]) + easel.offsets[0, scene.pieces[piece, 0]]
+    store(easel.halves, (turn & (2 * AHEAD - 1)) * LANES, sqrt(scene.squares[piece] - dx * dx))
+
+
+@inline
+def paint(scene: Packed, easel: Easel, first: int, stop: int, once: Array, twice: Array) -> None:
+    """Set in `once` the cells in any disk and, unless it is None, in `twice` those in two.
+
+    The disks are those last given to `place`. Only the columns from `first` to `stop`, which are
+    multiples of 16, come out whole.
+    """
+    clear(once, first, stop)
     if twice is not None:
-        clear(twice)
-    _place(layout, scene, easel)
-    for piece in range(AHEAD):
-        _take_root(scene, easel, piece)
-    for piece in range(len(scene.pieces) - AHEAD):
-        _take_root(scene, easel, piece + AHEAD)
+        clear(twice, first, stop)
+    listed, count = easel.every, len(scene.pieces)
+    if scene.rows > WORD or stop - first < scene.columns:
+        listed, count = easel.chosen, _choose(scene, easel, first, stop)
+    for turn in range(min(AHEAD, count)):
+        _take_root(scene, easel, listed[turn], turn)
+    for turn in range(count):
+        if turn + AHEAD < count:
+            _take_root(scene, easel, listed[uint64(turn + AHEAD)], turn + AHEAD)
+        piece = listed[uint64(turn)]
         x = scene.pieces[piece, 0]
         y = uint64(x) + uint64(1)
         at = easel.steps[x] + numba.int64(scene.pieces[piece, 3])
@@ -169,7 +206,7 @@ def paint(layout: Array, scene: Packed, easel: Easel, once: Array, twice: Array)
             rise = float32(scene.pieces[piece, 2]) * float32(WORD)
             at, above, below = at + easel.steps[y] * once.shape[1], above - rise, below + rise
         from_bottom, from_top = _row_counts(
-            load(easel.halves, (piece & (2 * AHEAD - 1)) * LANES), above, below
+            load(easel.halves, (turn & (2 * AHEAD - 1)) * LANES), above, below
         )
         before, run = load(once, at), _run_of(unzip(from_bottom), unzip(from_top))
         store(once, at, before | run)
@@ -178,12 +215,16 @@ def paint(layout: Array, scene: Packed, easel: Easel, once: Array, twice: Array)
 
 
 @inline
-def weigh(plane: Array, scene: Packed) -> float:
-    """The total weight of the cells set in a plane."""
+def weigh(plane: Array, scene: Packed, first: int, stop: int, flip: int) -> float:
+    """The weight of the cells in these columns that are set or, if `flip` is -1, that are not."""
     weight = 0.0
     for kind in range(len(scene.weights)):
         count = full(0)
-        for at in range(0, plane.size, LANES):
-            count += popcount(load(plane, at) & load(scene.masks, kind * plane.size + at))
+        for word in range(len(plane)):
+            for column in range(first, stop, LANES):
+                at = word * plane.shape[1] + column
+                count += popcount(
+                    (load(plane, at) ^ flip) & load(scene.masks, kind * plane.size + at)
+                )
         weight += total(count) * scene.weights[kind]
     return weight

@@ -260,6 +260,7 @@ def _reduction(name: str, combine: Emit) -> Any:
 
 total = _reduction("total", _instruction("fadd", "add"))
 greatest = _reduction("greatest", _extreme(">"))
+least = _reduction("least", _extreme("<"))
 
 
 @intrinsic

@@ -1,9 +1,10 @@
-"""Put a layout's sensors in order along the deck, so that neighbours lie together in memory."""
+"""Put a layout's sensors in order of their bins, so that neighbours lie together in memory."""
 
 from numba import int64, uint64
 
 from gpthoa_torch.kernels.cpu.compiling import Array, inline
 from gpthoa_torch.kernels.cpu.simd import like, maximum, minimum
+from gpthoa_torch.kernels.layout import Bands
 
 
 @inline
@@ -19,25 +20,32 @@ def line_up(
     radii: Array,
     unit: float,
     per_metre: float,
+    bands: Bands,
     starts: Array,
     order: Array,
     lined_up: Array,
 ) -> None:
-    """A counting sort. Slab s takes places `starts[s]` up to `starts[s + 1]` of `order`.
+    """A counting sort by band, then slab. Bin b has places `starts[b]` up to `starts[b + 1]`.
 
     `lined_up` gets x, y and `unit` times the radius in that order, as its three rows.
     """
-    slabs = len(starts) - 2
-    for slab in range(len(starts)):
-        starts[slab] = 0
-    for sensor in range(len(order)):
-        starts[bin_of(layout[sensor, 0], per_metre, slabs) + uint64(2)] += 1
-    for slab in range(2, len(starts)):
-        starts[slab] += starts[slab - 1]
-    for sensor in range(len(order)):
-        following = bin_of(layout[sensor, 0], per_metre, slabs) + uint64(1)
-        place = starts[following]
-        starts[following] += 1
+    slabs = (len(starts) - 2) // bands.number
+    bins = order[len(radii) :]  # The second half of `order` is scratch space.
+    for each in range(len(starts)):
+        starts[each] = 0
+    for sensor in range(len(radii)):
+        own = bin_of(layout[sensor, 0], per_metre, slabs)
+        if bands.number > 1:
+            own += bin_of(layout[sensor, 1], bands.per_metre, bands.number) * uint64(slabs)
+        bins[sensor] = own + uint64(1)
+        starts[own + uint64(2)] += 1
+    running = starts[0]
+    for each in range(len(starts)):
+        running += starts[each]
+        starts[each] = running
+    for sensor in range(len(radii)):
+        place = starts[bins[sensor]]
+        starts[bins[sensor]] = place + 1
         order[place] = sensor
         lined_up[0, place], lined_up[1, place] = layout[sensor, 0], layout[sensor, 1]
         lined_up[2, place] = radii[sensor] * unit

@@ -3,7 +3,7 @@
 import triton
 import triton.language as tl
 
-from gpthoa_torch.kernels.cuda.planes import WORD, disk_columns, first_cell
+from gpthoa_torch.kernels.cuda.planes import WORD, disk_columns, first_cell, in_stretch
 
 ENOUGH = tl.constexpr(2**16)  # the evidence that senses a cell; 32,767 times this fits an int32
 ROWS = tl.constexpr(16)
@@ -12,6 +12,7 @@ ROWS = tl.constexpr(16)
 @triton.jit
 def gather_evidence(
     evidence: tl.tensor,
+    stretches: tl.tensor,
     layouts: tl.tensor,
     radii: tl.tensor,
     owners: tl.tensor,
@@ -26,12 +27,15 @@ def gather_evidence(
     decay: tl.tensor,
     per_need: tl.tensor,
     SPAN: tl.constexpr,
+    PARTLY: tl.constexpr,
     BLOCK: tl.constexpr,
 ) -> None:
     """Add -log(1 - p), as a share of what the threshold needs, to each cell in range."""
     item, x, y, radius, column, real = disk_columns(
         layouts, radii, owners, offsets, sensors, pairs, parts, per_cell, columns, BLOCK
     )
+    if PARTLY:
+        real &= in_stretch(stretches, item, column)
     x, y, radius, column = x[:, None], y[:, None], radius[:, None], column[:, None]
     for start in range(0, SPAN, ROWS):
         row = first_cell(y, radius, rows) + start + tl.arange(0, ROWS)[None, :]

@@ -23,23 +23,23 @@ def _repulsion(
     x: tl.tensor,
     y: tl.tensor,
     radius: tl.tensor,
-    sensors: tl.tensor,
+    first: tl.tensor,
+    stop: tl.tensor,
     spacing: tl.tensor,
     WINDOW: tl.constexpr,
 ) -> tuple:
     """`radius` is in cells, and `spacing` in metres for each cell."""
-    first = tl.minimum(tl.maximum(place - WINDOW // 2, 0), sensors - WINDOW)
     along, across = tl.zeros([SENSORS], tl.float32), tl.zeros([SENSORS], tl.float32)
     for start in range(0, WINDOW, ACROSS):
         step = start + tl.arange(0, ACROSS)[None, :]
         there = first[:, None] + step
-        other = tl.load(order + there, mask=step < WINDOW, other=0)
+        other = tl.load(order + there, mask=there < stop[:, None], other=0)
         dx = x[:, None] - tl.load(points + 2 * other)
         dy = y[:, None] - tl.load(points + 2 * other + 1)
         distance = tl.sqrt(dx * dx + dy * dy)
         push = tl.maximum(spacing * (radius[:, None] + tl.load(radii + other)) - distance, 0.0)
         side = tl.minimum(tl.maximum(place[:, None] - there, -1), 1).to(tl.float32)
-        push = tl.where(step < WINDOW, push, 0.0) / tl.where(distance == 0, 1.0, distance)
+        push = tl.where(there < stop[:, None], push, 0.0) / tl.where(distance == 0, 1.0, distance)
         along += tl.sum(push * tl.where(distance == 0, side, dx), axis=1)
         across += tl.sum(push * dy, axis=1)
     return along, across
@@ -90,6 +90,7 @@ def resultant(
     out: tl.tensor,
     layouts: tl.tensor,
     order: tl.tensor,
+    windows: tl.tensor,
     planes: tl.tensor,
     site: tl.tensor,
     radii: tl.tensor,
@@ -108,10 +109,10 @@ def resultant(
     raster_rows: tl.tensor,
     spacing: tl.tensor,
     reach: tl.tensor,
-    margin: tl.tensor,
-    repulsion: tl.tensor,
-    attraction: tl.tensor,
-    boundary: tl.tensor,
+    law: tl.tensor,
+    law_pitch: tl.tensor,
+    places: tl.tensor,
+    BANDS: tl.constexpr,
     WINDOW: tl.constexpr,
     SPAN: tl.constexpr,
     WORDS: tl.constexpr,
@@ -125,9 +126,19 @@ def resultant(
     y = tl.load(points + 2 * sensor + 1)
     radius = tl.load(radii + sensor)
 
-    push_x, push_y = _repulsion(
-        points, radii, order, place, x, y, radius, sensors, spacing * cell, WINDOW
-    )
+    law += item * law_pitch
+    margin, repulsion = tl.load(law).to(tl.float32), tl.load(law + 1).to(tl.float32)
+    attraction, boundary = tl.load(law + 2).to(tl.float32), tl.load(law + 3).to(tl.float32)
+
+    push_x, push_y = tl.zeros([SENSORS], tl.float32), tl.zeros([SENSORS], tl.float32)
+    for band in tl.static_range(BANDS):
+        first = tl.load(windows + band * places + item * sensors + place)
+        stop = tl.load(windows + (BANDS + band) * places + item * sensors + place)
+        along, across = _repulsion(
+            points, radii, order, place, x, y, radius, first, stop, spacing * cell, WINDOW
+        )
+        push_x += along
+        push_y += across
     pull_x, pull_y = _attraction(
         planes + item * size,
         site,

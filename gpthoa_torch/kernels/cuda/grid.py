@@ -8,14 +8,23 @@ import torch
 import triton
 from torch import Tensor
 
-from gpthoa_torch.kernels.cuda import fading, forces, planes
+from gpthoa_torch.kernels.cuda import fading, forces, planes, probing
 from gpthoa_torch.kernels.cuda.launching import launch
 from gpthoa_torch.kernels.interface import ForceLaw, Scene
-from gpthoa_torch.kernels.layout import WORD, bit_masks, neighbourhood
+from gpthoa_torch.kernels.layout import (
+    SURE,
+    WORD,
+    Neighbourhood,
+    bit_masks,
+    neighbourhood,
+    strengths,
+)
 from gpthoa_torch.kernels.portable.batching import in_pieces
-from gpthoa_torch.kernels.portable.grid import Disks, slab_order
+from gpthoa_torch.kernels.portable.grid import Disks, neighbour_windows
 
 BLOCK, FADING_BLOCK = 256, 32
+# Columns of disks in a batch. With fewer, the five more launches of a probe would outweigh it.
+WORTH_PROBING = 2**23
 
 
 class Grid:
@@ -29,9 +38,17 @@ class Grid:
         self.size = self.site.numel()
         self.elements = scene.weights.size if scene.fading else self.size
         self.shape = (1 / scene.cell, *scene.weights.shape, self.site.shape[1], self.size)
+        self.whole = float(scene.weights.sum(dtype=np.float64)) * (1 + SURE)
+        self.width = triton.cdiv(len(scene.weights), probing.STRETCHES.value)
+        cells = np.count_nonzero(scene.weights, axis=1)
+        stretch = np.arange(len(cells)) // self.width
+        self.cells = tensor(np.bincount(stretch, cells, probing.STRETCHES.value).astype(np.float32))
+        self.worth_probing = WORTH_PROBING
 
-    def covered(self, layouts: Tensor) -> Tensor:
-        return in_pieces(lambda x: self._weigh(self._sense(x)), _dense(layouts), self.elements)
+    def covered(self, layouts: Tensor, needed: Tensor | None = None) -> Tensor:
+        if needed is None or len(layouts) * len(self.disks.owner) < self.worth_probing:
+            return in_pieces(lambda x: self._weigh(self._sense(x)), _dense(layouts), self.elements)
+        return in_pieces(self._unless_lost, _dense(layouts), self.elements, _dense(needed))
 
     def overlapped(self, layouts: Tensor) -> Tensor:
         return in_pieces(
@@ -39,14 +56,47 @@ class Grid:
         )
 
     def forces(self, layouts: Tensor, law: ForceLaw) -> Tensor:
-        return in_pieces(lambda x: self._forces(x, law), _dense(layouts), self.elements)
+        near = neighbourhood(self.scene, law.spacing, law.reach)
+        table = strengths(law, layouts.device).expand(len(layouts), -1)
+        return in_pieces(partial(self._forces, near), _dense(layouts), self.elements, table)
+
+    def _unless_lost(self, layouts: Tensor, needed: Tensor) -> Tensor:
+        stretches = layouts.new_empty(len(layouts), 2, dtype=torch.int32)
+        sizes = (self.cells, 1 / self.scene.cell, self.width)
+        launch(
+            probing.barest,
+            len(layouts),
+            stretches,
+            layouts,
+            self.radii,
+            *sizes,
+            SENSORS=len(self.radii),
+            BLOCK=64,
+        )
+        site = (self.masks, self.weights, self.whole, self.site.shape[1])
+        launch(
+            probing.judge,
+            len(layouts),
+            stretches,
+            self._sense(layouts, stretches),
+            needed,
+            *site,
+            WIDTH=self.width,
+            WORDS=len(self.site),
+            KINDS=len(self.weights),
+            BLOCK=64,
+        )
+        covered = self._weigh(self._sense(layouts, stretches))
+        return covered.masked_fill_(stretches[:, 1] == 0, -math.inf)
 
     def _extent(self, reach: float) -> tuple[int, int]:
         """The most columns and words that a disk of `reach` times the largest radius meets."""
         cells = int(2 * reach * self.scene.radii.max() / self.scene.cell) + 1
         return min(cells, self.disks.columns), min(cells // WORD + 2, len(self.site))
 
-    def _paint(self, layouts: Tensor, twice: bool = False) -> Tensor:
+    def _paint(
+        self, layouts: Tensor, stretches: Tensor | None = None, twice: bool = False
+    ) -> Tensor:
         out = self.site.new_zeros(len(layouts), 1 + twice, self.size)
         pairs = len(self.disks.owner)
         parts = triton.cdiv(pairs, BLOCK)
@@ -54,6 +104,7 @@ class Grid:
             planes.paint,
             len(out) * parts,
             out,
+            layouts if stretches is None else stretches,
             layouts,
             self.radii,
             self.disks.owner,
@@ -64,13 +115,14 @@ class Grid:
             *self.shape,
             WORDS=self._extent(1)[1],
             TWICE=int(twice),
+            PARTLY=stretches is not None,
             BLOCK=BLOCK,
         )
         return out.select(1, -1)
 
-    def _sense(self, layouts: Tensor) -> Tensor:
+    def _sense(self, layouts: Tensor, stretches: Tensor | None = None) -> Tensor:
         if self.scene.fading is None:
-            return self._paint(layouts)
+            return self._paint(layouts, stretches)
         certain, decay, threshold = self.scene.fading
         evidence = layouts.new_zeros(len(layouts), self.elements, dtype=torch.int32)
         pairs = len(self.disks.owner)
@@ -81,6 +133,7 @@ class Grid:
             fading.gather_evidence,
             len(layouts) * parts,
             evidence,
+            layouts if stretches is None else stretches,
             layouts,
             self.radii,
             self.disks.owner,
@@ -91,6 +144,7 @@ class Grid:
             *self.shape[:3],
             *law,
             SPAN=span,
+            PARTLY=stretches is not None,
             BLOCK=FADING_BLOCK,
         )
         out = self.site.new_empty(len(layouts), self.size)
@@ -113,10 +167,10 @@ class Grid:
         )
         return out
 
-    def _forces(self, layouts: Tensor, law: ForceLaw) -> Tensor:
-        near, (span, words) = neighbourhood(self.scene, law), self._extent(law.reach)
+    def _forces(self, near: Neighbourhood, layouts: Tensor, law: Tensor) -> Tensor:
+        span, words = self._extent(near.reach)
         out, sensors = torch.empty_like(layouts), len(self.radii)
-        order = slab_order(layouts, near.per_metre, near.slabs)
+        order, windows = neighbour_windows(layouts, near)
         parts = triton.cdiv(sensors, forces.SENSORS.value)
         tables = (self.site, self.radii, self.nearest, self.lines)
         raster = (1 / self.scene.border.cell, *self.nearest.shape)
@@ -126,6 +180,7 @@ class Grid:
             out,
             layouts,
             order,
+            windows.contiguous(),
             self._sense(layouts),
             *tables,
             sensors,
@@ -133,7 +188,12 @@ class Grid:
             self.scene.cell,
             *self.shape,
             *raster,
-            *map(float, law),
+            near.spacing,
+            near.reach,
+            law,
+            law.stride(0),
+            order.numel(),
+            BANDS=windows.shape[1],
             WINDOW=near.window,
             SPAN=span,
             WORDS=words,

@@ -64,8 +64,15 @@ def disk_columns(
 
 
 @triton.jit
+def in_stretch(stretches: tl.tensor, item: tl.tensor, column: tl.tensor) -> tl.tensor:
+    """Whether a column is among those from a layout's first to its stop."""
+    return (column >= tl.load(stretches + 2 * item)) & (column < tl.load(stretches + 2 * item + 1))
+
+
+@triton.jit
 def paint(
     planes: tl.tensor,
+    stretches: tl.tensor,
     layouts: tl.tensor,
     radii: tl.tensor,
     owners: tl.tensor,
@@ -80,12 +87,18 @@ def paint(
     size: tl.tensor,
     WORDS: tl.constexpr,
     TWICE: tl.constexpr,
+    PARTLY: tl.constexpr,
     BLOCK: tl.constexpr,
 ) -> None:
-    """One thread for each (sensor, column) pair. `TWICE` adds a second plane for the overlap."""
+    """One thread for each (sensor, column) pair. `TWICE` adds a second plane for the overlap.
+
+    `PARTLY` keeps to each layout's stretch of columns.
+    """
     item, x, y, radius, column, real = disk_columns(
         layouts, radii, owners, offsets, sensors, pairs, parts, per_cell, columns, BLOCK
     )
+    if PARTLY:
+        real &= in_stretch(stretches, item, column)
     plane = planes + item * size * (1 + TWICE)
     for step in range(WORDS):
         word = first_cell(y, radius, rows) // WORD + step

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.kernels.interface import Cover, Floats
-from gpthoa_torch.kernels.layout import GRAZING, index_edges
+from gpthoa_torch.kernels.layout import GRAZING, bands_around, index_edges
 from gpthoa_torch.kernels.portable.batching import in_pieces
 
 TURN = 2 * math.pi
@@ -58,6 +58,8 @@ class Area:
         self.edges = tensor(index.edges)
         self.listed = tensor(index.listed)
         self.radii, self.reach = tensor(radii), 2 * float(radii.max())
+        self.bands = bands_around(edges, radii)
+        self.pitch = max(float(edges[..., 0].max()), 0) + 3 * self.reach  # bands, end to end
         # Cutting a list to the length that it needs waits for the device. A GPU does better to
         # test everything against everything, as long as that is small.
         self.trims = device == "cpu" or len(radii) > 128 or index.listed.shape[1] > 8
@@ -115,19 +117,24 @@ class Area:
         return torch.cat([gradient, gap, exposed, integral], dim=2)
 
     def _neighbours(self, own: Circles) -> Circles:
-        """The disks that overlap each one, found among those near it in x."""
+        """The disks that overlap each one, found among those near it in x in three bands."""
         others = Circles(*(values.mT.expand(-1, len(self.radii), -1) for values in own))
         if self.trims:
-            xs, order = own.x[..., 0].sort(dim=1, stable=True)
-            first, stop = (
-                torch.searchsorted(xs, own.x[..., 0] + side) for side in (-self.reach, self.reach)
-            )
-            width = int((stop - first).max())
-            places = first.clamp(max=len(self.radii) - width)[..., None] + torch.arange(
-                width, device=xs.device
-            )
-            chosen = order.gather(1, places.flatten(1)).view_as(places)
-            others = Circles(*(values.gather(2, chosen) for values in others))
+            band = (own.y[..., 0] * self.bands.per_metre).clamp(0, self.bands.number - 1).floor()
+            key = band * self.pitch + own.x[..., 0].clamp(0, self.pitch - 3 * self.reach)
+            keys, order = key.sort(dim=1, stable=True)
+            places, inside = [], []
+            for shift in (-self.pitch, 0, self.pitch) if self.bands.number > 1 else (0,):
+                first, stop = (
+                    torch.searchsorted(keys, key + shift + side)[..., None]
+                    for side in (-self.reach, self.reach)
+                )
+                places.append(first + torch.arange(int((stop - first).max()), device=key.device))
+                inside.append(places[-1] < stop)
+            listed = torch.cat(places, dim=2).clamp(max=len(self.radii) - 1)
+            chosen = order.gather(1, listed.flatten(1)).view_as(listed)
+            real = torch.cat(inside, dim=2)
+            others = Circles(*(values.gather(2, chosen).where(real, math.nan) for values in others))
         overlap = (others.x - own.x) ** 2 + (others.y - own.y) ** 2 < (
             others.radius + own.radius
         ) ** 2

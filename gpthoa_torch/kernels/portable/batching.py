@@ -18,7 +18,14 @@ def _room(device: torch.device) -> int:
     return min(2**26, free_bytes(str(device)) // 256) if real else 2**26
 
 
-def in_pieces(kernel: Callable[[Tensor], Tensor], batch: Tensor, elements: int) -> Tensor:
-    """Apply `kernel`, whose largest temporary has `elements` for each row of `batch`."""
-    results = [kernel(piece) for piece in batch.split(max(1, _room(batch.device) // elements))]
+def in_pieces(
+    kernel: Callable[..., Tensor], batch: Tensor, elements: int, *beside: Tensor
+) -> Tensor:
+    """Apply `kernel`, whose largest temporary has `elements` for each row of `batch`.
+
+    It also gets the same rows of the tensors `beside`.
+    """
+    size = max(1, _room(batch.device) // elements)
+    pieces = zip(*(each.split(size) for each in (batch, *beside)), strict=True)
+    results = [kernel(*piece) for piece in pieces]
     return torch.cat(results) if len(results) > 1 else results[0]

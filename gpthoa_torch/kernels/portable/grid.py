@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.kernels.interface import Fading, Floats, ForceLaw, Scene
-from gpthoa_torch.kernels.layout import neighbourhood
+from gpthoa_torch.kernels.layout import Neighbourhood, neighbourhood, strengths
 from gpthoa_torch.kernels.portable.batching import in_pieces
 
 ENOUGH = 2**40  # the evidence that senses a cell
@@ -77,12 +77,13 @@ class Grid:
         self.weights = tensor(np.pad(scene.weights, ((0, 0), (0, 1)))).flatten()
         self.plain = bool((scene.weights == 1).all())
         self.nearest, self.lines = tensor(scene.border.nearest), tensor(scene.border.lines)
+        self.counter = torch.int16 if len(scene.radii) < 2**15 else torch.int32
         self.tallest = min(int(2 * scene.radii.max() / scene.cell) + 1, self.disks.rows)
         self.elements = max(
             self.weights.numel(), (8 + self.tallest * bool(scene.fading)) * len(self.disks.owner)
         )
 
-    def covered(self, layouts: Tensor) -> Tensor:
+    def covered(self, layouts: Tensor, needed: Tensor | None = None) -> Tensor:
         return in_pieces(lambda x: self._weigh(self._sensed(x)), layouts, self.elements).to(
             layouts.dtype
         )
@@ -94,15 +95,20 @@ class Grid:
         return total.to(layouts.dtype)
 
     def forces(self, layouts: Tensor, law: ForceLaw) -> Tensor:
-        def resultant(x: Tensor) -> Tensor:
+        near = neighbourhood(self.scene, law.spacing, law.reach)
+
+        def resultant(x: Tensor, own: Tensor) -> Tensor:
+            margin, repulsion, attraction, boundary = own.to(x.dtype)[..., None, None].unbind(1)
             return (
-                law.repulsion * self._repulsion(x, law)
-                + law.attraction * self._attraction(x, law.reach)
-                + law.boundary * self._boundary(x, law.margin)
+                repulsion * self._repulsion(x, near)
+                + attraction * self._attraction(x, law.reach)
+                + boundary * self._boundary(x, margin)
             )
 
-        pairs = len(self.radii) * neighbourhood(self.scene, law).window
-        return in_pieces(resultant, layouts, 2 * max(self.elements, pairs))
+        table = strengths(law, layouts.device).expand(len(layouts), -1)
+        return in_pieces(
+            resultant, layouts, 2 * max(self.elements, len(self.radii) * near.window), table
+        )
 
     def holes(self, layouts: Tensor) -> Tensor:
         """Which cells of the flat grid, `(columns, rows + 1)`, are on the site and not sensed."""
@@ -111,7 +117,7 @@ class Grid:
     def _depth(self, layouts: Tensor) -> Tensor:
         """How many disks hold each cell of the flat grid."""
         low, high = self.disks.ends_of(self.disks.runs(layouts))
-        marks = layouts.new_zeros(len(layouts), len(self.weights), dtype=torch.int16)
+        marks = layouts.new_zeros(len(layouts), len(self.weights), dtype=self.counter)
         one = marks.new_ones(())
         marks.scatter_add_(1, low, one.expand_as(low)).scatter_add_(1, high, (-one).expand_as(low))
         return marks.cumsum_(1)
@@ -155,24 +161,25 @@ class Grid:
             return cells.sum(1, dtype=torch.int16 if cells.shape[1] < 2**15 else torch.int32)
         return (cells * self.weights).sum(1, dtype=torch.float64)
 
-    def _repulsion(self, layouts: Tensor, law: ForceLaw) -> Tensor:
-        near, sensors = neighbourhood(self.scene, law), len(self.radii)
-        order = slab_order(layouts, near.per_metre, near.slabs)
+    def _repulsion(self, layouts: Tensor, near: Neighbourhood) -> Tensor:
+        order, windows = neighbour_windows(layouts, near)
         x, y = (axis.gather(1, order) for axis in layouts.unbind(2))
         radii = self.radii.to(x.dtype).take(order)
-        place = torch.arange(sensors, device=x.device)
-        first = (place - near.window // 2).clamp(0, sensors - near.window)
-
-        def others(values: Tensor) -> Tensor:
-            return values.unfold(-1, near.window, 1).index_select(-2, first)
-
-        dx, dy = x.unsqueeze(2) - others(x), y.unsqueeze(2) - others(y)
-        distance = (dx * dx + dy * dy).sqrt_()
-        push = (law.spacing * (radii.unsqueeze(2) + others(radii)) - distance).clamp_(min=0)
-        together = distance == 0
-        dx = torch.where(together, (place.unsqueeze(1) - others(place)).sign(), dx)
-        push /= distance.masked_fill_(together, 1)
-        force = torch.stack([(push * dx).sum(2), (push * dy).sum(2)], dim=2)
+        place = torch.arange(len(self.radii), device=x.device)
+        force = torch.zeros_like(layouts)
+        for first, stop in zip(*windows, strict=True):
+            there = first[..., None] + place[: near.window]
+            index = there.clamp(max=len(place) - 1).flatten(1)
+            xs, ys, theirs = (each.gather(1, index).view_as(there) for each in (x, y, radii))
+            dx, dy = x.unsqueeze(2) - xs, y.unsqueeze(2) - ys
+            distance = (dx * dx + dy * dy).sqrt_()
+            push = (near.spacing * (radii.unsqueeze(2) + theirs) - distance).clamp_(min=0)
+            together = distance == 0
+            dx = torch.where(together, (place.unsqueeze(1) - there).sign(), dx)
+            push = push.masked_fill_(there >= stop[..., None], 0) / distance.masked_fill_(
+                together, 1
+            )
+            force += torch.stack([(push * dx).sum(2), (push * dy).sum(2)], dim=2)
         return force.scatter(1, order.unsqueeze(2).expand_as(force), force)
 
     def _attraction(self, layouts: Tensor, reach: float) -> Tensor:
@@ -195,7 +202,7 @@ class Grid:
         offsets = sums - disks.total(count).unsqueeze(2) * (layouts.double() / cell - 0.5)
         return (offsets * cell**3 / self.radii.unsqueeze(1)).to(layouts.dtype)
 
-    def _boundary(self, layouts: Tensor, margin: float) -> Tensor:
+    def _boundary(self, layouts: Tensor, margin: Tensor) -> Tensor:
         index = raster_lookup(self.nearest, self.scene.border.cell, layouts)
         lines = self.lines.index_select(0, index.flatten()).view(*index.shape, 3)
         normal, offset = lines.split(2, dim=2)
@@ -203,10 +210,28 @@ class Grid:
         return normal * (margin * self.radii.to(layouts.dtype).unsqueeze(1) - depth).clamp_(min=0)
 
 
-def slab_order(layouts: Tensor, per_metre: float, slabs: int) -> Tensor:
-    """The sensors of each layout in the order of `Neighbourhood`."""
-    slab = (layouts.select(2, 0) * per_metre).clamp_(0, slabs - 1).int()
-    return slab.argsort(dim=1, stable=True)
+def neighbour_windows(layouts: Tensor, near: Neighbourhood) -> tuple[Tensor, Tensor]:
+    """Each layout's order under `Neighbourhood`, and the places in it that each sensor feels.
+
+    The second is `(2, 1 or 3, batch, sensors)`: the first and the stop of a window in each band.
+    """
+    x, y = layouts.unbind(2)
+    bins, sensors = (x * near.per_metre).clamp_(0, near.slabs - 1).int(), x.shape[1]
+    place = torch.arange(sensors, device=x.device)
+    if near.bands.number == 1:
+        first = (place - near.window // 2).clamp(0, sensors - near.window)
+        windows = torch.stack([first, first + near.window])[:, None, None].expand(-1, 1, len(x), -1)
+        return bins.argsort(dim=1, stable=True), windows
+    bins += (y * near.bands.per_metre).clamp_(0, near.bands.number - 1).int() * near.slabs
+    bins, order = bins.sort(dim=1, stable=True)
+    firsts, stops = [], []
+    for shift in (-near.slabs, 0, near.slabs):
+        band = bins - bins % near.slabs + shift
+        begin, end = (torch.searchsorted(bins, edge) for edge in (band, band + near.slabs))
+        anchor = torch.searchsorted(bins, bins + shift) if shift else place
+        firsts.append((anchor - near.window // 2).minimum(end - near.window).maximum(begin))
+        stops.append((firsts[-1] + near.window).minimum(end))
+    return order, torch.stack([torch.stack(firsts), torch.stack(stops)])
 
 
 def raster_lookup(raster: Tensor, cell: float, points: Tensor) -> Tensor:
