@@ -12,6 +12,7 @@ study: coverage         # what kind of job this is; the experiments set it
 
 algorithm: vf_gpthoa    # one name or a list, [de,gwo]; their constants are under params
 variants: {}            # more names for that list: {name: {algorithm: de, scale: 0.8}}
+vary: {}                # every combination of some constants, in one job: {repulsion: [0.5, 1, 2]}
 runs: 20                # independent runs
 seed: 0                 # of all the runs, and of their initial drops
 population: 100

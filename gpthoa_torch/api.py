@@ -1,27 +1,28 @@
 """The Python interface. It needs no Hydra and writes no files."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from gpthoa_torch.algorithms import make_algorithm
+from gpthoa_torch.algorithms.variations import check_names
 from gpthoa_torch.checks import convert
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.batch import solve
-from gpthoa_torch.experiments.cases import CoverageCase, FunctionCase
-from gpthoa_torch.experiments.entry import Entry
+from gpthoa_torch.experiments.cases import Case, CoverageCase, FunctionCase
+from gpthoa_torch.experiments.entry import entries_of
 from gpthoa_torch.experiments.relocation import Relocator
 from gpthoa_torch.experiments.scoring import scoring_entry
 from gpthoa_torch.files.plan_file import in_metres
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.function import FunctionProblem, Objective
 from gpthoa_torch.problems.grid_coverage import GridCoverage
-from gpthoa_torch.results import Subject
-from gpthoa_torch.settings import Effort, Goal, Relocation
+from gpthoa_torch.results import Outcome, Subject, join
+from gpthoa_torch.settings import Effort, Goal, Relocation, Vary, check_vary
 from gpthoa_torch.world.fleet import Fleet, checked_fleet, pinned
 from gpthoa_torch.world.site import Site, deck_of
 
@@ -34,6 +35,7 @@ class Minimum:
     value: Tensor  # (runs,); infinite if the objective gave nothing but NaN
     history: Tensor  # (runs, iterations + 1): the best value so far
     evaluations: Tensor  # (runs,)
+    varied: dict[str, list[Any]] = field(default_factory=dict)  # each row's value of `vary`
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,24 @@ class Deployment:
     metrics: dict[str, Tensor]  # (runs,): the columns of results.csv and details.csv
     steps: Tensor  # (samples,): the iterations of `history`
     history: dict[str, Tensor]  # (runs, samples): cr, ce, or, amd and evaluations
+    varied: dict[str, list[Any]] = field(default_factory=dict)  # each row's value of `vary`
 
 
 def _effort(*unchecked: Any) -> Effort:
     return Effort(*unchecked)
+
+
+def _solve(
+    case: Case, name: str, params: Any, vary: Any, effort: Effort, every: int
+) -> tuple[Outcome, dict[str, list[Any]]]:
+    algorithm, vary = make_algorithm(name, params), convert(vary or {}, Vary, "vary")
+    check_vary(vary, effort.runs)
+    check_names([algorithm], vary)
+    outcomes = solve(entries_of(case, name, algorithm, effort, vary), every)
+    varied = {
+        key: [each.setting[key] for each in outcomes for _ in range(each.runs)] for key in vary
+    }
+    return join(outcomes), varied
 
 
 def minimize(
@@ -66,25 +82,30 @@ def minimize(
     device: str = "auto",
     backend: str = "auto",
     batch: int | None = None,
+    vary: Mapping[str, Sequence[Any]] | None = None,
 ) -> Minimum:
     """Minimize `objective`, which maps a tensor `(..., dim)` to `(...)`, in a box.
 
     `evaluations` is a budget for each run, which then decides the iterations.
     `params` overrides the algorithm's constants. `batch` caps the runs that advance together.
+    `vary` lists values of constants: the rows are then the runs of each combination in turn.
     """
     effort = _effort(runs, seed, population, iterations, evaluations, device, backend, batch)
     problem = FunctionProblem(
         objective, lower, upper, choose_backend(effort.backend, effort.device)
     )
     case = FunctionCase(Subject("function", {}), problem)
-    outcome = solve(Entry(case, algorithm, make_algorithm(algorithm, params), effort), every=1)
-    arrays = (
-        outcome.points["x"],
-        outcome.figures["best"],
-        outcome.curves["best"],
-        outcome.figures["evaluations"],
+    outcome, varied = _solve(case, algorithm, params, vary, effort, every=1)
+    x, value, history, spent = map(
+        torch.tensor,
+        (
+            outcome.points["x"],
+            outcome.figures["best"],
+            outcome.curves["best"],
+            outcome.figures["evaluations"],
+        ),
     )
-    return Minimum(*map(torch.tensor, arrays))
+    return Minimum(x, value, history, spent, varied)
 
 
 def deploy(
@@ -103,6 +124,7 @@ def deploy(
     device: str = "auto",
     backend: str = "auto",
     batch: int | None = None,
+    vary: Mapping[str, Sequence[Any]] | None = None,
 ) -> Deployment:
     """Place `fleet` on `site`. The keywords mean what the program's keys of the same name do."""
     deck, fleet = deck_of(site), checked_fleet(fleet)
@@ -116,10 +138,7 @@ def deploy(
     case = CoverageCase(
         "site", {}, Relocator(problem, convert(relocation, Relocation, "relocation"), effort.seed)
     )
-    outcome = solve(
-        Entry(case, algorithm, make_algorithm(algorithm, params), effort),
-        every=DEFAULTS["log"]["every"],
-    )
+    outcome, varied = _solve(case, algorithm, params, vary, effort, DEFAULTS["log"]["every"])
     start, layout = (
         torch.tensor(in_metres(deck, fleet, outcome.points["start"], outcome.points[key]))
         for key in ("start", "layout")
@@ -128,7 +147,7 @@ def deploy(
         {key: torch.tensor(values) for key, values in group.items()}
         for group in (outcome.figures, outcome.curves)
     )
-    return Deployment(start, layout, metrics, torch.tensor(outcome.steps), history)
+    return Deployment(start, layout, metrics, torch.tensor(outcome.steps), history, varied)
 
 
 def score(site: Site, fleet: Fleet) -> dict[str, float]:
@@ -137,8 +156,7 @@ def score(site: Site, fleet: Fleet) -> dict[str, float]:
     if fleet.positions is None:
         raise InputError("fleet: needs positions to be scored")
     problem = GridCoverage(deck, pinned(fleet), choose_backend("torch", "cpu"))
-    figures = solve(
-        scoring_entry(CoverageCase("site", {}, Relocator(problem, "identity", 0))), every=1
-    ).figures
+    entry = scoring_entry(CoverageCase("site", {}, Relocator(problem, "identity", 0)))
+    figures = solve([entry], every=1)[0].figures
     moving = ("amd", "amd_identity", "longest_move", "cr_start", "evaluations", "seconds")
     return {key: values.item() for key, values in figures.items() if key not in moving}

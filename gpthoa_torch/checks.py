@@ -4,7 +4,8 @@ import dataclasses
 import math
 import numbers
 import types
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from gpthoa_torch.errors import InputError
@@ -115,6 +116,9 @@ def _require(condition: bool, key: str, expected: str, value: Any) -> None:
         raise InputError(f"{key}: must be {expected}, got {value!r:.80}")
 
 
-def _field_types(cls: Any) -> dict[str, Any]:
+def _read_types(cls: Any) -> dict[str, Any]:
     hints = get_type_hints(cls, include_extras=True)
     return {field.name: hints[field.name] for field in dataclasses.fields(cls)}
+
+
+_field_types: Callable[[Any], dict[str, Any]] = cache(_read_types)

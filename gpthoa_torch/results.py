@@ -1,8 +1,9 @@
 """What one algorithm found on one case."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,13 +28,20 @@ class Subject:
 @dataclass(frozen=True)
 class Outcome:
     subject: Subject
-    algorithm: str
+    name: str  # of the algorithm or variant
     figures: dict[str, Floats]  # (runs,)
     points: dict[str, Floats]  # (runs, ...): `start` and `layout` in the site's frame, or `x`
     steps: NDArray[np.int64]  # (samples,): iterations
     curves: dict[str, Floats]  # (runs, samples)
     album: dict[int, Floats]  # the first run's leader at a few iterations
     standard_budget: tuple[int, int] | None  # population and iterations, if no constant was changed
+    setting: Mapping[str, Any] = field(default_factory=dict)  # the constants that were varied
+    number: int = 0  # of that setting
+
+    @property
+    def algorithm(self) -> str:
+        """As in the `algorithm` column."""
+        return " ".join([self.name, *(f"{key}={value}" for key, value in self.setting.items())])
 
     @property
     def runs(self) -> int:
@@ -47,6 +55,12 @@ class Outcome:
 
 def by_case(outcomes: Sequence[Outcome]) -> list[list[Outcome]]:
     return [list(case) for _, case in groupby(outcomes, lambda outcome: outcome.subject.name)]
+
+
+def by_setting(parts: Sequence[Outcome]) -> list[Outcome]:
+    """One outcome for each setting, from its parts in consecutive batches."""
+    ordered = sorted(parts, key=lambda part: part.number)
+    return [join(list(own)) for _, own in groupby(ordered, lambda part: part.number)]
 
 
 def join(parts: Sequence[Outcome]) -> Outcome:

@@ -1,5 +1,6 @@
 """The typed settings of a job. `conf/` documents them. Checking them does not import torch."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,7 +9,15 @@ from typing import Annotated, Any, Literal
 from gpthoa_torch.checks import Checked, Count, NonNegative, Positive, Share, Within
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.limits import MAX_ITERATIONS, MAX_SENSORS, Length, check_fleet, check_grid
+from gpthoa_torch.limits import (
+    MAX_ITERATIONS,
+    MAX_RUNS,
+    MAX_SENSORS,
+    MAX_SETTINGS,
+    Length,
+    check_fleet,
+    check_grid,
+)
 
 # The keys that say how a job is shown and saved. They touch no result.
 PRESENTATION = (
@@ -20,6 +29,7 @@ PRESENTATION = (
     "report.html",
 )
 
+Vary = dict[str, tuple[Any, ...]]
 Relocation = Literal["optimal", "gpthoa", "identity"]
 
 
@@ -42,11 +52,24 @@ def _each_once(key: str, values: tuple[Any, ...], may_be_empty: bool = False) ->
         raise InputError(f"{key}: lists a value twice")
 
 
+def check_vary(vary: Vary, runs: int) -> None:
+    for name, values in vary.items():
+        _each_once(
+            f"vary.{name}", tuple(repr(v) if isinstance(v, list | dict) else v for v in values)
+        )
+    settings = math.prod(map(len, vary.values()))
+    if settings > MAX_SETTINGS or settings * runs > MAX_RUNS:
+        raise InputError(
+            f"vary: makes {settings:,} settings of {runs:,} runs; the limit is {MAX_SETTINGS:,} "
+            f"settings, and {MAX_RUNS:,} runs in all"
+        )
+
+
 @dataclass(frozen=True)
 class Effort(Checked):
     """How much searching is done, and where."""
 
-    runs: Annotated[int, Within(1, 10**6)]
+    runs: Annotated[int, Within(1, MAX_RUNS)]
     seed: Annotated[int, Within(0, 2**63 - 1)]
     population: Annotated[int, Within(1, 10**5)]
     iterations: Annotated[int, Within(0, MAX_ITERATIONS)]
@@ -185,6 +208,7 @@ class Settings(Effort):
     algorithm: tuple[str, ...]
     variants: dict[str, dict[str, Any]]
     params: dict[str, dict[str, Any]]
+    vary: Vary
     site: SiteSettings
     sensors: SensorSettings
     relocation: Relocation
@@ -198,8 +222,16 @@ class Settings(Effort):
     log: LogSettings
     checkpoint_seconds: NonNegative
 
+    @property
+    def least_movement(self) -> bool:
+        """Whether, of the plans that meet the goal, the one that moves least is the best."""
+        return self.goal.coverage is not None or self.study == "pareto"
+
     def check(self) -> None:
         super().check()
+        check_vary(self.vary, self.runs)
+        if self.vary and self.study in ("fewest", "score", "scaling"):
+            raise InputError(f"vary: does not apply to experiment={self.study}; use --multirun")
         for name, variant in self.variants.items():
             if name in self.params or not re.fullmatch(r"\w+", name, re.ASCII):
                 raise InputError(f"variants.{name}: needs a new name of letters, digits and _")

@@ -8,6 +8,7 @@ import torch
 from numpy.typing import NDArray
 
 from gpthoa_torch.algorithms.search import Algorithm, Population, Search
+from gpthoa_torch.algorithms.variations import blend
 from gpthoa_torch.problems.base import Problem
 
 Arrays = dict[str, NDArray[Any]]
@@ -31,14 +32,16 @@ class Engine:
 
     def __init__(
         self,
-        algorithm: Algorithm[Any],
+        algorithm: Algorithm[Any] | Sequence[Algorithm[Any]],
         problem: Problem,
         seed: int,
         runs: Sequence[int],
         population: int,
         iterations: int,
     ) -> None:
-        self.algorithm, self.target = algorithm, algorithm.target(problem)
+        """`algorithm` is the same for all runs, or a list with each run's own setting."""
+        self._own = [algorithm] * len(runs) if isinstance(algorithm, Algorithm) else algorithm
+        self.algorithm, self.target = blend(self._own), self._own[0].target(problem)
         self.runs = torch.tensor(runs, device=problem.backend.device)
         self.search = Search(problem, seed, self.runs, population, iterations)
         self.state: Any = None
@@ -63,9 +66,14 @@ class Engine:
         spent[self._active] = self.search.evaluations
         return spent
 
-    @torch.no_grad()
-    def advance(self) -> None:
-        """The start if there was none yet, else one iteration."""
+    def advance(self, iterations: int = 1) -> None:
+        """Take so many steps, or those that are left. The start counts as one."""
+        with torch.inference_mode():  # a fifth off the cost of each small operation
+            for _ in range(iterations):
+                if not self.finished:
+                    self._step()
+
+    def _step(self) -> None:
         if self.state is None:
             self.state = self.algorithm.start(self.search)
         else:
@@ -121,4 +129,6 @@ class Engine:
 
     def _activate(self, active: NDArray[np.int64]) -> None:
         self._active, self.search.runs = active, self.runs[active]
+        self.algorithm = blend([self._own[run] for run in active] or self._own)
+        self.search.tables.clear()
         self.search.leader = Population(*(part[active] for part in self._leaders))

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -20,15 +21,14 @@ class Population(NamedTuple):
 Group = TypeVar("Group", bound=Any)
 
 
-# On the CPU, `gather`, `scatter` and `where` go element by element, so rows are moved in other
-# ways there. Elsewhere launches are the cost, and those three need the fewest.
+# On the CPU, `gather`, `scatter` and `where` go element by element, so NumPy moves
+# whole rows there. Elsewhere launches are the cost, and those three need the fewest.
 
 
 def take(values: Tensor, members: Tensor) -> Tensor:
     """Pick `members`, `(runs, k)`, from each run of `values`, `(runs, members, ...)`."""
-    if values.is_cpu and values.ndim > 2 and members.shape[1] > 1:
-        rows = _flat_rows(members, values.shape[1])
-        return values.flatten(0, 1).index_select(0, rows).unflatten(0, members.shape)
+    if values.is_cpu and values.ndim > 2:
+        return torch.from_numpy(values.numpy()[_rows(members)])
     return values.gather(1, _spread(members, values))
 
 
@@ -42,11 +42,9 @@ def pick(group: Group, members: Tensor) -> Group:
 
 
 def put(old: Population, members: Tensor, new: Population) -> Population:
-    """Overwrite the distinct `members` of `old`, which must be contiguous, with `new`."""
+    """Overwrite the distinct `members` of `old` with `new`."""
     if old.position.is_cpu:
-        old.position.view(-1, old.position.shape[2]).index_copy_(
-            0, _flat_rows(members, old.cost.shape[1]), new.position.flatten(0, 1)
-        )
+        old.position.numpy()[_rows(members)] = new.position.numpy()
     else:
         old.position.scatter_(1, _spread(members, old.position), new.position)
     old.cost.scatter_(1, members, new.cost)
@@ -58,10 +56,8 @@ def concatenate(*groups: Group) -> Group:
     return type(groups[0])(*(torch.cat(parts, dim=1) for parts in zip(*groups, strict=True)))
 
 
-def _flat_rows(members: Tensor, size: int) -> Tensor:
-    """Where `members` are when runs of `size` members are laid end to end."""
-    first = torch.arange(0, len(members) * size, size, device=members.device)
-    return (members + first[:, None]).flatten()
+def _rows(members: Tensor) -> tuple[Any, Any]:
+    return np.arange(members.shape[0])[:, None], members.numpy()
 
 
 def ranking(cost: Tensor) -> Tensor:
@@ -71,10 +67,14 @@ def ranking(cost: Tensor) -> Tensor:
 
 def replace(old: Population, new: Population, chosen: Tensor) -> Population:
     """`new` for the `chosen` members, `old` for the others."""
-    if chosen.is_cpu and chosen.shape[1] > 1:  # A weight of 0 or 1 picks exactly.
-        position = old.position.lerp(new.position, chosen[..., None].to(new.position.dtype))
-    else:
+    if not chosen.is_cpu:
         position = torch.where(chosen[..., None], new.position, old.position)
+    else:
+        rows, position = (
+            chosen.numpy().nonzero(),
+            old.position.clone(memory_format=torch.contiguous_format),
+        )
+        position.numpy()[rows] = new.position.numpy()[rows]
     return Population(position, torch.where(chosen, new.cost, old.cost))
 
 
@@ -122,19 +122,26 @@ class Search(Generic[P]):
         """A population drawn uniformly from the box."""
         return self.evaluate(self.in_box(self.random.uniform(members or self.population, self.dim)))
 
-    def evaluate(self, x: Tensor) -> Population:
-        """Confine the points `x`, which may be overwritten, and find their cost."""
+    def evaluate(self, x: Tensor, bar: Tensor | None = None) -> Population:
+        """Confine the points `x`, which may be overwritten, and find their cost.
+
+        `bar` is for trials that are dropped if they cost more: those may be given infinity.
+        """
         x = self.problem.confine(x)
-        return self.record(x, self.problem.cost(x))
+        if bar is None:
+            return self.record(x, self.problem.cost(x))
+        return self.record(x, self.problem.cost_under(x, bar.maximum(self.leader.cost)))
 
     def record(self, x: Tensor, cost: Tensor) -> Population:
         """Count evaluated points, and keep the best so far. NaN counts as the worst cost."""
         cost = cost.nan_to_num(math.inf, math.inf, -math.inf)
-        least, member = cost.min(dim=1, keepdim=True)
-        best = Population(take(x, member), least)
-        self.leader = (
-            replace(self.leader, best, least < self.leader.cost) if self.evaluations else best
-        )
+        # Only the CPU can look without waiting, and most steps have no new leader.
+        if not (self.evaluations and x.is_cpu) or (cost.numpy() < self.leader.cost.numpy()).any():
+            least, member = cost.min(dim=1, keepdim=True)
+            best = Population(take(x, member), least)
+            self.leader = (
+                replace(self.leader, best, least < self.leader.cost) if self.evaluations else best
+            )
         self.evaluations += x.shape[1]
         return Population(x, cost)
 
@@ -150,6 +157,9 @@ class Algorithm(Checked, ABC, Generic[S]):
 
     State: ClassVar[Any] = Population
     smallest_population: ClassVar[int] = 1
+    # The float constants that decide a shape or a branch. The others may then be `PerRun`, so that
+    # settings which differ in them share a batch. With None, no two settings do.
+    shaping: ClassVar[tuple[str, ...] | None] = None
 
     @abstractmethod
     def start(self, search: Search) -> S:

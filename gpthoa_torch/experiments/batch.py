@@ -1,7 +1,7 @@
-"""A batch of runs under way: its engine, and the history of its leaders."""
+"""A batch of runs under way: its engines, and the history of its leaders."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -9,11 +9,13 @@ import torch
 
 from gpthoa_torch.algorithms.engine import Arrays, Engine, part_of
 from gpthoa_torch.algorithms.search import Population
-from gpthoa_torch.experiments.entry import Entry, split
-from gpthoa_torch.results import Outcome, join
+from gpthoa_torch.algorithms.team import Team
+from gpthoa_torch.experiments.entry import Entry, batches
+from gpthoa_torch.results import Outcome, by_setting
 
 ALBUM = (0, 1, 4, 16, 64)  # the samples whose layout is kept for TensorBoard, beside the last
 MAX_PENDING = 32
+STRETCH_SECONDS = 0.05
 
 
 def section(arrays: Arrays, name: str) -> Arrays:
@@ -28,18 +30,42 @@ def named(name: str, arrays: Arrays) -> Arrays:
     return {f"{name}/{key}": value for key, value in arrays.items()}
 
 
-def as_outcome(entry: Entry, record: Arrays) -> Outcome:
-    album = {int(step): layout for step, layout in section(record, "album").items()}
-    return Outcome(
-        entry.case.subject,
-        entry.label,
-        section(record, "figure"),
-        section(record, "point"),
-        record["steps"],
-        section(record, "curve"),
-        album,
-        entry.standard_budget,
+def as_outcomes(entry: Entry, rows: range, record: Arrays) -> list[Outcome]:
+    """What a batch's record holds of each setting."""
+    groups, runs, outcomes = (
+        [section(record, name) for name in ("figure", "point", "curve")],
+        entry.effort.runs,
+        [],
     )
+    for k in range(rows.start // runs, (rows.stop - 1) // runs + 1):
+        own, variation = (
+            slice(max(k * runs - rows.start, 0), (k + 1) * runs - rows.start),
+            entry.variations[k],
+        )
+        figures, points, curves = (
+            {key: values[own] for key, values in group.items()} for group in groups
+        )
+        # A picture takes longer than a short run, so settings get none.
+        album = (
+            {}
+            if variation.changes
+            else {int(step): x for step, x in section(record, "album").items()}
+        )
+        outcomes.append(
+            Outcome(
+                entry.case.subject,
+                entry.label,
+                figures,
+                points,
+                record["steps"],
+                curves,
+                album,
+                entry.standard_budget(variation),
+                variation.changes,
+                variation.number,
+            )
+        )
+    return outcomes
 
 
 def checkpoint_part(checkpoint: Arrays, runs: range, part: range) -> Arrays:
@@ -60,16 +86,14 @@ class Batch:
     `record` holds all that is known so far, as the arrays that are stored.
     """
 
-    def __init__(self, entry: Entry, runs: range, every: int) -> None:
-        self.entry, self.runs, self.every = entry, runs, every
-        self.engine = Engine(
-            entry.algorithm,
-            entry.case.problem,
-            entry.effort.seed,
-            runs,
-            entry.effort.population,
-            entry.iterations,
+    def __init__(self, entry: Entry, rows: range, every: int) -> None:
+        self.entry, self.rows, self.every, effort = entry, rows, every, entry.effort
+        self.runs = [row % effort.runs for row in rows]
+        own = [entry.variations[row // effort.runs].algorithm for row in rows]
+        self.team = Team(
+            own, entry.case.problem, effort.seed, self.runs, effort.population, entry.iterations
         )
+        self._stride = 1
         self.record: Arrays = {
             "steps": np.zeros(0, np.int64),
             "seconds": np.array(0.0),
@@ -79,11 +103,14 @@ class Batch:
         self._pending: list[tuple[int, Population, np.ndarray]] = []
 
     def advance(self) -> None:
-        with self._timed(), torch.inference_mode():  # a fifth off the cost of each small operation
-            self.engine.advance()
-        iteration = self.engine.search.iteration
-        if iteration % self.every == 0 and not self.engine.finished:
-            self._pending.append((iteration, self.engine.leader, self.engine.evaluations))
+        """Go on to the next sample, or for about `STRETCH_SECONDS` if that is sooner."""
+        began, steps = time.perf_counter(), self.every - self.team.iteration % self.every
+        with self._timed():
+            self.team.advance(steps := min(steps, self._stride))
+        self._stride = max(1, int(steps * STRETCH_SECONDS / (time.perf_counter() - began + 1e-9)))
+        iteration = self.team.iteration
+        if iteration % self.every == 0 and not self.team.finished:
+            self._pending.append((iteration, self.team.leader, self.team.evaluations))
             if len(self._pending) == MAX_PENDING:
                 self.flush()
 
@@ -109,12 +136,12 @@ class Batch:
 
     def finish(self) -> Arrays:
         """Run to the end. The curves close with the final figures."""
-        while not self.engine.finished:
+        while not self.team.finished:
             self.advance()
         self.flush()
-        leader, step = self.engine.leader, self.engine.search.iteration
+        leader, step = self.team.leader, self.team.iteration
         figures, points = self.entry.case.assess(leader, self.runs, self.entry.label)
-        figures["evaluations"] = self.engine.evaluations
+        figures["evaluations"] = self.team.evaluations
         self._extend(
             (step,),
             {
@@ -129,10 +156,10 @@ class Batch:
 
     def snapshot(self) -> Arrays:
         self.flush()
-        return self.record | named("engine", self.engine.snapshot())
+        return self.record | named("engine", self.team.snapshot())
 
     def restore(self, arrays: Arrays) -> None:
-        self.engine.restore(section(arrays, "engine"))
+        self.team.restore(section(arrays, "engine"))
         self.record = {key: value for key, value in arrays.items() if not key.startswith("engine/")}
 
     def _extend(self, steps: tuple[int, ...], curves: Arrays) -> None:
@@ -149,10 +176,13 @@ class Batch:
         self.record["seconds"] = self.record["seconds"] + (time.perf_counter() - began)
 
 
-def solve(entry: Entry, every: int) -> Outcome:
-    """Every run of an entry, with nothing written."""
-    batches = split(range(entry.effort.runs), entry.batch_size())
-    return join([as_outcome(entry, Batch(entry, runs, every).finish()) for runs in batches])
+def solve(entries: Sequence[Entry], every: int) -> list[Outcome]:
+    """Every run of each setting of one algorithm, with nothing written."""
+    parts = []
+    for entry in entries:
+        for rows in batches(entry.rows, entry.batch_size()):
+            parts += as_outcomes(entry, rows, Batch(entry, rows, every).finish())
+    return by_setting(parts)
 
 
 def warm_up(entry: Entry) -> None:
@@ -160,5 +190,4 @@ def warm_up(entry: Entry) -> None:
     engine = Engine(
         entry.algorithm, entry.case.problem, 0, range(1), entry.algorithm.smallest_population, 1
     )
-    while not engine.finished:
-        engine.advance()
+    engine.advance(2)

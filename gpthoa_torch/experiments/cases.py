@@ -23,11 +23,13 @@ class Case(ABC):
     problem: Problem
 
     @abstractmethod
-    def trace(self, leaders: Population, runs: range, samples: Sequence[int]) -> Arrays:
+    def trace(self, leaders: Population, runs: Sequence[int], samples: Sequence[int]) -> Arrays:
         """Curves, `(runs, samples)`, from leaders `(runs, samples, dim)` during the search."""
 
     @abstractmethod
-    def assess(self, leader: Population, runs: range, algorithm: str) -> tuple[Arrays, Arrays]:
+    def assess(
+        self, leader: Population, runs: Sequence[int], algorithm: str
+    ) -> tuple[Arrays, Arrays]:
         """The final figures and points of each run."""
 
 
@@ -35,10 +37,12 @@ class FunctionCase(Case):
     def __init__(self, subject: Subject, problem: Problem) -> None:
         self.subject, self.problem = subject, problem
 
-    def trace(self, leaders: Population, runs: range, samples: Sequence[int]) -> Arrays:
+    def trace(self, leaders: Population, runs: Sequence[int], samples: Sequence[int]) -> Arrays:
         return {"best": leaders.cost.cpu().numpy()}
 
-    def assess(self, leader: Population, runs: range, algorithm: str) -> tuple[Arrays, Arrays]:
+    def assess(
+        self, leader: Population, runs: Sequence[int], algorithm: str
+    ) -> tuple[Arrays, Arrays]:
         return {"best": leader.cost.cpu().numpy()}, {"x": leader.position.cpu().numpy()}
 
 
@@ -58,7 +62,7 @@ class CoverageCase(Case):
         # Matching costs about the cube of a type's size, so large fleets get AMD at fewer samples.
         self.stride = max(1, max(map(len, types_of(problem.fleet)), default=0) ** 2 // 40**2)
 
-    def trace(self, leaders: Population, runs: range, samples: Sequence[int]) -> Arrays:
+    def trace(self, leaders: Population, runs: Sequence[int], samples: Sequence[int]) -> Arrays:
         layouts = leaders.position.reshape(-1, len(self.problem.fleet), 2)
         curves = {key: values.reshape(len(runs), -1) for key, values in self.quick(layouts).items()}
         curves["amd"] = np.full_like(curves["cr"], np.nan)
@@ -71,7 +75,9 @@ class CoverageCase(Case):
                 ).mean(axis=1)
         return curves
 
-    def assess(self, leader: Population, runs: range, algorithm: str) -> tuple[Arrays, Arrays]:
+    def assess(
+        self, leader: Population, runs: Sequence[int], algorithm: str
+    ) -> tuple[Arrays, Arrays]:
         starts = self.problem.starts(self.seed, runs)
         layouts, figures = self.relocator.thoroughly(
             starts, self.problem.layouts(leader.position), runs, algorithm

@@ -12,7 +12,7 @@ from typing import Any
 
 from gpthoa_torch.algorithms.engine import Arrays
 from gpthoa_torch.errors import Stopped
-from gpthoa_torch.experiments.batch import Batch, as_outcome, warm_up
+from gpthoa_torch.experiments.batch import Batch, as_outcomes, warm_up
 from gpthoa_torch.experiments.entry import Entry
 from gpthoa_torch.experiments.memory import MemoryGauge
 from gpthoa_torch.experiments.shelf import Shelf
@@ -23,8 +23,8 @@ from gpthoa_torch.process import Stopper
 from gpthoa_torch.reporting import records
 from gpthoa_torch.reporting.board import Board
 from gpthoa_torch.reporting.console import progress_bar, say
-from gpthoa_torch.results import Outcome, join
-from gpthoa_torch.settings import PRESENTATION, Settings, flatten
+from gpthoa_torch.results import Outcome, by_setting, join
+from gpthoa_torch.settings import PRESENTATION, Effort, Settings, flatten
 
 FLUSH_SECONDS = 0.5
 
@@ -34,27 +34,38 @@ class Store:
         self.settings, self.folder, self.stopper = settings, folder, stopper
         self.outcomes: list[Outcome] = []
         self.machines: list[str] = []
+        self.keys, self.entries = asdict(settings), 0
 
-    def solve(self, entry: Entry) -> Outcome:
-        place = Path(entry.case.subject.name, entry.label)
-        shelf, parts = Shelf(self.folder / "data" / place), list[Outcome]()
-        board = (
-            Board(self.folder / "tensorboard" / place, self._hyperparameters(entry))
-            if self.settings.log.tensorboard
-            else None
-        )
+    def solve(self, entry: Entry) -> list[Outcome]:
+        shelf, parts = Shelf(self.folder / "data" / entry.place), list[Outcome]()
+        boards: dict[int, Board] = {}
+
+        def draw(outcome: Outcome, until: int) -> None:
+            if self.settings.log.tensorboard:
+                if outcome.number not in boards:
+                    name = (
+                        outcome.algorithm
+                        if len(outcome.algorithm) < 200
+                        else f"{outcome.name}.{outcome.number}"
+                    )
+                    folder = self.folder / "tensorboard" / outcome.subject.name / name
+                    boards[outcome.number] = Board(folder, self._hyperparameters(entry, outcome))
+                boards[outcome.number].update(outcome, until)
 
         def watch(batch: Batch) -> None:
-            runs, done = batch.runs, batch.engine.search.progress
-            show_progress((runs.start + done * len(runs)) / entry.effort.runs)
+            rows, done = batch.rows, batch.team.iteration / max(entry.iterations, 1)
+            show_progress((rows.start + done * len(rows)) / len(entry.rows))
             # The curves are means over all runs, so they can be drawn once the last batch is on.
-            if board and runs.stop == entry.effort.runs and len(batch.record["steps"]):
-                board.update(
-                    join([*parts, as_outcome(entry, batch.record)]), batch.record["steps"][-1]
-                )
+            if (
+                len(entry.variations) == 1
+                and rows.stop == len(entry.rows)
+                and len(batch.record["steps"])
+            ):
+                whole = join([*parts, *as_outcomes(entry, rows, batch.record)])
+                draw(whole, batch.record["steps"][-1])
 
-        with progress_bar(place.as_posix(), self.settings.log.progress) as show_progress:
-            left, size = range(entry.effort.runs), entry.batch_size()
+        with progress_bar(entry.place.as_posix(), self.settings.log.progress) as show_progress:
+            left, size = entry.rows, entry.batch_size()
             while left:
                 runs = shelf.next_batch(left, size)
                 try:
@@ -68,17 +79,29 @@ class Store:
                     continue
                 record = load_arrays(shelf.record(runs))
                 self._note_machine(record)
-                parts.append(as_outcome(entry, record))
+                parts += as_outcomes(entry, runs, record)
                 shelf.checkpoint(runs).unlink(missing_ok=True)
                 left = left[len(runs) :]
-        outcome = join(parts)
-        if board:
-            board.update(outcome, outcome.steps[-1])
-        self.outcomes.append(outcome)
+        outcomes = by_setting(parts)
+        for outcome in outcomes:
+            draw(outcome, outcome.steps[-1])
+        self._add(outcomes)
+        return outcomes
+
+    def _add(self, outcomes: list[Outcome]) -> None:
+        """Settings that need different batches come out of turn, and are put back in order."""
+        first, at = outcomes[0], len(self.outcomes)
+        while (
+            at
+            and self.outcomes[at - 1].subject is first.subject
+            and self.outcomes[at - 1].name == first.name
+        ):
+            at -= 1
+        self.outcomes[at:] = sorted([*self.outcomes[at:], *outcomes], key=lambda each: each.number)
+        self.entries += 1
         # A resumed job must not cut the table back while it goes over what is done.
-        if len(self.outcomes) >= len(list(self.folder.glob("data/*/*"))):
+        if self.entries >= len(list(self.folder.glob("data/*/*"))):
             write_csv(self.folder / "results.csv", records.result_rows(self.outcomes))
-        return outcome
 
     def write_tables(self) -> None:
         if self.outcomes:
@@ -102,7 +125,7 @@ class Store:
             batch.restore(load_arrays(checkpoint))
             self._note_machine(batch.record)
         flushed = saved = time.monotonic()
-        while not batch.engine.finished:
+        while not batch.team.finished:
             batch.advance()
             if time.monotonic() - flushed > FLUSH_SECONDS:
                 batch.flush()
@@ -130,13 +153,18 @@ class Store:
                     f"differently, so its digits may differ from those of a job run on one"
                 )
 
-    def _hyperparameters(self, entry: Entry) -> Mapping[str, Any]:
+    def _hyperparameters(self, entry: Entry, outcome: Outcome) -> Mapping[str, Any]:
         """Every key that can touch a result, so that whatever a sweep varies is there."""
-        values = asdict(self.settings) | asdict(entry.effort)
-        values |= {"iterations": entry.iterations, "params": {entry.label: vars(entry.algorithm)}}
+        values = self.keys | {
+            key: getattr(entry.effort, key) for key in Effort.__dataclass_fields__
+        }
+        values |= {
+            "iterations": entry.iterations,
+            "params": {entry.label: vars(entry.algorithm) | dict(outcome.setting)},
+        }
         named = flatten(values) | {"case": entry.case.subject.name, "algorithm": entry.label}
         return {
             key: value
             for key, value in named.items()
-            if value not in (None, ()) and not key.startswith(("variants.", *PRESENTATION))
+            if value not in (None, ()) and not key.startswith(("variants.", "vary.", *PRESENTATION))
         }

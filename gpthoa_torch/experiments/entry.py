@@ -1,12 +1,16 @@
-"""One algorithm on one case: whether it can run, and how its runs are split into batches."""
+"""One algorithm on one case, in settings that can share a batch. A *row* is one run of one."""
 
 from bisect import bisect_right
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import count
+from pathlib import Path
 from typing import Any
 
 from gpthoa_torch.algorithms.search import Algorithm
+from gpthoa_torch.algorithms.team import split
+from gpthoa_torch.algorithms.variations import Variation, in_groups, variations
 from gpthoa_torch.defaults import CONSTANTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case
@@ -23,7 +27,7 @@ COPIES = 40  # of the population that a step may hold at once, with room to spar
 class Entry:
     case: Case
     label: str
-    algorithm: Algorithm[Any]
+    variations: Sequence[Variation]
     effort: Effort
 
     def __post_init__(self) -> None:
@@ -39,6 +43,23 @@ class Entry:
                 f"population: {population:,} makes {self.coordinates:,} coordinates a run; the "
                 f"limit is {MAX_COORDINATES:,}"
             )
+
+    @property
+    def algorithm(self) -> Algorithm[Any]:
+        """The first setting, whose shapes and switches are those of them all."""
+        return self.variations[0].algorithm
+
+    @property
+    def rows(self) -> range:
+        return range(len(self.variations) * self.effort.runs)
+
+    @property
+    def place(self) -> Path:
+        """Where its batches are kept, under `data/`."""
+        first = self.variations[0]
+        return Path(
+            self.case.subject.name, f"{self.label}.{first.number}" if first.changes else self.label
+        )
 
     @property
     def coordinates(self) -> int:
@@ -59,10 +80,9 @@ class Entry:
         enough = next(2**k for k in count() if spent(2**k) > budget)
         return bisect_right(range(enough), budget, key=spent) - 1
 
-    @property
-    def standard_budget(self) -> tuple[int, int] | None:
+    def standard_budget(self, variation: Variation) -> tuple[int, int] | None:
         """The population and iterations, if the algorithm's constants are its defaults."""
-        standard = vars(self.algorithm) == CONSTANTS.get(self.label)
+        standard = vars(variation.algorithm) == CONSTANTS.get(self.label)
         return (self.effort.population, self.iterations) if standard else None
 
     def batch_size(self) -> int:
@@ -74,7 +94,18 @@ class Entry:
         return self.effort.batch or max(1, room // self.coordinates)
 
 
-def split(runs: range, size: int) -> list[range]:
-    """The runs, in as few parts of even length as `size` allows."""
-    parts = -(-len(runs) // size)
-    return [runs[len(runs) * k // parts : len(runs) * (k + 1) // parts] for k in range(parts)]
+def entries_of(
+    case: Case,
+    label: str,
+    algorithm: Algorithm[Any],
+    effort: Effort,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+) -> list[Entry]:
+    return [
+        Entry(case, label, group, effort) for group in in_groups(variations(algorithm, vary or {}))
+    ]
+
+
+def batches(rows: range, size: int) -> list[range]:
+    """In as few parts of even length as `size` allows."""
+    return split(rows, -(-len(rows) // size))

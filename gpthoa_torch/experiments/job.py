@@ -15,7 +15,7 @@ from gpthoa_torch.experiments.studies.scaling import Scaling
 from gpthoa_torch.files.plan_file import write_plan
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.process import Seat
-from gpthoa_torch.reporting import site_map
+from gpthoa_torch.reporting import site_map, varied
 from gpthoa_torch.reporting.console import say, show_headlines
 from gpthoa_torch.reporting.page import Block, Note, write_report
 from gpthoa_torch.results import Outcome
@@ -48,7 +48,12 @@ def run_job(settings: Settings, folder: Path, seat: Seat) -> None:
         store.write_tables()
         raise
     store.write_tables()
-    plan, results = _write_plans(study, store.outcomes, folder), study.report(store.outcomes)
+    plan = _write_plans(study, store.outcomes, folder)
+    results = (
+        varied.report(store.outcomes, settings.least_movement)
+        if settings.vary
+        else study.report(store.outcomes)
+    )
     if not seat.quiet:
         show_headlines([*results, *plan])
     missed = study.missed(store.outcomes)

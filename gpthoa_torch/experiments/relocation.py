@@ -1,5 +1,6 @@
 """Deal a layout's positions out to the sensors, and measure the moves in each of the ways."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -30,7 +31,7 @@ class Relocator:
         return layouts if self.rule == "identity" else self._optimal(starts, layouts)
 
     def thoroughly(
-        self, starts: Floats, layouts: Floats, runs: range, algorithm: str
+        self, starts: Floats, layouts: Floats, runs: Sequence[int], algorithm: str
     ) -> tuple[Floats, Arrays]:
         """The layouts under the job's rule, and the AMD under each rule that was tried."""
         dealt = {"identity": layouts}
@@ -52,7 +53,7 @@ class Relocator:
     def _optimal(self, starts: Floats, layouts: Floats) -> Floats:
         return match_optimally(starts, layouts, self.problem.fleet, self.problem.goal.max_move)
 
-    def _search(self, starts: Floats, layouts: Floats, runs: range) -> Floats:
+    def _search(self, starts: Floats, layouts: Floats, runs: Sequence[int]) -> Floats:
         problem = RandomKeys(starts, layouts, self.problem.fleet, self.problem.backend)
         engine = Engine(
             make_algorithm("gpthoa"),
@@ -62,6 +63,5 @@ class Relocator:
             self.matching.population,
             self.matching.iterations,
         )
-        while not engine.finished:
-            engine.advance()
+        engine.advance(self.matching.iterations + 1)
         return problem.matched(engine.leader.position)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from gpthoa_torch.algorithms.search import Algorithm, Population, Search
+from gpthoa_torch.algorithms.variations import Variation
 from gpthoa_torch.experiments.cases import Case
 from gpthoa_torch.experiments.entry import Entry
 from gpthoa_torch.problems.base import Problem
@@ -33,4 +34,4 @@ def scoring_entry(case: Case) -> Entry:
         backend="auto",
         batch=None,
     )
-    return Entry(case, "as_given", Stay(), effort)
+    return Entry(case, "as_given", [Variation(Stay())], effort)

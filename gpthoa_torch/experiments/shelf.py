@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from gpthoa_torch.experiments.batch import checkpoint_part
-from gpthoa_torch.experiments.entry import split
+from gpthoa_torch.experiments.entry import batches
 from gpthoa_torch.files.arrays import load_arrays, save_arrays
 
 
@@ -25,14 +25,14 @@ class Shelf:
         runs = max((each for each in stored if each.start == left.start), key=len, default=None)
         if runs is None:
             stop = min([left.stop, *(each.start for each in stored if each.start > left.start)])
-            return split(range(left.start, stop), size)[0]
+            return batches(range(left.start, stop), size)[0]
         if self.record(runs).exists():
             return runs
         # Parts beside their whole are from a division that was cut short, and hold nothing new.
         for part in stored:
             if part != runs and part.start in runs and part[-1] in runs:
                 self.checkpoint(part).unlink(missing_ok=True)
-        parts = split(runs, size)
+        parts = batches(runs, size)
         if len(parts) > 1:
             whole = load_arrays(self.checkpoint(runs))
             for part in parts:

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 from gpthoa_torch.errors import DamagedFile
 
-FORMAT = 1
+FORMAT = 2
 FORMULA = re.compile(r"'*[-+=@]")
 
 
@@ -57,8 +57,8 @@ def as_typed(cell: str) -> str:
 
 
 def check_format(version: int, path: Path) -> None:
-    if version != FORMAT:
+    if version not in range(1, FORMAT + 1):
         raise DamagedFile(
-            f"{path}: has format {version}, but this release reads format {FORMAT}; upgrade "
+            f"{path}: has format {version}, but this release reads formats up to {FORMAT}; upgrade "
             f"gpthoa-torch"
         )

@@ -16,10 +16,15 @@ class Problem(ABC):
     lower: Tensor
     upper: Tensor
     special_demand: str | None = None  # what `cost` leaves out, so that most algorithms must refuse
+    thread_safe = False
 
     @abstractmethod
     def cost(self, x: Tensor) -> Tensor:
         """From `(runs, population, dim)` to `(runs, population)`."""
+
+    def cost_under(self, x: Tensor, bar: Tensor) -> Tensor:
+        """As `cost`, but a point that is sure to cost more than its `bar` may get infinity."""
+        return self.cost(x)
 
     def confine(self, x: Tensor) -> Tensor:
         """Move points to the nearest allowed place. May overwrite `x`."""
@@ -31,4 +36,4 @@ class Pushable(Protocol):
     """A problem whose points are sensors that virtual forces can push."""
 
     def forces(self, x: Tensor, law: ForceLaw) -> Tensor:
-        """From `(..., dim)` to the force on each sensor, `(..., sensors, 2)`."""
+        """From `(runs, members, dim)` to the forces, `(runs, members, sensors, 2)`."""

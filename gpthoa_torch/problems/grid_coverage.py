@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,6 +11,8 @@ from torch import Tensor
 from gpthoa_torch.goals import demands_of
 from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.interface import Backend, Floats, ForceLaw, Stream
+from gpthoa_torch.kernels.per_run import PerRun, for_each_value
+from gpthoa_torch.kernels.vectors import clamp
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.exact_coverage import ExactCoverage
 from gpthoa_torch.settings import Goal
@@ -22,6 +25,8 @@ DROP = 2**31 - 1  # the iteration of the drop's random numbers, which no search 
 
 
 class GridCoverage(Problem):
+    thread_safe = True
+
     def __init__(
         self,
         deck: Deck,
@@ -57,12 +62,35 @@ class GridCoverage(Problem):
         covered = self.grid.covered(x.reshape(-1, len(self.fleet), 2))
         return covered.view(x.shape[:-1]) * (-100 / self.weight)
 
+    def cost_under(self, x: Tensor, bar: Tensor) -> Tensor:
+        needed = (bar * (-self.weight / 100)).reshape(-1)
+        covered = self.grid.covered(x.reshape(-1, len(self.fleet), 2), needed)
+        return covered.view(x.shape[:-1]) * (-100 / self.weight)
+
     def confine(self, x: Tensor) -> Tensor:
+        if self.deck.rectangle and x.dtype == self.lower.dtype:
+            return clamp(x, self.lower, self.upper)
         return self.ground.confine(x.unflatten(-1, (-1, 2))).flatten(-2)
 
     def forces(self, x: Tensor, law: ForceLaw) -> Tensor:
-        """From `(..., dim)` to the force on each sensor, `(..., sensors, 2)`."""
-        return self.grid.forces(x.reshape(-1, len(self.fleet), 2), law).view(*x.shape[:-1], -1, 2)
+        """From `(runs, members, dim)` to `(runs, members, sensors, 2)`."""
+
+        def push(rows: Any, spacing: float, reach: float) -> Tensor:
+            own = x[rows]
+            weights = [
+                torch.from_numpy(each.values)
+                .to(x.device, non_blocking=True)[rows]
+                .repeat_interleave(x.shape[1])
+                if isinstance(each, PerRun)
+                else each
+                for each in law[2:]
+            ]
+            layouts = own.reshape(-1, len(self.fleet), 2)
+            return self.grid.forces(layouts, ForceLaw(spacing, reach, *weights)).view(
+                *own.shape[:2], -1, 2
+            )
+
+        return for_each_value(push, law[:2], self.backend.device)
 
     def drop(self, seed: int, runs: Tensor) -> Tensor:
         """Where the sensors of each run begin: as given, or in a uniform drop."""

@@ -37,6 +37,8 @@ class Picture:
 
 Block = Heading | Note | Picture | Table
 
+UNFOLDED_ROWS = 20
+
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff;
        max-width: 1100px; margin: 2em auto; padding: 0 1em }
@@ -87,7 +89,11 @@ def write_report(
                 body.append(f"<p>{escape(text)}</p>")
             case Table():
                 write_bytes(folder / "tables" / f"{block.name}.tex", latex(block).encode())
-                body.append(_captioned(block.caption, _html_table(block)))
+                body.append(
+                    _folded(block)
+                    if len(block.rows) > UNFOLDED_ROWS
+                    else _captioned(block.caption, _html_table(block))
+                )
             case Picture(_, caption):
                 source = base64.b64encode(_save(block, folder / "figures", formats)).decode()
                 body.append(
@@ -131,6 +137,11 @@ def _save(picture: Picture, folder: Path, formats: Sequence[str]) -> bytes:
 
 def _captioned(caption: str, content: str) -> str:
     return f"<figure><figcaption>{escape(caption)}</figcaption>{content}</figure>"
+
+
+def _folded(table: Table) -> str:
+    summary = f"<summary>{escape(table.caption)} ({len(table.rows):,} rows)</summary>"
+    return f"<details>{summary}<figure>{_html_table(table)}</figure></details>"
 
 
 def _html_table(table: Table) -> str:

@@ -14,7 +14,10 @@ RESULT_COLUMNS = ("cr", "ce", "or", "amd", "cr_exact", "best", "evaluations", "s
 
 
 def result_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
-    return _figure_rows(outcomes, [key for key in RESULT_COLUMNS if key in outcomes[0].figures])
+    varied = list(dict.fromkeys(name for outcome in outcomes for name in outcome.setting))
+    return _figure_rows(
+        outcomes, [key for key in RESULT_COLUMNS if key in outcomes[0].figures], varied
+    )
 
 
 def detail_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
@@ -23,8 +26,10 @@ def detail_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     return _figure_rows(outcomes, [key for key in keys if key not in RESULT_COLUMNS])
 
 
-def _figure_rows(outcomes: Sequence[Outcome], columns: list[str]) -> Iterator[Row]:
-    yield (*KEYS, *columns)
+def _figure_rows(
+    outcomes: Sequence[Outcome], columns: list[str], varied: Sequence[str] = ()
+) -> Iterator[Row]:
+    yield (*KEYS, *columns, *varied)
     for outcome in outcomes:
         blank = [math.nan] * outcome.runs
         values = [
@@ -36,6 +41,7 @@ def _figure_rows(outcomes: Sequence[Outcome], columns: list[str]) -> Iterator[Ro
                 outcome.algorithm,
                 run,
                 *("" if math.isnan(column[run]) else column[run] for column in values),
+                *(outcome.setting.get(name, "") for name in varied),
             )
 
 

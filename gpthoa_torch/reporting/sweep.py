@@ -6,7 +6,6 @@ import csv
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +15,12 @@ from gpthoa_torch.errors import DamagedFile
 from gpthoa_torch.files.documents import STATUS, SWEEP, of_members, read_document
 from gpthoa_torch.files.storage import as_text, write_csv
 from gpthoa_torch.metrics.catalogue import METRICS
-from gpthoa_torch.reporting import charts, mpl
 from gpthoa_torch.reporting.console import show_headlines
-from gpthoa_torch.reporting.page import Block, Heading, Picture, write_report
+from gpthoa_torch.reporting.page import Block, Heading, write_report
 from gpthoa_torch.reporting.records import KEYS, RESULT_COLUMNS
-from gpthoa_torch.reporting.style import looks
+from gpthoa_torch.reporting.sensitivity import Point, sensitivity
 from gpthoa_torch.reporting.tables import Table, mean_and_spread
 
-PLOTTED = ("cr", "cr_exact", "or", "amd", "best")
 PRINTED_ROWS = 60
 
 
@@ -47,7 +44,8 @@ def _read_results(path: Path) -> list[dict[str, Any]]:
         with path.open(newline="", encoding="utf-8") as file:
             rows = list(csv.DictReader(file))
         return [
-            {key: row[key] for key in KEYS}
+            row
+            | {key: row[key] for key in KEYS}
             | {
                 key: (int if key == "evaluations" else float)(row[key])
                 for key in RESULT_COLUMNS
@@ -92,12 +90,20 @@ def collect(folder: Path) -> list[SweptJob]:
     columns = [
         key for key in RESULT_COLUMNS if any(job.rows and key in job.rows[0] for job in jobs)
     ]
-    header = ["job", *(f"{key}_budget" if key in columns else key for key in keys), *KEYS, *columns]
+    named = dict.fromkeys(key for job in jobs for row in job.rows[:1] for key in row)
+    varied = [key for key in named if key not in (*KEYS, *RESULT_COLUMNS)]
+    header = [
+        "job",
+        *(f"{key}_budget" if key in columns else key for key in keys),
+        *KEYS,
+        *columns,
+        *varied,
+    ]
     rows = [
         [
             job.number,
             *(job.values[key] for key in keys),
-            *(row.get(key, "") for key in (*KEYS, *columns)),
+            *(row.get(key, "") for key in (*KEYS, *columns, *varied)),
         ]
         for job in jobs
         for row in job.rows
@@ -124,22 +130,18 @@ def collect(folder: Path) -> list[SweptJob]:
             ),
         ]
     if rows:
-        metrics = [key for key in PLOTTED if key in columns]
-        caption = (
-            "Against {}: the mean over all other keys and runs, and each job's own mean and "
-            "standard error"
-        )
-        blocks += [
-            Heading("Sensitivity"),
-            *(
-                Picture(
-                    f"sensitivity_{key.replace('/', '_')}",
-                    caption.format(key),
-                    partial(_sensitivity, jobs, key, metrics),
-                )
-                for key in swept
-            ),
+        several = any(len({row["case"] for row in job.rows}) > 1 for job in jobs)
+        points = [
+            Point(
+                case,
+                algorithm.partition(" ")[0],
+                job.values | {key: own[0][key] for key in varied if own[0].get(key)},
+                {key: _values(own, key) for key in columns},
+            )
+            for job in jobs
+            for (case, algorithm), own in job.groups().items()
         ]
+        blocks += sensitivity(points, [*swept, *varied], several)
         blocks += [
             Heading("Results"),
             _summary(jobs, keys, [key for key in columns if key != "ce"]),
@@ -181,48 +183,3 @@ def _summary(jobs: Sequence[SweptJob], keys: list[str], columns: list[str]) -> T
         len(keys) + 3,
         headline=len(rows) <= PRINTED_ROWS,
     )
-
-
-def _sensitivity(jobs: Sequence[SweptJob], key: str, metrics: list[str]) -> mpl.Figure:
-    """A line for each algorithm, and for each case too if a job has several."""
-    several = any(len({row["case"] for row in job.rows}) > 1 for job in jobs)
-    labels = list(dict.fromkeys(job.values[key] for job in jobs if job.rows))
-    try:
-        places, numeric = {label: float(label) for label in labels}, True
-    except ValueError:
-        places, numeric = {label: float(k) for k, label in enumerate(labels)}, False
-    series = defaultdict(list)
-    for job in jobs:
-        for (case, algorithm), rows in job.groups().items():
-            series[f"{case}, {algorithm}" if several else algorithm].append(
-                (places[job.values[key]], rows)
-            )
-    styles = looks(list(series))
-    figure, panels = charts.grid(len(metrics), styles)
-    for axes, metric in zip(panels, metrics, strict=True):
-        for name, entries in series.items():
-            x, y = np.array(
-                [
-                    (place, METRICS[metric].scale * _values(rows, metric).mean())
-                    for place, rows in entries
-                ]
-            ).T
-            errors = [
-                METRICS[metric].scale * _values(rows, metric).std() / max(len(rows) - 1, 1) ** 0.5
-                for _, rows in entries
-            ]
-            axes.errorbar(
-                x, y, errors, fmt=".", color=styles[name]["color"], alpha=0.35, elinewidth=0.8
-            )
-            axes.plot(
-                np.unique(x), [y[x == value].mean() for value in np.unique(x)], **styles[name]
-            )
-        axes.set(xlabel=key, ylabel=METRICS[metric].label)
-        if numeric and 0 < 20 * min(places.values()) < max(places.values()):
-            axes.set_xscale("log")
-        if not numeric or len(labels) <= 6:
-            axes.minorticks_off()
-            axes.set_xticks(
-                list(places.values()), [label[-20:] for label in labels], parse_math=False
-            )
-    return figure

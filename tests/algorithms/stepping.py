@@ -55,7 +55,7 @@ def steps(name, population=8, problem=None, **params):
         before = [(of_run(engine.state, run), of_run(engine.leader, run)) for run in range(2)]
         search.begin(t)
         search.random = recorder = Recorder(search.random)
-        with torch.no_grad():
+        with torch.inference_mode():
             engine.state = engine.algorithm.step(engine.state, search)
         for run, (state, leader) in enumerate(before):
             yield SimpleNamespace(

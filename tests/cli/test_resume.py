@@ -14,6 +14,7 @@ import torch
 
 from gpthoa_torch.experiments.batch import Batch
 from gpthoa_torch.files.documents import locked
+from gpthoa_torch.files.storage import FORMAT
 from tests.helpers import PROGRAM, SMALL, assert_refused, events, rows, timeless
 
 JOB = [*SMALL, "algorithm=[vf_gpthoa,area_ascent]", "runs=4", "batch=2", "report.html=false"]
@@ -125,14 +126,14 @@ def test_a_damaged_checkpoint_is_named_and_costs_only_its_own_runs(gpthoa, disk_
     if damage in ("pickled", "newer"):
         np.savez(
             path,
-            format=1 + (damage == "newer"),
+            format=FORMAT + (damage == "newer"),
             count=1,
             steps=np.array([Trap() if damage == "pickled" else 0]),
         )
     code, _, err = gpthoa("resume=job")
     assert code == 1
     assert (
-        f"{path.name}: {'has format 2' if damage == 'newer' else 'is damaged'}"
+        f"{path.name}: {'has format 3' if damage == 'newer' else 'is damaged'}"
         in err.splitlines()[-1]
     )
     assert not Path("sprung").exists()
@@ -181,7 +182,7 @@ def test_a_moved_job_resumes_without_its_input_files(gpthoa):
     Path("job/plan.csv").unlink()
     assert gpthoa("resume=job")[0] == 0
     assert Path("job/plan.csv").read_bytes() == before
-    assert json.loads(Path("job/job.json").read_text())["format"] == 1
+    assert json.loads(Path("job/job.json").read_text())["format"] == FORMAT
 
 
 def test_running_out_of_memory_is_one_line_and_a_smaller_batch_goes_on(gpthoa, monkeypatch):

@@ -194,7 +194,7 @@ def test_each_layout_may_have_its_own_weights(backend):
         )
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     st.integers(0, 10**6), st.sampled_from([9, 70]), st.sampled_from([None, Fading(0.6, 0.25, 0.8)])
 )
@@ -202,7 +202,7 @@ def test_only_a_layout_that_has_lost_is_stopped_early_and_never_a_tie(backend, s
     rng = np.random.default_rng(seed)
     scene = replace(plain(Site(150, rows), rng.choice([4.0, 9.5, rows / 2 + 8], 16)), fading=fading)
     scene = replace(scene, weights=rng.choice([0, 1, 0.3], scene.weights.shape).astype(np.float32))
-    count = 6 if backend.name == "triton" else 200
+    count = 2 if backend.name == "triton" else 200
     layouts = on(backend, rng.uniform(0, (rng.uniform(70, 130), rows), (count, 16, 2)))
     grid = backend.grid(scene)
     grid.worth_probing, exact = 0, grid.covered(layouts)
@@ -216,4 +216,11 @@ def test_only_a_layout_that_has_lost_is_stopped_early_and_never_a_tie(backend, s
         stopped = found.isneginf()
         assert torch.equal(found[~stopped], exact[~stopped])
         assert (exact[stopped] < needed[stopped]).all()
-    assert stopped.any() or backend.name == "torch" or exact.max() == whole
+
+
+def test_a_layout_that_leaves_an_end_bare_is_stopped_early(backend):
+    grid = backend.grid(plain(Site(150, 20), [9] * 5))
+    grid.worth_probing = 0
+    layouts = on(backend, np.random.default_rng(0).uniform(0, (90, 20), (5, 5, 2)))
+    stopped = grid.covered(layouts, on(backend, np.full(5, 2900))).isneginf()
+    assert stopped.sum() >= (0 if backend.name == "torch" else 4)

@@ -48,6 +48,7 @@ class AreaAscent(Algorithm[Climbers]):
     rematch_every: Count
 
     State = Climbers
+    shaping = ()
 
     def start(self, search: Search[GridCoverage]) -> Climbers:
         """The best of `population` even layouts or, if movement counts, the sensors' own places."""

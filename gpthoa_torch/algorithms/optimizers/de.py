@@ -12,7 +12,12 @@ from gpthoa_torch.checks import Positive, Share
 def index_avoiding(u: Tensor, size: int | Tensor, *taken: Tensor) -> Tensor:
     """A uniform index below `size` that is none of the distinct indices `taken`."""
     index = (u * (size - len(taken))).long()
-    for used in torch.stack(torch.broadcast_tensors(*taken), dim=-1).sort().values.unbind(-1):
+    ordered: list[Tensor] = []
+    for each in taken:  # an insertion sort, since there are three at most
+        for k, other in enumerate(ordered):
+            ordered[k], each = other.minimum(each), other.maximum(each)
+        ordered.append(each)
+    for used in ordered:
         index = index + (index >= used)
     return index
 
@@ -30,18 +35,15 @@ class DE(Algorithm[Population]):
     crossover_rate: Share  # CR
 
     smallest_population = 4
+    shaping = ()
 
     def start(self, search: Search) -> Population:
         return search.scatter()
 
     def step(self, parents: Population, search: Search) -> Population:
+        mutants = self.mutants(parents.position, search)
         trials = search.evaluate(
-            crossover(
-                parents.position,
-                self.mutants(parents.position, search),
-                self.crossover_rate,
-                search,
-            )
+            crossover(parents.position, mutants, self.crossover_rate, search), parents.cost
         )
         return replace(parents, trials, trials.cost <= parents.cost)
 

@@ -44,28 +44,29 @@ class GPTHOA(HOA):
     def step(self, hikers: Population, search: Search) -> Population:
         hikers = super().step(hikers, search)
         if self.perturb:
-            hikers = self.accept(hikers, self.perturbed(hikers, search), search)
+            hikers = self.accept(hikers, self.perturbed(hikers.position, search), search)
         return hikers
 
     def evaluations(self, population: int, iterations: int) -> int:
         return super().evaluations(population, iterations) + self.perturb * population * iterations
 
-    def perturbed(self, hikers: Population, search: Search) -> Population:
+    def perturbed(self, x: Tensor, search: Search) -> Tensor:
         """Eq. (15): heavy tails early in the search, nearly normal ones late."""
-        x, t = hikers.position, search.progress
+        t = search.progress
         late = search.random.student(self.late_freedom, search.population, search.dim)
         early = search.random.student(self.early_freedom, search.population, search.dim)
         z = t * late + (1 - t) * early
         match self.perturbation:
             case "relative":
-                return search.evaluate(x + x * z)
+                return x + x * z
             case "product":
-                return search.evaluate(x * z)
+                return x * z
             case "additive":
-                return search.evaluate(x + z)
+                return x + z
 
-    def accept(self, hikers: Population, trial: Population, search: Search) -> Population:
+    def accept(self, hikers: Population, perturbed: Tensor, search: Search) -> Population:
         """The Metropolis criterion, u <= exp(-loss / T), in a form that survives T = 0."""
         temperature = self.metropolis * self.temperature * self.cooling ** (search.iteration - 1)
         bar = hikers.cost - temperature * search.random.uniform(search.population).log()
+        trial = search.evaluate(perturbed, bar)
         return replace(hikers, trial, trial.cost <= bar)

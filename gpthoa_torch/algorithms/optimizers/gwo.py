@@ -43,6 +43,7 @@ class GWO(Algorithm[Pack]):
 
     State = Pack
     smallest_population = 3
+    shaping = ()
 
     def start(self, search: Search) -> Pack:
         wolves = search.scatter()

@@ -1,7 +1,7 @@
 """The Hiking Optimization Algorithm (Oladejo, Ekwe and Mirjalili, 2024): Section 4."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import torch
 from torch import Tensor
@@ -20,6 +20,8 @@ class HOA(Algorithm[Population]):
     top_speed: NonNegative
     slowdown: NonNegative
     best_slope: float
+
+    shaping: ClassVar[tuple[str, ...]] = ()
 
     def start(self, search: Search) -> Population:
         return search.scatter()
@@ -43,10 +45,11 @@ class HOA(Algorithm[Population]):
             )
         # HOA's authors draw whole numbers, and take the angle as radians.
         if "speeds" not in search.tables:
+            angles = torch.arange(self.max_angle + 1, dtype=u.dtype, device=u.device)
             search.tables["speeds"] = self.walking_speed(
-                torch.arange(self.max_angle + 1, dtype=u.dtype, device=u.device).tan()
+                angles.tan()[:, None].expand(len(u), -1, 1)
             )
-        return search.tables["speeds"].take((u * (self.max_angle + 1)).long()), (
+        return search.tables["speeds"].gather(1, (u * (self.max_angle + 1)).long()), (
             v * (self.max_sweep or 2)
         ).ceil_()
 
@@ -55,5 +58,5 @@ class HOA(Algorithm[Population]):
         speed, sweep = self.terrain(search)
         r = search.random.uniform(search.population, search.dim)
         velocity = speed + r * (search.leader.position - sweep * hikers.position)
-        moved = search.evaluate(hikers.position + velocity)
+        moved = search.evaluate(hikers.position + velocity, hikers.cost if self.greedy else None)
         return replace(hikers, moved, moved.cost < hikers.cost) if self.greedy else moved

@@ -32,6 +32,7 @@ class LCA(Algorithm[Population]):
     growth: NonNegative
 
     smallest_population = 2
+    shaping = ()
 
     def start(self, search: Search) -> Population:
         return search.scatter()

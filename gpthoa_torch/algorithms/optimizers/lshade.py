@@ -54,11 +54,12 @@ class LSHADE(Algorithm[Shade]):
 
     State = Shade
     smallest_population = 4
+    shaping = ("elite_share", "archive_rate")
 
     def start(self, search: Search) -> Shade:
         members = search.scatter()
         x, cost = pick(members, ranking(members.cost))
-        memory = x.new_full((len(x), self.memory_cells), self.first_memory)
+        memory = self.first_memory * x.new_ones(len(x), self.memory_cells)
         zero = search.runs.new_zeros(len(x), 1)
         return Shade(
             x,
@@ -74,7 +75,10 @@ class LSHADE(Algorithm[Shade]):
         parents = Population(state.position, state.cost)
         scale, rate = self.sample_controls(state, search)
         trials = search.evaluate(
-            crossover(parents.position, self.mutants(state, scale, search), rate[..., None], search)
+            crossover(
+                parents.position, self.mutants(state, scale, search), rate[..., None], search
+            ),
+            parents.cost,
         )
         gain = (parents.cost - trials.cost).nan_to_num(0, 1e30).clamp(0, 1e30)
         state = self.learn(self.store(state, gain > 0, search), scale, rate, gain)

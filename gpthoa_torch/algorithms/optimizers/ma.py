@@ -77,6 +77,7 @@ class MA(Algorithm[Swarm]):
 
     State = Swarm
     smallest_population = 4
+    shaping = ("mutant_share", "mutation_rate")
 
     def start(self, search: Search) -> Swarm:
         flies = newborn(search.scatter(search.population // 2 * 2))

@@ -38,6 +38,7 @@ class SSA(Algorithm[Flock]):
 
     State = Flock
     smallest_population = 2
+    shaping = ("producer_share",)
 
     def start(self, search: Search) -> Flock:
         birds = search.scatter()

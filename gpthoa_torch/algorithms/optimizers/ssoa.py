@@ -38,10 +38,11 @@ class SSOA(Algorithm[Particles]):
 
     State = Particles
     smallest_population = 3
+    shaping = ()
 
     def start(self, search: Search) -> Particles:
         x, cost = search.scatter()
-        return Particles(x, torch.zeros_like(x), x, cost, x.new_full((len(x), 1, 1), self.inertia))
+        return Particles(x, torch.zeros_like(x), x, cost, self.inertia * x.new_ones(len(x), 1, 1))
 
     def step(self, swarm: Particles, search: Search) -> Particles:
         velocity = swarm.inertia * swarm.velocity
@@ -49,7 +50,7 @@ class SSOA(Algorithm[Particles]):
             velocity += weight * search.random.uniform(search.population, search.dim) * offset
         limit = self.top_speed * search.span
         velocity = clamp(velocity, -limit, limit)
-        moved = search.evaluate(swarm.position + velocity)
+        moved = search.evaluate(swarm.position + velocity, swarm.best_cost)
         best = Population(swarm.best, swarm.best_cost)
         inertia = swarm.inertia * (1 - math.exp(-self.inertia_decay * search.iteration))
         return Particles(

@@ -40,6 +40,8 @@ class VFGPTHOA(GPTHOA):
     reach: Range
     margin: Range
 
+    shaping = ("pushed_share",)
+
     def step(self, hikers: Population, search: Search[Pushable]) -> Population:
         hikers = super().step(hikers, search)
         return self.push_weakest(hikers, search) if self.pushed(search.population) else hikers
@@ -68,7 +70,7 @@ class VFGPTHOA(GPTHOA):
         )
         force = search.problem.forces(before.position, law)
         move = displacement(force, self.step_length(search.progress)).flatten(2)
-        after = search.evaluate(before.position + move)
+        after = search.evaluate(before.position + move, None if self.keep_push else before.cost)
         if not self.keep_push:
             after = replace(before, after, after.cost < before.cost)
         return put(hikers, weakest, after)

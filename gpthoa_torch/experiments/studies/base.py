@@ -6,14 +6,15 @@ from typing import Any
 
 from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.search import Algorithm
+from gpthoa_torch.algorithms.variations import check_names
 from gpthoa_torch.experiments.cases import Case
-from gpthoa_torch.experiments.entry import Entry
+from gpthoa_torch.experiments.entry import Entry, entries_of
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.reporting.page import Block
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.settings import Settings
 
-Solve = Callable[[Entry], Outcome]
+Solve = Callable[[Entry], list[Outcome]]
 
 
 def entrant(settings: Settings, label: str) -> Algorithm[Any]:
@@ -30,6 +31,8 @@ class Study(ABC):
 
     def __init__(self, settings: Settings, backend: Backend) -> None:
         self.settings, self.backend = settings, backend
+        self.algorithms = {label: entrant(settings, label) for label in settings.algorithm}
+        check_names(list(self.algorithms.values()), settings.vary)
         self.entries = [entry for case in self.cases() for entry in self.entries_on(case)]
 
     @abstractmethod
@@ -56,6 +59,7 @@ class Study(ABC):
 
     def entries_on(self, case: Case) -> list[Entry]:
         return [
-            Entry(case, label, entrant(self.settings, label), self.settings)
-            for label in self.settings.algorithm
+            entry
+            for label, algorithm in self.algorithms.items()
+            for entry in entries_of(case, label, algorithm, self.settings, self.settings.vary)
         ]

@@ -94,10 +94,9 @@ class Coverage(Study):
         if not (self.notes() or "goal_met" in outcomes[0].figures):
             return {}
         cases = by_case(outcomes)
-        least_movement = self.settings.goal.coverage is not None or self.settings.study == "pareto"
         return {
             f"plans/{case[0].subject.name}" if len(cases) > 1 else ".": best_run(
-                case, least_movement
+                case, self.settings.least_movement
             )
             for case in cases
         }

@@ -70,7 +70,9 @@ class Fewest(Coverage):
 
     def run(self, solve: Solve) -> None:
         def suffices(total: int) -> bool:
-            outcomes = [solve(entry) for entry in self.entries_on(self.sized(total))]
+            outcomes = [
+                each for entry in self.entries_on(self.sized(total)) for each in solve(entry)
+            ]
             return any(outcome.figures["goal_met"].any() for outcome in outcomes)
 
         too_few, enough = self.bound - 1, min(math.ceil(1.5 * self.bound), MAX_SENSORS)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from gpthoa_torch.algorithms.variations import Variation
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case
 from gpthoa_torch.experiments.entry import Entry
@@ -46,7 +47,7 @@ class Scaling(Coverage):
             sizes["batch"] = self.settings.batch or self.settings.runs
         effort = replace(self.settings, **sizes)
         return [
-            Entry(case, label, entrant(self.settings, label), effort)
+            Entry(case, label, [Variation(entrant(self.settings, label))], effort)
             for label in self.settings.algorithm
         ]
 

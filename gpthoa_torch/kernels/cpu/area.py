@@ -84,7 +84,7 @@ def _one(
     line_up(layout, radii, 1.0, per_metre, bands, starts, order, lined_up)
     for place in range(len(radii)):
         x, y, radius = lined_up[0, place], lined_up[1, place], lined_up[2, place]
-        slab = np.int64(bin_of(x, per_metre, slabs))
+        slab = numba.int64(bin_of(x, per_metre, slabs))
         band, count = numba.int64(bin_of(y, bands.per_metre, bands.number)), 0
         for row in range(max(band - 1, 0), min(band + 2, bands.number)):
             first = starts[row * slabs + max(slab - SLABS_IN_RANGE, 0)]
