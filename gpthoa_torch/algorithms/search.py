@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from torch import Tensor
 
 from gpthoa_torch.algorithms.random import Random
 from gpthoa_torch.checks import Checked
+from gpthoa_torch.kernels.per_run import PerRun
 from gpthoa_torch.problems.base import Problem
 
 
@@ -117,6 +119,13 @@ class Search(Generic[P]):
     def in_box(self, unit: Tensor) -> Tensor:
         """Map the unit cube to the problem's box, Eq. (14)."""
         return self.problem.lower + unit * self.span
+
+    def compute(
+        self, equation: Callable[..., Tensor], x: Tensor, *others: Tensor | float
+    ) -> Tensor:
+        """`equation(x, *others)`, which the back end may fuse. See `Backend.compute`."""
+        plain = (each.beside(x) if isinstance(each, PerRun) else each for each in others)
+        return self.problem.backend.compute(equation, x, *plain)
 
     def scatter(self, members: int | None = None) -> Population:
         """A population drawn uniformly from the box."""

@@ -4,13 +4,16 @@ Layouts are `(batch, sensors, 2)` tensors in metres. Cell `(i, j)` has its centr
 `((i + 0.5) * cell, (j + 0.5) * cell)`. A row's result never depends on the rest of its batch.
 """
 
+import operator
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from torch import Tensor
+
+from gpthoa_torch.kernels.vectors import clamp
 
 Floats = NDArray[np.float64]
 
@@ -108,3 +111,7 @@ class Backend:
     grid: Callable[[Scene], GridKernels]
     area: Callable[[Floats, Floats], Callable[[Tensor], Cover]]
     """From a polygon's edges, `(edges, 2, 2)` with the inside on the left, and the radii."""
+    compute: Callable[..., Tensor] = field(default=operator.call)
+    """`equation(x, *others)`: `x` is `(runs, members, dim)`, the others numbers or 3-D."""
+    clamp: Callable[[Tensor, Tensor, Tensor], Tensor] = field(default=clamp)
+    """Points `(..., dim)` put in a box. May overwrite them."""

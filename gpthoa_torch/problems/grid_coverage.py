@@ -12,7 +12,6 @@ from gpthoa_torch.goals import demands_of
 from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.interface import Backend, Floats, ForceLaw, Stream
 from gpthoa_torch.kernels.per_run import PerRun, for_each_value
-from gpthoa_torch.kernels.vectors import clamp
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.exact_coverage import ExactCoverage
 from gpthoa_torch.settings import Goal
@@ -69,7 +68,7 @@ class GridCoverage(Problem):
 
     def confine(self, x: Tensor) -> Tensor:
         if self.deck.rectangle and x.dtype == self.lower.dtype:
-            return clamp(x, self.lower, self.upper)
+            return self.backend.clamp(x, self.lower, self.upper)
         return self.ground.confine(x.unflatten(-1, (-1, 2))).flatten(-2)
 
     def forces(self, x: Tensor, law: ForceLaw) -> Tensor:

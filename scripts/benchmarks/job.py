@@ -51,8 +51,10 @@ def run(backend: Any) -> None:
         f"the yardstick would take {median['dense']:,.0f} s for {EVALUATIONS:,} evaluations "
         f"(medians of {REPEATS})"
     )
+    median["searching"] = 20 * median["search"]
     median["solving"] = median["job"] - median["report"]
     for key, label in {
+        "searching": "its search",
         "solving": "job, with logging and result files",
         "job": "with its report and figures",
         "process": "with Python's start and imports",
@@ -60,6 +62,7 @@ def run(backend: Any) -> None:
         print(f"{label}: {median[key]:.1f} s, {median['dense'] / median[key]:.0f}x")
     print(f"peak memory {median['peak_mb']:.0f} MB")
     profile = child(device, profile=True)
+    print(f"{profile.pop('stopped'):,.0f} of the evaluations stopped early. On one thread:")
     for key, spent in profile.items():
         if key not in ("job", "process", "peak_mb", "least_exact", "search"):
             print(f"  {key:22} {spent:5.2f} s {spent / profile['job']:6.1%}")
@@ -67,6 +70,8 @@ def run(backend: Any) -> None:
 
 def _measure_this_process(profile: bool) -> None:
     """Run the program with timers. Time inside a timed call is not counted for its caller."""
+    import torch
+
     from gpthoa_torch.algorithms.engine import Engine
     from gpthoa_torch.algorithms.random import Random
     from gpthoa_torch.cli import main
@@ -78,6 +83,7 @@ def _measure_this_process(profile: bool) -> None:
     from scripts.benchmarks.measuring import clock
 
     spent: Any = Counter()
+    stopped: list[Any] = []
 
     def timed(owner: Any, name: str, label: str) -> None:
         inner = getattr(owner, name)
@@ -97,6 +103,16 @@ def _measure_this_process(profile: bool) -> None:
         timed(Store, "solve", "results and checkpoints")
         timed(Engine, "advance", "tensor arithmetic")
         timed(GridCoverage, "cost", "coverage kernel")
+        torch.set_num_threads(1)  # The timers are not made for threads.
+        under = GridCoverage.cost_under
+
+        def counting(*arguments: Any) -> Any:
+            cost = under(*arguments)
+            stopped.append(cost.isposinf().sum().item())
+            return cost
+
+        setattr(GridCoverage, "cost_under", counting)  # noqa: B010
+        timed(GridCoverage, "cost_under", "coverage of trials")
         timed(GridCoverage, "forces", "force kernel")
         for name in ("uniform", "student"):
             timed(Random, name, "random numbers")
@@ -106,7 +122,12 @@ def _measure_this_process(profile: bool) -> None:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         2**20 if sys.platform == "darwin" else 2**10
     )
-    print(json.dumps(dict(spent.most_common()) | {"job": spent.total(), "peak_mb": peak}))
+    print(
+        json.dumps(
+            dict(spent.most_common())
+            | {"job": spent.total(), "peak_mb": peak, "stopped": sum(stopped)}
+        )
+    )
 
 
 if __name__ == "__main__":

@@ -29,6 +29,10 @@ def crossover(parent: Tensor, mutant: Tensor, rate: float | Tensor, search: Sear
     return parent.lerp(mutant, from_mutant.scatter_(2, search.random.integers(dim, members, 1), 1))
 
 
+def mutant(a: Tensor, b: Tensor, c: Tensor, scale: float) -> Tensor:
+    return a + scale * (b - c)
+
+
 @dataclass(frozen=True)
 class DE(Algorithm[Population]):
     scale: Positive  # F
@@ -48,9 +52,9 @@ class DE(Algorithm[Population]):
         return replace(parents, trials, trials.cost <= parents.cost)
 
     def mutants(self, x: Tensor, search: Search) -> Tensor:
-        """x_a + F (x_b - x_c), with a, b, c and the member itself all different."""
+        """The three donors and the member itself are all different."""
         members = [torch.arange(search.population, device=x.device)]
         for u in search.random.uniform(3, search.population).unbind(1):
             members.append(index_avoiding(u, search.population, *members))
         a, b, c = (take(x, member) for member in members[1:])
-        return a + self.scale * (b - c)
+        return search.compute(mutant, a, b, c, self.scale)

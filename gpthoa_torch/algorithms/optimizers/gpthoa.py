@@ -24,6 +24,22 @@ def good_points(count: int, dim: int, device: torch.device) -> Tensor:
     return torch.outer(k, 2 * torch.cos(2 * math.pi * j / prime)) % 1
 
 
+def relative(x: Tensor, late: Tensor, t: float, early: Tensor, rest: float) -> Tensor:
+    """Eq. (15) as we read it. `t` is the share of the search that is done, and `rest` is 1 - t."""
+    return x + x * (t * late + rest * early)
+
+
+def product(x: Tensor, late: Tensor, t: float, early: Tensor, rest: float) -> Tensor:
+    return x * (t * late + rest * early)
+
+
+def additive(x: Tensor, late: Tensor, t: float, early: Tensor, rest: float) -> Tensor:
+    return x + (t * late + rest * early)
+
+
+READINGS = {"relative": relative, "product": product, "additive": additive}
+
+
 @dataclass(frozen=True)
 class GPTHOA(HOA):
     good_point_set: bool
@@ -55,14 +71,7 @@ class GPTHOA(HOA):
         t = search.progress
         late = search.random.student(self.late_freedom, search.population, search.dim)
         early = search.random.student(self.early_freedom, search.population, search.dim)
-        z = t * late + (1 - t) * early
-        match self.perturbation:
-            case "relative":
-                return x + x * z
-            case "product":
-                return x * z
-            case "additive":
-                return x + z
+        return search.compute(READINGS[self.perturbation], x, late, t, early, 1 - t)
 
     def accept(self, hikers: Population, perturbed: Tensor, search: Search) -> Population:
         """The Metropolis criterion, u <= exp(-loss / T), in a form that survives T = 0."""

@@ -10,6 +10,12 @@ from gpthoa_torch.algorithms.search import Algorithm, Population, Search, replac
 from gpthoa_torch.checks import Count, NonNegative, Within
 
 
+def hike(position: Tensor, leader: Tensor, speed: Tensor, sweep: Tensor, r: Tensor) -> Tensor:
+    """The velocity of Eq. (11) and the move of Eq. (12)."""
+    velocity = speed + r * (leader - sweep * position)
+    return position + velocity
+
+
 @dataclass(frozen=True)
 class HOA(Algorithm[Population]):
     follow: bool
@@ -54,9 +60,8 @@ class HOA(Algorithm[Population]):
         ).ceil_()
 
     def follow_leader(self, hikers: Population, search: Search) -> Population:
-        """The velocity of Eq. (11) and the move of Eq. (12)."""
         speed, sweep = self.terrain(search)
         r = search.random.uniform(search.population, search.dim)
-        velocity = speed + r * (search.leader.position - sweep * hikers.position)
-        moved = search.evaluate(hikers.position + velocity, hikers.cost if self.greedy else None)
+        x = search.compute(hike, hikers.position, search.leader.position, speed, sweep, r)
+        moved = search.evaluate(x, hikers.cost if self.greedy else None)
         return replace(hikers, moved, moved.cost < hikers.cost) if self.greedy else moved

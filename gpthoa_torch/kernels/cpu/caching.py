@@ -43,8 +43,12 @@ class _CheckedFiles(IndexDataCacheFile):
 
 
 class KernelCache(FunctionCache):
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, source: str) -> None:
         super().__init__(function)
+        self._source = sha256(source.encode()).hexdigest()
         self._cache_file = _CheckedFiles(
             self._cache_path, self._impl.filename_base, source_digest()
         )
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return super()._index_key(signature, codegen), self._source

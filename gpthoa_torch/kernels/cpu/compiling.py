@@ -19,11 +19,14 @@ Array = Any
 WORTH_A_THREAD = 150.0  # microseconds of work; waking a thread takes a good part of that
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile at first use, keep the result on disk, and run without Python's lock."""
+def kernel(function: Callable[..., Any], origin: Any = None, source: str = "") -> Any:
+    """Compile at first use, keep the result on disk, and run without Python's lock.
+
+    A function that was generated from `source` is kept beside the function `origin`.
+    """
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
     with suppress(RuntimeError):  # No folder can be written, so each process compiles.
-        compiled._cache = KernelCache(function)  # noqa: SLF001
+        compiled._cache = KernelCache(origin or function, source)  # noqa: SLF001
     return compiled
 
 

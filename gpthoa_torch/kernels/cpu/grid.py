@@ -166,7 +166,11 @@ class Grid:
             torch.empty(layouts.shape, dtype=torch.float32),
             self.near(law.spacing, law.reach),
         )
-        table = np.stack(np.broadcast_arrays(*law[2:]), axis=-1, dtype=np.float64).reshape(-1, 4)
+        table = (
+            np.column_stack(np.broadcast_arrays(*law[2:])).astype(np.float64)
+            if any(isinstance(each, Tensor) for each in law[2:])
+            else np.array([law[2:]], np.float64)
+        )
         scene = (self.packed, self.fading, self.site, self.border)
         bins = (*near[:2], *near.bands, *near[3:])
         share(

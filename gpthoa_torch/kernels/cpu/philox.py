@@ -88,19 +88,19 @@ def _fill(
 
 
 def student(stream: Stream, count: int, freedom: float) -> Tensor:
-    out = torch.empty(len(stream.runs), count, dtype=torch.float32)
+    out = np.empty((stream.runs.shape[0], count), np.float32)
     share(
         _fill,
         len(out) * -(-count // GROUP),
         0.05,
-        out.numpy(),
+        out,
         stream.seed,
         stream.runs.numpy(),
         stream.iteration,
         stream.draw,
         float(freedom),
     )
-    return out
+    return torch.from_numpy(out)
 
 
 def uniform(stream: Stream, count: int) -> Tensor:
