@@ -3,7 +3,7 @@ import sys
 
 import pytest
 import torch
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from gpthoa_torch.kernels import choose_backend
 
@@ -21,6 +21,7 @@ settings.register_profile(
     deadline=None,
     max_examples=40,
     database=None,
+    phases=[Phase.explicit, Phase.generate],  # Shrinking a seed gains nothing, and takes minutes.
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

@@ -166,8 +166,8 @@ class Algorithm(Checked, ABC, Generic[S]):
 
     State: ClassVar[Any] = Population
     smallest_population: ClassVar[int] = 1
-    # The float constants that decide a shape or a branch. The others may then be `PerRun`, so that
-    # settings which differ in them share a batch. With None, no two settings do.
+    # The float constants that must be plain numbers, as for a shape. The others may be `PerRun`, so
+    # that settings which differ in them share a batch. With None, no two settings do.
     shaping: ClassVar[tuple[str, ...] | None] = None
 
     @abstractmethod

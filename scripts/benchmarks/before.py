@@ -19,7 +19,7 @@ RELEASE, ROUNDS = "7fef297", 3
 
 
 def timed(root: Path, *overrides: str) -> dict[str, float]:
-    """One job in a process of its own: the seconds of its search and of it all, and its coverage."""
+    """One job in its own process: the seconds of its search and of it all, and its coverage."""
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, str(root / "scripts/run.py"), f"hydra.run.dir={folder}/job"]
         began = time.perf_counter()
@@ -65,6 +65,7 @@ def run(backend: Backend) -> None:
             print(f"{label}: exact CR {then['exact']:.5%} then, {now['exact']:.5%} now")
             for key in ("search", "process"):
                 print(
-                    f"  {key:8} {then[key]:5.2f} s then, {now[key]:5.2f} s now: {then[key] / now[key]:.2f}x",
+                    f"  {key:8} {then[key]:5.2f} s then, {now[key]:5.2f} s now: "
+                    f"{then[key] / now[key]:.2f}x",
                     flush=True,
                 )

@@ -41,7 +41,7 @@ def test_a_team_saves_and_restores_what_one_engine_would(monkeypatch):
     )
     job = ([make_algorithm("area_ascent")] * 6, problem, 0, range(6), 20, 60)
     engine, team, resumed = Engine(*job), Team(*job), Team(*job)
-    while len(engine.search.runs) > 3:
+    while len(engine.search.runs) == 6 and not engine.finished:
         engine.advance()
         team.advance()
     assert len(team.engines) > 2 and not engine.finished

@@ -77,7 +77,7 @@ def test_deploy_gives_the_runs_of_each_setting_in_turn_whatever_batches_they_nee
 def test_settings_stay_with_their_runs_when_others_stop_early():
     job = {
         "site": Site(60, 30),
-        "fleet": Fleet([10, 8, 6], [4, 4, 5]),
+        "fleet": Fleet([10, 8, 6], [5, 5, 5]),
         "algorithm": "area_ascent",
         "runs": 2,
         "iterations": 40,

@@ -38,7 +38,7 @@ class SSOA(Algorithm[Particles]):
 
     State = Particles
     smallest_population = 3
-    shaping = ()
+    shaping = ("inertia_decay",)
 
     def start(self, search: Search) -> Particles:
         x, cost = search.scatter()
