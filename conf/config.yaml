@@ -68,6 +68,7 @@ scaling:                # for experiment=scaling: each list varies one size; [] 
   population: [25, 50, 100, 200, 400]
   runs: [4, 16, 64, 256]
   cell: [0.125, 0.25, 0.5, 1.0, 2.0]
+  shapes: [strip]       # of the site as the sensors grow: strip, square or both
 
 report:
   html: true            # false leaves out report.html, figures/ and tables/

@@ -9,7 +9,7 @@ from gpthoa_torch.errors import InputError
 MAX_CELLS = 2**24
 MAX_CELLS_ALONG = 2**18  # float32 still resolves a thirtieth of a cell at the far end
 MAX_ITERATIONS = 10**8
-MAX_SENSORS = 20_000
+MAX_SENSORS = 100_000
 MAX_VERTICES = 100_000
 MAX_WEIGHTS = 32  # different ones, among the priority zones
 MAX_FILE_BYTES = 50 * 10**6

@@ -159,10 +159,16 @@ class ScalingSettings(Checked):
     population: tuple[Count, ...]
     runs: tuple[Count, ...]
     cell: tuple[Length, ...]
+    shapes: tuple[Literal["strip", "square"], ...] = ("strip",)
+
+    @property
+    def sizes(self) -> dict[str, tuple[Any, ...]]:
+        return {key: values for key, values in vars(self).items() if key != "shapes"}
 
     def check(self) -> None:
-        for key, values in vars(self).items():
-            _each_once(key, values, may_be_empty=any(vars(self).values()))
+        _each_once("shapes", self.shapes)
+        for key, values in self.sizes.items():
+            _each_once(key, values, may_be_empty=any(self.sizes.values()))
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ class CoverageCase(Case):
         self.relocator, self.seed = relocator, relocator.seed
         self.subject = Subject(name, factors, problem.deck, problem.fleet, problem.is_the_papers)
         self.quick = GridMetrics(problem, problem.backend)
-        # Matching costs about the cube of a type's size, so large fleets get AMD at fewer samples.
+        # One matching costs many iterations of a large fleet, so those get AMD at fewer samples.
         self.stride = max(1, max(map(len, types_of(problem.fleet)), default=0) ** 2 // 40**2)
 
     def trace(self, leaders: Population, runs: range, samples: Sequence[int]) -> Arrays:

@@ -116,7 +116,9 @@ class Store:
             if stop:
                 raise Stopped(self.folder, stop)
         memory = gauge.figures(len(runs)) if gauge else {}
-        return batch.finish() | memory
+        began, record = time.perf_counter(), batch.finish()
+        after = record["figure/seconds"] * 0 + (time.perf_counter() - began) / len(runs)
+        return record | memory | ({"figure/seconds_after": after} if gauge else {})
 
     def _note_machine(self, record: Arrays) -> None:
         backend = str(record["backend"])

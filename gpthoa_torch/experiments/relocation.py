@@ -8,7 +8,7 @@ from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.engine import Arrays, Engine
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.plans.matching import match_optimally, moves
+from gpthoa_torch.plans.matching import match_optimally, match_with_proof, moves
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.problems.random_keys import RandomKeys
 from gpthoa_torch.settings import Goal, MatchingSettings, Relocation
@@ -27,18 +27,22 @@ class Relocator:
 
     def quickly(self, starts: Floats, layouts: Floats) -> Floats:
         """For curves, where a search at every sample would cost more than the job."""
-        return layouts if self.rule == "identity" else self._optimal(starts, layouts)
+        if self.rule == "identity":
+            return layouts
+        return match_optimally(starts, layouts, self.problem.fleet, self.problem.goal.max_move)
 
     def thoroughly(
         self, starts: Floats, layouts: Floats, runs: range, algorithm: str
     ) -> tuple[Floats, Arrays]:
         """The layouts under the job's rule, and the AMD under each rule that was tried."""
-        dealt = {"identity": layouts}
+        dealt, excess = {"identity": layouts}, None
         # The paper searches a matching for its own method, and leaves the baselines unmatched.
         papers_rule = "gpthoa" if algorithm == "vf_gpthoa" else "identity"
         rules = {self.rule, papers_rule} if self.matching.paper_amd else {self.rule}
         if rules != {"identity"} or self.matching.paper_amd:
-            dealt["optimal"] = self._optimal(starts, layouts)
+            dealt["optimal"], excess = match_with_proof(
+                starts, layouts, self.problem.fleet, self.problem.goal.max_move
+            )
         if "gpthoa" in rules:
             dealt["gpthoa"] = self._search(starts, layouts, runs)
         amd = {rule: moves(starts, each).mean(axis=1) for rule, each in dealt.items()}
@@ -47,10 +51,10 @@ class Relocator:
             figures["amd_gap"] = np.maximum(amd["gpthoa"] - amd["optimal"], 0)
         if self.matching.paper_amd:
             figures["amd_paper"] = amd[papers_rule]
+        if excess is not None:
+            least = amd["optimal"] * len(self.problem.fleet) - excess
+            figures["matching_gap"] = excess / np.maximum(least, 1e-12)
         return dealt[self.rule], figures
-
-    def _optimal(self, starts: Floats, layouts: Floats) -> Floats:
-        return match_optimally(starts, layouts, self.problem.fleet, self.problem.goal.max_move)
 
     def _search(self, starts: Floats, layouts: Floats, runs: range) -> Floats:
         problem = RandomKeys(starts, layouts, self.problem.fleet, self.problem.backend)

@@ -93,25 +93,29 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
     if plan.fleet.positions is not None:
         _write_xlsx(folder / "plan.xlsx", rows)
 
-    def outward(shape: shapely.Geometry) -> shapely.Geometry:
+    def outward(shapes: Any) -> Any:
         return shapely.orient_polygons(
-            shapely.transform(shape, lambda points: _in_file(deck, deck.frame.outward(points)))
+            shapely.transform(shapes, lambda points: _in_file(deck, deck.frame.outward(points)))
         )
 
-    holes = [
-        [number, hole.area, *shapely.get_coordinates(outward(hole.point_on_surface()))[0].tolist()]
-        for number, hole in enumerate(plan.holes)
-    ]
-    write_csv(folder / "holes.csv", [["hole", "area", x, y], *holes])
+    holes = np.array(plan.holes, object)
+    areas = shapely.area(holes).tolist()
+    inside = shapely.get_coordinates(outward(shapely.point_on_surface(holes))).tolist()
+    write_csv(
+        folder / "holes.csv",
+        [["hole", "area", x, y], *([k, areas[k], *point] for k, point in enumerate(inside))],
+    )
     features = []
     for record in records:
         start, end = ([record[f"{end}_{axis}"] for axis in (x, y)] for end in ("from", "to"))
-        features.append(_feature(shapely.Point(end), {"kind": "sensor"} | record))
+        point = {"type": "Point", "coordinates": end}
+        features.append(_feature(point, {"kind": "sensor"} | record))
         if record["distance"] > 0:
-            features.append(_feature(shapely.LineString([start, end]), {"kind": "move"} | record))
+            line = {"type": "LineString", "coordinates": [start, end]}
+            features.append(_feature(line, {"kind": "move"} | record))
     features += [
-        _feature(outward(hole), {"kind": "hole", "hole": number, "area": hole.area})
-        for number, hole in enumerate(plan.holes)
+        _feature(json.loads(shape), {"kind": "hole", "hole": k, "area": areas[k]})
+        for k, shape in enumerate(shapely.to_geojson(outward(holes)))
     ]
     document = {"type": "FeatureCollection", "format": FORMAT, **origin}
     if deck.projection and not deck.projection.crs.equals("EPSG:4326", ignore_axis_order=True):
@@ -122,12 +126,8 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
     )
 
 
-def _feature(shape: shapely.Geometry, properties: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "type": "Feature",
-        "properties": properties,
-        "geometry": json.loads(shapely.to_geojson(shape)),
-    }
+def _feature(geometry: dict[str, Any], properties: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "Feature", "properties": properties, "geometry": geometry}
 
 
 def _write_xlsx(path: Path, rows: list[list[Any]]) -> None:

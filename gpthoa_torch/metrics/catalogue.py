@@ -89,13 +89,22 @@ METRICS = {
         True,
         lambda saved: saved.on_grid(torch.tensor(saved.starts))["cr"],
     ),
+    "matching_gap": Metric(
+        "Matching within (%)",
+        100,
+        ".3f",
+        measure=lambda saved: saved.figures.get("matching_gap"),
+        detail=True,
+    ),
+    "seconds_after": Metric("Seconds after the search", 1, ".3f"),
 }
 
 
 def measure(saved: Saved) -> dict[str, Any]:
-    """`saved.figures`, with every one that it lacks and that applies."""
+    """`saved.figures`, with every one that applies."""
     for key, metric in METRICS.items():
-        values = metric.measure(saved) if metric.measure and key not in saved.figures else None
+        values = metric.measure(saved) if metric.measure else None
         if values is not None:
+            saved.figures.pop(key, None)  # One that was given still takes its place in the order.
             saved.figures[key] = np.asarray(values)
     return saved.figures

@@ -1,11 +1,18 @@
 """Who goes to which position. Starts and layouts are `(runs, sensors, 2)` arrays."""
 
+from functools import partial
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.kernels.threads import in_threads
 from gpthoa_torch.world.fleet import Fleet, types_of
+
+EXACT = 1000  # the most sensors of one type that are matched exactly, which takes cubic time
+GAP = 1e-3  # for more, the share by which the total move may pass the least
 
 
 def moves(starts: Floats, layouts: Floats) -> Floats:
@@ -20,20 +27,48 @@ def match_optimally(
 
     No move is longer than `cap`, if some matching allows that.
     """
+    return match_with_proof(starts, layouts, fleet, cap)[0]
 
-    def cost(origins: Floats, targets: Floats) -> Floats:
-        distance = cdist(origins, targets)
-        return (
-            distance
-            if cap is None
-            else distance + (distance > cap) * distance.max() * len(distance)
-        )
 
-    matched = layouts.copy()
+def match_with_proof(
+    starts: Floats, layouts: Floats, fleet: Fleet, cap: float | None = None
+) -> tuple[Floats, Floats | None]:
+    """Also the most metres by which each run's total can pass the least; None for a small fleet."""
+    matched, excess = layouts.copy(), np.zeros(len(layouts))
+    large: list[tuple[int, NDArray[np.int64]]] = []
     for members in types_of(fleet):
+        if len(members) > EXACT:
+            large += [(run, members) for run in range(len(layouts))]
+            continue
         origins, targets = starts[:, members], layouts[:, members]
-        choice = [
-            linear_sum_assignment(cost(a, b))[1] for a, b in zip(origins, targets, strict=True)
-        ]
+        choice = [_exactly(a, b, cap) for a, b in zip(origins, targets, strict=True)]
         matched[:, members] = np.take_along_axis(targets, np.array(choice)[..., None], axis=1)
-    return matched
+    if not large:
+        return matched, None
+    found = in_threads([partial(_nearly, starts[part], layouts[part], cap) for part in large])
+    for (run, members), (order, metres) in zip(large, found, strict=True):
+        matched[run, members] = layouts[run, members[order]]
+        excess[run] += metres
+    return matched, excess
+
+
+def _exactly(origins: Floats, targets: Floats, cap: float | None) -> NDArray[np.int64]:
+    cost = cdist(origins, targets)
+    if cap is not None:
+        cost = cost + (cost > cap) * cost.max() * len(cost)
+    return linear_sum_assignment(cost)[1]
+
+
+def _nearly(origins: Floats, targets: Floats, cap: float | None) -> tuple[NDArray[np.int64], float]:
+    from gpthoa_torch.kernels.cpu.auction import assign
+
+    order, excess = np.arange(len(origins)), 0.0
+    # A sensor gains nothing by leaving its own position, unless it shortens a move past the cap.
+    free = order[moves(origins, targets) > 0] if cap is None else order.copy()
+    origins, targets = origins[free].astype(np.float64), targets[free].astype(np.float64)
+    if len(free) > EXACT:
+        choice, excess = assign(origins, targets, cap, GAP)
+    else:
+        choice = _exactly(origins, targets, cap)
+    order[free] = free[choice]
+    return order, excess

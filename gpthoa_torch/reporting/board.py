@@ -16,7 +16,8 @@ from tensorboard.plugins.hparams import metadata, plugin_data_pb2
 from tensorboard.summary.writer.record_writer import RecordWriter
 
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.reporting.style import GROUND, INK, type_colours
+from gpthoa_torch.reporting.raster import paint_disks
+from gpthoa_torch.reporting.style import INK
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet
@@ -100,27 +101,20 @@ def _session(hyperparameters: Mapping[str, Any]) -> Any:
 
 
 def _sketch(deck: Deck, fleet: Fleet, layout: Floats) -> Any:
-    """A quick picture of a layout. Matplotlib would take a hundred times as long."""
+    """A quick picture of a layout."""
     margin = 0.03 * max(deck.length, deck.width)
     scale = 800 / (max(deck.length, deck.width) + 2 * margin)
     width, height = (
         max(1, round((side + 2 * margin) * scale)) for side in (deck.length, deck.width)
     )
-    picture = Image.new("RGB", (width, height), GROUND)
+
+    def pixels(points: Floats) -> Floats:
+        return (points + margin) * [scale, -scale] + [0, height]
+
+    picture = paint_disks(pixels(layout), fleet.radii * scale, (width, height))
     pen = ImageDraw.Draw(picture, "RGBA")
-
-    def pixels(points: Floats) -> list[list[float]]:
-        return ((points + margin) * [scale, -scale] + [0, height]).tolist()
-
-    for (x, y), radius, colour in zip(
-        pixels(layout),
-        np.minimum(fleet.radii * scale, 4000),
-        type_colours(fleet.radii.tolist()),
-        strict=True,
-    ):
-        pen.ellipse((x - radius, y - radius, x + radius, y + radius), colour + "55", colour)
     for ring in shapely.get_rings(shapely.get_parts(deck.outline)):
-        pen.line([(x, y) for x, y in pixels(shapely.get_coordinates(ring))], INK, 2)
+        pen.line([(x, y) for x, y in pixels(shapely.get_coordinates(ring)).tolist()], INK, 2)
     encoded = io.BytesIO()
     picture.quantize(64, Image.Quantize.FASTOCTREE).save(encoded, "PNG")
     return Summary.Image(

@@ -10,10 +10,15 @@ import shapely
 
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.reporting import mpl
+from gpthoa_torch.reporting.raster import paint_disks
 from gpthoa_torch.reporting.style import INK, PAGE_WIDTH, TYPE_COLOURS, display_name, type_colours
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet
+
+CROWD = 1000  # sensors; more are painted as pixels, and only some of their moves are drawn
+MOVES_IN_A_CROWD = 300
+PIXELS = 1800  # across the page
 
 
 def patch(shape: shapely.Geometry, **style: object) -> mpl.PathPatch:
@@ -67,18 +72,8 @@ def panels(deck: Deck, fleet: Fleet, count: int) -> tuple[mpl.Figure, list[mpl.A
     return figure, [figure.add_axes(box, anchor="W") for box in boxes]
 
 
-def draw_layout(
-    axes: mpl.Axes,
-    deck: Deck,
-    fleet: Fleet,
-    layout: Floats,
-    title: str,
-    start: Floats | None = None,
-) -> None:
-    """The view takes in `start` too, as far as a quarter of the site's length."""
-    colours, diameters = type_colours(fleet.radii.tolist()), 2 * fleet.radii
-    length = shown_length(deck, fleet)
-    fine = min(1.0, 60 * float(fleet.radii.mean()) / length)
+def _draw_disks(axes: mpl.Axes, layout: Floats, radii: Floats, fine: float) -> None:
+    colours, diameters = type_colours(radii.tolist()), 2 * radii
     disks = mpl.EllipseCollection(
         diameters,
         diameters,
@@ -91,6 +86,36 @@ def draw_layout(
         linewidths=0.6 * fine,
     )
     axes.add_collection(disks, autolim=False)
+    axes.scatter(layout[:, 0], layout[:, 1], s=9 * fine**2, c=colours, linewidths=0, zorder=3)
+
+
+def draw_layout(
+    axes: mpl.Axes,
+    deck: Deck,
+    fleet: Fleet,
+    layout: Floats,
+    title: str,
+    start: Floats | None = None,
+) -> None:
+    """The view takes in `start` too, as far as a quarter of the site's length."""
+    length = shown_length(deck, fleet)
+    fine = min(1.0, 60 * float(fleet.radii.mean()) / length)
+    extra = margin(deck, fleet)
+    corner, far = np.array([deck.length, deck.width]), deck.length / 4
+    points = np.vstack([layout, layout if start is None else start]).clip(-far, corner + far)
+    low = np.minimum(points.min(axis=0) - extra / 4, -extra)
+    high = np.maximum(points.max(axis=0) + extra / 4, corner + extra)
+    if length < deck.length:
+        high[0], title = length, f"{title} (the first {length:,.0f} of {deck.length:,.0f} m)"
+    if len(fleet) <= CROWD:
+        _draw_disks(axes, layout, fleet.radii, fine)
+    else:
+        scale = PIXELS * axes.get_position(original=True).width / (high - low).max()
+        width, height = np.ceil((high - low) * scale).astype(int).tolist()
+        centres = (layout - low) * [scale, -scale] + [0, height]
+        picture = paint_disks(centres, fleet.radii * scale, (width, height))
+        extent = (low[0], low[0] + width / scale, low[1], low[1] + height / scale)
+        axes.imshow(np.asarray(picture), extent=extent, interpolation="none")
     axes.add_artist(patch(deck.outline, fill=False, edgecolor=INK, linewidth=1.2 * fine))
     for part in shapely.get_parts(deck.outline):
         for hole in part.interiors:
@@ -136,14 +161,6 @@ def draw_layout(
                 label="keep-out",
             )
         )
-    axes.scatter(layout[:, 0], layout[:, 1], s=9 * fine**2, c=colours, linewidths=0, zorder=3)
-    extra = margin(deck, fleet)
-    corner, far = np.array([deck.length, deck.width]), deck.length / 4
-    points = np.vstack([layout, layout if start is None else start]).clip(-far, corner + far)
-    low = np.minimum(points.min(axis=0) - extra / 4, -extra)
-    high = np.maximum(points.max(axis=0) + extra / 4, corner + extra)
-    if length < deck.length:
-        high[0], title = length, f"{title} (the first {length:,.0f} of {deck.length:,.0f} m)"
     characters = int(12 * PAGE_WIDTH * axes.get_position(original=True).width)
     title = textwrap.fill(title, characters)
     axes.set(
@@ -158,7 +175,19 @@ def draw_layout(
     axes.xaxis.labelpad = 0
 
 
-def draw_moves(axes: mpl.Axes, start: Floats, layout: Floats) -> None:
+def segments(start: Floats, end: Floats) -> Floats:
+    """The x and y of one line with gaps, which draws far quicker than a line for each pair."""
+    return np.stack([start, end, np.full_like(end, np.nan)], axis=1).reshape(-1, 2).T
+
+
+def draw_moves(axes: mpl.Axes, start: Floats, layout: Floats) -> str:
+    """Returns the words for a legend."""
+    label = "start and move"
+    if len(layout) > CROWD:
+        seen = np.flatnonzero((layout[:, 0] <= axes.get_xlim()[1]) & (start != layout).any(axis=1))
+        every = max(1, -(-len(seen) // MOVES_IN_A_CROWD))
+        start, layout = start[seen[::every]], layout[seen[::every]]
+        label += f", one in {every}" * (every > 1)
     axes.add_collection(
         mpl.LineCollection(
             list(np.stack([start, layout], axis=1)), colors=INK, linewidths=0.6, alpha=0.7
@@ -168,6 +197,7 @@ def draw_moves(axes: mpl.Axes, start: Floats, layout: Floats) -> None:
     axes.scatter(
         start[:, 0], start[:, 1], s=7, facecolors="white", edgecolors=INK, linewidths=0.5, zorder=3
     )
+    return label
 
 
 def median_run(outcome: Outcome) -> int:
@@ -194,10 +224,8 @@ def before_and_after(outcome: Outcome, run: int) -> mpl.Figure:
         f"After {outcome.algorithm}, run {run}: {_scores(outcome, run)}",
         start,
     )
-    draw_moves(after, start, layout)
-    key = mpl.Line2D(
-        [], [], marker="o", ms=3, mfc="white", lw=0.6, color=INK, label="start and move"
-    )
+    label = draw_moves(after, start, layout)
+    key = mpl.Line2D([], [], marker="o", ms=3, mfc="white", lw=0.6, color=INK, label=label)
     figure.legend(handles=[key], loc="lower right", frameon=False, fontsize=9)
     return figure
 

@@ -13,14 +13,24 @@ from gpthoa_torch.reporting.style import display_name, looks
 from gpthoa_torch.reporting.tables import Table
 from gpthoa_torch.results import Outcome
 
-AXES = {"sensors": "Sensors", "population": "Population", "runs": "Runs", "cell": "Cell (m)"}
+AXES = {
+    "sensors": "Sensors",
+    "square": "Sensors on a square",
+    "population": "Population",
+    "runs": "Runs",
+    "cell": "Cell (m)",
+}
 MEASURES: dict[str, Callable[[Outcome], float]] = {
     "Time an iteration (ms)": lambda outcome: (
         1000 * outcome.figures["seconds"].sum() / max(outcome.steps[-1], 1)
     ),
     "Memory added (MB)": lambda outcome: outcome.figures["added_mb"].max(),
     "Exact CR (%)": lambda outcome: 100 * outcome.figures["cr_exact"].mean(),
+    "After the search (ms)": lambda outcome: (
+        1000 * np.sum(outcome.figures.get("seconds_after", np.nan))
+    ),
 }
+FITTED = {"Time": 0, "Memory": 1, "After the search": 3}  # their places among the measures
 
 
 def exponent(x: Sequence[float], y: Sequence[float]) -> float:
@@ -39,26 +49,27 @@ def _series(outcomes: Sequence[Outcome], name: str) -> tuple[list[float], list[l
 def report(outcomes: Sequence[Outcome]) -> list[Block]:
     blocks: list[Block] = []
     fits = []
+    (*first, last), (*titles, last_title) = MEASURES.values(), MEASURES
     for axis, label in AXES.items():
         own = [outcome for outcome in outcomes if outcome.subject.factors["axis"] == axis]
         if not own:
             continue
         for name in dict.fromkeys(outcome.algorithm for outcome in own):
-            x, (time, memory, _) = _series(own, name)
+            x, measures = _series(own, name)
             fits.append(
                 [
                     label,
                     display_name(name),
-                    f"{exponent(x, time):.2f}",
-                    f"{exponent(x, memory):.2f}",
+                    *(f"{exponent(x, measures[k]):.2f}" for k in FITTED.values()),
                 ]
             )
         rows = [
             [
                 f"{outcome.subject.factors['value']:g}",
                 display_name(outcome.algorithm),
-                *(f"{measure(outcome):.2f}" for measure in MEASURES.values()),
+                *(f"{measure(outcome):.2f}" for measure in first),
                 f"{outcome.figures['peak_mb'].max():.0f}",
+                f"{last(outcome):.2f}",
             ]
             for outcome in own
         ]
@@ -66,13 +77,13 @@ def report(outcomes: Sequence[Outcome]) -> list[Block]:
             Heading(label),
             Picture(
                 f"scaling_{axis}",
-                "The time is for all runs together; the dashes are the fit",
+                "Times are for all runs together; the dashes are the fit",
                 partial(_plot, own, label),
             ),
             Table(
                 f"scaling_{axis}",
                 f"Against {label.lower()}",
-                [label, "Algorithm", *MEASURES, "Peak memory (MB)"],
+                [label, "Algorithm", *titles, "Peak memory (MB)", last_title],
                 rows,
                 2,
                 headline=True,
@@ -84,7 +95,7 @@ def report(outcomes: Sequence[Outcome]) -> list[Block]:
         Table(
             "exponents",
             "Fitted exponents: the slopes of the log-log plots",
-            ["Size", "Algorithm", "Time", "Memory"],
+            ["Size", "Algorithm", *FITTED],
             fits,
             2,
             headline=True,
@@ -94,12 +105,14 @@ def report(outcomes: Sequence[Outcome]) -> list[Block]:
 
 def _plot(outcomes: Sequence[Outcome], label: str) -> mpl.Figure:
     styles = looks([outcome.algorithm for outcome in outcomes])
-    figure, panels = charts.grid(3, {display_name(name): look for name, look in styles.items()})
+    figure, panels = charts.grid(
+        len(MEASURES), {display_name(name): look for name, look in styles.items()}
+    )
     for name, look in styles.items():
         x, measures = _series(outcomes, name)
         for axes, y in zip(panels, measures, strict=True):
             axes.plot(x, y, **look)
-        for axes, y in zip(panels[:2], measures, strict=False):
+        for axes, y in ((panels[k], measures[k]) for k in FITTED.values()):
             if min(y) > 0 and np.isfinite(slope := exponent(x, y)):
                 fit = np.exp(np.log(y).mean() + slope * (np.log(x) - np.log(x).mean()))
                 axes.plot(

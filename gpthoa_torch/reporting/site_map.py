@@ -97,7 +97,9 @@ def draw_map(plan: Plan) -> mpl.Figure:
     figure, (moves, result) = layouts.panels(deck, fleet, 2)
     layouts.draw_layout(moves, deck, fleet, layout, "Moves, from the hollow marks", plan.start)
     layouts.draw_layout(result, deck, fleet, layout, "Holes and radio links", plan.start)
-    layouts.draw_moves(moves, plan.start, layout)
+    label = layouts.draw_moves(moves, plan.start, layout)
+    if len(fleet) > layouts.CROWD:
+        moves.plot([], [], "o-", ms=3, mfc="white", lw=0.6, color=INK, label=label)
     flagged = np.any(list(plan.hazards.values()), axis=0)
     if flagged.any():
         ways = list(np.stack([plan.start, layout], axis=1)[flagged])
@@ -108,22 +110,33 @@ def draw_map(plan: Plan) -> mpl.Figure:
             autolim=False,
         )
     components, parents = plan.network
-    links = list(np.stack([layout, layout[parents]], axis=1))
-    result.add_collection(
-        mpl.LineCollection(links, colors=INK, linewidths=0.6, linestyles=":", label="radio tree"),
-        autolim=False,
+    crowd = len(fleet) > layouts.CROWD
+    fine = 0.3 if crowd else 1
+    result.plot(
+        *layouts.segments(layout, layout[parents]),
+        color=INK,
+        linewidth=0.6 * fine,
+        linestyle="-" if crowd else ":",
+        label="radio tree",
     )
     if plan.holes:
         result.add_artist(
             layouts.patch(
-                shapely.MultiPolygon(plan.holes), color=HOLE, linewidth=0.8, label="uncovered"
+                shapely.MultiPolygon(plan.holes),
+                color=HOLE,
+                linewidth=0.8 * fine,
+                label="uncovered",
             )
         )
     if (cut_off := layout[components > 0]).size:
-        result.plot(*cut_off.T, "x", color="#B00020", markersize=8, zorder=4, label="cut off")
+        result.plot(
+            *cut_off.T, "x", color="#B00020", markersize=8 * fine, zorder=4, label="cut off"
+        )
     if fleet.fixed.any() and not fleet.fixed.all():
         for axes in (moves, result):
-            axes.plot(*layout[fleet.fixed].T, "s", color=INK, markersize=4, zorder=4, label="fixed")
+            axes.plot(
+                *layout[fleet.fixed].T, "s", color=INK, markersize=4 * fine, zorder=4, label="fixed"
+            )
     if len(fleet) <= LABELLED:
         _write_ids(moves, plan)
     if not deck.rectangle:

@@ -44,10 +44,12 @@ class Fleet:
         )
         check_fleet(sizes, numbers)
         self.radii = np.repeat(np.array(sizes, np.float64), numbers)
-        self.ids: tuple[str, ...] = self._each(range(len(self)) if ids is None else ids, str, "ids")
-        self.fixed = np.array(
-            self._each([False] * len(self) if fixed is None else fixed, bool, "fixed")
+        self.ids: tuple[str, ...] = (
+            tuple(map(str, range(len(self)))) if ids is None else self._each(ids, str, "ids")
         )
+        self.fixed = np.zeros(len(self), bool)
+        if fixed is not None:
+            self.fixed[:] = self._each(fixed, bool, "fixed")
         self.positions: Floats | None = None
         if positions is not None:
             points = self._each(positions, tuple[float, ...], "positions")
@@ -89,10 +91,9 @@ def radio_ranges(fleet: Fleet) -> Floats:
 
 def types_of(fleet: Fleet) -> list[NDArray[np.int64]]:
     """The groups of sensors that can take each other's places."""
-    return [
-        np.flatnonzero((fleet.radii == radius) & ~fleet.fixed)
-        for radius in np.unique(fleet.radii[~fleet.fixed])
-    ]
+    free = np.flatnonzero(~fleet.fixed)
+    free = free[np.argsort(fleet.radii[free], kind="stable")]
+    return np.split(free, np.flatnonzero(np.diff(fleet.radii[free])) + 1) if len(free) else []
 
 
 def pinned(fleet: Fleet) -> Fleet:

@@ -113,7 +113,7 @@ def test_an_id_that_became_a_date_is_refused(tmp_path):
         ("1,2,3\n", "no header"),
         ("", "no header"),
         (b"PK\x03\x04 torn", "xlsx"),
-        pytest.param("x,y,r\n" + "1,1,1\n" * 20_001, "20,000 rows", id="too many"),
+        pytest.param("x,y,r\n" + "1,1,1\n" * 100_001, "100,000 rows", id="too many"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_is_named_with_its_file_and_row(read, content, words):

@@ -1,5 +1,6 @@
 """The study of how time, memory and coverage grow with each size of the problem."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,24 +19,29 @@ from gpthoa_torch.world.fleet import resized
 
 
 class Scaling(Coverage):
-    """One size varies at a time. The deck's length grows in step with the fleet."""
+    """One size varies at a time. The deck's area grows in step with the fleet."""
 
     def cases(self) -> Sequence[Case]:
-        cases = []
-        for axis, values in vars(self.settings.scaling).items():
-            for value in sorted(values):
-                fleet = resized(self.fleet, value) if axis == "sensors" else self.fleet
-                try:
-                    deck = rectangular_deck(
-                        self.deck.length * len(fleet) / len(self.fleet),
-                        self.deck.width,
-                        value if axis == "cell" else self.deck.cell,
-                    )
-                except InputError as error:
-                    raise InputError(f"scaling.{axis}: {error}") from None
-                problem = GridCoverage(deck, fleet, self.backend, self.settings.goal)
-                cases.append(self.case(f"{axis}_{value}", {"axis": axis, "value": value}, problem))
-        return cases
+        asked = self.settings.scaling
+        return [
+            self._case(key, shape, value)
+            for key, values in asked.sizes.items()
+            for shape in (asked.shapes if key == "sensors" else ("strip",))
+            for value in sorted(values)
+        ]
+
+    def _case(self, key: str, shape: str, value: Any) -> Case:
+        fleet = resized(self.fleet, value) if key == "sensors" else self.fleet
+        axis, length, width = key, self.deck.length * len(fleet) / len(self.fleet), self.deck.width
+        if shape == "square":
+            axis, length = shape, math.sqrt(length * width)
+            width = length
+        try:
+            deck = rectangular_deck(length, width, value if key == "cell" else self.deck.cell)
+        except InputError as error:
+            raise InputError(f"scaling.{key}: {error}") from None
+        problem = GridCoverage(deck, fleet, self.backend, self.settings.goal)
+        return self.case(f"{axis}_{value}", {"axis": axis, "value": value}, problem)
 
     def entries_on(self, case: Case) -> list[Entry]:
         factors: dict[str, Any] = case.subject.factors

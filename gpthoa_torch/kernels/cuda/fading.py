@@ -5,7 +5,9 @@ import triton.language as tl
 
 from gpthoa_torch.kernels.cuda.planes import WORD, disk_columns, first_cell, in_stretch
 
-ENOUGH = tl.constexpr(2**16)  # the evidence that senses a cell; 32,767 times this fits an int32
+ENOUGH = tl.constexpr(
+    2**16
+)  # the evidence that senses a cell; past 32,767 sensors, sums need int64
 ROWS = tl.constexpr(16)
 
 
@@ -45,7 +47,7 @@ def gather_evidence(
         inside = real[:, None] & (row < rows) & (distance <= radius)
         tl.atomic_add(
             evidence + (item * columns + column) * rows + row,
-            (share * ENOUGH + 0.5).to(tl.int32),
+            (share * ENOUGH + 0.5).to(evidence.dtype.element_ty),
             mask=inside,
             sem="relaxed",
         )

@@ -68,3 +68,18 @@ def test_the_gauge_sees_a_known_allocation_and_forgets_earlier_ones():
     gauge = MemoryGauge("cpu")
     np.ones(100 * 2**20, np.uint8)
     assert gauge.figures(1)["figure/added_mb"][0] == pytest.approx(100, abs=10)
+
+
+def test_a_square_has_its_strips_area_and_the_rest_is_timed_apart(gpthoa):
+    sizes = ["scaling.sensors=[30,120]", "scaling.runs=[]", "scaling.population=[]"]
+    small = ["scaling.cell=[]", "runs=1", "iterations=1", "report.html=false", "hydra.run.dir=job"]
+    code, out, _ = gpthoa("experiment=scaling", "scaling.shapes=[strip,square]", *sizes, *small)
+    assert code == 0 and "square" in out
+    details = rows("job/details.csv")
+    assert [row["case"] for row in details] == [
+        f"{axis}_{count}" for axis in ("sensors", "square") for count in (30, 120)
+    ]
+    assert all(float(row["seconds_after"]) > 0 for row in details)
+    drops = [row for row in rows("job/layouts.csv") if row["case"] == "square_120"]
+    for axis in ("start_x", "start_y"):
+        assert 115 < max(float(row[axis]) for row in drops) <= (400 * 40) ** 0.5
