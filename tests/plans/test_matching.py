@@ -61,7 +61,7 @@ def test_a_large_fleet_ends_within_the_gap_that_it_proves(kind, cap, monkeypatch
 
 
 def test_only_a_large_fleet_reports_a_gap(gpthoa, monkeypatch):
-    job = [*SMALL, "sensors.counts=[40,5,5]", "report.html=false"]
+    job = [*SMALL, "sensors.counts=[40,5]", "report.html=false"]
     assert gpthoa(*job, "hydra.run.dir=small")[0] == 0
     monkeypatch.setattr("gpthoa_torch.plans.matching.EXACT", 20)
     code, out, _ = gpthoa(*job, "hydra.run.dir=large")

@@ -68,6 +68,18 @@ def _round(market: Market, book: Book, step: float, lowest: Array) -> None:
             head, waiting = head + 1, waiting - 1
 
 
+def _on_a_line(origins: Floats, targets: Floats) -> tuple[Array, Floats, float]:
+    """The best places, the prices and the least total if only the longer axis counted."""
+    both = np.vstack([targets, origins])
+    along, count = both[:, np.ptp(both, axis=0).argmax()], len(origins)
+    order = np.argsort(along, kind="stable")
+    flow, gaps = np.where(order < count, -1, 1).cumsum()[:-1], np.diff(along[order])
+    places, prices = np.empty(count, np.int64), np.zeros(2 * count)
+    places[order[order >= count] - count] = order[order < count]
+    prices[order[1:]] = -(np.sign(flow) * gaps).cumsum()
+    return places, prices[:count] - prices.min(), float((np.abs(flow) * gaps).sum())
+
+
 def assign(origins: Floats, targets: Floats, cap: float | None, gap: float) -> tuple[Array, float]:
     """Each origin's target, and how far the total distance can be above the least, in metres.
 
@@ -89,6 +101,12 @@ def assign(origins: Floats, targets: Floats, cap: float | None, gap: float) -> t
     # Prices may have to climb as high as the dearest move, which small steps would take long over.
     dearest = extent if cap is None else market.penalty
     step, excess = max(costs.max() / SHRINK**2, SHRINK * FINEST * dearest), costs.sum()
+    # On a strip, prices are slow to spread by bidding, and those of a line are nearly right.
+    places, prices, least = _on_a_line(origins, market.tree.points)
+    if (found := costs_of(market, places))[1].sum() < min(excess, 2 * least):
+        best, (distances, costs), book.prices[:] = places, found, prices
+        excess = costs.sum() - least
+        step = max(excess / count / SHRINK, SHRINK * FINEST * dearest)
     while excess > gap * max(distances.sum() - excess, 0):
         if step <= FINEST * max(book.prices.max(), dearest):
             break
