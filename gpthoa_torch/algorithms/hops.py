@@ -3,28 +3,30 @@
 import torch
 from torch import Tensor
 
+from gpthoa_torch.algorithms.patches import Patches
 from gpthoa_torch.algorithms.random import Random
 from gpthoa_torch.kernels.vectors import lengths
 from gpthoa_torch.problems.exact_coverage import ExactCoverage
 
-LANDMARK_SHARE = 0.1  # of the hops jump to a landmark, on a site that has any
+LANDMARK_SHARE = 0.1  # of the hops jump to a landmark, on an uncut site that has any
 
 
 def hop(
     layout: Tensor,
     gap: Tensor,
     exposed: Tensor,
+    patches: Patches,
     count: int,
     shares: tuple[float, float],
     shake: float,
     random: Random,
     exact: ExactCoverage,
 ) -> Tensor:
-    """From `(runs, 1, sensors, 2)` to `count` neighbours of each layout, each made at one hole.
+    """From `(runs, 1, sensors, 2)` to `count` neighbours of each layout, with a hop in every patch.
 
-    `shares` of them swap two sensors of different range, and move a sensor into the hole. The rest
-    shake the sensors around it. When movement counts, or there is only one range, the kinds that
-    apply are equally likely.
+    A hop is made at one hole. `shares` of them swap two sensors of different range, and move a
+    sensor into the hole. The rest shake the sensors around it. When movement counts, or there is
+    only one range, the kinds that apply are equally likely.
     """
     x, sensors = layout.expand(-1, count, -1, -1), len(exact.radii)
     radii = exact.radii[:, None].expand(*x.shape[:3], 1)
@@ -32,9 +34,7 @@ def hop(
 
     def choose(log_weight: Tensor) -> Tensor:
         """One sensor for each hop, by the Gumbel trick."""
-        return (log_weight - (-random.uniform(count, sensors, 1).log()).log()).argmax(
-            dim=2, keepdim=True
-        )
+        return patches.best(log_weight - (-random.uniform(count, sensors, 1).log()).log())
 
     def of(sensor: Tensor, values: Tensor) -> Tensor:
         return values.expand(-1, count, -1, -1).gather(
@@ -47,8 +47,9 @@ def hop(
     stuck = 1e9 * exact.ground.fixed
     bordering = choose((exposed[..., None] + 1e-12).log())
     hole = of(bordering, layout + exact.radii[:, None] * gap / lengths(gap).clamp(min=1e-300))
-    exploring = random.uniform(count, 1, 1) < LANDMARK_SHARE * bool(len(exact.landmarks))
-    if len(exact.landmarks):
+    explores = len(exact.landmarks) > 0 and patches.count == 1
+    exploring = random.uniform(count, 1, 1) < LANDMARK_SHARE * explores
+    if explores:
         hole = torch.where(
             exploring, exact.landmarks[random.integers(len(exact.landmarks), count, 1)], hole
         )
@@ -67,6 +68,6 @@ def hop(
     swaps, jumps = (1 / 3, 1 / 3) if exact.limits_movement else shares
     if not exact.mixed:
         swaps, jumps = 0, 1 / 2
-    kind = random.uniform(count, 1, 1)
+    kind = patches.spread(random.uniform(count, patches.count))
     hopped = torch.where(kind < swaps, swapped, torch.where(kind < swaps + jumps, jumped, shaken))
     return torch.where(exploring, jumped, hopped)

@@ -93,6 +93,9 @@ class Cover(NamedTuple):
     gradient: Tensor  # (batch, sensors, 2)
     gap: Tensor  # (batch, sensors, 2): points at the middle of the circle's widest free arc
     exposed: Tensor  # (batch, sensors): the length of its free arcs
+    share: Tensor
+    """`(batch, sensors)`: its terms of Green's integral. They add up to `area`, and each depends
+    only on the sensor and those that overlap it. One alone is no area, and may be negative."""
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,12 @@ class Survey(NamedTuple):
     weight: Tensor | float  # of the heaviest ground at each sensor's free arcs
     gap: Tensor  # as in `Cover`
     exposed: Tensor
+    share: Tensor  # of the weighted area
+    moved: Tensor  # (runs, members, sensors): each one's part of `travel`
+
+    def loss(self, price: Tensor) -> Tensor:
+        """In square metres, at a price `(runs, 1)` for a metre of movement."""
+        return self.missing + price * self.travel
 
 
 def _landmarks(deck: Deck) -> Floats:
@@ -62,6 +68,8 @@ class ExactCoverage:
         )
         self.radii = torch.tensor(fleet.radii, device=backend.device)
         self.mean_radius, self.mixed = float(fleet.radii.mean()), len(types_of(fleet)) > 1
+        self.reach = 2 * float(fleet.radii.max())  # sensors further apart do not overlap
+        self.movable = int((~fleet.fixed).sum())
         self.landmarks = torch.tensor(_landmarks(deck), device=backend.device)
         self.limits_movement = goal != Goal()
         self.demands = demands
@@ -78,26 +86,34 @@ class ExactCoverage:
 
     def survey(self, x: Tensor, start: Tensor) -> Survey:
         layouts, batch = x.flatten(0, 1), x.shape[:2]
-        area, gradient, gap, exposed = (part.unflatten(0, batch) for part in self.cover(layouts))
+        area, gradient, gap, exposed, share = (
+            part.unflatten(0, batch) for part in self.cover(layouts)
+        )
         missing = (self.area - area).clamp_(min=0)
         cost = shortfall = missing / self.area
         weight: Tensor | float = 1.0
         if self.zones:
             weight = torch.ones_like(exposed)[..., None]
             for own, kernel in self.zones.items():
-                inside, pull, _, arcs = (part.unflatten(0, batch) for part in kernel(layouts))
+                inside, pull, _, arcs, terms = (
+                    part.unflatten(0, batch) for part in kernel(layouts)
+                )
                 area, gradient = area + (own - 1) * inside, gradient + (own - 1) * pull
+                share = share + (own - 1) * terms
                 weight = weight.maximum((arcs[..., None] > 1e-9) * own)
             missing = (self.weighted_area - area).clamp_(min=0)
             shortfall = shortfall.maximum(missing / self.weighted_area)
             cost = shortfall if self.wanted else missing / self.weighted_area
-        travel = torch.zeros_like(cost)
+        travel, moved = torch.zeros_like(cost), torch.zeros_like(exposed)
         if self.goal.coverage is not None:
-            travel = lengths(x - start).sum(dim=(2, 3))
+            moved = lengths(x - start)[..., 0]
+            travel = moved.sum(dim=2)
             # The margin is for rounding: the saved layout is measured again, in another order.
             met = shortfall <= self.may_miss - COVERED / 10
             cost = torch.where(met, travel / len(self.radii), OUT_OF_REACH * (1 + shortfall))
-        return Survey(cost, missing, shortfall, travel, gradient, weight, gap, exposed)
+        return Survey(
+            cost, missing, shortfall, travel, gradient, weight, gap, exposed, share, moved
+        )
 
     def allowed(self, x: Tensor, start: Tensor) -> Tensor:
         """Layouts near `x` on allowed ground that meet the demands. May overwrite `x`."""

@@ -8,6 +8,25 @@ from scripts.benchmarks.job import child
 from scripts.benchmarks.measuring import bridge, clock, drops, seconds
 
 
+def large_fleets(backend: Backend) -> None:
+    """Ten times the sensors on ten times the ground, as a strip and as a square."""
+    times = []
+    for length, width, sensors in ((200, 40, 45), (2000, 40, 450), (283, 283, 450)):
+        fleet = Fleet([10, 8, 6], [sensors // 3] * 3)
+        solve = partial(
+            deploy, Site(length, width), fleet, "area_ascent", runs=4, device=backend.device
+        )
+        solve(iterations=1)
+        began = clock()
+        exact = solve().metrics["cr_exact"]
+        times.append(clock() - began)
+        print(
+            f"{sensors} sensors on {length} x {width} m, 4 runs: exact CR {exact.mean():.3%} "
+            f"(least {exact.min():.3%}), {times[-1]:.1f} s, {times[-1] / times[0]:.1f}x the first",
+            flush=True,
+        )
+
+
 def run(backend: Backend) -> None:
     cases = [
         ("vf_gpthoa", 60, None),
@@ -38,6 +57,8 @@ def run(backend: Backend) -> None:
             f"vf_gpthoa",
             flush=True,
         )
+
+    large_fleets(backend)
 
     short, long = (
         seconds(partial(problem.exact.cover, drops(problem, 20).double())) / 20

@@ -200,6 +200,15 @@ def test_a_whole_step_runs_on_fake_cuda_with_no_host_sync(name, site, fake_cuda)
         engine.search.leader.cost.sum().item()
 
 
+def test_a_step_with_patches_runs_on_fake_cuda_with_no_host_sync(fake_cuda):
+    problem = GridCoverage(deck_of(Site(600, 40)), Fleet([8], [110]), portable.backend("cuda:0"))
+    engine = Engine(make_algorithm("area_ascent", {"steps": 2}), problem, 0, range(2), 4, 30)
+    engine.advance()
+    engine.search.begin(18)  # The next step has patches, and moves the cuts.
+    engine.advance()
+    assert all(tensor.is_cuda for tensor in engine.state)
+
+
 @needs_gpu
 @every
 def test_on_a_real_gpu_a_step_does_not_wait_and_the_result_is_good(name):

@@ -1,7 +1,8 @@
 """Gradient ascent on the exact covered area, with hops between local optima. Not from the paper.
 
 A few climbers take momentum steps together. The first is the incumbent. The others start one hop
-away from it, replace it if they do better, and hop again once they can no longer hope to.
+away from it, replace it if they do better, and hop again once they can no longer hope to. A large
+fleet's site is cut into patches, and all of this happens in every patch at once.
 
 The area's curvature has no unit and is about the same on every site, so one fixed step size serves
 without a line search. A coverage goal puts a price on movement, which is steered until the
@@ -16,6 +17,7 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.algorithms import hops
+from gpthoa_torch.algorithms.patches import Patches, patches_of, turn_of
 from gpthoa_torch.algorithms.search import Algorithm, Search, ranking, take
 from gpthoa_torch.checks import Count, NonNegative, Positive, Share, Within
 from gpthoa_torch.kernels.vectors import lengths
@@ -31,6 +33,11 @@ class Climbers(NamedTuple):
     velocity: Tensor
     start: Tensor  # (runs, 1, sensors, 2)
     price: Tensor  # (runs, 1): the square metres that a metre of movement must gain
+
+
+class Verdict(NamedTuple):
+    winner: Tensor  # (runs, 1, patches): whose sensors the incumbent takes
+    hopeless: Tensor  # (runs, climbers, patches)
 
 
 @dataclass(frozen=True)
@@ -63,14 +70,15 @@ class AreaAscent(Algorithm[Climbers]):
         return Climbers(x, torch.zeros_like(x), start, price)
 
     def step(self, state: Climbers, search: Search[GridCoverage]) -> Climbers:
-        losses = []
-        for _ in range(self.steps):
-            state, survey = self.climb(state, search)
-            losses.append(survey.missing + state.price * survey.travel)
-        state = self.hop(
-            state, survey, losses[-1], losses[self.steps // 2 - 1] - losses[-1], search
-        )
-        if search.problem.exact.limits_movement and search.iteration % self.rematch_every == 0:
+        exact = search.problem.exact
+        patches = patches_of(state.position[:, :1], exact, turn_of(search.iteration, exact))
+        for step in range(1, self.steps + 1):
+            state, survey = self.climb(state, patches, search)
+            if step == self.steps // 2:
+                halfway = survey
+        verdict = self.judge(halfway, survey, state.price, patches, search)
+        state = self.hop(state, survey, verdict, patches, search)
+        if exact.limits_movement and search.iteration % self.rematch_every == 0:
             state = self.rematch(state, search)
         return self.reprice(state, survey, search)
 
@@ -109,10 +117,13 @@ class AreaAscent(Algorithm[Climbers]):
         search.record(x.flatten(2), survey.cost)
         return survey
 
-    def climb(self, state: Climbers, search: Search[GridCoverage]) -> tuple[Climbers, Survey]:
+    def climb(
+        self, state: Climbers, patches: Patches, search: Search[GridCoverage]
+    ) -> tuple[Climbers, Survey]:
         """One step of Nesterov's method. The price of movement draws each sensor to its start."""
         exact = search.problem.exact
         ahead = exact.allowed(state.position + self.momentum * state.velocity, state.start)
+        ahead = patches.tie(ahead)
         survey = self.survey(ahead, state.start, search)
         step = self.step_size / survey.weight
         x = ahead + step * survey.gradient
@@ -123,45 +134,62 @@ class AreaAscent(Algorithm[Climbers]):
         x = exact.allowed(x, state.start)
         return state._replace(position=x, velocity=x - state.position), survey
 
+    def judge(
+        self,
+        halfway: Survey,
+        survey: Survey,
+        price: Tensor,
+        patches: Patches,
+        search: Search[GridCoverage],
+    ) -> Verdict:
+        """Choose each patch's winner, with a falling tolerance for one worse than the incumbent."""
+        loss = patches.losses(survey, price)
+        gain = patches.losses(halfway, price) - loss
+        # About how much is lost in each patch: the holes are where the free arcs are.
+        stake = survey.loss(price)[..., None] * patches.portion(survey.exposed)
+        sensors = survey.exposed.shape[2] * patches.portion(torch.ones_like(survey.exposed[:, :1]))
+        # Neighbouring optima differ by about the geometric mean of a sensor's loss and its disk.
+        disk = math.pi * search.problem.exact.mean_radius**2
+        scale = (stake[:, :1] * (torch.full_like(sensors, disk) / sensors.clamp(min=1))).sqrt()
+        luck = patches.warmth * search.random.uniform(1, patches.count).log()
+        bar = loss[:, :1] - self.temperature * (1 - search.progress) * scale * luck
+        winner = torch.cat([bar, loss[:, 1:]], dim=1).argmin(dim=1, keepdim=True)
+        behind = loss - loss.gather(1, winner)
+        hope = self.patience * patches.patience * gain - 1e-4 * stake
+        return Verdict(winner, (behind >= hope) | (behind == 0))
+
     def hop(
         self,
         state: Climbers,
         survey: Survey,
-        loss: Tensor,
-        gain: Tensor,
+        verdict: Verdict,
+        patches: Patches,
         search: Search[GridCoverage],
     ) -> Climbers:
-        """Choose the incumbent, with a falling tolerance for a worse one; restart the hopeless."""
-        # Neighbouring optima differ by about the geometric mean of a sensor's loss and its disk.
-        scale = (
-            loss[:, :1] * (math.pi * search.problem.exact.mean_radius**2 / state.position.shape[2])
-        ).sqrt()
-        bar = (
-            loss[:, :1]
-            - self.temperature * (1 - search.progress) * scale * search.random.uniform(1).log()
+        """Join the winners into the incumbent, and restart the hopeless one hop away from it."""
+        exact, winner = search.problem.exact, patches.spread(verdict.winner)
+        incumbent, its_velocity, gap, exposed = (
+            values.gather(1, winner.expand(-1, -1, *values.shape[2:]))
+            for values in (state.position, state.velocity, survey.gap, survey.exposed[..., None])
         )
-        winner = torch.cat([bar, loss[:, 1:]], dim=1).argmin(dim=1, keepdim=True)
-        incumbent = take(state.position, winner)
-        behind = loss - take(loss, winner)
-        restart = (behind >= self.patience * gain - 1e-4 * loss) | (behind == 0)
-        shares = (self.swap_share, self.jump_share)
+        restart, turn = patches.spread(verdict.hopeless), turn_of(search.iteration + 1, exact)
+        if turn != turn_of(search.iteration, exact):  # The new cuts would run through old hops.
+            patches, restart = patches_of(incumbent, exact, turn), torch.ones_like(restart)
         hopped = hops.hop(
             incumbent,
-            take(survey.gap, winner),
-            take(survey.exposed, winner),
+            gap,
+            exposed[..., 0],
+            patches,
             self.climbers,
-            shares,
+            (self.swap_share, self.jump_share),
             self.shake,
             search.random,
-            search.problem.exact,
+            exact,
         )
-        position = torch.where(
-            restart[..., None, None],
-            search.problem.exact.allowed(hopped, state.start),
-            state.position,
-        )
-        velocity = state.velocity * ~restart[..., None, None]
-        position[:, :1], velocity[:, :1] = incumbent, take(state.velocity, winner)
+        hopped = patches.tie(torch.cat([incumbent, hopped[:, 1:]], dim=1))
+        position = torch.where(restart, exact.allowed(hopped, state.start), state.position)
+        velocity = state.velocity * ~restart
+        position[:, :1], velocity[:, :1] = incumbent, its_velocity
         return state._replace(position=position, velocity=velocity)
 
     def rematch(self, state: Climbers, search: Search[GridCoverage]) -> Climbers:

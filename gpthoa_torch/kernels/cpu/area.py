@@ -100,7 +100,9 @@ def _one(
         else:
             count = arcs.hide_off_site(x, y, radius, edges, nearby, crossings, found, hidden, count)
             count = arcs.free_arcs(hidden, count, free)
-        integral += along_edges + _integrate(x, y, radius, free, count, rows[order[place]])
+        own = along_edges + _integrate(x, y, radius, free, count, rows[order[place]])
+        rows[order[place], 5] = own / 2
+        integral += own
     return integral / 2
 
 
@@ -113,7 +115,7 @@ class Area:
     def __call__(self, layouts: Tensor) -> Cover:
         points = layouts.detach().double().contiguous()
         area = points.new_empty(len(points))
-        rows = points.new_empty(len(points), len(self.radii), 5)
+        rows = points.new_empty(len(points), len(self.radii), 6)
         arrays = (points.numpy(), self.radii, *self.index, self.bands, area.numpy(), rows.numpy())
         share(_cover, len(points), 0.2 * len(self.radii), *arrays)
-        return Cover(area, rows[..., :2], rows[..., 2:4], rows[..., 4])
+        return Cover(area, rows[..., :2], rows[..., 2:4], rows[..., 4], rows[..., 5])

@@ -67,7 +67,8 @@ class Area:
     def __call__(self, layouts: Tensor) -> Cover:
         elements = len(self.radii) * (min(len(self.radii), 256) + 8 * self.listed.shape[1]) * 4
         rows = in_pieces(self._rows, layouts.detach().double(), elements)
-        return Cover(_sum(rows[..., 5]) / 2, rows[..., :2], rows[..., 2:4], rows[..., 4])
+        share = rows[..., 5] / 2
+        return Cover(_sum(share), rows[..., :2], rows[..., 2:4], rows[..., 4], share)
 
     def _trim(self, wanted: Tensor, *lists: Tensor) -> list[Tensor]:
         """The lists with their wanted entries first, padded with NaN as far as is needed."""

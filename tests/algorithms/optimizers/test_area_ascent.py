@@ -57,6 +57,22 @@ def test_it_covers_the_bridge_and_stops_there():
     ) == pytest.approx(8000, abs=1e-3)
 
 
+def test_a_large_fleet_gets_as_far_as_a_small_one_in_as_many_iterations():
+    small, large = (
+        ascend(Site(200 * k, 40), Fleet([10, 8, 6], [15 * k] * 3), runs=runs, iterations=50)
+        for k, runs in ((1, 6), (10, 1))
+    )
+    assert large.metrics["cr_exact"].mean() > small.metrics["cr_exact"].mean() - 1e-3
+
+
+def test_runs_with_patches_are_the_same_alone():
+    together, alone = (
+        ascend(Site(600, 40), Fleet([10, 8, 6], [45] * 3), runs=2, iterations=25, batch=batch)
+        for batch in (2, 1)
+    )
+    assert torch.equal(together.layout, alone.layout)
+
+
 def test_runs_that_stop_at_different_times_are_the_same_alone():
     together, alone = (
         ascend(Site(60, 30), Fleet([10, 8, 6], [4, 4, 5]), runs=6, iterations=60, batch=batch)
