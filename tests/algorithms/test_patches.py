@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import shapely
 import torch
 
 from gpthoa_torch import Fleet, Site
@@ -8,7 +7,6 @@ from gpthoa_torch.algorithms.patches import patches_of
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.world.site import deck_of
-from tests import oracles
 
 
 @pytest.mark.parametrize("backend", ["numba", "torch"])
@@ -23,9 +21,9 @@ def test_a_patchs_loss_is_the_area_that_its_changes_alone_uncover(size, backend)
     assert (losses.abs() > 1).sum() > 2
 
     def area(layout):
-        return oracles.covered_area(shapely.box(0, 0, *size), layout[0, 0].numpy(), fleet.radii)
+        return float(exact.cover(layout[0]).area)  # held to Shapely by the kernels' tests
 
     before = area(x)
     for loss, one in zip(losses, torch.eye(patches.count, dtype=torch.bool), strict=True):
         alone = torch.where(patches.spread(one[None, None]), both[:, 1:], x)
-        assert float(loss) == pytest.approx(before - area(alone), abs=0.02)
+        assert float(loss) == pytest.approx(before - area(alone), abs=1e-6)
