@@ -204,9 +204,8 @@ def test_a_step_with_patches_runs_on_fake_cuda_with_no_host_sync(fake_cuda):
     problem = GridCoverage(deck_of(Site(600, 40)), Fleet([8], [110]), portable.backend("cuda:0"))
     engine = Engine(make_algorithm("area_ascent", {"steps": 2}), problem, 0, range(2), 4, 30)
     engine.advance()
-    engine.search.begin(18)  # The next step has patches, and moves the cuts.
-    engine.advance()
-    assert all(tensor.is_cuda for tensor in engine.state)
+    engine.search.begin(19)  # This step has patches, and moves the cuts.
+    assert all(tensor.is_cuda for tensor in engine.algorithm.step(engine.state, engine.search))
 
 
 @needs_gpu
