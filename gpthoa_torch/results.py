@@ -71,7 +71,11 @@ def join(parts: Sequence[Outcome]) -> Outcome:
     return replace(
         parts[0],
         figures={
-            key: np.concatenate([part.figures[key] for part in parts]) for key in last.figures
+            # Runs that an earlier release finished may lack a figure.
+            key: np.concatenate(
+                [part.figures.get(key, np.full(part.runs, np.nan)) for part in parts]
+            )
+            for key in last.figures
         },
         points={key: np.concatenate([part.points[key] for part in parts]) for key in last.points},
         steps=steps,

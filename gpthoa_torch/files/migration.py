@@ -6,7 +6,7 @@ from typing import Any
 from gpthoa_torch.defaults import DEFAULTS
 
 # Where a later key's default is not what jobs of format 1 did.
-FORMAT_1: dict[str, Any] = {}
+FORMAT_1: dict[str, Any] = {"scaling": {"shapes": ["strip"]}}
 
 
 def _filled(stored: dict[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:

@@ -124,7 +124,8 @@ class Grid:
         if self.scene.fading is None:
             return self._paint(layouts, stretches)
         certain, decay, threshold = self.scene.fading
-        evidence = layouts.new_zeros(len(layouts), self.elements, dtype=torch.int32)
+        counter = torch.int32 if len(self.radii) < 2**15 else torch.int64
+        evidence = layouts.new_zeros(len(layouts), self.elements, dtype=counter)
         pairs = len(self.disks.owner)
         parts = triton.cdiv(pairs, FADING_BLOCK)
         span = min(int(2 * self.scene.radii.max() / self.scene.cell) + 1, self.disks.rows)
