@@ -182,7 +182,7 @@ class ScalingSettings(Checked):
     population: tuple[Count, ...]
     runs: tuple[Count, ...]
     cell: tuple[Length, ...]
-    shapes: tuple[Literal["strip", "square"], ...] = ("strip",)
+    shapes: tuple[Literal["strip", "square"], ...]
 
     @property
     def sizes(self) -> dict[str, tuple[Any, ...]]:

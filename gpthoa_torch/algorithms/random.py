@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.kernels.interface import Backend, Stream
-from gpthoa_torch.kernels.per_run import for_each_value
+from gpthoa_torch.kernels.per_run import ALL, for_each_value
 
 
 class Random:
@@ -38,7 +38,9 @@ class Random:
         stream, count = self._next(2), math.prod(shape)
 
         def draw(rows: Any, freedom: float) -> Tensor:
-            return self._backend.student(stream._replace(runs=stream.runs[rows]), count, freedom)
+            return self._backend.student(
+                stream if rows is ALL else stream._replace(runs=stream.runs[rows]), count, freedom
+            )
 
         return self._shaped(for_each_value(draw, [freedom], self._backend.device), shape)
 

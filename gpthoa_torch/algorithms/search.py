@@ -29,7 +29,7 @@ Group = TypeVar("Group", bound=Any)
 
 def take(values: Tensor, members: Tensor) -> Tensor:
     """Pick `members`, `(runs, k)`, from each run of `values`, `(runs, members, ...)`."""
-    if values.is_cpu and values.ndim > 2:
+    if values.is_cpu:
         return torch.from_numpy(values.numpy()[_rows(members)])
     return values.gather(1, _spread(members, values))
 
@@ -46,10 +46,11 @@ def pick(group: Group, members: Tensor) -> Group:
 def put(old: Population, members: Tensor, new: Population) -> Population:
     """Overwrite the distinct `members` of `old` with `new`."""
     if old.position.is_cpu:
-        old.position.numpy()[_rows(members)] = new.position.numpy()
+        rows = _rows(members)
+        old.position.numpy()[rows], old.cost.numpy()[rows] = new.position.numpy(), new.cost.numpy()
     else:
         old.position.scatter_(1, _spread(members, old.position), new.position)
-    old.cost.scatter_(1, members, new.cost)
+        old.cost.scatter_(1, members, new.cost)
     return old
 
 
@@ -64,20 +65,32 @@ def _rows(members: Tensor) -> tuple[Any, Any]:
 
 def ranking(cost: Tensor) -> Tensor:
     """Each run's members from best to worst. Ties keep their order."""
+    if cost.is_cpu:
+        return torch.from_numpy(cost.numpy().argsort(axis=1, kind="stable"))
     return cost.argsort(dim=1, stable=True)
 
 
 def replace(old: Population, new: Population, chosen: Tensor) -> Population:
     """`new` for the `chosen` members, `old` for the others."""
-    if not chosen.is_cpu:
-        position = torch.where(chosen[..., None], new.position, old.position)
-    else:
-        rows, position = (
-            chosen.numpy().nonzero(),
-            old.position.clone(memory_format=torch.contiguous_format),
+    if chosen.is_cpu and old.position.shape == new.position.shape:
+        return overwrite(
+            Population(*(part.clone(memory_format=torch.contiguous_format) for part in old)),
+            new,
+            chosen,
         )
-        position.numpy()[rows] = new.position.numpy()[rows]
+    position = torch.where(chosen[..., None], new.position, old.position)
     return Population(position, torch.where(chosen, new.cost, old.cost))
+
+
+def overwrite(old: Population, new: Population, chosen: Tensor) -> Population:
+    """As `replace`, for an `old` that is no longer needed and shares no memory."""
+    if not chosen.is_cpu:
+        return replace(old, new, chosen)
+    rows = chosen.numpy().nonzero()
+    if len(rows[0]):
+        for before, after in zip(old, new, strict=True):
+            before.numpy()[rows] = after.numpy()[rows]
+    return old
 
 
 P = TypeVar("P", bound=Any)
@@ -143,9 +156,9 @@ class Search(Generic[P]):
 
     def record(self, x: Tensor, cost: Tensor) -> Population:
         """Count evaluated points, and keep the best so far. NaN counts as the worst cost."""
-        cost = cost.nan_to_num(math.inf, math.inf, -math.inf)
-        # Only the CPU can look without waiting, and most steps have no new leader.
-        if not (self.evaluations and x.is_cpu) or (cost.numpy() < self.leader.cost.numpy()).any():
+        # Only the CPU can look without waiting, and most steps bring no NaN and no new leader.
+        if not (self.evaluations and x.is_cpu and (cost.numpy() >= self.leader.cost.numpy()).all()):
+            cost = cost.nan_to_num(math.inf, math.inf, -math.inf)
             least, member = cost.min(dim=1, keepdim=True)
             best = Population(take(x, member), least)
             self.leader = (

@@ -5,6 +5,7 @@ import shutil
 import sys
 from contextlib import suppress
 from dataclasses import asdict, replace
+from importlib import import_module
 from pathlib import Path
 
 from gpthoa_torch.cli.arguments import idle_keys
@@ -79,6 +80,10 @@ def _run(settings: Settings, folder: Path, seat: Seat) -> None:
     gc.disable()
     try:
         from gpthoa_torch.experiments.job import run_job
+
+        if settings.backend in ("auto", "numba") and settings.device in ("auto", "cpu"):
+            with suppress(Exception):  # `choose_backend` reports it, if it matters.
+                import_module("gpthoa_torch.kernels.cpu")
     finally:
         if first:
             gc.freeze()

@@ -12,6 +12,8 @@ from torch.utils._pytree import tree_leaves, tree_map
 
 from gpthoa_torch.kernels.interface import Floats
 
+ALL = slice(None)
+
 
 def _reflected(operation: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
     def forward(self: "PerRun", other: Any) -> Any:
@@ -75,7 +77,7 @@ def per_run(values: Sequence[Any]) -> Any:
 def for_each_value(work: Callable[..., Tensor], constants: Sequence[Any], device: str) -> Tensor:
     """`work(rows, *numbers)` for the runs of each value of constants that a kernel takes whole."""
     if not any(isinstance(each, PerRun) for each in constants):
-        return work(slice(None), *constants)
+        return work(ALL, *constants)
     columns = np.broadcast_arrays(*(getattr(each, "values", each) for each in constants))
     rows = defaultdict(list)
     for row, numbers in enumerate(zip(*(column.tolist() for column in columns), strict=True)):

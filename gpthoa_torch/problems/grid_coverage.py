@@ -11,7 +11,7 @@ from torch import Tensor
 from gpthoa_torch.goals import demands_of
 from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.interface import Backend, Floats, ForceLaw, Stream
-from gpthoa_torch.kernels.per_run import PerRun, for_each_value
+from gpthoa_torch.kernels.per_run import ALL, PerRun, for_each_value
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.exact_coverage import ExactCoverage
 from gpthoa_torch.settings import Goal
@@ -75,7 +75,7 @@ class GridCoverage(Problem):
         """From `(runs, members, dim)` to `(runs, members, sensors, 2)`."""
 
         def push(rows: Any, spacing: float, reach: float) -> Tensor:
-            own = x[rows]
+            own = x if rows is ALL else x[rows]
             weights = [
                 torch.from_numpy(each.values)
                 .to(x.device, non_blocking=True)[rows]

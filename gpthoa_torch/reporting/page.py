@@ -8,12 +8,14 @@ import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
 
 from gpthoa_torch.files.storage import write_bytes
 from gpthoa_torch.reporting import mpl
+from gpthoa_torch.reporting.forking import in_processes
 from gpthoa_torch.reporting.tables import Table
 
 
@@ -79,7 +81,12 @@ def write_report(
     formats: Sequence[str],
 ) -> None:
     body: list[str] = []
-    links = []
+    links, kinds = [], list(dict.fromkeys(["png", *formats]))
+    drawn = iter(
+        in_processes(
+            [partial(_encode, each, kinds) for each in blocks if isinstance(each, Picture)]
+        )
+    )
     for block in blocks:
         match block:
             case Heading(text):
@@ -94,8 +101,11 @@ def write_report(
                     if len(block.rows) > UNFOLDED_ROWS
                     else _captioned(block.caption, _html_table(block))
                 )
-            case Picture(_, caption):
-                source = base64.b64encode(_save(block, folder / "figures", formats)).decode()
+            case Picture(name, caption):
+                encoded = next(drawn)
+                for kind in formats:
+                    write_bytes(folder / "figures" / f"{name}.{kind}", encoded[kind])
+                source = base64.b64encode(encoded["png"]).decode()
                 body.append(
                     _captioned(
                         caption,
@@ -114,25 +124,21 @@ def write_report(
     write_bytes(folder / "report.html", "\n".join(page).encode())
 
 
-def _save(picture: Picture, folder: Path, formats: Sequence[str]) -> bytes:
-    """Write the figure in each format, and return it as a PNG."""
+def _encode(picture: Picture, kinds: Sequence[str]) -> dict[str, bytes]:
     encoded = {}
     # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
-    with mpl.rc_context(
-        {
-            "pdf.fonttype": 42,
-            "svg.hashsalt": "gpthoa",
-            "font.size": 9,
-            "axes.formatter.useoffset": False,
-        }
-    ):
+    style = {
+        "pdf.fonttype": 42,
+        "svg.hashsalt": "gpthoa",
+        "font.size": 9,
+        "axes.formatter.useoffset": False,
+    }
+    with mpl.rc_context(style):
         figure = picture.draw()
-        for kind in dict.fromkeys(["png", *formats]):
+        for kind in kinds:
             figure.savefig(buffer := io.BytesIO(), format=kind, dpi=150, metadata=METADATA[kind])
             encoded[kind] = buffer.getvalue()
-    for kind in formats:
-        write_bytes(folder / f"{picture.name}.{kind}", encoded[kind])
-    return encoded["png"]
+    return encoded
 
 
 def _captioned(caption: str, content: str) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from gpthoa_torch.algorithms.search import Algorithm, Population, Search, replace, take
+from gpthoa_torch.algorithms.search import Algorithm, Population, Search, overwrite, take
 from gpthoa_torch.checks import Positive, Share
 
 
@@ -49,7 +49,7 @@ class DE(Algorithm[Population]):
         trials = search.evaluate(
             crossover(parents.position, mutants, self.crossover_rate, search), parents.cost
         )
-        return replace(parents, trials, trials.cost <= parents.cost)
+        return overwrite(parents, trials, trials.cost <= parents.cost)
 
     def mutants(self, x: Tensor, search: Search) -> Tensor:
         """The three donors and the member itself are all different."""

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.algorithms.optimizers.hoa import HOA
-from gpthoa_torch.algorithms.search import Population, Search, replace
+from gpthoa_torch.algorithms.search import Population, Search, overwrite
 from gpthoa_torch.checks import NonNegative, Share, Within
 
 Freedom = Annotated[float, Within(1, 1000)]
@@ -78,4 +78,4 @@ class GPTHOA(HOA):
         temperature = self.metropolis * self.temperature * self.cooling ** (search.iteration - 1)
         bar = hikers.cost - temperature * search.random.uniform(search.population).log()
         trial = search.evaluate(perturbed, bar)
-        return replace(hikers, trial, trial.cost <= bar)
+        return overwrite(hikers, trial, trial.cost <= bar)

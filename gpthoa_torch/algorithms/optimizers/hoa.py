@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal
 import torch
 from torch import Tensor
 
-from gpthoa_torch.algorithms.search import Algorithm, Population, Search, replace
+from gpthoa_torch.algorithms.search import Algorithm, Population, Search, overwrite
 from gpthoa_torch.checks import Count, NonNegative, Within
 
 
@@ -64,4 +64,4 @@ class HOA(Algorithm[Population]):
         r = search.random.uniform(search.population, search.dim)
         x = search.compute(hike, hikers.position, search.leader.position, speed, sweep, r)
         moved = search.evaluate(x, hikers.cost if self.greedy else None)
-        return replace(hikers, moved, moved.cost < hikers.cost) if self.greedy else moved
+        return overwrite(hikers, moved, moved.cost < hikers.cost) if self.greedy else moved

@@ -8,7 +8,14 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.algorithms.optimizers.gpthoa import GPTHOA
-from gpthoa_torch.algorithms.search import Population, Search, pick, put, ranking, replace
+from gpthoa_torch.algorithms.search import (
+    Population,
+    Search,
+    overwrite,
+    pick,
+    put,
+    ranking,
+)
 from gpthoa_torch.checks import NonNegative, Share, Within
 from gpthoa_torch.kernels.interface import ForceLaw
 from gpthoa_torch.kernels.vectors import both_axes
@@ -18,12 +25,17 @@ Range = Annotated[float, Within(0, 100)]
 Weight = Annotated[float, Within(0, 10**6)]
 
 
-def displacement(force: Tensor, step: float) -> Tensor:
-    """Eq. (16), for forces `(..., sensors, 2)`. No force, no move."""
+def stride(force: Tensor) -> Tensor:
+    """exp(-1 / |F|) / |F| of Eq. (16), for forces `(..., sensors, 2)`. No force, no move."""
     x, y = (force * force).unbind(-1)
     # Below |F| = 1/60 the move is under 1e-26 m; stopping there avoids slow subnormal numbers.
     inverse = (x + y).rsqrt().clamp(max=60)
-    return force * both_axes(inverse * torch.exp(-inverse) * step)
+    return both_axes(inverse * torch.exp(-inverse))
+
+
+def displaced(x: Tensor, force: Tensor, stride: Tensor, step: float) -> Tensor:
+    """Eq. (16)."""
+    return x + force * (stride * step)
 
 
 @dataclass(frozen=True)
@@ -69,8 +81,11 @@ class VFGPTHOA(GPTHOA):
             self.spacing, self.reach, self.margin, self.repulsion, self.attraction, self.boundary
         )
         force = search.problem.forces(before.position, law)
-        move = displacement(force, self.step_length(search.progress)).flatten(2)
-        after = search.evaluate(before.position + move, None if self.keep_push else before.cost)
+        step = self.step_length(search.progress)
+        x = search.compute(
+            displaced, before.position, force.flatten(2), stride(force).flatten(2), step
+        )
+        after = search.evaluate(x, None if self.keep_push else before.cost)
         if not self.keep_push:
-            after = replace(before, after, after.cost < before.cost)
+            after = overwrite(before, after, after.cost < before.cost)
         return put(hikers, weakest, after)

@@ -52,8 +52,33 @@ def block_at(first: int, stop: int, band: int, lined_up: Array) -> Block:
 
 
 @inline
+def _near_box(
+    block: Block,
+    first: int,
+    stop: int,
+    spacing: float,
+    farthest: float,
+    lined_up: Array,
+    chosen: Array,
+) -> int:
+    """List the places from `first` to `stop` whose sensors can repel one in the block's box."""
+    stride, count = lined_up.shape[1], 0
+    for at in range(first, stop, LANES):
+        xs, ys = load(lined_up, at), load(lined_up, stride + at)
+        wide = maximum(maximum(block.left - xs, xs - block.right), 0)
+        tall = maximum(maximum(block.bottom - ys, ys - block.top), 0)
+        reach = (spacing * load(lined_up, 2 * stride + at) + farthest) * 1.001
+        found = bits((wide * wide + tall * tall <= reach * reach) & (counting(int32(at)) < stop))
+        while found:
+            chosen[uint64(count)] = at + lowest_bit(found)
+            found &= found - 1
+            count += 1
+    return count
+
+
+@inline
 def repulsion(
-    block: Block, near: Neighbourhood, starts: Array, lined_up: Array
+    block: Block, near: Neighbourhood, starts: Array, lined_up: Array, chosen: Array
 ) -> tuple[Vector, Vector]:
     stride, spacing = lined_up.shape[1], float32(near.spacing)
     x, y = load(lined_up, block.first), load(lined_up, stride + block.first)
@@ -64,6 +89,7 @@ def repulsion(
     )
     slab = to_int32(minimum(maximum(x * near.per_metre, low), high - 1))
     along, across, farthest = full(float32(0)), full(float32(0)), greatest(own)
+    numbers = to_float32(places)
     for band in range(max(block.band - 1, 0), min(block.band + 2, near.bands.number)):
         bins = band * near.slabs
         begin, end = int64(starts[uint64(bins)]), int64(starts[uint64(bins + near.slabs)])
@@ -76,25 +102,19 @@ def repulsion(
                 max(first, int64(least(window))),
                 min(stop, greatest(window) + near.window),
             )
-        for at in range(first, stop, LANES):
-            xs, ys = load(lined_up, at), load(lined_up, stride + at)
-            wide = maximum(maximum(block.left - xs, xs - block.right), 0)
-            tall = maximum(maximum(block.bottom - ys, ys - block.top), 0)
-            reach = (spacing * load(lined_up, 2 * stride + at) + farthest) * 1.001
-            found = bits(
-                (wide * wide + tall * tall <= reach * reach) & (counting(int32(at)) < stop)
-            )
-            while found:
-                other = uint64(at + lowest_bit(found))
-                found &= found - 1
-                dx = x - lined_up[0, other] + to_float32(places - other) * NUDGE
-                dy = y - lined_up[1, other]
-                distance = maximum(sqrt(dx * dx + dy * dy), NUDGE)
-                push = maximum((own + spacing * lined_up[2, other]) / distance - 1, 0)
-                if limited:
-                    push = where((window <= other) & (window + near.window > other), push, 0)
-                along += push * dx
-                across += push * dy
+        count = 0
+        if band != block.band:  # Few of another band's sensors come near.
+            count = _near_box(block, first, stop, spacing, farthest, lined_up, chosen)
+        for k in range(stop - first if band == block.band else count):
+            other = uint64(first + k) if band == block.band else uint64(chosen[uint64(k)])
+            dx = x - lined_up[0, other] + (numbers - float32(int64(other))) * NUDGE
+            dy = y - lined_up[1, other]
+            distance = maximum(sqrt(dx * dx + dy * dy), NUDGE)
+            push = maximum((own + spacing * lined_up[2, other]) / distance - 1, 0)
+            if limited:
+                push = where((window <= other) & (window + near.window > other), push, 0)
+            along += push * dx
+            across += push * dy
     return along, across
 
 
@@ -126,14 +146,16 @@ def attraction(
     along, across = full(float32(0)), full(float32(0))
     for word in range(lowest // WORD, (highest + WORD - 1) // WORD):
         rows = (-1 << max(lowest - word * WORD, 0)) & ~(-1 << min(highest - word * WORD, WORD))
-        for start in range(first, stop, LANES):
-            at = word * plane.shape[1] + start
-            bare = load(site, at) & (load(plane, at) ^ -1) & rows
-            waiting = bits((bare != 0) & (counting(start) < stop))
+        for start in range(first, stop, 4 * LANES):
+            waiting = 0  # 64 columns at once, as each loop's end is a branch to mispredict
+            for part in range(start, min(start + 4 * LANES, stop), LANES):
+                at = word * plane.shape[1] + part
+                bare = load(site, at) & (load(plane, at) ^ -1) & rows
+                waiting |= bits((bare != 0) & (counting(int32(part)) < stop)) << (part - start)
             while waiting:
                 column = uint64(start + lowest_bit(waiting))
                 waiting &= waiting - 1
-                dx = column - x
+                dx = float32(int64(column)) - x
                 half = sqrt(reach * reach - dx * dx)  # NaN out of reach, which `maximum` drops
                 bottom, top = maximum(ceil(y - half), 0), maximum(floor(y + half) + 1, 0)
                 holes = site[word, column] & ~plane[word, column] & rows

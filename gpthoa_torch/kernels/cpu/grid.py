@@ -115,7 +115,7 @@ def _forces(
     miss = np.zeros((scene.columns if len(fading) else 0, scene.rows + WORD + 1), np.float32)
     starts, order = np.empty(slabs * bands + 2, np.int32), np.empty(2 * sensors, np.uint32)
     lined_up = np.zeros((3, (sensors // LANES + 2) * LANES), np.float32)
-    sums = np.empty_like(lined_up[:2])
+    sums, chosen = np.empty_like(lined_up[:2]), order[sensors:]
     for item in range(first, stop):
         layout, own = layouts[item], law[min(item, len(law) - 1)]
         place(layout, scene, easel)
@@ -126,7 +126,7 @@ def _forces(
             # A block's spare lanes are overwritten by the next band.
             for at in range(starts[band * slabs], end, LANES):
                 block = block_at(at, end, band, lined_up)
-                push = repulsion(block, near, starts, lined_up)
+                push = repulsion(block, near, starts, lined_up, chosen)
                 pull = attraction(block, scene, near, own[2], lined_up, plane, site)
                 inward = fending_off(at, own[0], own[3], edges, lined_up)
                 store(sums, at, push[0] * own[1] + pull[0] + inward[0])
