@@ -14,7 +14,7 @@ from gpthoa_torch.problems.exact_coverage import ExactCoverage, Survey
 
 SMALL_FLEET = 100  # up to so many sensors that can move, the site is never cut
 SENSORS = 18  # in a patch: enough to settle around a hop
-ROUND = 10  # iterations for which the cuts stay where they are
+ROUND = 20  # iterations for which the cuts stay where they are
 WHOLE_EVERY = 10  # rounds; only an uncut site lets a hop carry a sensor far
 LEEWAY = 0.25  # how far a sensor may leave its patch, in `ExactCoverage.reach`
 SHIFTS = (0.7548776662466927, 0.5698402909980532)  # Roberts' sequence: even in the plane
@@ -70,7 +70,7 @@ class Tiles:
     """
 
     # Within a rim that does not give way, a hop looks worse than it is, and settles sooner.
-    warmth, patience = 1.6, 0.4
+    warmth, patience = 2.0, 0.5
 
     def __init__(self, incumbent: Tensor, exact: ExactCoverage, pitch: float, turn: int) -> None:
         deck, tile = exact.ground.deck, torch.zeros_like(incumbent[..., 0], dtype=torch.long)

@@ -3,7 +3,9 @@
 import ctypes
 import gc
 import math
+import os
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,7 @@ from gpthoa_torch.algorithms.engine import Arrays
 
 class MemoryGauge:
     def __init__(self, device: str) -> None:
-        self.device = device
+        self.device, self.workers = device, 0.0
         gc.collect()
         try:
             if device == "cpu":
@@ -31,9 +33,18 @@ class MemoryGauge:
             return torch.cuda.max_memory_allocated(self.device) / 2**20
         return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 2**10
 
+    def _note_workers(self) -> None:
+        """What the processes that this one has forked hold apart from it."""
+        with suppress(OSError, IndexError):
+            children = Path(f"/proc/self/task/{os.getpid()}/children").read_text().split()
+            texts = [Path(f"/proc/{child}/smaps_rollup").read_text() for child in children]
+            own = sum(int(re.findall(r"Private_Dirty:\s*(\d+)", text)[0]) for text in texts)
+            self.workers = own / 2**10
+
     def figures(self, runs: int) -> Arrays:
         """The peak, and how far it rose above the start. NaN where the system cannot tell."""
-        peak = math.nan if math.isnan(self.start) else self._peak()
+        self._note_workers()
+        peak = math.nan if math.isnan(self.start) else self._peak() + self.workers
         return {
             "figure/peak_mb": np.full(runs, peak),
             "figure/added_mb": np.full(runs, peak - self.start),

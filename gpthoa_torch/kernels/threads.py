@@ -5,8 +5,9 @@ after every small operation.
 """
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import TypeVar
 
@@ -35,6 +36,18 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
+@contextmanager
+def serially() -> Iterator[None]:
+    threads = torch.get_num_threads()
+    if threads > 1:
+        torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        if threads > 1:
+            torch.set_num_threads(threads)
+
+
 def in_threads(works: Sequence[Callable[[], T]]) -> list[T]:
     """The results in order. Each thread, the caller's too, takes the next work when it is free."""
     threads = torch.get_num_threads()
@@ -54,12 +67,11 @@ def in_threads(works: Sequence[Callable[[], T]]) -> list[T]:
             waiting.clear()
 
     others = [_helpers(threads - 1).submit(drain) for _ in range(min(threads, len(works)) - 1)]
-    torch.set_num_threads(1)
     try:
-        drain()
+        with serially():
+            drain()
     finally:
         wait(others)
-        torch.set_num_threads(threads)
     for other in others:
         other.result()
     return [results[number] for number in range(len(works))]

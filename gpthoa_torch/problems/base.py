@@ -16,7 +16,7 @@ class Problem(ABC):
     lower: Tensor
     upper: Tensor
     special_demand: str | None = None  # what `cost` leaves out, so that most algorithms must refuse
-    thread_safe = False
+    pure = False  # whether `cost` has no side effects, so that other processes may work it out
 
     @abstractmethod
     def cost(self, x: Tensor) -> Tensor:

@@ -24,7 +24,7 @@ DROP = 2**31 - 1  # the iteration of the drop's random numbers, which no search 
 
 
 class GridCoverage(Problem):
-    thread_safe = True
+    pure = True
 
     def __init__(
         self,

@@ -1,35 +1,31 @@
 """Draw on several cores. Matplotlib holds Python's lock, so it takes processes."""
 
-import multiprocessing
 import sys
-import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import TypeVar
 
 T = TypeVar("T")
 MOST = 8
 
-_works: Sequence[Callable[[], Any]] = ()  # A forked process inherits them, so they need no pickle.
-
-
-def _do(number: int) -> Any:
-    return _works[number]()
-
 
 def in_processes(works: Sequence[Callable[[], T]]) -> list[T]:
-    """The results in order. Only a job that has the cores and the process to itself forks."""
-    global _works
+    """The results in order. Without torch loaded, a process does not know its share of cores."""
     torch = sys.modules.get("torch")
     count = min(torch.get_num_threads(), len(works), MOST) if torch else 1
-    if count > 1 and sys.platform == "linux" and not multiprocessing.parent_process():
-        _works = works
-        with (
-            suppress(BrokenProcessPool, OSError),
-            warnings.catch_warnings(action="ignore", category=DeprecationWarning),  # idle threads
-            ProcessPoolExecutor(count, multiprocessing.get_context("fork")) as pool,
-        ):
-            return list(pool.map(_do, range(len(works))))
-    return [work() for work in works]
+    if count < 2:
+        return [work() for work in works]
+    from gpthoa_torch.kernels.workers import Worker, can_fork
+
+    def do(first: int) -> list[T]:
+        return [work() for work in works[first::count]]
+
+    workers = []
+    with suppress(OSError):
+        workers = [Worker(do) for _ in range(1, count)] if can_fork() else []
+    for first, worker in enumerate(workers, 1):
+        worker.ask(first)
+    parts = (
+        [do(0), *(worker.reply() for worker in workers)] if workers else list(map(do, range(count)))
+    )
+    return [parts[k % count][k // count] for k in range(len(works))]

@@ -1,4 +1,5 @@
 import numpy as np
+import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -7,6 +8,7 @@ from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.engine import Engine
 from gpthoa_torch.algorithms.team import Team
 from gpthoa_torch.kernels import choose_backend
+from gpthoa_torch.kernels.workers import can_fork
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.world.site import deck_of
 
@@ -36,6 +38,10 @@ def test_stopping_early_changes_no_result(seed, name, temperature):
 
 def test_a_team_saves_and_restores_what_one_engine_would(monkeypatch):
     monkeypatch.setattr("gpthoa_torch.algorithms.team.MOST", 500)
+    monkeypatch.setattr("gpthoa_torch.algorithms.team.FEWEST", 1)
+    monkeypatch.setattr("gpthoa_torch.algorithms.team.WORTH_A_FORK", 0)
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 2)
+    monkeypatch.setattr(torch, "set_num_threads", lambda _: None)
     problem = GridCoverage(
         deck_of(Site(60, 30)), Fleet([10, 8, 6], [4, 4, 5]), choose_backend("numba")
     )
@@ -44,7 +50,7 @@ def test_a_team_saves_and_restores_what_one_engine_would(monkeypatch):
     while len(engine.search.runs) == 6 and not engine.finished:
         engine.advance()
         team.advance()
-    assert len(team.engines) > 2 and not engine.finished
+    assert len(team.rows) > 2 and len(team.workers) == can_fork() and not engine.finished
     resumed.restore(team.snapshot())
     for _ in range(2):
         one, several = engine.snapshot(), resumed.snapshot()

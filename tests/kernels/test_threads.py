@@ -1,10 +1,16 @@
+import gc
+import os
+import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import torch
 
+from gpthoa_torch.errors import GpthoaError
 from gpthoa_torch.kernels.threads import in_threads
+from gpthoa_torch.kernels.workers import Worker
 from tests.helpers import ROOT
 
 POOL = """
@@ -37,3 +43,21 @@ def test_shared_work_keeps_its_order_its_errors_and_the_thread_count():
         assert torch.get_num_threads() == 3
     finally:
         torch.set_num_threads(before)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+def test_a_worker_answers_passes_errors_on_and_ends_with_its_owner():
+    worker = Worker(lambda divisor: (os.getpid(), 1 / divisor))
+    worker.ask(0)
+    with pytest.raises(ZeroDivisionError):
+        worker.reply()
+    worker.ask(4)
+    process, quarter = worker.reply()
+    assert quarter == 0.25 and process != os.getpid()
+    os.kill(process, signal.SIGKILL)
+    worker.ask(1)
+    with pytest.raises(GpthoaError, match="killed"):
+        worker.reply()
+    del worker
+    gc.collect()
+    assert not Path(f"/proc/{process}").exists()

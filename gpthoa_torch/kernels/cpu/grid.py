@@ -1,6 +1,7 @@
 """`GridKernels` on the CPU: each thread takes whole layouts, and keeps its planes in cache.
 
 Named tuples of arrays travel as plain tuples, whose types numba works out much faster.
+The loops stand apart from the allocations, so that they count no references.
 """
 
 from functools import cache, partial
@@ -53,7 +54,33 @@ def _cover(
     easel, plane = new_easel(scene), np.empty_like(scene.masks[0])
     miss = np.zeros((scene.columns if len(fading) else 0, scene.rows + WORD + 1), np.float32)
     blocks = (scene.columns + LANES - 1) // LANES
-    tally, barest, credit = np.zeros(blocks + 1), 0, 4
+    _score(
+        first,
+        stop,
+        layouts,
+        scene,
+        fading,
+        whole,
+        needed,
+        out,
+        (easel, plane, miss, np.zeros(blocks + 1)),
+    )
+
+
+@inline
+def _score(
+    first: int,
+    stop: int,
+    layouts: Array,
+    scene: Packed,
+    fading: Array,
+    whole: float,
+    needed: Array,
+    out: Array,
+    scratch: Array,
+) -> None:
+    easel, plane, miss, tally = scratch
+    blocks, barest, credit = len(tally) - 1, 0, 4
     for item in range(first, stop):
         place(layouts[item], scene, easel)
         allowed = whole * (1 + SURE) - needed[item] if len(needed) else whole
@@ -115,7 +142,32 @@ def _forces(
     miss = np.zeros((scene.columns if len(fading) else 0, scene.rows + WORD + 1), np.float32)
     starts, order = np.empty(slabs * bands + 2, np.int32), np.empty(2 * sensors, np.uint32)
     lined_up = np.zeros((3, (sensors // LANES + 2) * LANES), np.float32)
-    sums, chosen = np.empty_like(lined_up[:2]), order[sensors:]
+    scratch = (easel, plane, miss, starts, order, lined_up, np.empty_like(lined_up[:2]))
+    _resultants(first, stop, layouts, scene, fading, site, edges, law, near, out, scratch)
+
+
+@inline
+def _resultants(
+    first: int,
+    stop: int,
+    layouts: Array,
+    scene: Packed,
+    fading: Array,
+    site: Array,
+    edges: Border,
+    law: Array,
+    near: Neighbourhood,
+    out: Array,
+    scratch: Array,
+) -> None:
+    easel, plane, miss, starts, order, lined_up, sums = scratch
+    sensors, per_metre, slabs, bands = (
+        len(scene.radii),
+        near.per_metre,
+        near.slabs,
+        near.bands.number,
+    )
+    chosen = order[sensors:]
     for item in range(first, stop):
         layout, own = layouts[item], law[min(item, len(law) - 1)]
         place(layout, scene, easel)
