@@ -24,9 +24,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/run.ok: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) .
+	$(INSTALL) '.[gis]'
 	touch $@
 
 .venv/test.ok: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '.[cec,joblib,slurm,test,lint]'
+	$(INSTALL) '.[cec,gis,joblib,slurm,test,lint]'
 	touch $@ .venv/run.ok

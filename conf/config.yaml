@@ -27,15 +27,28 @@ site:                   # the rectangle [0, length] x [0, width], in metres
   length: 200.0
   width: 40.0
   cell: 1.0             # the side of a grid cell
-  file: null            # GeoJSON or WKT, in place of the rectangle
-  feature: null         # which of its polygons: a number, name or id
+  file: null            # an outline in place of the rectangle: GeoJSON, shapefile, DXF, KML, ...
+  feature: null         # which of its shapes: a number, a name, id:VALUE, a list of those, or all
+  layer: null           # which of its layers
+  units: null           # of a drawing with no coordinate system: m, mm, cm, in, ft or usft
+  line_width: null      # metres of deck around a centre line
   crs: null             # its coordinates: metres, EPSG:27700, ...; null takes the file's or guesses
 
 sensors:                # counts[k] sensors of range radii[k], dropped uniformly on the site
   radii: [10.0, 8.0, 6.0]
   counts: [20, 20, 20]
   totals: []            # if given, a case for each of these fleet sizes, in the mix of counts
-  file: null            # CSV or xlsx, in place of the drop; radii=[r] serves one with no radius
+  file: null            # a table or points, in place of the drop; radii=[r] serves one with no radius
+  sheet: null           # which of its sheets or layers
+  crs: null             # its coordinate system, if that is not the outline's
+  columns:              # the header, or the number from 1, of any column that is not recognized
+    id: null
+    x: null
+    y: null
+    lon: null
+    lat: null
+    radius: null
+    fixed: null
   failed: []            # ids in that table to leave out
   encoding: null        # of a CSV that is not Unicode; null is Windows-1252
   decimal: null         # point or comma, if the table leaves it open

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from gpthoa_torch.checks import Checked, Count, NonNegative, Positive, Share, Within
+from gpthoa_torch.checks import Checked, Count, NonNegative, Positive, Share, Within, convert
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.limits import (
@@ -89,13 +89,18 @@ class SiteSettings(Checked):
     width: Length
     cell: Length
     file: str | None
-    feature: str | None
+    feature: tuple[str, ...] | None
     crs: str | None
+    layer: str | None
+    units: Literal["m", "mm", "cm", "in", "ft", "usft"] | None
+    line_width: Length | None
 
     def check(self) -> None:
+        if self.feature is not None:
+            _each_once("feature", self.feature)
         if self.file is None:
             check_grid(self.length, self.width, self.cell)
-            for key in ("feature", "crs"):
+            for key in ("feature", "crs", "layer", "units", "line_width"):
                 if getattr(self, key) is not None:
                     raise InputError(f"{key}: needs site.file")
 
@@ -129,12 +134,24 @@ class SensorSettings(Checked):
     encoding: str | None
     decimal: Literal["point", "comma"] | None
     radio_range: Positive | None
+    sheet: str | None
+    crs: str | None
+    columns: dict[str, Any]
 
     def check(self) -> None:
         if self.file is None:
             check_fleet(self.radii, self.counts)
-        if self.failed and self.file is None:
-            raise InputError("failed: needs sensors.file")
+            for key in ("failed", "sheet", "crs"):
+                if getattr(self, key):
+                    raise InputError(f"{key}: needs sensors.file")
+        for name, column in self.columns.items():
+            if name not in (fields := DEFAULTS["sensors"]["columns"]):
+                raise InputError(f"columns.{name}: unknown key; known keys: {', '.join(fields)}")
+            convert(
+                column, str | None if isinstance(column, str) else Count | None, f"columns.{name}"
+            )
+            if column is not None and self.file is None:
+                raise InputError(f"columns.{name}: needs sensors.file")
         if self.totals and self.file is not None:
             raise InputError("totals: cannot resize the table in sensors.file")
         _each_once("totals", self.totals, may_be_empty=True)
@@ -227,6 +244,7 @@ class Settings(Effort):
     report: ReportSettings
     log: LogSettings
     checkpoint_seconds: NonNegative
+    legacy_reading: bool = False  # for a job stored in format 1: read its files as it did
 
     @property
     def least_movement(self) -> bool:

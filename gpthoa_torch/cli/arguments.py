@@ -13,6 +13,9 @@ TEXT_KEYS = (
     "site.feature",
     "site.crs",
     "sensors.file",
+    "site.layer",
+    "sensors.sheet",
+    "sensors.crs",
     "title",
     "hydra.run.dir",
     "hydra.sweep.dir",
@@ -32,7 +35,7 @@ def for_hydra(argument: str) -> str:
     key, _, value = argument.partition("=")
     if key.startswith("--") and key[2:].partition(".")[0] in Settings.__dataclass_fields__:
         raise InputError(f"{key}: keys take no dashes; write {key[2:]}=VALUE")
-    if key in TEXT_KEYS:
+    if key in TEXT_KEYS or key.startswith("sensors.columns."):
         try:
             OverridesParser.create().parse_overrides([argument])
         except HydraException:

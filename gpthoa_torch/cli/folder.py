@@ -12,7 +12,7 @@ from gpthoa_torch.cli.arguments import idle_keys
 from gpthoa_torch.errors import InputError, resume_hint
 from gpthoa_torch.files.documents import JOB, SWEEP, locked, write_document
 from gpthoa_torch.files.storage import write_bytes
-from gpthoa_torch.limits import MAX_FILE_BYTES
+from gpthoa_torch.files.text import with_companions
 from gpthoa_torch.process import Seat
 from gpthoa_torch.settings import Settings
 
@@ -38,6 +38,10 @@ def _copies(settings: Settings, folder: Path) -> dict[str, tuple[Path, Path]]:
     }
 
 
+def _contents(file: Path) -> dict[str, bytes]:
+    return {path.name: path.read_bytes() for path in with_companions(file)}
+
+
 def begin_in(settings: Settings, overrides: list[str], folder: Path, seat: Seat) -> None:
     with locked(folder):
         check_unused(folder)
@@ -46,8 +50,8 @@ def begin_in(settings: Settings, overrides: list[str], folder: Path, seat: Seat)
             print(note)
         try:
             for original, copy in _copies(settings, folder).values():
-                if original.is_file() and original.stat().st_size <= MAX_FILE_BYTES:
-                    write_bytes(copy, original.read_bytes())
+                for name, content in _contents(original).items():
+                    write_bytes(copy.with_name(name), content)
             _run(settings, folder, seat)
         except InputError:
             if not (folder / "data").exists():  # Refused, so there is nothing to resume.
@@ -63,7 +67,7 @@ def go_on_in(settings: Settings, folder: Path, seat: Seat) -> None:
     with locked(folder):
         for key, (original, copy) in _copies(settings, folder).items():
             if copy.exists():
-                if original.is_file() and original.read_bytes() != copy.read_bytes():
+                if original.is_file() and _contents(original) != _contents(copy):
                     print(
                         f"{key}.file has changed since the job began; going on with its copy, "
                         f"{copy}"

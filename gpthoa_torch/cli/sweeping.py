@@ -31,7 +31,7 @@ from gpthoa_torch.files.documents import (
     write_document,
 )
 from gpthoa_torch.files.storage import write_bytes
-from gpthoa_torch.limits import MAX_FILE_BYTES
+from gpthoa_torch.files.text import with_companions
 from gpthoa_torch.process import Seat, Stopper
 from gpthoa_torch.settings import Settings, flatten
 
@@ -223,15 +223,15 @@ def _solve(settings: Settings, hydra: Any, folder: Path, stopper: Stopper) -> No
 
 def _check_inputs(settings: Settings, sweep: Path) -> None:
     """Every job must read the same version of a file. The first to read it records its hash."""
-    for file in map(Path, filter(None, [settings.site.file, settings.sensors.file])):
-        if file.is_file() and file.stat().st_size <= MAX_FILE_BYTES:
-            record = sweep / "inputs" / sha256(bytes(file)).hexdigest()[:16]
-            content = sha256(file.read_bytes()).hexdigest()
-            record.parent.mkdir(exist_ok=True)
-            if not (record.exists() and record.stat().st_size):
-                record.write_text(content)
-            elif record.read_text() not in ("", content):
-                raise InputError(
-                    f"{file}: has changed since the sweep began; restore it from the first job's "
-                    f"inputs/"
-                )
+    given = map(Path, filter(None, [settings.site.file, settings.sensors.file]))
+    for file in (each for path in given for each in with_companions(path)):
+        record = sweep / "inputs" / sha256(bytes(file)).hexdigest()[:16]
+        content = sha256(file.read_bytes()).hexdigest()
+        record.parent.mkdir(exist_ok=True)
+        if not (record.exists() and record.stat().st_size):
+            record.write_text(content)
+        elif record.read_text() not in ("", content):
+            raise InputError(
+                f"{file}: has changed since the sweep began; restore it from the first job's "
+                f"inputs/"
+            )

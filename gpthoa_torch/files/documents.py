@@ -10,7 +10,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from gpthoa_torch.errors import Busy, DamagedFile
-from gpthoa_torch.files.migration import migrated
+from gpthoa_torch.files.migration import migrated, migrated_arguments
 from gpthoa_torch.files.storage import FORMAT, check_format, write_bytes
 
 JOB, SWEEP, STATUS = "job.json", "sweep.json", "status.json"
@@ -32,6 +32,8 @@ def read_document(path: Path) -> dict[str, Any]:
         check_format(content["format"], path)
         if path.name == JOB:
             content["settings"] = migrated(content["settings"], content["format"])
+        if path.name == SWEEP:  # Its jobs that have not begun must do as the others did.
+            content["arguments"] = migrated_arguments(content["arguments"], content["format"])
         return {key: content[key] for key in KEYS[path.name]}
     except (ValueError, LookupError, TypeError, AttributeError):
         raise DamagedFile(f"{path}: is damaged; restore it from a copy") from None

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from gpthoa_torch.defaults import DEFAULTS
+from gpthoa_torch.settings import flatten
 
 # Where a later key's default is not what jobs of format 1 did.
-FORMAT_1: dict[str, Any] = {"scaling": {"shapes": ["strip"]}}
+FORMAT_1: dict[str, Any] = {"legacy_reading": True}
 
 
 def _filled(stored: dict[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
@@ -27,3 +28,8 @@ def migrated(settings: dict[str, Any], version: int) -> dict[str, Any]:
         if key not in ("defaults", "resume", "collect")
     }
     return _filled(_filled(settings, FORMAT_1), defaults)
+
+
+def migrated_arguments(arguments: list[str], version: int) -> list[str]:
+    changes = flatten(FORMAT_1) if version == 1 else {}
+    return [*arguments, *(f"++{key}={value}" for key, value in changes.items())]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from gpthoa_torch.files.sensor_file import SurveyedFleet
 from gpthoa_torch.files.storage import FORMAT, as_text, atomically, write_bytes, write_csv
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.plans.plan import Plan
@@ -24,18 +25,6 @@ def in_metres(deck: Deck, fleet: Fleet, start: Floats, points: Floats) -> Floats
     )
 
 
-def _in_file(deck: Deck, metres: Floats) -> Floats:
-    return (
-        deck.projection.from_metres(metres)
-        if deck.projection and not deck.projection.kept
-        else metres
-    )
-
-
-def _axes(deck: Deck) -> tuple[str, str]:
-    return ("lon", "lat") if deck.projection and deck.projection.geographic else ("x", "y")
-
-
 def _bearings(deck: Deck, start: Floats, end: Floats) -> Floats:
     """Degrees clockwise from north: true north for longitude and latitude, else the y axis."""
     if deck.projection and deck.projection.geographic:
@@ -47,9 +36,9 @@ def _bearings(deck: Deck, start: Floats, end: Floats) -> Floats:
 
 
 def move_records(plan: Plan) -> list[dict[str, Any]]:
-    deck, fleet, (x, y) = plan.deck, plan.fleet, _axes(plan.deck)
+    deck, fleet, (x, y) = plan.deck, plan.fleet, plan.deck.coordinates.axes
     start, end = (
-        _in_file(deck, in_metres(deck, fleet, plan.start, points))
+        deck.coordinates.from_metres(in_metres(deck, fleet, plan.start, points))
         for points in (plan.start, plan.layout)
     )
     columns = {
@@ -68,6 +57,13 @@ def move_records(plan: Plan) -> list[dict[str, Any]]:
         "component": plan.network[0],
         "cut_off": plan.network[0] > 0,
     }
+    if isinstance(fleet, SurveyedFleet) and fleet.coordinates:
+        for name, points in (("from", plan.start), ("to", plan.layout)):
+            own = fleet.coordinates.from_metres(in_metres(deck, fleet, plan.start, points))
+            columns |= {
+                f"table_{name}_{axis}": each
+                for axis, each in zip(fleet.coordinates.axes, own.T, strict=True)
+            }
     return [
         dict(zip(columns, row, strict=True))
         for row in zip(*(column.tolist() for column in columns.values()), strict=True)
@@ -76,7 +72,7 @@ def move_records(plan: Plan) -> list[dict[str, Any]]:
 
 def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
     """`origin` says which case, algorithm and run the plan comes from."""
-    deck, records, (x, y) = plan.deck, move_records(plan), _axes(plan.deck)
+    deck, records, (x, y) = plan.deck, move_records(plan), plan.deck.coordinates.axes
     rows: list[list[Any]] = [
         list(records[0]),
         *(
@@ -95,7 +91,9 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
 
     def outward(shapes: Any) -> Any:
         return shapely.orient_polygons(
-            shapely.transform(shapes, lambda points: _in_file(deck, deck.frame.outward(points)))
+            shapely.transform(
+                shapes, lambda points: deck.coordinates.from_metres(deck.frame.outward(points))
+            )
         )
 
     holes = np.array(plan.holes, object)

@@ -1,6 +1,7 @@
-"""A site from a GeoJSON or WKT file: which feature, which zones, which coordinate system."""
+"""A site from a file: its outline and its zones, in metres."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -8,96 +9,167 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from gpthoa_torch.checks import convert
+from gpthoa_torch.checks import build, convert
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.features import Feature
-from gpthoa_torch.files.formats import read_features
+from gpthoa_torch.files.corners import read_corners
+from gpthoa_torch.files.features import Drawing, Feature, of_layer
+from gpthoa_torch.files.formats import read_shapes
+from gpthoa_torch.files.outlines import area_of, choose, joined, rings_of, with_stitched
+from gpthoa_torch.files.roles import KINDS, ROLES, role_of
+from gpthoa_torch.files.source import Source
+from gpthoa_torch.files.systems import coordinates_of, system_named
+from gpthoa_torch.files.text import some, squashed
 from gpthoa_torch.limits import MAX_VERTICES
-from gpthoa_torch.world.deck import Weight, shaped_deck
-from gpthoa_torch.world.projection import Projection
-from gpthoa_torch.world.shapes import checked_polygon
+from gpthoa_torch.settings import SiteSettings
+from gpthoa_torch.world.deck import Deck, Weight, shaped_deck
+from gpthoa_torch.world.projection import Coordinates
+from gpthoa_torch.world.shapes import polygons_in
 from gpthoa_torch.world.site import Site, site_of
-
-ROLES = {"keepout": "keep_out", "priority": "priority"} | dict.fromkeys(
-    ["", "site", "deck", "outline", "outer"], "outline"
-)
-METRES = ("metres", "meters", "m", "local")
-LISTED = 60
 
 
 def read_site(
     file: str | PathLike[str],
-    feature: int | str | None = None,
+    feature: int | str | Sequence[int | str] | None = None,
     crs: str | int | None = None,
     cell: float = DEFAULTS["site"]["cell"],
+    *,
+    layer: str | None = None,
+    units: str | None = None,
+    line_width: float | None = None,
 ) -> Site:
-    """Read a site. `notes` on the result says what was assumed.
+    """Read a site. The arguments are the `site` keys, and `notes` on the result says how."""
+    given = {
+        "file": str(Path(file)),
+        "feature": feature,
+        "crs": None if crs is None else str(crs),
+        "cell": cell,
+        "layer": layer,
+        "units": units,
+        "line_width": line_width,
+    }
+    return site_of(load_deck(build(SiteSettings, DEFAULTS["site"] | given)))
 
-    `feature` picks among several outlines by number, name or id. `crs` is `metres`, or anything
-    that pyproj takes; it overrules the file's own.
-    """
-    path = Path(file)
-    features, named = read_features(path)
-    roles: dict[str, list[Feature]] = {role: [] for role in ROLES.values()}
-    for each in features:
-        roles[_role(each, path)].append(each)
-    chosen = _choose([each for each in roles["outline"] if each.polygons], feature, path)
-    used = [chosen, *roles["keep_out"], *roles["priority"]]
+
+def load_deck(site: SiteSettings, legacy: bool = False) -> Deck:
+    """`legacy` reads as jobs of format 1 did."""
+    source = Source(path := Path(site.file or ""))
+    drawn = read_shapes(source)
+    drawing, notes = drawn or read_corners(source, site), list[str]()
+    roles = _by_role(drawing, site.layer if drawn else None, path, legacy)
+    candidates = roles.pop("outline")
+    if not (legacy or site.line_width):
+        candidates = with_stitched(candidates, len(drawing.features))
+    chosen = choose(candidates, site, path, notes, legacy)
+    zones = [each for own in roles.values() for each in own]
     if (
-        vertices := sum(shapely.get_num_coordinates(each.polygons).sum() for each in used)
+        vertices := sum(shapely.get_num_coordinates(each.parts).sum() for each in chosen + zones)
     ) > MAX_VERTICES:
         raise InputError(f"{path}: has {vertices:,} vertices; the limit is {MAX_VERTICES:,}")
+    kinds = dict.fromkeys(chosen, "LineString" if site.line_width else "Polygon")
+    kinds |= {each: KINDS[role] for role, own in roles.items() for each in own}
     shapes = {
-        each.number: checked_polygon(shapely.MultiPolygon(each.polygons), f"{path}: {each}")
-        for each in used
+        each: area_of(each, path, notes, legacy)
+        if kind == "Polygon"
+        else shapely.GeometryCollection(each.of_kind(kind))
+        for each, kind in kinds.items()
     }
-    if crs is not None:
-        projection, how = _projection(shapes[chosen.number], str(crs), "site.crs", path)
-    else:
-        projection, how = _projection(shapes[chosen.number], named, "the file", path)
-    if projection:
-        shapes = {
-            number: shapely.transform(shape, projection.to_metres)
-            for number, shape in shapes.items()
-        }
-    for each in used:
-        if not np.isfinite(shapely.get_coordinates(shapes[each.number])).all():
+    stated = {each: drawing.crs if legacy else each.crs or drawing.crs for each in shapes}
+    alike = [shapes[each] for each in chosen if stated[each] == stated[chosen[0]]]
+    coordinates, how = coordinates_of(
+        shapely.GeometryCollection(alike), stated[chosen[0]], drawing.unit, site, path, legacy
+    )
+    for each, crs in stated.items():
+        own = coordinates
+        if crs not in (None, stated[chosen[0]]) and not site.crs:
+            if not coordinates.projection:
+                raise InputError(
+                    f"{path}: {each}: has a coordinate system, but the outline has none"
+                )
+            own = Coordinates(coordinates.projection, system_named(crs, str(each), path))
+        shapes[each] = shapely.transform(shapes[each], own.to_metres)
+        if not np.isfinite(shapely.get_coordinates(shapes[each])).all():
             raise InputError(f"{path}: {each}: lies outside its coordinate system")
-    outline = shapes[chosen.number]
-    apart = [each for each in used[1:] if not shapes[each.number].intersects(outline)]
-    if apart and len(roles["outline"]) == 1:
+    outline = joined([shapes[each] for each in chosen], site.line_width)
+    apart = [
+        each for each in zones if kinds[each] == "Polygon" and not shapes[each].intersects(outline)
+    ]
+    if apart and len(candidates) == len(chosen):
         raise InputError(f"{path}: {apart[0]}: this zone does not touch the site")
-    priority = [(shapes[each.number], _weight(each, path)) for each in roles["priority"]]
+    for hole in roles["hole"]:
+        outline = polygons_in(outline - shapes[hole])
+    priority = [(shapes[each], _weight(each, path)) for each in roles["priority"]]
     try:
         deck = shaped_deck(
-            outline, cell, [shapes[each.number] for each in roles["keep_out"]], priority
+            outline, site.cell, [shapes[each] for each in roles["keep_out"]], priority, coordinates
         )
     except InputError as error:
-        raise InputError(f"{path}: {re.sub('^cell', 'site.cell', str(error))}") from None
-    zones = (
-        f"; zones: {len(roles['keep_out'])} keep_out, {len(priority)} priority" if used[1:] else ""
-    )
-    notes = (
-        f"{path.name}: {chosen}, area {deck.area:,.1f} m², within {deck.length:,.1f} x "
-        f"{deck.width:,.1f} m{zones}",
-        f"{path.name}: {how}",
-        *(f"{path.name}: {each} is off this site, and left out" for each in apart),
-    )
-    return site_of(replace(deck, projection=projection, notes=notes))
-
-
-def _role(feature: Feature, path: Path) -> str:
-    given = feature.properties.get("role") or ""
-    role = ROLES.get(re.sub(r"[\W_]", "", str(given).lower()))
-    if role is None and feature.polygons:
-        raise InputError(
-            f"{path}: {feature}: role {given!r:.40} is unknown; use keep_out, priority, or none "
-            f"for the outline"
+        drawing_unit = "; if the drawing is not in metres, set site.units" * (
+            "taken as metres" in how and "cell" in str(error)
         )
-    if role in ("keep_out", "priority") and not feature.polygons:
-        raise InputError(f"{path}: {feature}: a {role} zone must be a polygon")
-    return role or "outline"
+        raise InputError(
+            f"{path}: {re.sub('^cell', 'site.cell', str(error))}{drawing_unit}"
+        ) from None
+    notes += [f"{each} is off this site, and left out" for each in apart]
+    if others := [each.number for each in drawing.features if each not in shapes]:
+        notes.append(f"not used: feature {some(others)}")
+    summary = _summary(
+        deck, chosen, {role: len(own) for role, own in roles.items() if own}, site.line_width
+    )
+    return replace(
+        deck, notes=tuple(f"{path.name}: {note}" for note in (summary, how, *drawing.notes, *notes))
+    )
+
+
+def _by_role(
+    drawing: Drawing, layer: str | None, path: Path, legacy: bool
+) -> dict[str, list[Feature]]:
+    features = drawing.features
+    if layer:  # A layer that is named after a role goes with any outline.
+        wanted = set(of_layer(features, layer, "site.layer", path))
+        features = [
+            each for each in features if each in wanted or ROLES.get(squashed(each.layer)) in KINDS
+        ]
+    roles: dict[str, list[Feature]] = {role: [] for role in ("outline", *KINDS)}
+    for each in features:
+        role = role_of(each)
+        if role is None and each.of_kind("Polygon"):
+            raise InputError(
+                f"{path}: {each}: role {each.properties['role']!r:.40} is unknown; use "
+                f"{', '.join(KINDS)}, or none for the outline"
+            )
+        if legacy and not each.of_kind("Polygon"):
+            role = "outline"
+        if role in KINDS and not (
+            rings_of(each) if KINDS[role] == "Polygon" else each.of_kind(KINDS[role])
+        ):
+            kind = KINDS[role].lower().removesuffix("string")
+            raise InputError(f"{path}: {each}: a feature with the role {role} must be a {kind}")
+        if role:
+            roles[role].append(each)
+    return roles
+
+
+def _summary(
+    deck: Deck, chosen: list[Feature], zones: Mapping[str, int], line_width: float | None
+) -> str:
+    which = (
+        str(chosen[0])
+        if len(chosen) == 1
+        else f"features {some(each.number for each in chosen)} together"
+    )
+    form = (
+        f", a centre line {line_width:g} m wide"
+        if line_width
+        else ", a closed line" * (not chosen[0].of_kind("Polygon"))
+    )
+    pieces = int(shapely.get_num_geometries(deck.outline))
+    return (
+        f"{which}{form}, area {deck.area:,.1f} m²{f' in {pieces} pieces' * (pieces > 1)}, within "
+        f"{deck.length:,.1f} x {deck.width:,.1f} m"
+        + f"; {', '.join(f'{count} {role}' for role, count in zones.items())}"
+        * bool(zones)
+    )
 
 
 def _weight(feature: Feature, path: Path) -> float:
@@ -107,74 +179,3 @@ def _weight(feature: Feature, path: Path) -> float:
     if isinstance(weight, str) and re.fullmatch(r"\s*\d+(\.\d+|,\d\d?)?\s*", weight):
         weight = float(weight.replace(",", "."))
     return convert(weight, Weight, f"{path}: {feature}: weight")
-
-
-def _choose(outlines: list[Feature], wanted: int | str | None, path: Path) -> Feature:
-    if not outlines:
-        raise InputError(f"{path}: holds no polygon to use as the outline")
-    matches, problem = outlines, f"holds {len(outlines)} polygons"
-    if wanted is not None:
-        key = str(wanted).strip().casefold()
-        matches = [each for each in outlines if str(each.number) == key] or [
-            each for each in outlines if key in map(str.casefold, each.names)
-        ]
-        problem = f"{len(matches) or 'no'} polygons match {wanted!r}"
-    if len(matches) == 1:
-        return matches[0]
-    options = [str(each).removeprefix("feature ") for each in matches or outlines]
-    more = f"; and {len(options) - LISTED} more" if len(options) > LISTED else ""
-    raise InputError(
-        f"{path}: {problem}; set site.feature to a number, name or id from: "
-        f"{'; '.join(options[:LISTED])}{more}"
-    )
-
-
-def _projection(
-    outline: shapely.Geometry, crs: str | None, source: str, path: Path
-) -> tuple[Projection | None, str]:
-    """With no `crs`, an outline under half a unit long is in degrees, and over two in metres."""
-    low, high = np.reshape(outline.bounds, (2, 2))
-    extent, (x, y) = (high - low).max(), np.maximum(abs(low), abs(high))
-    if crs is not None and crs.lower() in METRES:
-        return None, f"coordinates are metres, as {source} says"
-    if crs is None and extent > 2 and not (extent > 359 and x <= 180 and high[1] - low[1] < 0.5):
-        return (
-            None,
-            "coordinates taken as metres, since they span too much for degrees; site.crs "
-            "overrules that",
-        )
-    if crs is None and (extent > 0.5 or x > 180 or y > 180):
-        raise InputError(
-            f"{path}: cannot tell metres from degrees; set site.crs=metres or site.crs=EPSG:4326"
-        )
-
-    import pyproj
-
-    try:
-        system = pyproj.CRS(crs or "EPSG:4326")
-        if not (system.is_geographic or system.is_projected):
-            raise InputError(
-                f"{path}: {source} names {system.name}, which is not a map's coordinate system"
-            )
-        if system.is_geographic and x <= 90 < y <= 180 and extent <= 2:
-            raise InputError(
-                f"{path}: latitude {y:g} is past the pole: latitude and longitude seem swapped; "
-                f"longitude comes first"
-            )
-        if system.is_geographic and (x > 180 or y > 90 or extent > 2):
-            raise InputError(
-                f"{path}: {source} says degrees, but the coordinates are out of range or span "
-                f"over 2; set site.crs"
-            )
-        projection = Projection(system, (low + high) / 2)
-    except pyproj.exceptions.ProjError:
-        raise InputError(
-            f"{path}: {source} names the coordinate system {crs!r:.60}, which is unknown or does "
-            f"not fit; site.crs takes metres or a code like EPSG:27700"
-        ) from None
-    lon, lat = projection.centre
-    place = f"{abs(lat):.6f} {'NS'[lat < 0]}, {abs(lon):.6f} {'EW'[lon < 0]}"
-    said = f"are {system.name}, as {source} says" if crs else "taken as longitude, latitude"
-    return projection, f"coordinates {said}; the site is at {place}" + (
-        "" if projection.kept else ", the origin of its metres"
-    )

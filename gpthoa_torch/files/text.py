@@ -1,6 +1,8 @@
 """Read a user's file, in whichever encoding it was saved."""
 
 import codecs
+import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from gpthoa_torch.errors import InputError
@@ -46,3 +48,35 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> tuple[str
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"), guessed
+
+
+def with_companions(path: Path) -> list[Path]:
+    """A file and those beside it that belong to it, as far as they exist and may be read."""
+    endings = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".gpkg": (".gpkg-wal",)}
+    others = [
+        next(
+            (each for each in map(path.with_suffix, (ending, ending.upper())) if each.is_file()),
+            None,
+        )
+        for ending in endings.get(path.suffix.lower(), ())
+    ]
+    return [
+        each
+        for each in (path, *others)
+        if each and each.is_file() and each.stat().st_size <= MAX_FILE_BYTES
+    ]
+
+
+def shown(text: object, most: int = 40) -> str:
+    """Text from a file, fit for one line of a terminal."""
+    return "".join(sign for sign in " ".join(str(text)[:400].split()) if sign.isprintable())[:most]
+
+
+def some(items: Iterable[object], most: int = 10) -> str:
+    names = [shown(item) for item in items]
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
+def squashed(text: object) -> str:
+    """A name without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", str(text).casefold())

@@ -1,8 +1,9 @@
 """The exact covered area as a function that autograd can differentiate."""
 
-import math
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -41,8 +42,8 @@ def covered_area(site: Site, fleet: Fleet, layouts: Tensor) -> Tensor:
         )
     if not layouts.isfinite().all():  # On a GPU this waits, but a NaN would become an index.
         raise InputError("layouts: must be finite")
-    (x, y) = (layouts - layouts.new_tensor(deck.frame.origin)).unbind(-1)
-    cos = math.cos(deck.frame.angle)
-    sin = math.sin(deck.frame.angle)
-    layouts = torch.stack([cos * x + sin * y, cos * y - sin * x], dim=-1)
+    origin = deck.frame.origin
+    layouts = (layouts - layouts.new_tensor(origin)) @ layouts.new_tensor(
+        replace(deck.frame, origin=(0, 0)).inward(np.eye(2))
+    )
     return _Area.apply(layouts.reshape(-1, len(fleet), 2), deck, fleet).view(layouts.shape[:-2])

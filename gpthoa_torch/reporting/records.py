@@ -69,7 +69,7 @@ def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
                 fleet.radii,
                 *start.T,
                 *layout.T,
-                *(mapped.from_metres(layout, lonlat=True).T if mapped else ()),
+                *(mapped.from_metres(layout, mapped.degrees).T if mapped else ()),
             ]
             for sensor in zip(ids, *(column.tolist() for column in columns), strict=True):
                 yield (outcome.subject.name, outcome.algorithm, run, *sensor)

@@ -16,7 +16,7 @@ from gpthoa_torch.kernels.interface import Border
 from gpthoa_torch.limits import MAX_WEIGHTS, Length, check_grid
 from gpthoa_torch.world.boundary import cells_inside, tabulate_border
 from gpthoa_torch.world.frame import Frame
-from gpthoa_torch.world.projection import Projection
+from gpthoa_torch.world.projection import Coordinates, Projection
 from gpthoa_torch.world.shapes import checked_polygon, polygons_in
 
 Weight = Annotated[float, Within(0.001, 1000)]
@@ -34,8 +34,12 @@ class Deck:
     keep_out: shapely.Geometry = field(default_factory=shapely.MultiPolygon)
     priority: dict[float, shapely.Geometry] = field(default_factory=dict)  # disjoint, by weight
     frame: Frame = field(default_factory=Frame)
-    projection: Projection | None = None
+    coordinates: Coordinates = field(default_factory=Coordinates)  # of its file
     notes: tuple[str, ...] = ()  # what was assumed in reading its file
+
+    @property
+    def projection(self) -> Projection | None:
+        return self.coordinates.projection
 
     @property
     def area(self) -> float:
@@ -86,10 +90,12 @@ def shaped_deck(
     cell: float,
     keep_out: Sequence[Any] = (),
     priority: Sequence[tuple[Any, float]] = (),
+    coordinates: Coordinates | None = None,
 ) -> Deck:
     """From Shapely polygons in metres, as `Site.from_polygon` describes them."""
     outline = checked_polygon(outline, "outline")
-    frame = Frame.along(outline)
+    coordinates = coordinates or Coordinates()
+    frame = Frame.along(outline, coordinates.projection.stretch if coordinates.projection else None)
 
     def inward(shapes: Sequence[Any], name: str) -> shapely.Geometry:
         turned = (shapely.transform(checked_polygon(shape, name), frame.inward) for shape in shapes)
@@ -114,7 +120,9 @@ def shaped_deck(
         if not region.is_empty:
             regions[weight], rest = region, polygons_in(rest - region)
     barred = polygons_in(inward(keep_out, "keep_out") & outline)
-    deck = Deck(*sizes, outline, keep_out=barred, priority=regions, frame=frame)
+    deck = Deck(
+        *sizes, outline, keep_out=barred, priority=regions, frame=frame, coordinates=coordinates
+    )
     if deck.allowed.area < 1e-9 * deck.area:
         raise InputError("keep_out: leaves no ground for a sensor to stand on")
     return deck

@@ -62,8 +62,8 @@ def test_a_named_coordinate_system_gives_the_area_on_the_ground(read, code):
         pyproj.Transformer.from_crs(4326, code, always_xy=True).itransform(ring.tolist())
     )
     member = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{code}"}}
-    assert read(collection(feature(projected), crs=member)).area == pytest.approx(area, rel=2e-3)
-    assert read(feature(projected), crs=code).area == pytest.approx(area, rel=2e-3)
+    assert read(collection(feature(projected), crs=member)).area == pytest.approx(area, rel=2e-4)
+    assert read(feature(projected), crs=code).area == pytest.approx(area, rel=2e-4)
 
 
 def test_small_metres_are_not_taken_for_degrees(read):
@@ -118,10 +118,10 @@ def test_zones_go_by_role_and_the_greatest_weight_holds(read):
         ),
         (collection(feature(BOX), crs={"properties": {"name": "EPSG:4326"}}), "says degrees"),
         (collection(feature(BOX), crs={"properties": {"name": "mars"}}), "mars"),
-        ({"type": "LineString", "coordinates": BOX}, "no polygon"),
+        ({"type": "LineString", "coordinates": BOX[1:]}, "no polygon"),
         ('{"type":\n"Polygon",}', "line 2"),
         ("POLYGON ((0 0, 1", "WKT"),
-        ("id,x,y", "neither"),
+        ("id,a,b", "nor is it a format"),
         pytest.param("[" * 100_000, "nested", id="deep"),
         pytest.param(feature([[k, k % 2] for k in range(100_001)]), "vertices", id="too many"),
     ],

@@ -10,8 +10,8 @@ from gpthoa_torch.experiments.entry import Entry
 from gpthoa_torch.experiments.relocation import Relocator
 from gpthoa_torch.experiments.scoring import scoring_entry
 from gpthoa_torch.experiments.studies.base import Study
-from gpthoa_torch.files.sensor_file import read_sensors
-from gpthoa_torch.files.site_file import read_site
+from gpthoa_torch.files.sensor_file import load_fleet
+from gpthoa_torch.files.site_file import load_deck
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.reporting import sections
@@ -20,14 +20,13 @@ from gpthoa_torch.results import Outcome, by_case
 from gpthoa_torch.settings import Settings
 from gpthoa_torch.world.deck import Deck, rectangular_deck
 from gpthoa_torch.world.fleet import Fleet, pinned, resized
-from gpthoa_torch.world.site import deck_of, site_of
 
 
 def deck_from(settings: Settings) -> Deck:
     site = settings.site
     if site.file is None:
         return rectangular_deck(site.length, site.width, site.cell)
-    return deck_of(read_site(site.file, site.feature, site.crs, site.cell))
+    return load_deck(site, settings.legacy_reading)
 
 
 def fleet_from(settings: Settings, deck: Deck) -> Fleet:
@@ -38,16 +37,7 @@ def fleet_from(settings: Settings, deck: Deck) -> Fleet:
             sensors.radii, sensors.counts, sensing=sensing, radio_range=sensors.radio_range
         )
     radius = sensors.radii[0] if len(sensors.radii) == 1 else None
-    return read_sensors(
-        sensors.file,
-        site_of(deck),
-        radius,
-        failed=sensors.failed,
-        encoding=sensors.encoding,
-        decimal=sensors.decimal,
-        sensing=sensing,
-        radio_range=sensors.radio_range,
-    )
+    return load_fleet(sensors, deck, radius, sensing, settings.legacy_reading)
 
 
 def best_run(outcomes: Sequence[Outcome], least_movement: bool) -> tuple[Outcome, int]:

@@ -1,19 +1,46 @@
-"""The formats that are read, one to a file, and how each is recognized."""
+"""The formats that are read, one to a file. Each is known by its content, whatever its name."""
 
-import re
-from pathlib import Path
+from typing import Protocol
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.features import Feature
-from gpthoa_torch.files.formats import geojson, wkt
-from gpthoa_torch.files.text import decode, read_bytes
+from gpthoa_torch.files.features import Drawing
+from gpthoa_torch.files.formats import (
+    delimited,
+    dxf,
+    esri_json,
+    geojson,
+    geopackage,
+    kml,
+    shapefile,
+    wkt,
+    xlsx,
+)
+from gpthoa_torch.files.sheets import Sheet
+from gpthoa_torch.files.source import Source
 
 
-def read_features(path: Path) -> tuple[list[Feature], str | None]:
-    """The features, and the coordinate system if the file names one."""
-    text = decode(read_bytes(path), path)[0].strip()
-    if text.startswith(("{", "[")):
-        return geojson.read(text, path)
-    if re.match(wkt.WKT_START, text):
-        return wkt.read(text, path)
-    raise InputError(f"{path}: {'is neither GeoJSON nor WKT' if text else 'is empty'}")
+class Format(Protocol):
+    """A module that reads shapes."""
+
+    def holds(self, source: Source) -> bool: ...
+
+    def read(self, source: Source) -> Drawing: ...
+
+
+# Those that are not text come first.
+SHAPES: list[Format] = [shapefile, geopackage, kml, dxf, esri_json, geojson, wkt]
+
+
+def read_shapes(source: Source) -> Drawing | None:
+    """None if the file can only be a table."""
+    if xlsx.holds(source):
+        return None
+    return next((each.read(source) for each in SHAPES if each.holds(source)), None)
+
+
+def read_sheets(source: Source, legacy: bool) -> list[Sheet]:
+    if xlsx.holds(source):
+        return xlsx.read(source, legacy)
+    if source.members is not None:
+        raise InputError(f"{source.path}: is an archive that holds no shapefile, KML or workbook")
+    return delimited.read(source)

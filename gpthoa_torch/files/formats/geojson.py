@@ -1,6 +1,7 @@
 """GeoJSON."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,19 @@ import shapely
 from shapely.errors import ShapelyError
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.features import Feature
+from gpthoa_torch.files.features import Drawing, Feature, check_count
+from gpthoa_torch.files.source import Source
+from gpthoa_torch.kernels.interface import Floats
 
 
-def read(text: str, path: Path) -> tuple[list[Feature], str | None]:
+def holds(source: Source) -> bool:
+    return bool(re.match(r"\{|\[\s*($|[\[{\]])", source.head))
+
+
+def parsed(source: Source) -> Any:
+    path = source.path
     try:
-        document = json.loads(text)
+        return json.loads(source.decoded[0].strip())
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}: line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}"
@@ -23,16 +31,23 @@ def read(text: str, path: Path) -> tuple[list[Feature], str | None]:
         raise InputError(
             f"{path}: is nested too deeply, or has a number that is too long"
         ) from None
+
+
+def read(source: Source) -> Drawing:
+    document, path = parsed(source), source.path
     items = document.get("features", [document]) if isinstance(document, dict) else document
     if not isinstance(items, list):
         raise InputError(f"{path}: its features must be a list")
+    check_count(len(items), path)
     features = []
     for number, item in enumerate(items):
         try:
             properties = {"id": item.get("id")} | {
                 key.strip().lower(): value for key, value in (item.get("properties") or {}).items()
             }
-            features.append(Feature(number, _polygons(item.get("geometry", item)), properties))
+            geometry = item.get("geometry", item)
+            crs = (geometry or {}).get("crs") or item.get("crs")
+            parts = _parts(geometry)
         except (
             ShapelyError,
             AttributeError,
@@ -46,24 +61,34 @@ def read(text: str, path: Path) -> tuple[list[Feature], str | None]:
                 f"{path}: feature {number}: is not valid GeoJSON; a polygon needs rings of 3 or "
                 f"more [x, y] points"
             ) from None
-    return features, _named_crs(document.get("crs"), path) if isinstance(document, dict) else None
+        features.append(Feature(number, parts, properties, _named_crs(crs, path)))
+    return Drawing(
+        features, _named_crs(document.get("crs"), path) if isinstance(document, dict) else None
+    )
 
 
-def _polygons(geometry: Any) -> list[shapely.Polygon]:
+def _points(positions: Any, least: int) -> Floats:
+    points = np.array([[float(point[0]), float(point[1])] for point in positions])
+    if len(points) < least or not np.isfinite(points).all():
+        raise ValueError
+    return points
+
+
+def _parts(geometry: Any) -> list[shapely.Geometry]:
     kind = "" if geometry is None else geometry["type"].lower()
     if kind == "geometrycollection":
-        return [polygon for part in geometry["geometries"] for polygon in _polygons(part)]
-    if kind not in ("polygon", "multipolygon"):
+        return [part for each in geometry["geometries"] for part in _parts(each)]
+    if kind.removeprefix("multi") not in ("point", "linestring", "polygon"):
         return []
-    polygons = []
-    for part in geometry["coordinates"] if kind == "multipolygon" else [geometry["coordinates"]]:
-        shell, *holes = (
-            np.array([[float(point[0]), float(point[1])] for point in ring]) for ring in part
-        )
-        if not all(len(ring) > 2 and np.isfinite(ring).all() for ring in (shell, *holes)):
-            raise ValueError
-        polygons.append(shapely.Polygon(shell, holes))
-    return polygons
+    parts = geometry["coordinates"] if kind.startswith("multi") else [geometry["coordinates"]]
+    if kind.endswith("polygon"):
+        return [
+            shapely.Polygon(_points(shell, 3), [_points(hole, 3) for hole in holes])
+            for shell, *holes in parts
+        ]
+    if kind.endswith("point"):
+        return [shapely.Point(_points([part], 1)[0]) for part in parts if part]
+    return [shapely.LineString(_points(part, 2)) for part in parts if len(part) > 1]
 
 
 def _named_crs(member: Any, path: Path) -> str | None:

@@ -1,21 +1,26 @@
 """Well-known text."""
 
 import re
-from pathlib import Path
 
 import shapely
 from shapely.errors import ShapelyError
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.features import Feature
+from gpthoa_torch.files.features import Drawing, Feature, check_count, parts_of
+from gpthoa_torch.files.source import Source
 
 WKT_START = (
     r"(?im)^(?=[ \t]*(?:SRID=\d+;\s*)?(?:MULTI|GEOMETRYCOLLECTION|POLYGON|LINESTRING|POINT))"
 )
 
 
-def read(text: str, path: Path) -> tuple[list[Feature], str | None]:
+def holds(source: Source) -> bool:
+    return bool(re.match(rf"{WKT_START}[\w=; \t]*?\s*(\(\s*[-+.\d(A-Z]|EMPTY)", source.head))
+
+
+def read(source: Source) -> Drawing:
     """One geometry, or several that each start a line."""
+    text, path = source.decoded[0].strip(), source.path
     if text.upper().count("COLLECTION") > 100:
         raise InputError(f"{path}: is nested too deeply")
     pieces, depth = [""], 0
@@ -23,6 +28,7 @@ def read(text: str, path: Path) -> tuple[list[Feature], str | None]:
         pieces[-1] += piece
         depth += piece.count("(") - piece.count(")")
         pieces += [""] * (depth == 0)
+    check_count(len(pieces), path)
     features, systems = [], set(re.findall(r"(?i)SRID=(\d+);", text))
     for number, piece in enumerate(filter(str.strip, pieces)):
         try:
@@ -36,14 +42,7 @@ def read(text: str, path: Path) -> tuple[list[Feature], str | None]:
                 f"{path}: geometry {number} is not valid WKT; a polygon is POLYGON ((x y, x y, "
                 f"...))"
             )
-        parts = shapely.get_parts(shapely.get_parts(shape))
-        features.append(
-            Feature(
-                number,
-                [part for part in parts if part.geom_type == "Polygon" and not part.is_empty],
-                {},
-            )
-        )
+        features.append(Feature(number, parts_of(shape)))
     if len(systems) > 1:
         raise InputError(f"{path}: mixes the coordinate systems {' and '.join(sorted(systems))}")
-    return features, next((f"EPSG:{code}" for code in systems if int(code)), None)
+    return Drawing(features, next((f"EPSG:{code}" for code in systems if int(code)), None))

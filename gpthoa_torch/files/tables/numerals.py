@@ -33,3 +33,22 @@ def decimal_mark(cells: Iterable[Any], delimiter: str | None) -> str | None:
     if delimiter == ";":
         return None if points else "comma"
     return None if commas else "point"
+
+
+def sexagesimal(text: str, sides: str) -> float | None:
+    """Degrees from forms like 74°1'12.1"W, N 40 42.5 and -74:01:12. `sides` is EW or NS."""
+    part, marks = r"(\d+(?:[.,]\d+)?)", r"[\s°º˚:dms'\"\u2018\u2019\u201d\u2032\u2033-]"
+    found = re.fullmatch(
+        rf"([{sides}+\u2212-])?\s*{part}(?:{marks}+{part})?(?:{marks}+{part})?{marks}*?([{sides}])?",
+        re.sub(
+            rf"(?i)^[{sides}]|(?<=[^\d])[{sides}]$|[NEW]$", lambda sign: sign[0].upper(), text[:60]
+        ),
+    )
+    if not found or (found[1] and found[5]):
+        return None
+    texts = [each for each in found.groups()[1:4] if each]
+    values = [float(each.replace(",", ".")) for each in texts]
+    if not all(each.isdigit() for each in texts[:-1]) or max(values[1:], default=0) >= 60:
+        return None
+    sign = -1 if (found[1] or found[5]) in ("-", "\u2212", sides[1]) else 1
+    return sign * sum(value / 60**k for k, value in enumerate(values))

@@ -1,0 +1,59 @@
+"""DXF drawings: the model space, in the unit that the header states."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.files.features import Drawing
+from gpthoa_torch.files.gdal import read_with_gdal
+from gpthoa_torch.files.source import Source
+
+INSUNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 7: "km", 10: "yd", 14: "dm", 21: "usft"}
+
+
+def holds(source: Source) -> bool:
+    if source.content.startswith((b"AutoCAD Binary DXF", b"AC10")):
+        raise InputError(f"{source.path}: is a DWG or binary DXF; save it as an ASCII DXF")
+    return bool(re.match(r"(999\n.*\n\s*)*0\s*\n\s*SECTION\b", source.head))
+
+
+def _attributes(properties: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a block, which GDAL lists as `TAG value`."""
+    pairs = re.findall(r"""['"](\S+) (.*?)['"](?=\s|\])""", properties.get("blockattributes") or "")
+    return {tag.lower(): value for tag, value in pairs}
+
+
+def read(source: Source) -> Drawing:
+    text = source.decoded[0]
+    if not re.search(r"\n\s*0\s*\n\s*EOF\s*$", text[-200:]):
+        raise source.cut_short()
+    code = int(found[1]) if (found := re.search(r"\$INSUNITS\s+70\s+(\d{1,3})\s", text)) else 0
+    # As a sensor, a block is the point where it is inserted, and not the lines of its symbol.
+    options = {
+        "DXF_INLINE_BLOCKS": str(not source.as_points),
+        "DXF_MERGE_BLOCK_GEOMETRIES": "FALSE",
+        "OGR_ARC_STEPSIZE": "1",
+    }
+    entities = read_with_gdal(source, "DXF", {"0.dxf": source.content}, {"0.dxf": None}, **options)
+    drawn = [
+        each
+        for each in entities
+        if each.layer == "entities"
+        and not each.properties.get("paperspace")
+        and not re.search("Text|Dimension|Leader", each.properties.get("subclasses") or "")
+    ]
+    features = [
+        replace(
+            each,
+            number=number,
+            layer=each.properties["layer"],
+            properties=_attributes(each.properties),
+        )
+        for number, each in enumerate(drawn)
+    ]
+    notes = [] if code in INSUNITS else ["it states no unit that is known; site.units gives one"]
+    if left_out := sum(each.layer == "entities" for each in entities) - len(drawn):
+        notes.append(f"{left_out} texts, dimensions and entities in paper space are left out")
+    return Drawing(features, unit=INSUNITS.get(code), notes=notes)

@@ -1,0 +1,75 @@
+"""Esri JSON: a feature set, or one feature or geometry."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.files.features import Drawing, Feature, check_count
+from gpthoa_torch.files.formats.geojson import parsed
+from gpthoa_torch.files.gdal import read_with_gdal
+from gpthoa_torch.files.source import Source
+
+KINDS = {"rings": "Polygon", "paths": "Polyline", "points": "Multipoint", "x": "Point"}
+
+
+def holds(source: Source) -> bool:
+    if not source.head.startswith("{"):
+        return False
+    text = source.decoded[0]
+    marked = re.search(r'"(rings|paths)"\s*:\s*\[|"esriGeometry|"spatialReference"\s*:', text)
+    return bool(marked) and not re.search(r'"coordinates"\s*:', text)
+
+
+def read(source: Source) -> Drawing:
+    document = parsed(source)
+    try:
+        items = document.get(
+            "features", [document if "geometry" in document else {"geometry": document}]
+        )
+        check_count(len(items), source.path)
+        geometries = [item["geometry"] for item in items if item.get("geometry")]
+        if any(key.startswith("curve") for each in geometries for key in each):
+            raise InputError(f"{source.path}: holds true curves; export it with them densified")
+        kind = next(KINDS[key] for key in KINDS if key in geometries[0])
+        features = [{"attributes": {}, "geometry": item.get("geometry")} for item in items]
+        stated = [
+            (item.get("geometry") or {}).get("spatialReference")
+            or document.get("spatialReference")
+            or {}
+            for item in items
+        ]
+        attributes = [
+            {key.strip().lower(): value for key, value in (item.get("attributes") or {}).items()}
+            for item in items
+        ]
+        systems = [_system(each) for each in stated]
+    except (AttributeError, LookupError, TypeError, StopIteration):
+        raise InputError(f"{source.path}: is not valid Esri JSON, or holds no shapes") from None
+    # GDAL sorts out the rings. It takes a whole feature set only, and no system from a geometry.
+    whole = {"geometryType": f"esriGeometry{kind}", "fields": [], "features": features}
+    found = read_with_gdal(
+        source, "ESRIJSON", {"0.json": json.dumps(whole).encode()}, {"0.json": None}
+    )
+    if len(found) != len(items):
+        raise source.cut_short()
+    cut = (
+        ["the server gave only the first of its features"]
+        if document.get("exceededTransferLimit")
+        else []
+    )
+    return Drawing(
+        [
+            Feature(each.number, each.parts, own, crs)
+            for each, own, crs in zip(found, attributes, systems, strict=True)
+        ],
+        notes=cut,
+    )
+
+
+def _system(reference: Mapping[str, Any]) -> str | None:
+    code = reference.get("latestWkid") or reference.get("wkid")
+    if not code:
+        return reference.get("wkt")
+    return "EPSG:3857" if code == 102100 else f"{'ESRI' if code > 32767 else 'EPSG'}:{code}"

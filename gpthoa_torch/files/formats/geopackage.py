@@ -1,0 +1,26 @@
+"""GeoPackage."""
+
+from dataclasses import replace
+
+from gpthoa_torch.files.features import Drawing
+from gpthoa_torch.files.gdal import read_with_gdal
+from gpthoa_torch.files.source import Source
+from gpthoa_torch.files.text import with_companions
+
+
+def holds(source: Source) -> bool:
+    return source.content.startswith(b"SQLite format 3\0")
+
+
+def read(source: Source) -> Drawing:
+    page, pages = (int.from_bytes(source.content[a:b]) for a, b in ((16, 18), (28, 32)))
+    if len(source.content) < page * pages:
+        raise source.cut_short()
+    # A program that has the file open may keep its last edits in the log beside it.
+    logs = {
+        f"0{path.suffix.lower()}": path.read_bytes() for path in with_companions(source.path)[1:]
+    }
+    features = read_with_gdal(source, "GPKG", {"0.gpkg": source.content, **logs}, {"0.gpkg": None})
+    return Drawing(
+        [replace(each, crs=None) if "Undefined" in (each.crs or "") else each for each in features]
+    )

@@ -1,0 +1,63 @@
+"""KML and KMZ. A folder is a layer."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from gpthoa_torch.files.features import Drawing
+from gpthoa_torch.files.gdal import read_with_gdal
+from gpthoa_torch.files.source import Source
+
+# What GDAL adds to every placemark.
+DISPLAY = {
+    "tessellate",
+    "extrude",
+    "visibility",
+    "draworder",
+    "icon",
+    "altitudemode",
+    "timestamp",
+    "begin",
+    "end",
+}
+
+
+def holds(source: Source) -> bool:
+    return bool(
+        source.ending_in(".kml")
+        or (source.head.startswith("<") and re.search(r"<(\w+:)?kml\b", source.head))
+    )
+
+
+def _own(properties: Mapping[str, Any]) -> dict[str, Any]:
+    """Programs that write KML make up ids such as layer.1 and ID_00001."""
+    made_up = properties.get("name") and re.fullmatch(
+        r".+\.\d+|ID_\d+|[0-9A-F]{20}", str(properties.get("id"))
+    )
+    return {
+        key: value
+        for key, value in properties.items()
+        if key not in DISPLAY and not (made_up and key == "id")
+    }
+
+
+def read(source: Source) -> Drawing:
+    members = source.members
+    documents = (
+        [members[name] for name in source.ending_in(".kml")]
+        if members
+        else [source.content.lstrip()]
+    )
+    files = {f"{number}.kml": content for number, content in enumerate(documents)}
+    features = [
+        replace(
+            each,
+            properties=_own(each.properties),
+        )
+        for each in read_with_gdal(source, "LIBKML", files, dict.fromkeys(files))
+    ]
+    links = sum(content.count(b"</NetworkLink>") for content in documents)
+    return Drawing(
+        features, notes=[f"its {links} links to other files are not followed"] * bool(links)
+    )
