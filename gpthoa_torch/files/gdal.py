@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import shapely
 
 from gpthoa_torch.errors import InputError
@@ -71,7 +72,10 @@ def read_with_gdal(
         raise InputError(f"{source.path}: is cut short or damaged; GDAL says: {shown(reason, 120)}")
     found = json.loads(done.stdout)
     check_count(len(found), source.path)
-    shapes = shapely.from_wkb([each["shape"] for each in found], on_invalid="fix") if found else []
+    with np.errstate(invalid="ignore"):  # NaN is refused later, by name.
+        shapes = (
+            shapely.from_wkb([each["shape"] for each in found], on_invalid="fix") if found else []
+        )
     return [
         Feature(
             number,

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from gpthoa_torch.files.features import Drawing
 from gpthoa_torch.files.gdal import read_with_gdal
 from gpthoa_torch.files.source import Source
+from gpthoa_torch.files.text import decode
 
 # What GDAL adds to every placemark.
 DISPLAY = {
@@ -30,6 +32,13 @@ def holds(source: Source) -> bool:
     )
 
 
+def _in_utf_8(content: bytes, path: Path) -> bytes:
+    """GDAL knows few of the encodings that a document can declare."""
+    declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", content)
+    text = decode(content, path, declared[1].decode() if declared else None)[0]
+    return re.sub(r"^\s*<\?xml[^>]*>", "", text).encode()
+
+
 def _own(properties: Mapping[str, Any]) -> dict[str, Any]:
     """Programs that write KML make up ids such as layer.1 and ID_00001."""
     made_up = properties.get("name") and re.fullmatch(
@@ -49,7 +58,9 @@ def read(source: Source) -> Drawing:
         if members
         else [source.content.lstrip()]
     )
-    files = {f"{number}.kml": content for number, content in enumerate(documents)}
+    files = {
+        f"{number}.kml": _in_utf_8(content, source.path) for number, content in enumerate(documents)
+    }
     features = [
         replace(
             each,

@@ -166,7 +166,8 @@ def _continues(cells: Sequence[Any], titles: Sequence[Any], places: list[int]) -
     """Whether a row is more of the header: it has no number, and a unit or name to add."""
     texts = [str(cell) for cell in cells]
     adds = any(
-        unit_named(text) or column_of(0, text).name in FIELDS | MORE_FIELDS for text in texts
+        text == "-" or unit_named(text) or column_of(0, text).name in FIELDS | MORE_FIELDS
+        for text in texts
     )
     own = [(texts[place] if place < len(texts) else "", titles[place]) for place in places]
     return (
