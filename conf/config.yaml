@@ -33,6 +33,9 @@ site:                   # the rectangle [0, length] x [0, width], in metres
   units: null           # of a drawing with no coordinate system: m, mm, cm, in, ft or usft
   line_width: null      # metres of deck around a centre line
   crs: null             # its coordinates: metres, EPSG:27700, ...; null takes the file's or guesses
+  gateways: []          # where readings must arrive: [[x, y], ...], in the outline's coordinates
+  targets: []           # points that must be seen, likewise
+  clearance: null       # metres that moved sensors and their routes keep from edges and zones
 
 sensors:                # counts[k] sensors of range radii[k], dropped uniformly on the site
   radii: [10.0, 8.0, 6.0]
@@ -60,10 +63,13 @@ sensing:
   decay: 0.25           # then falls as exp(-decay * metres), and is 0 past the radius
   threshold: 0.8        # a cell counts when its joint chance of detection reaches this
 
-goal:                   # for area_ascent; the two combine
+goal:                   # for area_ascent; they combine
   coverage: null        # the least movement that covers this share (0 to 1) of the exact area
   max_move: null        # the most coverage with no move longer than this many metres
+  connected: false      # every sensor reaches a gateway or, with none, all form one network
+  min_spacing: null     # the least metres between two sensors, unless both are fixed
 
+moves: routed           # the shortest way over allowed ground, or straight
 relocation: optimal     # who goes to which position: optimal, gpthoa or identity
 matching:
   population: 100       # of the search that relocation=gpthoa makes

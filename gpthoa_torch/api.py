@@ -23,6 +23,7 @@ from gpthoa_torch.problems.function import FunctionProblem, Objective
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.results import Outcome, Subject, join
 from gpthoa_torch.settings import Effort, Goal, Relocation, Vary, check_vary
+from gpthoa_torch.world.deck import with_moves
 from gpthoa_torch.world.fleet import Fleet, checked_fleet, pinned
 from gpthoa_torch.world.site import Site, deck_of
 
@@ -119,6 +120,7 @@ def deploy(
     iterations: int = DEFAULTS["iterations"],
     relocation: str = DEFAULTS["relocation"],
     goal: Goal | None = None,
+    moves: str = DEFAULTS["moves"],
     evaluations: int | None = None,
     params: Mapping[str, Any] | None = None,
     device: str = "auto",
@@ -130,7 +132,7 @@ def deploy(
     deck, fleet = deck_of(site), checked_fleet(fleet)
     effort = _effort(runs, seed, population, iterations, evaluations, device, backend, batch)
     problem = GridCoverage(
-        deck,
+        with_moves(deck, moves),
         fleet,
         choose_backend(effort.backend, effort.device),
         convert(goal, Goal | None, "goal"),

@@ -30,6 +30,7 @@ PRESENTATION = (
 )
 
 Vary = dict[str, tuple[Any, ...]]
+Moves = Literal["routed", "straight"]
 Relocation = Literal["optimal", "gpthoa", "identity"]
 
 
@@ -50,6 +51,13 @@ def _each_once(key: str, values: tuple[Any, ...], may_be_empty: bool = False) ->
         raise InputError(f"{key}: must not be empty")
     if len(set(values)) < len(values):
         raise InputError(f"{key}: lists a value twice")
+
+
+def checked_points(points: Any, key: str) -> tuple[tuple[float, ...], ...]:
+    pairs = convert(points, tuple[tuple[float, ...], ...], key)
+    if any(len(pair) != 2 for pair in pairs):
+        raise InputError(f"{key}: must be a list of points, as in [[0,20],[200,20]]")
+    return pairs
 
 
 def check_vary(vary: Vary, runs: int) -> None:
@@ -94,8 +102,13 @@ class SiteSettings(Checked):
     layer: str | None
     units: Literal["m", "mm", "cm", "in", "ft", "usft"] | None
     line_width: Length | None
+    gateways: tuple[tuple[float, ...], ...]
+    targets: tuple[tuple[float, ...], ...]
+    clearance: NonNegative | None
 
     def check(self) -> None:
+        for key in ("gateways", "targets"):
+            checked_points(getattr(self, key), key)
         if self.feature is not None:
             _each_once("feature", self.feature)
         if self.file is None:
@@ -161,11 +174,18 @@ class SensorSettings(Checked):
 class Goal(Checked):
     """`coverage`: the least movement that covers this share of the exact area.
 
-    `max_move`: the most coverage with no sensor moving more than this many metres. They combine.
+    `max_move`: the most coverage with no sensor moving more than this many metres.
+    `connected`: one radio network. `min_spacing`: the least metres between two. They all combine.
     """
 
     coverage: Annotated[float, Within(0, 1, above=True)] | None = None
     max_move: NonNegative | None = None
+    connected: bool = False
+    min_spacing: NonNegative | None = None
+
+    @property
+    def limits_movement(self) -> bool:
+        return self.coverage is not None or self.max_move is not None
 
 
 @dataclass(frozen=True)
@@ -235,6 +255,7 @@ class Settings(Effort):
     site: SiteSettings
     sensors: SensorSettings
     relocation: Relocation
+    moves: Moves
     sensing: SensingSettings
     goal: Goal
     pareto: ParetoSettings
@@ -272,6 +293,12 @@ class Settings(Effort):
         if self.study == "fewest" and self.sensors.file is not None:
             raise InputError(
                 "sensors.file: experiment=fewest takes sensors.radii and sensors.counts"
+            )
+        if self.study == "scaling" and (
+            self.site.gateways or self.site.targets or self.site.clearance
+        ):
+            raise InputError(
+                "experiment: scaling takes no site.gateways, site.targets or site.clearance"
             )
         if self.study == "scaling" and (self.site.file or self.sensors.file):
             raise InputError(

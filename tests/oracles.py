@@ -1,5 +1,7 @@
 """Slow, plain float64 versions of what the kernels compute."""
 
+import math
+
 import numpy as np
 import shapely
 
@@ -50,3 +52,45 @@ def detection(shape, cell, layout, radii, certain, decay):
     distance = np.linalg.norm(cell_centres(shape, cell)[:, :, None] - layout, axis=-1)
     chance = np.exp(-decay * np.maximum(distance - certain * radii, 0)) * (distance <= radii)
     return 1 - (1 - chance).prod(axis=-1)
+
+
+def shortest_ways(ground, starts, ends):
+    """Between each start and end, by every vertex of the ground and Floyd's method."""
+    points = np.vstack([starts, ends, shapely.get_coordinates(ground)])
+    pairs = np.stack(np.broadcast_arrays(points[:, None], points), axis=2)
+    roomy = ground.buffer(1e-7)
+    shapely.prepare(roomy)
+    lengths = np.where(
+        shapely.covers(roomy, shapely.linestrings(pairs)),
+        np.linalg.norm(points[:, None] - points, axis=2),
+        np.inf,
+    )
+    for k in range(len(points)):
+        lengths = np.minimum(lengths, lengths[:, k, None] + lengths[k])
+    return lengths[: len(starts), len(starts) : len(starts) + len(ends)]
+
+
+def delivering(layout, ranges, gateways):
+    """The sensors that reach a gateway or, with none, each of the largest networks."""
+
+    def reached(found):
+        for a in found:
+            found += [
+                b
+                for b in range(len(layout))
+                if b not in found and math.dist(layout[a], layout[b]) <= min(ranges[a], ranges[b])
+            ]
+        return sorted(found)
+
+    if len(gateways):
+        return [
+            reached(
+                [
+                    k
+                    for k, point in enumerate(layout)
+                    if any(math.dist(point, each) <= ranges[k] for each in gateways)
+                ]
+            )
+        ]
+    networks = [reached([k]) for k in range(len(layout))]
+    return [each for each in networks if len(each) == max(map(len, networks))]

@@ -179,6 +179,7 @@ class Algorithm(Checked, ABC, Generic[S]):
 
     State: ClassVar[Any] = Population
     smallest_population: ClassVar[int] = 1
+    honours_demands: ClassVar[bool] = False  # such as a site's targets
     # The float constants that must be plain numbers, as for a shape. The others may be `PerRun`, so
     # that settings which differ in them share a batch. With None, no two settings do.
     shaping: ClassVar[tuple[str, ...] | None] = None

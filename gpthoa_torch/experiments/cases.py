@@ -11,7 +11,6 @@ from gpthoa_torch.experiments.relocation import Relocator
 from gpthoa_torch.metrics.catalogue import measure
 from gpthoa_torch.metrics.grid import GridMetrics
 from gpthoa_torch.metrics.saved import Saved
-from gpthoa_torch.plans.matching import moves
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.results import Subject
@@ -31,6 +30,10 @@ class Case(ABC):
         self, leader: Population, runs: Sequence[int], algorithm: str
     ) -> tuple[Arrays, Arrays]:
         """The final figures and points of each run."""
+
+    def completed(self, figures: Arrays, points: Arrays) -> Arrays:
+        """The figures of runs that an earlier release finished, with those that it lacked."""
+        return figures
 
 
 class FunctionCase(Case):
@@ -69,7 +72,7 @@ class CoverageCase(Case):
         starts = self.problem.starts(self.seed, runs)
         for k, sample in enumerate(samples):
             if (sample + 1) % self.stride == 0:
-                curves["amd"][:, k] = moves(
+                curves["amd"][:, k] = self.problem.ways.lengths(
                     starts,
                     self.relocator.quickly(starts, self.problem.layouts(leaders.position[:, k])),
                 ).mean(axis=1)
@@ -84,3 +87,6 @@ class CoverageCase(Case):
         )
         saved = Saved(self.problem, starts, layouts, figures)
         return measure(saved), {"start": starts, "layout": layouts}
+
+    def completed(self, figures: Arrays, points: Arrays) -> Arrays:
+        return measure(Saved(self.problem, points["start"], points["layout"], figures))

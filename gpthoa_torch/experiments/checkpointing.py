@@ -12,11 +12,12 @@ from typing import Any
 
 from gpthoa_torch.algorithms.engine import Arrays
 from gpthoa_torch.errors import Stopped
-from gpthoa_torch.experiments.batch import Batch, as_outcomes, warm_up
+from gpthoa_torch.experiments.batch import Batch, as_outcomes, named, section, warm_up
 from gpthoa_torch.experiments.entry import Entry
 from gpthoa_torch.experiments.memory import MemoryGauge
 from gpthoa_torch.experiments.shelf import Shelf
 from gpthoa_torch.files.arrays import load_arrays, save_arrays
+from gpthoa_torch.files.migration import ADDED_FIGURES
 from gpthoa_torch.files.storage import write_csv
 from gpthoa_torch.kernels.devices import is_out_of_memory
 from gpthoa_torch.process import Stopper
@@ -79,6 +80,11 @@ class Store:
                     continue
                 record = load_arrays(shelf.record(runs))
                 self._note_machine(record)
+                if any(f"figure/{key}" not in record for key in ADDED_FIGURES):
+                    record |= named(
+                        "figure",
+                        entry.case.completed(section(record, "figure"), section(record, "point")),
+                    )
                 parts += as_outcomes(entry, runs, record)
                 shelf.checkpoint(runs).unlink(missing_ok=True)
                 left = left[len(runs) :]
@@ -164,9 +170,9 @@ class Store:
             "iterations": entry.iterations,
             "params": {entry.label: vars(entry.algorithm) | dict(outcome.setting)},
         }
-        named = flatten(values) | {"case": entry.case.subject.name, "algorithm": entry.label}
+        keys = flatten(values) | {"case": entry.case.subject.name, "algorithm": entry.label}
         return {
             key: value
-            for key, value in named.items()
+            for key, value in keys.items()
             if value not in (None, ()) and not key.startswith(("variants.", "vary.", *PRESENTATION))
         }

@@ -18,6 +18,7 @@ from gpthoa_torch.process import Seat
 from gpthoa_torch.reporting import site_map, varied
 from gpthoa_torch.reporting.console import say, show_headlines
 from gpthoa_torch.reporting.page import Block, Note, write_report
+from gpthoa_torch.reporting.verdict import asked_and_met, cautions
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.settings import Settings
 
@@ -54,14 +55,16 @@ def run_job(settings: Settings, folder: Path, seat: Seat) -> None:
         if settings.vary
         else study.report(store.outcomes)
     )
+    opening = _opening(study, store.outcomes)
     if not seat.quiet:
-        show_headlines([*results, *plan])
+        show_headlines([*results, *plan, *opening])
     missed = study.missed(store.outcomes)
     if settings.report.html:
         blocks = [
             *([Note(f"The goal was not reached: {missed}.")] if missed else []),
-            *site_map.assumptions(study.notes()),
+            *opening,
             *plan,
+            *site_map.assumptions(study.notes()),
             *results,
         ]
         write_report(
@@ -76,6 +79,15 @@ def run_job(settings: Settings, folder: Path, seat: Seat) -> None:
         say(f"Report: {folder / 'report.html'}" if settings.report.html else f"Results: {folder}")
     if missed:
         raise GoalMissed(f"goal not reached: {missed}. The best plan is saved in {folder}")
+
+
+def _opening(study: Study, outcomes: list[Outcome]) -> list[Block]:
+    best = study.plans(outcomes).get(".")
+    demands = study.demands(best[0]) if best else []
+    return [
+        *(asked_and_met(outcomes, demands, best) if best and demands else []),
+        *cautions(outcomes),
+    ]
 
 
 def _write_plans(study: Study, outcomes: list[Outcome], folder: Path) -> list[Block]:

@@ -9,10 +9,10 @@ from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.engine import Arrays, Engine
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.plans.matching import match_optimally, match_with_proof, moves
+from gpthoa_torch.plans.matching import match_optimally, match_with_proof
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.problems.random_keys import RandomKeys
-from gpthoa_torch.settings import Goal, MatchingSettings, Relocation
+from gpthoa_torch.settings import MatchingSettings, Relocation
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,16 @@ class Relocator:
     matching: MatchingSettings = field(default_factory=MatchingSettings)
 
     def __post_init__(self) -> None:
-        if self.rule == "gpthoa" and self.problem.goal != Goal():
+        if self.rule == "gpthoa" and self.problem.goal.limits_movement:
             raise InputError("relocation: gpthoa could undo a goal; use optimal or identity")
 
     def quickly(self, starts: Floats, layouts: Floats) -> Floats:
         """For curves, where a search at every sample would cost more than the job."""
         if self.rule == "identity":
             return layouts
-        return match_optimally(starts, layouts, self.problem.fleet, self.problem.goal.max_move)
+        return match_optimally(
+            starts, layouts, self.problem.fleet, self.problem.goal.max_move, self.problem.ways
+        )
 
     def thoroughly(
         self, starts: Floats, layouts: Floats, runs: Sequence[int], algorithm: str
@@ -42,11 +44,14 @@ class Relocator:
         rules = {self.rule, papers_rule} if self.matching.paper_amd else {self.rule}
         if rules != {"identity"} or self.matching.paper_amd:
             dealt["optimal"], excess = match_with_proof(
-                starts, layouts, self.problem.fleet, self.problem.goal.max_move
+                starts, layouts, self.problem.fleet, self.problem.goal.max_move, self.problem.ways
             )
         if "gpthoa" in rules:
             dealt["gpthoa"] = self._search(starts, layouts, runs)
-        amd = {rule: moves(starts, each).mean(axis=1) for rule, each in dealt.items()}
+        amd = {
+            rule: self.problem.ways.lengths(starts, each).mean(axis=1)
+            for rule, each in dealt.items()
+        }
         figures = {"amd": amd[self.rule]} | {f"amd_{rule}": values for rule, values in amd.items()}
         if "gpthoa" in amd:
             figures["amd_gap"] = np.maximum(amd["gpthoa"] - amd["optimal"], 0)
@@ -58,7 +63,9 @@ class Relocator:
         return dealt[self.rule], figures
 
     def _search(self, starts: Floats, layouts: Floats, runs: Sequence[int]) -> Floats:
-        problem = RandomKeys(starts, layouts, self.problem.fleet, self.problem.backend)
+        problem = RandomKeys(
+            starts, layouts, self.problem.fleet, self.problem.ways, self.problem.backend
+        )
         engine = Engine(
             make_algorithm("gpthoa"),
             problem,

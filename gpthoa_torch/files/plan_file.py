@@ -35,6 +35,13 @@ def _bearings(deck: Deck, start: Floats, end: Floats) -> Floats:
     return np.degrees(np.arctan2(*(end - start).T)) % 360
 
 
+def _bends(plan: Plan) -> list[Floats]:
+    """Of each route, in the outline's coordinates."""
+    deck, inner = plan.deck, [route[1:-1] for route in plan.routes]
+    points = deck.coordinates.from_metres(deck.frame.outward(np.vstack(inner)))
+    return np.split(points, np.cumsum(list(map(len, inner)))[:-1])
+
+
 def move_records(plan: Plan) -> list[dict[str, Any]]:
     deck, fleet, (x, y) = plan.deck, plan.fleet, plan.deck.coordinates.axes
     start, end = (
@@ -54,8 +61,12 @@ def move_records(plan: Plan) -> list[dict[str, Any]]:
             plan.distances > 0, _bearings(deck, start, end).astype(object), np.array(None)
         ),
         **plan.hazards,
-        "component": plan.network[0],
-        "cut_off": plan.network[0] > 0,
+        "component": plan.network.component,
+        "cut_off": plan.cut_off,
+        "via": np.array(
+            [shapely.MultiPoint(bends).wkt if len(bends) else None for bends in _bends(plan)],
+            object,
+        ),
     }
     if isinstance(fleet, SurveyedFleet) and fleet.coordinates:
         for name, points in (("from", plan.start), ("to", plan.layout)):
@@ -104,17 +115,20 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
         [["hole", "area", x, y], *([k, areas[k], *point] for k, point in enumerate(inside))],
     )
     features = []
-    for record in records:
+    for record, bends in zip(records, _bends(plan), strict=True):
         start, end = ([record[f"{end}_{axis}"] for axis in (x, y)] for end in ("from", "to"))
         point = {"type": "Point", "coordinates": end}
         features.append(_feature(point, {"kind": "sensor"} | record))
         if record["distance"] > 0:
-            line = {"type": "LineString", "coordinates": [start, end]}
+            line = {"type": "LineString", "coordinates": [start, *bends.tolist(), end]}
             features.append(_feature(line, {"kind": "move"} | record))
     features += [
         _feature(json.loads(shape), {"kind": "hole", "hole": k, "area": areas[k]})
         for k, shape in enumerate(shapely.to_geojson(outward(holes)))
     ]
+    for kind, points in (("gateway", deck.gateways), ("target", deck.targets)):
+        shapes = shapely.to_geojson(outward(shapely.points(points)))
+        features += [_feature(json.loads(shape), {"kind": kind, "role": kind}) for shape in shapes]
     document = {"type": "FeatureCollection", "format": FORMAT, **origin}
     if deck.projection and not deck.projection.crs.equals("EPSG:4326", ignore_axis_order=True):
         document["crs"] = {"type": "name", "properties": {"name": deck.projection.crs.to_string()}}

@@ -4,7 +4,13 @@ from gpthoa_torch.files.features import Feature
 from gpthoa_torch.files.text import squashed
 
 # Each role, and the kind of geometry that it takes.
-KINDS = {"keep_out": "Polygon", "priority": "Polygon", "hole": "Polygon"}
+KINDS = {
+    "keep_out": "Polygon",
+    "priority": "Polygon",
+    "hole": "Polygon",
+    "gateway": "Point",
+    "target": "Point",
+}
 ROLES = {squashed(role) + ending: role for role in KINDS for ending in ("", "s")}
 ROLES |= dict.fromkeys(["", "site", "deck", "outline", "outer"], "outline")
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -22,7 +23,7 @@ from gpthoa_torch.files.systems import coordinates_of, system_named
 from gpthoa_torch.files.text import some, squashed
 from gpthoa_torch.limits import MAX_VERTICES
 from gpthoa_torch.settings import SiteSettings
-from gpthoa_torch.world.deck import Deck, Weight, shaped_deck
+from gpthoa_torch.world.deck import Deck, Weight, furnished, shaped_deck
 from gpthoa_torch.world.projection import Coordinates
 from gpthoa_torch.world.shapes import polygons_in
 from gpthoa_torch.world.site import Site, site_of
@@ -37,6 +38,9 @@ def read_site(
     layer: str | None = None,
     units: str | None = None,
     line_width: float | None = None,
+    gateways: Any = (),
+    targets: Any = (),
+    clearance: float | None = None,
 ) -> Site:
     """Read a site. The arguments are the `site` keys, and `notes` on the result says how."""
     given = {
@@ -47,6 +51,9 @@ def read_site(
         "layer": layer,
         "units": units,
         "line_width": line_width,
+        "gateways": gateways,
+        "targets": targets,
+        "clearance": clearance,
     }
     return site_of(load_deck(build(SiteSettings, DEFAULTS["site"] | given)))
 
@@ -110,6 +117,16 @@ def load_deck(site: SiteSettings, legacy: bool = False) -> Deck:
         raise InputError(
             f"{path}: {re.sub('^cell', 'site.cell', str(error))}{drawing_unit}"
         ) from None
+    gateways, targets = (
+        np.vstack(
+            [
+                coordinates.to_metres(np.reshape(given, (-1, 2))),
+                *(shapely.get_coordinates(shapes[each]) for each in roles[role]),
+            ]
+        )
+        for role, given in (("gateway", site.gateways), ("target", site.targets))
+    )
+    deck = furnished(deck, gateways, targets, site.clearance)
     notes += [f"{each} is off this site, and left out" for each in apart]
     if others := [each.number for each in drawing.features if each not in shapes]:
         notes.append(f"not used: feature {some(others)}")

@@ -9,6 +9,7 @@ from torch import Tensor
 from gpthoa_torch.goals.base import Demand
 from gpthoa_torch.kernels.vectors import lengths
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.routes import ways_on
 from gpthoa_torch.world.ground import Ground
 
 
@@ -18,6 +19,13 @@ class MaxMove(Demand):
     ground: Ground
 
     key = "goal.max_move"
+
+    @property
+    def asked(self) -> str:
+        return f"No move over {self.cap:g} m"
+
+    def reached(self, plan: Plan, figures: Mapping[str, float]) -> str:
+        return f"the longest is {plan.distances.max():.2f} m"
 
     def met(self, plan: Plan, figures: Mapping[str, float]) -> bool:
         return figures["longest_move"] <= self.cap
@@ -30,11 +38,20 @@ class MaxMove(Demand):
 
     def enforce(self, x: Tensor, start: Tensor) -> Tensor:
         """The ground may push a sensor back over the cap: aim shorter once, then give up."""
-        move, cap = x - start, self.cap * (1 - 1e-9)
-        distance = lengths(move)
-        direction, aim = move / distance.clamp(min=1e-300), distance.clamp(max=cap * (1 - 1e-9))
+        ways, home, cap = (
+            ways_on(self.ground.deck),
+            self.ground.home_of(start),
+            self.cap * (1 - 1e-9),
+        )
+        unmoved = lengths(x - start) == 0
+        x = x if ways.straight else self.ground.confine(x)
+        bend, before = ways.last_legs(start, home, x)
+        distance = lengths(x - bend)
+        direction = (x - bend) / distance.clamp(min=1e-300)
+        aim = distance.clamp(max=cap * (1 - 1e-9) - before).clamp(min=0)
         for _ in range(2):
-            x = self.ground.confine(start + direction * aim)
-            excess = (lengths(x - start) - cap).clamp(min=0)
+            x = self.ground.confine(bend + direction * aim)
+            last, before = ways.last_legs(start, home, x)
+            excess = (before + lengths(x - last) - cap).clamp(min=0)
             aim = (aim - 2 * excess).clamp(min=0)
-        return torch.where((distance == 0) | (excess > 0), self.ground.home_of(start), x)
+        return torch.where(unmoved | (excess > 0), home, x)

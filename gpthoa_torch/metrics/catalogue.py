@@ -33,6 +33,13 @@ def _goal_met(saved: Saved) -> list[int] | None:
     ]
 
 
+def _delivered(saved: Saved) -> list[float]:
+    return [
+        saved.problem.exact.coverage_by(plan.layout, ~plan.cut_off) if plan.cut_off.any() else whole
+        for plan, whole in zip(saved.plans, saved.figures["cr_exact"], strict=True)
+    ]
+
+
 # The order is that of the columns in `details.csv`, so a new one goes last.
 METRICS = {
     "best": Metric("Best value", 1, ".6g"),
@@ -72,14 +79,14 @@ METRICS = {
         "Radio components",
         1,
         ".1f",
-        measure=_of_plans(lambda plan: plan.network[0].max() + 1),
+        measure=_of_plans(lambda plan: len(np.unique(plan.network.component))),
         detail=True,
     ),
     "cut_off": Metric(
         "Sensors cut off",
         1,
         ".1f",
-        measure=_of_plans(lambda plan: (plan.network[0] > 0).sum()),
+        measure=_of_plans(lambda plan: plan.cut_off.sum()),
         detail=True,
     ),
     "cr_start": Metric(
@@ -97,6 +104,10 @@ METRICS = {
         detail=True,
     ),
     "seconds_after": Metric("Seconds after the search", 1, ".3f"),
+    "cr_delivered": Metric("Delivered CR (%)", 100, ".4f", True, _delivered),
+    "targets_missed": Metric(
+        "Targets missed", 1, ".1f", measure=_of_plans(lambda plan: plan.missed_targets.sum())
+    ),
 }
 
 

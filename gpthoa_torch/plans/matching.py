@@ -5,55 +5,54 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
 
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.threads import in_threads
-from gpthoa_torch.world.fleet import Fleet, types_of
+from gpthoa_torch.plans.routes import STRAIGHT, Ways, distances
+from gpthoa_torch.world.fleet import Fleet
 
 EXACT = 1000  # the most sensors of one type that are matched exactly, which takes cubic time
+EXACT_ROUTED = 4000  # the same by route. More are matched by straight lines, and the gap shows it.
 GAP = 1e-3  # for more, the share by which the total move may pass the least
 
 
-def moves(starts: Floats, layouts: Floats) -> Floats:
-    """The distance that each sensor travels. Its mean is the AMD of Eq. (8)."""
-    return np.hypot(*np.moveaxis(layouts - starts, -1, 0))
-
-
 def match_optimally(
-    starts: Floats, layouts: Floats, fleet: Fleet, cap: float | None = None
+    starts: Floats, layouts: Floats, fleet: Fleet, cap: float | None = None, ways: Ways = STRAIGHT
 ) -> Floats:
     """The same positions, dealt out within each type for the least total distance.
 
     No move is longer than `cap`, if some matching allows that.
     """
-    return match_with_proof(starts, layouts, fleet, cap)[0]
+    return match_with_proof(starts, layouts, fleet, cap, ways)[0]
 
 
 def match_with_proof(
-    starts: Floats, layouts: Floats, fleet: Fleet, cap: float | None = None
+    starts: Floats, layouts: Floats, fleet: Fleet, cap: float | None = None, ways: Ways = STRAIGHT
 ) -> tuple[Floats, Floats | None]:
     """Also the most metres by which each run's total can pass the least; None for a small fleet."""
     matched, excess = layouts.copy(), np.zeros(len(layouts))
     large: list[tuple[int, NDArray[np.int64]]] = []
-    for members in types_of(fleet):
-        if len(members) > EXACT:
+    for members in ways.groups(fleet, starts[0]):
+        if len(members) > (EXACT if ways.straight else EXACT_ROUTED):
             large += [(run, members) for run in range(len(layouts))]
             continue
         origins, targets = starts[:, members], layouts[:, members]
-        choice = [_exactly(a, b, cap) for a, b in zip(origins, targets, strict=True)]
+        choice = [_exactly(a, b, cap, ways) for a, b in zip(origins, targets, strict=True)]
         matched[:, members] = np.take_along_axis(targets, np.array(choice)[..., None], axis=1)
     if not large:
         return matched, None
     found = in_threads([partial(_nearly, starts[part], layouts[part], cap) for part in large])
     for (run, members), (order, metres) in zip(large, found, strict=True):
         matched[run, members] = layouts[run, members[order]]
-        excess[run] += metres
+        ends = starts[run, members], matched[run, members]
+        excess[run] += metres + (ways.lengths(*ends) - distances(*ends)).sum()
     return matched, excess
 
 
-def _exactly(origins: Floats, targets: Floats, cap: float | None) -> NDArray[np.int64]:
-    cost = cdist(origins, targets)
+def _exactly(
+    origins: Floats, targets: Floats, cap: float | None, ways: Ways = STRAIGHT
+) -> NDArray[np.int64]:
+    cost = ways.table(origins, targets)
     if cap is not None:
         cost = cost + (cost > cap) * cost.max() * len(cost)
     return linear_sum_assignment(cost)[1]
@@ -64,7 +63,7 @@ def _nearly(origins: Floats, targets: Floats, cap: float | None) -> tuple[NDArra
 
     order, excess = np.arange(len(origins)), 0.0
     # A sensor gains nothing by leaving its own position, unless it shortens a move past the cap.
-    free = order[moves(origins, targets) > 0] if cap is None else order.copy()
+    free = order[distances(origins, targets) > 0] if cap is None else order.copy()
     origins, targets = origins[free].astype(np.float64), targets[free].astype(np.float64)
     if len(free) > EXACT:
         choice, excess = assign(origins, targets, cap, GAP)

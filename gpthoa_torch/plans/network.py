@@ -1,7 +1,10 @@
 """Which sensors can reach each other by radio."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from gpthoa_torch.kernels.interface import Floats
 
@@ -38,3 +41,24 @@ def _link_few(layout: Floats, ranges: Floats) -> tuple[NDArray[np.int64], NDArra
             unreached = unreached[~linked]
         component[queue] = queue[0]
     return component, parent
+
+
+class Network(NamedTuple):
+    """Component 0 delivers its readings: it is all that reach a gateway, or else the largest."""
+
+    component: NDArray[np.int64]
+    links: Floats  # (n, 2, 2): enough to hold each component together, and to its gateways
+
+
+def network_of(layout: Floats, ranges: Floats, gateways: Floats) -> Network:
+    component, parent = spanning_forest(layout, ranges)
+    links = np.stack([layout, layout[parent]], axis=1)[parent != np.arange(len(layout))]
+    if len(gateways):
+        distance, nearest = KDTree(gateways).query(layout)
+        direct = distance <= ranges
+        cut_off = ~np.isin(component, component[direct])
+        component = np.where(
+            cut_off, 1 + np.searchsorted(np.unique(component[cut_off]), component), 0
+        )
+        links = np.vstack([links, np.stack([layout, gateways[nearest]], axis=1)[direct]])
+    return Network(component, links)

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.portable.grid import Grid
-from gpthoa_torch.plans.matching import moves
-from gpthoa_torch.plans.network import spanning_forest
+from gpthoa_torch.plans.network import Network, network_of
+from gpthoa_torch.plans.routes import distances, ways_on
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, radio_ranges
 from gpthoa_torch.world.footprints import scene_of
@@ -32,7 +32,22 @@ class Plan:
 
     @cached_property
     def distances(self) -> Floats:
-        return moves(self.start, self.layout)
+        return ways_on(self.deck).lengths(self.start, self.layout)
+
+    @cached_property
+    def routes(self) -> list[Floats]:
+        """The points of each sensor's way."""
+        return ways_on(self.deck).paths(self.start, self.layout)
+
+    @cached_property
+    def missed_targets(self) -> NDArray[np.bool_]:
+        return np.array(
+            [
+                not (distances(self.layout, target) <= self.fleet.radii).any()
+                for target in self.deck.targets
+            ],
+            bool,
+        )
 
     @cached_property
     def misplaced(self) -> NDArray[np.bool_]:
@@ -40,12 +55,27 @@ class Plan:
         return ~shapely.dwithin(self.deck.allowed, shapely.points(self.layout), TOLERANCE)
 
     @cached_property
-    def network(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        return spanning_forest(self.layout, radio_ranges(self.fleet))
+    def network(self) -> Network:
+        return network_of(self.layout, radio_ranges(self.fleet), self.deck.gateways)
+
+    @property
+    def links(self) -> Floats:
+        return self.network.links
+
+    @property
+    def cut_off(self) -> NDArray[np.bool_]:
+        return self.network.component > 0
+
+    @cached_property
+    def enters(self) -> NDArray[np.bool_]:
+        """Who starts off allowed ground, and moves."""
+        return (self.distances > 0) & ~shapely.dwithin(
+            self.deck.allowed, shapely.points(self.start), TOLERANCE
+        )
 
     @cached_property
     def hazards(self) -> dict[str, NDArray[np.bool_]]:
-        """For each sensor, what its straight move runs into."""
+        """For each sensor, what its way runs into. A route counts from where it enters the ground."""
         outline = self.deck.outline
         filled = shapely.union_all(
             shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(outline)))
@@ -54,8 +84,15 @@ class Plan:
         holes = (filled - outline).buffer(-TOLERANCE)
         keep_out = self.deck.keep_out.buffer(-TOLERANCE)
         shapely.prepare([deck, holes, keep_out])
-        lines = shapely.linestrings(np.stack([self.start, self.layout], axis=1))
-        moved = self.distances > 0
+        moved, routes = self.distances > 0, self.routes
+        if self.deck.routed:
+            entries = self.deck.step_inland(self.start, self.enters)
+            routes = [
+                np.vstack([entry, route[1:]]) for entry, route in zip(entries, routes, strict=True)
+            ]
+        lines = shapely.linestrings(
+            np.vstack(routes), indices=np.repeat(np.arange(len(routes)), list(map(len, routes)))
+        )
         return {
             "leaves_deck": moved & ~shapely.covers(deck, lines),
             "crosses_hole": moved & shapely.intersects(holes, lines),

@@ -1,18 +1,22 @@
 """Coverage as exact area, with a goal for movement. Layouts are float64 `(..., sensors, 2)`."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from gpthoa_torch.goals.base import Demand
 from gpthoa_torch.goals.coverage import COVERED, LeastCoverage
+from gpthoa_torch.goals.harness import Harness, Tying
 from gpthoa_torch.kernels.interface import Backend, Floats
 from gpthoa_torch.kernels.vectors import lengths
 from gpthoa_torch.plans.matching import match_optimally
+from gpthoa_torch.plans.routes import ways_on
 from gpthoa_torch.settings import Goal
 from gpthoa_torch.world.boundary import edges_of
 from gpthoa_torch.world.deck import Deck
@@ -20,13 +24,14 @@ from gpthoa_torch.world.fleet import Fleet, types_of
 from gpthoa_torch.world.ground import Ground
 
 OUT_OF_REACH = 1e8  # the cost of missing the goal: more metres than any sensor can move
+STRAIN_COST = 4.0  # mean radii: the square metres that a tie loses for each metre that it fails by
 
 
 class Survey(NamedTuple):
     """All that one evaluation tells about layouts `(runs, members, sensors, 2)`."""
 
     cost: Tensor  # (runs, members): what ranks plans
-    missing: Tensor  # (runs, members): uncovered square metres, weighted
+    missing: Tensor  # (runs, members): uncovered square metres, weighted, and the ties' cost
     shortfall: Tensor  # (runs, members): the uncovered share, plain or weighted if that is more
     travel: Tensor  # (runs, members): metres moved in all; 0 without a coverage goal
     gradient: Tensor  # of the weighted area
@@ -35,6 +40,7 @@ class Survey(NamedTuple):
     exposed: Tensor
     share: Tensor  # of the weighted area
     moved: Tensor  # (runs, members, sensors): each one's part of `travel`
+    bend: Tensor  # where each one's way last bends, or starts
 
     def loss(self, price: Tensor) -> Tensor:
         """In square metres, at a price `(runs, 1)` for a metre of movement."""
@@ -71,7 +77,9 @@ class ExactCoverage:
         self.reach = 2 * float(fleet.radii.max())  # sensors further apart do not overlap
         self.movable = int((~fleet.fixed).sum())
         self.landmarks = torch.tensor(_landmarks(deck), device=backend.device)
-        self.limits_movement = goal != Goal()
+        self.limits_movement, self.ways, self.backend = goal.limits_movement, ways_on(deck), backend
+        tying = [each for each in demands if isinstance(each, Tying)]
+        self.harness = Harness(tying, deck, fleet) if tying else None
         self.demands = demands
         self.wanted = next((each for each in demands if isinstance(each, LeastCoverage)), None)
         self.may_miss = self.wanted.may_miss if self.wanted else COVERED
@@ -104,22 +112,35 @@ class ExactCoverage:
             missing = (self.weighted_area - area).clamp_(min=0)
             shortfall = shortfall.maximum(missing / self.weighted_area)
             cost = shortfall if self.wanted else missing / self.weighted_area
-        travel, moved = torch.zeros_like(cost), torch.zeros_like(exposed)
+        travel, moved, bend = torch.zeros_like(cost), torch.zeros_like(exposed), start
         if self.goal.coverage is not None:
-            moved = lengths(x - start)[..., 0]
+            bend, before = self.ways.last_legs(start, self.ground.home_of(start), x)
+            moved = (before + lengths(x - bend))[..., 0]
             travel = moved.sum(dim=2)
             # The margin is for rounding: the saved layout is measured again, in another order.
             met = shortfall <= self.may_miss - COVERED / 10
             cost = torch.where(met, travel / len(self.radii), OUT_OF_REACH * (1 + shortfall))
+        if self.harness:
+            strain = STRAIN_COST * self.mean_radius * self.harness.strain(x)
+            total = strain.sum(dim=2)
+            missing, share = missing + total, share - strain
+            cost = torch.where(total > 0, OUT_OF_REACH * (2 + missing / self.weighted_area), cost)
         return Survey(
-            cost, missing, shortfall, travel, gradient, weight, gap, exposed, share, moved
+            cost, missing, shortfall, travel, gradient, weight, gap, exposed, share, moved, bend
         )
 
     def allowed(self, x: Tensor, start: Tensor) -> Tensor:
         """Layouts near `x` on allowed ground that meet the demands. May overwrite `x`."""
+        x = self.settled(x, start)
+        return self.harness.tighten(x, partial(self.settled, start=start)) if self.harness else x
+
+    def settled(self, x: Tensor, start: Tensor) -> Tensor:
+        """The same, but for the ties between sensors."""
         if not self.limits_movement:
             return self.ground.confine(x)
         at_home = lengths(x - start) == 0
+        if not self.ways.straight:
+            at_home |= lengths(x - self.ground.home_of(start)) == 0
         if self.goal.max_move is None:  # The cap confines as it goes.
             x = self.ground.confine(x)
         for demand in self.demands:
@@ -128,7 +149,7 @@ class ExactCoverage:
 
     def rematched(self, start: Tensor, x: Tensor) -> Tensor:
         matched = match_optimally(
-            start.cpu().numpy(), x.cpu().numpy(), self.fleet, self.goal.max_move
+            start.cpu().numpy(), x.cpu().numpy(), self.fleet, self.goal.max_move, self.ways
         )
         return torch.tensor(matched, device=x.device)
 
@@ -146,3 +167,11 @@ class ExactCoverage:
             key: share.clamp(min=0).masked_fill(share > 1 - 1e-12, 1).cpu().numpy()
             for key, share in shares.items()
         }
+
+    def coverage_by(self, layout: Floats, chosen: NDArray[np.bool_]) -> float:
+        """The exact share of the site that some of one layout's sensors cover."""
+        if not chosen.any():
+            return 0.0
+        cover = self.backend.area(edges_of(self.ground.deck.outline), self.fleet.radii[chosen])
+        area = cover(torch.tensor(layout[None, chosen], device=self.radii.device)).area
+        return min(max(area.item() / self.area, 0.0), 1.0)

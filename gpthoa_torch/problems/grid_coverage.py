@@ -12,6 +12,7 @@ from gpthoa_torch.goals import demands_of
 from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.interface import Backend, Floats, ForceLaw, Stream
 from gpthoa_torch.kernels.per_run import ALL, PerRun, for_each_value
+from gpthoa_torch.plans.routes import ways_on
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.exact_coverage import ExactCoverage
 from gpthoa_torch.settings import Goal
@@ -41,9 +42,9 @@ class GridCoverage(Problem):
         self.weight = float(deck.weights.sum(dtype=np.float64))
         self.upper = self.ground.upper[torch.float32].flatten()
         self.lower = self.ground.lower[torch.float32].flatten()
-        self.demands = demands_of(self.goal, self.ground, enough)
-        if self.demands:
-            keys = " or ".join(demand.key for demand in self.demands)
+        self.demands = demands_of(self.goal, self.ground, fleet, enough)
+        self.ways = ways_on(deck)
+        if keys := " or ".join(demand.key for demand in self.demands if demand.binding):
             self.special_demand = f"it cannot honour {keys}; use area_ascent"
 
     @cached_property

@@ -7,8 +7,9 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.kernels.interface import Backend, Floats
+from gpthoa_torch.plans.routes import Ways
 from gpthoa_torch.problems.base import Problem
-from gpthoa_torch.world.fleet import Fleet, types_of
+from gpthoa_torch.world.fleet import Fleet
 
 KEY_RANGE = 100.0
 
@@ -20,15 +21,22 @@ class RandomKeys(Problem):
     distance in metres. Each run has its own `starts` and `layouts`, `(runs, sensors, 2)`.
     """
 
-    def __init__(self, starts: Floats, layouts: Floats, fleet: Fleet, backend: Backend) -> None:
+    def __init__(
+        self, starts: Floats, layouts: Floats, fleet: Fleet, ways: Ways, backend: Backend
+    ) -> None:
         self.backend, self.layouts = backend, layouts
         tensor = partial(torch.tensor, device=backend.device)
         kind = np.arange(len(fleet))
-        for members in types_of(fleet):
+        for members in ways.groups(fleet, starts[0]):
             kind[members] = members[0]
         self.sensors = np.argsort(kind, kind="stable")
         self.offset = tensor(kind * 2 * KEY_RANGE)
         self.origins, self.targets = tensor(starts[:, self.sensors]), tensor(layouts)
+        self.table = None  # (runs, sensors x positions), where the ways are not straight
+        if not ways.straight:
+            self.table = tensor(
+                np.array(list(map(ways.table, starts[:, self.sensors], layouts)))
+            ).flatten(1)
         self.lower = torch.zeros_like(self.offset)
         self.upper = torch.full_like(self.offset, KEY_RANGE)
 
@@ -36,6 +44,9 @@ class RandomKeys(Problem):
         return (keys + self.offset).argsort(dim=-1, stable=True)
 
     def cost(self, x: Tensor) -> Tensor:
+        if self.table is not None:
+            pairs = self._positions(x) + x.shape[2] * torch.arange(x.shape[2], device=x.device)
+            return self.table.gather(1, pairs.flatten(1)).view_as(x).sum(-1)
         chosen = self._positions(x).flatten(1)
         dx, dy = (
             self.targets[..., axis].gather(1, chosen).view_as(x) - self.origins[:, None, :, axis]

@@ -20,10 +20,13 @@ def summary(outcomes: Sequence[Outcome]) -> list[Block]:
     blocks: list[Block] = [
         Heading("Results"),
         tables.summary(
-            outcomes, ["cr", "cr_exact", *FOUR[1:], "evaluations", "seconds"], headline=True
+            outcomes,
+            ["cr", "cr_exact", "cr_delivered", *FOUR[1:], "evaluations", "seconds"],
+            headline=True,
         ),
     ]
     keys = [key for key, metric in METRICS.items() if metric.detail]
+    keys += ["targets_missed"] * bool((deck := outcomes[0].subject.deck) and len(deck.targets))
     blocks.append(
         tables.summary(
             outcomes, keys, "details", "Moves and radio network", headline=len(outcomes) == 1

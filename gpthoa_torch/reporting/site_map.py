@@ -31,13 +31,14 @@ def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
         "cr_weighted": "Weighted, on the grid (%)",
         "cr_exact": "Exact coverage (%)",
         "cr_exact_weighted": "Weighted, exact (%)",
+        "cr_delivered": "Delivered by radio (%)",
     }
     if plan.fleet.sensing:
         coverage |= {
             "cr_exact": "Exact area within range (%)",
             "cr_exact_weighted": "Weighted area within range (%)",
         }
-    components, holes = plan.network[0], [hole.area for hole in plan.holes]
+    holes = [hole.area for hole in plan.holes]
     rows = [[label, number(key, figures[key])] for key, label in coverage.items() if key in figures]
     rows.append(["Holes left", f"{len(holes)}, the largest {holes[0]:,.2f} m²" if holes else "0"])
     if plan.misplaced.any():
@@ -55,9 +56,23 @@ def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
             for key, flags in plan.hazards.items()
         ]
     rows += [
-        ["Radio components", str(components.max() + 1)],
-        ["Cut off from the largest", plan.listed(components > 0)],
+        ["Radio components", str(figures["components"])],
+        [
+            f"Cut off from {'the gateways' if len(plan.deck.gateways) else 'the largest'}",
+            plan.listed(plan.cut_off),
+        ],
     ]
+    if plan.enters.any():
+        rows.append(
+            [
+                "Start off allowed ground, and first go straight onto it"
+                if plan.deck.routed
+                else "Start off allowed ground",
+                plan.listed(plan.enters),
+            ]
+        )
+    if len(plan.deck.targets):
+        rows.append(["Targets missed", f"{plan.missed_targets.sum()} of {len(plan.deck.targets)}"])
     caption = (
         "The layout as given"
         if outcome.algorithm == "as_given"

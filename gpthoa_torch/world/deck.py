@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Annotated, Any
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from gpthoa_torch.checks import Within, convert
+from gpthoa_torch.checks import NonNegative, Within, convert
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.kernels.interface import Border
+from gpthoa_torch.kernels.interface import Border, Floats
 from gpthoa_torch.limits import MAX_WEIGHTS, Length, check_grid
+from gpthoa_torch.settings import Moves, checked_points
 from gpthoa_torch.world.boundary import cells_inside, tabulate_border
 from gpthoa_torch.world.frame import Frame
 from gpthoa_torch.world.projection import Coordinates, Projection
@@ -35,6 +36,10 @@ class Deck:
     priority: dict[float, shapely.Geometry] = field(default_factory=dict)  # disjoint, by weight
     frame: Frame = field(default_factory=Frame)
     coordinates: Coordinates = field(default_factory=Coordinates)  # of its file
+    gateways: Floats = field(default_factory=partial(np.zeros, (0, 2)))
+    targets: Floats = field(default_factory=partial(np.zeros, (0, 2)))
+    clearance: float = 0.0
+    routed: bool = True  # whether moves keep to the ground, and so to one piece of it
     notes: tuple[str, ...] = ()  # what was assumed in reading its file
 
     @property
@@ -49,6 +54,55 @@ class Deck:
     def allowed(self) -> shapely.Geometry:
         """Where a sensor may stand."""
         return self.outline if self.keep_out.is_empty else polygons_in(self.outline - self.keep_out)
+
+    @property
+    def hair(self) -> float:
+        """A margin from the edges that float32's rounding cannot undo."""
+        return 1e-3 * min(self.cell, 1) + 1e-6 * self.length
+
+    @cached_property
+    def passable(self) -> shapely.Geometry:
+        """Where a sensor may move: allowed ground, less the clearance."""
+        if not self.clearance:
+            return self.allowed
+        # The chords of a rounded corner would cut the clearance short.
+        return polygons_in(
+            self.allowed.buffer(-self.clearance / math.cos(math.pi / 24), quad_segs=8)
+        )
+
+    @cached_property
+    def pieces(self) -> list[shapely.Geometry]:
+        """The parts of the passable ground between which no sensor can move, but for slivers."""
+        parts = shapely.get_parts(self.passable) if self.routed else []
+        roomy = [
+            part for part in parts if len(parts) > 1 and not part.buffer(-self.cell / 32).is_empty
+        ]
+        return roomy or [self.passable]
+
+    def piece_of(self, points: Floats) -> NDArray[np.int64]:
+        """The nearest piece."""
+        if len(self.pieces) == 1:
+            return np.zeros(len(points), np.int64)
+        return shapely.STRtree(self.pieces).query_nearest(
+            shapely.points(points), all_matches=False
+        )[1]
+
+    @cached_property
+    def inland(self) -> shapely.Geometry:
+        return (
+            shapely.union_all(self.pieces).buffer(-self.hair / 2)
+            if len(self.pieces) > 1
+            else self.pieces[0].buffer(-self.hair / 2)
+        )
+
+    def step_inland(self, points: Floats, outside: NDArray[np.bool_]) -> Floats:
+        """The points that are `outside`, moved to the nearest place just within passable ground."""
+        moved, ways = (
+            points.copy(),
+            shapely.shortest_line(self.inland, shapely.points(points[outside])),
+        )
+        moved[outside] = shapely.get_coordinates(ways)[::2]
+        return moved
 
     @cached_property
     def weights(self) -> NDArray[np.float32]:
@@ -126,3 +180,31 @@ def shaped_deck(
     if deck.allowed.area < 1e-9 * deck.area:
         raise InputError("keep_out: leaves no ground for a sensor to stand on")
     return deck
+
+
+def _in_frame(deck: Deck, points: Any, key: str) -> Floats:
+    pairs = checked_points(points, key)
+    return deck.frame.inward(np.reshape(pairs, (-1, 2)))
+
+
+def furnished(
+    deck: Deck, gateways: Any = (), targets: Any = (), clearance: float | None = None
+) -> Deck:
+    """With points in the site's metres, and a clearance."""
+    clearance = convert(clearance, NonNegative | None, "clearance") or 0.0
+    deck = replace(
+        deck,
+        gateways=_in_frame(deck, gateways, "gateways"),
+        targets=_in_frame(deck, targets, "targets"),
+        clearance=clearance,
+        rectangle=deck.rectangle and not clearance,
+    )
+    if clearance and deck.passable.buffer(-deck.cell / 32).is_empty:
+        raise InputError(
+            f"site.clearance: {clearance:g} m leaves no ground for a sensor to stand on"
+        )
+    return deck
+
+
+def with_moves(deck: Deck, moves: str) -> Deck:
+    return deck if convert(moves, Moves, "moves") == "routed" else replace(deck, routed=False)

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import shapely
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from gpthoa_torch.kernels.interface import Floats
@@ -12,7 +13,7 @@ from gpthoa_torch.kernels.portable.grid import raster_lookup
 from gpthoa_torch.kernels.vectors import clamp, lengths
 from gpthoa_torch.world.boundary import tabulate_footholds
 from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet
+from gpthoa_torch.world.fleet import Fleet, types_of
 
 
 def _in_both_precisions(values: Floats, device: str) -> dict[torch.dtype, Tensor]:
@@ -25,18 +26,19 @@ def _in_both_precisions(values: Floats, device: str) -> dict[torch.dtype, Tensor
 class Ground:
     """A rectangle. A fixed sensor's bounds are both its own place, wherever that is."""
 
-    def __init__(self, deck: Deck, fleet: Fleet, device: str) -> None:
+    def __init__(
+        self, deck: Deck, fixed: NDArray[np.bool_], given: Floats | None, device: str
+    ) -> None:
         self.deck, tensor = deck, partial(torch.tensor, device=device)
-        lower = np.zeros((len(fleet), 2))
-        upper = np.tile([deck.length, deck.width], (len(fleet), 1))
-        self.size, self.fixed = tensor(upper[0]), tensor(fleet.fixed[:, None])
+        lower = np.zeros((len(fixed), 2))
+        upper = np.tile([deck.length, deck.width], (len(fixed), 1))
+        self.size, self.fixed = tensor(upper[0]), tensor(fixed[:, None])
         # Where the sensors stand now, and the allowed ground nearest to that; None for a drop.
         self.given = self.home = None
-        if fleet.positions is not None:
-            given = deck.frame.inward(fleet.positions)
-            lower[fleet.fixed] = upper[fleet.fixed] = given[fleet.fixed]
+        if given is not None:
+            lower[fixed] = upper[fixed] = given[fixed]
             self.given = tensor(given)
-            self.home = tensor(np.where(fleet.fixed[:, None], given, self._nearest(given)))
+            self.home = tensor(np.where(fixed[:, None], given, _nearest(deck, given)))
         self.lower = _in_both_precisions(lower, device)
         self.upper = _in_both_precisions(upper, device)
 
@@ -59,17 +61,22 @@ class Ground:
     def _clamp(self, x: Tensor) -> Tensor:
         return clamp(x, self.lower[x.dtype], self.upper[x.dtype])
 
-    def _nearest(self, points: Floats) -> Floats:
-        return points.clip(0, [self.deck.length, self.deck.width])
-
 
 class ShapedGround(Ground):
     """Any polygon, less its keep-out zones. Sensors keep a hair's clearance from its edges."""
 
-    def __init__(self, deck: Deck, fleet: Fleet, device: str) -> None:
-        self.clearance = 1e-3 * min(deck.cell, 1) + 1e-6 * deck.length  # above float32's rounding
-        table = tabulate_footholds(deck.allowed, deck.length, deck.width, deck.cell, self.clearance)
-        super().__init__(deck, fleet, device)
+    def __init__(
+        self,
+        deck: Deck,
+        fixed: NDArray[np.bool_],
+        given: Floats | None,
+        device: str,
+        piece: int = 0,
+    ) -> None:
+        table = tabulate_footholds(
+            deck.pieces[piece], deck.length, deck.width, deck.cell, deck.hair
+        )
+        super().__init__(deck, fixed, given, device)
         tensor = partial(torch.tensor, device=device)
         self.cell = table.cell
         self.index = tensor(table.raster)
@@ -100,13 +107,60 @@ class ShapedGround(Ground):
         y = self.rows.take(first + across.long()) + across.frac()
         return torch.stack([x, y], dim=-1) * self.cell
 
-    def _nearest(self, points: Floats) -> Floats:
-        allowed, places = self.deck.allowed, shapely.points(points)
-        ways = shapely.shortest_line(allowed.buffer(-self.clearance / 2), places)
-        return np.where(
-            shapely.covers(allowed, places)[:, None], points, shapely.get_coordinates(ways)[::2]
-        )
+
+class PiecedGround(Ground):
+    """Ground in separate pieces. Each sensor keeps to its own."""
+
+    def __init__(
+        self,
+        deck: Deck,
+        fixed: NDArray[np.bool_],
+        given: Floats | None,
+        device: str,
+        pieces: NDArray[np.int64],
+    ) -> None:
+        super().__init__(deck, fixed, given, device)
+        members = {int(piece): np.flatnonzero(pieces == piece) for piece in np.unique(pieces)}
+        self.parts = [
+            (
+                torch.tensor(own, device=device),
+                ShapedGround(
+                    deck, fixed[own], None if given is None else given[own], device, piece
+                ),
+            )
+            for piece, own in members.items()
+        ]
+
+    def confine(self, x: Tensor) -> Tensor:
+        for own, ground in self.parts:
+            x.index_copy_(-2, own, ground.confine(x.index_select(-2, own)))
+        return x
+
+    def spread(self, unit: Tensor) -> Tensor:
+        points = torch.empty_like(unit)
+        for own, ground in self.parts:
+            points.index_copy_(-2, own, ground.spread(unit.index_select(-2, own)))
+        return points
+
+
+def _nearest(deck: Deck, points: Floats) -> Floats:
+    if deck.rectangle:
+        return points.clip(0, [deck.length, deck.width])
+    return deck.step_inland(points, ~shapely.covers(deck.allowed, shapely.points(points)))
+
+
+def _dealt_out(deck: Deck, fleet: Fleet) -> NDArray[np.int64]:
+    """The piece in which each sensor is dropped, in every run: by area, evenly for each type."""
+    areas, pieces = shapely.area(deck.pieces).cumsum(), np.zeros(len(fleet), np.int64)
+    for kind, members in enumerate(types_of(fleet)):
+        shares = (np.arange(len(members)) + (0.5 + 0.618 * kind) % 1) / len(members)
+        pieces[members] = np.searchsorted(areas, shares * areas[-1])
+    return pieces
 
 
 def ground_of(deck: Deck, fleet: Fleet, device: str) -> Ground:
-    return (Ground if deck.rectangle else ShapedGround)(deck, fleet, device)
+    given = None if fleet.positions is None else deck.frame.inward(fleet.positions)
+    if len(deck.pieces) > 1:
+        pieces = _dealt_out(deck, fleet) if given is None else deck.piece_of(given)
+        return PiecedGround(deck, fleet.fixed, given, device, pieces)
+    return (Ground if deck.rectangle else ShapedGround)(deck, fleet.fixed, given, device)

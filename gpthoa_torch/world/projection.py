@@ -12,6 +12,8 @@ MAX_SCALE_ERROR = 0.0015  # of a map projection whose coordinates serve as the s
 
 
 def _through(transformer: Any, points: Floats, direction: str = "FORWARD") -> Floats:
+    if not points.size:
+        return points
     moved = transformer.itransform(points.reshape(-1, 2).tolist(), direction=direction)
     return np.reshape(list(moved), points.shape)
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.world.deck import Deck, rectangular_deck, shaped_deck
+from gpthoa_torch.world.deck import Deck, furnished, rectangular_deck, shaped_deck
 
 _BRIDGE = DEFAULTS["site"]
 
@@ -15,7 +15,7 @@ class Site:
 
     `from_polygon` and `read_site` make other shapes. `length` and `width` are then the sides of the
     smallest rectangle around the outline, along which the grid lies. `area` is in square metres,
-    and `notes` says what was assumed in reading a file.
+    and `notes` says what was assumed in reading a file. The keywords are the `site` keys.
     """
 
     def __init__(
@@ -23,8 +23,12 @@ class Site:
         length: float = _BRIDGE["length"],
         width: float = _BRIDGE["width"],
         cell: float = _BRIDGE["cell"],
+        *,
+        gateways: Any = (),
+        targets: Any = (),
+        clearance: float | None = None,
     ) -> None:
-        self._show(rectangular_deck(length, width, cell))
+        self._show(furnished(rectangular_deck(length, width, cell), gateways, targets, clearance))
 
     @classmethod
     def from_polygon(
@@ -33,13 +37,18 @@ class Site:
         cell: float = _BRIDGE["cell"],
         keep_out: Sequence[Any] = (),
         priority: Sequence[tuple[Any, float]] = (),
+        *,
+        gateways: Any = (),
+        targets: Any = (),
+        clearance: float | None = None,
     ) -> Self:
         """A site from Shapely polygons in metres.
 
         No sensor may stand in `keep_out`. `priority` pairs a zone with its weight; the rest of the
         site weighs 1, and where zones overlap the greatest weight holds.
         """
-        return cls.__new__(cls)._show(shaped_deck(outline, cell, keep_out, priority))
+        deck = shaped_deck(outline, cell, keep_out, priority)
+        return cls.__new__(cls)._show(furnished(deck, gateways, targets, clearance))
 
     def _show(self, deck: Deck) -> Self:
         self._deck, self.notes, self.area = deck, deck.notes, deck.area

@@ -10,7 +10,7 @@ from gpthoa_torch import Fleet, Site, deploy
 from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.engine import Engine
 from gpthoa_torch.kernels.interface import Backend
-from gpthoa_torch.plans.matching import moves
+from gpthoa_torch.plans.routes import distances
 from gpthoa_torch.reporting.scaling import exponent
 from gpthoa_torch.world.fleet import types_of
 from scripts.benchmarks.job import child
@@ -59,7 +59,7 @@ def on_large_sites(
         cost = cdist(start[members], np.random.default_rng(0).permutation(layout[members]))
         least += cost[linear_sum_assignment(cost)].sum()
     print(
-        f"total move: {moves(start, layout).sum() / least - 1:.4%} over the dense optimum, "
+        f"total move: {distances(start, layout).sum() / least - 1:.4%} over the dense optimum, "
         f"certified {float(found.metrics.get('matching_gap', 0)):.4%}",
         flush=True,
     )

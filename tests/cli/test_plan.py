@@ -6,6 +6,7 @@ import openpyxl
 import pyproj
 import pytest
 import shapely
+from scipy.spatial.distance import pdist
 
 from tests import oracles
 from tests.helpers import ROOT, assert_refused, rows
@@ -15,7 +16,7 @@ QUICK = ["runs=2", "iterations=80", "report.formats=[]", "hydra.run.dir=job"]
 
 
 def test_the_example_gives_a_plan_in_the_users_coordinates_that_scores_the_same(gpthoa):
-    code, out, _ = gpthoa("experiment=example", *QUICK)
+    code, out, _ = gpthoa("experiment=example", "goal.connected=true", "goal.min_spacing=2", *QUICK)
     assert code == 0
     assert "longitude, latitude" in out
     plan, given = rows("job/plan.csv"), rows(EXAMPLE / "sensors.csv")
@@ -28,14 +29,23 @@ def test_the_example_gives_a_plan_in_the_users_coordinates_that_scores_the_same(
         bearing, _, distance = GEOD.inv(
             *(float(move[key]) for key in ("from_lon", "from_lat", "to_lon", "to_lat"))
         )
-        assert float(move["distance"]) == pytest.approx(distance, abs=1e-5)
+        via = shapely.get_coordinates(shapely.from_wkt(move["via"] or None)).tolist()
+        start, end = (
+            [float(move[f"{end}_{axis}"]) for axis in ("lon", "lat")] for end in ("from", "to")
+        )
+        assert float(move["distance"]) == pytest.approx(
+            GEOD.line_length(*np.transpose([start, *via, end])), abs=1e-5
+        )
         assert (
             float(move["bearing"]) == pytest.approx(bearing % 360)
             if distance
             else move["bearing"] == ""
         )
         assert sensor["fixed"] == "no" or distance == 0
-        assert move["leaves_deck"] == str(int(sensor["id"].startswith("N")))
+        assert [
+            move[key] for key in ("leaves_deck", "crosses_hole", "crosses_keep_out", "cut_off")
+        ] == ["0"] * 4
+        assert via or not sensor["id"].startswith("N")
     assert list(rows("job/layouts.csv")[0])[-2:] == ["lon", "lat"]
 
     # Measured afresh, in another projection.
@@ -51,7 +61,9 @@ def test_the_example_gives_a_plan_in_the_users_coordinates_that_scores_the_same(
     coverage = (
         oracles.covered_area(deck, layout, [float(move["radius"]) for move in plan]) / deck.area
     )
-    assert coverage >= 0.99 - 1e-6
+    assert coverage >= 0.99 - 1e-6 and pdist(layout).min() >= 2 - 1e-6
+    page = Path("job/report.html").read_text()
+    assert page.index("One radio network") < page.index("<img") and "NOT MET" not in page
     features = json.loads(Path("job/plan.geojson").read_text())["features"]
     holes = [
         shapely.geometry.shape(each["geometry"])

@@ -6,7 +6,8 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from gpthoa_torch import Fleet
-from gpthoa_torch.plans.matching import match_optimally, match_with_proof, moves
+from gpthoa_torch.plans.matching import match_optimally, match_with_proof
+from gpthoa_torch.plans.routes import distances
 from tests.helpers import SMALL, rows
 
 
@@ -23,7 +24,7 @@ def test_the_matching_is_the_best_of_all_that_keep_each_type():
     ):
         best = min(allowed, key=lambda order: np.linalg.norm(layout[order] - start, axis=1).sum())
         assert (matched == layout[best]).all()
-        assert moves(start, matched) == pytest.approx(np.linalg.norm(matched - start, axis=1))
+        assert distances(start, matched) == pytest.approx(np.linalg.norm(matched - start, axis=1))
 
 
 def awkward(rng, count=200):
@@ -53,11 +54,11 @@ def test_a_large_fleet_ends_within_the_gap_that_it_proves(kind, cap, monkeypatch
         (matched,), (excess,) = match_with_proof(start[None], layout[None], Fleet([5], [200]), cap)
         distances, limit = cdist(start, layout), cap or np.inf
         best = distances[linear_sum_assignment(distances + 1e6 * (distances > limit))]
-        found = moves(start, matched)
+        found = distances(start, matched)
         assert sorted(matched.tolist()) == sorted(layout.tolist())
         assert (found > limit).sum() == (best > limit).sum()
         assert found.sum() - best.sum() - 1e-5 <= excess <= 1e-3 * best.sum() + 1e-5
-        assert cap or not found[moves(start, layout) == 0].any()
+        assert cap or not found[distances(start, layout) == 0].any()
 
 
 def test_only_a_large_fleet_reports_a_gap(gpthoa, monkeypatch):

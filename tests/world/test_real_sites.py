@@ -154,7 +154,7 @@ def test_a_search_raises_probabilistic_coverage_and_area_ascent_refuses_it():
         deploy(Site(80, 25), fleet, "area_ascent")
 
 
-def test_sensors_cross_to_a_part_of_the_site_that_has_none():
+def test_straight_moves_cross_to_a_part_of_the_site_that_has_none():
     site = Site.from_polygon(shapely.box(0, 0, 10, 10) | shapely.box(90, 0, 100, 10))
     found = deploy(
         site,
@@ -162,5 +162,6 @@ def test_sensors_cross_to_a_part_of_the_site_that_has_none():
         "area_ascent",
         iterations=100,
         goal=Goal(0.9),
+        moves="straight",
     )
     assert found.metrics["goal_met"].all()

@@ -56,6 +56,7 @@ class AreaAscent(Algorithm[Climbers]):
 
     State = Climbers
     shaping = ()
+    honours_demands = True
 
     def start(self, search: Search[GridCoverage]) -> Climbers:
         """The best of `population` even layouts or, if movement counts, the sensors' own places."""
@@ -110,8 +111,8 @@ class AreaAscent(Algorithm[Climbers]):
             GOLDEN * torch.arange(sensors, device=order.device, dtype=share.dtype)
             + search.random.uniform(search.population, 1)
         ).frac()
-        points = exact.ground.spread(torch.stack([along, across], dim=-1))
-        return points.scatter(2, order[..., None].expand_as(points), points)
+        unit = torch.stack([along, across], dim=-1)
+        return exact.ground.spread(unit.scatter(2, order[..., None].expand_as(unit), unit))
 
     def survey(self, x: Tensor, start: Tensor, search: Search[GridCoverage]) -> Survey:
         survey = search.problem.exact.survey(x, start)
@@ -121,7 +122,7 @@ class AreaAscent(Algorithm[Climbers]):
     def climb(
         self, state: Climbers, patches: Patches, search: Search[GridCoverage]
     ) -> tuple[Climbers, Survey]:
-        """One step of Nesterov's method. The price of movement draws each sensor to its start."""
+        """One step of Nesterov's method. The price of movement draws each sensor back."""
         exact = search.problem.exact
         ahead = exact.allowed(state.position + self.momentum * state.velocity, state.start)
         ahead = patches.tie(ahead)
@@ -129,10 +130,10 @@ class AreaAscent(Algorithm[Climbers]):
         step = self.step_size / survey.weight
         x = ahead + step * survey.gradient
         if exact.goal.coverage is not None:
-            move = x - state.start
+            move = x - survey.bend
             kept = 1 - step * state.price[..., None, None] / lengths(move).clamp(min=1e-300)
-            x = state.start + move * kept.clamp(min=0)
-        x = exact.allowed(x, state.start)
+            x = survey.bend + move * kept.clamp(min=0)
+        x = exact.settled(x, state.start)
         return state._replace(position=x, velocity=x - state.position), survey
 
     def judge(
@@ -188,7 +189,7 @@ class AreaAscent(Algorithm[Climbers]):
             exact,
         )
         hopped = patches.tie(torch.cat([incumbent, hopped[:, 1:]], dim=1))
-        position = torch.where(restart, exact.allowed(hopped, state.start), state.position)
+        position = torch.where(restart, exact.settled(hopped, state.start), state.position)
         velocity = state.velocity * ~restart
         position[:, :1], velocity[:, :1] = incumbent, its_velocity
         return state._replace(position=position, velocity=velocity)

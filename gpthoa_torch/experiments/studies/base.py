@@ -9,6 +9,7 @@ from gpthoa_torch.algorithms.search import Algorithm
 from gpthoa_torch.algorithms.variations import check_names
 from gpthoa_torch.experiments.cases import Case
 from gpthoa_torch.experiments.entry import Entry, entries_of
+from gpthoa_torch.goals.base import Demand
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.reporting.page import Block
 from gpthoa_torch.results import Outcome
@@ -48,6 +49,10 @@ class Study(ABC):
     def missed(self, outcomes: list[Outcome]) -> str | None:
         """How the outcomes fall short of the goal, if they do."""
         return None
+
+    def demands(self, outcome: Outcome) -> list[Demand]:
+        """What was asked of its case."""
+        return []
 
     def notes(self) -> list[str]:
         """What was assumed in reading the user's files."""

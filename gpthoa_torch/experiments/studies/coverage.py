@@ -12,21 +12,29 @@ from gpthoa_torch.experiments.scoring import scoring_entry
 from gpthoa_torch.experiments.studies.base import Study
 from gpthoa_torch.files.sensor_file import load_fleet
 from gpthoa_torch.files.site_file import load_deck
+from gpthoa_torch.goals.base import Demand
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.reporting import sections
 from gpthoa_torch.reporting.page import Block
 from gpthoa_torch.results import Outcome, by_case
-from gpthoa_torch.settings import Settings
-from gpthoa_torch.world.deck import Deck, rectangular_deck
+from gpthoa_torch.settings import Goal, Settings
+from gpthoa_torch.world.deck import Deck, furnished, rectangular_deck, with_moves
 from gpthoa_torch.world.fleet import Fleet, pinned, resized
 
 
 def deck_from(settings: Settings) -> Deck:
     site = settings.site
     if site.file is None:
-        return rectangular_deck(site.length, site.width, site.cell)
-    return load_deck(site, settings.legacy_reading)
+        deck = furnished(
+            rectangular_deck(site.length, site.width, site.cell),
+            site.gateways,
+            site.targets,
+            site.clearance,
+        )
+    else:
+        deck = load_deck(site, settings.legacy_reading)
+    return with_moves(deck, settings.moves)
 
 
 def fleet_from(settings: Settings, deck: Deck) -> Fleet:
@@ -60,6 +68,7 @@ class Coverage(Study):
     def __init__(self, settings: Settings, backend: Backend) -> None:
         self.deck = deck_from(settings)
         self.fleet = fleet_from(settings, self.deck)
+        self.asked: dict[str, list[Demand]] = {}
         super().__init__(settings, backend)
 
     def cases(self) -> Sequence[Case]:
@@ -93,11 +102,16 @@ class Coverage(Study):
 
     def missed(self, outcomes: list[Outcome]) -> str | None:
         """Runs from one table are tries at one task, so one success will do. Drops each count."""
+        if (
+            not any(algorithm.honours_demands for algorithm in self.algorithms.values())
+            and self.settings.goal == Goal()
+        ):
+            return None
         for case in by_case(outcomes):
             met = np.concatenate([outcome.figures.get("goal_met", [1]) for outcome in case])
             if not (met.all() if self.fleet.positions is None else met.any()):
                 outcome, run = best_run(case, False)
-                for demand in self.problem(self.fleet).demands:
+                for demand in self.demands(outcome):
                     if obstacle := demand.obstacle(outcome.plan(run)):
                         return obstacle
                 best = (
@@ -106,6 +120,9 @@ class Coverage(Study):
                 )
                 return f"{len(met) - met.sum()} of {len(met)} runs miss it; the best {best}"
         return None
+
+    def demands(self, outcome: Outcome) -> list[Demand]:
+        return self.asked[outcome.subject.name]
 
     def problem(self, fleet: Fleet) -> GridCoverage:
         return GridCoverage(self.deck, fleet, self.backend, self.settings.goal)
@@ -118,7 +135,7 @@ class Coverage(Study):
     def case(
         self, name: str, factors: dict[str, float | str], problem: GridCoverage
     ) -> CoverageCase:
-        settings = self.settings
+        settings, self.asked[name] = self.settings, problem.demands
         return CoverageCase(
             name, factors, Relocator(problem, settings.relocation, settings.seed, settings.matching)
         )

@@ -142,5 +142,9 @@ def stacked(
         known = next((each for each in readings if each.name in FIELDS | MORE_FIELDS), whole)
         over = column_of(place, group)
         unit = known.unit or bare.unit or (over.unit if over.unit in UNITS else "")
+        if known not in (bare, whole) and str(cells[1]) == known.title:
+            unit = unit or " ".join(
+                words[1:]
+            )  # An unknown word under a known name is no less a unit.
         columns.append(known._replace(title=whole.title, unit=unit, crs=known.crs or over.crs))
     return columns

@@ -183,6 +183,10 @@ def test_what_numpy_saves_is_read(load, tmp_path, header, delimiter):
         ({"columns": {"radius": 0}}, "columns.radius"),
         ({"columns": {"x": 2, "y": 2}}, "two fields"),
         ({"crs": 32618}, "plain metres"),
+        (
+            {"sensors": table([["", "m", "m", "paces", ""], *CENTIMETRES])},
+            "the unit of .radius paces",
+        ),
         ({"sheet": "May"}, "no sheet 'May'"),
     ],
 )

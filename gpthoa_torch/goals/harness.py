@@ -1,0 +1,111 @@
+"""Demands that tie points together or keep them apart, and the one mechanism that meets them."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.goals.base import Demand
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.plans.routes import distances
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet
+
+ROUNDS = 3  # of easing the ties and going back onto the ground
+
+
+class Ties(NamedTuple):
+    """As `kernels.cpu.ties` has them. The anchors are the deck's gateways, then its targets."""
+
+    ends: NDArray[np.int64]
+    limits: Floats
+
+    @classmethod
+    def none(cls, layouts: int, room: int) -> "Ties":
+        return cls(np.zeros((layouts, room, 2), np.int64), np.zeros((layouts, room)))
+
+
+class Tying(Demand):
+    @abstractmethod
+    def ties(self, points: Floats) -> Ties:
+        """Those that ask the least of each layout, and that meet the demand if they all hold."""
+
+
+class Harness:
+    """For layouts `(runs, members, sensors, 2)`. The ties are worked on the CPU, on any device."""
+
+    def __init__(self, demands: Sequence[Tying], deck: Deck, fleet: Fleet) -> None:
+        from gpthoa_torch.kernels.cpu import ties
+
+        self.demands, self.kernels, self.sensors = demands, ties, len(fleet)
+        self.anchors = np.vstack([deck.gateways, deck.targets])
+        self.mobility = np.append(~fleet.fixed, np.zeros(len(self.anchors)))
+
+    def tighten(self, x: Tensor, settle: Callable[[Tensor], Tensor]) -> Tensor:
+        """Layouts near `x` whose ties hold. `settle` puts sensors back where they may be."""
+        points = self._points(x)
+        ties, mobility = self._ties(points), np.tile(self.mobility, (len(points), 1))
+        own, pending = points[:, : self.sensors], np.ones((len(points), 1, 1), bool)
+        for _ in range(ROUNDS):
+            eased = points.copy()
+            self.kernels.relax(eased, mobility, *ties)
+            wanted = eased[:, : self.sensors]
+            moved = (wanted != own).any(axis=2, keepdims=True) & pending
+            if not moved.any():
+                break
+            settled = (
+                settle(torch.tensor(wanted, device=x.device).view_as(x))
+                .cpu()
+                .numpy()
+                .reshape(own.shape)
+            )
+            np.copyto(own, settled, where=moved)
+            # A sensor that the ground held back leaves the next round to its partners.
+            held = (settled != wanted).any(axis=2) & moved[..., 0]
+            mobility[:, : self.sensors][held] *= 0.1
+            pending = held.any(axis=1)[:, None, None]
+            if not pending.any():
+                break
+        return torch.tensor(own, device=x.device).view_as(x)
+
+    def strain(self, x: Tensor) -> Tensor:
+        """The metres by which each sensor's ties fail."""
+        points = self._points(x)
+        strain = np.zeros((len(points), self.sensors))
+        self.kernels.measure_strain(points, *self._ties(points), strain)
+        return torch.from_numpy(strain).to(x.device).view(x.shape[:-1])
+
+    def _points(self, x: Tensor) -> Floats:
+        points = np.empty((x.shape[0] * x.shape[1], len(self.mobility), 2))
+        points[:, : self.sensors] = x.cpu().numpy().reshape(len(points), -1, 2)
+        points[:, self.sensors :] = self.anchors
+        return points
+
+    def _ties(self, points: Floats) -> Ties:
+        each = [demand.ties(points) for demand in self.demands]
+        return each[0] if len(each) == 1 else Ties(*map(np.hstack, zip(*each, strict=True)))
+
+
+def check_in_reach(points: Floats, reach: Floats, deck: Deck, fleet: Fleet, name: str) -> None:
+    """Refuse a point that no sensor can come within its `reach` of."""
+    standing = (
+        deck.frame.inward(fleet.positions)
+        if fleet.positions is not None
+        else np.zeros((len(fleet), 2))
+    )
+    for point in points:
+        gap = deck.passable.distance(shapely.Point(point))
+        stays = fleet.positions is not None and (distances(standing, point) <= reach).any()
+        if gap >= reach.max() and not stays:
+            x, y = deck.coordinates.from_metres(deck.frame.outward(point))
+            raise InputError(
+                f"site.{name}s: the {name} at ({x:.10g}, {y:.10g}) is {gap:,.1f} m from where a "
+                "sensor "
+                f"may stand, and none reaches over {reach.max():g} m"
+            )
