@@ -17,7 +17,8 @@ from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.process import Seat
 from gpthoa_torch.reporting import site_map, varied
 from gpthoa_torch.reporting.console import say, show_headlines
-from gpthoa_torch.reporting.page import Block, Note, write_report
+from gpthoa_torch.reporting.page import Block, Link, Note, write_report
+from gpthoa_torch.reporting.plan_page import write_plan_page
 from gpthoa_torch.reporting.verdict import asked_and_met, cautions
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.settings import Settings
@@ -99,6 +100,11 @@ def _write_plans(study: Study, outcomes: list[Outcome], folder: Path) -> list[Bl
             folder / place,
             {"case": outcome.subject.name, "algorithm": outcome.algorithm, "run": run},
         )
+        if study.settings.report.html:
+            title = f"Plan: {outcome.subject.name}, {outcome.algorithm}, run {run}"
+            write_plan_page(plan, folder / place, title)
+            page = Path(place, "plan.html").as_posix()
+            blocks.append(Link(f"A map to zoom and click: {page}", page))
         blocks += site_map.describe(plan, outcome, run) if place == "." else []
     return blocks
 

@@ -50,7 +50,7 @@ class MinSpacing(Tying):
 
 
 def check_spacing(spacing: float, deck: Deck, fleet: Fleet, connected: bool) -> None:
-    """Refuse what cannot fit, by Oler's bound for points in a convex set and by their disks' area."""
+    """Refuse what cannot fit, by Oler's bound for a convex set and by the area of disks."""
     hull, movable = deck.allowed.convex_hull, int((~fleet.fixed).sum())
     oler = 2 / math.sqrt(3) * hull.area / spacing**2 + hull.length / (2 * spacing) + 1
     most = int(

@@ -75,7 +75,7 @@ class Plan:
 
     @cached_property
     def hazards(self) -> dict[str, NDArray[np.bool_]]:
-        """For each sensor, what its way runs into. A route counts from where it enters the ground."""
+        """For each sensor, what its way runs into. A route counts once it is on the ground."""
         outline = self.deck.outline
         filled = shapely.union_all(
             shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(outline)))

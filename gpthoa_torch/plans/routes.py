@@ -1,6 +1,7 @@
 """The way that a sensor takes. Points are `(..., 2)` in the deck's frame."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import shapely
@@ -91,6 +92,7 @@ class Routes(Ways):
         boxes, links = sight.boxes_of(edges), np.zeros((len(self.corners),) * 2)
         walls = (edges, boxes, sight.boxes_of(boxes), self.corners)
         sight.link_corners(0, len(links), (*walls, links), links)
+        self.previous: Any
         between, self.previous = (
             dijkstra(links, directed=False, return_predecessors=True)
             if len(links)

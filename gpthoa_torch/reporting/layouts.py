@@ -9,7 +9,9 @@ import numpy as np
 import shapely
 
 from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.reporting import mpl
+from gpthoa_torch.reporting.labels import write_labels
 from gpthoa_torch.reporting.raster import paint_disks
 from gpthoa_torch.reporting.style import INK, PAGE_WIDTH, TYPE_COLOURS, display_name, type_colours
 from gpthoa_torch.results import Outcome
@@ -41,8 +43,13 @@ def margin(deck: Deck, fleet: Fleet) -> float:
     return min(float(fleet.radii.max()), 0.15 * extent) + 0.005 * extent
 
 
-def panels(deck: Deck, fleet: Fleet, count: int) -> tuple[mpl.Figure, list[mpl.Axes]]:
-    """A figure with `count` panels of the site's shape, placed by hand since that is quick."""
+def panels(
+    deck: Deck, fleet: Fleet, count: int, foot: float = 0.4
+) -> tuple[mpl.Figure, list[mpl.Axes]]:
+    """A figure with `count` panels of the site's shape, placed by hand since that is quick.
+
+    `foot` is the inches left for legends.
+    """
     extra = 2 * margin(deck, fleet)
     aspect = (deck.width + extra) / (shown_length(deck, fleet) + extra)
     columns = min(
@@ -51,7 +58,7 @@ def panels(deck: Deck, fleet: Fleet, count: int) -> tuple[mpl.Figure, list[mpl.A
     rows, left, above, below = -(-count // columns), 0.6, 0.3 if columns == 1 else 0.45, 0.45
     width = (PAGE_WIDTH - 0.15) / columns - left
     height = min(max(width * aspect, 0.4), 5.0)
-    page = rows * (height + above + below) + 0.4
+    page = rows * (height + above + below) + foot
     figure = mpl.Figure(figsize=(PAGE_WIDTH, page))
     boxes = [
         (
@@ -89,6 +96,13 @@ def _draw_disks(axes: mpl.Axes, layout: Floats, radii: Floats, fine: float) -> N
     axes.scatter(layout[:, 0], layout[:, 1], s=9 * fine**2, c=colours, linewidths=0, zorder=3)
 
 
+def mark(axes: mpl.Axes, points: Floats, label: str, marker: str, colour: str) -> None:
+    if len(points):
+        axes.plot(
+            *points.T, marker, color=colour, ms=7, mec="white", mew=0.6, zorder=5, label=label
+        )
+
+
 def draw_layout(
     axes: mpl.Axes,
     deck: Deck,
@@ -102,7 +116,8 @@ def draw_layout(
     fine = min(1.0, 60 * float(fleet.radii.mean()) / length)
     extra = margin(deck, fleet)
     corner, far = np.array([deck.length, deck.width]), deck.length / 4
-    points = np.vstack([layout, layout if start is None else start]).clip(-far, corner + far)
+    points = np.vstack([layout, layout if start is None else start, deck.gateways, deck.targets])
+    points = points.clip(-far, corner + far)
     low = np.minimum(points.min(axis=0) - extra / 4, -extra)
     high = np.maximum(points.max(axis=0) + extra / 4, corner + extra)
     if length < deck.length:
@@ -128,7 +143,7 @@ def draw_layout(
                     label="not deck",
                 )
             )
-    for weight, region in deck.priority.items():
+    for region in deck.priority.values():
         axes.add_artist(
             patch(
                 region,
@@ -139,16 +154,6 @@ def draw_layout(
                 alpha=0.35,
                 label="priority",
             )
-        )
-        axes.annotate(
-            f"weight {weight:g}",
-            (region.geoms[0].centroid.x, region.geoms[0].bounds[3]),
-            (0, 2),
-            textcoords="offset points",
-            ha="center",
-            va="bottom",
-            fontsize=7,
-            color="#882255",
         )
     if not deck.keep_out.is_empty:
         axes.add_artist(
@@ -161,6 +166,8 @@ def draw_layout(
                 label="keep-out",
             )
         )
+    mark(axes, deck.gateways, "gateway", "^", "#332288")
+    mark(axes, deck.targets, "target", "D", "#117733")
     characters = int(12 * PAGE_WIDTH * axes.get_position(original=True).width)
     title = textwrap.fill(title, characters)
     axes.set(
@@ -173,6 +180,11 @@ def draw_layout(
     axes.set_title(title, loc="left", fontsize=10, y=1.0, parse_math=False)
     axes.tick_params(labelsize=8)
     axes.xaxis.labelpad = 0
+    if deck.priority:
+        zones = [region.geoms[0] for region in deck.priority.values()]
+        tops = np.array([(zone.centroid.x, zone.bounds[3]) for zone in zones])
+        weights = [f"weight {weight:g}" for weight in deck.priority]
+        write_labels(axes, tops, weights, fontsize=7, color="#882255")
 
 
 def segments(start: Floats, end: Floats) -> Floats:
@@ -180,19 +192,17 @@ def segments(start: Floats, end: Floats) -> Floats:
     return np.stack([start, end, np.full_like(end, np.nan)], axis=1).reshape(-1, 2).T
 
 
-def draw_moves(axes: mpl.Axes, start: Floats, layout: Floats) -> str:
+def draw_moves(axes: mpl.Axes, plan: Plan) -> str:
     """Returns the words for a legend."""
-    label = "start and move"
-    if len(layout) > CROWD:
-        seen = np.flatnonzero((layout[:, 0] <= axes.get_xlim()[1]) & (start != layout).any(axis=1))
+    label, drawn = "start and route", np.arange(len(plan.fleet))
+    if len(drawn) > CROWD:
+        seen = np.flatnonzero((plan.layout[:, 0] <= axes.get_xlim()[1]) & (plan.distances > 0))
         every = max(1, -(-len(seen) // MOVES_IN_A_CROWD))
-        start, layout = start[seen[::every]], layout[seen[::every]]
+        drawn = seen[::every]
         label += f", one in {every}" * (every > 1)
+    start, routes = plan.start[drawn], [plan.routes[k] for k in drawn]
     axes.add_collection(
-        mpl.LineCollection(
-            list(np.stack([start, layout], axis=1)), colors=INK, linewidths=0.6, alpha=0.7
-        ),
-        autolim=False,
+        mpl.LineCollection(routes, colors=INK, linewidths=0.6, alpha=0.7), autolim=False
     )
     axes.scatter(
         start[:, 0], start[:, 1], s=7, facecolors="white", edgecolors=INK, linewidths=0.5, zorder=3
@@ -224,9 +234,11 @@ def before_and_after(outcome: Outcome, run: int) -> mpl.Figure:
         f"After {outcome.algorithm}, run {run}: {_scores(outcome, run)}",
         start,
     )
-    label = draw_moves(after, start, layout)
+    label = draw_moves(after, outcome.plan(run))
     key = mpl.Line2D([], [], marker="o", ms=3, mfc="white", lw=0.6, color=INK, label=label)
-    figure.legend(handles=[key], loc="lower right", frameon=False, fontsize=9)
+    figure.legend(
+        handles=[key, *after.lines], loc="lower right", ncols=3, frameon=False, fontsize=9
+    )
     return figure
 
 
@@ -255,5 +267,5 @@ def along_the_front(outcomes: Sequence[Outcome]) -> mpl.Figure:
     figure, places = panels(deck, fleet, len(outcomes))
     for axes, outcome in zip(places, outcomes, strict=True):
         draw_layout(axes, deck, fleet, outcome.points["layout"][0], _scores(outcome, 0))
-        draw_moves(axes, outcome.points["start"][0], outcome.points["layout"][0])
+        draw_moves(axes, outcome.plan(0))
     return figure

@@ -12,6 +12,7 @@ from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from gpthoa_torch.files.storage import write_bytes
 from gpthoa_torch.reporting import mpl
@@ -37,7 +38,13 @@ class Picture:
     draw: Callable[[], mpl.Figure]
 
 
-Block = Heading | Note | Picture | Table
+@dataclass(frozen=True)
+class Link:
+    text: str
+    path: str  # from the report's folder
+
+
+Block = Heading | Link | Note | Picture | Table
 
 UNFOLDED_ROWS = 20
 
@@ -94,6 +101,8 @@ def write_report(
                 body.append(f'<h2 id="s{len(body)}">{escape(text)}</h2>')
             case Note(text):
                 body.append(f"<p>{escape(text)}</p>")
+            case Link(text, path):
+                body.append(f'<p><a href="{quote(path)}">{escape(text)}</a></p>')
             case Table():
                 write_bytes(folder / "tables" / f"{block.name}.tex", latex(block).encode())
                 body.append(

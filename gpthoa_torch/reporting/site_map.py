@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Sequence
 from functools import partial
 
@@ -11,6 +10,7 @@ import shapely
 
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.reporting import layouts, mpl
+from gpthoa_torch.reporting.labels import write_labels
 from gpthoa_torch.reporting.page import Block, Heading, Note, Picture
 from gpthoa_torch.reporting.style import HOLE, INK
 from gpthoa_torch.reporting.tables import Table, number
@@ -92,47 +92,36 @@ def assumptions(notes: Sequence[str]) -> list[Block]:
 
 
 def _write_ids(axes: mpl.Axes, plan: Plan) -> None:
-    """Sensors that end on about one spot share a label."""
-    near = np.abs(plan.layout[:, None] - plan.layout).max(axis=2) <= plan.deck.length / 200
-    first = near.argmax(axis=1)
-    for sensor in np.unique(first):
-        label = ", ".join(plan.fleet.ids[k][:12] for k in np.flatnonzero(first == sensor))
-        axes.annotate(
-            textwrap.shorten(label, 26, placeholder=" ..."),
-            tuple(plan.layout[sensor]),
-            (2, 2),
-            textcoords="offset points",
-            fontsize=6,
-            parse_math=False,
-        )
+    ids = [name if len(name) <= 12 else f"{name[:11]}…" for name in plan.fleet.ids]
+    if left_out := write_labels(axes, plan.layout, ids, fontsize=6, zorder=6):
+        axes.set_xlabel(f"m (no room for {left_out} of the ids; plan.html has all)")
 
 
 def draw_map(plan: Plan) -> mpl.Figure:
     deck, fleet, layout = plan.deck, plan.fleet, plan.layout
-    figure, (moves, result) = layouts.panels(deck, fleet, 2)
+    figure, (moves, result) = layouts.panels(deck, fleet, 2, foot=0.55)
     layouts.draw_layout(moves, deck, fleet, layout, "Moves, from the hollow marks", plan.start)
     layouts.draw_layout(result, deck, fleet, layout, "Holes and radio links", plan.start)
-    label = layouts.draw_moves(moves, plan.start, layout)
+    label = layouts.draw_moves(moves, plan)
     if len(fleet) > layouts.CROWD:
         moves.plot([], [], "o-", ms=3, mfc="white", lw=0.6, color=INK, label=label)
     flagged = np.any(list(plan.hazards.values()), axis=0)
     if flagged.any():
-        ways = list(np.stack([plan.start, layout], axis=1)[flagged])
+        ways = [plan.routes[k] for k in np.flatnonzero(flagged)]
         moves.add_collection(
             mpl.LineCollection(
                 ways, colors=HOLE, linewidths=1.6, linestyles="--", label="flagged move"
             ),
             autolim=False,
         )
-    components, parents = plan.network
     crowd = len(fleet) > layouts.CROWD
     fine = 0.3 if crowd else 1
     result.plot(
-        *layouts.segments(layout, layout[parents]),
+        *layouts.segments(plan.links[:, 0], plan.links[:, 1]),
         color=INK,
         linewidth=0.6 * fine,
         linestyle="-" if crowd else ":",
-        label="radio tree",
+        label="radio link",
     )
     if plan.holes:
         result.add_artist(
@@ -143,7 +132,7 @@ def draw_map(plan: Plan) -> mpl.Figure:
                 label="uncovered",
             )
         )
-    if (cut_off := layout[components > 0]).size:
+    if (cut_off := layout[plan.cut_off]).size:
         result.plot(
             *cut_off.T, "x", color="#B00020", markersize=8 * fine, zorder=4, label="cut off"
         )
@@ -152,6 +141,8 @@ def draw_map(plan: Plan) -> mpl.Figure:
             axes.plot(
                 *layout[fleet.fixed].T, "s", color=INK, markersize=4 * fine, zorder=4, label="fixed"
             )
+    for axes in (moves, result):
+        layouts.mark(axes, deck.targets[plan.missed_targets], "missed target", "D", "#B00020")
     if len(fleet) <= LABELLED:
         _write_ids(moves, plan)
     if not deck.rectangle:
@@ -173,6 +164,12 @@ def draw_map(plan: Plan) -> mpl.Figure:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     figure.legend(
-        keys.values(), keys, loc="lower right", ncols=4, frameon=False, fontsize=8, columnspacing=1
+        keys.values(),
+        keys,
+        loc="lower right",
+        ncols=max(4, -(-len(keys) // 3)),
+        frameon=False,
+        fontsize=8,
+        columnspacing=1,
     )
     return figure

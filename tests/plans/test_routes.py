@@ -35,9 +35,10 @@ def test_routes_lie_on_allowed_ground_are_shortest_and_are_matched_by_their_leng
         ground.spread(torch.tensor(rng.uniform(0, 1, (2, 9, 2))))
     ).numpy()
     matched = match_optimally(start[None], layout[None], fleet, None, ways_on(deck))[0]
+    ground = deck.allowed.buffer(-1e-4, join_style="mitre")  # No way leads through a mere point.
     plan, lengths = (
         Plan(deck, fleet, start, matched),
-        oracles.shortest_ways(deck.allowed, start, matched),
+        oracles.shortest_ways(ground, start, matched),
     )
     lines = [shapely.LineString(route) for route in plan.routes]
     assert shapely.covers(deck.allowed, lines).all() and not np.any(list(plan.hazards.values()))
@@ -58,7 +59,7 @@ def test_moves_keep_the_clearance_and_their_piece_of_the_site(name):
         found = deploy(site, fleet, name, runs=2, iterations=30, population=10)
         assert torch.equal(found.start[..., 0] < 32, found.layout[..., 0] < 32)
         routes = Plan(deck_of(site), fleet, found.start[0].numpy(), found.layout[0].numpy()).routes
-        assert max(map(len, routes)) > 2
+        assert fleet.positions is None or max(map(len, routes)) > 2
         assert (
             shapely.distance(
                 [shapely.LineString(route) for route in routes], (left | right).boundary

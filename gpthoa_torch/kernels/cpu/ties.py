@@ -31,7 +31,8 @@ def span(points: Array, ranges: Array, gateways: int, ends: Array, limits: Array
         own, stretch = points[item], np.full(sensors, np.inf)
         for sensor in range(sensors):
             for gateway in range(sensors, sensors + gateways):
-                if (ratio := _apart(own, sensor, gateway) / ranges[sensor] ** 2) < stretch[sensor]:
+                ratio = _apart(own, sensor, gateway) / ranges[sensor] ** 2
+                if ratio < stretch[sensor]:
                     stretch[sensor], ends[item, sensor, 0], limits[item, sensor] = (
                         ratio,
                         gateway,
@@ -92,7 +93,7 @@ def _grow_by_heap(points: Array, ranges: Array, stretch: Array, ends: Array, lim
                     and abs(points[a, 1] - points[b, 1]) < reach
                     and _offer(points, ranges, a, b, stretch, ends, limits)
                 ):
-                    heapq.heappush(heap, (stretch[b], np.int64(b)))
+                    heapq.heappush(heap, (stretch[b], int(b)))
         while heap and joined[heap[0][1]]:
             heapq.heappop(heap)
         if heap and heap[0][0] <= (reach / longest) ** 2:

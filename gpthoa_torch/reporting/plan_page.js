@@ -1,0 +1,237 @@
+// The map in plan.html. Points are [y, x] in metres along and across the deck.
+// Leaflet reads a string as HTML, so the user's text only ever goes through `element`.
+"use strict";
+
+const plan = JSON.parse(document.getElementById("plan").textContent);
+const { ink, hole } = plan.colours;
+const [LINK, ALARM, PRIORITY, KEEP_OUT, BEFORE] = ["#332288", "#B00020", "#882255", "#555555", "#777777"];
+const REACH = 12; // pixels from a click to a sensor
+const LISTED = 5; // sensors in one popup
+const LABELLED = 600; // with more sensors in view, an id could not be told from its neighbour's
+const sensors = [...plan.ids.keys()];
+const [fixed, cutOff, flagged] = [plan.fixed, plan.cutOff, plan.flagged].map((each) => new Set(each));
+const moved = sensors.filter((k) => plan.distances[k] > 0);
+const meanRadius = plan.radii.reduce((sum, radius) => sum + radius) / sensors.length;
+
+function element(tag, className, ...children) {
+  const node = document.createElement(tag);
+  node.className = className;
+  node.append(...children);
+  return node;
+}
+
+const map = L.map("map", {
+  crs: L.CRS.Simple,
+  minZoom: -30,
+  zoomSnap: 0,
+  attributionControl: false,
+});
+const whole = L.latLngBounds([...plan.outline.flat(), ...plan.after, ...plan.gateways]);
+const nearby = whole.pad(0.25);
+for (const point of plan.before) if (nearby.contains(point)) whole.extend(point);
+const showWhole = () => map.fitBounds(whole, { padding: [40, 60], animate: false });
+showWhole();
+const everything = L.latLngBounds(plan.before).extend(whole);
+map.setMinZoom(Math.min(map.getZoom(), map.getBoundsZoom(everything)) - 2);
+map.setMaxZoom(Math.max(map.getZoom() + 3, 7));
+
+// A canvas for each layer keeps their order, whichever is switched on last.
+let depth = 400;
+function layer(name, shapes) {
+  map.createPane(name).style.zIndex = depth++;
+  const base = { renderer: L.canvas({ pane: name }), interactive: false, smoothFactor: 0.3 };
+  return L.featureGroup(shapes((style) => ({ ...base, ...style })));
+}
+
+// The ground that sensor k senses from `point`.
+function footprint(k, point, style) {
+  return L.circle(point, { ...style, radius: plan.radii[k] });
+}
+
+// Marks and lines thin out with the disks, or from afar they would hide the deck.
+const dots = [];
+const lines = [];
+function dot(point, size, style) {
+  dots.push(L.circleMarker(point, { fillOpacity: 1, weight: 1, ...style, size }));
+  return dots.at(-1);
+}
+function thinning(shape) {
+  shape.options.size = shape.options.weight;
+  lines.push(shape);
+  return shape;
+}
+let fineness;
+function thin() {
+  const fine = Math.min(1, Math.max(0.25, 2 ** Math.round(map.getZoom() + Math.log2(meanRadius / 16))));
+  if (fine === fineness) return;
+  fineness = fine;
+  for (const each of dots) each.setRadius(each.options.size * fine);
+  for (const each of lines) each.setStyle({ weight: each.options.size * fine });
+}
+
+const area = (rings, style) => (rings.length ? [L.polygon(rings, style)] : []);
+const routesOf = (chosen) => chosen.map((k) => plan.routes[k]);
+const site = layer("site", (look) => [
+  ...area(plan.outline, look({ color: ink, weight: 1.5, fillColor: "white", fillOpacity: 1 })),
+  ...plan.priority.flatMap(([, rings]) => area(rings, look({ color: PRIORITY, weight: 1, fillOpacity: 0.2 }))),
+  ...area(plan.keepOut, look({ color: KEEP_OUT, weight: 1, fillOpacity: 0.45 })),
+]);
+const before = layer("before", (look) => [
+  ...sensors.map((k) => footprint(k, plan.before[k], look({ color: BEFORE, weight: 0.7, fillOpacity: 0.1 }))),
+  ...sensors.map((k) => dot(plan.before[k], 3, look({ color: ink, fillColor: "white" }))),
+]);
+const after = layer("after", (look) => [
+  ...sensors.map((k) => footprint(k, plan.after[k], look({ color: plan.tints[k], weight: 0.7, fillOpacity: 0.15 }))),
+  ...sensors.map((k) => dot(plan.after[k], 4, look({ stroke: false, color: fixed.has(k) ? ink : plan.tints[k] }))),
+  ...plan.cutOff.map((k) => dot(plan.after[k], 8, look({ color: ALARM, weight: 2, fill: false }))),
+]);
+const holes = layer("holes", (look) =>
+  area(plan.holes, look({ color: hole, weight: 1, fillOpacity: 0.75 })).map(thinning),
+);
+const links = layer("links", (look) => [
+  thinning(L.polyline(plan.links, look({ color: LINK, weight: 1.2, dashArray: "4 4" }))),
+]);
+const routes = layer("routes", (look) => [
+  thinning(L.polyline(routesOf(moved), look({ color: ink, weight: 1.2, opacity: 0.8 }))),
+  thinning(L.polyline(routesOf(plan.flagged), look({ color: ALARM, weight: 2.5 }))),
+  ...moved.map((k) => dot(plan.before[k], 2.5, look({ color: ink, fillColor: "white" }))),
+]);
+const chosen = layer("chosen", () => []);
+const ids = L.layerGroup();
+
+for (const [points, className] of [
+  [plan.targets, "target"],
+  [plan.missedTargets, "target missed"],
+  [plan.gateways, "gateway"],
+]) {
+  const icon = L.divIcon({ className, iconSize: [15, 15] });
+  for (const point of points) L.marker(point, { icon, interactive: false, keyboard: false }).addTo(map);
+}
+
+// Each label takes the first free corner of its point, or waits for a closer view.
+const ruler = document.createElement("canvas").getContext("2d");
+ruler.font = "11px system-ui, sans-serif";
+function writeLabels() {
+  ids.clearLayers();
+  if (!map.hasLayer(ids)) return;
+  const view = map.getBounds();
+  const points = map.hasLayer(after) ? plan.after : map.hasLayer(before) ? plan.before : [];
+  const seen = [...points.keys()].filter((k) => view.contains(points[k]));
+  if (seen.length > LABELLED || (seen.length > 80 && fineness < 0.5)) return;
+  const labels = [
+    ...plan.priority.flatMap(([weight, rings]) => (rings.length ? [[rings[0][0], `weight ${weight}`]] : [])),
+    ...seen.map((k) => [points[k], plan.ids[k].length > 24 ? `${plan.ids[k].slice(0, 23)}…` : plan.ids[k]]),
+  ];
+  const pixels = labels.map(([point]) => map.latLngToContainerPoint(point));
+  const taken = pixels.map((at) => L.bounds(at.subtract([3, 3]), at.add([3, 3])));
+  labels.forEach(([point, text], k) => {
+    const size = L.point(Math.ceil(ruler.measureText(text).width) + 2, 14);
+    for (const corner of [[4, -17], [4, 3], [-4 - size.x, -17], [-4 - size.x, 3]]) {
+      const box = L.bounds(pixels[k].add(corner), pixels[k].add(corner).add(size));
+      if (taken.some((other) => other.overlaps(box))) continue;
+      taken.push(box);
+      const iconAnchor = L.point(corner).multiplyBy(-1);
+      const icon = L.divIcon({ className: "id", html: element("span", "", text), iconSize: size, iconAnchor });
+      L.marker(point, { icon, interactive: false, keyboard: false }).addTo(ids);
+      return;
+    }
+  });
+}
+
+function card(k) {
+  const notes = [
+    fixed.has(k) && "fixed",
+    cutOff.has(k) && "cut off by radio",
+    flagged.has(k) && "flagged move: see plan.csv",
+  ].filter(Boolean);
+  const rows = [
+    ...Object.entries(plan.places).map(([name, places]) => [name, places[k]]),
+    ["Distance", `${plan.distances[k].toFixed(2)} m`],
+    ["Sensing range", `${plan.radii[k]} m`],
+    ...(notes.length ? [["Note", notes.join("; ")]] : []),
+  ].map(([name, value]) => element("tr", "", element("th", "", name), element("td", "", value)));
+  return element("section", "sensor", element("h2", "", plan.ids[k]), element("table", "", ...rows));
+}
+
+const highlight = { renderer: L.canvas({ pane: "chosen" }), interactive: false, color: "black" };
+function choose(found, point) {
+  const content = element("div", "", ...found.slice(0, LISTED).map(card));
+  if (found.length > LISTED) content.append(element("p", "", `and ${found.length - LISTED} more here`));
+  map.openPopup(content, point, { maxWidth: 440, maxHeight: 320, autoPanPaddingTopLeft: [10, 55] });
+  const [k] = found;
+  chosen.addLayer(footprint(k, plan.after[k], { ...highlight, weight: 2, fill: false }));
+  chosen.addLayer(L.polyline(plan.routes[k], { ...highlight, weight: 3.5 }));
+}
+map.on("popupclose", () => chosen.clearLayers());
+
+// The nearest mark, with any that it hides.
+map.on("click", ({ latlng }) => {
+  const pixel = 2 ** -map.getZoom();
+  const gap = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]) / pixel;
+  const marks = [
+    ...(map.hasLayer(after) ? sensors : []).map((k) => [k, plan.after[k]]),
+    ...(map.hasLayer(before) ? sensors : map.hasLayer(routes) ? moved : []).map((k) => [k, plan.before[k]]),
+  ]
+    .map(([k, point]) => ({ k, point, away: gap(point, [latlng.lat, latlng.lng]) }))
+    .filter(({ away }) => away <= REACH)
+    .sort((a, b) => a.away - b.away);
+  if (!marks.length) return;
+  const piled = marks.filter(({ point }) => gap(point, marks[0].point) < 2);
+  choose([...new Set(piled.map(({ k }) => k))], marks[0].point);
+});
+
+const find = document.getElementById("find");
+find.addEventListener("input", () => find.setCustomValidity(""));
+find.addEventListener("keydown", ({ key }) => {
+  if (key !== "Enter") return;
+  const k = plan.ids.indexOf(find.value);
+  if (k < 0) {
+    find.setCustomValidity("No sensor has this id.");
+    find.reportValidity();
+    return;
+  }
+  map.setView(plan.after[k], Math.max(map.getZoom(), Math.log2(60 / plan.radii[k])), { animate: false });
+  choose([k], plan.after[k]);
+});
+document.getElementById("whole").addEventListener("click", showWhole);
+
+const switches = { Before: before, After: after, Routes: routes, "Radio links": links, Holes: holes, Labels: ids };
+L.control.layers(null, switches, { collapsed: false }).addTo(map);
+L.control.scale({ imperial: false, maxWidth: 160 }).addTo(map);
+const north = L.control({ position: "bottomright" });
+north.onAdd = () => {
+  const arrow = element("div", "", "↑");
+  arrow.style.rotate = `${plan.north.turn}deg`;
+  return element("div", "north", plan.north.name, arrow);
+};
+north.addTo(map);
+
+const types = [...new Map(sensors.map((k) => [plan.radii[k], plan.tints[k]]))].sort(([a], [b]) => b - a);
+const distinct = new Set(plan.tints).size === types.length;
+const keys = [
+  ...types.map(([radius, tint]) => [distinct, "disk", tint, `${radius} m`]),
+  [fixed.size, "disk solid", ink, "fixed"],
+  [moved.length, "hollow", ink, "start"],
+  [moved.length, "line", ink, "route"],
+  [flagged.size, "line", ALARM, "flagged move"],
+  [plan.links.length, "dashes", LINK, "radio link"],
+  [cutOff.size, "ring", ALARM, "cut off"],
+  [plan.holes.length, "solid", hole, "uncovered"],
+  [plan.keepOut.length, "", KEEP_OUT, "keep-out"],
+  [plan.priority.length, "", PRIORITY, "priority"],
+  [plan.gateways.length, "gateway", "", "gateway"],
+  [plan.targets.length, "target", "", "target"],
+  [plan.missedTargets.length, "target missed", "", "missed target"],
+];
+for (const [, shape, colour, name] of keys.filter(([present]) => present)) {
+  const key = element("i", `key ${shape}`);
+  key.style.color = colour;
+  document.getElementById("legend").append(element("span", "", key, name));
+}
+
+map.invalidateSize();
+showWhole();
+thin();
+for (const each of [site, after, holes, links, routes, chosen, ids]) each.addTo(map);
+writeLabels();
+map.on("zoomend", thin).on("moveend overlayadd overlayremove", writeLabels);
