@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import shapely
@@ -32,6 +32,8 @@ class Ties(NamedTuple):
 
 
 class Tying(Demand):
+    lasting: ClassVar[bool] = True  # whether its ties still suffice once the sensors have moved
+
     @abstractmethod
     def ties(self, points: Floats) -> Ties:
         """Those that ask the least of each layout, and that meet the demand if they all hold."""
@@ -47,10 +49,11 @@ class Harness:
         self.anchors = np.vstack([deck.gateways, deck.targets])
         self.mobility = np.append(~fleet.fixed, np.zeros(len(self.anchors)))
 
-    def tighten(self, x: Tensor, settle: Callable[[Tensor], Tensor]) -> Tensor:
-        """Layouts near `x` whose ties hold. `settle` puts sensors back where they may be."""
+    def tighten(self, x: Tensor, settle: Callable[[Tensor], Tensor]) -> tuple[Tensor, list[Ties]]:
+        """Layouts near `x` whose ties hold, and the ties. `settle` puts sensors on the ground."""
         points = self._points(x)
-        ties, mobility = self._ties(points), np.tile(self.mobility, (len(points), 1))
+        each = [demand.ties(points) for demand in self.demands]
+        ties, mobility = _together(each), np.tile(self.mobility, (len(points), 1))
         own, pending = points[:, : self.sensors], np.ones((len(points), 1, 1), bool)
         for _ in range(ROUNDS):
             eased = points.copy()
@@ -72,13 +75,16 @@ class Harness:
             pending = held.any(axis=1)[:, None, None]
             if not pending.any():
                 break
-        return torch.tensor(own, device=x.device).view_as(x)
+        return torch.tensor(own, device=x.device).view_as(x), each
 
-    def strain(self, x: Tensor) -> Tensor:
-        """The metres by which each sensor's ties fail."""
+    def strain(self, x: Tensor, before: Sequence[Ties]) -> Tensor:
+        """The metres by which each sensor's ties fail. `before` is what `tighten` gave."""
         points = self._points(x)
         strain = np.zeros((len(points), self.sensors))
-        self.kernels.measure_strain(points, *self._ties(points), strain)
+        for demand, ties in zip(self.demands, before, strict=True):
+            self.kernels.measure_strain(
+                points, *(ties if demand.lasting else demand.ties(points)), strain
+            )
         return torch.from_numpy(strain).to(x.device).view(x.shape[:-1])
 
     def _points(self, x: Tensor) -> Floats:
@@ -87,9 +93,9 @@ class Harness:
         points[:, self.sensors :] = self.anchors
         return points
 
-    def _ties(self, points: Floats) -> Ties:
-        each = [demand.ties(points) for demand in self.demands]
-        return each[0] if len(each) == 1 else Ties(*map(np.hstack, zip(*each, strict=True)))
+
+def _together(each: Sequence[Ties]) -> Ties:
+    return each[0] if len(each) == 1 else Ties(*map(np.hstack, zip(*each, strict=True)))
 
 
 def check_in_reach(points: Floats, reach: Floats, deck: Deck, fleet: Fleet, name: str) -> None:

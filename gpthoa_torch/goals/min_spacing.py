@@ -22,6 +22,7 @@ class MinSpacing(Tying):
     fixed: NDArray[np.bool_]
 
     key = "goal.min_spacing"
+    lasting = False
 
     @property
     def asked(self) -> str:

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from gpthoa_torch.goals.base import Demand
 from gpthoa_torch.goals.coverage import COVERED, LeastCoverage
-from gpthoa_torch.goals.harness import Harness, Tying
+from gpthoa_torch.goals.harness import Harness, Ties, Tying
 from gpthoa_torch.kernels.interface import Backend, Floats
 from gpthoa_torch.kernels.vectors import lengths
 from gpthoa_torch.plans.matching import match_optimally
@@ -92,7 +92,7 @@ class ExactCoverage:
         unreachable = 0 if self.zones else 1 - self.fleet.disk_area / self.area
         return max(self.may_miss - COVERED / 2, unreachable + COVERED / 10)
 
-    def survey(self, x: Tensor, start: Tensor) -> Survey:
+    def survey(self, x: Tensor, start: Tensor, ties: Sequence[Ties]) -> Survey:
         layouts, batch = x.flatten(0, 1), x.shape[:2]
         area, gradient, gap, exposed, share = (
             part.unflatten(0, batch) for part in self.cover(layouts)
@@ -121,7 +121,7 @@ class ExactCoverage:
             met = shortfall <= self.may_miss - COVERED / 10
             cost = torch.where(met, travel / len(self.radii), OUT_OF_REACH * (1 + shortfall))
         if self.harness:
-            strain = STRAIN_COST * self.mean_radius * self.harness.strain(x)
+            strain = STRAIN_COST * self.mean_radius * self.harness.strain(x, ties)
             total = strain.sum(dim=2)
             missing, share = missing + total, share - strain
             cost = torch.where(total > 0, OUT_OF_REACH * (2 + missing / self.weighted_area), cost)
@@ -129,10 +129,12 @@ class ExactCoverage:
             cost, missing, shortfall, travel, gradient, weight, gap, exposed, share, moved, bend
         )
 
-    def allowed(self, x: Tensor, start: Tensor) -> Tensor:
+    def allowed(self, x: Tensor, start: Tensor) -> tuple[Tensor, list[Ties]]:
         """Layouts near `x` on allowed ground that meet the demands. May overwrite `x`."""
         x = self.settled(x, start)
-        return self.harness.tighten(x, partial(self.settled, start=start)) if self.harness else x
+        return (
+            self.harness.tighten(x, partial(self.settled, start=start)) if self.harness else (x, [])
+        )
 
     def settled(self, x: Tensor, start: Tensor) -> Tensor:
         """The same, but for the ties between sensors."""

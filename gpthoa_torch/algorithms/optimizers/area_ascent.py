@@ -10,6 +10,7 @@ incumbent just meets the goal.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
@@ -20,6 +21,7 @@ from gpthoa_torch.algorithms import hops
 from gpthoa_torch.algorithms.patches import Patches, patches_of, turn_of
 from gpthoa_torch.algorithms.search import Algorithm, Search, ranking, take
 from gpthoa_torch.checks import Count, NonNegative, Positive, Share, Within
+from gpthoa_torch.goals.harness import Ties
 from gpthoa_torch.kernels.vectors import lengths
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.exact_coverage import Survey
@@ -65,8 +67,8 @@ class AreaAscent(Algorithm[Climbers]):
         x = start.repeat(1, search.population, 1, 1)
         if not exact.limits_movement:
             x[:, 1:] = self.even_layouts(search)[:, 1:]
-        x = exact.allowed(x, start)
-        order = ranking(self.survey(x, start, search).missing)
+        x, ties = exact.allowed(x, start)
+        order = ranking(self.survey(x, start, ties, search).missing)
         x = take(x, order[:, torch.arange(self.climbers, device=x.device) % search.population])
         price = x.new_full((len(x), 1), 0 if exact.goal.coverage is None else exact.mean_radius / 2)
         return Climbers(x, torch.zeros_like(x), start, price)
@@ -114,8 +116,10 @@ class AreaAscent(Algorithm[Climbers]):
         unit = torch.stack([along, across], dim=-1)
         return exact.ground.spread(unit.scatter(2, order[..., None].expand_as(unit), unit))
 
-    def survey(self, x: Tensor, start: Tensor, search: Search[GridCoverage]) -> Survey:
-        survey = search.problem.exact.survey(x, start)
+    def survey(
+        self, x: Tensor, start: Tensor, ties: Sequence[Ties], search: Search[GridCoverage]
+    ) -> Survey:
+        survey = search.problem.exact.survey(x, start, ties)
         search.record(x.flatten(2), survey.cost)
         return survey
 
@@ -124,9 +128,9 @@ class AreaAscent(Algorithm[Climbers]):
     ) -> tuple[Climbers, Survey]:
         """One step of Nesterov's method. The price of movement draws each sensor back."""
         exact = search.problem.exact
-        ahead = exact.allowed(state.position + self.momentum * state.velocity, state.start)
+        ahead, ties = exact.allowed(state.position + self.momentum * state.velocity, state.start)
         ahead = patches.tie(ahead)
-        survey = self.survey(ahead, state.start, search)
+        survey = self.survey(ahead, state.start, ties, search)
         step = self.step_size / survey.weight
         x = ahead + step * survey.gradient
         if exact.goal.coverage is not None:

@@ -152,7 +152,8 @@ def measure_strain(points: Array, ends: Array, limits: Array, out: Array) -> Non
     """Add to each tie's second end the metres by which it fails, with a margin for rounding."""
     for item in range(len(points)):
         for tie in range(limits.shape[1]):
-            if limit := limits[item, tie]:
+            limit = limits[item, tie]
+            if limit != 0:
                 length = math.sqrt(_apart(points[item], ends[item, tie, 0], ends[item, tie, 1]))
                 out[item, ends[item, tie, 1]] += max(
                     math.copysign(1, limit) * length - limit + 1e-9, 0
