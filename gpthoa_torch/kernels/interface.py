@@ -57,6 +57,23 @@ class Fading(NamedTuple):
     threshold: float
 
 
+class Sight(NamedTuple):
+    """Footprints that are not plain disks: each is cut to a sector, less the shadows of the walls.
+
+    If any sensor is directional, layouts are `(batch, sensors, 3)`. The third coordinate is the
+    heading as metres of arc: the radius times the radians from +x toward +y. Any value is valid.
+    A wall hides a point if the line of sight crosses it; a sensor exactly on its line sees past it.
+    """
+
+    angles: Floats  # (sensors,): the field of view, in radians; 2 pi for a whole disk
+    walls: Floats  # (n, 2, 2)
+    depth: int = 1  # how many sensors must see a point
+
+    @property
+    def directional(self) -> bool:
+        return bool((self.angles < 2 * np.pi).any())
+
+
 @dataclass(frozen=True, eq=False)
 class Scene:
     """A site's grid and the sensors that are to cover it."""
@@ -65,7 +82,8 @@ class Scene:
     weights: NDArray[np.float32]  # (columns, rows); 0 off the site
     radii: Floats  # (sensors,)
     border: Border
-    fading: Fading | None = None
+    fading: Fading | None = None  # never with a depth above 1
+    sight: Sight | None = None
 
 
 class GridKernels(Protocol):
