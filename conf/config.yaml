@@ -35,11 +35,13 @@ site:                   # the rectangle [0, length] x [0, width], in metres
   crs: null             # its coordinates: metres, EPSG:27700, ...; null takes the file's or guesses
   gateways: []          # where readings must arrive: [[x, y], ...], in the outline's coordinates
   targets: []           # points that must be seen, likewise
+  walls: []             # lines that block sight and movement, as in [[[5,20],[35,20]]]
   clearance: null       # metres that moved sensors and their routes keep from edges and zones
 
 sensors:                # counts[k] sensors of range radii[k], dropped uniformly on the site
   radii: [10.0, 8.0, 6.0]
   counts: [20, 20, 20]
+  angles: null          # each type's field of view, in degrees; null is 360
   totals: []            # if given, a case for each of these fleet sizes, in the mix of counts
   file: null            # a table or points, in place of the drop; radii=[r] serves one with no radius
   sheet: null           # which of its sheets or layers
@@ -52,12 +54,16 @@ sensors:                # counts[k] sensors of range radii[k], dropped uniformly
     lat: null
     radius: null
     fixed: null
+    angle: null
+    heading: null
   failed: []            # ids in that table to leave out
   encoding: null        # of a CSV that is not Unicode; null is Windows-1252
   decimal: null         # point or comma, if the table leaves it open
   radio_range: null     # metres; null is twice each sensor's radius
+  radio_through_walls: true
 
 sensing:
+  depth: 1              # how many sensors must see a point
   model: boolean        # or probabilistic, with the three keys below
   certain: 0.6          # detection is certain up to this share of the radius,
   decay: 0.25           # then falls as exp(-decay * metres), and is 0 past the radius

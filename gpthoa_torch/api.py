@@ -25,6 +25,7 @@ from gpthoa_torch.results import Outcome, Subject, join
 from gpthoa_torch.settings import Effort, Goal, Relocation, Vary, check_vary
 from gpthoa_torch.world.deck import with_moves
 from gpthoa_torch.world.fleet import Fleet, checked_fleet, pinned
+from gpthoa_torch.world.headings import degrees_of
 from gpthoa_torch.world.site import Site, deck_of
 
 
@@ -49,6 +50,7 @@ class Deployment:
     steps: Tensor  # (samples,): the iterations of `history`
     history: dict[str, Tensor]  # (runs, samples): cr, ce, or, amd and evaluations
     varied: dict[str, list[Any]] = field(default_factory=dict)  # each row's value of `vary`
+    headings: Tensor | None = None  # (runs, sensors), as `Fleet` takes them; NaN but for cameras
 
 
 def _effort(*unchecked: Any) -> Effort:
@@ -149,7 +151,14 @@ def deploy(
         {key: torch.tensor(values) for key, values in group.items()}
         for group in (outcome.figures, outcome.curves)
     )
-    return Deployment(start, layout, metrics, torch.tensor(outcome.steps), history, varied)
+    headings = (
+        torch.tensor(degrees_of(deck, fleet, outcome.points["layout"]))
+        if problem.headings
+        else None
+    )
+    return Deployment(
+        start, layout, metrics, torch.tensor(outcome.steps), history, varied, headings
+    )
 
 
 def score(site: Site, fleet: Fleet) -> dict[str, float]:

@@ -20,6 +20,7 @@ MAX_FEATURES = 2 * MAX_SENSORS
 MAX_DISTANCE_TO_SITE = 20_000  # metres; further off, the coordinates are surely wrong
 MAX_COORDINATES = 2**26  # population x dimension, for one run
 
+Angle = Annotated[float, Within(0, 360, above=True)]
 Length = Annotated[float, Within(0.001, 10**6)]  # metres
 
 
@@ -32,7 +33,20 @@ def check_grid(length: float, width: float, cell: float) -> None:
         )
 
 
-def check_fleet(radii: tuple[float, ...], counts: tuple[int, ...]) -> None:
+def check_depth(depth: int, sensors: int, probabilistic: bool, key: str) -> None:
+    if depth > sensors:
+        raise InputError(f"{key}: {depth} is more than the {sensors:,} sensors")
+    if depth > 1 and probabilistic:
+        raise InputError(
+            f"{key}: has no meaning for probabilistic sensing; raise sensing.threshold"
+        )
+
+
+def check_fleet(
+    radii: tuple[float, ...], counts: tuple[int, ...], angles: tuple[float, ...] | None = None
+) -> None:
+    if angles is not None and len(angles) != len(radii):
+        raise InputError(f"angles: has {len(angles)} entries, but radii has {len(radii)}")
     if len(radii) != len(counts):
         raise InputError(
             f"counts: has {len(counts)} entries but radii has {len(radii)}; give one count for "

@@ -30,7 +30,7 @@ class Outcome:
     subject: Subject
     name: str  # of the algorithm or variant
     figures: dict[str, Floats]  # (runs,)
-    points: dict[str, Floats]  # (runs, ...): `start` and `layout` in the site's frame, or `x`
+    points: dict[str, Floats]  # (runs, ...): the poses `start` and `layout`, or `x`
     steps: NDArray[np.int64]  # (samples,): iterations
     curves: dict[str, Floats]  # (runs, samples)
     album: dict[int, Floats]  # the first run's leader at a few iterations

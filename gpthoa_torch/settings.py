@@ -14,7 +14,9 @@ from gpthoa_torch.limits import (
     MAX_RUNS,
     MAX_SENSORS,
     MAX_SETTINGS,
+    Angle,
     Length,
+    check_depth,
     check_fleet,
     check_grid,
 )
@@ -105,6 +107,7 @@ class SiteSettings(Checked):
     gateways: tuple[tuple[float, ...], ...]
     targets: tuple[tuple[float, ...], ...]
     clearance: NonNegative | None
+    walls: tuple[Any, ...]
 
     def check(self) -> None:
         for key in ("gateways", "targets"):
@@ -134,6 +137,7 @@ class Sensing(Checked):
 @dataclass(frozen=True)
 class SensingSettings(Sensing):
     model: Literal["boolean", "probabilistic"] = DEFAULTS["sensing"]["model"]
+    depth: Count = DEFAULTS["sensing"]["depth"]
 
 
 @dataclass(frozen=True)
@@ -150,10 +154,12 @@ class SensorSettings(Checked):
     sheet: str | None
     crs: str | None
     columns: dict[str, Any]
+    angles: tuple[Angle, ...] | None
+    radio_through_walls: bool
 
     def check(self) -> None:
         if self.file is None:
-            check_fleet(self.radii, self.counts)
+            check_fleet(self.radii, self.counts, self.angles)
             for key in ("failed", "sheet", "crs"):
                 if getattr(self, key):
                     raise InputError(f"{key}: needs sensors.file")
@@ -165,6 +171,10 @@ class SensorSettings(Checked):
             )
             if column is not None and self.file is None:
                 raise InputError(f"columns.{name}: needs sensors.file")
+        if self.file is not None and self.angles is not None and len(self.angles) != 1:
+            raise InputError(
+                "angles: with sensors.file, give one angle for all, or a column of them"
+            )
         if self.totals and self.file is not None:
             raise InputError("totals: cannot resize the table in sensors.file")
         _each_once("totals", self.totals, may_be_empty=True)
@@ -295,10 +305,11 @@ class Settings(Effort):
                 "sensors.file: experiment=fewest takes sensors.radii and sensors.counts"
             )
         if self.study == "scaling" and (
-            self.site.gateways or self.site.targets or self.site.clearance
+            self.site.gateways or self.site.targets or self.site.clearance or self.site.walls
         ):
             raise InputError(
-                "experiment: scaling takes no site.gateways, site.targets or site.clearance"
+                "experiment: scaling takes no site.gateways, site.targets, site.clearance or "
+                "site.walls"
             )
         if self.study == "scaling" and (self.site.file or self.sensors.file):
             raise InputError(
@@ -306,6 +317,14 @@ class Settings(Effort):
             )
         if self.study == "cec2022" and (self.site.file or self.sensors.file or self.goal != Goal()):
             raise InputError("experiment: cec2022 takes no site.file, sensors.file or goal")
+        fewest = (
+            MAX_SENSORS
+            if self.sensors.file
+            else min(self.sensors.totals or [sum(self.sensors.counts)])
+        )
+        check_depth(
+            self.sensing.depth, fewest, self.sensing.model == "probabilistic", "sensing.depth"
+        )
         known = [*self.params, *self.variants]
         for name in self.algorithm:
             if name not in known:

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from gpthoa_torch.algorithms.patches import Patches
 from gpthoa_torch.algorithms.random import Random
-from gpthoa_torch.kernels.vectors import lengths
+from gpthoa_torch.kernels.vectors import at_places, lengths
 from gpthoa_torch.problems.exact_coverage import ExactCoverage
 
 LANDMARK_SHARE = 0.1  # of the hops jump to a landmark, on an uncut site that has any
@@ -22,14 +22,14 @@ def hop(
     random: Random,
     exact: ExactCoverage,
 ) -> Tensor:
-    """From `(runs, 1, sensors, 2)` to `count` neighbours of each layout, with a hop in every patch.
+    """From `(runs, 1, sensors, axes)` to `count` neighbours of each, with a hop in every patch.
 
-    A hop is made at one hole. `shares` of them swap two sensors of different range, and move a
+    A hop is made at one hole. `shares` of them swap two sensors of different type, and move a
     sensor into the hole. The rest shake the sensors around it. When movement counts, or there is
-    only one range, the kinds that apply are equally likely.
+    only one type, the kinds that apply are equally likely.
     """
     x, sensors = layout.expand(-1, count, -1, -1), len(exact.radii)
-    radii = exact.radii[:, None].expand(*x.shape[:3], 1)
+    radii, kinds = (each[:, None].expand(*x.shape[:3], 1) for each in (exact.radii, exact.kinds))
     index = torch.arange(sensors, device=x.device)[:, None]
 
     def choose(log_weight: Tensor) -> Tensor:
@@ -42,11 +42,13 @@ def hop(
         )
 
     def ranges_from(point: Tensor) -> Tensor:
-        return lengths(x - point) / exact.mean_radius
+        return lengths(x[..., :2] - point[..., :2]) / exact.mean_radius
 
     stuck = 1e9 * exact.ground.fixed
     bordering = choose((exposed[..., None] + 1e-12).log())
-    hole = of(bordering, layout + exact.radii[:, None] * gap / lengths(gap).clamp(min=1e-300))
+    # A disk's free arc is on its circle. Another footprint's may be anywhere within that.
+    scale = 1 if exact.sight else lengths(gap).clamp(min=1e-300)
+    hole = of(bordering, layout[..., :2] + exact.radii[:, None] * gap[..., :2] / scale)
     explores = len(exact.landmarks) > 0 and patches.count == 1
     exploring = random.uniform(count, 1, 1) < LANDMARK_SHARE * explores
     if explores:
@@ -56,12 +58,14 @@ def hop(
     near = choose(-((ranges_from(hole) / 1.5) ** 2) - stuck)
     # When movement counts, a partner from afar costs more than it can gain.
     cost = ranges_from(of(near, x)) if exact.limits_movement else torch.zeros_like(radii)
-    partner = choose(-cost - 1e6 * (radii == of(near, radii)) - stuck)
-    swapped = torch.where(
-        index == near, of(partner, x), torch.where(index == partner, of(near, x), x)
-    )
-    jumped = torch.where(index == choose(-4 * radii.log() - cost / 2 - stuck), hole, x)
-    shaken = x + shake * exact.mean_radius * random.normal(count, sensors, 2) * (
+    partner = choose(-cost - 1e6 * (kinds == of(near, kinds)) - stuck)
+    other = torch.where(index == near, partner, torch.where(index == partner, near, index))
+    swapped = of(other, x)
+    if exact.headings:  # A sensor faces as the one whose place it takes.
+        swapped[..., 2:] *= radii / of(other, radii)
+    jumper = choose(-4 * radii.log() - cost / 2 - stuck)
+    jumped = at_places(x, torch.where(index == jumper, hole, x[..., :2]))
+    shaken = x + shake * exact.mean_radius * random.normal(count, *x.shape[2:]) * (
         ranges_from(hole) < 2.5
     )
 

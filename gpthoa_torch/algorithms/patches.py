@@ -76,7 +76,7 @@ class Tiles:
         deck, tile = exact.ground.deck, torch.zeros_like(incumbent[..., 0], dtype=torch.long)
         self.count, middles, rooms = 1, [], []
         for x, side, shift in zip(
-            incumbent.unbind(-1), (deck.length, deck.width), SHIFTS, strict=True
+            incumbent.unbind(-1)[:2], (deck.length, deck.width), SHIFTS, strict=True
         ):
             cut = side > pitch
             number, offset = math.ceil(side / pitch) + cut, cut * (turn * shift % 1)
@@ -85,11 +85,11 @@ class Tiles:
             middles.append((place + (0.5 - offset)) * pitch)
             rooms.append(torch.full_like(x, pitch / 2 - exact.reach if cut else math.inf))
         self.tile, self.middle, room = tile, torch.stack(middles, -1), torch.stack(rooms, -1)
-        self.free = _both((incumbent - self.middle).abs() < room - LEEWAY * exact.reach)
+        self.free = _both((incumbent[..., :2] - self.middle).abs() < room - LEEWAY * exact.reach)
         self.room = room * self.free
 
     def tie(self, x: Tensor) -> Tensor:
-        return torch.where(_both((x - self.middle).abs() < self.room), x, x[:, :1])
+        return torch.where(_both((x[..., :2] - self.middle).abs() < self.room), x, x[:, :1])
 
     def losses(self, survey: Survey, price: Tensor) -> Tensor:
         own = price[..., None] * survey.moved - survey.share

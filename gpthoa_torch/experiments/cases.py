@@ -66,7 +66,7 @@ class CoverageCase(Case):
         self.stride = max(1, max(map(len, types_of(problem.fleet)), default=0) ** 2 // 40**2)
 
     def trace(self, leaders: Population, runs: Sequence[int], samples: Sequence[int]) -> Arrays:
-        layouts = leaders.position.reshape(-1, len(self.problem.fleet), 2)
+        layouts = leaders.position.reshape(-1, len(self.problem.fleet), self.problem.axes)
         curves = {key: values.reshape(len(runs), -1) for key, values in self.quick(layouts).items()}
         curves["amd"] = np.full_like(curves["cr"], np.nan)
         starts = self.problem.starts(self.seed, runs)

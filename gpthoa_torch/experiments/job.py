@@ -92,7 +92,7 @@ def _opening(study: Study, outcomes: list[Outcome]) -> list[Block]:
 
 
 def _write_plans(study: Study, outcomes: list[Outcome], folder: Path) -> list[Block]:
-    blocks = []
+    blocks: list[Block] = []
     for place, (outcome, run) in study.plans(outcomes).items():
         plan = outcome.plan(run)
         write_plan(

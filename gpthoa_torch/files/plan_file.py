@@ -12,11 +12,13 @@ from gpthoa_torch.files.storage import FORMAT, as_text, atomically, write_bytes,
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet
+from gpthoa_torch.world.fleet import Fleet, cameras
+from gpthoa_torch.world.headings import degrees_of, north_of, to_bearings
 
 
 def in_metres(deck: Deck, fleet: Fleet, start: Floats, points: Floats) -> Floats:
     """Sensors out of the site's frame. One at its given place gets that back exactly."""
+    start, points = start[..., :2], points[..., :2]
     metres = deck.frame.outward(points)
     return (
         metres
@@ -40,6 +42,27 @@ def _bends(plan: Plan) -> list[Floats]:
     deck, inner = plan.deck, [route[1:-1] for route in plan.routes]
     points = deck.coordinates.from_metres(deck.frame.outward(np.vstack(inner)))
     return np.split(points, np.cumsum(list(map(len, inner)))[:-1])
+
+
+def _headings(plan: Plan) -> dict[str, Any]:
+    """`turn` is clockwise, the shorter way. It is blank where the first heading is unknown."""
+    deck, fleet = plan.deck, plan.fleet
+    before, after = (
+        to_bearings(deck, deck.frame.outward(poses[:, :2]), degrees_of(deck, fleet, poses))
+        for poses in (plan.first_poses, plan.poses)
+    )
+    if fleet.positions is not None and fleet.headings is None:
+        before = before * np.nan
+    degrees = {
+        "from_heading": before,
+        "heading": after,
+        "turn": ((after - before + 180) % 360 - 180).round(9),
+    }
+    return {
+        "angle": fleet.angles,
+        **{key: np.where(np.isnan(each), np.array(None), each) for key, each in degrees.items()},
+        "north": np.where(cameras(fleet), north_of(deck), np.array(None)),
+    }
 
 
 def move_records(plan: Plan) -> list[dict[str, Any]]:
@@ -68,6 +91,8 @@ def move_records(plan: Plan) -> list[dict[str, Any]]:
             object,
         ),
     }
+    if cameras(fleet).any():
+        columns |= _headings(plan)
     if isinstance(fleet, SurveyedFleet) and fleet.coordinates:
         for name, points in (("from", plan.start), ("to", plan.layout)):
             own = fleet.coordinates.from_metres(in_metres(deck, fleet, plan.start, points))
@@ -126,8 +151,13 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
         _feature(json.loads(shape), {"kind": "hole", "hole": k, "area": areas[k]})
         for k, shape in enumerate(shapely.to_geojson(outward(holes)))
     ]
-    for kind, points in (("gateway", deck.gateways), ("target", deck.targets)):
-        shapes = shapely.to_geojson(outward(shapely.points(points)))
+    for kind, own in (
+        ("gateway", shapely.points(deck.gateways)),
+        ("target", shapely.points(deck.targets)),
+        ("wall", shapely.linestrings(deck.walls)),
+        ("obstacle", shapely.get_parts(deck.obstacles)),
+    ):
+        shapes = shapely.to_geojson(outward(own))
         features += [_feature(json.loads(shape), {"kind": kind, "role": kind}) for shape in shapes]
     document = {"type": "FeatureCollection", "format": FORMAT, **origin}
     if deck.projection and not deck.projection.crs.equals("EPSG:4326", ignore_axis_order=True):

@@ -8,6 +8,8 @@ KINDS = {
     "keep_out": "Polygon",
     "priority": "Polygon",
     "hole": "Polygon",
+    "obstacle": "Polygon",
+    "wall": "LineString",
     "gateway": "Point",
     "target": "Point",
 }

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from gpthoa_torch.checks import build, convert
+from gpthoa_torch.checks import Count, build, convert
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.formats import read_shapes, read_sheets
@@ -23,8 +23,9 @@ from gpthoa_torch.files.tables.headers import FIELDS, MORE_FIELDS, Column
 from gpthoa_torch.files.tables.table import Table
 from gpthoa_torch.files.text import shown, some
 from gpthoa_torch.files.units import METRES
+from gpthoa_torch.files.views import angles_of, headings_of
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.limits import MAX_SENSORS, Length
+from gpthoa_torch.limits import MAX_SENSORS, Length, check_depth
 from gpthoa_torch.settings import Sensing, SensorSettings
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet
@@ -63,10 +64,13 @@ def read_sensors(
     columns: Mapping[str, str | int] | None = None,
     sheet: str | None = None,
     crs: str | int | None = None,
+    angle: float | None = None,
+    depth: int = 1,
+    radio_through_walls: bool = True,
 ) -> Fleet:
     """Read sensors on `site`. `notes` on the result says how.
 
-    `radius` serves a table with no such column. The other keywords are the `sensors` keys.
+    `radius` and `angle` serve a table with no such column. The other keywords are the program's.
     """
     given = {
         "file": str(Path(file)),
@@ -76,10 +80,16 @@ def read_sensors(
         "radio_range": radio_range,
         "columns": columns or {},
         "sheet": sheet,
+        "angles": None if angle is None else [angle],
+        "radio_through_walls": radio_through_walls,
         "crs": None if crs is None else str(crs),
     }
     return load_fleet(
-        build(SensorSettings, DEFAULTS["sensors"] | given), deck_of(site), radius, sensing
+        build(SensorSettings, DEFAULTS["sensors"] | given),
+        deck_of(site),
+        radius,
+        sensing,
+        depth=depth,
     )
 
 
@@ -89,6 +99,7 @@ def load_fleet(
     radius: float | None,
     sensing: Sensing | None,
     legacy: bool = False,
+    depth: int = 1,
 ) -> Fleet:
     """`legacy` reads as jobs of format 1 did."""
     source = Source(Path(settings.file or ""), settings.encoding, as_points=True)
@@ -108,6 +119,9 @@ def load_fleet(
     working = np.array([name not in failed for name in ids])
     if not working.any():
         raise InputError("sensors.failed: leaves no sensor")
+    angles = angles_of(table, settings.angles[0] if settings.angles else None)
+    headings = headings_of(table, deck, positions, angles < 360, fixed & working)
+    check_depth(convert(depth, Count, "depth"), working.sum(), sensing is not None, "sensing.depth")
     off = (distances_to(deck, positions[working]) > 1e-6).sum()
     count = f"{working.sum()} sensors, {fixed[working].sum()} fixed, {off} off the site"
     notes = [count + f"; {len(failed)} failed and left out" * bool(failed), *table.summary()]
@@ -117,7 +131,11 @@ def load_fleet(
         positions=positions[working],
         fixed=fixed[working],
         ids=[name for name in ids if name not in failed],
+        angles=angles[working],
+        headings=None if headings is None else headings[working],
         sensing=sensing,
+        depth=depth,
+        radio_through_walls=settings.radio_through_walls,
         radio_range=settings.radio_range,
         notes=[f"{path.name}: {note}" for note in notes],
     )

@@ -23,9 +23,9 @@ from gpthoa_torch.files.systems import coordinates_of, system_named
 from gpthoa_torch.files.text import some, squashed
 from gpthoa_torch.limits import MAX_VERTICES
 from gpthoa_torch.settings import SiteSettings
-from gpthoa_torch.world.deck import Deck, Weight, furnished, shaped_deck
+from gpthoa_torch.world.deck import Deck, Weight, furnished, shaped_deck, walled
 from gpthoa_torch.world.projection import Coordinates
-from gpthoa_torch.world.shapes import polygons_in
+from gpthoa_torch.world.shapes import checked_walls, polygons_in
 from gpthoa_torch.world.site import Site, site_of
 
 
@@ -41,6 +41,7 @@ def read_site(
     gateways: Any = (),
     targets: Any = (),
     clearance: float | None = None,
+    walls: Any = (),
 ) -> Site:
     """Read a site. The arguments are the `site` keys, and `notes` on the result says how."""
     given = {
@@ -54,6 +55,7 @@ def read_site(
         "gateways": gateways,
         "targets": targets,
         "clearance": clearance,
+        "walls": walls,
     }
     return site_of(load_deck(build(SiteSettings, DEFAULTS["site"] | given)))
 
@@ -117,6 +119,14 @@ def load_deck(site: SiteSettings, legacy: bool = False) -> Deck:
         raise InputError(
             f"{path}: {re.sub('^cell', 'site.cell', str(error))}{drawing_unit}"
         ) from None
+    walls = [
+        *coordinates.to_metres(checked_walls(site.walls, "site.walls").reshape(-1, 2)).reshape(
+            -1, 2, 2
+        )
+    ]
+    for each in roles["wall"]:
+        walls += [*checked_walls(shapely.get_parts(shapes[each]).tolist(), f"{path}: {each}")]
+    deck = walled(deck, walls, [shapes[each] for each in roles["obstacle"] if each not in apart])
     gateways, targets = (
         np.vstack(
             [
@@ -155,7 +165,7 @@ def _by_role(
                 f"{path}: {each}: role {each.properties['role']!r:.40} is unknown; use "
                 f"{', '.join(KINDS)}, or none for the outline"
             )
-        if legacy and not each.of_kind("Polygon"):
+        if legacy and (not each.of_kind("Polygon") or role in ("wall", "obstacle")):
             role = "outline"
         if role in KINDS and not (
             rings_of(each) if KINDS[role] == "Polygon" else each.of_kind(KINDS[role])

@@ -9,6 +9,7 @@ from gpthoa_torch.goals.min_spacing import MinSpacing, check_spacing
 from gpthoa_torch.goals.targets import Targets
 from gpthoa_torch.settings import Goal
 from gpthoa_torch.world.fleet import Fleet, radio_ranges
+from gpthoa_torch.world.footprints import radio_walls
 from gpthoa_torch.world.ground import Ground
 
 
@@ -25,7 +26,7 @@ def demands_of(
     check_in_reach(deck.gateways, radio_ranges(fleet), deck, fleet, "gateway")
     check_in_reach(deck.targets, fleet.radii, deck, fleet, "target")
     if goal.connected:
-        demands.append(Connected(radio_ranges(fleet), len(deck.gateways)))
+        demands.append(Connected(radio_ranges(fleet), len(deck.gateways), radio_walls(deck, fleet)))
     if goal.min_spacing:
         check_spacing(goal.min_spacing, deck, fleet, goal.connected)
         demands.append(MinSpacing(goal.min_spacing, fleet.fixed))

@@ -12,8 +12,13 @@ from gpthoa_torch.plans.plan import Plan
 class Connected(Tying):
     ranges: Floats
     gateways: int
+    walls: Floats
 
     key = "goal.connected"
+
+    @property
+    def lasting(self) -> bool:
+        return not len(self.walls)
 
     @property
     def asked(self) -> str:
@@ -29,6 +34,10 @@ class Connected(Tying):
         from gpthoa_torch.kernels.cpu.ties import span
 
         span(
-            points, self.ranges, self.gateways, *(ties := Ties.none(len(points), len(self.ranges)))
+            points,
+            self.ranges,
+            self.walls,
+            self.gateways,
+            *(ties := Ties.none(len(points), len(self.ranges))),
         )
         return ties

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -32,15 +32,22 @@ class Ties(NamedTuple):
 
 
 class Tying(Demand):
-    lasting: ClassVar[bool] = True  # whether its ties still suffice once the sensors have moved
+    @property
+    def lasting(self) -> bool:
+        """Whether its ties still suffice once the sensors have moved."""
+        return True
 
     @abstractmethod
     def ties(self, points: Floats) -> Ties:
         """Those that ask the least of each layout, and that meet the demand if they all hold."""
 
+    def turns(self, points: Floats, ties: Ties) -> Floats | None:
+        """The metres of arc by which each sensor must also turn, if any must."""
+        return None
+
 
 class Harness:
-    """For layouts `(runs, members, sensors, 2)`. The ties are worked on the CPU, on any device."""
+    """For layouts `(runs, members, sensors, axes)`. Ties are worked on the CPU, on any device."""
 
     def __init__(self, demands: Sequence[Tying], deck: Deck, fleet: Fleet) -> None:
         from gpthoa_torch.kernels.cpu import ties
@@ -75,6 +82,9 @@ class Harness:
             pending = held.any(axis=1)[:, None, None]
             if not pending.any():
                 break
+        for demand, ties in zip(self.demands, each, strict=True):
+            if (turns := demand.turns(points, ties)) is not None:
+                own[..., 2] += turns * self.mobility[: self.sensors]
         return torch.tensor(own, device=x.device).view_as(x), each
 
     def strain(self, x: Tensor, before: Sequence[Ties]) -> Tensor:
@@ -82,15 +92,16 @@ class Harness:
         points = self._points(x)
         strain = np.zeros((len(points), self.sensors))
         for demand, ties in zip(self.demands, before, strict=True):
-            self.kernels.measure_strain(
-                points, *(ties if demand.lasting else demand.ties(points)), strain
-            )
+            ties = ties if demand.lasting else demand.ties(points)
+            self.kernels.measure_strain(points, *ties, strain)
+            if (turns := demand.turns(points, ties)) is not None:
+                strain += np.abs(turns)
         return torch.from_numpy(strain).to(x.device).view(x.shape[:-1])
 
     def _points(self, x: Tensor) -> Floats:
-        points = np.empty((x.shape[0] * x.shape[1], len(self.mobility), 2))
-        points[:, : self.sensors] = x.cpu().numpy().reshape(len(points), -1, 2)
-        points[:, self.sensors :] = self.anchors
+        points = np.zeros((x.shape[0] * x.shape[1], len(self.mobility), x.shape[3]))
+        points[:, : self.sensors] = x.cpu().numpy().reshape(len(points), -1, x.shape[3])
+        points[:, self.sensors :, :2] = self.anchors
         return points
 
 

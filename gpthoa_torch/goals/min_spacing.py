@@ -22,7 +22,10 @@ class MinSpacing(Tying):
     fixed: NDArray[np.bool_]
 
     key = "goal.min_spacing"
-    lasting = False
+
+    @property
+    def lasting(self) -> bool:
+        return False
 
     @property
     def asked(self) -> str:

@@ -10,11 +10,16 @@ def clamp(x: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
 
 
 def lengths(vectors: Tensor) -> Tensor:
-    """From `(..., 2)` to `(..., 1)`."""
-    x, y = (vectors * vectors).unbind(-1)
+    """From `(..., 2)` to `(..., 1)`. A heading after x and y is left out."""
+    x, y = (vectors * vectors).unbind(-1)[:2]
     return (x + y).sqrt_().unsqueeze(-1)
 
 
 def both_axes(values: Tensor) -> Tensor:
     """From `(...)` to `(..., 2)`, several times faster on the CPU than broadcasting or stacking."""
     return torch.view_as_real(torch.complex(values, values))
+
+
+def at_places(poses: Tensor, places: Tensor) -> Tensor:
+    """Sensors at `places`, `(..., 2)`, with the headings that `poses` have, if any."""
+    return places if poses.shape[-1] == 2 else torch.cat([places, poses[..., 2:]], dim=-1)

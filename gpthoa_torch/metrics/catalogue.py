@@ -35,7 +35,7 @@ def _goal_met(saved: Saved) -> list[int] | None:
 
 def _delivered(saved: Saved) -> list[float]:
     return [
-        saved.problem.exact.coverage_by(plan.layout, ~plan.cut_off) if plan.cut_off.any() else whole
+        saved.problem.exact.coverage_by(plan.poses, ~plan.cut_off) if plan.cut_off.any() else whole
         for plan, whole in zip(saved.plans, saved.figures["cr_exact"], strict=True)
     ]
 

@@ -18,7 +18,7 @@ class GridMetrics:
         self.weighted = backend.grid(scene) if problem.deck.priority else None
         self.weight = problem.weight
         self.cells = np.count_nonzero(problem.scene.weights)
-        self.density = problem.fleet.disk_area / problem.deck.area
+        self.density = problem.fleet.disk_area / problem.fleet.depth / problem.deck.area
 
     def __call__(self, layouts: Tensor) -> dict[str, Floats]:
         coverage = self.grid.covered(layouts).cpu().double().numpy() / self.cells

@@ -15,7 +15,7 @@ from gpthoa_torch.problems.grid_coverage import GridCoverage
 
 @dataclass
 class Saved:
-    """`starts` and `layouts` are float64 `(runs, sensors, 2)`."""
+    """`starts` and `layouts` are float64 poses, `(runs, sensors, axes)`."""
 
     problem: GridCoverage
     starts: Floats

@@ -1,4 +1,4 @@
-"""Who goes to which position. Starts and layouts are `(runs, sensors, 2)` arrays."""
+"""Who goes to which position. Starts and layouts are poses; a heading goes with its place."""
 
 from functools import partial
 
@@ -37,7 +37,9 @@ def match_with_proof(
             large += [(run, members) for run in range(len(layouts))]
             continue
         origins, targets = starts[:, members], layouts[:, members]
-        choice = [_exactly(a, b, cap, ways) for a, b in zip(origins, targets, strict=True)]
+        choice = [
+            _exactly(a[:, :2], b[:, :2], cap, ways) for a, b in zip(origins, targets, strict=True)
+        ]
         matched[:, members] = np.take_along_axis(targets, np.array(choice)[..., None], axis=1)
     if not large:
         return matched, None
@@ -64,7 +66,7 @@ def _nearly(origins: Floats, targets: Floats, cap: float | None) -> tuple[NDArra
     order, excess = np.arange(len(origins)), 0.0
     # A sensor gains nothing by leaving its own position, unless it shortens a move past the cap.
     free = order[distances(origins, targets) > 0] if cap is None else order.copy()
-    origins, targets = origins[free].astype(np.float64), targets[free].astype(np.float64)
+    origins, targets = origins[free, :2].astype(np.float64), targets[free, :2].astype(np.float64)
     if len(free) > EXACT:
         choice, excess = assign(origins, targets, cap, GAP)
     else:

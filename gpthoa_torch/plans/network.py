@@ -5,20 +5,26 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.world.footprints import clear_share
 
+NO_WALLS = np.zeros((0, 2, 2))
 FEW = 1000  # sensors; up to here, looking at every pair is quicker than loading a kernel
 
 
-def spanning_forest(layout: Floats, ranges: Floats) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def spanning_forest(
+    layout: Floats, ranges: Floats, walls: Floats = NO_WALLS
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """Each sensor's component, numbered from the largest, and the sensor that links it in.
 
-    Two sensors are linked when each is within the other's range. A component's first sensor links
-    to itself. The search needs no list of all the links, which a pile of sensors would make huge.
+    Two sensors are linked when each is within the other's range, with no wall between. A
+    component's first sensor links to itself. The search needs no list of all the links, which a
+    pile of sensors would make huge.
     """
-    if len(layout) <= FEW:
-        component, parent = _link_few(layout, ranges)
+    if len(layout) <= FEW or len(walls):
+        component, parent = _link_few(layout, ranges, walls)
     else:
         from gpthoa_torch.kernels.cpu.links import link_up
 
@@ -27,7 +33,9 @@ def spanning_forest(layout: Floats, ranges: Floats) -> tuple[NDArray[np.int64], 
     return np.argsort(np.argsort(-sizes, kind="stable"))[labels], parent
 
 
-def _link_few(layout: Floats, ranges: Floats) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def _link_few(
+    layout: Floats, ranges: Floats, walls: Floats
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     component, parent = np.zeros(len(layout), np.int64), np.arange(len(layout))
     unreached = parent.copy()
     while len(unreached):
@@ -36,6 +44,8 @@ def _link_few(layout: Floats, ranges: Floats) -> tuple[NDArray[np.int64], NDArra
             linked = np.hypot(*(layout[unreached] - layout[sensor]).T) <= np.minimum(
                 ranges[unreached], ranges[sensor]
             )
+            if len(walls):
+                linked[linked] = clear_share(layout[sensor], layout[unreached[linked]], walls) == 1
             parent[unreached[linked]] = sensor
             queue.extend(unreached[linked])
             unreached = unreached[~linked]
@@ -50,11 +60,21 @@ class Network(NamedTuple):
     links: Floats  # (n, 2, 2): enough to hold each component together, and to its gateways
 
 
-def network_of(layout: Floats, ranges: Floats, gateways: Floats) -> Network:
-    component, parent = spanning_forest(layout, ranges)
+def _nearest(layout: Floats, gateways: Floats, walls: Floats) -> tuple[Floats, NDArray[np.int64]]:
+    if not len(walls):
+        return KDTree(gateways).query(layout)
+    clear = clear_share(layout[:, None], gateways, walls) == 1
+    apart = np.where(clear, cdist(layout, gateways), np.inf)
+    return apart.min(axis=1), apart.argmin(axis=1)
+
+
+def network_of(
+    layout: Floats, ranges: Floats, gateways: Floats, walls: Floats = NO_WALLS
+) -> Network:
+    component, parent = spanning_forest(layout, ranges, walls)
     links = np.stack([layout, layout[parent]], axis=1)[parent != np.arange(len(layout))]
     if len(gateways):
-        distance, nearest = KDTree(gateways).query(layout)
+        distance, nearest = _nearest(layout, gateways, walls)
         direct = distance <= ranges
         cut_off = ~np.isin(component, component[direct])
         component = np.where(

@@ -1,6 +1,5 @@
 """One layout as an engineer needs it: the moves, their hazards, the network and the holes."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,10 +11,10 @@ from numpy.typing import NDArray
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.portable.grid import Grid
 from gpthoa_torch.plans.network import Network, network_of
-from gpthoa_torch.plans.routes import distances, ways_on
+from gpthoa_torch.plans.routes import ways_on
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, radio_ranges
-from gpthoa_torch.world.footprints import scene_of
+from gpthoa_torch.world.footprints import covered_by, radio_walls, scene_of, seeing, shapes_of
 from gpthoa_torch.world.shapes import polygons_in
 
 TOLERANCE = 1e-6  # metres; a move along an edge does not cross it
@@ -23,12 +22,20 @@ TOLERANCE = 1e-6  # metres; a move along an edge does not cross it
 
 @dataclass(frozen=True)
 class Plan:
-    """`start` and `layout` are `(sensors, 2)` in the site's frame, as are the shapes."""
+    """The poses, before and after, are in the site's frame, as are the shapes."""
 
     deck: Deck
     fleet: Fleet
-    start: Floats
-    layout: Floats
+    first_poses: Floats
+    poses: Floats
+
+    @cached_property
+    def start(self) -> Floats:
+        return np.ascontiguousarray(self.first_poses[:, :2])
+
+    @cached_property
+    def layout(self) -> Floats:
+        return np.ascontiguousarray(self.poses[:, :2])
 
     @cached_property
     def distances(self) -> Floats:
@@ -43,7 +50,7 @@ class Plan:
     def missed_targets(self) -> NDArray[np.bool_]:
         return np.array(
             [
-                not (distances(self.layout, target) <= self.fleet.radii).any()
+                seeing(self.deck, self.fleet, self.poses, target).sum() < self.fleet.depth
                 for target in self.deck.targets
             ],
             bool,
@@ -56,7 +63,12 @@ class Plan:
 
     @cached_property
     def network(self) -> Network:
-        return network_of(self.layout, radio_ranges(self.fleet), self.deck.gateways)
+        return network_of(
+            self.layout,
+            radio_ranges(self.fleet),
+            self.deck.gateways,
+            radio_walls(self.deck, self.fleet),
+        )
 
     @property
     def links(self) -> Floats:
@@ -93,17 +105,22 @@ class Plan:
         lines = shapely.linestrings(
             np.vstack(routes), indices=np.repeat(np.arange(len(routes)), list(map(len, routes)))
         )
-        return {
+        hazards = {
             "leaves_deck": moved & ~shapely.covers(deck, lines),
             "crosses_hole": moved & shapely.intersects(holes, lines),
             "crosses_keep_out": moved & shapely.intersects(keep_out, lines),
         }
+        if len(self.deck.walls):
+            walls = shapely.multilinestrings(shapely.linestrings(self.deck.walls))
+            shapely.prepare(walls)
+            hazards["crosses_wall"] = moved & shapely.crosses(walls, lines)
+        return hazards
 
     @cached_property
     def holes(self) -> list[shapely.Polygon]:
         """The parts of the site that are not covered, from the largest down."""
         outline = self.deck.outline
-        holes = outline & self._unsensed_cells() if self.fleet.sensing else outline - self._disks()
+        holes = outline & self._unsensed_cells() if self.fleet.sensing else outline - self._seen()
         return sorted(
             (hole for hole in polygons_in(holes).geoms if hole.area > 1e-8),
             key=lambda hole: -hole.area,
@@ -114,23 +131,17 @@ class Plan:
         ids = [self.fleet.ids[k] for k in np.flatnonzero(chosen)]
         return f"{len(ids)} ({', '.join(ids[:8])}{', ...' * (len(ids) > 8)})" if ids else "0"
 
-    def _disks(self) -> shapely.Geometry:
-        """Polygons just outside the circles, so that ground which is covered shows no slivers."""
+    def _seen(self) -> shapely.Geometry:
+        """From polygons just outside the circles, so that covered ground shows no slivers."""
         quarter = 128 if len(self.fleet) <= 500 else 24
-        return shapely.union_all(
-            shapely.buffer(
-                shapely.points(self.layout),
-                self.fleet.radii / math.cos(math.pi / 4 / quarter),
-                quad_segs=quarter,
-            )
-        )
+        return covered_by(shapes_of(self.deck, self.fleet, self.poses, quarter), self.fleet.depth)
 
     def _unsensed_cells(self) -> shapely.Geometry:
         deck = self.deck
         scene = scene_of(deck, self.fleet)
         unsensed = (
             Grid(scene, "cpu")
-            .holes(torch.tensor(self.layout)[None])
+            .holes(torch.tensor(self.poses)[None])
             .view(len(scene.weights), -1)
             .numpy()
         )

@@ -19,7 +19,7 @@ MAX_CORNERS = 2000  # past this, ways bend at the corners of a coarser outline j
 
 
 def distances(starts: Floats, ends: Floats) -> Floats:
-    return np.hypot(*np.moveaxis(ends - starts, -1, 0))
+    return np.hypot(*np.moveaxis(ends[..., :2] - starts[..., :2], -1, 0))
 
 
 class Ways:
@@ -102,7 +102,7 @@ class Routes(Ways):
         self._entries = lru_cache(64)(lambda raw: self._onto(np.frombuffer(raw).reshape(-1, 2)))
 
     def lengths(self, starts: Floats, ends: Floats) -> Floats:
-        a, b = starts.reshape(-1, 2), ends.reshape(-1, 2)
+        a, b = starts[..., :2].reshape(-1, 2), ends[..., :2].reshape(-1, 2)
         entries, exits = self._entries(a.tobytes()), self._onto(b)
         total = distances(a, entries) + self._find(entries, exits)[0] + distances(exits, b)
         return np.where((a == b).all(axis=1), 0, total).reshape(ends.shape[:-1])
@@ -157,7 +157,7 @@ class Routes(Ways):
         )
 
     def groups(self, fleet: Fleet, start: Floats) -> list[NDArray[np.int64]]:
-        pieces = self.deck.piece_of(start)
+        pieces = self.deck.piece_of(start[:, :2])
         return [
             own[pieces[own] == piece] for own in types_of(fleet) for piece in np.unique(pieces[own])
         ]
@@ -188,5 +188,7 @@ STRAIGHT = Ways()
 def ways_on(deck: Deck) -> Ways:
     if not deck.routed or deck.rectangle:
         return STRAIGHT
-    convex = deck.passable.convex_hull.area <= deck.passable.area * (1 + 1e-9)
+    convex = not len(deck.walls) and deck.passable.convex_hull.area <= deck.passable.area * (
+        1 + 1e-9
+    )
     return STRAIGHT if convex else Routes(deck)

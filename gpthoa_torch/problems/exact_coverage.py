@@ -1,4 +1,4 @@
-"""Coverage as exact area, with a goal for movement. Layouts are float64 `(..., sensors, 2)`."""
+"""Coverage as exact area, with a goal for movement. Layouts are float64 poses."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -20,8 +20,10 @@ from gpthoa_torch.plans.routes import ways_on
 from gpthoa_torch.settings import Goal
 from gpthoa_torch.world.boundary import edges_of
 from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet, types_of
+from gpthoa_torch.world.fleet import Fleet, kinds_of, types_of
+from gpthoa_torch.world.footprints import sight_of
 from gpthoa_torch.world.ground import Ground
+from gpthoa_torch.world.headings import Headings
 
 OUT_OF_REACH = 1e8  # the cost of missing the goal: more metres than any sensor can move
 STRAIN_COST = 4.0  # mean radii: the square metres that a tie loses for each metre that it fails by
@@ -60,12 +62,19 @@ def _landmarks(deck: Deck) -> Floats:
 
 class ExactCoverage:
     def __init__(
-        self, ground: Ground, fleet: Fleet, goal: Goal, demands: Sequence[Demand], backend: Backend
+        self,
+        ground: Ground,
+        headings: Headings | None,
+        fleet: Fleet,
+        goal: Goal,
+        demands: Sequence[Demand],
+        backend: Backend,
     ) -> None:
         deck, self.ground, self.fleet, self.goal = ground.deck, ground, fleet, goal
-        self.cover = backend.area(edges_of(deck.outline), fleet.radii)
+        self.headings, self.sight = headings, sight_of(deck, fleet)
+        self.cover = backend.area(edges_of(deck.outline), fleet.radii, self.sight)
         self.zones = {
-            weight: backend.area(edges_of(region), fleet.radii)
+            weight: backend.area(edges_of(region), fleet.radii, self.sight)
             for weight, region in deck.priority.items()
         }
         self.area = deck.area
@@ -73,6 +82,8 @@ class ExactCoverage:
             (weight - 1) * region.area for weight, region in deck.priority.items()
         )
         self.radii = torch.tensor(fleet.radii, device=backend.device)
+        self.sizes = self.radii**2 * torch.tensor(fleet.angles / 360, device=backend.device)
+        self.kinds = torch.tensor(kinds_of(fleet), device=backend.device)
         self.mean_radius, self.mixed = float(fleet.radii.mean()), len(types_of(fleet)) > 1
         self.reach = 2 * float(fleet.radii.max())  # sensors further apart do not overlap
         self.movable = int((~fleet.fixed).sum())
@@ -89,7 +100,7 @@ class ExactCoverage:
         """A cost that cannot be beaten: no move, enough coverage, or no disk wasted."""
         if self.goal.coverage is not None:
             return 0.0
-        unreachable = 0 if self.zones else 1 - self.fleet.disk_area / self.area
+        unreachable = 0 if self.zones else 1 - self.fleet.disk_area / self.fleet.depth / self.area
         return max(self.may_miss - COVERED / 2, unreachable + COVERED / 10)
 
     def survey(self, x: Tensor, start: Tensor, ties: Sequence[Ties]) -> Survey:
@@ -114,8 +125,9 @@ class ExactCoverage:
             cost = shortfall if self.wanted else missing / self.weighted_area
         travel, moved, bend = torch.zeros_like(cost), torch.zeros_like(exposed), start
         if self.goal.coverage is not None:
-            bend, before = self.ways.last_legs(start, self.ground.home_of(start), x)
-            moved = (before + lengths(x - bend))[..., 0]
+            start, places = start[..., :2], x[..., :2]
+            bend, before = self.ways.last_legs(start, self.ground.home_of(start), places)
+            moved = (before + lengths(places - bend))[..., 0]
             travel = moved.sum(dim=2)
             # The margin is for rounding: the saved layout is measured again, in another order.
             met = shortfall <= self.may_miss - COVERED / 10
@@ -137,7 +149,13 @@ class ExactCoverage:
         )
 
     def settled(self, x: Tensor, start: Tensor) -> Tensor:
-        """The same, but for the ties between sensors."""
+        """The same, but for the ties between sensors. A heading is free, and is not wrapped."""
+        if not self.headings:
+            return self._placed(x, start)
+        places = self._placed(x[..., :2].contiguous(), start[..., :2])
+        return torch.cat([places, self.headings.held(x[..., 2:])], dim=-1)
+
+    def _placed(self, x: Tensor, start: Tensor) -> Tensor:
         if not self.limits_movement:
             return self.ground.confine(x)
         at_home = lengths(x - start) == 0
@@ -172,8 +190,12 @@ class ExactCoverage:
 
     def coverage_by(self, layout: Floats, chosen: NDArray[np.bool_]) -> float:
         """The exact share of the site that some of one layout's sensors cover."""
-        if not chosen.any():
+        if chosen.sum() < self.fleet.depth:
             return 0.0
-        cover = self.backend.area(edges_of(self.ground.deck.outline), self.fleet.radii[chosen])
+        sight = self.sight and self.sight._replace(angles=self.sight.angles[chosen])
+        layout = layout if sight and sight.directional else layout[:, :2]
+        cover = self.backend.area(
+            edges_of(self.ground.deck.outline), self.fleet.radii[chosen], sight
+        )
         area = cover(torch.tensor(layout[None, chosen], device=self.radii.device)).area
         return min(max(area.item() / self.area, 0.0), 1.0)

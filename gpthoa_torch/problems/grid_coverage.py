@@ -1,6 +1,9 @@
-"""Coverage of a site as a problem. A point is a layout, flattened: x0, y0, x1, y1, ..."""
+"""Coverage of a site as a problem. A point is a layout, flattened: x0, y0, x1, y1, ...
 
-from collections.abc import Sequence
+In a fleet with cameras, a heading follows each y.
+"""
+
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -17,9 +20,10 @@ from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.exact_coverage import ExactCoverage
 from gpthoa_torch.settings import Goal
 from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet
+from gpthoa_torch.world.fleet import Fleet, cameras
 from gpthoa_torch.world.footprints import scene_of
 from gpthoa_torch.world.ground import ground_of
+from gpthoa_torch.world.headings import Headings
 
 DROP = 2**31 - 1  # the iteration of the drop's random numbers, which no search reaches
 
@@ -40,8 +44,13 @@ class GridCoverage(Problem):
         self.grid = backend.grid(self.scene)
         self.ground = ground_of(deck, fleet, backend.device)
         self.weight = float(deck.weights.sum(dtype=np.float64))
-        self.upper = self.ground.upper[torch.float32].flatten()
-        self.lower = self.ground.lower[torch.float32].flatten()
+        self.headings = Headings(deck, fleet, backend.device) if cameras(fleet).any() else None
+        self.axes = 3 if self.headings else 2
+        lower, upper = self.ground.lower[torch.float32], self.ground.upper[torch.float32]
+        if self.headings:
+            lower = torch.cat([lower, self.headings.lower.float()], dim=1)
+            upper = torch.cat([upper, self.headings.upper.float()], dim=1)
+        self.lower, self.upper = lower.flatten(), upper.flatten()
         self.demands = demands_of(self.goal, self.ground, fleet, enough)
         self.ways = ways_on(deck)
         if keys := " or ".join(demand.key for demand in self.demands if demand.binding):
@@ -49,31 +58,41 @@ class GridCoverage(Problem):
 
     @cached_property
     def exact(self) -> ExactCoverage:
-        return ExactCoverage(self.ground, self.fleet, self.goal, self.demands, self.backend)
+        return ExactCoverage(
+            self.ground, self.headings, self.fleet, self.goal, self.demands, self.backend
+        )
 
     @property
     def is_the_papers(self) -> bool:
         deck = (self.deck.length, self.deck.width, self.deck.cell) == (200, 40, 1)
         plain = self.deck.rectangle and self.fleet.positions is None and not self.fleet.sensing
+        plain &= self.scene.sight is None
         return deck and plain and sorted(self.fleet.radii) == [6] * 20 + [8] * 20 + [10] * 20
 
     def cost(self, x: Tensor) -> Tensor:
         """Minus the coverage rate of Eq. (3), weighted by any priorities, in percent."""
-        covered = self.grid.covered(x.reshape(-1, len(self.fleet), 2))
+        covered = self.grid.covered(x.reshape(-1, len(self.fleet), self.axes))
         return covered.view(x.shape[:-1]) * (-100 / self.weight)
 
     def cost_under(self, x: Tensor, bar: Tensor) -> Tensor:
         needed = (bar * (-self.weight / 100)).reshape(-1)
-        covered = self.grid.covered(x.reshape(-1, len(self.fleet), 2), needed)
+        covered = self.grid.covered(x.reshape(-1, len(self.fleet), self.axes), needed)
         return covered.view(x.shape[:-1]) * (-100 / self.weight)
 
     def confine(self, x: Tensor) -> Tensor:
-        if self.deck.rectangle and x.dtype == self.lower.dtype:
+        if self.deck.rectangle and x.dtype == self.lower.dtype and not self.headings:
             return self.backend.clamp(x, self.lower, self.upper)
-        return self.ground.confine(x.unflatten(-1, (-1, 2))).flatten(-2)
+        return self._posed(self.ground.confine, x.unflatten(-1, (-1, self.axes))).flatten(-2)
+
+    def _posed(self, place: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
+        if not self.headings:
+            return place(x)
+        return torch.cat(
+            [place(x[..., :2].contiguous()), self.headings.wrapped(x[..., 2:])], dim=-1
+        )
 
     def forces(self, x: Tensor, law: ForceLaw) -> Tensor:
-        """From `(runs, members, dim)` to `(runs, members, sensors, 2)`."""
+        """From `(runs, members, dim)` to `(runs, members, sensors, axes)`."""
 
         def push(rows: Any, spacing: float, reach: float) -> Tensor:
             own = x if rows is ALL else x[rows]
@@ -85,23 +104,35 @@ class GridCoverage(Problem):
                 else each
                 for each in law[2:]
             ]
-            layouts = own.reshape(-1, len(self.fleet), 2)
+            layouts = own.reshape(-1, len(self.fleet), self.axes)
             return self.grid.forces(layouts, ForceLaw(spacing, reach, *weights)).view(
-                *own.shape[:2], -1, 2
+                *own.shape[:2], -1, self.axes
             )
 
         return for_each_value(push, law[:2], self.backend.device)
 
     def drop(self, seed: int, runs: Tensor) -> Tensor:
         """Where the sensors of each run begin: as given, or in a uniform drop."""
+        sensors, headings = len(self.fleet), self.headings
         if self.ground.given is not None:
-            return self.ground.given.repeat(len(runs), 1, 1)
-        u = portable.uniform(Stream(seed, runs, DROP, 0), 2 * len(self.fleet))
-        return self.ground.confine(self.ground.spread(u.double().view(len(runs), -1, 2)))
+            places = self.ground.given.repeat(len(runs), 1, 1)
+        else:
+            u = portable.uniform(Stream(seed, runs, DROP, 0), 2 * sensors)
+            places = self.ground.confine(self.ground.spread(u.double().view(len(runs), -1, 2)))
+        if not headings:
+            return places
+        if self.fleet.headings is not None:
+            return torch.cat([places, headings.given.expand(len(runs), -1, -1)], dim=-1)
+        u = portable.uniform(Stream(seed, runs, DROP, 1), sensors).double()
+        return torch.cat([places, headings.spread(u[..., None])], dim=-1)
 
     def starts(self, seed: int, runs: Sequence[int]) -> Floats:
         return self.drop(seed, torch.tensor(runs, device=self.backend.device)).cpu().numpy()
 
     def layouts(self, x: Tensor) -> Floats:
         """Points as float64 layouts, free of float32's rounding past the edge."""
-        return self.ground.restore(x.double().reshape(len(x), -1, 2)).cpu().numpy()
+        return (
+            self._posed(self.ground.restore, x.double().reshape(len(x), -1, self.axes))
+            .cpu()
+            .numpy()
+        )

@@ -35,7 +35,7 @@ class RandomKeys(Problem):
         self.table = None  # (runs, sensors x positions), where the ways are not straight
         if not ways.straight:
             self.table = tensor(
-                np.array(list(map(ways.table, starts[:, self.sensors], layouts)))
+                np.array(list(map(ways.table, starts[:, self.sensors, :2], layouts[..., :2])))
             ).flatten(1)
         self.lower = torch.zeros_like(self.offset)
         self.upper = torch.full_like(self.offset, KEY_RANGE)

@@ -4,9 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from gpthoa_torch.files.plan_file import in_metres
 from gpthoa_torch.files.storage import as_text
 from gpthoa_torch.results import Outcome
+from gpthoa_torch.world.fleet import cameras
+from gpthoa_torch.world.headings import degrees_of
 
 Row = Sequence[Any]
 KEYS = ("case", "algorithm", "run")
@@ -47,6 +51,7 @@ def _figure_rows(
 
 def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     mapped = outcomes[0].subject.deck and outcomes[0].subject.deck.projection
+    facing = any(outcome.points["layout"].shape[2] > 2 for outcome in outcomes)
     yield (
         *KEYS,
         "sensor",
@@ -56,6 +61,7 @@ def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
         "x",
         "y",
         *(("lon", "lat") if mapped else ()),
+        *(("angle", "heading") if facing else ()),
     )
     for outcome in outcomes:
         deck, fleet = outcome.subject.deck, outcome.subject.fleet
@@ -71,5 +77,10 @@ def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
                 *layout.T,
                 *(mapped.from_metres(layout, mapped.degrees).T if mapped else ()),
             ]
+            if facing:
+                headings = (
+                    degrees_of(deck, fleet, ends[1]) if cameras(fleet).any() else fleet.angles
+                )
+                columns += [fleet.angles, np.where(cameras(fleet), headings.astype(object), "")]
             for sensor in zip(ids, *(column.tolist() for column in columns), strict=True):
                 yield (outcome.subject.name, outcome.algorithm, run, *sensor)

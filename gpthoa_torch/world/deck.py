@@ -15,10 +15,10 @@ from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Border, Floats
 from gpthoa_torch.limits import MAX_WEIGHTS, Length, check_grid
 from gpthoa_torch.settings import Moves, checked_points
-from gpthoa_torch.world.boundary import cells_inside, tabulate_border
+from gpthoa_torch.world.boundary import cells_inside, edges_of, tabulate_border
 from gpthoa_torch.world.frame import Frame
 from gpthoa_torch.world.projection import Coordinates, Projection
-from gpthoa_torch.world.shapes import checked_polygon, polygons_in
+from gpthoa_torch.world.shapes import checked_polygon, checked_walls, polygons_in
 
 Weight = Annotated[float, Within(0.001, 1000)]
 
@@ -38,6 +38,8 @@ class Deck:
     coordinates: Coordinates = field(default_factory=Coordinates)  # of its file
     gateways: Floats = field(default_factory=partial(np.zeros, (0, 2)))
     targets: Floats = field(default_factory=partial(np.zeros, (0, 2)))
+    walls: Floats = field(default_factory=partial(np.zeros, (0, 2, 2)))
+    obstacles: shapely.Geometry = field(default_factory=shapely.MultiPolygon)  # not in `outline`
     clearance: float = 0.0
     routed: bool = True  # whether moves keep to the ground, and so to one piece of it
     notes: tuple[str, ...] = ()  # what was assumed in reading its file
@@ -62,12 +64,28 @@ class Deck:
 
     @cached_property
     def passable(self) -> shapely.Geometry:
-        """Where a sensor may move: allowed ground, less the clearance."""
-        if not self.clearance:
-            return self.allowed
+        """Where a sensor may move: allowed ground, less the clearance and the walls."""
         # The chords of a rounded corner would cut the clearance short.
-        return polygons_in(
-            self.allowed.buffer(-self.clearance / math.cos(math.pi / 24), quad_segs=8)
+        ground, margin = self.allowed, self.clearance / math.cos(math.pi / 24)
+        if self.clearance:
+            ground = polygons_in(ground.buffer(-margin, quad_segs=8))
+        if len(self.walls):
+            lines = shapely.linestrings(self.walls)
+            slits = (
+                shapely.buffer(lines, margin, quad_segs=8)
+                if margin > self.hair
+                else shapely.buffer(lines, self.hair, cap_style="square")
+            )
+            ground = polygons_in(ground - shapely.union_all(slits))
+        return ground
+
+    @cached_property
+    def opaque(self) -> Floats:
+        """`(n, 2, 2)`: the walls, and the sides of the obstacles."""
+        return (
+            self.walls
+            if self.obstacles.is_empty
+            else np.vstack([self.walls, edges_of(self.obstacles)])
         )
 
     @cached_property
@@ -203,6 +221,29 @@ def furnished(
         raise InputError(
             f"site.clearance: {clearance:g} m leaves no ground for a sensor to stand on"
         )
+    return deck
+
+
+def walled(deck: Deck, walls: Sequence[Any] = (), obstacles: Sequence[Any] = ()) -> Deck:
+    """With lines and polygons in the site's metres."""
+    if len(segments := checked_walls(walls)):
+        deck = replace(deck, walls=deck.frame.inward(segments), rectangle=False)
+    solids = [
+        shapely.transform(checked_polygon(each, "obstacles"), deck.frame.inward)
+        for each in obstacles
+    ]
+    if solids:
+        solid = polygons_in(shapely.union_all(shapely.make_valid(solids)))
+        zones = {weight: polygons_in(zone - solid) for weight, zone in deck.priority.items()}
+        deck = replace(
+            deck,
+            obstacles=solid,
+            outline=polygons_in(deck.outline - solid),
+            priority={weight: zone for weight, zone in zones.items() if not zone.is_empty},
+            rectangle=False,
+        )
+        if deck.allowed.area < 1e-9 * deck.length * deck.width:
+            raise InputError("obstacles: leave no ground for a sensor to stand on")
     return deck
 
 

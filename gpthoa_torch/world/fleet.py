@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpthoa_torch.checks import Positive, Within, convert
+from gpthoa_torch.checks import Count, Positive, Within, convert
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.limits import Length, check_fleet
+from gpthoa_torch.limits import Angle, Length, check_depth, check_fleet
 from gpthoa_torch.settings import Sensing
 
 
@@ -21,6 +21,8 @@ class Fleet:
     `positions`, `(sensors, 2)` in the site's metres, are where they stand now; without them each
     run drops them uniformly. `fixed` marks those that cannot move. `sensing` makes detection
     probabilistic. `radio_range` is in metres, and by default twice each sensor's radius.
+    `angles[k]` is the field of view of type k, in degrees. `headings` are where the sensors face
+    now, in degrees clockwise from the y axis. `depth` is how many sensors must see a point.
     `notes` says what was assumed in reading a file.
     """
 
@@ -35,6 +37,10 @@ class Fleet:
         sensing: Sensing | None = None,
         radio_range: float | None = None,
         notes: Sequence[str] = (),
+        angles: Sequence[float] | None = None,
+        headings: Sequence[float] | None = None,
+        depth: int = 1,
+        radio_through_walls: bool = True,
     ) -> None:
         sizes = convert(radii, tuple[Length, ...], "radii")
         numbers = (
@@ -42,7 +48,9 @@ class Fleet:
             if counts is None
             else convert(counts, tuple[Annotated[int, Within(0)], ...], "counts")
         )
-        check_fleet(sizes, numbers)
+        views = convert(angles, tuple[Angle, ...] | None, "angles")
+        check_fleet(sizes, numbers, views)
+        self.angles = np.repeat(np.array(views or (360,) * len(sizes), np.float64), numbers)
         self.radii = np.repeat(np.array(sizes, np.float64), numbers)
         self.ids: tuple[str, ...] = (
             tuple(map(str, range(len(self)))) if ids is None else self._each(ids, str, "ids")
@@ -63,6 +71,14 @@ class Fleet:
         self.sensing: Sensing | None = convert(sensing, Sensing | None, "sensing")
         self.radio_range: float | None = convert(radio_range, Positive | None, "radio_range")
         self.notes = tuple(notes)
+        self.radio_through_walls: bool = convert(radio_through_walls, bool, "radio_through_walls")
+        self.depth: int = convert(depth, Count, "depth")
+        check_depth(self.depth, len(self), self.sensing is not None, "depth")
+        self.headings: Floats | None = None
+        if headings is not None:
+            if positions is None:
+                raise InputError("headings: needs positions")
+            self.headings = np.array(self._each(headings, float, "headings"))
 
     def __len__(self) -> int:
         return len(self.radii)
@@ -70,7 +86,7 @@ class Fleet:
     @property
     def disk_area(self) -> float:
         """The area that the sensors would cover if no two overlapped, in square metres."""
-        return float(np.pi * np.square(self.radii).sum())
+        return float(np.pi * (np.square(self.radii) * (self.angles / 360)).sum())
 
     def _each(self, values: Any, kind: Any, name: str) -> Any:
         values = convert(values, tuple[kind, ...], name)
@@ -89,11 +105,22 @@ def radio_ranges(fleet: Fleet) -> Floats:
     return 2 * fleet.radii if fleet.radio_range is None else np.full(len(fleet), fleet.radio_range)
 
 
+def cameras(fleet: Fleet) -> NDArray[np.bool_]:
+    """The sensors that have a heading."""
+    return fleet.angles < 360
+
+
+def kinds_of(fleet: Fleet) -> NDArray[np.int64]:
+    """A number for each pair of range and angle, from the longest and widest down."""
+    return np.unique(-fleet.radii - 1j * fleet.angles, return_inverse=True)[1]
+
+
 def types_of(fleet: Fleet) -> list[NDArray[np.int64]]:
     """The groups of sensors that can take each other's places."""
     free = np.flatnonzero(~fleet.fixed)
-    free = free[np.argsort(fleet.radii[free], kind="stable")]
-    return np.split(free, np.flatnonzero(np.diff(fleet.radii[free])) + 1) if len(free) else []
+    kinds = kinds_of(fleet)
+    free = free[np.argsort(-kinds[free], kind="stable")]
+    return np.split(free, np.flatnonzero(np.diff(kinds[free])) + 1) if len(free) else []
 
 
 def pinned(fleet: Fleet) -> Fleet:
@@ -103,13 +130,23 @@ def pinned(fleet: Fleet) -> Fleet:
     return twin
 
 
+def traits_of(fleet: Fleet) -> dict[str, Any]:
+    """The keywords of `Fleet` that hold for all its sensors alike."""
+    return {
+        key: getattr(fleet, key)
+        for key in ("sensing", "radio_range", "depth", "radio_through_walls")
+    }
+
+
 def resized(fleet: Fleet, total: int) -> Fleet:
     """`total` sensors in this fleet's mix. By Webster's method, so no type ever shrinks."""
-    radii, counts = np.unique(-fleet.radii, return_counts=True)
-    taken = [0] * len(radii)
+    _, first, counts = np.unique(kinds_of(fleet), return_index=True, return_counts=True)
+    taken = [0] * len(first)
     claims = sorted((0.5 / count, kind) for kind, count in enumerate(counts.tolist()))
     for _ in range(total):
         kind = claims[0][1]
         taken[kind] += 1
         heapq.heapreplace(claims, ((taken[kind] + 0.5) / int(counts[kind]), kind))
-    return Fleet((-radii).tolist(), taken, sensing=fleet.sensing, radio_range=fleet.radio_range)
+    return Fleet(
+        fleet.radii[first].tolist(), taken, angles=fleet.angles[first].tolist(), **traits_of(fleet)
+    )

@@ -1,11 +1,115 @@
-"""What the sensors of a fleet see on a deck, as the kernels take it."""
+"""What the sensors of a fleet see on a deck: each a disk, cut to a sector, less the shadows.
 
-from gpthoa_torch.kernels.interface import Fading, Scene
+A pose is `(x, y)` in the deck's frame. In a fleet with cameras the heading follows, as in `Sight`.
+"""
+
+import math
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from gpthoa_torch.kernels.interface import Fading, Floats, Scene, Sight
 from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet
+from gpthoa_torch.world.fleet import Fleet, cameras
+from gpthoa_torch.world.shapes import polygons_in
+
+
+def sight_of(deck: Deck, fleet: Fleet) -> Sight | None:
+    """None for plain disks."""
+    if fleet.depth == 1 and not len(deck.opaque) and not cameras(fleet).any():
+        return None
+    return Sight(2 * np.pi * (fleet.angles / 360), deck.opaque, fleet.depth)
 
 
 def scene_of(deck: Deck, fleet: Fleet) -> Scene:
     sensing = fleet.sensing
     fading = Fading(sensing.certain, sensing.decay, sensing.threshold) if sensing else None
-    return Scene(deck.cell, deck.weights, fleet.radii, deck.border, fading)
+    return Scene(deck.cell, deck.weights, fleet.radii, deck.border, fading, sight_of(deck, fleet))
+
+
+def radio_walls(deck: Deck, fleet: Fleet) -> Floats:
+    return deck.opaque[:0] if fleet.radio_through_walls else deck.opaque
+
+
+def _cross(a: Floats, b: Floats) -> Floats:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def clear_share(origins: Floats, ends: Floats, walls: Floats) -> Floats:
+    """How much of the way from each origin to its end lies before the first wall; 1 if all."""
+    origins, rays = np.broadcast_arrays(origins[..., :2], ends[..., :2] - origins[..., :2])
+    share = np.ones(rays.shape[:-1])
+    if not share.size:
+        return share
+    points = np.vstack([origins.reshape(-1, 2), (origins + rays).reshape(-1, 2)])
+    near = (walls.max(axis=1) >= points.min(axis=0)) & (walls.min(axis=1) <= points.max(axis=0))
+    for a, b in walls[near.all(axis=1)]:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            across = _cross(rays, b - a)
+            along, on = _cross(a - origins, b - a) / across, _cross(a - origins, rays) / across
+        share = np.where((along > 0) & (on >= 0) & (on <= 1), np.minimum(share, along), share)
+    return share
+
+
+def turn_to_see(fleet: Fleet, poses: Floats, point: Floats) -> Floats:
+    """The least radians, toward +y, that each sensor must turn to have `point` in its sector."""
+    if poses.shape[-1] == 2:
+        return np.zeros(poses.shape[:-1])
+    off = (
+        np.arctan2(point[1] - poses[..., 1], point[0] - poses[..., 0]) - poses[..., 2] / fleet.radii
+    )
+    off, half = (off + np.pi) % (2 * np.pi) - np.pi, np.radians(fleet.angles) / 2
+    return off - off.clip(-half, half)
+
+
+def seeing(deck: Deck, fleet: Fleet, poses: Floats, point: Floats) -> NDArray[np.bool_]:
+    """Which sensors have `point` in their footprints."""
+    sees = (np.hypot(*(poses[:, :2] - point).T) <= fleet.radii) & (
+        turn_to_see(fleet, poses, point) == 0
+    )
+    sees[sees] = clear_share(poses[sees], point, deck.opaque) == 1
+    return sees
+
+
+def _shadows(centre: Floats, radius: float, walls: Floats) -> shapely.Geometry:
+    a, b = np.moveaxis(
+        walls[_cross(walls[:, 0] - centre, walls[:, 1] - centre) != 0] - centre, 1, 0
+    )
+    first = np.arctan2(a[:, 1], a[:, 0])
+    middle = first + np.arctan2(_cross(a, b), (a * b).sum(axis=1)) / 2
+    lengths = np.hypot(*a.T)[:, None], np.hypot(*b.T)[:, None]
+    far = 2 * (radius + lengths[0] + lengths[1])
+    tip = far * np.stack([np.cos(middle), np.sin(middle)], axis=1)
+    rings = np.stack([a, b, b * far / lengths[1], tip, a * far / lengths[0]], axis=1)
+    return shapely.union_all(shapely.make_valid(shapely.polygons(centre + rings)))
+
+
+def shapes_of(deck: Deck, fleet: Fleet, poses: Floats, quarter: int = 24) -> NDArray[np.object_]:
+    """Each footprint as a polygon just outside it, with `quarter` sides to a quarter circle."""
+    reach = fleet.radii / math.cos(math.pi / 4 / quarter)
+    shapes = shapely.buffer(shapely.points(poses[:, :2]), reach, quad_segs=quarter)
+    for k in np.flatnonzero(cameras(fleet)).tolist():
+        sides = math.ceil(quarter * fleet.angles[k] / 90)
+        rays = poses[k, 2] / fleet.radii[k] + np.radians(fleet.angles[k]) * np.linspace(
+            -0.5, 0.5, sides + 1
+        )
+        arc = poses[k, :2] + reach[k] * np.stack([np.cos(rays), np.sin(rays)], axis=1)
+        shapes[k] = shapely.Polygon(np.vstack([poses[k, :2], arc]))
+    if len(deck.opaque):
+        tree = shapely.STRtree(shapely.linestrings(deck.opaque))
+        for k, shape in enumerate(shapes):
+            if len(near := tree.query(shape, "intersects")):
+                shapes[k] = polygons_in(shape - _shadows(poses[k, :2], reach[k], deck.opaque[near]))
+    return shapes
+
+
+def covered_by(shapes: NDArray[np.object_], depth: int) -> shapely.Geometry:
+    """The ground that lies in `depth` of the shapes, or more."""
+    if depth == 1:
+        return shapely.union_all(shapes)
+    faces = shapely.get_parts(
+        shapely.polygonize(shapely.get_parts(shapely.union_all(shapely.boundary(shapes))))
+    )
+    inside = shapely.STRtree(shapes).query(shapely.point_on_surface(faces), "within")[0]
+    return shapely.union_all(faces[np.bincount(inside, minlength=len(faces)) >= depth])

@@ -1,10 +1,13 @@
 """Checking and tidying Shapely geometry."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import shapely
 
 from gpthoa_torch.errors import InputError
+from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.limits import MAX_VERTICES
 
 
@@ -31,3 +34,27 @@ def checked_polygon(shape: Any, name: str) -> shapely.Geometry:
             )
             raise InputError(f"{name}: is not a valid outline: {problem} at ({place})")
     return shapely.normalize(parts[0] if len(parts) == 1 else shapely.union_all(parts))
+
+
+def checked_walls(walls: Sequence[Any], key: str = "walls") -> Floats:
+    """`(n, 2, 2)`, from Shapely lines or lists of points."""
+    segments = [np.zeros((0, 2, 2))]
+    for number, wall in enumerate([walls] if isinstance(walls, shapely.Geometry) else walls, 1):
+        try:
+            lines = shapely.get_parts(
+                wall if isinstance(wall, shapely.Geometry) else shapely.LineString(wall)
+            )
+        except (TypeError, ValueError, shapely.errors.GEOSException):
+            lines = []
+        if not len(lines) or not all(
+            isinstance(line, shapely.LineString) and 0 < line.length < np.inf for line in lines
+        ):
+            raise InputError(
+                f"{key}: wall {number} must be a line through two points or more, as in "
+                "[[5,20],[35,20]]"
+            )
+        for points in map(shapely.get_coordinates, lines):
+            segments.append(
+                np.stack([points[:-1], points[1:]], axis=1)[np.diff(points, axis=0).any(axis=1)]
+            )
+    return np.vstack(segments)

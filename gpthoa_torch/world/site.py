@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.world.deck import Deck, furnished, rectangular_deck, shaped_deck
+from gpthoa_torch.world.deck import Deck, furnished, rectangular_deck, shaped_deck, walled
 
 _BRIDGE = DEFAULTS["site"]
 
@@ -15,7 +15,8 @@ class Site:
 
     `from_polygon` and `read_site` make other shapes. `length` and `width` are then the sides of the
     smallest rectangle around the outline, along which the grid lies. `area` is in square metres,
-    and `notes` says what was assumed in reading a file. The keywords are the `site` keys.
+    and `notes` says what was assumed in reading a file. The keywords are the `site` keys;
+    `walls` are lines and `obstacles` Shapely polygons, and both block sight and movement.
     """
 
     def __init__(
@@ -27,8 +28,17 @@ class Site:
         gateways: Any = (),
         targets: Any = (),
         clearance: float | None = None,
+        walls: Sequence[Any] = (),
+        obstacles: Sequence[Any] = (),
     ) -> None:
-        self._show(furnished(rectangular_deck(length, width, cell), gateways, targets, clearance))
+        self._show(
+            furnished(
+                walled(rectangular_deck(length, width, cell), walls, obstacles),
+                gateways,
+                targets,
+                clearance,
+            )
+        )
 
     @classmethod
     def from_polygon(
@@ -41,13 +51,15 @@ class Site:
         gateways: Any = (),
         targets: Any = (),
         clearance: float | None = None,
+        walls: Sequence[Any] = (),
+        obstacles: Sequence[Any] = (),
     ) -> Self:
         """A site from Shapely polygons in metres.
 
         No sensor may stand in `keep_out`. `priority` pairs a zone with its weight; the rest of the
         site weighs 1, and where zones overlap the greatest weight holds.
         """
-        deck = shaped_deck(outline, cell, keep_out, priority)
+        deck = walled(shaped_deck(outline, cell, keep_out, priority), walls, obstacles)
         return cls.__new__(cls)._show(furnished(deck, gateways, targets, clearance))
 
     def _show(self, deck: Deck) -> Self:

@@ -47,7 +47,7 @@ def test_the_ties_of_a_network_are_its_least_spanning_tree(sensors):
         rng.uniform(0, 300, (sensors, 2)) + 900 * rng.integers(0, 2, (sensors, 1)),
         rng.choice([12.0, 20], sensors),
     )
-    (ends,), (limits,) = Connected(ranges, 0).ties(layout[None])
+    (ends,), (limits,) = Connected(ranges, 0, np.zeros((0, 2, 2))).ties(layout[None])
     stretch = cdist(layout, layout) / np.minimum.outer(ranges, ranges)
     assert stretch[*ends[limits > 0].T].sum() == pytest.approx(minimum_spanning_tree(stretch).sum())
 

@@ -22,7 +22,7 @@ from gpthoa_torch.algorithms.patches import Patches, patches_of, turn_of
 from gpthoa_torch.algorithms.search import Algorithm, Search, ranking, take
 from gpthoa_torch.checks import Count, NonNegative, Positive, Share, Within
 from gpthoa_torch.goals.harness import Ties
-from gpthoa_torch.kernels.vectors import lengths
+from gpthoa_torch.kernels.vectors import at_places, lengths
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.exact_coverage import Survey
 from gpthoa_torch.problems.grid_coverage import GridCoverage
@@ -31,9 +31,9 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Climbers(NamedTuple):
-    position: Tensor  # (runs, climbers, sensors, 2)
+    position: Tensor  # (runs, climbers, sensors, axes)
     velocity: Tensor
-    start: Tensor  # (runs, 1, sensors, 2)
+    start: Tensor  # (runs, 1, sensors, axes)
     price: Tensor  # (runs, 1): the square metres that a metre of movement must gain
 
 
@@ -106,7 +106,7 @@ class AreaAscent(Algorithm[Climbers]):
         exact = search.problem.exact
         sensors = len(exact.radii)
         order = search.random.uniform(search.population, sensors).argsort(dim=2, stable=True)
-        areas = exact.radii**2 * (1e-9 + ~exact.ground.fixed[:, 0])
+        areas = exact.sizes * (1e-9 + ~exact.ground.fixed[:, 0])
         share = areas.take(order) / areas.sum()
         along = share.cumsum(dim=2) - share / 2
         across = (
@@ -114,7 +114,13 @@ class AreaAscent(Algorithm[Climbers]):
             + search.random.uniform(search.population, 1)
         ).frac()
         unit = torch.stack([along, across], dim=-1)
-        return exact.ground.spread(unit.scatter(2, order[..., None].expand_as(unit), unit))
+        x = exact.ground.spread(unit.scatter(2, order[..., None].expand_as(unit), unit))
+        if not exact.headings:
+            return x
+        facing = exact.headings.spread(
+            search.random.uniform(search.population, sensors, 1).double()
+        )
+        return torch.cat([x, facing], dim=-1)
 
     def survey(
         self, x: Tensor, start: Tensor, ties: Sequence[Ties], search: Search[GridCoverage]
@@ -134,9 +140,9 @@ class AreaAscent(Algorithm[Climbers]):
         step = self.step_size / survey.weight
         x = ahead + step * survey.gradient
         if exact.goal.coverage is not None:
-            move = x - survey.bend
+            move = x[..., :2] - survey.bend
             kept = 1 - step * state.price[..., None, None] / lengths(move).clamp(min=1e-300)
-            x = survey.bend + move * kept.clamp(min=0)
+            x = at_places(x, survey.bend + move * kept.clamp(min=0))
         x = exact.settled(x, state.start)
         return state._replace(position=x, velocity=x - state.position), survey
 

@@ -26,11 +26,12 @@ Weight = Annotated[float, Within(0, 10**6)]
 
 
 def stride(force: Tensor) -> Tensor:
-    """exp(-1 / |F|) / |F| of Eq. (16), for forces `(..., sensors, 2)`. No force, no move."""
-    x, y = (force * force).unbind(-1)
+    """exp(-1 / |F|) / |F| of Eq. (16), for forces `(..., sensors, axes)`. No force, no move."""
+    x, y, *turning = (force * force).unbind(-1)
     # Below |F| = 1/60 the move is under 1e-26 m; stopping there avoids slow subnormal numbers.
-    inverse = (x + y).rsqrt().clamp(max=60)
-    return both_axes(inverse * torch.exp(-inverse))
+    inverse = sum(turning, x + y).rsqrt().clamp(max=60)
+    size = inverse * torch.exp(-inverse)
+    return size[..., None].expand_as(force) if turning else both_axes(size)
 
 
 def displaced(x: Tensor, force: Tensor, stride: Tensor, step: float) -> Tensor:

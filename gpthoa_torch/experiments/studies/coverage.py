@@ -19,15 +19,19 @@ from gpthoa_torch.reporting import sections
 from gpthoa_torch.reporting.page import Block
 from gpthoa_torch.results import Outcome, by_case
 from gpthoa_torch.settings import Goal, Settings
-from gpthoa_torch.world.deck import Deck, furnished, rectangular_deck, with_moves
+from gpthoa_torch.world.deck import Deck, furnished, rectangular_deck, walled, with_moves
 from gpthoa_torch.world.fleet import Fleet, pinned, resized
+from gpthoa_torch.world.shapes import checked_walls
 
 
 def deck_from(settings: Settings) -> Deck:
     site = settings.site
     if site.file is None:
         deck = furnished(
-            rectangular_deck(site.length, site.width, site.cell),
+            walled(
+                rectangular_deck(site.length, site.width, site.cell),
+                checked_walls(site.walls, "site.walls").tolist(),
+            ),
             site.gateways,
             site.targets,
             site.clearance,
@@ -42,10 +46,18 @@ def fleet_from(settings: Settings, deck: Deck) -> Fleet:
     sensing = settings.sensing if settings.sensing.model == "probabilistic" else None
     if sensors.file is None:
         return Fleet(
-            sensors.radii, sensors.counts, sensing=sensing, radio_range=sensors.radio_range
+            sensors.radii,
+            sensors.counts,
+            angles=sensors.angles,
+            sensing=sensing,
+            depth=settings.sensing.depth,
+            radio_range=sensors.radio_range,
+            radio_through_walls=sensors.radio_through_walls,
         )
     radius = sensors.radii[0] if len(sensors.radii) == 1 else None
-    return load_fleet(sensors, deck, radius, sensing, settings.legacy_reading)
+    return load_fleet(
+        sensors, deck, radius, sensing, settings.legacy_reading, settings.sensing.depth
+    )
 
 
 def best_run(outcomes: Sequence[Outcome], least_movement: bool) -> tuple[Outcome, int]:

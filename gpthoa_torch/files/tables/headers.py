@@ -31,6 +31,8 @@ MORE_NAMES = {
     "lat": "gpslat gpslatitude decimallatitude pointlat",
     "radius": "detectionradius detectionrange coverageradius rs",
     "fixed": "stationary isstatic immobile immovable pinned locked anchored permanent",
+    "angle": "angle fov hfov fieldofview viewangle angleofview beamwidth",
+    "heading": "heading azimuth direction facing orientation yaw",
     "mobile": "mobile ismobile movable moveable ismovable canmove portable",
 }
 FIELDS, MORE_FIELDS = (

@@ -1,7 +1,7 @@
 """Ties between points: at most, or at least, so far apart. Finding them, and easing their strain.
 
-Points are `(layouts, sensors + anchors, 2)`. A layout's ties are `ends`, `(ties, 2)`, and `limits`:
-positive for at most, negative for at least, and 0 for no tie.
+Points are `(layouts, sensors + anchors, 2 or more)`. A layout's ties are `ends`, `(ties, 2)`, and
+`limits`: positive for at most, negative for at least, and 0 for no tie.
 """
 
 import heapq
@@ -15,6 +15,7 @@ from gpthoa_torch.kernels.cpu.compiling import Array, inline, kernel
 SLACK = 0.004  # of a limit is left to spare, so that a tie holds before its neighbours settle
 SWEEPS = 120
 DENSE = 150  # sensors; a tree among more looks only at those that are near along x
+WALLED = 4.0  # a link through a wall is as poor as one of twice the range
 CROWD = 10  # ties for each sensor that keep others away
 
 
@@ -24,51 +25,95 @@ def _apart(points: Array, a: int, b: int) -> float:
 
 
 @kernel
-def span(points: Array, ranges: Array, gateways: int, ends: Array, limits: Array) -> None:
+def span(
+    points: Array, ranges: Array, walls: Array, gateways: int, ends: Array, limits: Array
+) -> None:
     """By Prim's method, the tree that asks the least of each link's range, from the gateways."""
     sensors = len(ranges)
     for item in range(len(points)):
         own, stretch = points[item], np.full(sensors, np.inf)
         for sensor in range(sensors):
             for gateway in range(sensors, sensors + gateways):
-                ratio = _apart(own, sensor, gateway) / ranges[sensor] ** 2
-                if ratio < stretch[sensor]:
-                    stretch[sensor], ends[item, sensor, 0], limits[item, sensor] = (
-                        ratio,
-                        gateway,
-                        ranges[sensor],
-                    )
+                _offer(
+                    own, ranges[sensor], walls, gateway, sensor, stretch, ends[item], limits[item]
+                )
             ends[item, sensor, 1] = sensor
         if sensors <= DENSE:
-            _grow_densely(own, ranges, stretch, ends[item], limits[item])
+            _grow_densely(own, ranges, walls, stretch, ends[item], limits[item])
         else:
-            _grow_by_heap(own, ranges, stretch, ends[item], limits[item])
+            _grow_by_heap(own, ranges, walls, stretch, ends[item], limits[item])
+
+
+@inline
+def _first_wall(points: Array, a: int, b: int, walls: Array) -> float:
+    """The share of the way from a to b that is clear."""
+    x, y, share = points[a, 0], points[a, 1], 1.0
+    dx, dy = points[b, 0] - x, points[b, 1] - y
+    for k in range(len(walls)):
+        px, py = walls[k, 0, 0] - x, walls[k, 0, 1] - y
+        wx, wy = walls[k, 1, 0] - walls[k, 0, 0], walls[k, 1, 1] - walls[k, 0, 1]
+        across = dx * wy - dy * wx
+        if across != 0:
+            along, on = (px * wy - py * wx) / across, (px * dy - py * dx) / across
+            if 0 < along < share and 0 <= on <= 1:
+                share = along
+    return share
 
 
 @inline
 def _offer(
-    points: Array, ranges: Array, a: int, b: int, stretch: Array, ends: Array, limits: Array
+    points: Array,
+    reach: float,
+    walls: Array,
+    a: int,
+    b: int,
+    stretch: Array,
+    ends: Array,
+    limits: Array,
 ) -> bool:
-    reach, squared = min(ranges[a], ranges[b]), _apart(points, a, b)
+    """A link through a wall is a poor one, and is tied so short that one end must cross over."""
+    squared = _apart(points, a, b)
     better = squared < stretch[b] * reach * reach
     if better:
-        stretch[b], ends[b, 0], limits[b] = squared / (reach * reach), a, reach
+        ratio, clear = squared / (reach * reach), _first_wall(points, a, b, walls)
+        if clear < 1:
+            ratio += WALLED
+            reach = min(
+                reach,
+                math.sqrt(squared) * max(0.9 * min(clear, 1 - clear, abs(2 * clear - 1)), 0.02),
+            )
+            better = ratio < stretch[b]
+        if better:
+            stretch[b], ends[b, 0], limits[b] = ratio, a, reach
     return better
 
 
 @numba.njit(error_model="numpy")
-def _grow_densely(points: Array, ranges: Array, stretch: Array, ends: Array, limits: Array) -> None:
+def _grow_densely(
+    points: Array, ranges: Array, walls: Array, stretch: Array, ends: Array, limits: Array
+) -> None:
     waiting, best = np.arange(len(ranges)), stretch.argmin()
     for left in range(len(ranges) - 1, 0, -1):
         joined, waiting[best], best, least = waiting[best], waiting[left], 0, np.inf
         for k in range(left):
-            _offer(points, ranges, joined, waiting[k], stretch, ends, limits)
+            _offer(
+                points,
+                min(ranges[joined], ranges[waiting[k]]),
+                walls,
+                joined,
+                waiting[k],
+                stretch,
+                ends,
+                limits,
+            )
             if stretch[waiting[k]] < least:
                 best, least = k, stretch[waiting[k]]
 
 
 @numba.njit(error_model="numpy")
-def _grow_by_heap(points: Array, ranges: Array, stretch: Array, ends: Array, limits: Array) -> None:
+def _grow_by_heap(
+    points: Array, ranges: Array, walls: Array, stretch: Array, ends: Array, limits: Array
+) -> None:
     """Only links up to `reach` long are seen. When they run out, it doubles."""
     order = np.argsort(points[: len(ranges), 0])
     xs, joined, reach = (
@@ -91,7 +136,9 @@ def _grow_by_heap(points: Array, ranges: Array, stretch: Array, ends: Array, lim
                 if (
                     not joined[b]
                     and abs(points[a, 1] - points[b, 1]) < reach
-                    and _offer(points, ranges, a, b, stretch, ends, limits)
+                    and _offer(
+                        points, min(ranges[a], ranges[b]), walls, a, b, stretch, ends, limits
+                    )
                 ):
                     heapq.heappush(heap, (stretch[b], int(b)))
         while heap and joined[heap[0][1]]:

@@ -1,0 +1,87 @@
+"""Where cameras face. Users give compass degrees; a pose has metres of arc in the deck's frame."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet, cameras
+
+
+def _ahead(degrees: Floats) -> Floats:
+    return np.stack([np.sin(np.radians(degrees)), np.cos(np.radians(degrees))], axis=-1)
+
+
+def arcs_of(deck: Deck, fleet: Fleet, degrees: Floats) -> Floats:
+    """From degrees clockwise from the y axis of the site's metres."""
+    ahead = replace(deck.frame, origin=(0, 0)).inward(_ahead(degrees))
+    return fleet.radii * (np.arctan2(ahead[..., 1], ahead[..., 0]) % (2 * np.pi))
+
+
+def degrees_of(deck: Deck, fleet: Fleet, poses: Floats) -> Floats:
+    """The reverse of `arcs_of`; NaN for a sensor that sees all around."""
+    ahead = replace(deck.frame, origin=(0, 0)).outward(
+        _ahead(90 - np.degrees(poses[..., 2] / fleet.radii))
+    )
+    degrees = np.degrees(np.arctan2(ahead[..., 0], ahead[..., 1])).round(9) % 360
+    return np.where(cameras(fleet), degrees, np.nan)
+
+
+def north_of(deck: Deck) -> str:
+    """What a person's bearings start from."""
+    return "true north" if deck.projection else "the y axis"
+
+
+def to_bearings(deck: Deck, places: Floats, degrees: Floats) -> Floats:
+    """From degrees off the y axis, at places in the site's metres, to degrees off `north_of`."""
+    if not (projection := deck.projection):
+        return degrees
+    here, there = (
+        projection.from_metres(each, projection.degrees).T.tolist()
+        for each in (places, places + 10 * _ahead(np.nan_to_num(degrees)))
+    )
+    found = np.array(projection.crs.get_geod().inv(*here, *there)[0])
+    return np.where(np.isnan(degrees), np.nan, found.round(5) % 360)
+
+
+def from_bearings(deck: Deck, places: Floats, bearings: Floats) -> Floats:
+    degrees = bearings
+    for _ in range(4):  # Once is enough unless the projection bends angles.
+        degrees = degrees + (bearings - to_bearings(deck, places, degrees) + 180) % 360 - 180
+    return degrees % 360
+
+
+class Headings:
+    """The third coordinate of poses. A fixed camera keeps its own, and a disk's is 0."""
+
+    def __init__(self, deck: Deck, fleet: Fleet, device: str) -> None:
+        turning = cameras(fleet) & ~fleet.fixed
+        if fleet.headings is None and (blind := cameras(fleet) & fleet.fixed).any():
+            raise InputError(
+                f"headings: the camera {fleet.ids[blind.argmax()]} stays as it is, so it needs a "
+                "heading"
+            )
+        given = np.zeros(len(fleet)) if fleet.headings is None else fleet.headings
+        self.given, self.circle, self.turning = (
+            torch.tensor(values[:, None], device=device)
+            for values in (
+                arcs_of(deck, fleet, given) * cameras(fleet),
+                2 * np.pi * fleet.radii,
+                turning,
+            )
+        )
+        self.lower = torch.where(self.turning, 0, self.given)
+        self.upper = torch.where(self.turning, self.circle, self.given)
+
+    def held(self, arcs: Tensor) -> Tensor:
+        return torch.where(self.turning, arcs, self.given.to(arcs.dtype))
+
+    def wrapped(self, arcs: Tensor) -> Tensor:
+        return self.held(arcs.remainder(self.circle.to(arcs.dtype)))
+
+    def spread(self, unit: Tensor) -> Tensor:
+        return self.held(unit * self.circle)
