@@ -16,6 +16,35 @@ def depth(shape, cell, layout, radii):
     return (np.linalg.norm(offsets, axis=-1) <= radii).sum(axis=-1)
 
 
+def rays(shape, cell, layout, radii, angles, walls, slack=0.0):
+    """Whether each sensor sees each cell, `(columns, rows, sensors)`, ray by ray.
+
+    Every footprint is first grown by about `slack` metres.
+    """
+
+    def cross(a, b):
+        return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+    places = layout[:, :2]
+    ray = cell_centres(shape, cell)[:, :, None] - places
+    length = np.linalg.norm(ray, axis=-1)
+    seen = length <= radii + slack
+    if layout.shape[1] == 3:
+        off = np.abs(np.angle((ray @ [1, 1j]) * np.exp(-1j * layout[:, 2] / radii)))
+        seen &= (angles >= 2 * np.pi) | ((off - angles / 2) * length <= slack)
+    for start, end in walls:
+        a, b = start - places, end - places
+        side = np.sign(cross(a, b))
+        # Each end lies on its own side of the ray, and the cell on the far side of the wall.
+        seen &= ~(
+            (side != 0)
+            & (side * cross(a, ray) >= slack * np.linalg.norm(a, axis=-1))
+            & (side * cross(ray, b) >= slack * np.linalg.norm(b, axis=-1))
+            & (side * cross(ray - a, end - start) > slack * math.dist(start, end))
+        )
+    return seen
+
+
 def repulsion(layout, radii, spacing):
     force = np.zeros_like(layout)
     for i, j in np.ndindex(len(layout), len(layout)):

@@ -92,18 +92,25 @@ class GridKernels(Protocol):
     def covered(self, layouts: Tensor, needed: Tensor | None = None) -> Tensor:
         """The total weight of the cells that are sensed, Eq. (3). Shape `(batch,)`.
 
+        With a `Sight`, a cell must lie in `depth` footprints, and a sensor's chance counts only
+        inside its own. A cell whose centre is on a wall is seen from both sides.
         Once a layout is sure to cover less than its `needed`, it may be given -inf instead.
         """
 
     def overlapped(self, layouts: Tensor) -> Tensor:
-        """The total weight of the cells in two disks or more, Eq. (7). Shape `(batch,)`."""
+        """The weight of the cells in more than `depth` footprints, Eq. (7). Shape `(batch,)`."""
 
     def forces(self, layouts: Tensor, law: ForceLaw) -> Tensor:
-        """The resultant virtual force on each sensor. Shape `(batch, sensors, 2)`.
+        """The resultant virtual force on each sensor, in the shape of `layouts`.
 
         A neighbour at distance d pushes with `spacing * (r_i + r_j) - d`; of two sensors on one
         spot, the later goes toward +x. Each square metre of uncovered ground at offset q pulls
         with `q / r`. An edge at depth d pushes inward with `margin * r - d`.
+
+        With a `Sight`, these act on the disk that has the area and centroid of each sensor's
+        sector. `spacing` and `margin` are divided by the root of `depth`, and the ground that pulls
+        is that which the true footprints leave unsensed, on either side of a wall. The force on a
+        heading is the resultant's moment about the sensor, over its range: 0 for a whole disk.
         """
 
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.kernels import portable
-from gpthoa_torch.kernels.interface import Backend, Border, Fading, ForceLaw, Scene, Stream
+from gpthoa_torch.kernels.interface import Backend, Border, Fading, ForceLaw, Scene, Sight, Stream
 
 
 def disagreement(backend: Backend) -> str | None:
@@ -26,6 +26,11 @@ def disagreement(backend: Backend) -> str | None:
     law = ForceLaw(0.866, 1.3, 0.5, 1.0, 1.0, 1.0)
     crowd = replace(scene, radii=np.full(150, 1.7))  # enough to be put in bands
     crowded = reference.uniform(stream, 300).view(3, -1, 2)[:1] * size
+    walls = np.array([[[3, 30], [33, 41]], [[18, 5], [18, 66]], [[0, 64], [30, 64]]], np.float64)
+    sight = Sight(np.radians([360, 90, 180, 300, 360, 45, 200]), walls)
+    deep = replace(scene, sight=sight._replace(depth=2))
+    faint = replace(scene, sight=sight, fading=Fading(0.5, 0.3, 0.8))
+    aimed = torch.cat([layouts, 99 * reference.uniform(stream, len(radii)).unsqueeze(2)], 2)
 
     def contest(backend: Backend) -> Tensor:
         """One trial ties, one loses by a cell and one by far. A loser's score does not count."""
@@ -46,6 +51,8 @@ def disagreement(backend: Backend) -> str | None:
         "bands": (lambda b: b.grid(crowd).forces(crowded, law._replace(attraction=0.0)), 1e-2),
         "overlapped": (lambda b: b.grid(scene).overlapped(layouts), 0.0),
         "forces": (lambda b: b.grid(scene).forces(layouts, law), 1e-2),
+        "footprints": (lambda b: b.grid(deep).covered(aimed), 1.0),
+        "fading footprints": (lambda b: b.grid(faint).covered(aimed), 2.0),
     }
     for name, (kernel, tolerance) in checks.items():
         if not torch.allclose(kernel(backend), kernel(reference), rtol=0, atol=tolerance):

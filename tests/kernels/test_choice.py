@@ -39,6 +39,7 @@ def test_triton_kernels_compile_for_sm_80_and_sm_90(tmp_path):
         for name in (
             "_fill",
             "paint",
+            "paint_footprints",
             "weigh",
             "resultant",
             "gather_evidence",

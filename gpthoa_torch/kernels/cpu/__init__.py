@@ -1,11 +1,16 @@
 """The kernels in numba, with SIMD and threads."""
 
 from gpthoa_torch.kernels.cpu.area import Area
+from gpthoa_torch.kernels.cpu.footprints import FootprintGrid
 from gpthoa_torch.kernels.cpu.fusing import clamp, compute
 from gpthoa_torch.kernels.cpu.grid import Grid
 from gpthoa_torch.kernels.cpu.philox import student, uniform
-from gpthoa_torch.kernels.interface import Backend
+from gpthoa_torch.kernels.interface import Backend, GridKernels, Scene
+
+
+def _grid(scene: Scene) -> GridKernels:
+    return FootprintGrid(scene, scene.sight) if scene.sight else Grid(scene)
 
 
 def backend() -> Backend:
-    return Backend("numba", "cpu", uniform, student, Grid, Area, compute, clamp)
+    return Backend("numba", "cpu", uniform, student, _grid, Area, compute, clamp)

@@ -133,6 +133,7 @@ def _forces(
     border: Array,
     law: Array,
     bins: Array,
+    sensed: Array,
     out: Array,
 ) -> None:
     scene, edges = Packed(*packed), Border(*border)
@@ -143,7 +144,7 @@ def _forces(
     starts, order = np.empty(slabs * bands + 2, np.int32), np.empty(2 * sensors, np.uint32)
     lined_up = np.zeros((3, (sensors // LANES + 2) * LANES), np.float32)
     scratch = (easel, plane, miss, starts, order, lined_up, np.empty_like(lined_up[:2]))
-    _resultants(first, stop, layouts, scene, fading, site, edges, law, near, out, scratch)
+    _resultants(first, stop, layouts, scene, fading, site, edges, law, near, sensed, out, scratch)
 
 
 @inline
@@ -157,6 +158,7 @@ def _resultants(
     edges: Border,
     law: Array,
     near: Neighbourhood,
+    sensed: Array,
     out: Array,
     scratch: Array,
 ) -> None:
@@ -170,8 +172,11 @@ def _resultants(
     chosen = order[sensors:]
     for item in range(first, stop):
         layout, own = layouts[item], law[min(item, len(law) - 1)]
-        place(layout, scene, easel)
-        _sense(layout, scene, fading, easel, 0, scene.columns, miss, plane)
+        if len(sensed):
+            plane = sensed[item]
+        else:
+            place(layout, scene, easel)
+            _sense(layout, scene, fading, easel, 0, scene.columns, miss, plane)
         line_up(layout, scene.radii, scene.cell, per_metre, near.bands, starts, order, lined_up)
         for band in range(bands):
             end = starts[(band + 1) * slabs]
@@ -188,7 +193,7 @@ def _resultants(
             out[item, order[at], 1] = sums[1, at]
 
 
-NO_BAR = np.zeros(0, np.float32)
+NO_BAR, NO_PLANES = np.zeros(0, np.float32), np.zeros((0, 0, 0), np.int64)
 
 
 class Grid:
@@ -203,17 +208,21 @@ class Grid:
         self.microseconds = len(packed.pieces) / (5 if scene.fading else 80)  # for a layout
 
     def covered(self, layouts: Tensor, needed: Tensor | None = None) -> Tensor:
-        out, bar = np.empty(len(layouts), np.float32), NO_BAR if needed is None else _array(needed)
-        arrays = (_array(layouts), self.packed, self.fading, self.whole, bar, out)
+        out, bar = (
+            np.empty(len(layouts), np.float32),
+            NO_BAR if needed is None else as_array(needed),
+        )
+        arrays = (as_array(layouts), self.packed, self.fading, self.whole, bar, out)
         share(_cover, len(out), self.microseconds, *arrays)
         return torch.from_numpy(out)
 
     def overlapped(self, layouts: Tensor) -> Tensor:
         out = np.empty(len(layouts), np.float32)
-        share(_overlap, len(out), self.microseconds, _array(layouts), self.packed, out)
+        share(_overlap, len(out), self.microseconds, as_array(layouts), self.packed, out)
         return torch.from_numpy(out)
 
-    def forces(self, layouts: Tensor, law: ForceLaw) -> Tensor:
+    def forces(self, layouts: Tensor, law: ForceLaw, sensed: Tensor | None = None) -> Tensor:
+        """`sensed`, if given, holds planes to take in place of those that the disks paint."""
         out, near = (
             torch.empty(layouts.shape, dtype=torch.float32),
             self.near(law.spacing, law.reach),
@@ -229,14 +238,15 @@ class Grid:
             _forces,
             len(out),
             3 * self.microseconds,
-            _array(layouts),
+            as_array(layouts),
             *scene,
             table,
             bins,
+            NO_PLANES if sensed is None else sensed.numpy(),
             out.numpy(),
         )
         return out
 
 
-def _array(values: Tensor) -> Array:
+def as_array(values: Tensor) -> Array:
     return np.ascontiguousarray(values.numpy(), np.float32)

@@ -127,6 +127,14 @@ def _run_of(from_bottom: Vector, from_top: Vector) -> Vector:
 
 
 @inline
+def rows_between(low: Vector, high: Vector, centre: float) -> Vector:
+    """A word's bits from `centre + low` to `centre + high`, for zipped columns; none for NaN."""
+    from_bottom = to_int32(minimum(maximum(high + (centre + float32(1)), 0), WORD))
+    from_top = to_int32(minimum(maximum((float32(WORD) - centre) - low, 0), WORD))
+    return _run_of(unzip(from_bottom), unzip(from_top))
+
+
+@inline
 def clear(plane: Array, first: int, stop: int) -> None:
     for word in range(len(plane)):
         for column in range(first, stop, LANES):

@@ -5,10 +5,15 @@ The exact area has no Triton kernel: it takes the torch path on the same device.
 
 from functools import partial
 
+from gpthoa_torch.kernels.cuda.footprints import FootprintGrid
 from gpthoa_torch.kernels.cuda.grid import Grid
 from gpthoa_torch.kernels.cuda.philox import student, uniform
-from gpthoa_torch.kernels.interface import Backend
+from gpthoa_torch.kernels.interface import Backend, GridKernels, Scene
 from gpthoa_torch.kernels.portable.area import Area
+
+
+def _grid(scene: Scene, device: str) -> GridKernels:
+    return FootprintGrid(scene, scene.sight, device) if scene.sight else Grid(scene, device)
 
 
 def backend(device: str) -> Backend:
@@ -17,6 +22,6 @@ def backend(device: str) -> Backend:
         device,
         uniform,
         student,
-        partial(Grid, device=device),
+        partial(_grid, device=device),
         partial(Area, device=device),
     )

@@ -12,6 +12,19 @@ ROWS = tl.constexpr(16)
 
 
 @triton.jit
+def evidence_at(
+    distance: tl.tensor,
+    radius: tl.tensor,
+    certain: tl.tensor,
+    decay: tl.tensor,
+    per_need: tl.tensor,
+) -> tl.tensor:
+    """One sensor's evidence, ready to be cut to a whole number."""
+    miss = 1 - tl.exp(-decay * tl.maximum(distance - certain * radius, 0.0))
+    return tl.minimum(-tl.log(tl.maximum(miss, 1e-30)) * per_need, 1.0) * ENOUGH + 0.5
+
+
+@triton.jit
 def gather_evidence(
     evidence: tl.tensor,
     stretches: tl.tensor,
@@ -42,12 +55,11 @@ def gather_evidence(
     for start in range(0, SPAN, ROWS):
         row = first_cell(y, radius, rows) + start + tl.arange(0, ROWS)[None, :]
         distance = tl.sqrt_rn((column - x) * (column - x) + (row - y) * (row - y))
-        miss = 1 - tl.exp(-decay * tl.maximum(distance - certain * radius, 0.0))
-        share = tl.minimum(-tl.log(tl.maximum(miss, 1e-30)) * per_need, 1.0)
+        share = evidence_at(distance, radius, certain, decay, per_need)
         inside = real[:, None] & (row < rows) & (distance <= radius)
         tl.atomic_add(
             evidence + (item * columns + column) * rows + row,
-            (share * ENOUGH + 0.5).to(evidence.dtype.element_ty),
+            share.to(evidence.dtype.element_ty),
             mask=inside,
             sem="relaxed",
         )

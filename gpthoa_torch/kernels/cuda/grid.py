@@ -10,7 +10,7 @@ from torch import Tensor
 
 from gpthoa_torch.kernels.cuda import fading, forces, planes, probing
 from gpthoa_torch.kernels.cuda.launching import launch
-from gpthoa_torch.kernels.interface import ForceLaw, Scene
+from gpthoa_torch.kernels.interface import Fading, ForceLaw, Scene
 from gpthoa_torch.kernels.layout import (
     SURE,
     WORD,
@@ -47,18 +47,20 @@ class Grid:
 
     def covered(self, layouts: Tensor, needed: Tensor | None = None) -> Tensor:
         if needed is None or len(layouts) * len(self.disks.owner) < self.worth_probing:
-            return in_pieces(lambda x: self._weigh(self._sense(x)), _dense(layouts), self.elements)
-        return in_pieces(self._unless_lost, _dense(layouts), self.elements, _dense(needed))
+            return in_pieces(lambda x: self.weigh(self._sense(x)), dense(layouts), self.elements)
+        return in_pieces(self._unless_lost, dense(layouts), self.elements, dense(needed))
 
     def overlapped(self, layouts: Tensor) -> Tensor:
         return in_pieces(
-            lambda x: self._weigh(self._paint(x, twice=True)), _dense(layouts), 2 * self.size
+            lambda x: self.weigh(self._paint(x, twice=True)), dense(layouts), 2 * self.size
         )
 
-    def forces(self, layouts: Tensor, law: ForceLaw) -> Tensor:
+    def forces(self, layouts: Tensor, law: ForceLaw, sensed: Tensor | None = None) -> Tensor:
+        """`sensed`, if given, holds planes to take in place of those that the disks paint."""
         near = neighbourhood(self.scene, law.spacing, law.reach)
         table = strengths(law, layouts.device).expand(len(layouts), -1)
-        return in_pieces(partial(self._forces, near), _dense(layouts), self.elements, table)
+        beside = [table] if sensed is None else [table, sensed.contiguous()]
+        return in_pieces(partial(self._forces, near), dense(layouts), self.elements, *beside)
 
     def _unless_lost(self, layouts: Tensor, needed: Tensor) -> Tensor:
         stretches = layouts.new_empty(len(layouts), 2, dtype=torch.int32)
@@ -86,10 +88,10 @@ class Grid:
             KINDS=len(self.weights),
             BLOCK=64,
         )
-        covered = self._weigh(self._sense(layouts, stretches))
+        covered = self.weigh(self._sense(layouts, stretches))
         return covered.masked_fill_(stretches[:, 1] == 0, -math.inf)
 
-    def _extent(self, reach: float) -> tuple[int, int]:
+    def extent(self, reach: float) -> tuple[int, int]:
         """The most columns and words that a disk of `reach` times the largest radius meets."""
         cells = int(2 * reach * self.scene.radii.max() / self.scene.cell) + 1
         return min(cells, self.disks.columns), min(cells // WORD + 2, len(self.site))
@@ -113,7 +115,7 @@ class Grid:
             pairs,
             parts,
             *self.shape,
-            WORDS=self._extent(1)[1],
+            WORDS=self.extent(1)[1],
             TWICE=int(twice),
             PARTLY=stretches is not None,
             BLOCK=BLOCK,
@@ -123,13 +125,10 @@ class Grid:
     def _sense(self, layouts: Tensor, stretches: Tensor | None = None) -> Tensor:
         if self.scene.fading is None:
             return self._paint(layouts, stretches)
-        certain, decay, threshold = self.scene.fading
-        counter = torch.int32 if len(self.radii) < 2**15 else torch.int64
-        evidence = layouts.new_zeros(len(layouts), self.elements, dtype=counter)
+        evidence = self.no_evidence(layouts)
         pairs = len(self.disks.owner)
         parts = triton.cdiv(pairs, FADING_BLOCK)
         span = min(int(2 * self.scene.radii.max() / self.scene.cell) + 1, self.disks.rows)
-        law = (certain, decay * self.scene.cell, -1 / math.log1p(-threshold))
         launch(
             fading.gather_evidence,
             len(layouts) * parts,
@@ -143,16 +142,26 @@ class Grid:
             pairs,
             parts,
             *self.shape[:3],
-            *law,
+            *self.fading_law(self.scene.fading),
             SPAN=span,
             PARTLY=stretches is not None,
             BLOCK=FADING_BLOCK,
         )
-        out = self.site.new_empty(len(layouts), self.size)
+        return self.sensed_by(evidence)
+
+    def fading_law(self, law: Fading) -> tuple[float, float, float]:
+        return law.certain, law.decay * self.scene.cell, -1 / math.log1p(-law.threshold)
+
+    def no_evidence(self, layouts: Tensor) -> Tensor:
+        counter = torch.int32 if len(self.radii) < 2**15 else torch.int64
+        return layouts.new_zeros(len(layouts), self.elements, dtype=counter)
+
+    def sensed_by(self, evidence: Tensor) -> Tensor:
+        out = self.site.new_empty(len(evidence), self.size)
         launch(fading.pack_sensed, out.numel() // 16, out, evidence, *self.shape[1:])
         return out
 
-    def _weigh(self, bits: Tensor) -> Tensor:
+    def weigh(self, bits: Tensor) -> Tensor:
         out = self.weights.new_empty(len(bits))
         launch(
             planes.weigh,
@@ -168,8 +177,10 @@ class Grid:
         )
         return out
 
-    def _forces(self, near: Neighbourhood, layouts: Tensor, law: Tensor) -> Tensor:
-        span, words = self._extent(near.reach)
+    def _forces(
+        self, near: Neighbourhood, layouts: Tensor, law: Tensor, sensed: Tensor | None = None
+    ) -> Tensor:
+        span, words = self.extent(near.reach)
         out, sensors = torch.empty_like(layouts), len(self.radii)
         order, windows = neighbour_windows(layouts, near)
         parts = triton.cdiv(sensors, forces.SENSORS.value)
@@ -182,7 +193,7 @@ class Grid:
             layouts,
             order,
             windows.contiguous(),
-            self._sense(layouts),
+            self._sense(layouts) if sensed is None else sensed,
             *tables,
             sensors,
             parts,
@@ -202,5 +213,5 @@ class Grid:
         return out
 
 
-def _dense(layouts: Tensor) -> Tensor:
+def dense(layouts: Tensor) -> Tensor:
     return layouts.float().contiguous()

@@ -23,6 +23,15 @@ def first_cell(centre: tl.tensor, radius: tl.tensor, size: tl.tensor) -> tl.tens
 
 
 @triton.jit
+def rows_between(bottom: tl.tensor, top: tl.tensor) -> tl.tensor:
+    """The bits of a word's rows from `bottom` to `top`."""
+    low = tl.minimum(tl.maximum(tl.ceil(bottom), 0.0), WORD).to(tl.int64)
+    high = tl.minimum(tl.maximum(tl.floor(top) + 1, 0.0), WORD).to(tl.int64)
+    ones = tl.full(low.shape, -1, tl.int64)
+    return (ones << low) & ~(ones << high)
+
+
+@triton.jit
 def chord(
     x: tl.tensor, y: tl.tensor, radius: tl.tensor, column: tl.tensor, word: tl.tensor
 ) -> tl.tensor:
@@ -30,10 +39,7 @@ def chord(
     across = radius * radius - (column - x) * (column - x)
     half = tl.where(across >= 0, tl.sqrt_rn(tl.maximum(across, 0.0)), -1.0)
     y -= word * WORD
-    low = tl.minimum(tl.maximum(tl.ceil(y - half), 0.0), WORD).to(tl.int64)
-    high = tl.minimum(tl.maximum(tl.floor(y + half) + 1, 0.0), WORD).to(tl.int64)
-    ones = tl.full(low.shape, -1, tl.int64)
-    return (ones << low) & ~(ones << high)
+    return rows_between(y - half, y + half)
 
 
 @triton.jit

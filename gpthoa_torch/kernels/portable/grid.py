@@ -11,6 +11,8 @@ from torch import Tensor
 from gpthoa_torch.kernels.interface import Fading, Floats, ForceLaw, Scene
 from gpthoa_torch.kernels.layout import Neighbourhood, neighbourhood, strengths
 from gpthoa_torch.kernels.portable.batching import in_pieces
+from gpthoa_torch.kernels.portable.footprints import Footprints
+from gpthoa_torch.kernels.portable.stand_ins import StandIns
 
 ENOUGH = 2**40  # the evidence that senses a cell
 
@@ -48,7 +50,7 @@ class Disks:
         return sums.diff(dim=1, prepend=sums.new_zeros(len(sums), 1))
 
     def runs(self, layouts: Tensor) -> Runs:
-        x, y = (layouts / self.cell - 0.5).unbind(2)
+        x, y = (layouts / self.cell - 0.5).unbind(2)[:2]
         start = (x - self.radii.to(x.dtype)).ceil().clamp(min=0).minimum(self.last_start)
         column = self.spread(start).add_(self.offset.to(x.dtype))
         across = self.spread(x).sub_(column).square_().neg_().add_(self.squared.to(x.dtype))
@@ -82,6 +84,13 @@ class Grid:
         self.elements = max(
             self.weights.numel(), (8 + self.tallest * bool(scene.fading)) * len(self.disks.owner)
         )
+        self.depth, self.footprints = 1, None
+        if sight := scene.sight:
+            self.depth = sight.depth
+            self.footprints = Footprints(scene, sight, self.disks.owner, device)
+            self.elements += 4 * self.footprints.most_runs * len(self.disks.owner)
+            self.stand_ins = StandIns(scene, sight, device)
+            self.stand_in_grid = Grid(self.stand_ins.scene, device)
 
     def covered(self, layouts: Tensor, needed: Tensor | None = None) -> Tensor:
         return in_pieces(lambda x: self._weigh(self._sensed(x)), layouts, self.elements).to(
@@ -90,33 +99,41 @@ class Grid:
 
     def overlapped(self, layouts: Tensor) -> Tensor:
         total = in_pieces(
-            lambda x: self._weigh(self._depth(x).sub_(1).clamp_(0, 1)), layouts, self.elements
+            lambda x: self._weigh(self._depth(x).sub_(self.depth).clamp_(0, 1)),
+            layouts,
+            self.elements,
         )
         return total.to(layouts.dtype)
 
-    def forces(self, layouts: Tensor, law: ForceLaw) -> Tensor:
+    def forces(self, layouts: Tensor, law: ForceLaw, holes: Tensor | None = None) -> Tensor:
+        """`holes`, if given, attract in place of those that the disks leave."""
+        if self.footprints:
+            on_disks = self.stand_in_grid.forces
+            return self.stand_ins.forces(layouts, law, self.holes, on_disks, self.elements)
         near = neighbourhood(self.scene, law.spacing, law.reach)
 
-        def resultant(x: Tensor, own: Tensor) -> Tensor:
+        def resultant(x: Tensor, own: Tensor, bare: Tensor | None = None) -> Tensor:
             margin, repulsion, attraction, boundary = own.to(x.dtype)[..., None, None].unbind(1)
             return (
                 repulsion * self._repulsion(x, near)
-                + attraction * self._attraction(x, law.reach)
+                + attraction * self._attraction(x, law.reach, bare)
                 + boundary * self._boundary(x, margin)
             )
 
         table = strengths(law, layouts.device).expand(len(layouts), -1)
-        return in_pieces(
-            resultant, layouts, 2 * max(self.elements, len(self.radii) * near.window), table
-        )
+        elements = 2 * max(self.elements, len(self.radii) * near.window)
+        return in_pieces(resultant, layouts, elements, table, *([] if holes is None else [holes]))
 
     def holes(self, layouts: Tensor) -> Tensor:
         """Which cells of the flat grid, `(columns, rows + 1)`, are on the site and not sensed."""
         return (self._sensed(layouts) == 0) & (self.weights > 0)
 
     def _depth(self, layouts: Tensor) -> Tensor:
-        """How many disks hold each cell of the flat grid."""
-        low, high = self.disks.ends_of(self.disks.runs(layouts))
+        """How many footprints hold each cell of the flat grid."""
+        runs = self.disks.runs(layouts)
+        if self.footprints:
+            runs = Runs(runs.column.unsqueeze(2), *self.footprints.cut(layouts, *runs))
+        low, high = (each.flatten(1) for each in self.disks.ends_of(runs))
         marks = layouts.new_zeros(len(layouts), len(self.weights), dtype=self.counter)
         one = marks.new_ones(())
         marks.scatter_add_(1, low, one.expand_as(low)).scatter_add_(1, high, (-one).expand_as(low))
@@ -125,14 +142,15 @@ class Grid:
     def _sensed(self, layouts: Tensor) -> Tensor:
         """1 for each cell of the flat grid that is sensed, else 0."""
         if self.scene.fading is None:
-            return self._depth(layouts).clamp_(max=1)
+            depth = self._depth(layouts)
+            return (depth.sub_(self.depth - 1) if self.depth > 1 else depth).clamp_(0, 1)
         return (self._evidence(layouts, self.scene.fading) >= ENOUGH).short()
 
     def _evidence(self, layouts: Tensor, fading: Fading) -> Tensor:
         """Each cell's sum of -log(1 - p), in whole numbers so that the order does not matter."""
         disks, cell = self.disks, self.scene.cell
         runs = disks.runs(layouts)
-        x, y = (disks.spread(axis) for axis in (layouts / cell - 0.5).unbind(2))
+        x, y = (disks.spread(axis) for axis in (layouts / cell - 0.5).unbind(2)[:2])
         row = runs.low[..., None] + torch.arange(self.tallest, device=x.device, dtype=x.dtype)
         distance = (
             (row - y[..., None]).square_().add_((runs.column - x).square_()[..., None]).sqrt_()
@@ -148,7 +166,13 @@ class Grid:
             .div_(math.log1p(-fading.threshold))
             .clamp_(max=1)
         )
-        share = share.mul_(ENOUGH).masked_fill_(row >= runs.high[..., None], 0).long()
+        unseen = row >= runs.high[..., None]
+        if self.footprints:
+            unseen.fill_(True)
+            lows, highs = (each.split(1, dim=2) for each in self.footprints.cut(layouts, *runs))
+            for low, high in zip(lows, highs, strict=True):
+                unseen &= (row < low) | (row >= high)
+        share = share.mul_(ENOUGH).masked_fill_(unseen, 0).long()
         at = (
             row.clamp_(max=disks.rows).long().add_(runs.column.long()[..., None] * (disks.rows + 1))
         )
@@ -182,13 +206,13 @@ class Grid:
             force += torch.stack([(push * dx).sum(2), (push * dy).sum(2)], dim=2)
         return force.scatter(1, order.unsqueeze(2).expand_as(force), force)
 
-    def _attraction(self, layouts: Tensor, reach: float) -> Tensor:
+    def _attraction(self, layouts: Tensor, reach: float, holes: Tensor | None) -> Tensor:
         if reach not in self.reaches:
             self.reaches[reach] = Disks(reach * self.scene.radii, self.scene, self.device)
         disks, cell = self.reaches[reach], self.scene.cell
         runs = disks.runs(layouts)
         low, high = disks.ends_of(runs)
-        holes = self.holes(layouts).long()
+        holes = (self.holes(layouts) if holes is None else holes).long()
         row = torch.arange(len(self.weights), device=holes.device) % (disks.rows + 1)
 
         def in_runs(values: Tensor) -> Tensor:

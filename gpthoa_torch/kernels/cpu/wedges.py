@@ -1,0 +1,119 @@
+"""The sectors and shadows of one layout, as the sides that bound them in each column.
+
+A side is three numbers: its slope, and what to add to `slope * dx` for a lower and for an upper
+bound. One of those two is infinite, so painting need not ask which kind of side it has.
+"""
+
+import math
+
+import numpy as np
+from numba import float32, float64, int64, uint64
+
+from gpthoa_torch.kernels.cpu.compiling import Array, inline
+from gpthoa_torch.kernels.cpu.simd import (
+    Vector,
+    fabs,
+    floor,
+    full,
+    load,
+    maximum,
+    minimum,
+    store,
+    where,
+)
+from gpthoa_torch.kernels.layout import LANES
+from gpthoa_torch.kernels.wedges import CLEARANCE, UPRIGHT, Walls
+
+SIDES = 6  # numbers in a wedge. A shadow adds its wall's side, and the x from which that is taken.
+SHADOW = SIDES + 4
+
+
+@inline
+def _direction(turns: Vector) -> tuple[Vector, Vector]:
+    """The cosine and sine, from Taylor's series for half the angle."""
+    half = (turns - floor(turns + 0.5)) * math.pi
+    square, cosine, sine = half * half, full(float32(1)), full(float32(1))
+    for k in range(12, 0, -2):
+        cosine = 1 - cosine * square * (1 / (k * (k - 1)))
+        sine = 1 - sine * square * (1 / (k * (k + 1)))
+    sine *= half
+    return cosine * cosine - sine * sine, 2 * sine * cosine
+
+
+@inline
+def _store_sides(x: Vector, y: Vector, sign: Vector, back: Vector, out: Array, at: int) -> None:
+    x, stride = where(fabs(x) < UPRIGHT, UPRIGHT, x), out.shape[1]
+    store(out, at, y / x)
+    store(out, at + stride, where(sign * x > 0, back, -np.inf))
+    store(out, at + 2 * stride, where(sign * x > 0, np.inf, 0 - back))
+
+
+@inline
+def aim(layout: Array, optics: Array, wedges: Array) -> None:
+    """Fill `(SIDES, sensors)` with each sector or, past half a turn, the rest of its disk.
+
+    The rows of `optics` are the `openings`, and the turns in a metre of arc.
+    """
+    stride = wedges.shape[1]
+    for sensor in range(uint64(len(layout))):
+        wedges[0, sensor] = layout[sensor, 2]
+    for at in range(0, stride, LANES):
+        x, y = _direction(load(wedges, at) * load(optics, 2 * stride + at))
+        cosine, sine = load(optics, at), load(optics, stride + at)
+        sign = where(cosine >= 0, full(float32(1)), -1)
+        back = where(cosine >= 0, full(float32(0)), CLEARANCE)
+        _store_sides(x * cosine + y * sine, y * cosine - x * sine, sign, back, wedges, at)
+        _store_sides(
+            x * cosine - y * sine, y * cosine + x * sine, 0 - sign, back, wedges, 3 * stride + at
+        )
+
+
+@inline
+def _put_side(slope: float, lower: bool, rise: float, shadows: Array, at: int, k: int) -> None:
+    """Without a branch, which would be mispredicted half the time."""
+    shadows[k, at], shadows[k + 1, at], shadows[k + 2, at] = slope, -np.inf, np.inf
+    shadows[uint64(k + 2 - lower), at] = rise
+
+
+@inline
+def cast_shadows(
+    x: float, y: float, radius: float, per_cell: float, walls: Walls, shadows: Array
+) -> int:
+    """Fill `(SHADOW, n)` for the walls in range of a sensor, given in metres, and return n."""
+    x, y, table = float64(x), float64(y), walls.table
+    column = int64(minimum(maximum((x + walls.margin) * walls.per_metre, 0), walls.columns - 1))
+    row = int64(minimum(maximum((y + walls.margin) * walls.per_metre, 0), walls.rows - 1))
+    own, count = uint64(column * walls.rows + row), uint64(0)
+    for k in range(uint64(walls.starts[own]), uint64(walls.starts[own + uint64(1)])):
+        wall = uint64(walls.listed[k])
+        ax, ay = table[wall, 0] - x, table[wall, 1] - y
+        bx, by = table[wall, 2] - x, table[wall, 3] - y
+        along_x, along_y, side = table[wall, 4], table[wall, 5], ax * by - ay * bx
+        away = side * table[wall, 6]
+        past = maximum(maximum(ax * along_x + ay * along_y, -bx * along_x - by * along_y), 0)
+        count_it = (side != 0) & (away * away + past * past < radius * radius)
+        ax, bx = UPRIGHT if fabs(ax) < UPRIGHT else ax, UPRIGHT if fabs(bx) < UPRIGHT else bx
+        away = away * per_cell + math.copysign(CLEARANCE, side)
+        _put_side(float32(ay) / float32(ax), side * ax > 0, 0.0, shadows, count, 0)
+        _put_side(float32(by) / float32(bx), side * bx < 0, 0.0, shadows, count, 3)
+        _put_side(table[wall, 7], side * along_x < 0, -along_x * away, shadows, count, SIDES)
+        shadows[SIDES + 3, count] = along_y * away
+        count += uint64(count_it)
+    return int64(count)
+
+
+@inline
+def wedge_span(sides: Array, at: int, dx: Vector) -> tuple[Vector, Vector]:
+    """The lowest and highest offsets in y that lie inside the wedge."""
+    one, other = sides[0, at] * dx, sides[3, at] * dx
+    return (
+        maximum(one + sides[1, at], other + sides[4, at]),
+        minimum(one + sides[2, at], other + sides[5, at]),
+    )
+
+
+@inline
+def shadow_span(shadows: Array, at: int, dx: Vector) -> tuple[Vector, Vector]:
+    low, high = wedge_span(shadows, at, dx)
+    wall = shadows[SIDES, at] * (dx - shadows[SIDES + 3, at])
+    return maximum(wall + shadows[SIDES + 1, at], low), minimum(wall + shadows[SIDES + 2, at], high)
