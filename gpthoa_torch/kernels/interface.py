@@ -111,12 +111,21 @@ class Cover(NamedTuple):
     """The exact covered area of each layout, in float64, and where its disks face open ground."""
 
     area: Tensor  # (batch,)
-    gradient: Tensor  # (batch, sensors, 2)
-    gap: Tensor  # (batch, sensors, 2): points at the middle of the circle's widest free arc
-    exposed: Tensor  # (batch, sensors): the length of its free arcs
+    gradient: Tensor  # in the shape of the layouts
+    gap: Tensor
+    """`(batch, sensors, 2)`: points at the middle of the sensor's longest free piece of boundary.
+    With a `Sight` it is the offset to that point, in radii."""
+    exposed: Tensor  # (batch, sensors): the length of its free pieces, but for those along walls
     share: Tensor
     """`(batch, sensors)`: its terms of Green's integral. They add up to `area`, and each depends
     only on the sensor and those that overlap it. One alone is no area, and may be negative."""
+
+
+class ExactArea(Protocol):
+    def __call__(
+        self, edges: Floats, radii: Floats, sight: Sight | None = None
+    ) -> Callable[[Tensor], Cover]:
+        """For a polygon's edges, `(edges, 2, 2)` with the inside on the left."""
 
 
 @dataclass(frozen=True)
@@ -130,8 +139,7 @@ class Backend:
     student: Callable[[Stream, int, float], Tensor]
     """`(runs, count)` float32 from Student's t. Uses the stream's draw and the next one."""
     grid: Callable[[Scene], GridKernels]
-    area: Callable[[Floats, Floats], Callable[[Tensor], Cover]]
-    """From a polygon's edges, `(edges, 2, 2)` with the inside on the left, and the radii."""
+    area: ExactArea
     compute: Callable[..., Tensor] = field(default=operator.call)
     """`equation(x, *others)`: `x` is `(runs, members, dim)`, the others numbers or 3-D."""
     clamp: Callable[[Tensor, Tensor, Tensor], Tensor] = field(default=clamp)

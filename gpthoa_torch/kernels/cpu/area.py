@@ -8,8 +8,9 @@ from torch import Tensor
 
 from gpthoa_torch.kernels.cpu import arcs
 from gpthoa_torch.kernels.cpu.compiling import Array, inline, kernel, share
+from gpthoa_torch.kernels.cpu.footprints import FootprintArea
 from gpthoa_torch.kernels.cpu.sorting import bin_of, line_up
-from gpthoa_torch.kernels.interface import Cover, Floats
+from gpthoa_torch.kernels.interface import Cover, Floats, Sight
 from gpthoa_torch.kernels.layout import SLABS_IN_RANGE, Bands, bands_around, index_edges
 
 
@@ -119,3 +120,7 @@ class Area:
         arrays = (points.numpy(), self.radii, *self.index, self.bands, area.numpy(), rows.numpy())
         share(_cover, len(points), 0.2 * len(self.radii), *arrays)
         return Cover(area, rows[..., :2], rows[..., 2:4], rows[..., 4], rows[..., 5])
+
+
+def exact_area(edges: Floats, radii: Floats, sight: Sight | None = None) -> Area | FootprintArea:
+    return Area(edges, radii) if sight is None else FootprintArea(edges, radii, sight)
