@@ -8,7 +8,7 @@ from functools import partial
 from gpthoa_torch.kernels.cuda.grid import Grid
 from gpthoa_torch.kernels.cuda.philox import student, uniform
 from gpthoa_torch.kernels.interface import Backend
-from gpthoa_torch.kernels.portable.area import Area
+from gpthoa_torch.kernels.portable.area import exact_area
 
 
 def backend(device: str) -> Backend:
@@ -18,5 +18,5 @@ def backend(device: str) -> Backend:
         uniform,
         student,
         partial(Grid, device=device),
-        partial(Area, device=device),
+        partial(exact_area, device=device),
     )

@@ -3,7 +3,7 @@
 from functools import partial
 
 from gpthoa_torch.kernels.interface import Backend
-from gpthoa_torch.kernels.portable.area import Area
+from gpthoa_torch.kernels.portable.area import exact_area
 from gpthoa_torch.kernels.portable.grid import Grid
 from gpthoa_torch.kernels.portable.philox import student, uniform
 
@@ -15,5 +15,5 @@ def backend(device: str) -> Backend:
         uniform,
         student,
         partial(Grid, device=device),
-        partial(Area, device=device),
+        partial(exact_area, device=device),
     )

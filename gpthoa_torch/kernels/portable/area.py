@@ -11,9 +11,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from gpthoa_torch.kernels.interface import Cover, Floats
+from gpthoa_torch.kernels.interface import Cover, Floats, Sight
 from gpthoa_torch.kernels.layout import GRAZING, bands_around, index_edges
 from gpthoa_torch.kernels.portable.batching import in_pieces
+from gpthoa_torch.kernels.portable.footprints import FootprintArea
 
 TURN = 2 * math.pi
 
@@ -163,6 +164,14 @@ class Area:
         above = (edge.ux * (y - edge.y) < edge.uy * (x - edge.x)) == (edge.ux > 0)
         inside = (((edge.x <= x) != (edge.last_x <= x)) & above).sum(-1) % 2 == 1
         return starts.masked_fill(inside, math.nan), ends
+
+
+def exact_area(
+    edges: Floats, radii: Floats, sight: Sight | None = None, *, device: str
+) -> Area | FootprintArea:
+    if sight is None:
+        return Area(edges, radii, device)
+    return FootprintArea(edges, radii, sight, device)
 
 
 def _hidden_in_disks(own: Circles, others: Circles) -> tuple[tuple[Tensor, Tensor], Tensor]:
