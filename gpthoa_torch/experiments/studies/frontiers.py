@@ -47,9 +47,9 @@ class Fewest(Coverage):
         coverage = self.settings.goal.coverage
         if coverage is None:
             raise InputError("goal.coverage: experiment=fewest needs one")
-        needed = coverage * self.deck.area
-        self.bound = 1 + bisect_left(
-            range(1, MAX_SENSORS + 1),
+        needed, depth = coverage * self.deck.area * self.fleet.depth, self.fleet.depth
+        self.bound = depth + bisect_left(
+            range(depth, MAX_SENSORS + 1),
             needed,
             key=lambda total: resized(self.fleet, total).disk_area,
         )

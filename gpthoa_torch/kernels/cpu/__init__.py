@@ -1,6 +1,6 @@
 """The kernels in numba, with SIMD and threads."""
 
-from gpthoa_torch.kernels.cpu.area import Area
+from gpthoa_torch.kernels.cpu.area import exact_area
 from gpthoa_torch.kernels.cpu.footprints import FootprintGrid
 from gpthoa_torch.kernels.cpu.fusing import clamp, compute
 from gpthoa_torch.kernels.cpu.grid import Grid
@@ -13,4 +13,4 @@ def _grid(scene: Scene) -> GridKernels:
 
 
 def backend() -> Backend:
-    return Backend("numba", "cpu", uniform, student, _grid, Area, compute, clamp)
+    return Backend("numba", "cpu", uniform, student, _grid, exact_area, compute, clamp)

@@ -9,7 +9,7 @@ from gpthoa_torch.kernels.cuda.footprints import FootprintGrid
 from gpthoa_torch.kernels.cuda.grid import Grid
 from gpthoa_torch.kernels.cuda.philox import student, uniform
 from gpthoa_torch.kernels.interface import Backend, GridKernels, Scene
-from gpthoa_torch.kernels.portable.area import Area
+from gpthoa_torch.kernels.portable.area import exact_area
 
 
 def _grid(scene: Scene, device: str) -> GridKernels:
@@ -23,5 +23,5 @@ def backend(device: str) -> Backend:
         uniform,
         student,
         partial(_grid, device=device),
-        partial(Area, device=device),
+        partial(exact_area, device=device),
     )
