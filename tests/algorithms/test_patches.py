@@ -17,7 +17,7 @@ def test_a_patchs_loss_is_the_area_that_its_changes_alone_uncover(size, backend)
     x = torch.tensor(rng.uniform(0, size, (1, 1, 135, 2)))
     patches = patches_of(x, exact, 1)
     both = patches.tie(torch.cat([x, x + torch.tensor(rng.normal(0, 6, x.shape))], dim=1))
-    losses = patches.losses(exact.survey(both, x), torch.zeros(1, 1))[0, 1]
+    losses = patches.losses(exact.survey(both, x, []), torch.zeros(1, 1))[0, 1]
     assert (losses.abs() > 1).sum() > 2
 
     def area(layout):

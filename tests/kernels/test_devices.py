@@ -7,6 +7,7 @@ import torch
 
 from gpthoa_torch import Fleet, Site, covered_area
 from gpthoa_torch.algorithms import make_algorithm
+from gpthoa_torch.algorithms.variations import Variation
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.entry import Entry
 from gpthoa_torch.kernels import choose_backend
@@ -62,7 +63,7 @@ def test_batches_on_a_gpu_follow_its_free_memory(monkeypatch):
     entry = Entry(
         SimpleNamespace(problem=problem),
         "de",
-        make_algorithm("de"),
+        [Variation(make_algorithm("de"))],
         Effort(9999, 0, 100, 5, None, "cuda", "auto", None),
     )
     sizes = []
