@@ -8,9 +8,9 @@ import numpy as np
 
 from gpthoa_torch.kernels.interface import Floats, Sight
 
-NUDGE = 1e-7  # metres
+NUDGE = 1e-8  # metres. More would swing the shadow of a corner that is a millimetre away.
 ON_WALL = 10 * NUDGE  # A sensor this near to a wall's line is on it: a nudge might take it across.
-SPECK = 100 * NUDGE  # A piece of boundary this short comes from the nudges, and faces nothing.
+SPECK = 1e3 * NUDGE  # A piece of boundary this short comes from the nudges, and faces nothing.
 HAIR = 1e-12  # Directions, or depths in metres, that differ by less are the same.
 ENDLESS = 1e18  # The tangent of a quarter of a whole circle.
 WIDEST = 1.9  # quarter turns: a wedge is cut into slices no wider, so that each is convex

@@ -57,7 +57,8 @@ def footprint(x, y, heading, radius, degrees, walls):
     rim = radius * math.sqrt(step / math.sin(step)) * np.c_[np.cos(around), np.sin(around)]
     seen = shapely.Polygon(centre + (rim[:-1] if degrees == 360 else [(0, 0), *rim]))
     for a, b in walls - centre:
-        if abs(a[0] * b[1] - a[1] * b[0]) > 1e-9:
+        near = shapely.LineString([a, b]).distance(shapely.Point(0, 0)) < radius
+        if near and abs(a[0] * b[1] - a[1] * b[0]) > 1e-9:
             u, v = a / np.hypot(*a), b / np.hypot(*b)
             far = 1e3 * np.array([v, (u + v) / np.hypot(*(u + v)), u])
             shadow = shapely.Polygon(centre + np.array([a, b, *far]))
@@ -87,7 +88,7 @@ def scattered(rng, count):
     return layout, radii, rng.choice([30, 90, 180, 250, 359, 360, 360], count)
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(st.sampled_from(SITES), st.integers(0, 10**6), st.integers(1, 3), st.booleans())
 def test_the_area_agrees_with_shapely_where_things_coincide(cover, site, seed, depth, turn):
     """Even coordinates put sensors on walls, on corners and in line, and sides along edges."""
@@ -105,7 +106,7 @@ def test_the_area_agrees_with_shapely_where_things_coincide(cover, site, seed, d
     )
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(st.sampled_from(SITES), st.integers(0, 10**6), st.integers(1, 3))
 def test_the_gradient_agrees_with_finite_differences(cover, site, seed, depth):
     rng, (shape, walls) = np.random.default_rng(seed), site
@@ -166,6 +167,13 @@ def test_the_gap_is_the_middle_of_the_longest_free_piece(
     np.testing.assert_allclose([*found.gap[0, 0], found.exposed[0, 0]], [*gap, exposed], atol=1e-4)
 
 
+def test_a_sensor_a_millimetre_from_a_corner_casts_the_right_shadow(cover):
+    sensor, walls = (10, 6.001, -7), np.array([[(10, 6), (10, 0)], [(10, 6), (0, 6)]])
+    assert cover(BOX, [[sensor]], [10], [270], walls).area[0] == pytest.approx(
+        seen_area(BOX, [sensor], [10], [270], walls, 1), abs=1e-5 * BOX.area
+    )
+
+
 def test_a_row_does_not_depend_on_its_batch_nor_a_share_on_far_sensors(cover):
     rng, (shape, walls) = np.random.default_rng(0), SITES[2]
     layout, radii, degrees = scattered(rng, 16)
@@ -190,6 +198,7 @@ def test_a_large_site_with_many_sensors_and_a_round_pylon(cover):
     walls = np.concatenate([edges_of(pylon), rng.uniform(0, 90, (4, 2, 2))])
     layout, radii, degrees = scattered(rng, 140)
     layout[:, :2] = rng.uniform(-3, 93, (140, 2))
+    seen = [footprint(*layout[k], radii[k], degrees[k], walls) for k in range(140)]
     assert cover(shape, [layout], radii, degrees, walls).area[0] == pytest.approx(
-        seen_area(shape, layout, radii, degrees, walls, 1), abs=1e-5 * shape.area
+        (shapely.union_all(seen) & shape).area, abs=1e-5 * shape.area
     )

@@ -71,7 +71,7 @@ def _face_walls(
         nx, ny = (by - ay) * inverse, (ax - bx) * inverse
         distance = nx * ax + ny * ay
         height = distance + sensor[5]
-        if distance < ON_WALL or height >= radius:
+        if not (distance >= ON_WALL and height < radius):
             continue
         half, scale = math.sqrt(radius * radius - height * height), height / distance
         first, last = scale * (nx * ay - ny * ax), scale * (nx * by - ny * bx)

@@ -37,9 +37,9 @@ class _Listing:
     """The rows of a table of segments that are within reach along x, padded with NaN."""
 
     def __init__(self, ends: Floats, radii: Floats, table: Floats, device: str) -> None:
-        self.per_metre, listed = 0.0, np.zeros((1, 1), np.int64)
-        if len(ends):
-            self.per_metre, _, listed, _ = index_edges(ends, radii)
+        index = index_edges(ends, radii) if len(ends) else None
+        self.per_metre = index.per_metre if index else 0.0
+        listed = index.listed if index else np.zeros((1, 1), np.int64)
         padded = np.concatenate([table, np.full((1, *table.shape[1:]), np.nan)])
         self.table, self.listed = (torch.tensor(each, device=device) for each in (padded, listed))
         self.width = listed.shape[1]
