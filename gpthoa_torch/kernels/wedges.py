@@ -12,6 +12,7 @@ import shapely
 from numpy.typing import NDArray
 
 from gpthoa_torch.kernels.interface import Floats, Scene, Sight
+from gpthoa_torch.kernels.layout import LANES
 
 UPRIGHT = 1e-12  # stands for the x of a direction that has none, so that every side has a slope
 CLEARANCE = 1e-4  # cells by which hidden ground stands back: a cell on a wall is seen from it
@@ -23,7 +24,7 @@ class Walls(NamedTuple):
 
     table: Floats  # (walls + 1, 8): both ends, unit direction, 1 / length and slope; then zeros
     starts: NDArray[np.int32]  # (bins + 1,): where each bin's list starts in `listed`
-    listed: NDArray[np.int32]  # rows of `table`, and last the row of zeros, which hides nothing
+    listed: NDArray[np.int32]  # rows of `table`, padded with that of zeros, which hides nothing
     margin: float  # the bins start this far before the grid, in x and in y
     per_metre: float
     columns: int
@@ -50,7 +51,7 @@ def index_walls(scene: Scene, sight: Sight) -> Walls:
     return Walls(
         np.vstack([table, np.zeros(8)]),
         np.searchsorted(bins, np.arange(len(centres) + 1)).astype(np.int32),
-        np.append(listed, len(ends)).astype(np.int32),
+        np.append(listed, [len(ends)] * LANES).astype(np.int32),
         reach,
         float(1 / side),
         columns,

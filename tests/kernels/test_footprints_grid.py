@@ -5,13 +5,13 @@ import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from torch._subclasses.fake_tensor import FakeTensorMode
 
 from gpthoa_torch import Site
 from gpthoa_torch.kernels.interface import Fading, ForceLaw, Scene, Sight
 from gpthoa_torch.kernels.portable.grid import Grid
 from gpthoa_torch.world.site import deck_of
 from tests import oracles
+from tests.algorithms.test_every_algorithm import fake_cuda  # noqa: F401
 
 RIM = 4e-4  # cells: one this close to a footprint's outline may fall either way
 LAW = ForceLaw(0.866, 1.3, 0.5, 2, 3, 1)
@@ -61,10 +61,26 @@ def square(radii, degrees, walls=(), depth=1):
     return Scene(1.0, deck.weights, np.array(radii, float), deck.border, None, sight)
 
 
-@settings(max_examples=20)
-@given(seeds)
-def test_coverage_and_overlap_equal_a_count_of_rays(backend, seed):
-    scene, layouts = example(seed)
+@pytest.fixture
+def examples(backend):
+    """Triton's interpreter is slow, and gets a fifth of them."""
+    slow = (backend.name, backend.device) == ("triton", "cpu")
+    return lambda count: map(example, range(3, 3 + count // (5 if slow else 1)))
+
+
+def test_coverage_and_overlap_equal_a_count_of_rays(backend, examples):
+    for scene, layouts in examples(25):
+        assert_counts_rays(backend, scene, layouts)
+
+
+def test_a_large_fleet_among_many_walls_equals_a_count_of_rays(backend):
+    rng = np.random.default_rng(0)
+    walls = rng.uniform(0, 21, (20, 1, 2)) + rng.normal(0, 2, (20, 2, 2))
+    scene = square([9] + [1.4] * 69, rng.choice([120, 250, 360], 70), walls)
+    assert_counts_rays(backend, scene, rng.uniform(0, 21, (1, 70, 3)))
+
+
+def assert_counts_rays(backend, scene, layouts):
     grid, bounds = backend.grid(scene), [seen(scene, layout) for layout in layouts]
     for least, kernel in enumerate([grid.covered, grid.overlapped], scene.sight.depth):
         for both, count in zip(bounds, kernel(on(backend, layouts)).tolist(), strict=True):
@@ -72,6 +88,7 @@ def test_coverage_and_overlap_equal_a_count_of_rays(backend, seed):
             assert low <= count <= high
 
 
+@settings(max_examples=20)
 @given(seeds)
 def test_the_holes_of_a_float64_layout_are_the_cells_with_too_few_rays(seed):
     scene, layouts = example(seed)
@@ -83,10 +100,12 @@ def test_the_holes_of_a_float64_layout_are_the_cells_with_too_few_rays(seed):
         assert (fewest <= found).all() and (found <= most).all()
 
 
-@settings(max_examples=8)
-@given(seeds)
-def test_a_chance_of_detection_counts_only_inside_the_footprint(backend, seed):
-    scene, layouts = example(seed, 1)
+def test_a_chance_of_detection_counts_only_inside_the_footprint(backend, examples):
+    for scene, layouts in examples(9):
+        assert_multiplies_chances(backend, scene, layouts[:1])
+
+
+def assert_multiplies_chances(backend, scene, layouts):
     centres = oracles.cell_centres(scene.weights.shape, scene.cell)[:, :, None]
     past = np.linalg.norm(centres - layouts[0, :, :2], axis=-1) - FADING.certain * scene.radii
     chance = np.exp(-FADING.decay * past.clip(0))
@@ -113,10 +132,12 @@ def test_a_sensor_on_a_wall_sees_both_sides_and_one_beside_it_only_its_own(backe
     assert grid.covered(layouts).tolist() == [21 * 21, 21 * 13, 21 * 8]
 
 
-@settings(max_examples=8)
-@given(seeds)
-def test_forces_are_those_on_disks_with_the_sectors_areas_and_centroids(backend, seed):
-    scene, layouts = example(seed)
+def test_forces_are_those_on_disks_with_the_sectors_areas_and_centroids(backend, examples):
+    for scene, layouts in examples(9):
+        assert_pushes_stand_ins(backend, scene, layouts)
+
+
+def assert_pushes_stand_ins(backend, scene, layouts):
     layout, (angles, _, depth) = layouts[1], scene.sight
     heading = layout[:, 2] / scene.radii if scene.sight.directional else 0 * angles
     fan = heading[:, None] + angles[:, None] * (np.arange(2000) - 999.5) / 2000
@@ -148,18 +169,19 @@ def test_a_camera_turns_toward_bare_ground_and_a_whole_disk_does_not_turn(backen
 
 @pytest.mark.parametrize("variant", [lambda scene: scene, faded], ids=["boolean", "fading"])
 def test_a_layouts_results_do_not_depend_on_its_batch(backend, variant):
-    scene, layouts = example(3, 2 if backend.name == "triton" else 9)
+    scene = square([9, 6, 6], [360, 90, 250], [[(3, 8), (17, 11)]])
+    count = 2 if backend.name == "triton" else 9
+    layouts = np.random.default_rng(0).uniform(0, 21, (count, 3, 3))
     grid, layouts = backend.grid(variant(scene)), on(backend, layouts)
-    assert scene.sight.directional and len(scene.sight.walls)
     for kernel in (grid.covered, lambda x: grid.forces(x, LAW)):
         assert torch.equal(kernel(layouts)[1:], torch.cat([kernel(x[None]) for x in layouts[1:]]))
 
 
 @pytest.mark.parametrize("variant", [lambda scene: scene, faded], ids=["boolean", "fading"])
+@pytest.mark.usefixtures("fake_cuda")
 def test_the_torch_path_never_waits_for_the_device(variant):
     scene, layouts = example(3)
-    with FakeTensorMode():
-        grid, x = Grid(variant(scene), "cuda"), torch.empty(layouts.shape, device="cuda")
-        results = grid.covered(x), grid.overlapped(x), grid.forces(x, LAW)
+    grid, x = Grid(variant(scene), "cuda:0"), torch.empty(layouts.shape, device="cuda:0")
+    results = grid.covered(x), grid.overlapped(x), grid.forces(x, LAW)
     assert [each.shape for each in results] == [(2,), (2,), layouts.shape]
     assert all(each.is_cuda for each in results)

@@ -28,10 +28,13 @@ from gpthoa_torch.kernels.layout import LANES, WORD
 from gpthoa_torch.kernels.portable.stand_ins import StandIns
 from gpthoa_torch.kernels.wedges import Walls, index_walls, openings
 
+TOGETHER = 64  # sensors whose shadows are cast in one pass
+
 
 class Scratch(NamedTuple):
     planes: Array
     wedges: Array
+    pairs: Array
     shadows: Array
     miss: Array
     runs: Array
@@ -39,11 +42,13 @@ class Scratch(NamedTuple):
 
 @inline
 def _add(planes: Array, at: int, run: Array) -> None:
-    size = planes.shape[1] * planes.shape[2]
-    for level in range(len(planes)):
-        before = load(planes, level * size + at)
-        store(planes, level * size + at, before | run)
+    while True:
+        before = load(planes, at)
+        store(planes, at, before | run)
         run &= before
+        at += planes.shape[1] * planes.shape[2]
+        if at >= planes.size:
+            break
 
 
 @inline
@@ -55,15 +60,17 @@ def _paint(
     fading: Array | None,
     scratch: Scratch,
 ) -> None:
-    planes, wedges, shadows, miss, runs = scratch
+    planes, wedges, pairs, shadows, miss, runs = scratch
     per_cell, stride = float32(1 / scene.cell), planes.shape[2]
     if optics is not None:
         aim(layout, optics, wedges)
-    for sensor in range(uint64(len(scene.radii))):
-        radius, count = scene.radii[sensor], 0
-        x, y = layout[sensor, 0], layout[sensor, 1]
-        if len(walls.listed) > 1:
-            count = cast_shadows(x, y, radius * scene.cell, per_cell, walls, shadows)
+    sensors, shadow = len(scene.radii), uint64(0)
+    for sensor in range(uint64(sensors)):
+        if int64(sensor) % TOGETHER == 0 and len(walls.table) > 1:
+            last = min(int64(sensor) + TOGETHER, sensors)
+            cast_shadows(layout, int64(sensor), last, scene, walls, pairs, shadows)
+            shadow = uint64(0)
+        x, y, radius, own = layout[sensor, 0], layout[sensor, 1], scene.radii[sensor], shadow
         x, y = x * per_cell - float32(0.5), y * per_cell - float32(0.5)
         span = min(int64(ceil(radius + radius)), scene.columns)
         first = int64(minimum(maximum(ceil(x - radius), 0), scene.columns - span))
@@ -86,9 +93,11 @@ def _paint(
                     if optics[0, sensor] < 0 < optics[1, sensor]:
                         low, high = wedge_span(wedges, sensor, dx)
                         run &= rows_between(low, high, centre) ^ -1
-                for k in range(uint64(count)):
-                    low, high = shadow_span(shadows, k, dx)
+                shadow = own
+                while pairs[0, shadow] == int64(sensor):
+                    low, high = shadow_span(shadows, shadow, dx)
                     run &= rows_between(low, high, centre) ^ -1
+                    shadow += uint64(1)
                 if fading is None:
                     _add(planes, word * stride + column, run)
                 else:
@@ -144,7 +153,8 @@ def _cover(
     scratch = Scratch(
         np.empty((depth, scene.masks.shape[1], scene.masks.shape[2]), np.int64),
         np.zeros((SIDES, (len(scene.radii) + LANES - 1) // LANES * LANES), np.float32),
-        np.empty((SHADOW, longest), np.float32),
+        np.full((2, TOGETHER * longest + LANES), -1, np.int32),
+        np.empty((SHADOW, TOGETHER * longest), np.float32),
         np.zeros((0 if fading is None else scene.columns, scene.rows + WORD + 1), np.float32),
         np.empty(LANES, np.int64),
     )

@@ -7,9 +7,10 @@ bound. One of those two is infinite, so painting need not ask which kind of side
 import math
 
 import numpy as np
-from numba import float32, float64, int64, uint64
+from numba import float32, float64, int32, int64, uint64
 
 from gpthoa_torch.kernels.cpu.compiling import Array, inline
+from gpthoa_torch.kernels.cpu.planes import Packed
 from gpthoa_torch.kernels.cpu.simd import (
     Vector,
     fabs,
@@ -76,30 +77,59 @@ def _put_side(slope: float, lower: bool, rise: float, shadows: Array, at: int, k
 
 
 @inline
+def _candidates(layout: Array, first: int, stop: int, walls: Walls, pairs: Array) -> int:
+    """List in `pairs` these sensors, each beside the walls of its bin."""
+    count = 0
+    for sensor in range(uint64(first), uint64(stop)):
+        x, y = layout[sensor, 0] + walls.margin, layout[sensor, 1] + walls.margin
+        column = int64(minimum(maximum(x * walls.per_metre, 0), walls.columns - 1))
+        row = int64(minimum(maximum(y * walls.per_metre, 0), walls.rows - 1))
+        own = uint64(column * walls.rows + row)
+        start, end = int64(walls.starts[own]), int64(walls.starts[own + uint64(1)])
+        while True:  # Once even for an empty list, so that the branch is predicted.
+            store(pairs, count, full(int32(sensor)))
+            store(pairs, pairs.shape[1] + count, load(walls.listed, start))
+            count += min(end - start, LANES)
+            start += LANES
+            if start >= end:
+                break
+    return count
+
+
+@inline
+def _ends(layout: Array, table: Array, sensor: int, wall: int) -> tuple[float, ...]:
+    x, y = float64(layout[sensor, 0]), float64(layout[sensor, 1])
+    return table[wall, 0] - x, table[wall, 1] - y, table[wall, 2] - x, table[wall, 3] - y
+
+
+@inline
 def cast_shadows(
-    x: float, y: float, radius: float, per_cell: float, walls: Walls, shadows: Array
-) -> int:
-    """Fill `(SHADOW, n)` for the walls in range of a sensor, given in metres, and return n."""
-    x, y, table = float64(x), float64(y), walls.table
-    column = int64(minimum(maximum((x + walls.margin) * walls.per_metre, 0), walls.columns - 1))
-    row = int64(minimum(maximum((y + walls.margin) * walls.per_metre, 0), walls.rows - 1))
-    own, count = uint64(column * walls.rows + row), uint64(0)
-    for k in range(uint64(walls.starts[own]), uint64(walls.starts[own + uint64(1)])):
-        wall = uint64(walls.listed[k])
-        ax, ay = table[wall, 0] - x, table[wall, 1] - y
-        bx, by = table[wall, 2] - x, table[wall, 3] - y
-        along_x, along_y, side = table[wall, 4], table[wall, 5], ax * by - ay * bx
-        away = side * table[wall, 6]
+    layout: Array, first: int, stop: int, scene: Packed, walls: Walls, pairs: Array, shadows: Array
+) -> None:
+    """Fill `(SHADOW, n)` for the walls in range of these sensors.
+
+    The first row of `pairs` then has each shadow's sensor, in order, and ends with -1.
+    """
+    table, count, per_cell = walls.table, uint64(0), 1 / scene.cell
+    for k in range(uint64(_candidates(layout, first, stop, walls, pairs))):
+        sensor, wall = uint64(pairs[0, k]), uint64(pairs[1, k])
+        ax, ay, bx, by = _ends(layout, table, sensor, wall)
+        along_x, along_y = table[wall, 4], table[wall, 5]
+        away, radius = (ax * by - ay * bx) * table[wall, 6], scene.radii[sensor] * scene.cell
         past = maximum(maximum(ax * along_x + ay * along_y, -bx * along_x - by * along_y), 0)
-        count_it = (side != 0) & (away * away + past * past < radius * radius)
+        pairs[0, count], pairs[1, count] = sensor, wall
+        count += uint64((away != 0) & (away * away + past * past < radius * radius))
+    pairs[0, count] = -1
+    for k in range(count):
+        wall = uint64(pairs[1, k])
+        ax, ay, bx, by = _ends(layout, table, uint64(pairs[0, k]), wall)
+        along_x, along_y, side = table[wall, 4], table[wall, 5], ax * by - ay * bx
         ax, bx = UPRIGHT if fabs(ax) < UPRIGHT else ax, UPRIGHT if fabs(bx) < UPRIGHT else bx
-        away = away * per_cell + math.copysign(CLEARANCE, side)
-        _put_side(float32(ay) / float32(ax), side * ax > 0, 0.0, shadows, count, 0)
-        _put_side(float32(by) / float32(bx), side * bx < 0, 0.0, shadows, count, 3)
-        _put_side(table[wall, 7], side * along_x < 0, -along_x * away, shadows, count, SIDES)
-        shadows[SIDES + 3, count] = along_y * away
-        count += uint64(count_it)
-    return int64(count)
+        away = side * table[wall, 6] * per_cell + math.copysign(CLEARANCE, side)
+        _put_side(float32(ay) / float32(ax), side * ax > 0, 0.0, shadows, k, 0)
+        _put_side(float32(by) / float32(bx), side * bx < 0, 0.0, shadows, k, 3)
+        _put_side(table[wall, 7], side * along_x < 0, -along_x * away, shadows, k, SIDES)
+        shadows[SIDES + 3, k] = along_y * away
 
 
 @inline
