@@ -26,7 +26,8 @@ hydra:
         gpthoa resume=FOLDER                    go on with a job or a sweep
 
       algorithm:  ${algorithms:}
-      experiment: exp1, exp2, cec2022, ablation, pareto, fewest, scaling, score, example, repair
+      experiment: exp1, exp2, cec2022, ablation, pareto, fewest, scaling, score, example, repair,
+                  cameras
       sweep:      forces, metropolis, nodes, population
 
       gpthoa --cfg job prints every key with its value.

@@ -16,7 +16,7 @@ from tensorboard.plugins.hparams import metadata, plugin_data_pb2
 from tensorboard.summary.writer.record_writer import RecordWriter
 
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.reporting.raster import paint_disks
+from gpthoa_torch.reporting.raster import paint_layout, to_pixels
 from gpthoa_torch.reporting.style import INK
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.world.deck import Deck
@@ -65,7 +65,7 @@ class Board:
                 if not np.isnan(mean[sample])
             ]
             if deck and fleet and step in outcome.album:
-                image = _sketch(deck, fleet, outcome.album[step].reshape(-1, 2))
+                image = _sketch(deck, fleet, outcome.album[step].reshape(len(fleet), -1))
                 values.append(Summary.Value(tag=picture, image=image))
             events.append(Event(step=step, summary=Summary(value=values)))
         self._append(events)
@@ -100,18 +100,16 @@ def _session(hyperparameters: Mapping[str, Any]) -> Any:
     return Summary(value=[value])
 
 
-def _sketch(deck: Deck, fleet: Fleet, layout: Floats) -> Any:
+def _sketch(deck: Deck, fleet: Fleet, poses: Floats) -> Any:
     """A quick picture of a layout."""
     margin = 0.03 * max(deck.length, deck.width)
     scale = 800 / (max(deck.length, deck.width) + 2 * margin)
     width, height = (
         max(1, round((side + 2 * margin) * scale)) for side in (deck.length, deck.width)
     )
-
-    def pixels(points: Floats) -> Floats:
-        return (points + margin) * [scale, -scale] + [0, height]
-
-    picture = paint_disks(pixels(layout), fleet.radii * scale, (width, height))
+    low = np.full(2, -margin)
+    pixels = to_pixels(low, scale, height)
+    picture = paint_layout(deck, fleet, poses, low, scale, (width, height))
     pen = ImageDraw.Draw(picture, "RGBA")
     for ring in shapely.get_rings(shapely.get_parts(deck.outline)):
         pen.line([(x, y) for x, y in pixels(shapely.get_coordinates(ring)).tolist()], INK, 2)

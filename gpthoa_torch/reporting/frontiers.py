@@ -12,8 +12,9 @@ import numpy as np
 from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.reporting import charts, layouts, mpl, paper, tables
 from gpthoa_torch.reporting.page import Block, Heading, Note, Picture
-from gpthoa_torch.reporting.style import HOLE, looks
+from gpthoa_torch.reporting.style import HOLE, looks, type_names
 from gpthoa_torch.results import Outcome
+from gpthoa_torch.world.fleet import cameras
 
 
 def pareto(outcomes: Sequence[Outcome]) -> list[Block]:
@@ -74,7 +75,9 @@ def smallest(outcomes: Sequence[Outcome]) -> Outcome | None:
 def fewest(outcomes: Sequence[Outcome], bound: int, goal: float) -> list[Block]:
     ordered = sorted(outcomes, key=lambda outcome: outcome.subject.factors["sensors"])
     found = smallest(outcomes)
-    floor = f"Fewer than {bound} cannot, as their disks add up to too small an area."
+    fleet = outcomes[0].subject.fleet
+    shapes = "footprints" if fleet and cameras(fleet).any() else "disks"
+    floor = f"Fewer than {bound} cannot, as their {shapes} add up to too small an area."
     blocks: list[Block] = [
         Heading("The smallest fleet found"),
         tables.summary(
@@ -88,8 +91,7 @@ def fewest(outcomes: Sequence[Outcome], bound: int, goal: float) -> list[Block]:
     if found is None or found.subject.fleet is None:
         return [*blocks, Note(f"No fleet that was tried covers {goal:.4%}. {floor}", headline=True)]
     mix = ", ".join(
-        f"{count} of {radius:g} m"
-        for radius, count in Counter(found.subject.fleet.radii.tolist()).items()
+        f"{count} of {name}" for name, count in Counter(type_names(found.subject.fleet)).items()
     )
     return [
         *blocks,

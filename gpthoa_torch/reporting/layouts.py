@@ -12,25 +12,34 @@ from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.reporting import mpl
 from gpthoa_torch.reporting.labels import write_labels
-from gpthoa_torch.reporting.raster import paint_disks
-from gpthoa_torch.reporting.style import INK, PAGE_WIDTH, TYPE_COLOURS, display_name, type_colours
+from gpthoa_torch.reporting.raster import cut_shapes, paint_layout
+from gpthoa_torch.reporting.style import (
+    INK,
+    OBSTACLE,
+    PAGE_WIDTH,
+    WALL,
+    display_name,
+    type_colours,
+    type_keys,
+)
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet
+from gpthoa_torch.world.fleet import Fleet, cameras
 
 CROWD = 1000  # sensors; more are painted as pixels, and only some of their moves are drawn
 MOVES_IN_A_CROWD = 300
 PIXELS = 1800  # across the page
 
 
-def patch(shape: shapely.Geometry, **style: object) -> mpl.PathPatch:
+def _path(shape: shapely.Geometry) -> mpl.Path:
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
-    return mpl.PathPatch(
-        mpl.Path.make_compound_path(
-            *(mpl.Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
-        ),
-        **style,
+    return mpl.Path.make_compound_path(
+        *(mpl.Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
     )
+
+
+def patch(shape: shapely.Geometry, **style: object) -> mpl.PathPatch:
+    return mpl.PathPatch(_path(shape), **style)
 
 
 def shown_length(deck: Deck, fleet: Fleet) -> float:
@@ -69,31 +78,53 @@ def panels(
         )
         for k in range(count)
     ]
-    radii = sorted(set(fleet.radii.tolist()), reverse=True)
-    if len(radii) <= len(TYPE_COLOURS):
-        keys = [
-            mpl.Line2D([], [], marker="o", ls="", color=colour, label=f"{radius:g} m")
-            for radius, colour in zip(radii, TYPE_COLOURS, strict=False)
-        ]
-        figure.legend(handles=keys, loc="lower left", ncols=len(keys), frameon=False, fontsize=9)
+    if keys := [
+        mpl.Line2D([], [], marker="o", ls="", color=colour, label=name)
+        for name, colour in type_keys(fleet)
+    ]:
+        columns = -(-len(keys) // 2) if cameras(fleet).any() else len(keys)
+        figure.legend(handles=keys, loc="lower left", ncols=columns, frameon=False, fontsize=9)
     return figure, [figure.add_axes(box, anchor="W") for box in boxes]
 
 
-def _draw_disks(axes: mpl.Axes, layout: Floats, radii: Floats, fine: float) -> None:
-    colours, diameters = type_colours(radii.tolist()), 2 * radii
-    disks = mpl.EllipseCollection(
-        diameters,
-        diameters,
-        0,
-        units="xy",
-        offsets=layout,
-        offset_transform=axes.transData,
-        facecolors=mpl.to_rgba_array(colours, 0.25),
-        edgecolors=colours,
-        linewidths=0.6 * fine,
-    )
-    axes.add_collection(disks, autolim=False)
+def _draw_footprints(axes: mpl.Axes, deck: Deck, fleet: Fleet, poses: Floats, fine: float) -> None:
+    colours, diameters, layout = type_colours(fleet), 2 * fleet.radii, poses[:, :2]
+    style = {
+        "facecolors": mpl.to_rgba_array(colours, 0.25),
+        "edgecolors": colours,
+        "linewidths": 0.6 * fine,
+    }
+    if (shapes := cut_shapes(deck, fleet, poses)) is None:
+        drawn = mpl.EllipseCollection(
+            diameters,
+            diameters,
+            0,
+            units="xy",
+            offsets=layout,
+            offset_transform=axes.transData,
+            **style,
+        )
+    else:
+        drawn = mpl.PathCollection(list(map(_path, shapes)), **style)
+    axes.add_collection(drawn, autolim=False)
     axes.scatter(layout[:, 0], layout[:, 1], s=9 * fine**2, c=colours, linewidths=0, zorder=3)
+
+
+def _draw_solids(axes: mpl.Axes, deck: Deck, fine: float) -> None:
+    """The holes in the deck, the obstacles and the walls."""
+    for part in shapely.get_parts(deck.outline):
+        for hole in map(shapely.Polygon, part.interiors):
+            if (hole - deck.obstacles).area > 1e-6 * hole.area:
+                axes.add_artist(
+                    patch(hole, facecolor="#999999", linewidth=0, zorder=2, label="not deck")
+                )
+    if not deck.obstacles.is_empty:
+        axes.add_artist(
+            patch(deck.obstacles, facecolor=OBSTACLE, linewidth=0, zorder=2, label="obstacle")
+        )
+    if len(deck.walls):
+        ends = segments(deck.walls[:, 0], deck.walls[:, 1])
+        axes.plot(*ends, color=WALL, linewidth=max(2.2 * fine, 0.8), zorder=2.5, label="wall")
 
 
 def mark(axes: mpl.Axes, points: Floats, label: str, marker: str, colour: str) -> None:
@@ -107,7 +138,7 @@ def draw_layout(
     axes: mpl.Axes,
     deck: Deck,
     fleet: Fleet,
-    layout: Floats,
+    poses: Floats,
     title: str,
     start: Floats | None = None,
 ) -> None:
@@ -116,33 +147,24 @@ def draw_layout(
     fine = min(1.0, 60 * float(fleet.radii.mean()) / length)
     extra = margin(deck, fleet)
     corner, far = np.array([deck.length, deck.width]), deck.length / 4
-    points = np.vstack([layout, layout if start is None else start, deck.gateways, deck.targets])
+    points = np.vstack(
+        [poses[:, :2], (poses if start is None else start)[:, :2], deck.gateways, deck.targets]
+    )
     points = points.clip(-far, corner + far)
     low = np.minimum(points.min(axis=0) - extra / 4, -extra)
     high = np.maximum(points.max(axis=0) + extra / 4, corner + extra)
     if length < deck.length:
         high[0], title = length, f"{title} (the first {length:,.0f} of {deck.length:,.0f} m)"
     if len(fleet) <= CROWD:
-        _draw_disks(axes, layout, fleet.radii, fine)
+        _draw_footprints(axes, deck, fleet, poses, fine)
     else:
         scale = PIXELS * axes.get_position(original=True).width / (high - low).max()
         width, height = np.ceil((high - low) * scale).astype(int).tolist()
-        centres = (layout - low) * [scale, -scale] + [0, height]
-        picture = paint_disks(centres, fleet.radii * scale, (width, height))
+        picture = paint_layout(deck, fleet, poses, low, scale, (width, height))
         extent = (low[0], low[0] + width / scale, low[1], low[1] + height / scale)
         axes.imshow(np.asarray(picture), extent=extent, interpolation="none")
     axes.add_artist(patch(deck.outline, fill=False, edgecolor=INK, linewidth=1.2 * fine))
-    for part in shapely.get_parts(deck.outline):
-        for hole in part.interiors:
-            axes.add_artist(
-                patch(
-                    shapely.Polygon(hole),
-                    facecolor="#999999",
-                    linewidth=0,
-                    zorder=2,
-                    label="not deck",
-                )
-            )
+    _draw_solids(axes, deck, fine)
     for region in deck.priority.values():
         axes.add_artist(
             patch(
@@ -237,7 +259,7 @@ def before_and_after(outcome: Outcome, run: int) -> mpl.Figure:
     label = draw_moves(after, outcome.plan(run))
     key = mpl.Line2D([], [], marker="o", ms=3, mfc="white", lw=0.6, color=INK, label=label)
     figure.legend(
-        handles=[key, *after.lines], loc="lower right", ncols=3, frameon=False, fontsize=9
+        handles=[key, *after.lines], loc="lower right", ncols=4, frameon=False, fontsize=9
     )
     return figure
 

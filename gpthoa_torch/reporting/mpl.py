@@ -12,6 +12,7 @@ _HOMES = {
     "LogFormatter": "ticker",
     "MaxNLocator": "ticker",
     "Path": "path",
+    "PathCollection": "collections",
     "PathPatch": "patches",
     "rc_context": "",
     "to_rgba_array": "colors",

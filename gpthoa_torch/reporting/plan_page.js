@@ -3,7 +3,7 @@
 "use strict";
 
 const plan = JSON.parse(document.getElementById("plan").textContent);
-const { ink, hole } = plan.colours;
+const { ink, hole, wall, obstacle } = plan.colours;
 const [LINK, ALARM, PRIORITY, KEEP_OUT, BEFORE] = ["#332288", "#B00020", "#882255", "#555555", "#777777"];
 const REACH = 12; // pixels from a click to a sensor
 const LISTED = 5; // sensors in one popup
@@ -43,9 +43,10 @@ function layer(name, shapes) {
   return L.featureGroup(shapes((style) => ({ ...base, ...style })));
 }
 
-// The ground that sensor k senses from `point`.
-function footprint(k, point, style) {
-  return L.circle(point, { ...style, radius: plan.radii[k] });
+// The ground that sensor k senses, "before" or "after" its move.
+function footprint(k, when, style) {
+  const shapes = plan.footprints[when];
+  return shapes ? L.polygon(shapes[k], style) : L.circle(plan[when][k], { ...style, radius: plan.radii[k] });
 }
 
 // Marks and lines thin out with the disks, or from afar they would hide the deck.
@@ -77,17 +78,21 @@ const site = layer("site", (look) => [
   ...area(plan.keepOut, look({ color: KEEP_OUT, weight: 1, fillOpacity: 0.45 })),
 ]);
 const before = layer("before", (look) => [
-  ...sensors.map((k) => footprint(k, plan.before[k], look({ color: BEFORE, weight: 0.7, fillOpacity: 0.1 }))),
+  ...sensors.map((k) => footprint(k, "before", look({ color: BEFORE, weight: 0.7, fillOpacity: 0.1 }))),
   ...sensors.map((k) => dot(plan.before[k], 3, look({ color: ink, fillColor: "white" }))),
 ]);
 const after = layer("after", (look) => [
-  ...sensors.map((k) => footprint(k, plan.after[k], look({ color: plan.tints[k], weight: 0.7, fillOpacity: 0.15 }))),
+  ...sensors.map((k) => footprint(k, "after", look({ color: plan.tints[k], weight: 0.7, fillOpacity: 0.15 }))),
   ...sensors.map((k) => dot(plan.after[k], 4, look({ stroke: false, color: fixed.has(k) ? ink : plan.tints[k] }))),
   ...plan.cutOff.map((k) => dot(plan.after[k], 8, look({ color: ALARM, weight: 2, fill: false }))),
 ]);
 const holes = layer("holes", (look) =>
   area(plan.holes, look({ color: hole, weight: 1, fillOpacity: 0.75 })).map(thinning),
 );
+const solids = layer("solids", (look) => [
+  ...area(plan.obstacles, look({ stroke: false, fillColor: obstacle, fillOpacity: 1 })),
+  thinning(L.polyline(plan.walls, look({ color: wall, weight: 4, lineCap: "butt" }))),
+]);
 const links = layer("links", (look) => [
   thinning(L.polyline(plan.links, look({ color: LINK, weight: 1.2, dashArray: "4 4" }))),
 ]);
@@ -142,12 +147,13 @@ function card(k) {
   const notes = [
     fixed.has(k) && "fixed",
     cutOff.has(k) && "cut off by radio",
-    flagged.has(k) && "flagged move: see plan.csv",
+    ...plan.hazards.map(([words, who]) => who.includes(k) && `flagged move: it would ${words}`),
   ].filter(Boolean);
   const rows = [
     ...Object.entries(plan.places).map(([name, places]) => [name, places[k]]),
     ["Distance", `${plan.distances[k].toFixed(2)} m`],
     ["Sensing range", `${plan.radii[k]} m`],
+    ...(plan.views[k] ?? []),
     ...(notes.length ? [["Note", notes.join("; ")]] : []),
   ].map(([name, value]) => element("tr", "", element("th", "", name), element("td", "", value)));
   return element("section", "sensor", element("h2", "", plan.ids[k]), element("table", "", ...rows));
@@ -159,7 +165,7 @@ function choose(found, point) {
   if (found.length > LISTED) content.append(element("p", "", `and ${found.length - LISTED} more here`));
   map.openPopup(content, point, { maxWidth: 440, maxHeight: 320, autoPanPaddingTopLeft: [10, 55] });
   const [k] = found;
-  chosen.addLayer(footprint(k, plan.after[k], { ...highlight, weight: 2, fill: false }));
+  chosen.addLayer(footprint(k, "after", { ...highlight, weight: 2, fill: false }));
   chosen.addLayer(L.polyline(plan.routes[k], { ...highlight, weight: 3.5 }));
 }
 map.on("popupclose", () => chosen.clearLayers());
@@ -206,17 +212,17 @@ north.onAdd = () => {
 };
 north.addTo(map);
 
-const types = [...new Map(sensors.map((k) => [plan.radii[k], plan.tints[k]]))].sort(([a], [b]) => b - a);
-const distinct = new Set(plan.tints).size === types.length;
 const keys = [
-  ...types.map(([radius, tint]) => [distinct, "disk", tint, `${radius} m`]),
+  ...plan.types.map(([name, tint]) => [true, "disk", tint, name]),
   [fixed.size, "disk solid", ink, "fixed"],
   [moved.length, "hollow", ink, "start"],
   [moved.length, "line", ink, "route"],
   [flagged.size, "line", ALARM, "flagged move"],
   [plan.links.length, "dashes", LINK, "radio link"],
   [cutOff.size, "ring", ALARM, "cut off"],
-  [plan.holes.length, "solid", hole, "uncovered"],
+  [plan.holes.length, "solid", hole, plan.holeName],
+  [plan.walls.length, "line thick", wall, "wall"],
+  [plan.obstacles.length, "solid", obstacle, "obstacle"],
   [plan.keepOut.length, "", KEEP_OUT, "keep-out"],
   [plan.priority.length, "", PRIORITY, "priority"],
   [plan.gateways.length, "gateway", "", "gateway"],
@@ -232,6 +238,6 @@ for (const [, shape, colour, name] of keys.filter(([present]) => present)) {
 map.invalidateSize();
 showWhole();
 thin();
-for (const each of [site, after, holes, links, routes, chosen, ids]) each.addTo(map);
+for (const each of [site, after, holes, solids, links, routes, chosen, ids]) each.addTo(map);
 writeLabels();
 map.on("zoomend", thin).on("moveend overlayadd overlayremove", writeLabels);

@@ -16,7 +16,17 @@ from gpthoa_torch.files.plan_file import move_records
 from gpthoa_torch.files.storage import write_bytes
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.plans.plan import Plan
-from gpthoa_torch.reporting.style import HOLE, INK, type_colours
+from gpthoa_torch.reporting.raster import cut_shapes
+from gpthoa_torch.reporting.site_map import HAZARDS
+from gpthoa_torch.reporting.style import (
+    HOLE,
+    INK,
+    OBSTACLE,
+    WALL,
+    hole_name,
+    type_colours,
+    type_keys,
+)
 
 DIGITS = 3  # of a metre
 
@@ -71,35 +81,67 @@ def _rings(shapes: Any) -> list[Any]:
 def _content(plan: Plan) -> dict[str, Any]:
     """Shapes are in the deck's frame, so that it lies along the screen."""
     deck, fleet = plan.deck, plan.fleet
+    records = move_records(plan)
     flagged = np.any(list(plan.hazards.values()), axis=0)
     return {
-        "colours": {"ink": INK, "hole": HOLE},
+        "colours": {"ink": INK, "hole": HOLE, "wall": WALL, "obstacle": OBSTACLE},
         "north": {"name": "N" if deck.projection else "y", "turn": math.degrees(deck.frame.angle)},
         "outline": _rings(deck.outline),
         "keepOut": _rings(deck.keep_out),
+        "walls": _points(deck.walls),
+        "obstacles": _rings(deck.obstacles),
         "priority": [[weight, _rings(region)] for weight, region in deck.priority.items()],
         "gateways": _points(deck.gateways),
         "targets": _points(deck.targets[~plan.missed_targets]),
         "missedTargets": _points(deck.targets[plan.missed_targets]),
         "holes": _rings(np.array(plan.holes, object)),
+        "holeName": hole_name(fleet),
         "links": _points(plan.links),
         "routes": [_points(route) for route in plan.routes],
         "before": _points(plan.start),
         "after": _points(plan.layout),
+        "footprints": {
+            "before": _footprints(plan, plan.first_poses),
+            "after": _footprints(plan, plan.poses),
+        },
         "ids": fleet.ids,
         "radii": fleet.radii.tolist(),
-        "tints": type_colours(fleet.radii.tolist()),
+        "tints": type_colours(fleet),
+        "types": type_keys(fleet),
         "distances": plan.distances.round(DIGITS).tolist(),
         "fixed": np.flatnonzero(fleet.fixed).tolist(),
         "cutOff": np.flatnonzero(plan.cut_off).tolist(),
         "flagged": np.flatnonzero(flagged).tolist(),
-        "places": _places(plan),
+        "hazards": [
+            [HAZARDS[key], np.flatnonzero(flags).tolist()] for key, flags in plan.hazards.items()
+        ],
+        "places": _places(records),
+        "views": {k: _view(each) for k, each in enumerate(records) if each.get("north")},
     }
 
 
-def _places(plan: Plan) -> dict[str, list[str]]:
+def _footprints(plan: Plan, poses: Floats) -> list[Any] | None:
+    shapes = cut_shapes(plan.deck, plan.fleet, poses)
+    return None if shapes is None else list(map(_rings, shapes))
+
+
+def _view(record: dict[str, Any]) -> list[tuple[str, str]]:
+    """How to aim a camera."""
+    heading, turn = round(record["heading"], 1) % 360, record["turn"]
+    rows = [
+        ("Field of view", f"{record['angle']:g}°"),
+        ("Heading", f"{heading:.1f}° clockwise from {record['north']}"),
+    ]
+    if turn is not None:
+        way = "clockwise" if turn > 0 else "anticlockwise"
+        words = f"{abs(turn):.1f}° {way}, from {round(record['from_heading'], 1) % 360:.1f}°"
+        rows.append(("Turn", words if round(turn, 1) else "none"))
+    return rows
+
+
+def _places(records: list[dict[str, Any]]) -> dict[str, list[str]]:
     """Each sensor's two ends as `plan.csv` has them, under the heading that the page shows."""
-    records, places = move_records(plan), {}
+    places = {}
     ends = {
         "to_": "Target",
         "from_": "From",

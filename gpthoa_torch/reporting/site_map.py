@@ -8,19 +8,23 @@ from functools import partial
 import numpy as np
 import shapely
 
+from gpthoa_torch.files.plan_file import move_records
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.reporting import layouts, mpl
 from gpthoa_torch.reporting.labels import write_labels
 from gpthoa_torch.reporting.page import Block, Heading, Note, Picture
-from gpthoa_torch.reporting.style import HOLE, INK
+from gpthoa_torch.reporting.style import HOLE, INK, hole_name
 from gpthoa_torch.reporting.tables import Table, number
 from gpthoa_torch.results import Outcome
+from gpthoa_torch.world.fleet import cameras
+from gpthoa_torch.world.headings import north_of
 
 LABELLED = 80  # the largest fleet whose ids are written on the map
 HAZARDS = {
     "leaves_deck": "go off the deck",
     "crosses_hole": "cross a hole",
     "crosses_keep_out": "cross a keep-out zone",
+    "crosses_wall": "cross a wall",
 }
 
 
@@ -40,7 +44,10 @@ def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
         }
     holes = [hole.area for hole in plan.holes]
     rows = [[label, number(key, figures[key])] for key, label in coverage.items() if key in figures]
-    rows.append(["Holes left", f"{len(holes)}, the largest {holes[0]:,.2f} m²" if holes else "0"])
+    short = f", {hole_name(plan.fleet)}" * (plan.fleet.depth > 1)
+    rows.append(
+        [f"Holes left{short}", f"{len(holes)}, the largest {holes[0]:,.2f} m²" if holes else "0"]
+    )
     if plan.misplaced.any():
         rows.append(["Off the site or in a keep-out zone", plan.listed(plan.misplaced)])
     if moved := (plan.distances > 0).sum():
@@ -55,6 +62,12 @@ def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
             [f"Moves that {HAZARDS[key]}", plan.listed(flags)]
             for key, flags in plan.hazards.items()
         ]
+    if cameras(plan.fleet).any():
+        turns = [abs(each["turn"]) for each in move_records(plan) if each["turn"]]
+        if turns:
+            share = f"{len(turns)} of {cameras(plan.fleet).sum()}"
+            rows.append(["Cameras that turn", f"{share}, by up to {max(turns):.1f}°"])
+        rows.append(["Headings are clockwise from", north_of(plan.deck)])
     rows += [
         ["Radio components", str(figures["components"])],
         [
@@ -100,8 +113,8 @@ def _write_ids(axes: mpl.Axes, plan: Plan) -> None:
 def draw_map(plan: Plan) -> mpl.Figure:
     deck, fleet, layout = plan.deck, plan.fleet, plan.layout
     figure, (moves, result) = layouts.panels(deck, fleet, 2, foot=0.55)
-    layouts.draw_layout(moves, deck, fleet, layout, "Moves, from the hollow marks", plan.start)
-    layouts.draw_layout(result, deck, fleet, layout, "Holes and radio links", plan.start)
+    layouts.draw_layout(moves, deck, fleet, plan.poses, "Moves, from the hollow marks", plan.start)
+    layouts.draw_layout(result, deck, fleet, plan.poses, "Holes and radio links", plan.start)
     label = layouts.draw_moves(moves, plan)
     if len(fleet) > layouts.CROWD:
         moves.plot([], [], "o-", ms=3, mfc="white", lw=0.6, color=INK, label=label)
@@ -129,7 +142,7 @@ def draw_map(plan: Plan) -> mpl.Figure:
                 shapely.MultiPolygon(plan.holes),
                 color=HOLE,
                 linewidth=0.8 * fine,
-                label="uncovered",
+                label=hole_name(fleet),
             )
         )
     if (cut_off := layout[plan.cut_off]).size:

@@ -5,6 +5,7 @@ from itertools import cycle
 from typing import Any
 
 from gpthoa_torch.defaults import CONSTANTS
+from gpthoa_torch.world.fleet import Fleet, cameras, kinds_of
 
 PAGE_WIDTH = 9.0  # inches
 
@@ -43,12 +44,33 @@ def display_name(algorithm: str) -> str:
     return "ssoa (reconstruction)" if algorithm == "ssoa" else algorithm
 
 
-# Sensor types, from the longest range down: Okabe and Ito's colours.
+# Sensor types, from the longest and widest down: Okabe and Ito's colours.
 TYPE_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
 INK, GROUND, HOLE = "#222222", "#FFFFFF", "#D55E00"
+WALL, OBSTACLE = "#000000", "#444444"
 
 
-def type_colours(radii: list[float]) -> list[str]:
+def type_colours(fleet: Fleet) -> list[str]:
     """A colour for each sensor."""
-    rank = {radius: k for k, radius in enumerate(sorted(set(radii), reverse=True))}
-    return [TYPE_COLOURS[rank[radius] % len(TYPE_COLOURS)] for radius in radii]
+    return [TYPE_COLOURS[kind % len(TYPE_COLOURS)] for kind in kinds_of(fleet).tolist()]
+
+
+def type_names(fleet: Fleet) -> list[str]:
+    """Each sensor's range, and its angle if the fleet has cameras."""
+    angled = cameras(fleet).any()
+    return [
+        f"{radius:g} m \N{MULTIPLICATION SIGN} {angle:g}°" if angled else f"{radius:g} m"
+        for radius, angle in zip(fleet.radii.tolist(), fleet.angles.tolist(), strict=True)
+    ]
+
+
+def type_keys(fleet: Fleet) -> list[tuple[str, str]]:
+    """The name and colour of each type, for a legend; none if the colours must repeat."""
+    keys = dict(zip(kinds_of(fleet).tolist(), type_names(fleet), strict=True))
+    if len(keys) > len(TYPE_COLOURS):
+        return []
+    return [(keys[kind], TYPE_COLOURS[kind]) for kind in sorted(keys)]
+
+
+def hole_name(fleet: Fleet) -> str:
+    return "uncovered" if fleet.depth == 1 else f"seen by fewer than {fleet.depth}"

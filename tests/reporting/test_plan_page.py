@@ -170,3 +170,15 @@ def test_the_farthest_of_10000_sensors_on_a_long_deck_can_be_reached_and_clicked
     page.mouse.click(*on_screen(page, layout[2499]))
     expect(page.locator(".sensor h2")).to_have_text(["2499"])
     assert labels_are_apart(page)
+
+
+def test_a_camera_is_drawn_as_its_sector_and_its_card_says_how_to_aim_it(visit, tmp_path):
+    fleet = Fleet([10], angles=[90], positions=[[20, 10]], headings=[0], ids=["C"])
+    north, west = (np.array([[20, 10, 10 * radians]]) for radians in (np.pi / 2, np.pi))
+    write_plan_page(Plan(rectangular_deck(40, 20, 1), fleet, north, west), tmp_path, "Camera")
+    page = visit(tmp_path)
+    box = page.evaluate("after.getLayers()[0].getBounds().toBBoxString()")
+    assert list(map(float, box.split(","))) == pytest.approx([10, 2.93, 20, 17.07], abs=0.02)
+    page.mouse.click(*on_screen(page, [20, 10]))
+    expect(page.locator(".sensor")).to_contain_text("270.0° clockwise from the y axis")
+    expect(page.locator(".sensor")).to_contain_text("90.0° anticlockwise, from 0.0°")
