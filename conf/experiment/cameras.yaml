@@ -5,6 +5,7 @@ runs: 4
 iterations: 400
 site:
   file: example:pylons.geojson
+  clearance: 0.5
 sensors:
   file: example:cameras.csv
 goal:

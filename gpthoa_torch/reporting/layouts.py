@@ -258,8 +258,9 @@ def before_and_after(outcome: Outcome, run: int) -> mpl.Figure:
     )
     label = draw_moves(after, outcome.plan(run))
     key = mpl.Line2D([], [], marker="o", ms=3, mfc="white", lw=0.6, color=INK, label=label)
+    solids = [each for each in after.patches if each.get_label() == "obstacle"]
     figure.legend(
-        handles=[key, *after.lines], loc="lower right", ncols=4, frameon=False, fontsize=9
+        handles=[key, *after.lines, *solids], loc="lower right", ncols=3, frameon=False, fontsize=9
     )
     return figure
 
