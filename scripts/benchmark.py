@@ -9,7 +9,18 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 USUAL = ("kernels", "job", "start")
-PARTS = (*USUAL, "before", "vary", "area", "footprints", "plans", "scale", "launches", "peers")
+PARTS = (
+    *USUAL,
+    "before",
+    "vary",
+    "area",
+    "footprints",
+    "sight",
+    "plans",
+    "scale",
+    "launches",
+    "peers",
+)
 
 
 def main() -> None:

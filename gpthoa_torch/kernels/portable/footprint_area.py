@@ -6,9 +6,11 @@ stretch of the site's edge counts for the sensor that is the `depth`th, by index
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from gpthoa_torch.kernels.interface import Cover, Floats, Sight
@@ -39,7 +41,7 @@ class _Listing:
     def __init__(self, ends: Floats, radii: Floats, table: Floats, device: str) -> None:
         index = index_edges(ends, radii) if len(ends) else None
         self.per_metre = index.per_metre if index else 0.0
-        listed = index.listed if index else np.zeros((1, 1), np.int64)
+        listed: NDArray[Any] = index.listed if index else np.zeros((1, 1), np.int64)
         padded = np.concatenate([table, np.full((1, *table.shape[1:]), np.nan)])
         self.table, self.listed = (torch.tensor(each, device=device) for each in (padded, listed))
         self.width = listed.shape[1]
