@@ -45,7 +45,7 @@ def to_bearings(deck: Deck, places: Floats, degrees: Floats) -> Floats:
         for each in (places, places + 10 * _ahead(np.nan_to_num(degrees)))
     )
     found = np.array(projection.crs.get_geod().inv(*here, *there)[0])
-    return np.where(np.isnan(degrees), np.nan, found.round(5) % 360)
+    return np.where(np.isnan(degrees), np.nan, (found % 360).round(5) % 360)
 
 
 def from_bearings(deck: Deck, places: Floats, bearings: Floats) -> Floats:

@@ -2,17 +2,14 @@
 
 from gpthoa_torch import Fleet, Site, deploy
 from gpthoa_torch.kernels.interface import Backend
-
-WALLS = [[(x, 20), (x + 30, 20)] for x in range(5, 166, 40)] + [
-    [(x, y), (x, y + 12)] for x in (40, 80, 120, 160) for y in (0, 28)
-]
+from scripts.benchmarks.footprints import WALLS
 
 
 def run(backend: Backend) -> None:
     cases = {
         "60 cameras of 15 m and 90 degrees": (Site(), Fleet([15], [60], angles=[90]), 20),
-        "54 sensors among the walls": (Site(walls=WALLS), Fleet([10, 8, 6], [18] * 3), 20),
-        "60 sensors among the walls": (Site(walls=WALLS), Fleet([10, 8, 6], [20] * 3), 20),
+        "54 sensors among the walls": (Site(walls=WALLS.tolist()), Fleet([10, 8, 6], [18] * 3), 20),
+        "60 sensors among the walls": (Site(walls=WALLS.tolist()), Fleet([10, 8, 6], [20] * 3), 20),
         "99 sensors at depth 2": (Site(), Fleet([10, 8, 6], [33] * 3, depth=2), 20),
     }
     for angle in (30, 90, 180, 300):  # The sectors have 1.4 times the square's area.
