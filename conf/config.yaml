@@ -75,6 +75,7 @@ goal:                   # for area_ascent; they combine
   connected: false      # every sensor reaches a gateway or, with none, all form one network
   min_spacing: null     # the least metres between two sensors, unless both are fixed
 
+start_from: scratch     # or current: the search includes the layout where the sensors stand
 moves: routed           # the shortest way over allowed ground, or straight
 relocation: optimal     # who goes to which position: optimal, gpthoa or identity
 matching:

@@ -82,6 +82,39 @@ params:
     elite_share: 0.11
     archive_rate: 2.6
 
+  pso:
+    inertia: 0.7298
+    personal: 1.49618
+    social: 1.49618
+    top_speed: 0.2              # as a share of the box's side
+    rebound: 0.5                # the share of its speed with which a particle leaves a bound
+
+  ga:
+    crossover_rate: 0.9         # the share of the pairs that mate
+    mixed_share: 0.5            # the share of their coordinates that cross
+    crossover_index: 15.0       # eta; the higher, the nearer a child is to a parent
+    mutations: 1.0              # in a child, on average
+    mutation_index: 20.0
+
+  cmaes:
+    first_step: 0.2             # sigma, as a share of the box's side
+    full_up_to: 100             # dimensions; past that the covariance is diagonal
+
+  random: {}
+
+  vfa:
+    spacing: 0.866              # the threshold is spacing * (r_i + r_j)
+    reach: 1.5                  # in thresholds: where the attraction ends
+    repulsion: 0.1              # w_R, in mean radii squared
+    attraction: 0.01            # w_A
+    margin: 0.7                 # the nearest edge repels inside margin * r
+    boundary: 1.0
+    max_step: 0.3               # in mean radii; falls to 0
+
+  lloyd:
+    reach: 1.3                  # the longest range, times this, bounds its sensor's cell
+    samples: 3                  # lattice points to the longest range
+
   area_ascent:                  # it screens `population` even layouts, and climbs from the best
     climbers: 4
     steps: 10                   # gradient steps of each climber in an iteration

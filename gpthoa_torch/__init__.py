@@ -8,7 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gpthoa_torch.algorithms.search import Algorithm, Population, Search
     from gpthoa_torch.api import Deployment, Minimum, deploy, minimize, score
+    from gpthoa_torch.conformance import check_algorithm
     from gpthoa_torch.errors import InputError
     from gpthoa_torch.files.sensor_file import read_sensors
     from gpthoa_torch.files.site_file import read_site
@@ -21,13 +23,17 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "CEC2022",
+    "Algorithm",
     "Deployment",
     "Fleet",
     "Goal",
     "InputError",
     "Minimum",
+    "Population",
+    "Search",
     "Sensing",
     "Site",
+    "check_algorithm",
     "covered_area",
     "deploy",
     "minimize",
@@ -37,6 +43,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    **dict.fromkeys(("Algorithm", "Population", "Search"), "algorithms.search"),
+    "check_algorithm": "conformance",
     "CEC2022": "problems.cec2022",
     "Fleet": "world.fleet",
     "Goal": "settings",

@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from gpthoa_torch.algorithms import make_algorithm
+from gpthoa_torch.algorithms import Named, make_algorithm
 from gpthoa_torch.algorithms.variations import check_names
 from gpthoa_torch.checks import convert
 from gpthoa_torch.defaults import DEFAULTS
@@ -22,7 +22,7 @@ from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.function import FunctionProblem, Objective
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.results import Outcome, Subject, join
-from gpthoa_torch.settings import Effort, Goal, Relocation, Vary, check_vary
+from gpthoa_torch.settings import Effort, Goal, Relocation, StartFrom, Vary, check_vary
 from gpthoa_torch.world.deck import with_moves
 from gpthoa_torch.world.fleet import Fleet, checked_fleet, pinned
 from gpthoa_torch.world.headings import degrees_of
@@ -58,12 +58,21 @@ def _effort(*unchecked: Any) -> Effort:
 
 
 def _solve(
-    case: Case, name: str, params: Any, vary: Any, effort: Effort, every: int
+    case: Case, name: Named, params: Any, vary: Any, effort: Effort, every: int
 ) -> tuple[Outcome, dict[str, list[Any]]]:
     algorithm, vary = make_algorithm(name, params), convert(vary or {}, Vary, "vary")
     check_vary(vary, effort.runs)
     check_names([algorithm], vary)
-    outcomes = solve(entries_of(case, name, algorithm, effort, vary), every)
+    outcomes = solve(
+        entries_of(
+            case,
+            name if isinstance(name, str) else type(algorithm).__name__,
+            algorithm,
+            effort,
+            vary,
+        ),
+        every,
+    )
     varied = {
         key: [each.setting[key] for each in outcomes for _ in range(each.runs)] for key in vary
     }
@@ -74,7 +83,7 @@ def minimize(
     objective: Objective,
     lower: Any,
     upper: Any,
-    algorithm: str = "gpthoa",
+    algorithm: Named = "gpthoa",
     *,
     runs: int = 1,
     seed: int = DEFAULTS["seed"],
@@ -86,17 +95,21 @@ def minimize(
     backend: str = "auto",
     batch: int | None = None,
     vary: Mapping[str, Sequence[Any]] | None = None,
+    start: Any = None,
 ) -> Minimum:
     """Minimize `objective`, which maps a tensor `(..., dim)` to `(...)`, in a box.
 
     `evaluations` is a budget for each run, which then decides the iterations.
     `params` overrides the algorithm's constants. `batch` caps the runs that advance together.
     `vary` lists values of constants: the rows are then the runs of each combination in turn.
+    `start` is a point, or one for each run, that the result is never worse than.
     """
     effort = _effort(runs, seed, population, iterations, evaluations, device, backend, batch)
     problem = FunctionProblem(
         objective, lower, upper, choose_backend(effort.backend, effort.device)
     )
+    if start is not None:
+        problem.start_at(start, effort.runs)
     case = FunctionCase(Subject("function", {}), problem)
     outcome, varied = _solve(case, algorithm, params, vary, effort, every=1)
     x, value, history, spent = map(
@@ -114,7 +127,7 @@ def minimize(
 def deploy(
     site: Site,
     fleet: Fleet,
-    algorithm: str = DEFAULTS["algorithm"],
+    algorithm: Named = DEFAULTS["algorithm"],
     *,
     runs: int = 1,
     seed: int = DEFAULTS["seed"],
@@ -129,6 +142,7 @@ def deploy(
     backend: str = "auto",
     batch: int | None = None,
     vary: Mapping[str, Sequence[Any]] | None = None,
+    start_from: str = DEFAULTS["start_from"],
 ) -> Deployment:
     """Place `fleet` on `site`. The keywords mean what the program's keys of the same name do."""
     deck, fleet = deck_of(site), checked_fleet(fleet)
@@ -139,6 +153,7 @@ def deploy(
         choose_backend(effort.backend, effort.device),
         convert(goal, Goal | None, "goal"),
     )
+    problem.start_from = convert(start_from, StartFrom, "start_from")
     case = CoverageCase(
         "site", {}, Relocator(problem, convert(relocation, Relocation, "relocation"), effort.seed)
     )
@@ -169,5 +184,13 @@ def score(site: Site, fleet: Fleet) -> dict[str, float]:
     problem = GridCoverage(deck, pinned(fleet), choose_backend("torch", "cpu"))
     entry = scoring_entry(CoverageCase("site", {}, Relocator(problem, "identity", 0)))
     figures = solve([entry], every=1)[0].figures
-    moving = ("amd", "amd_identity", "longest_move", "cr_start", "evaluations", "seconds")
+    moving = (
+        "amd",
+        "amd_identity",
+        "longest_move",
+        "cr_start",
+        "cr_exact_start",
+        "evaluations",
+        "seconds",
+    )
     return {key: values.item() for key, values in figures.items() if key not in moving}

@@ -33,6 +33,7 @@ PRESENTATION = (
 
 Vary = dict[str, tuple[Any, ...]]
 Moves = Literal["routed", "straight"]
+StartFrom = Literal["scratch", "current"]
 Relocation = Literal["optimal", "gpthoa", "identity"]
 
 
@@ -266,6 +267,7 @@ class Settings(Effort):
     sensors: SensorSettings
     relocation: Relocation
     moves: Moves
+    start_from: StartFrom
     sensing: SensingSettings
     goal: Goal
     pareto: ParetoSettings
@@ -275,6 +277,7 @@ class Settings(Effort):
     report: ReportSettings
     log: LogSettings
     checkpoint_seconds: NonNegative
+    code_folder: str | None = None  # where the modules of `_target_` are also looked for
     legacy_reading: bool = False  # for a job stored in format 1: read its files as it did
 
     @property
@@ -282,15 +285,27 @@ class Settings(Effort):
         """Whether, of the plans that meet the goal, the one that moves least is the best."""
         return self.goal.coverage is not None or self.study == "pareto"
 
+    @property
+    def outside_code(self) -> list[str]:
+        """The import paths of the user's algorithms that the job runs."""
+        used = (self.variants.get(label, {}) for label in self.algorithm)
+        return [str(variant["_target_"]) for variant in used if "_target_" in variant]
+
     def check(self) -> None:
         super().check()
+        if self.start_from == "current" and self.study == "cec2022":
+            raise InputError("start_from: current needs sensors on a site")
         check_vary(self.vary, self.runs)
         if self.vary and self.study in ("fewest", "score", "scaling"):
             raise InputError(f"vary: does not apply to experiment={self.study}; use --multirun")
         for name, variant in self.variants.items():
             if name in self.params or not re.fullmatch(r"\w+", name, re.ASCII):
                 raise InputError(f"variants.{name}: needs a new name of letters, digits and _")
-            if variant.get("algorithm") not in [*self.params]:
+            if "_target_" in variant:
+                convert(variant["_target_"], str, f"variants.{name}._target_")
+                if "algorithm" in variant:
+                    raise InputError(f"variants.{name}: takes algorithm or _target_, not both")
+            elif variant.get("algorithm") not in [*self.params]:
                 raise InputError(
                     f"variants.{name}.algorithm: must be one of {', '.join(self.params)}"
                 )

@@ -20,6 +20,7 @@ PARTS = (
     "scale",
     "launches",
     "peers",
+    "baselines",
 )
 
 

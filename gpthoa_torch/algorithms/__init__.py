@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
+from gpthoa_torch.algorithms.outside import checked_class
 from gpthoa_torch.algorithms.search import Algorithm
 from gpthoa_torch.checks import build, convert
 from gpthoa_torch.defaults import CONSTANTS
@@ -22,14 +23,20 @@ def _class_of(name: str) -> type[Algorithm[Any]]:
     return found
 
 
+Named = str | type[Algorithm[Any]] | Algorithm[Any]
 ALGORITHMS = {name: _class_of(name) for name in CONSTANTS}
 
 
 def make_algorithm(
-    name: str, params: Mapping[str, Any] | None = None, section: str = "params"
+    name: Named, params: Mapping[str, Any] | None = None, section: str = "params"
 ) -> Algorithm[Any]:
     """The algorithm with its default constants, but for those in `params`."""
+    changes = convert(params or {}, dict[str, Any], section)
+    if isinstance(name, Algorithm):
+        return build(checked_class(type(name), "algorithm"), vars(name) | changes, section)
+    if isinstance(name, type):
+        own = next((CONSTANTS.get(key, {}) for key, kind in ALGORITHMS.items() if kind is name), {})
+        return build(checked_class(name, "algorithm"), own | changes, section)
     if not isinstance(name, str) or name not in ALGORITHMS:
         raise InputError(f"algorithm: unknown name {name!r}; choose from {', '.join(ALGORITHMS)}")
-    changes = convert(params or {}, dict[str, Any], section)
     return build(ALGORITHMS[name], CONSTANTS.get(name, {}) | changes, section)

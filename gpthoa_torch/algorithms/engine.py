@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from torch import Tensor
 
 from gpthoa_torch.algorithms.search import Algorithm, Population, Search
 from gpthoa_torch.algorithms.variations import blend
+from gpthoa_torch.errors import InputError
 from gpthoa_torch.problems.base import Problem
 
 Arrays = dict[str, NDArray[Any]]
@@ -79,8 +81,27 @@ class Engine:
         else:
             self.search.begin(self.search.iteration + 1)
             self.state = self.algorithm.step(self.state, self.search)
+        self._check_state()
         if self.target is not None and self.search.iteration % CHECK_EVERY == CHECK_EVERY - 1:
             self._keep(np.flatnonzero((self.search.leader.cost[:, 0] > self.target).cpu().numpy()))
+
+    def _check_state(self) -> None:
+        state, kind, runs = self.state, self.algorithm.State, len(self._active)
+        fault = None
+        if not isinstance(state, kind):
+            fault = f"must return a {kind.__name__}, got {type(state).__name__}"
+        elif not all(isinstance(part, Tensor) and part.shape[:1] == (runs,) for part in state):
+            fault = f"must return tensors with the {runs} runs on their first axis"
+        elif kind is Population and (
+            state.cost.ndim != 2 or state.position.shape != (*state.cost.shape, self.search.dim)
+        ):
+            fault = (
+                f"must return positions of shape ({runs}, members, {self.search.dim}) and a cost "
+                f"for each member, got {tuple(state.position.shape)} and {tuple(state.cost.shape)}"
+            )
+        if fault:
+            method = "step" if self.search.iteration else "start"
+            raise InputError(f"algorithm: {type(self.algorithm).__name__}.{method} {fault}")
 
     def snapshot(self) -> Arrays:
         arrays = {

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from gpthoa_torch.algorithms.random import Random
 from gpthoa_torch.checks import Checked
+from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.per_run import PerRun
 from gpthoa_torch.problems.base import Problem
 
@@ -129,6 +130,11 @@ class Search(Generic[P]):
         """t / T."""
         return self.iteration / max(self.iterations, 1)
 
+    @property
+    def given(self) -> Tensor | None:
+        """The user's start, `(runs, 1, dim)`. It takes the place of the first point evaluated."""
+        return self.problem.given(self.seed, self.runs)
+
     def in_box(self, unit: Tensor) -> Tensor:
         """Map the unit cube to the problem's box, Eq. (14)."""
         return self.problem.lower + unit * self.span
@@ -149,6 +155,13 @@ class Search(Generic[P]):
 
         `bar` is for trials that are dropped if they cost more: those may be given infinity.
         """
+        if x.ndim != 3 or x.shape[0] != self.runs.shape[0] or x.shape[2] != self.dim:
+            raise InputError(
+                f"algorithm: search.evaluate takes points of shape ({len(self.runs)}, members, "
+                f"{self.dim}), got {tuple(x.shape)}"
+            )
+        if not self.evaluations and (given := self.given) is not None:
+            x = torch.cat([given, x[:, 1:]], dim=1)
         x = self.problem.confine(x)
         if bar is None:
             return self.record(x, self.problem.cost(x))

@@ -1,5 +1,6 @@
 """From Hydra's config to typed settings."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,8 @@ def settings_of(config: DictConfig, launched_in: Path) -> Settings:
     for key in ("resume", "collect"):
         if values.pop(key, None) is not None:
             raise InputError(f"{key}: works on the command line only")
-    return checked_settings(values, launched_in)
+    settings = checked_settings(values, launched_in)
+    return replace(settings, code_folder=str(launched_in)) if settings.outside_code else settings
 
 
 def checked_settings(values: dict[str, Any], launched_in: Path) -> Settings:

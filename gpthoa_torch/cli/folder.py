@@ -64,6 +64,12 @@ def begin_in(settings: Settings, overrides: list[str], folder: Path, seat: Seat)
 
 
 def go_on_in(settings: Settings, folder: Path, seat: Seat) -> None:
+    if code := ", ".join(settings.outside_code):
+        print(
+            f"This job runs outside code: importing {code}, from {settings.code_folder} or "
+            "Python's path",
+            flush=True,
+        )
     with locked(folder):
         for key, (original, copy) in _copies(settings, folder).items():
             if copy.exists():

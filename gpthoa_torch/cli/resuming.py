@@ -63,6 +63,8 @@ def resumed_arguments(
 ) -> list[str]:
     """The sweep's own command line, aimed at its folder. The launcher may be another."""
     arguments = list(sweep["arguments"])
+    if code := " ".join(each for each in arguments if "_target_" in each):
+        print(f"This sweep runs outside code, from {sweep['launched_in']}: {code}", flush=True)
     new = [each for each in overrides if each not in arguments]
     free = [
         each

@@ -83,7 +83,10 @@ class CoverageCase(Case):
     ) -> tuple[Arrays, Arrays]:
         starts = self.problem.starts(self.seed, runs)
         layouts, figures = self.relocator.thoroughly(
-            starts, self.problem.layouts(leader.position), runs, algorithm
+            starts,
+            self.problem.no_worse(starts, self.problem.layouts(leader.position)),
+            runs,
+            algorithm,
         )
         saved = Saved(self.problem, starts, layouts, figures)
         return measure(saved), {"start": starts, "layout": layouts}

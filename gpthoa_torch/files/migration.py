@@ -8,7 +8,7 @@ from gpthoa_torch.settings import flatten
 
 # Where a later key's default is not what jobs of format 1 did.
 FORMAT_1: dict[str, Any] = {"legacy_reading": True, "moves": "straight"}
-ADDED_FIGURES = ("cr_delivered",)  # are measured on the stored layouts as those are read
+ADDED_FIGURES = ("cr_delivered", "cr_exact_start")  # are measured as stored layouts are read
 
 
 def _filled(stored: dict[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:

@@ -61,7 +61,7 @@ def _headings(plan: Plan) -> dict[str, Any]:
     return {
         "angle": fleet.angles,
         **{key: np.where(np.isnan(each), np.array(None), each) for key, each in degrees.items()},
-        "north": np.where(cameras(fleet), north_of(deck), np.array(None)),
+        "heading_north": np.where(cameras(fleet), north_of(deck), np.array(None)),
     }
 
 

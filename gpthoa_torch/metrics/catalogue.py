@@ -108,6 +108,13 @@ METRICS = {
     "targets_missed": Metric(
         "Targets missed", 1, ".1f", measure=_of_plans(lambda plan: plan.missed_targets.sum())
     ),
+    "cr_exact_start": Metric(
+        "Exact CR at the start (%)",
+        100,
+        ".4f",
+        True,
+        lambda saved: saved.problem.exact.coverage(saved.starts)["cr_exact"],
+    ),
 }
 
 

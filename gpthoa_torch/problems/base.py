@@ -26,6 +26,10 @@ class Problem(ABC):
         """As `cost`, but a point that is sure to cost more than its `bar` may get infinity."""
         return self.cost(x)
 
+    def given(self, seed: int, runs: Tensor) -> Tensor | None:
+        """A point that each run's first population must include, `(runs, 1, dim)`, if any."""
+        return None
+
     def confine(self, x: Tensor) -> Tensor:
         """Move points to the nearest allowed place. May overwrite `x`."""
         return clamp(x, self.lower, self.upper)

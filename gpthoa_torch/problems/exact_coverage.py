@@ -44,6 +44,10 @@ class Survey(NamedTuple):
     moved: Tensor  # (runs, members, sensors): each one's part of `travel`
     bend: Tensor  # where each one's way last bends, or starts
 
+    @property
+    def strained(self) -> Tensor:
+        return self.cost >= 2 * OUT_OF_REACH
+
     def loss(self, price: Tensor) -> Tensor:
         """In square metres, at a price `(runs, 1)` for a metre of movement."""
         return self.missing + price * self.travel

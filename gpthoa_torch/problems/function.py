@@ -16,6 +16,8 @@ Objective = Callable[[Tensor], Tensor]
 class FunctionProblem(Problem):
     """Points are float64, unless a bound is a float32 tensor."""
 
+    start: Tensor | None = None
+
     def __init__(self, objective: Objective, lower: Any, upper: Any, backend: Backend) -> None:
         if not callable(objective):
             raise InputError("objective: must be a function")
@@ -37,6 +39,24 @@ class FunctionProblem(Problem):
         if not ((high - low).isfinite() & (low <= high)).all():
             raise InputError("lower, upper: must be finite, with lower <= upper")
         self.lower, self.upper = (end.contiguous().to(backend.device) for end in (low, high))
+
+    def start_at(self, start: Any, runs: int) -> None:
+        """One point for all the runs, or one for each."""
+        dim = len(self.lower)
+        try:
+            points = torch.as_tensor(start, dtype=self.lower.dtype).detach().to(self.lower.device)
+        except (RuntimeError, TypeError, ValueError):
+            raise InputError("start: must be a list of numbers") from None
+        if points.shape not in ((dim,), (runs, dim)):
+            raise InputError(
+                f"start: must have shape ({dim},) or ({runs}, {dim}), got {tuple(points.shape)}"
+            )
+        if not ((self.lower <= points) & (points <= self.upper)).all():
+            raise InputError("start: must lie within lower and upper")
+        self.start = points.expand(runs, dim)
+
+    def given(self, seed: int, runs: Tensor) -> Tensor | None:
+        return None if self.start is None else self.start[runs, None]
 
     def cost(self, x: Tensor) -> Tensor:
         # A copy, so that an objective that works in place cannot move the population. It runs

@@ -3,6 +3,7 @@
 In a fleet with cameras, a heading follows each y.
 """
 
+import operator
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -15,10 +16,12 @@ from gpthoa_torch.goals import demands_of
 from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.interface import Backend, Floats, ForceLaw, Stream
 from gpthoa_torch.kernels.per_run import ALL, PerRun, for_each_value
+from gpthoa_torch.kernels.vectors import at_places
+from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.plans.routes import ways_on
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.exact_coverage import ExactCoverage
-from gpthoa_torch.settings import Goal
+from gpthoa_torch.settings import Goal, StartFrom
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, cameras
 from gpthoa_torch.world.footprints import scene_of
@@ -30,6 +33,7 @@ DROP = 2**31 - 1  # the iteration of the drop's random numbers, which no search 
 
 class GridCoverage(Problem):
     pure = True
+    start_from: StartFrom = "scratch"
 
     def __init__(
         self,
@@ -125,6 +129,36 @@ class GridCoverage(Problem):
             return torch.cat([places, headings.given.expand(len(runs), -1, -1)], dim=-1)
         u = portable.uniform(Stream(seed, runs, DROP, 1), sensors).double()
         return torch.cat([places, headings.spread(u[..., None])], dim=-1)
+
+    def given(self, seed: int, runs: Tensor) -> Tensor | None:
+        if self.start_from == "scratch":
+            return None
+        return self.drop(seed, runs).to(self.lower.dtype).flatten(1)[:, None]
+
+    def no_worse(self, starts: Floats, layouts: Floats) -> Floats:
+        """With `start_from=current`, the sensors stay unless a layout truly covers more.
+
+        The grid and float32 may both mislead a search. Demands rank layouts by their own rules.
+        """
+        if self.start_from == "scratch" or any(demand.binding for demand in self.demands):
+            return layouts
+        poses = torch.tensor(starts, device=self.backend.device)
+        homes = at_places(poses, self.ground.home_of(poses[..., :2]).expand(len(poses), -1, -1))
+        before, after = (self._true_coverage(each) for each in (homes.cpu().numpy(), layouts))
+        stay = before >= after - 1e-12
+        for run in np.flatnonzero(stay) if len(self.deck.targets) else ():
+            missed = (
+                Plan(self.deck, self.fleet, starts[run], each[run]).missed_targets.sum()
+                for each in (homes.cpu().numpy(), layouts)
+            )
+            stay[run] = operator.le(*missed)
+        return np.where(stay[:, None, None], homes.cpu().numpy(), layouts)
+
+    def _true_coverage(self, layouts: Floats) -> Floats:
+        if self.fleet.sensing:
+            return portable.backend("cpu").grid(self.scene).covered(torch.tensor(layouts)).numpy()
+        shares = self.exact.coverage(layouts)
+        return shares.get("cr_exact_weighted", shares["cr_exact"])
 
     def starts(self, seed: int, runs: Sequence[int]) -> Floats:
         return self.drop(seed, torch.tensor(runs, device=self.backend.device)).cpu().numpy()

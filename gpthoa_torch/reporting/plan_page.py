@@ -116,7 +116,7 @@ def _content(plan: Plan) -> dict[str, Any]:
             [HAZARDS[key], np.flatnonzero(flags).tolist()] for key, flags in plan.hazards.items()
         ],
         "places": _places(records),
-        "views": {k: _view(each) for k, each in enumerate(records) if each.get("north")},
+        "views": {k: _view(each) for k, each in enumerate(records) if each.get("heading_north")},
     }
 
 

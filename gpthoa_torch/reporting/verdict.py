@@ -32,12 +32,30 @@ def asked_and_met(
     ]
 
 
+def _setback(outcome: Outcome, named: bool) -> str | None:
+    """That runs cover less than their sensors did where they stood."""
+    fleet = outcome.subject.fleet
+    if fleet is None:
+        return None
+    key = "cr" if fleet.sensing else "cr_exact"
+    before, after = outcome.figures[f"{key}_start"], outcome.figures[key]
+    if not (worse := after < before - 1e-9).any():
+        return None
+    whose = f"{outcome.algorithm} on {outcome.subject.name}" if named else "The plan"
+    which = "" if worse.all() else f" in {worse.sum()} of {len(worse)} runs"
+    return (
+        f"{whose} covers less than the sensors do where they stand{which}: "
+        f"{after[worse].mean():.4%} against {before[worse].mean():.4%}. "
+        "start_from=current lets them stay, unless a goal or the ground makes them move."
+    )
+
+
 def cautions(outcomes: Sequence[Outcome]) -> list[Block]:
     """Of the outcome that is worst in each respect."""
     deck = outcomes[0].subject.deck
     if deck is None:
         return []
-    notes = []
+    notes = [text for outcome in outcomes if (text := _setback(outcome, len(outcomes) > 1))][:3]
     worst = max(
         outcomes, key=lambda each: (each.figures["cr_exact"] - each.figures["cr_delivered"]).mean()
     )

@@ -10,7 +10,7 @@ import shapely
 import torch
 from torch._subclasses.fake_tensor import DataDependentOutputException, FakeTensorMode
 
-from gpthoa_torch import Fleet, InputError, Site, deploy, minimize
+from gpthoa_torch import Fleet, InputError, Site, check_algorithm, deploy, minimize
 from gpthoa_torch.algorithms import ALGORITHMS, make_algorithm
 from gpthoa_torch.algorithms.engine import Engine
 from gpthoa_torch.defaults import CONSTANTS
@@ -22,7 +22,8 @@ from tests.conftest import needs_gpu
 SITE, FLEET = Site(61, 23), Fleet([8, 5], [4, 5])
 every = pytest.mark.parametrize("name", ALGORITHMS)
 general = pytest.mark.parametrize(
-    "name", [name for name in ALGORITHMS if name not in ("vf_gpthoa", "area_ascent")]
+    "name",
+    [name for name in ALGORITHMS if name not in ("vf_gpthoa", "area_ascent", "vfa", "lloyd")],
 )
 
 
@@ -77,7 +78,32 @@ def test_it_converges_on_a_shifted_bowl(name):
     )
     assert (found.history.diff(dim=1) <= 0).all()
     # LCA hardly moves after its first few iterations; see its docstring.
-    assert found.value.median() < found.history[:, 0].median() * (0.8 if name == "lca" else 0.02)
+    gain = {"lca": 0.8, "random": 0.2}.get(name, 0.02)
+    assert found.value.median() < found.history[:, 0].median() * gain
+
+
+@general
+def test_it_is_never_worse_than_its_start(name):
+    start = torch.tensor([[0.3, -0.2], [0.1, 0.7]]).double()
+
+    def needles(x):
+        return (x[..., None, :] - start).abs().sum(-1).amin(-1).sign()
+
+    found = minimize(needles, [-1] * 2, [1] * 2, name, runs=2, batch=1, iterations=3, start=start)
+    assert torch.equal(found.x, start)
+
+
+@every
+def test_sensors_that_cover_all_stay_where_they_are(name):
+    places = [(5.1 + 10 * i, 5.9 + 11.3 * j) for i in range(6) for j in range(2)]
+    fleet = Fleet([8.5], [12], positions=places)
+    found = deploy(SITE, fleet, name, population=21, iterations=3, start_from="current")
+    assert (found.metrics["amd"], found.metrics["cr_exact"]) == (0, 1)
+
+
+@every
+def test_it_passes_the_check_of_the_protocol(name):
+    assert check_algorithm(name) is None
 
 
 @general

@@ -81,7 +81,7 @@ def test_another_process_with_more_runs_and_one_thread_gives_the_same_rows(gptho
         ("sensors.counts=[1.5,2,3]", "sensors.counts"),
         ("site.colour=red", "site.colour"),
         ("+colour=red", "colour"),
-        ("algorithm=pso", "pso"),
+        ("algorithm=bees", "bees"),
         ("algorithm=[]", "algorithm"),
         ("algorithm=hoa,gpthoa", "--multirun"),
         ("experiment=exp9", "exp9"),

@@ -180,7 +180,7 @@ def test_a_plan_gives_true_bearings_that_read_back(gpthoa, tmp_path):
         == 0
     )
     a, b, c = rows("a/plan.csv")
-    assert (float(a["heading"]), float(a["turn"]), a["north"]) == (80, 0, "true north")
+    assert (float(a["heading"]), float(a["turn"]), a["heading_north"]) == (80, 0, "true north")
     assert (170 + float(b["turn"])) % 360 == pytest.approx(float(b["heading"])) and not c["heading"]
     grid = pyproj.Proj("EPSG:27700")
     convergence = grid.get_factors(*grid(east, north, inverse=True)).meridian_convergence

@@ -220,5 +220,6 @@ class AreaAscent(Algorithm[Climbers]):
         error = (
             (0.999 * exact.may_miss / survey.shortfall[:, :1].clamp(min=1e-300)).log().clamp(-1, 1)
         )
+        error = error.masked_fill(survey.strained[:, :1], -1)  # A high price would outbid the ties.
         price = state.price * (self.price_gain * error).exp()
         return state._replace(price=price.clamp(1e-9 * exact.mean_radius, 1e3 * exact.mean_radius))

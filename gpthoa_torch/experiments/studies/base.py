@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from gpthoa_torch.algorithms import make_algorithm
+from gpthoa_torch.algorithms.outside import imported
 from gpthoa_torch.algorithms.search import Algorithm
 from gpthoa_torch.algorithms.variations import check_names
 from gpthoa_torch.experiments.cases import Case
@@ -23,6 +24,9 @@ def entrant(settings: Settings, label: str) -> Algorithm[Any]:
     if label in settings.params:
         return make_algorithm(label, settings.params[label], f"params.{label}")
     changes = dict(settings.variants[label])
+    if path := changes.pop("_target_", None):
+        kind = imported(str(path), settings.code_folder, f"variants.{label}._target_")
+        return make_algorithm(kind, changes, f"variants.{label}")
     name = changes.pop("algorithm")
     return make_algorithm(name, settings.params[name] | changes, f"variants.{label}")
 

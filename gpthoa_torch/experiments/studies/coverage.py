@@ -148,6 +148,7 @@ class Coverage(Study):
         self, name: str, factors: dict[str, float | str], problem: GridCoverage
     ) -> CoverageCase:
         settings, self.asked[name] = self.settings, problem.demands
+        problem.start_from = settings.start_from
         return CoverageCase(
             name, factors, Relocator(problem, settings.relocation, settings.seed, settings.matching)
         )

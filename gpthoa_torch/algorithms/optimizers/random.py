@@ -1,0 +1,16 @@
+"""Pure random search (Brooks, 1958): the floor that any method must clear."""
+
+from dataclasses import dataclass
+
+from gpthoa_torch.algorithms.search import Algorithm, Population, Search
+
+
+@dataclass(frozen=True)
+class RandomSearch(Algorithm[Population]):
+    shaping = ()
+
+    def start(self, search: Search) -> Population:
+        return search.scatter()
+
+    def step(self, state: Population, search: Search) -> Population:
+        return search.scatter()

@@ -1,0 +1,39 @@
+"""A user's algorithm, from their own file."""
+
+import dataclasses
+import inspect
+import sys
+from importlib import import_module, invalidate_caches
+from typing import Any
+
+from gpthoa_torch.algorithms.search import Algorithm
+from gpthoa_torch.errors import InputError
+
+
+def checked_class(kind: Any, key: str) -> type[Algorithm[Any]]:
+    name = getattr(kind, "__name__", repr(kind)[:40])
+    if not (isinstance(kind, type) and issubclass(kind, Algorithm)):
+        raise InputError(f"{key}: {name} is no subclass of gpthoa_torch.Algorithm")
+    if inspect.isabstract(kind):
+        raise InputError(f"{key}: {name} lacks {' and '.join(sorted(kind.__abstractmethods__))}")
+    if not dataclasses.is_dataclass(kind):
+        raise InputError(f"{key}: {name} needs @dataclass(frozen=True)")
+    return kind
+
+
+def imported(path: str, folder: str | None, key: str) -> type[Algorithm[Any]]:
+    """The class at `module.Class`. Python's path goes first, so `folder` hides no library."""
+    module, _, name = path.rpartition(".")
+    if not all(part.isidentifier() for part in (*module.split("."), name)):
+        raise InputError(f"{key}: must be an import path, as in my_file.MyClass, got {path!r}")
+    if folder and folder not in sys.path:
+        sys.path.append(folder)
+    invalidate_caches()
+    try:
+        found = import_module(module)
+    except Exception as error:
+        reason = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+        raise InputError(f"{key}: cannot import {module} from {folder}: {reason}") from error
+    if not hasattr(found, name):
+        raise InputError(f"{key}: {getattr(found, '__file__', None) or module} has no {name}")
+    return checked_class(getattr(found, name), key)

@@ -1,0 +1,79 @@
+"""One call that checks a new algorithm against the protocol."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+
+from gpthoa_torch.algorithms import Named, make_algorithm
+from gpthoa_torch.algorithms.engine import Engine
+from gpthoa_torch.algorithms.search import Algorithm, Population
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.kernels import choose_backend
+from gpthoa_torch.problems.base import Problem
+from gpthoa_torch.problems.function import FunctionProblem
+from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.world.deck import rectangular_deck
+from gpthoa_torch.world.fleet import Fleet
+
+ITERATIONS = 8
+
+
+def check_algorithm(algorithm: Named, params: Mapping[str, Any] | None = None) -> None:
+    """Raise `InputError` unless short runs on the CPU keep to the protocol.
+
+    They must be the same alone, in a batch and after a resume, stay within bounds, and make as many
+    evaluations as the algorithm says.
+    """
+    own, backend = make_algorithm(algorithm, params), choose_backend("auto", "cpu")
+    problems = [
+        FunctionProblem(lambda x: (x - 6).square().sum(-1), [-3, 2, 5, 0], [1, 9, 7, 4], backend),
+        GridCoverage(rectangular_deck(61, 23, 1), Fleet([8, 5], [3, 4]), backend),
+    ]
+    if all(own.objection(problem) for problem in problems):
+        raise InputError(
+            f"algorithm: {type(own).__name__} refuses both a function and a plain site"
+        )
+    for problem in problems:
+        if not own.objection(problem) and (fault := _fault(own, problem)):
+            raise InputError(f"algorithm: {type(own).__name__} {fault}")
+
+
+def _same(a: Engine, b: Engine, rows: slice) -> bool:
+    pairs = [(a.leader, b.leader)] + [(a.state, b.state)] * (a.target is None)
+    return all(
+        np.array_equal(x[rows].numpy(), y.numpy(), equal_nan=True)
+        for first, second in pairs
+        for x, y in zip(first, second, strict=True)
+    )
+
+
+def _fault(algorithm: Algorithm[Any], problem: Problem) -> str | None:
+    members = max(21, algorithm.smallest_population)
+
+    def engine(runs: Sequence[int], steps: int) -> Engine:
+        made = Engine(make_algorithm(algorithm), problem, 0, runs, members, ITERATIONS)
+        made.advance(steps)
+        return made
+
+    whole, resumed = engine(range(3), ITERATIONS // 2), engine(range(3), 0)
+    resumed.restore({key: values.copy() for key, values in whole.snapshot().items()})
+    whole.advance(ITERATIONS)
+    resumed.advance(ITERATIONS)
+    if not _same(whole, engine(range(3), ITERATIONS + 1), slice(None)):
+        return "differs between two tries with one seed; draw only from search.random"
+    if not _same(whole, engine([1], ITERATIONS + 1), slice(1, 2)):
+        return "differs alone and in a batch; no run may depend on another"
+    if not _same(whole, resumed, slice(None)):
+        return "differs after a resume; keep all that a step needs in its state"
+    points = [whole.leader.position] + [whole.state[0]] * isinstance(whole.state, Population)
+    if not all(
+        torch.equal(x.float().clamp(problem.lower.float(), problem.upper.float()), x.float())
+        for x in points
+    ):
+        return "keeps points out of bounds; keep those that search.evaluate returns"
+    said, made = algorithm.evaluations(members, ITERATIONS), whole.evaluations.max()
+    if made > said or (made < said and whole.target is None):
+        return f"makes {made} evaluations, but its `evaluations` says {said}"
+    return None
