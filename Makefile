@@ -28,5 +28,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/test.ok: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '.[cec,gis,joblib,slurm,test,lint]'
+	$(INSTALL) '.[cec,gis,joblib,slurm,tune,test,lint]'
 	touch $@ .venv/run.ok

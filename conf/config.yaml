@@ -105,6 +105,8 @@ log:
   every: 10             # iterations between two points of a curve
   progress: true
 
+objective: null         # the figure whose mean a job returns to a sweeper; null suits the job
+
 checkpoint_seconds: 30.0    # the most work that a crash can cost
 resume: null            # a job's or a sweep's folder, to go on with
 collect: null           # a sweep's folder, to rebuild its table and report

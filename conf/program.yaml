@@ -28,7 +28,7 @@ hydra:
       algorithm:  ${algorithms:}
       experiment: exp1, exp2, cec2022, ablation, pareto, fewest, scaling, score, example, repair,
                   cameras
-      sweep:      forces, metropolis, nodes, population
+      sweep:      forces, metropolis, nodes, population, tune
 
       gpthoa --cfg job prints every key with its value.
       gpthoa --hydra-help lists Hydra's own flags.

@@ -262,6 +262,7 @@ class Settings(Effort):
     variants: dict[str, dict[str, Any]]
     params: dict[str, dict[str, Any]]
     vary: Vary
+    objective: str | None
     site: SiteSettings
     sensors: SensorSettings
     relocation: Relocation

@@ -3,7 +3,8 @@
 import io
 import os
 import sys
-from contextlib import ExitStack, chdir, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, chdir, contextmanager, suppress
 from pathlib import Path
 
 import hydra
@@ -23,6 +24,7 @@ from gpthoa_torch.files.documents import (
     JOB,
     STATUS,
     SWEEP,
+    locked,
     of_members,
     read_document,
     write_document,
@@ -30,7 +32,7 @@ from gpthoa_torch.files.documents import (
 from gpthoa_torch.process import Seat, Stopper
 
 
-def _task(config: DictConfig) -> None:
+def _task(config: DictConfig) -> float | None:
     """What Hydra calls for each job."""
     own = HydraConfig.get()
     if own.mode == RunMode.MULTIRUN:
@@ -48,11 +50,39 @@ def _task(config: DictConfig) -> None:
         with suppress(OSError):
             folder.rmdir()  # if it is empty
         raise sweeping.Abort from error
+    return None
 
 
 def _run_hydra(arguments: list[str], resumed: bool = False) -> None:
+    with _launched(arguments, resumed) as sweep:
+        if sweep.folder is None:
+            return
+        if not sweep.tunes:
+            return sweeping.conclude(sweep.folder, sweep.stopper.signal)
+    signal = sweep.stopper.signal or _retest(sweep.folder, arguments)
+    with locked(sweep.folder):
+        sweeping.conclude(sweep.folder, signal, tunes=True)
+
+
+def _retest(folder: Path, arguments: list[str]) -> int | None:
+    """Run a tuning sweep's best trial on fresh seeds. Returns any signal that stopped it."""
+    from gpthoa_torch.cli import tuning
+
+    if (best := tuning.best_trial(folder)) is None:
+        return None
+    print(f"Trial {best.number} is the best, and runs again on fresh seeds", flush=True)
+    begun = (best.retest_in(folder) / SWEEP).exists()
+    with _launched(tuning.retest_arguments(folder, arguments, best), begun, retest=True) as sweep:
+        return sweep.stopper.signal
+
+
+@contextmanager
+def _launched(
+    arguments: list[str], resumed: bool, retest: bool = False
+) -> Iterator[sweeping.Sweep]:
+    """Let Hydra run the command. A sweep keeps its folder until the block ends."""
     with ExitStack() as cleanup:
-        sweep = sweeping.Sweep(arguments, resumed, cleanup)
+        sweep = sweeping.Sweep(arguments, resumed, retest, cleanup)
         allow_requeues()
         sys.argv[1:] = arguments
         # Hydra then raises its errors, and does not print them.
@@ -74,8 +104,7 @@ def _run_hydra(arguments: list[str], resumed: bool = False) -> None:
                 f"gpthoa: the launcher failed: {' '.join(str(error).split())[:200]}",
                 file=sys.stderr,
             )
-        if sweep.folder:
-            sweeping.conclude(sweep.folder, sweep.stopper.signal)
+        yield sweep
 
 
 def _resume(folder: Path, overrides: list[str]) -> None:

@@ -30,6 +30,14 @@ def quoted(key: str, text: str) -> str:
     return f"{key}='" + text.replace("'", "\\'") + "'"
 
 
+def ordered(arguments: Sequence[str]) -> list[str]:
+    """Hydra wants the overrides together, with no flag between them."""
+    return sorted(
+        arguments,
+        key=lambda each: not each.startswith("-") and ("=" in each or each.startswith("~")),
+    )
+
+
 def for_hydra(argument: str) -> str:
     """Quote a name that Hydra's grammar would refuse, such as `Brücke (2).csv`."""
     key, _, value = argument.partition("=")

@@ -32,6 +32,8 @@ def _config_error(error: BaseException, text: str) -> str:
                 f"{group}: {name} is not installed; pip install "
                 f"hydra-{name.partition('_')[0]}-launcher"
             )
+        if (group, name) == ("hydra/sweeper", "optuna"):
+            return f"{group}: optuna is not installed; pip install 'gpthoa-torch[tune]'"
         return f"{group}: unknown name {name!r}; choose from {', '.join(error.options or [])}"
     if isinstance(error, OverrideParseException):
         return (

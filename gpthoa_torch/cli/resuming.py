@@ -8,7 +8,7 @@ from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
-from gpthoa_torch.cli.arguments import key_of, quoted
+from gpthoa_torch.cli.arguments import key_of, ordered, quoted
 from gpthoa_torch.cli.config import checked_settings
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.documents import JOB, of_members, read_document
@@ -88,13 +88,4 @@ def resumed_arguments(
         ]
     replaced = {"hydra.sweep.dir", *map(key_of, free)}
     kept = [each for each in arguments if key_of(each) not in replaced]
-    # Hydra wants the overrides together, with no flag between them.
-    flags = [
-        each for each in kept if each.startswith("-") or not ("=" in each or each.startswith("~"))
-    ]
-    return [
-        *flags,
-        *(each for each in kept if each not in flags),
-        *free,
-        quoted("hydra.sweep.dir", str(folder)),
-    ]
+    return [*ordered(kept), *free, quoted("hydra.sweep.dir", str(folder))]

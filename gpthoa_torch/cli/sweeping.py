@@ -13,6 +13,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
+from gpthoa_torch.cli.arguments import key_of
 from gpthoa_torch.cli.config import checked_settings, settings_of
 from gpthoa_torch.cli.folder import begin_in, check_unused, go_on_in
 from gpthoa_torch.cli.launchers.requeuing import Requeuer
@@ -47,16 +48,30 @@ class Sweep:
 
     current: "Sweep"
 
-    def __init__(self, arguments: list[str], resumed: bool, cleanup: ExitStack) -> None:
+    def __init__(
+        self, arguments: list[str], resumed: bool, retest: bool, cleanup: ExitStack
+    ) -> None:
         self.arguments, self.resumed, self.cleanup = arguments, resumed, cleanup
+        self.retest = retest  # whether it only repeats another sweep's best trial
+        self.tunes = False
         self.folder: Path | None = None
         self.stopper = Stopper()
         Sweep.current = self
 
-    def open(self, hydra: DictConfig) -> None:
+    def open(self, config: DictConfig) -> None:
+        hydra = config.hydra
         folder = Path(hydra.sweep.dir).resolve()
         if not self.resumed:
             check_unused(folder)
+        self.tunes = "direction" in hydra.sweeper
+        if self.tunes:
+            from gpthoa_torch.cli.tuning import aim
+
+            aim(config, _plan(hydra)[0], self.retest)
+        elif config.objective is not None:
+            from gpthoa_torch.reporting.objective import objective_of
+
+            objective_of(config)
         swept, planned = _plan(hydra)
         folder.mkdir(parents=True, exist_ok=True)
         self.cleanup.enter_context(locked(folder))
@@ -74,13 +89,15 @@ class Sweep:
         self.cleanup.enter_context(launching(hydra.launcher, folder))
         self.folder = folder
         self.stopper = self.cleanup.enter_context(Stopper(folder / STOP, raises_marker=True))
-        print(f"Sweep of {len(planned) or 'some'} jobs in {folder}", flush=True)
+        if not self.retest:
+            count = len(planned) or hydra.sweeper.get("n_trials", "some")
+            print(f"Sweep of {count} jobs in {folder}", flush=True)
 
 
 class SweepOpener(Callback):
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
         try:
-            Sweep.current.open(config.hydra)
+            Sweep.current.open(config)
         except EXPECTED as error:
             raise Abort from error
 
@@ -110,17 +127,22 @@ def report(folder: Path) -> list[str]:
     """Collect the sweep in `folder`, and return the state of each job."""
     if not (folder / SWEEP).exists():
         raise InputError(f"collect: {folder} holds no sweep")
+    from gpthoa_torch.cli.tuning import findings
     from gpthoa_torch.reporting.sweep import collect
 
-    states = [job.state for job in collect(folder)]
+    states = [job.state for job in collect(folder, findings(folder))]
     print(f"Report: {folder / 'report.html'}")
     return states
 
 
-def conclude(folder: Path, signal: int | None) -> None:
+def conclude(folder: Path, signal: int | None, tunes: bool = False) -> None:
     states = report(folder)
-    if signal and set(states) - {"finished", "goal missed", "failed"}:
+    if signal and (tunes or set(states) - {"finished", "goal missed", "failed"}):
         raise Stopped(folder, signal)
+    if tunes:
+        from gpthoa_torch.cli import tuning
+
+        tuning.conclude(folder, states)
     if bad := sum(state not in ("finished", "goal missed") for state in states):
         if busy := _locked_members(folder):
             more = f" (and so for {len(busy) - 1} more)" if busy[1:] else ""
@@ -129,7 +151,7 @@ def conclude(folder: Path, signal: int | None) -> None:
             f"{bad} of {len(states)} jobs did not finish; {folder / 'jobs.csv'} says why, and "
             f"{resume_hint(folder)} runs them again"
         )
-    if missed := states.count("goal missed"):
+    if not tunes and (missed := states.count("goal missed")):
         raise GoalMissed(
             f"goal not reached in {missed} of {len(states)} jobs; see {folder / 'jobs.csv'}"
         )
@@ -147,11 +169,41 @@ def _locked_members(sweep: Path) -> list[Busy]:
     return refusals
 
 
-def run_member(config: DictConfig, hydra: Any) -> None:
-    """One job of a sweep, in whichever process the launcher gave it. Its failure is not raised."""
+def run_member(config: DictConfig, hydra: Any) -> float | None:
+    """One job of a sweep, in whichever process the launcher gave it. Its failure is not raised.
+
+    It returns its objective, which is the worst there can be unless it has finished well.
+    """
     folder = Path(hydra.runtime.output_dir)
     identity = {"number": int(hydra.job.num), "overrides": list(hydra.overrides.task)}
+    earlier = _other_trial(folder, identity, Path(hydra.runtime.cwd, hydra.sweep.dir))
+    _attempt(config, hydra, folder, identity | ({"overrides": earlier} if earlier else {}))
+    from gpthoa_torch.reporting.objective import objective_of
 
+    figure = None
+    with suppress(*EXPECTED, LookupError, AttributeError):  # The job has said what is wrong.
+        objective = objective_of(config)
+        figure = objective.worst
+        if not earlier and read_document(folder / STATUS)["state"] == "finished":
+            mean = objective.mean_in(folder)
+            figure = figure if mean is None else mean
+    return figure
+
+
+def _other_trial(folder: Path, identity: dict[str, Any], sweep: Path) -> list[str] | None:
+    """The overrides of the job in `folder`, if a resumed sweeper now proposes other values."""
+    with suppress(*EXPECTED):
+        before, swept = (
+            read_document(folder / JOB)["overrides"],
+            read_document(sweep / SWEEP)["swept"],
+        )
+        if any(key_of(each) in swept for each in set(before) ^ set(identity["overrides"])):
+            print(f"job {identity['number']} keeps the values that it began with", flush=True)
+            return list(before)
+    return None
+
+
+def _attempt(config: DictConfig, hydra: Any, folder: Path, identity: dict[str, Any]) -> None:
     def record(state: str, message: str = "") -> None:
         with suppress(OSError):
             write_document(folder / STATUS, identity | {"state": state, "message": message})
@@ -219,6 +271,10 @@ def _solve(settings: Settings, hydra: Any, folder: Path, stopper: Stopper) -> No
     else:
         _check_inputs(settings, Path(hydra.runtime.cwd, hydra.sweep.dir))
         begin_in(settings, list(hydra.overrides.task), folder, seat)
+    from gpthoa_torch.reporting.objective import Objective
+
+    if settings.objective and Objective(settings.objective).mean_in(folder) is None:
+        raise InputError(f"objective: this job's runs have no {settings.objective}")
 
 
 def _check_inputs(settings: Settings, sweep: Path) -> None:

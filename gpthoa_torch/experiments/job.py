@@ -17,6 +17,7 @@ from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.process import Seat
 from gpthoa_torch.reporting import site_map, varied
 from gpthoa_torch.reporting.console import say, show_headlines
+from gpthoa_torch.reporting.objective import objective_of
 from gpthoa_torch.reporting.page import Block, Link, Note, write_report
 from gpthoa_torch.reporting.plan_page import write_plan_page
 from gpthoa_torch.reporting.verdict import asked_and_met, cautions
@@ -34,6 +35,7 @@ STUDIES: dict[str, type[Study]] = {
 
 
 def run_job(settings: Settings, folder: Path, seat: Seat) -> None:
+    objective_of(asdict(settings))
     if seat.threads:
         torch.set_num_threads(seat.threads)
     backend = choose_backend(settings.backend, settings.device, seat.number)

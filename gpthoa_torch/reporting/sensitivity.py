@@ -30,7 +30,9 @@ class Point(NamedTuple):
     figures: Mapping[str, Floats]
 
 
-def sensitivity(points: Sequence[Point], keys: Sequence[str], several_cases: bool) -> list[Block]:
+def sensitivity(
+    points: Sequence[Point], keys: Sequence[str], several_cases: bool, pairs: bool = True
+) -> list[Block]:
     metrics = [key for key in PLOTTED if any(key in point.figures for point in points)]
     series = defaultdict(list)
     for point in points:
@@ -53,7 +55,7 @@ def sensitivity(points: Sequence[Point], keys: Sequence[str], several_cases: boo
         for pair in itertools.combinations(keys, 2)
         if all(len(_labels(own, key)) > 1 for key in pair)
     ]
-    if maps:
+    if maps and pairs:
         strongest = sorted(maps, key=lambda each: -np.nanstd(_means(each[1], each[2], metric)))[
             :MAX_PAIRS
         ]

@@ -82,8 +82,8 @@ def read_jobs(folder: Path, sweep: dict[str, Any]) -> list[SweptJob]:
     return [jobs[number] for number in sorted(jobs)]
 
 
-def collect(folder: Path) -> list[SweptJob]:
-    """Write the sweep's `results.csv`, `jobs.csv` and `report.html`."""
+def collect(folder: Path, tuned: Sequence[Block] = ()) -> list[SweptJob]:
+    """Write the sweep's `results.csv`, `jobs.csv` and `report.html`, which opens with `tuned`."""
     sweep = read_document(folder / SWEEP)
     jobs, swept = read_jobs(folder, sweep), sweep["swept"]
     keys = [key for key in swept if key != "algorithm"]
@@ -141,18 +141,19 @@ def collect(folder: Path) -> list[SweptJob]:
             for job in jobs
             for (case, algorithm), own in job.groups().items()
         ]
-        blocks += sensitivity(points, [*swept, *varied], several)
+        # A tuner's trials lie on no grid, so heat maps of them would be all gaps.
+        blocks += sensitivity(points, [*swept, *varied], several, not tuned)
         blocks += [
             Heading("Results"),
             _summary(jobs, keys, [key for key in columns if key != "ce"]),
         ]
-    show_headlines(blocks)
+    show_headlines([*blocks, *tuned])
     subtitle = f"{len(jobs) - len(unfinished)} of {len(jobs)} jobs finished; {len(rows):,} runs"
     write_report(
         folder,
         f"Sweep over {', '.join(swept) or 'one job'}",
         subtitle,
-        blocks,
+        [*tuned, *blocks],
         {"arguments": sweep["arguments"]},
         ["png", "pdf"],
     )
