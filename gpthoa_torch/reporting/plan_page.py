@@ -130,7 +130,7 @@ def _view(record: dict[str, Any]) -> list[tuple[str, str]]:
     heading, turn = round(record["heading"], 1) % 360, record["turn"]
     rows = [
         ("Field of view", f"{record['angle']:g}°"),
-        ("Heading", f"{heading:.1f}° clockwise from {record['north']}"),
+        ("Heading", f"{heading:.1f}° clockwise from {record['heading_north']}"),
     ]
     if turn is not None:
         way = "clockwise" if turn > 0 else "anticlockwise"
