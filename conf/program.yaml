@@ -27,7 +27,7 @@ hydra:
 
       algorithm:  ${algorithms:}
       experiment: exp1, exp2, cec2022, ablation, pareto, fewest, scaling, score, example, repair,
-                  cameras
+                  cameras, bench
       sweep:      forces, metropolis, nodes, population
 
       gpthoa --cfg job prints every key with its value.

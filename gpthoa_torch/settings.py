@@ -242,6 +242,33 @@ class ScalingSettings(Checked):
 
 
 @dataclass(frozen=True)
+class SphereSettings(Checked):
+    dim: Annotated[int, Within(1, 10**4)]
+    bound: Positive
+    shift: float
+
+    def check(self) -> None:
+        if not 0 < abs(self.shift) <= self.bound:
+            raise InputError(f"shift: must be within {self.bound:g} of 0, and not 0")
+
+
+@dataclass(frozen=True)
+class BenchSettings(Checked):
+    scenes: tuple[str, ...]
+    catalogue: dict[str, dict[str, dict[str, Any]]]
+    sphere: SphereSettings
+
+    def check(self) -> None:
+        _each_once("scenes", self.scenes)
+        for name in self.scenes:
+            if name not in self.catalogue:
+                known = ", ".join(self.catalogue)
+                raise InputError(f"scenes: unknown name {name!r}; choose from {known}")
+            if not re.fullmatch(r"\w+", name, re.ASCII):
+                raise InputError(f"catalogue.{name}: needs a name of letters, digits and _")
+
+
+@dataclass(frozen=True)
 class ReportSettings(Checked):
     html: bool
     formats: tuple[Literal["png", "pdf", "svg"], ...]
@@ -257,7 +284,7 @@ class LogSettings(Checked):
 @dataclass(frozen=True)
 class Settings(Effort):
     title: str
-    study: Literal["coverage", "cec2022", "pareto", "fewest", "score", "scaling"]
+    study: Literal["coverage", "cec2022", "pareto", "fewest", "score", "scaling", "bench"]
     algorithm: tuple[str, ...]
     variants: dict[str, dict[str, Any]]
     params: dict[str, dict[str, Any]]
@@ -276,6 +303,7 @@ class Settings(Effort):
     log: LogSettings
     checkpoint_seconds: NonNegative
     legacy_reading: bool = False  # for a job stored in format 1: read its files as it did
+    bench: BenchSettings | None = None  # experiment=bench brings it
 
     @property
     def least_movement(self) -> bool:

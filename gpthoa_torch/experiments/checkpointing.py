@@ -112,9 +112,9 @@ class Store:
     def write_tables(self) -> None:
         if self.outcomes:
             write_csv(self.folder / "results.csv", records.result_rows(self.outcomes))
-        if self.outcomes and self.outcomes[0].subject.deck:
-            write_csv(self.folder / "details.csv", records.detail_rows(self.outcomes))
-            write_csv(self.folder / "layouts.csv", records.layout_rows(self.outcomes))
+        if sited := [outcome for outcome in self.outcomes if outcome.subject.deck]:
+            write_csv(self.folder / "details.csv", records.detail_rows(sited))
+            write_csv(self.folder / "layouts.csv", records.layout_rows(sited))
 
     def _run(
         self, entry: Entry, runs: range, checkpoint: Path, watch: Callable[[Batch], None]
@@ -171,8 +171,13 @@ class Store:
             "params": {entry.label: vars(entry.algorithm) | dict(outcome.setting)},
         }
         keys = flatten(values) | {"case": entry.case.subject.name, "algorithm": entry.label}
+        hidden = ("variants.", "vary.", "bench.catalogue.", "bench.scenes", *PRESENTATION)
+        if bench := self.settings.bench:  # Each case has its own site and sensors, or none.
+            keys |= flatten(bench.catalogue.get(entry.case.subject.name, {}))
+            if not entry.case.subject.deck:
+                hidden += ("site.", "sensors.", "sensing.")
         return {
             key: value
             for key, value in keys.items()
-            if value not in (None, ()) and not key.startswith(("variants.", "vary.", *PRESENTATION))
+            if value not in (None, ()) and not key.startswith(hidden)
         }

@@ -8,6 +8,7 @@ import torch
 from gpthoa_torch.errors import GoalMissed, Stopped
 from gpthoa_torch.experiments.checkpointing import Store
 from gpthoa_torch.experiments.studies.base import Study
+from gpthoa_torch.experiments.studies.bench import Bench
 from gpthoa_torch.experiments.studies.cec2022 import Benchmarks
 from gpthoa_torch.experiments.studies.coverage import Coverage, Score
 from gpthoa_torch.experiments.studies.frontiers import Fewest, Pareto
@@ -30,6 +31,7 @@ STUDIES: dict[str, type[Study]] = {
     "pareto": Pareto,
     "fewest": Fewest,
     "scaling": Scaling,
+    "bench": Bench,
 }
 
 
@@ -83,6 +85,8 @@ def run_job(settings: Settings, folder: Path, seat: Seat) -> None:
 
 
 def _opening(study: Study, outcomes: list[Outcome]) -> list[Block]:
+    if isinstance(study, Bench):  # It makes no plan, and takes none of the goals that are advised.
+        return []
     best = study.plans(outcomes).get(".")
     demands = study.demands(best[0]) if best else []
     return [

@@ -44,18 +44,21 @@ def ranks(
     return Table(name, caption, ["Algorithm", "Mean rank", *(["Paper"] if printed else [])], rows)
 
 
-def pairwise(outcomes: Sequence[Outcome], key: str, name: str) -> Table:
+def marked_tests(first: Floats, others: Sequence[Floats]) -> list[str]:
+    """Wilcoxon's p with Holm's correction, and whether the scores `first` are the lower (+)."""
     from gpthoa_torch.reporting.statistics import holm, wilcoxon
 
+    p_values, wins = zip(*(wilcoxon(first, other) for other in others), strict=True)
+    return [
+        f"{p:.2g} ({'=' if p >= SIGNIFICANCE else '+' if win else '-'})"
+        for p, win in zip(holm(p_values), wins, strict=True)
+    ]
+
+
+def pairwise(outcomes: Sequence[Outcome], key: str, name: str) -> Table:
     cases, rows = by_case(outcomes), []
     for first, *others in cases:
-        p_values, wins = zip(
-            *(wilcoxon(_scores(first, key), _scores(other, key)) for other in others), strict=True
-        )
-        marks = [
-            f"{p:.2g} ({'=' if p >= SIGNIFICANCE else '+' if win else '-'})"
-            for p, win in zip(holm(p_values), wins, strict=True)
-        ]
+        marks = marked_tests(_scores(first, key), [_scores(other, key) for other in others])
         rows.append([first.subject.name, *marks])
     names = [display_name(outcome.algorithm) for outcome in cases[0]]
     caption = (

@@ -19,9 +19,8 @@ RESULT_COLUMNS = ("cr", "ce", "or", "amd", "cr_exact", "best", "evaluations", "s
 
 def result_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     varied = list(dict.fromkeys(name for outcome in outcomes for name in outcome.setting))
-    return _figure_rows(
-        outcomes, [key for key in RESULT_COLUMNS if key in outcomes[0].figures], varied
-    )
+    keys = {key for outcome in outcomes for key in outcome.figures}
+    return _figure_rows(outcomes, [key for key in RESULT_COLUMNS if key in keys], varied)
 
 
 def detail_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
@@ -50,7 +49,7 @@ def _figure_rows(
 
 
 def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
-    mapped = outcomes[0].subject.deck and outcomes[0].subject.deck.projection
+    mapped = any(each.subject.deck and each.subject.deck.projection for each in outcomes)
     facing = any(outcome.points["layout"].shape[2] > 2 for outcome in outcomes)
     yield (
         *KEYS,
@@ -71,12 +70,11 @@ def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
             zip(outcome.points["start"], outcome.points["layout"], strict=True)
         ):
             start, layout = (in_metres(deck, fleet, ends[0], points) for points in ends)
-            columns = [
-                fleet.radii,
-                *start.T,
-                *layout.T,
-                *(mapped.from_metres(layout, mapped.degrees).T if mapped else ()),
-            ]
+            columns = [fleet.radii, *start.T, *layout.T]
+            if projection := deck.projection:
+                columns += [*projection.from_metres(layout, projection.degrees).T]
+            elif mapped:
+                columns += [np.full(len(fleet), "")] * 2
             if facing:
                 headings = (
                     degrees_of(deck, fleet, ends[1]) if cameras(fleet).any() else fleet.angles

@@ -31,3 +31,15 @@ def holm(p_values: Sequence[float]) -> Floats:
     order = np.argsort(p_values)
     adjusted = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
     return np.minimum(adjusted, 1)[np.argsort(order)]
+
+
+def rank_tests(mean_ranks: Floats, blocks: int) -> list[float]:
+    """Two-sided p of the first of Friedman's mean ranks against each other one (Demšar, 2006)."""
+    k = len(mean_ranks)
+    z = np.abs(mean_ranks[1:] - mean_ranks[0]) / np.sqrt(k * (k + 1) / (6 * blocks))
+    return [float(p) for p in 2 * stats.norm.sf(z)]
+
+
+def a12(a: Floats, b: Floats) -> float:
+    """Vargha and Delaney's chance that a score of `a` beats one of `b`, with ties as half."""
+    return float(stats.mannwhitneyu(b, a, method="asymptotic").statistic) / (len(a) * len(b))

@@ -24,8 +24,11 @@ def looks(names: Sequence[str]) -> dict[str, dict[str, Any]]:
         ("#777777", ".")
     ]
     spare = cycle([(*look, dash) for dash in ("--", ":", "-.") for look in free])
+    again = list(ALGORITHM_LOOKS)[len(COLOURS.split()) :]  # those whose colours come round again
     styles = {
-        name: (*ALGORITHM_LOOKS[name], "-") if name in ALGORITHM_LOOKS else next(spare)
+        name: (*ALGORITHM_LOOKS[name], (0, (6, 1.2)) if name in again else "-")
+        if name in ALGORITHM_LOOKS
+        else next(spare)
         for name in dict.fromkeys(names)
     }
     return {

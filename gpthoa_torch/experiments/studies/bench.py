@@ -1,0 +1,127 @@
+"""The study of every algorithm at one budget: on varied scenes, and on a sphere that is shifted."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+
+from torch import Tensor
+
+from gpthoa_torch.checks import build
+from gpthoa_torch.defaults import DEFAULTS, PACKAGE
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.experiments.cases import Case, CoverageCase, FunctionCase
+from gpthoa_torch.experiments.entry import Entry, entries_of
+from gpthoa_torch.experiments.relocation import Relocator
+from gpthoa_torch.experiments.studies.base import Study
+from gpthoa_torch.experiments.studies.coverage import deck_from, fleet_from
+from gpthoa_torch.kernels.interface import Backend
+from gpthoa_torch.problems.function import FunctionProblem
+from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.reporting import bench
+from gpthoa_torch.reporting.page import Block
+from gpthoa_torch.results import Outcome, Subject
+from gpthoa_torch.settings import SensingSettings, SensorSettings, Settings, SiteSettings, flatten
+
+SECTIONS = ("site", "sensors", "sensing")  # what a scene may set
+SPHERES = ("sphere_centred", "sphere_shifted")
+# The keys that must stay at their defaults, and what to do instead.
+REFUSED = dict.fromkeys(SECTIONS, "; describe a scene in bench.catalogue") | {
+    "vary": "; use variants",
+    "iterations": "; set evaluations",
+    "goal": "",
+    "cec": "",
+    "pareto": "",
+    "scaling": "",
+}
+
+
+def _check_keys(settings: Settings) -> None:
+    given = asdict(settings)
+    for section, advice in REFUSED.items():
+        defaults = flatten({section: DEFAULTS[section]})
+        for key, value in flatten({section: given[section]}).items():
+            if (list(value) if isinstance(value, tuple) else value) != defaults.get(key):
+                raise InputError(f"{key}: does not apply to experiment=bench{advice}")
+    if settings.evaluations is None:
+        raise InputError("evaluations: experiment=bench needs a number, the same for all")
+
+
+def _located(file: str | None, key: str) -> str | None:
+    """A resumed job may start in any folder, so a relative path would not hold."""
+    if file and file.startswith("example:"):
+        return str(PACKAGE / "example" / file.removeprefix("example:"))
+    if file and not Path(file).is_absolute():
+        raise InputError(f"{key}: must be a full path, got {file!r}")
+    return file
+
+
+def sphere(optimum: float, x: Tensor) -> Tensor:
+    return (x - optimum).square().sum(dim=-1)
+
+
+class Bench(Study):
+    """All algorithms meet all scenes. One that objects to a plain function skips the spheres."""
+
+    def __init__(self, settings: Settings, backend: Backend) -> None:
+        if settings.bench is None:
+            raise InputError("study: for the bench, give experiment=bench")
+        _check_keys(settings)
+        self.bench = settings.bench
+        super().__init__(settings, backend)
+
+    def cases(self) -> Sequence[Case]:
+        scenes = []
+        for name in self.bench.scenes:
+            try:
+                scenes.append(self._scene(name))
+            except InputError as error:
+                raise InputError(f"bench.catalogue.{name}: {error}") from None
+        return [*scenes, *map(self._sphere, SPHERES, (0.0, self.bench.sphere.shift))]
+
+    def _scene(self, name: str) -> Case:
+        changes = self.bench.catalogue[name]
+        if name in SPHERES:
+            raise InputError("the test of bias has this name")
+        for key in changes:
+            if key not in SECTIONS:
+                raise InputError(f"{key}: unknown key; known keys: {', '.join(SECTIONS)}")
+        values = {key: DEFAULTS[key] | changes.get(key, {}) for key in SECTIONS}
+        site = build(SiteSettings, values["site"], "site")
+        sensors = build(SensorSettings, values["sensors"], "sensors")
+        own = replace(
+            self.settings,
+            site=replace(site, file=_located(site.file, "site.file")),
+            sensors=replace(sensors, file=_located(sensors.file, "sensors.file")),
+            sensing=build(SensingSettings, values["sensing"], "sensing"),
+        )
+        if own.sensing.model != "boolean":
+            raise InputError("sensing.model: must be boolean, as the ranks are by exact area")
+        deck = deck_from(own)
+        problem = GridCoverage(deck, fleet_from(own, deck), self.backend)
+        return CoverageCase(name, {}, Relocator(problem, own.relocation, own.seed, own.matching))
+
+    def _sphere(self, name: str, at: float) -> Case:
+        dim, bound = self.bench.sphere.dim, self.bench.sphere.bound
+        return FunctionCase(
+            Subject(name, {"optimum": 0.0, "at": at, "dim": dim, "bound": bound}),
+            FunctionProblem(partial(sphere, at), [-bound] * dim, bound, self.backend),
+        )
+
+    def entries_on(self, case: Case) -> list[Entry]:
+        entries = []
+        for label, algorithm in self.algorithms.items():
+            if not (reason := algorithm.objection(case.problem)):
+                entries += entries_of(case, label, algorithm, self.settings)
+            elif case.subject.deck:
+                raise InputError(
+                    f"algorithm: {label} cannot solve the scene {case.subject.name}: {reason}"
+                )
+        return entries
+
+    def report(self, outcomes: list[Outcome]) -> list[Block]:
+        variants = self.settings.variants
+        kinds = {
+            label: variants.get(label, {}).get("algorithm", label) for label in self.algorithms
+        }
+        return bench.report(outcomes, kinds)
