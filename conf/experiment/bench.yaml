@@ -7,6 +7,8 @@ algorithm: [vf_gpthoa, area_ascent, gpthoa, hoa, de, ma, gwo, ssa, ssoa, lca, ls
 evaluations: 10000
 population: 40
 runs: 10
+log:
+  every: 4              # The budget pays for few iterations of some algorithms.
 
 bench:
   scenes: [bridge, sparse, corner, walls, cameras, depth_2]

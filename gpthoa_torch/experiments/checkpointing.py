@@ -171,13 +171,13 @@ class Store:
             "params": {entry.label: vars(entry.algorithm) | dict(outcome.setting)},
         }
         keys = flatten(values) | {"case": entry.case.subject.name, "algorithm": entry.label}
-        hidden = ("variants.", "vary.", "bench.catalogue.", "bench.scenes", *PRESENTATION)
+        hidden = ["variants.", "vary.", "bench.catalogue.", "bench.scenes", *PRESENTATION]
         if bench := self.settings.bench:  # Each case has its own site and sensors, or none.
             keys |= flatten(bench.catalogue.get(entry.case.subject.name, {}))
             if not entry.case.subject.deck:
-                hidden += ("site.", "sensors.", "sensing.")
+                hidden += ["site.", "sensors.", "sensing."]
         return {
             key: value
             for key, value in keys.items()
-            if value not in (None, ()) and not key.startswith(hidden)
+            if value not in (None, ()) and not key.startswith(tuple(hidden))
         }
