@@ -49,9 +49,10 @@ def _read_results(path: Path) -> list[dict[str, Any]]:
             | {
                 key: (int if key == "evaluations" else float)(row[key])
                 for key in RESULT_COLUMNS
-                if key in row
+                if row.get(key, "") != ""
             }
             for row in rows
+            if row.get("cr") != ""  # The bench's spheres stay in their job's own report.
         ]
     except (ValueError, LookupError, TypeError, csv.Error):
         raise DamagedFile(f"{path}: is damaged; delete it and resume") from None

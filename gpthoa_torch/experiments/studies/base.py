@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from gpthoa_torch.algorithms import make_algorithm
+from gpthoa_torch.algorithms.engine import Engine
 from gpthoa_torch.algorithms.outside import imported
 from gpthoa_torch.algorithms.search import Algorithm
 from gpthoa_torch.algorithms.variations import check_names
@@ -39,6 +40,14 @@ class Study(ABC):
         self.algorithms = {label: entrant(settings, label) for label in settings.algorithm}
         check_names(list(self.algorithms.values()), settings.vary)
         self.entries = [entry for case in self.cases() for entry in self.entries_on(case)]
+        for label, entry in {entry.label: entry for entry in reversed(self.entries)}.items():
+            if "_target_" in settings.variants.get(
+                label, {}
+            ):  # A step of the wrong shape shows now.
+                sizes = entry.effort.population, entry.iterations
+                Engine(
+                    entry.algorithm, entry.case.problem, settings.seed, range(2), *sizes
+                ).advance(2)
 
     @abstractmethod
     def cases(self) -> Sequence[Case]: ...
