@@ -24,6 +24,8 @@ class Lloyd(Mover):
     reach: Annotated[float, Within(1, 10)]
     samples: Annotated[int, Within(1, 50)]
 
+    shaping = ("reach",)
+
     def moves(self, poses: Tensor, radii: Tensor, search: Search[GridCoverage]) -> Tensor:
         deck, longest = search.problem.deck, float(search.problem.fleet.radii.max())
         pitch = max(min(longest, deck.width) / self.samples, deck.cell)

@@ -31,6 +31,8 @@ class VFA(Mover):
     boundary: NonNegative
     max_step: NonNegative
 
+    shaping = ("spacing", "reach", "repulsion", "attraction", "margin", "boundary", "max_step")
+
     def moves(self, poses: Tensor, radii: Tensor, search: Search[GridCoverage]) -> Tensor:
         mean, (x, y) = float(search.problem.fleet.radii.mean()), poses.unbind(-1)[:2]
         edges = ForceLaw(0, 0, self.margin, 0, 0, self.boundary)
