@@ -18,7 +18,7 @@ def test_a_killed_job_gives_each_setting_the_figures_of_its_own_job(gpthoa):
         "batch=5",
         "checkpoint_seconds=0",
         "hydra.run.dir=job",
-        until=lambda: list(Path("job/data").rglob("runs_4-8.checkpoint.npz")),
+        until=lambda: list(Path("job/data").rglob("runs_[45]-*.checkpoint.npz")),
     )
     process.kill()
     process.communicate()

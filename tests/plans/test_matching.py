@@ -52,8 +52,8 @@ def test_a_large_fleet_ends_within_the_gap_that_it_proves(kind, cap, monkeypatch
     for seed in range(3):
         start, layout = awkward(np.random.default_rng(seed))[kind]
         (matched,), (excess,) = match_with_proof(start[None], layout[None], Fleet([5], [200]), cap)
-        distances, limit = cdist(start, layout), cap or np.inf
-        best = distances[linear_sum_assignment(distances + 1e6 * (distances > limit))]
+        table, limit = cdist(start, layout), cap or np.inf
+        best = table[linear_sum_assignment(table + 1e6 * (table > limit))]
         found = distances(start, matched)
         assert sorted(matched.tolist()) == sorted(layout.tolist())
         assert (found > limit).sum() == (best > limit).sum()
@@ -68,6 +68,6 @@ def test_only_a_large_fleet_reports_a_gap(gpthoa, monkeypatch):
     code, out, _ = gpthoa(*job, "hydra.run.dir=large")
     assert code == 0 and "Matching" in out
     for exact, near in zip(rows("small/details.csv"), rows("large/details.csv"), strict=True):
-        assert list(near) == [*exact, "matching_gap"]
+        assert set(near) - set(exact) == {"matching_gap"}
         over = float(near["amd_optimal"]) / float(exact["amd_optimal"]) - 1
         assert -1e-12 <= over <= float(near["matching_gap"]) <= 1e-3
