@@ -29,12 +29,14 @@ def blocks(page, language):
 )
 def test_the_readmes_commands_run(gpthoa, tmp_path, command):
     """On a smaller budget."""
-    budget = "iterations=150" if "goal" in command else "iterations=10"
+    budget = ["iterations=150" if re.search("goal|cameras", command) else "iterations=10"]
+    if "bench" in command:
+        budget = ["evaluations=200", "bench.scenes=[sparse,cameras]", "log.tensorboard=false"]
     assert (
         gpthoa(
             *shlex.split(command, comments=True)[1:],
             "runs=2",
-            budget,
+            *budget,
             "matching.iterations=5",
             "report.formats=[]",
         )[0]

@@ -9,6 +9,7 @@ from shapely import affinity
 from gpthoa_torch import Fleet, Goal, InputError, Sensing, Site, covered_area, deploy, score
 from gpthoa_torch.algorithms import ALGORITHMS
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.world.deck import with_moves
 from gpthoa_torch.world.ground import ground_of
 from gpthoa_torch.world.site import deck_of
 from tests import oracles
@@ -89,7 +90,7 @@ def test_confining_lands_on_the_ground_and_near_the_nearest_point(seed, cell, dt
     )
     before = rng.uniform(0, (site.length, site.width), (300, 2))
     after = (
-        ground_of(deck_of(site), Fleet([1], [300]), "cpu")
+        ground_of(with_moves(deck_of(site), "straight"), Fleet([1], [300]), "cpu")
         .confine(torch.tensor(before, dtype=dtype))
         .double()
         .numpy()
