@@ -31,6 +31,9 @@ PRESENTATION = (
     "report.html",
 )
 
+# Algorithms that came after the first release, when a user's variant could have such a name.
+LATER_NAMES = ("pso", "ga", "cmaes", "random", "vfa", "lloyd")
+
 Vary = dict[str, tuple[Any, ...]]
 Moves = Literal["routed", "straight"]
 StartFrom = Literal["scratch", "current"]
@@ -328,7 +331,8 @@ class Settings(Effort):
         if self.vary and self.study in ("fewest", "score", "scaling"):
             raise InputError(f"vary: does not apply to experiment={self.study}; use --multirun")
         for name, variant in self.variants.items():
-            if name in self.params or not re.fullmatch(r"\w+", name, re.ASCII):
+            taken = name in self.params and name not in LATER_NAMES
+            if taken or not re.fullmatch(r"\w+", name, re.ASCII):
                 raise InputError(f"variants.{name}: needs a new name of letters, digits and _")
             if "_target_" in variant:
                 convert(variant["_target_"], str, f"variants.{name}._target_")

@@ -25,6 +25,8 @@ def _class_of(name: str) -> type[Algorithm[Any]]:
 
 Named = str | type[Algorithm[Any]] | Algorithm[Any]
 ALGORITHMS = {name: _class_of(name) for name in CONSTANTS}
+# By class, since a user may register their own under one of these names.
+_DEFAULTS = {kind: CONSTANTS[name] for name, kind in ALGORITHMS.items()}
 
 
 def make_algorithm(
@@ -34,9 +36,7 @@ def make_algorithm(
     changes = convert(params or {}, dict[str, Any], section)
     if isinstance(name, Algorithm):
         return build(checked_class(type(name), "algorithm"), vars(name) | changes, section)
-    if isinstance(name, type):
-        own = next((CONSTANTS.get(key, {}) for key, kind in ALGORITHMS.items() if kind is name), {})
-        return build(checked_class(name, "algorithm"), own | changes, section)
-    if not isinstance(name, str) or name not in ALGORITHMS:
+    if not isinstance(name, type) and (not isinstance(name, str) or name not in ALGORITHMS):
         raise InputError(f"algorithm: unknown name {name!r}; choose from {', '.join(ALGORITHMS)}")
-    return build(ALGORITHMS[name], CONSTANTS.get(name, {}) | changes, section)
+    kind = checked_class(name, "algorithm") if isinstance(name, type) else ALGORITHMS[name]
+    return build(kind, _DEFAULTS.get(kind, {}) | changes, section)

@@ -44,7 +44,7 @@ def _read_results(path: Path) -> list[dict[str, Any]]:
         with path.open(newline="", encoding="utf-8") as file:
             rows = list(csv.DictReader(file))
         return [
-            row
+            {key: value for key, value in row.items() if key not in RESULT_COLUMNS}
             | {key: row[key] for key in KEYS}
             | {
                 key: (int if key == "evaluations" else float)(row[key])

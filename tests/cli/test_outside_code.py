@@ -7,6 +7,7 @@ import pytest
 import torch
 
 from gpthoa_torch import Algorithm, InputError, Population, check_algorithm
+from gpthoa_torch.algorithms import ALGORITHMS, make_algorithm
 from tests.helpers import ROOT, SMALL, assert_refused, rows, run_program, timeless
 
 EXAMPLE = re.search(
@@ -99,3 +100,12 @@ def test_a_job_says_when_its_plan_covers_less_than_the_sensors_do_now(gpthoa, tm
     assert "covers less than the sensors do" in " ".join(gpthoa(*keys)[1].split())
     _, out, _ = gpthoa(*keys, "start_from=current", "hydra.run.dir=kept")
     assert "covers less" not in out and {row["amd"] for row in rows("kept/results.csv")} == {"0.0"}
+
+
+def test_a_users_own_name_outranks_a_baseline_that_came_later(gpthoa, monkeypatch):
+    keys = ["+variants.ga.algorithm=de", "algorithm=[ga,de]", "hydra.run.dir=job"]
+    assert gpthoa(*QUIET, *keys)[0] == 0
+    figures = [row["cr_exact"] for row in rows("job/results.csv")]
+    assert figures[:3] == figures[3:]
+    monkeypatch.setitem(ALGORITHMS, "pso", Faulty)
+    assert make_algorithm("pso", {"fault": "none"}) == Faulty("none")

@@ -22,7 +22,7 @@ Solve = Callable[[Entry], list[Outcome]]
 
 def entrant(settings: Settings, label: str) -> Algorithm[Any]:
     """The algorithm, or the variant of one, that goes by `label`."""
-    if label in settings.params:
+    if label not in settings.variants:
         return make_algorithm(label, settings.params[label], f"params.{label}")
     changes = dict(settings.variants[label])
     if path := changes.pop("_target_", None):

@@ -70,3 +70,10 @@ def test_a_scene_on_the_map_joins_one_in_metres_and_keeps_its_own_keys(gpthoa):
 def test_keys_that_make_no_sense_are_refused_by_name(gpthoa, override, key):
     assert_refused(gpthoa(*SMALL, "algorithm=de", override), key)
     assert not Path("job/data").exists()
+
+
+def test_a_sweep_of_benches_is_collected(gpthoa, tmp_path):
+    keys = ["bench.scenes=[sparse]", "algorithm=[ga,de]", "evaluations=80", "runs=2", "seed=0,1"]
+    quiet = ["report.html=false", "log.tensorboard=false", "hydra.sweep.dir=sweep"]
+    assert gpthoa("--multirun", "experiment=bench", *keys, *quiet)[0] == 0
+    assert [row["case"] for row in rows(tmp_path / "sweep/results.csv")] == ["sparse"] * 8
