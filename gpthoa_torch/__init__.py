@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from gpthoa_torch.api import Deployment, Minimum, deploy, minimize, score
     from gpthoa_torch.conformance import check_algorithm
     from gpthoa_torch.errors import InputError
-    from gpthoa_torch.files.sensor_file import read_sensors
-    from gpthoa_torch.files.site_file import read_site
-    from gpthoa_torch.problems.autograd import covered_area
+    from gpthoa_torch.files.sensors.sensor_file import read_sensors
+    from gpthoa_torch.files.sites.site_file import read_site
     from gpthoa_torch.problems.cec2022 import CEC2022
+    from gpthoa_torch.problems.differentiable_area import covered_area
     from gpthoa_torch.settings import Goal, Sensing
     from gpthoa_torch.world.fleet import Fleet
     from gpthoa_torch.world.site import Site
@@ -51,9 +51,9 @@ _HOMES = {
     "InputError": "errors",
     "Sensing": "settings",
     "Site": "world.site",
-    "covered_area": "problems.autograd",
-    "read_sensors": "files.sensor_file",
-    "read_site": "files.site_file",
+    "covered_area": "problems.differentiable_area",
+    "read_sensors": "files.sensors.sensor_file",
+    "read_site": "files.sites.site_file",
 }
 
 

@@ -17,12 +17,12 @@ from gpthoa_torch.experiments.cases import Case, CoverageCase, FunctionCase
 from gpthoa_torch.experiments.entry import entries_of
 from gpthoa_torch.experiments.relocation import Relocator
 from gpthoa_torch.experiments.scoring import scoring_entry
-from gpthoa_torch.files.plan_file import in_metres
+from gpthoa_torch.files.plans.plan_file import in_metres
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.function import FunctionProblem, Objective
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.results import Outcome, Subject, join
-from gpthoa_torch.settings import Effort, Goal, Relocation, StartFrom, Vary, check_vary
+from gpthoa_torch.settings import Budget, Goal, Relocation, StartFrom, Vary, check_vary
 from gpthoa_torch.world.deck import with_moves
 from gpthoa_torch.world.fleet import Fleet, checked_fleet, pinned
 from gpthoa_torch.world.headings import degrees_of
@@ -53,22 +53,22 @@ class Deployment:
     headings: Tensor | None = None  # (runs, sensors), as `Fleet` takes them; NaN but for cameras
 
 
-def _effort(*unchecked: Any) -> Effort:
-    return Effort(*unchecked)
+def _budget(*unchecked: Any) -> Budget:
+    return Budget(*unchecked)
 
 
 def _solve(
-    case: Case, name: Named, params: Any, vary: Any, effort: Effort, every: int
+    case: Case, name: Named, params: Any, vary: Any, budget: Budget, every: int
 ) -> tuple[Outcome, dict[str, list[Any]]]:
     algorithm, vary = make_algorithm(name, params), convert(vary or {}, Vary, "vary")
-    check_vary(vary, effort.runs)
+    check_vary(vary, budget.runs)
     check_names([algorithm], vary)
     outcomes = solve(
         entries_of(
             case,
             name if isinstance(name, str) else type(algorithm).__name__,
             algorithm,
-            effort,
+            budget,
             vary,
         ),
         every,
@@ -104,14 +104,14 @@ def minimize(
     `vary` lists values of constants: the rows are then the runs of each combination in turn.
     `start` is a point, or one for each run, that the result is never worse than.
     """
-    effort = _effort(runs, seed, population, iterations, evaluations, device, backend, batch)
+    budget = _budget(runs, seed, population, iterations, evaluations, device, backend, batch)
     problem = FunctionProblem(
-        objective, lower, upper, choose_backend(effort.backend, effort.device)
+        objective, lower, upper, choose_backend(budget.backend, budget.device)
     )
     if start is not None:
-        problem.start_at(start, effort.runs)
+        problem.start_at(start, budget.runs)
     case = FunctionCase(Subject("function", {}), problem)
-    outcome, varied = _solve(case, algorithm, params, vary, effort, every=1)
+    outcome, varied = _solve(case, algorithm, params, vary, budget, every=1)
     x, value, history, spent = map(
         torch.tensor,
         (
@@ -146,18 +146,18 @@ def deploy(
 ) -> Deployment:
     """Place `fleet` on `site`. The keywords mean what the program's keys of the same name do."""
     deck, fleet = deck_of(site), checked_fleet(fleet)
-    effort = _effort(runs, seed, population, iterations, evaluations, device, backend, batch)
+    budget = _budget(runs, seed, population, iterations, evaluations, device, backend, batch)
     problem = GridCoverage(
         with_moves(deck, moves),
         fleet,
-        choose_backend(effort.backend, effort.device),
+        choose_backend(budget.backend, budget.device),
         convert(goal, Goal | None, "goal"),
     )
     problem.start_from = convert(start_from, StartFrom, "start_from")
     case = CoverageCase(
-        "site", {}, Relocator(problem, convert(relocation, Relocation, "relocation"), effort.seed)
+        "site", {}, Relocator(problem, convert(relocation, Relocation, "relocation"), budget.seed)
     )
-    outcome, varied = _solve(case, algorithm, params, vary, effort, DEFAULTS["log"]["every"])
+    outcome, varied = _solve(case, algorithm, params, vary, budget, DEFAULTS["log"]["every"])
     start, layout = (
         torch.tensor(in_metres(deck, fleet, outcome.points["start"], outcome.points[key]))
         for key in ("start", "layout")

@@ -52,7 +52,7 @@ class Stopper:
             self.signal = signal.SIGTERM
 
 
-class Seat(NamedTuple):
+class WorkerSlot(NamedTuple):
     stopper: Stopper
     quiet: bool = False
     threads: int | None = None  # None leaves the choice to torch

@@ -80,7 +80,7 @@ def check_vary(vary: Vary, runs: int) -> None:
 
 
 @dataclass(frozen=True)
-class Effort(Checked):
+class Budget(Checked):
     """How much searching is done, and where."""
 
     runs: Annotated[int, Within(1, MAX_RUNS)]
@@ -286,7 +286,7 @@ class LogSettings(Checked):
 
 
 @dataclass(frozen=True)
-class Settings(Effort):
+class Settings(Budget):
     title: str
     study: Literal["coverage", "cec2022", "pareto", "fewest", "score", "scaling", "bench"]
     algorithm: tuple[str, ...]

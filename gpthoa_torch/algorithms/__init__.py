@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
-from gpthoa_torch.algorithms.outside import checked_class
 from gpthoa_torch.algorithms.search import Algorithm
+from gpthoa_torch.algorithms.user_algorithms import checked_class
 from gpthoa_torch.checks import build, convert
 from gpthoa_torch.defaults import CONSTANTS
 from gpthoa_torch.errors import InputError
@@ -18,7 +18,7 @@ def _class_of(name: str) -> type[Algorithm[Any]]:
         for each in vars(module).values()
         if isinstance(each, type)
         and issubclass(each, Algorithm)
-        and each.__module__ == module.__name__
+        and each.__module__.startswith(module.__name__)
     )
     return found
 

@@ -16,11 +16,11 @@ from gpthoa_torch.cli import resuming, sweeping
 from gpthoa_torch.cli.arguments import for_hydra
 from gpthoa_torch.cli.config import settings_of
 from gpthoa_torch.cli.folder import begin_in, go_on_in
-from gpthoa_torch.cli.launchers.seats import allow_requeues
+from gpthoa_torch.cli.launchers.worker_slots import allow_requeues
 from gpthoa_torch.cli.messages import EXPECTED, explain
 from gpthoa_torch.defaults import CONF
 from gpthoa_torch.errors import GpthoaError, InputError
-from gpthoa_torch.files.documents import (
+from gpthoa_torch.files.jobs.documents import (
     JOB,
     STATUS,
     SWEEP,
@@ -29,7 +29,7 @@ from gpthoa_torch.files.documents import (
     read_document,
     write_document,
 )
-from gpthoa_torch.process import Seat, Stopper
+from gpthoa_torch.process import Stopper, WorkerSlot
 
 
 def _task(config: DictConfig) -> float | None:
@@ -44,7 +44,7 @@ def _task(config: DictConfig) -> float | None:
                 settings_of(config, Path(own.runtime.cwd)),
                 list(own.overrides.task),
                 folder,
-                Seat(stopper),
+                WorkerSlot(stopper),
             )
     except EXPECTED as error:
         with suppress(OSError):
@@ -115,7 +115,7 @@ def _resume(folder: Path, overrides: list[str]) -> None:
             _run_hydra(arguments, resumed=True)
     elif (folder / JOB).exists():
         with Stopper() as stopper:
-            go_on_in(resuming.resumed_settings(folder, overrides), folder, Seat(stopper))
+            go_on_in(resuming.resumed_settings(folder, overrides), folder, WorkerSlot(stopper))
         if (status := folder / STATUS).exists():  # It is one job of a sweep.
             write_document(status, read_document(status) | {"state": "finished", "message": ""})
     else:

@@ -10,10 +10,10 @@ from pathlib import Path
 
 from gpthoa_torch.cli.arguments import idle_keys
 from gpthoa_torch.errors import InputError, resume_hint
-from gpthoa_torch.files.documents import JOB, SWEEP, locked, write_document
-from gpthoa_torch.files.storage import write_bytes
-from gpthoa_torch.files.text import with_companions
-from gpthoa_torch.process import Seat
+from gpthoa_torch.files.input.text import with_companions
+from gpthoa_torch.files.jobs.documents import JOB, SWEEP, locked, write_document
+from gpthoa_torch.files.writing import write_bytes
+from gpthoa_torch.process import WorkerSlot
 from gpthoa_torch.settings import Settings
 
 
@@ -42,17 +42,17 @@ def _contents(file: Path) -> dict[str, bytes]:
     return {path.name: path.read_bytes() for path in with_companions(file)}
 
 
-def begin_in(settings: Settings, overrides: list[str], folder: Path, seat: Seat) -> None:
+def begin_in(settings: Settings, overrides: list[str], folder: Path, slot: WorkerSlot) -> None:
     with locked(folder):
         check_unused(folder)
         write_document(folder / JOB, {"overrides": overrides, "settings": asdict(settings)})
-        for note in idle_keys(settings, overrides) if seat.number == 0 else []:
+        for note in idle_keys(settings, overrides) if slot.number == 0 else []:
             print(note)
         try:
             for original, copy in _copies(settings, folder).values():
                 for name, content in _contents(original).items():
                     write_bytes(copy.with_name(name), content)
-            _run(settings, folder, seat)
+            _run(settings, folder, slot)
         except InputError:
             if not (folder / "data").exists():  # Refused, so there is nothing to resume.
                 for name in ("inputs", "tensorboard"):
@@ -63,7 +63,7 @@ def begin_in(settings: Settings, overrides: list[str], folder: Path, seat: Seat)
             raise
 
 
-def go_on_in(settings: Settings, folder: Path, seat: Seat) -> None:
+def go_on_in(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
     if code := ", ".join(settings.outside_code):
         print(
             f"This job runs outside code: importing {code}, from {settings.code_folder} or "
@@ -81,10 +81,10 @@ def go_on_in(settings: Settings, folder: Path, seat: Seat) -> None:
                 settings = replace(
                     settings, **{key: replace(getattr(settings, key), file=str(copy))}
                 )
-        _run(settings, folder, seat)
+        _run(settings, folder, slot)
 
 
-def _run(settings: Settings, folder: Path, seat: Seat) -> None:
+def _run(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
     # Imports make a million objects and no garbage: collecting among them is half a second lost.
     first = "gpthoa_torch.experiments.job" not in sys.modules
     gc.disable()
@@ -100,9 +100,9 @@ def _run(settings: Settings, folder: Path, seat: Seat) -> None:
         gc.enable()
 
     try:
-        run_job(settings, folder, seat)
+        run_job(settings, folder, slot)
     except RuntimeError as error:
-        from gpthoa_torch.kernels.devices import is_out_of_memory
+        from gpthoa_torch.kernels.machine.devices import is_out_of_memory
 
         if is_out_of_memory(error):
             raise MemoryError from error

@@ -11,7 +11,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from gpthoa_torch.cli.arguments import key_of, ordered, quoted
 from gpthoa_torch.cli.config import checked_settings
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.documents import JOB, of_members, read_document
+from gpthoa_torch.files.jobs.documents import JOB, of_members, read_document
 from gpthoa_torch.settings import PRESENTATION, Settings, flatten
 
 # Another device or back end may change the last digits, and the job then says so.

@@ -17,11 +17,12 @@ from gpthoa_torch.cli.arguments import key_of
 from gpthoa_torch.cli.config import checked_settings, settings_of
 from gpthoa_torch.cli.folder import begin_in, check_unused, go_on_in
 from gpthoa_torch.cli.launchers.requeuing import Requeuer
-from gpthoa_torch.cli.launchers.seats import launching, show_gpus, thread_share
+from gpthoa_torch.cli.launchers.worker_slots import launching, show_gpus, thread_share
 from gpthoa_torch.cli.messages import EXPECTED, explain
 from gpthoa_torch.cli.resuming import MAY_CHANGE, with_changes
 from gpthoa_torch.errors import Busy, GoalMissed, GpthoaError, InputError, Stopped, resume_hint
-from gpthoa_torch.files.documents import (
+from gpthoa_torch.files.input.text import with_companions
+from gpthoa_torch.files.jobs.documents import (
     JOB,
     LOCK,
     STATUS,
@@ -31,9 +32,8 @@ from gpthoa_torch.files.documents import (
     read_document,
     write_document,
 )
-from gpthoa_torch.files.storage import write_bytes
-from gpthoa_torch.files.text import with_companions
-from gpthoa_torch.process import Seat, Stopper
+from gpthoa_torch.files.writing import write_bytes
+from gpthoa_torch.process import Stopper, WorkerSlot
 from gpthoa_torch.settings import Settings, flatten
 
 STOP = ".stop"
@@ -69,7 +69,7 @@ class Sweep:
 
             aim(config, _plan(hydra)[0], self.retest)
         elif config.objective is not None:
-            from gpthoa_torch.reporting.objective import objective_of
+            from gpthoa_torch.reporting.sweep_objective import objective_of
 
             objective_of(config)
         swept, planned = _plan(hydra)
@@ -128,7 +128,7 @@ def report(folder: Path) -> list[str]:
     if not (folder / SWEEP).exists():
         raise InputError(f"collect: {folder} holds no sweep")
     from gpthoa_torch.cli.tuning import findings
-    from gpthoa_torch.reporting.sweep import collect
+    from gpthoa_torch.reporting.studies.sweep import collect
 
     states = [job.state for job in collect(folder, findings(folder))]
     print(f"Report: {folder / 'report.html'}")
@@ -178,7 +178,7 @@ def run_member(config: DictConfig, hydra: Any) -> float | None:
     identity = {"number": int(hydra.job.num), "overrides": list(hydra.overrides.task)}
     earlier = _other_trial(folder, identity, Path(hydra.runtime.cwd, hydra.sweep.dir))
     _attempt(config, hydra, folder, identity | ({"overrides": earlier} if earlier else {}))
-    from gpthoa_torch.reporting.objective import objective_of
+    from gpthoa_torch.reporting.sweep_objective import objective_of
 
     figure = None
     with suppress(*EXPECTED, LookupError, AttributeError):  # The job has said what is wrong.
@@ -263,15 +263,15 @@ def _solve(settings: Settings, hydra: Any, folder: Path, stopper: Stopper) -> No
         settings = checked_settings(
             with_changes(stored, {key: now[key] for key in MAY_CHANGE}), folder
         )
-    seat = Seat(
+    slot = WorkerSlot(
         stopper, quiet=True, threads=thread_share(hydra.launcher), number=int(hydra.job.num)
     )
     if begun:
-        go_on_in(settings, folder, seat)
+        go_on_in(settings, folder, slot)
     else:
         _check_inputs(settings, Path(hydra.runtime.cwd, hydra.sweep.dir))
-        begin_in(settings, list(hydra.overrides.task), folder, seat)
-    from gpthoa_torch.reporting.objective import Objective
+        begin_in(settings, list(hydra.overrides.task), folder, slot)
+    from gpthoa_torch.reporting.sweep_objective import Objective
 
     if settings.objective and Objective(settings.objective).mean_in(folder) is None:
         raise InputError(f"objective: this job's runs have no {settings.objective}")

@@ -13,11 +13,11 @@ from gpthoa_torch.cli.arguments import idle_keys, key_of, ordered, quoted
 from gpthoa_torch.cli.config import settings_of
 from gpthoa_torch.cli.messages import EXPECTED
 from gpthoa_torch.errors import GoalMissed, GpthoaError, InputError, resume_hint
-from gpthoa_torch.files.documents import JOB, STATUS, SWEEP, of_members, read_document
+from gpthoa_torch.files.jobs.documents import JOB, STATUS, SWEEP, of_members, read_document
 from gpthoa_torch.metrics.catalogue import METRICS
-from gpthoa_torch.reporting.objective import Objective, objective_of
-from gpthoa_torch.reporting.page import Block, Heading, Note
-from gpthoa_torch.reporting.tables import Table
+from gpthoa_torch.reporting.report.page import Block, Heading, Note
+from gpthoa_torch.reporting.report.tables import Table
+from gpthoa_torch.reporting.sweep_objective import Objective, objective_of
 
 FRESH = "fresh"
 

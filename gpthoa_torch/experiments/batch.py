@@ -9,7 +9,7 @@ import torch
 
 from gpthoa_torch.algorithms.engine import Arrays, Engine, part_of
 from gpthoa_torch.algorithms.search import Population
-from gpthoa_torch.algorithms.team import Team
+from gpthoa_torch.algorithms.worker_pool import WorkerPool
 from gpthoa_torch.experiments.entry import Entry, batches
 from gpthoa_torch.results import Outcome, by_setting
 
@@ -34,7 +34,7 @@ def as_outcomes(entry: Entry, rows: range, record: Arrays) -> list[Outcome]:
     """What a batch's record holds of each setting."""
     groups, runs, outcomes = (
         [section(record, name) for name in ("figure", "point", "curve")],
-        entry.effort.runs,
+        entry.budget.runs,
         [],
     )
     for k in range(rows.start // runs, (rows.stop - 1) // runs + 1):
@@ -87,11 +87,11 @@ class Batch:
     """
 
     def __init__(self, entry: Entry, rows: range, every: int) -> None:
-        self.entry, self.rows, self.every, effort = entry, rows, every, entry.effort
-        self.runs = [row % effort.runs for row in rows]
-        own = [entry.variations[row // effort.runs].algorithm for row in rows]
-        self.team = Team(
-            own, entry.case.problem, effort.seed, self.runs, effort.population, entry.iterations
+        self.entry, self.rows, self.every, budget = entry, rows, every, entry.budget
+        self.runs = [row % budget.runs for row in rows]
+        own = [entry.variations[row // budget.runs].algorithm for row in rows]
+        self.pool = WorkerPool(
+            own, entry.case.problem, budget.seed, self.runs, budget.population, entry.iterations
         )
         self._stride = 1
         self.record: Arrays = {
@@ -104,13 +104,13 @@ class Batch:
 
     def advance(self) -> None:
         """Go on to the next sample, or for about `STRETCH_SECONDS` if that is sooner."""
-        began, steps = time.perf_counter(), self.every - self.team.iteration % self.every
+        began, steps = time.perf_counter(), self.every - self.pool.iteration % self.every
         with self._timed():
-            self.team.advance(steps := min(steps, self._stride))
+            self.pool.advance(steps := min(steps, self._stride))
         self._stride = max(1, int(steps * STRETCH_SECONDS / (time.perf_counter() - began + 1e-9)))
-        iteration = self.team.iteration
-        if iteration % self.every == 0 and not self.team.finished:
-            self._pending.append((iteration, self.team.leader, self.team.evaluations))
+        iteration = self.pool.iteration
+        if iteration % self.every == 0 and not self.pool.finished:
+            self._pending.append((iteration, self.pool.leader, self.pool.evaluations))
             if len(self._pending) == MAX_PENDING:
                 self.flush()
 
@@ -136,12 +136,12 @@ class Batch:
 
     def finish(self) -> Arrays:
         """Run to the end. The curves close with the final figures."""
-        while not self.team.finished:
+        while not self.pool.finished:
             self.advance()
         self.flush()
-        leader, step = self.team.leader, self.team.iteration
+        leader, step = self.pool.leader, self.pool.iteration
         figures, points = self.entry.case.assess(leader, self.runs, self.entry.label)
-        figures["evaluations"] = self.team.evaluations
+        figures["evaluations"] = self.pool.evaluations
         self._extend(
             (step,),
             {
@@ -156,10 +156,10 @@ class Batch:
 
     def snapshot(self) -> Arrays:
         self.flush()
-        return self.record | named("engine", self.team.snapshot())
+        return self.record | named("engine", self.pool.snapshot())
 
     def restore(self, arrays: Arrays) -> None:
-        self.team.restore(section(arrays, "engine"))
+        self.pool.restore(section(arrays, "engine"))
         self.record = {key: value for key, value in arrays.items() if not key.startswith("engine/")}
 
     def _extend(self, steps: tuple[int, ...], curves: Arrays) -> None:

@@ -9,8 +9,8 @@ from gpthoa_torch.algorithms.engine import Arrays
 from gpthoa_torch.algorithms.search import Population
 from gpthoa_torch.experiments.relocation import Relocator
 from gpthoa_torch.metrics.catalogue import measure
+from gpthoa_torch.metrics.final_layouts import FinalLayouts
 from gpthoa_torch.metrics.grid import GridMetrics
-from gpthoa_torch.metrics.saved import Saved
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.results import Subject
@@ -88,8 +88,8 @@ class CoverageCase(Case):
             runs,
             algorithm,
         )
-        saved = Saved(self.problem, starts, layouts, figures)
+        saved = FinalLayouts(self.problem, starts, layouts, figures)
         return measure(saved), {"start": starts, "layout": layouts}
 
     def completed(self, figures: Arrays, points: Arrays) -> Arrays:
-        return measure(Saved(self.problem, points["start"], points["layout"], figures))
+        return measure(FinalLayouts(self.problem, points["start"], points["layout"], figures))

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from gpthoa_torch.algorithms.search import Algorithm
-from gpthoa_torch.algorithms.team import split
 from gpthoa_torch.algorithms.variations import Variation, in_groups, variations
+from gpthoa_torch.algorithms.worker_pool import split
 from gpthoa_torch.defaults import CONSTANTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case
-from gpthoa_torch.kernels.devices import free_bytes
+from gpthoa_torch.kernels.machine.devices import free_bytes
 from gpthoa_torch.limits import MAX_COORDINATES, MAX_ITERATIONS
-from gpthoa_torch.settings import Effort
+from gpthoa_torch.settings import Budget
 
 # Coordinates in one batch's population: about a cache's worth on the CPU, and 128 MB on a GPU.
 CPU_BATCH, GPU_BATCH = 2**19, 2**25
@@ -28,12 +28,12 @@ class Entry:
     case: Case
     label: str
     variations: Sequence[Variation]
-    effort: Effort
+    budget: Budget
 
     def __post_init__(self) -> None:
         if reason := self.algorithm.objection(self.case.problem):
             raise InputError(f"algorithm: {self.label} cannot solve this: {reason}")
-        population, least = self.effort.population, self.algorithm.smallest_population
+        population, least = self.budget.population, self.algorithm.smallest_population
         if population < least:
             raise InputError(f"population: {self.label} needs at least {least}, got {population}")
         if self.iterations > MAX_ITERATIONS:
@@ -51,7 +51,7 @@ class Entry:
 
     @property
     def rows(self) -> range:
-        return range(len(self.variations) * self.effort.runs)
+        return range(len(self.variations) * self.budget.runs)
 
     @property
     def place(self) -> Path:
@@ -63,27 +63,27 @@ class Entry:
 
     @property
     def coordinates(self) -> int:
-        return self.effort.population * len(self.case.problem.lower)
+        return self.budget.population * len(self.case.problem.lower)
 
     @cached_property
     def iterations(self) -> int:
         """As set, or else the most that the budget in evaluations pays for."""
-        budget = self.effort.evaluations
-        spent = partial(self.algorithm.evaluations, self.effort.population)
-        if budget is None:
-            return self.effort.iterations
-        if not spent(0) <= budget or spent(0) == spent(1):
+        allowed = self.budget.evaluations
+        spent = partial(self.algorithm.evaluations, self.budget.population)
+        if allowed is None:
+            return self.budget.iterations
+        if not spent(0) <= allowed or spent(0) == spent(1):
             raise InputError(
-                f"evaluations: {self.label} cannot spend {budget:,}; its start takes "
+                f"evaluations: {self.label} cannot spend {allowed:,}; its start takes "
                 f"{spent(0):,}, an iteration {spent(1) - spent(0):,}"
             )
-        enough = next(2**k for k in count() if spent(2**k) > budget)
-        return bisect_right(range(enough), budget, key=spent) - 1
+        enough = next(2**k for k in count() if spent(2**k) > allowed)
+        return bisect_right(range(enough), allowed, key=spent) - 1
 
     def standard_budget(self, variation: Variation) -> tuple[int, int] | None:
         """The population and iterations, if the algorithm's constants are its defaults."""
         standard = vars(variation.algorithm) == CONSTANTS.get(self.label)
-        return (self.effort.population, self.iterations) if standard else None
+        return (self.budget.population, self.iterations) if standard else None
 
     def batch_size(self) -> int:
         """The most runs that advance together: as set, or else as many as fit the device now."""
@@ -91,18 +91,18 @@ class Entry:
         if problem.backend.device != "cpu":
             each = COPIES * problem.lower.element_size()
             room = min(GPU_BATCH, free_bytes(problem.backend.device) // each)
-        return self.effort.batch or max(1, room // self.coordinates)
+        return self.budget.batch or max(1, room // self.coordinates)
 
 
 def entries_of(
     case: Case,
     label: str,
     algorithm: Algorithm[Any],
-    effort: Effort,
+    budget: Budget,
     vary: Mapping[str, Sequence[Any]] | None = None,
 ) -> list[Entry]:
     return [
-        Entry(case, label, group, effort) for group in in_groups(variations(algorithm, vary or {}))
+        Entry(case, label, group, budget) for group in in_groups(variations(algorithm, vary or {}))
     ]
 
 

@@ -6,22 +6,23 @@ from pathlib import Path
 import torch
 
 from gpthoa_torch.errors import GoalMissed, Stopped
-from gpthoa_torch.experiments.checkpointing import Store
+from gpthoa_torch.experiments.runner import JobRunner
 from gpthoa_torch.experiments.studies.base import Study
 from gpthoa_torch.experiments.studies.bench import Bench
 from gpthoa_torch.experiments.studies.cec2022 import Benchmarks
 from gpthoa_torch.experiments.studies.coverage import Coverage, Score
 from gpthoa_torch.experiments.studies.frontiers import Fewest, Pareto
 from gpthoa_torch.experiments.studies.scaling import Scaling
-from gpthoa_torch.files.plan_file import write_plan
+from gpthoa_torch.files.plans.plan_file import write_plan
 from gpthoa_torch.kernels import choose_backend
-from gpthoa_torch.process import Seat
-from gpthoa_torch.reporting import site_map, varied
-from gpthoa_torch.reporting.console import say, show_headlines
-from gpthoa_torch.reporting.objective import objective_of
-from gpthoa_torch.reporting.page import Block, Link, Note, write_report
-from gpthoa_torch.reporting.plan_page import write_plan_page
-from gpthoa_torch.reporting.verdict import asked_and_met, cautions
+from gpthoa_torch.process import WorkerSlot
+from gpthoa_torch.reporting.plan import summary
+from gpthoa_torch.reporting.plan.interactive_map import write_plan_page
+from gpthoa_torch.reporting.plan.verdict import asked_and_met, cautions
+from gpthoa_torch.reporting.progress.console import say, show_headlines
+from gpthoa_torch.reporting.report.page import Block, Link, Note, write_report
+from gpthoa_torch.reporting.studies import varied
+from gpthoa_torch.reporting.sweep_objective import objective_of
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.settings import Settings
 
@@ -36,51 +37,51 @@ STUDIES: dict[str, type[Study]] = {
 }
 
 
-def run_job(settings: Settings, folder: Path, seat: Seat) -> None:
+def run_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
     objective_of(asdict(settings))
-    if seat.threads:
-        torch.set_num_threads(seat.threads)
-    backend = choose_backend(settings.backend, settings.device, seat.number)
+    if slot.threads:
+        torch.set_num_threads(slot.threads)
+    backend = choose_backend(settings.backend, settings.device, slot.number)
     study = STUDIES[settings.study](settings, backend)
     machine = f"device {backend.device}, backend {backend.name}"
-    if seat.quiet:
+    if slot.quiet:
         settings = replace(settings, log=replace(settings.log, progress=False))
-    if seat.number == 0:  # The first job of a sweep speaks for all.
+    if slot.number == 0:  # The first job of a sweep speaks for all.
         say("\n".join([machine, *study.notes()]))
-    store = Store(settings, folder, seat.stopper)
+    runner = JobRunner(settings, folder, slot.stopper)
     try:
-        study.run(store.solve)
+        study.run(runner.solve)
     except Stopped:
-        store.write_tables()
+        runner.write_tables()
         raise
-    store.write_tables()
-    plan = _write_plans(study, store.outcomes, folder)
+    runner.write_tables()
+    plan = _write_plans(study, runner.outcomes, folder)
     results = (
-        varied.report(store.outcomes, settings.least_movement)
+        varied.report(runner.outcomes, settings.least_movement)
         if settings.vary
-        else study.report(store.outcomes)
+        else study.report(runner.outcomes)
     )
-    opening = _opening(study, store.outcomes)
-    if not seat.quiet:
+    opening = _opening(study, runner.outcomes)
+    if not slot.quiet:
         show_headlines([*results, *plan, *opening])
-    missed = study.missed(store.outcomes)
+    missed = study.missed(runner.outcomes)
     if settings.report.html:
         blocks = [
             *([Note(f"The goal was not reached: {missed}.")] if missed else []),
             *opening,
             *plan,
-            *site_map.assumptions(study.notes()),
+            *summary.assumptions(study.notes()),
             *results,
         ]
         write_report(
             folder,
             settings.title,
-            f"{_effort(settings)}; {machine}",
+            f"{_budget(settings)}; {machine}",
             blocks,
             asdict(study.settings),
             settings.report.formats,
         )
-    if not seat.quiet:
+    if not slot.quiet:
         say(f"Report: {folder / 'report.html'}" if settings.report.html else f"Results: {folder}")
     if missed:
         raise GoalMissed(f"goal not reached: {missed}. The best plan is saved in {folder}")
@@ -111,11 +112,11 @@ def _write_plans(study: Study, outcomes: list[Outcome], folder: Path) -> list[Bl
             write_plan_page(plan, folder / place, title)
             page = Path(place, "plan.html").as_posix()
             blocks.append(Link(f"A map to zoom and click: {page}", page))
-        blocks += site_map.describe(plan, outcome, run) if place == "." else []
+        blocks += summary.describe(plan, outcome, run) if place == "." else []
     return blocks
 
 
-def _effort(settings: Settings) -> str:
+def _budget(settings: Settings) -> str:
     if settings.study == "score":
         return "No search"
     budget = (

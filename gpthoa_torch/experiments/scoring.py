@@ -7,7 +7,7 @@ from gpthoa_torch.algorithms.variations import Variation
 from gpthoa_torch.experiments.cases import Case
 from gpthoa_torch.experiments.entry import Entry
 from gpthoa_torch.problems.base import Problem
-from gpthoa_torch.settings import Effort
+from gpthoa_torch.settings import Budget
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Stay(Algorithm[Population]):
 
 def scoring_entry(case: Case) -> Entry:
     """For a case whose sensors are all fixed, so that its box holds one point."""
-    effort = Effort(
+    budget = Budget(
         runs=1,
         seed=0,
         population=1,
@@ -34,4 +34,4 @@ def scoring_entry(case: Case) -> Entry:
         backend="auto",
         batch=None,
     )
-    return Entry(case, "as_given", [Variation(Stay())], effort)
+    return Entry(case, "as_given", [Variation(Stay())], budget)

@@ -31,7 +31,7 @@ class Connected(Tying):
         return not plan.cut_off.any()
 
     def ties(self, points: Floats) -> Ties:
-        from gpthoa_torch.kernels.cpu.ties import span
+        from gpthoa_torch.kernels.host.distance_constraints import span
 
         span(
             points,

@@ -13,6 +13,7 @@ from torch import Tensor
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.goals.base import Demand
 from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.kernels.poses import PLACE
 from gpthoa_torch.plans.routes import distances
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet
@@ -50,9 +51,9 @@ class Harness:
     """For layouts `(runs, members, sensors, axes)`. Ties are worked on the CPU, on any device."""
 
     def __init__(self, demands: Sequence[Tying], deck: Deck, fleet: Fleet) -> None:
-        from gpthoa_torch.kernels.cpu import ties
+        from gpthoa_torch.kernels.host import distance_constraints
 
-        self.demands, self.kernels, self.sensors = demands, ties, len(fleet)
+        self.demands, self.kernels, self.sensors = demands, distance_constraints, len(fleet)
         self.anchors = np.vstack([deck.gateways, deck.targets])
         self.mobility = np.append(~fleet.fixed, np.zeros(len(self.anchors)))
 
@@ -101,7 +102,7 @@ class Harness:
     def _points(self, x: Tensor) -> Floats:
         points = np.zeros((x.shape[0] * x.shape[1], len(self.mobility), x.shape[3]))
         points[:, : self.sensors] = x.cpu().numpy().reshape(len(points), -1, x.shape[3])
-        points[:, self.sensors :, :2] = self.anchors
+        points[:, self.sensors :, PLACE] = self.anchors
         return points
 
 

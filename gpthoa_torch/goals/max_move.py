@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.goals.base import Demand
-from gpthoa_torch.kernels.vectors import lengths
+from gpthoa_torch.kernels.poses import lengths
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.plans.routes import ways_on
 from gpthoa_torch.world.ground import Ground

@@ -42,7 +42,7 @@ class MinSpacing(Tying):
         return self.closest(plan.layout) >= self.spacing
 
     def ties(self, points: Floats) -> Ties:
-        from gpthoa_torch.kernels.cpu.ties import CROWD, crowd
+        from gpthoa_torch.kernels.host.distance_constraints import CROWD, crowd
 
         crowd(
             points,

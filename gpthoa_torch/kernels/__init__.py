@@ -8,8 +8,8 @@ import torch
 
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels import portable
-from gpthoa_torch.kernels.devices import choose_device
 from gpthoa_torch.kernels.interface import Backend
+from gpthoa_torch.kernels.machine.devices import choose_device
 from gpthoa_torch.kernels.selfcheck import disagreement
 
 

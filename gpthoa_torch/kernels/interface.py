@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from torch import Tensor
 
-from gpthoa_torch.kernels.vectors import clamp
+from gpthoa_torch.kernels.poses import clamp
 
 Floats = NDArray[np.float64]
 
@@ -46,7 +46,7 @@ class Border(NamedTuple):
     lines: NDArray[np.float32]  # (n, 3): the inward normal, and the depth at the origin
 
 
-class Fading(NamedTuple):
+class ProbabilisticSensing(NamedTuple):
     """Probabilistic sensing. A cell is sensed if 1 - prod(1 - p) reaches `threshold`.
 
     p is 1 up to `certain * r`, then exp(-decay * the metres past that), and 0 beyond r.
@@ -57,7 +57,7 @@ class Fading(NamedTuple):
     threshold: float
 
 
-class Sight(NamedTuple):
+class FootprintModel(NamedTuple):
     """Footprints that are not plain disks: each is cut to a sector, less the shadows of the walls.
 
     If any sensor is directional, layouts are `(batch, sensors, 3)`. The third coordinate is the
@@ -82,8 +82,8 @@ class Scene:
     weights: NDArray[np.float32]  # (columns, rows); 0 off the site
     radii: Floats  # (sensors,)
     border: Border
-    fading: Fading | None = None  # never with a depth above 1
-    sight: Sight | None = None
+    fading: ProbabilisticSensing | None = None  # never with a depth above 1
+    sight: FootprintModel | None = None
 
 
 class GridKernels(Protocol):
@@ -92,7 +92,7 @@ class GridKernels(Protocol):
     def covered(self, layouts: Tensor, needed: Tensor | None = None) -> Tensor:
         """The total weight of the cells that are sensed, Eq. (3). Shape `(batch,)`.
 
-        With a `Sight`, a cell must lie in `depth` footprints, and a sensor's chance counts only
+        With footprints, a cell must lie in `depth` footprints, and a sensor's chance counts only
         inside its own. A cell whose centre is on a wall is seen from both sides.
         Once a layout is sure to cover less than its `needed`, it may be given -inf instead.
         """
@@ -107,21 +107,21 @@ class GridKernels(Protocol):
         spot, the later goes toward +x. Each square metre of uncovered ground at offset q pulls
         with `q / r`. An edge at depth d pushes inward with `margin * r - d`.
 
-        With a `Sight`, these act on the disk that has the area and centroid of each sensor's
+        With footprints, these act on the disk that has the area and centroid of each sensor's
         sector. `spacing` and `margin` are divided by the root of `depth`, and the ground that pulls
         is that which the true footprints leave unsensed, on either side of a wall. The force on a
         heading is the resultant's moment about the sensor, over its range: 0 for a whole disk.
         """
 
 
-class Cover(NamedTuple):
+class AreaTerms(NamedTuple):
     """The exact covered area of each layout, in float64, and where its disks face open ground."""
 
     area: Tensor  # (batch,)
     gradient: Tensor  # in the shape of the layouts
     gap: Tensor
     """`(batch, sensors, 2)`: points at the middle of the sensor's longest free piece of boundary.
-    With a `Sight` it is the offset to that point, in radii."""
+    With a `FootprintModel` it is the offset to that point, in radii."""
     exposed: Tensor  # (batch, sensors): the length of its free pieces, but for those along walls
     share: Tensor
     """`(batch, sensors)`: its terms of Green's integral. They add up to `area`, and each depends
@@ -130,8 +130,8 @@ class Cover(NamedTuple):
 
 class ExactArea(Protocol):
     def __call__(
-        self, edges: Floats, radii: Floats, sight: Sight | None = None
-    ) -> Callable[[Tensor], Cover]:
+        self, edges: Floats, radii: Floats, sight: FootprintModel | None = None
+    ) -> Callable[[Tensor], AreaTerms]:
         """For a polygon's edges, `(edges, 2, 2)` with the inside on the left."""
 
 

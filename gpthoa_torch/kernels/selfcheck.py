@@ -7,7 +7,15 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.kernels import portable
-from gpthoa_torch.kernels.interface import Backend, Border, Fading, ForceLaw, Scene, Sight, Stream
+from gpthoa_torch.kernels.interface import (
+    Backend,
+    Border,
+    FootprintModel,
+    ForceLaw,
+    ProbabilisticSensing,
+    Scene,
+    Stream,
+)
 
 
 def disagreement(backend: Backend) -> str | None:
@@ -27,9 +35,9 @@ def disagreement(backend: Backend) -> str | None:
     crowd = replace(scene, radii=np.full(150, 1.7))  # enough to be put in bands
     crowded = reference.uniform(stream, 300).view(3, -1, 2)[:1] * size
     walls = np.array([[[3, 30], [33, 41]], [[18, 5], [18, 66]], [[0, 64], [30, 64]]], np.float64)
-    sight = Sight(np.radians([360, 90, 180, 300, 360, 45, 200]), walls)
+    sight = FootprintModel(np.radians([360, 90, 180, 300, 360, 45, 200]), walls)
     deep = replace(scene, sight=sight._replace(depth=2))
-    faint = replace(scene, sight=sight, fading=Fading(0.5, 0.3, 0.8))
+    faint = replace(scene, sight=sight, fading=ProbabilisticSensing(0.5, 0.3, 0.8))
     aimed = torch.cat([layouts, 99 * reference.uniform(stream, len(radii)).unsqueeze(2)], 2)
 
     def contest(backend: Backend) -> Tensor:
@@ -44,7 +52,9 @@ def disagreement(backend: Backend) -> str | None:
         "student": (lambda b: b.student(stream, 150, 2) + b.student(stream, 150, 10), 1e-2),
         "covered": (lambda b: b.grid(scene).covered(layouts), 0.0),
         "fading": (
-            lambda b: b.grid(replace(scene, fading=Fading(0.5, 0.3, 0.8))).covered(layouts),
+            lambda b: b.grid(replace(scene, fading=ProbabilisticSensing(0.5, 0.3, 0.8))).covered(
+                layouts
+            ),
             2.0,
         ),
         "probing": (contest, 0.0),

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from gpthoa_torch.metrics.saved import Saved
+from gpthoa_torch.metrics.final_layouts import FinalLayouts
 from gpthoa_torch.plans.plan import Plan
 
 
@@ -16,15 +16,15 @@ class Metric(NamedTuple):
     format: str = ".2f"
     higher_is_better: bool = False
     # A value for each run, or None where it does not apply. The search itself gives the others.
-    measure: Callable[[Saved], Any] | None = None
+    measure: Callable[[FinalLayouts], Any] | None = None
     detail: bool = False  # whether the report's second table shows it
 
 
-def _of_plans(figure: Callable[[Plan], Any]) -> Callable[[Saved], Any]:
+def _of_plans(figure: Callable[[Plan], Any]) -> Callable[[FinalLayouts], Any]:
     return lambda saved: [figure(plan) for plan in saved.plans]
 
 
-def _goal_met(saved: Saved) -> list[int] | None:
+def _goal_met(saved: FinalLayouts) -> list[int] | None:
     if not (demands := saved.problem.demands):
         return None
     return [
@@ -33,7 +33,7 @@ def _goal_met(saved: Saved) -> list[int] | None:
     ]
 
 
-def _delivered(saved: Saved) -> list[float]:
+def _delivered(saved: FinalLayouts) -> list[float]:
     return [
         saved.problem.exact.coverage_by(plan.poses, ~plan.cut_off) if plan.cut_off.any() else whole
         for plan, whole in zip(saved.plans, saved.figures["cr_exact"], strict=True)
@@ -118,7 +118,7 @@ METRICS = {
 }
 
 
-def measure(saved: Saved) -> dict[str, Any]:
+def measure(saved: FinalLayouts) -> dict[str, Any]:
     """`saved.figures`, with every one that applies."""
     for key, metric in METRICS.items():
         values = metric.measure(saved) if metric.measure else None

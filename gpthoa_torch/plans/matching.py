@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.kernels.threads import in_threads
+from gpthoa_torch.kernels.machine.threads import in_threads
+from gpthoa_torch.kernels.poses import PLACE
 from gpthoa_torch.plans.routes import STRAIGHT, Ways, distances
 from gpthoa_torch.world.fleet import Fleet
 
@@ -38,7 +39,8 @@ def match_with_proof(
             continue
         origins, targets = starts[:, members], layouts[:, members]
         choice = [
-            _exactly(a[:, :2], b[:, :2], cap, ways) for a, b in zip(origins, targets, strict=True)
+            _exactly(a[:, PLACE], b[:, PLACE], cap, ways)
+            for a, b in zip(origins, targets, strict=True)
         ]
         matched[:, members] = np.take_along_axis(targets, np.array(choice)[..., None], axis=1)
     if not large:
@@ -61,12 +63,15 @@ def _exactly(
 
 
 def _nearly(origins: Floats, targets: Floats, cap: float | None) -> tuple[NDArray[np.int64], float]:
-    from gpthoa_torch.kernels.cpu.auction import assign
+    from gpthoa_torch.kernels.host.auction import assign
 
     order, excess = np.arange(len(origins)), 0.0
     # A sensor gains nothing by leaving its own position, unless it shortens a move past the cap.
     free = order[distances(origins, targets) > 0] if cap is None else order.copy()
-    origins, targets = origins[free, :2].astype(np.float64), targets[free, :2].astype(np.float64)
+    origins, targets = (
+        origins[free, PLACE].astype(np.float64),
+        targets[free, PLACE].astype(np.float64),
+    )
     if len(free) > EXACT:
         choice, excess = assign(origins, targets, cap, GAP)
     else:

@@ -26,7 +26,7 @@ def spanning_forest(
     if len(layout) <= FEW or len(walls):
         component, parent = _link_few(layout, ranges, walls)
     else:
-        from gpthoa_torch.kernels.cpu.links import link_up
+        from gpthoa_torch.kernels.host.radio_links import link_up
 
         component, parent = link_up(layout, ranges)
     _, labels, sizes = np.unique(component, return_inverse=True, return_counts=True)

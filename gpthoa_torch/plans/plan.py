@@ -9,7 +9,8 @@ import torch
 from numpy.typing import NDArray
 
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.kernels.portable.grid import Grid
+from gpthoa_torch.kernels.portable.grid.disks import Grid
+from gpthoa_torch.kernels.poses import PLACE
 from gpthoa_torch.plans.network import Network, network_of
 from gpthoa_torch.plans.routes import ways_on
 from gpthoa_torch.world.deck import Deck
@@ -31,11 +32,11 @@ class Plan:
 
     @cached_property
     def start(self) -> Floats:
-        return np.ascontiguousarray(self.first_poses[:, :2])
+        return np.ascontiguousarray(self.first_poses[:, PLACE])
 
     @cached_property
     def layout(self) -> Floats:
-        return np.ascontiguousarray(self.poses[:, :2])
+        return np.ascontiguousarray(self.poses[:, PLACE])
 
     @cached_property
     def distances(self) -> Floats:

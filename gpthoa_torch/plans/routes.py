@@ -49,7 +49,7 @@ class Ways:
 
 
 def _corners(ground: shapely.Geometry, hair: float) -> Floats:
-    """As `Maze.corners`: the vertices at which the boundary turns right, away from the ground."""
+    """The reflex vertices of the ground, around which routes bend: `VisibilityGraph.corners`."""
     rows = [np.zeros((0, 8))]
     for ring in shapely.get_rings(
         shapely.get_parts(shapely.orient_polygons(shapely.remove_repeated_points(ground)))
@@ -75,9 +75,10 @@ class Routes(Ways):
     def __init__(self, deck: Deck) -> None:
         from scipy.sparse.csgraph import dijkstra
 
-        from gpthoa_torch.kernels.cpu import compiling, sight
+        from gpthoa_torch.kernels.host import visibility_graph
+        from gpthoa_torch.kernels.jit import compiling
 
-        self.deck, self.share, self.sight = deck, compiling.share, sight
+        self.deck, self.share, self.sight = deck, compiling.in_parallel, visibility_graph
         self.ground = shapely.MultiPolygon(
             [part for piece in deck.pieces for part in shapely.get_parts(piece)]
         )
@@ -89,9 +90,9 @@ class Routes(Ways):
                 self.ground.simplify(slack).buffer(-slack, join_style="mitre"), deck.hair / 2
             )
         edges = edges_of(self.ground).reshape(-1, 4)
-        boxes, links = sight.boxes_of(edges), np.zeros((len(self.corners),) * 2)
-        walls = (edges, boxes, sight.boxes_of(boxes), self.corners)
-        sight.link_corners(0, len(links), (*walls, links), links)
+        boxes, links = visibility_graph.boxes_of(edges), np.zeros((len(self.corners),) * 2)
+        walls = (edges, boxes, visibility_graph.boxes_of(boxes), self.corners)
+        visibility_graph.link_corners(0, len(links), (*walls, links), links)
         self.previous: Any
         between, self.previous = (
             dijkstra(links, directed=False, return_predecessors=True)

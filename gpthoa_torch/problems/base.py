@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 from torch import Tensor
 
 from gpthoa_torch.kernels.interface import Backend, ForceLaw
-from gpthoa_torch.kernels.vectors import clamp
+from gpthoa_torch.kernels.poses import clamp
 
 
 class Problem(ABC):

@@ -14,7 +14,7 @@ from gpthoa_torch.goals.base import Demand
 from gpthoa_torch.goals.coverage import COVERED, LeastCoverage
 from gpthoa_torch.goals.harness import Harness, Ties, Tying
 from gpthoa_torch.kernels.interface import Backend, Floats
-from gpthoa_torch.kernels.vectors import lengths
+from gpthoa_torch.kernels.poses import HEADING, PLACE, lengths
 from gpthoa_torch.plans.matching import match_optimally
 from gpthoa_torch.plans.routes import ways_on
 from gpthoa_torch.settings import Goal
@@ -38,7 +38,7 @@ class Survey(NamedTuple):
     travel: Tensor  # (runs, members): metres moved in all; 0 without a coverage goal
     gradient: Tensor  # of the weighted area
     weight: Tensor | float  # of the heaviest ground at each sensor's free arcs
-    gap: Tensor  # as in `Cover`
+    gap: Tensor  # as in `AreaTerms`
     exposed: Tensor
     share: Tensor  # of the weighted area
     moved: Tensor  # (runs, members, sensors): each one's part of `travel`
@@ -129,7 +129,7 @@ class ExactCoverage:
             cost = shortfall if self.wanted else missing / self.weighted_area
         travel, moved, bend = torch.zeros_like(cost), torch.zeros_like(exposed), start
         if self.goal.coverage is not None:
-            start, places = start[..., :2], x[..., :2]
+            start, places = start[..., PLACE], x[..., PLACE]
             bend, before = self.ways.last_legs(start, self.ground.home_of(start), places)
             moved = (before + lengths(places - bend))[..., 0]
             travel = moved.sum(dim=2)
@@ -156,8 +156,8 @@ class ExactCoverage:
         """The same, but for the ties between sensors. A heading is free, and is not wrapped."""
         if not self.headings:
             return self._placed(x, start)
-        places = self._placed(x[..., :2].contiguous(), start[..., :2])
-        return torch.cat([places, self.headings.held(x[..., 2:])], dim=-1)
+        places = self._placed(x[..., PLACE].contiguous(), start[..., PLACE])
+        return torch.cat([places, self.headings.held(x[..., HEADING:])], dim=-1)
 
     def _placed(self, x: Tensor, start: Tensor) -> Tensor:
         if not self.limits_movement:
@@ -197,7 +197,7 @@ class ExactCoverage:
         if chosen.sum() < self.fleet.depth:
             return 0.0
         sight = self.sight and self.sight._replace(angles=self.sight.angles[chosen])
-        layout = layout if sight and sight.directional else layout[:, :2]
+        layout = layout if sight and sight.directional else layout[:, PLACE]
         cover = self.backend.area(
             edges_of(self.ground.deck.outline), self.fleet.radii[chosen], sight
         )

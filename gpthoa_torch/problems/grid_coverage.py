@@ -16,7 +16,7 @@ from gpthoa_torch.goals import demands_of
 from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.interface import Backend, Floats, ForceLaw, Stream
 from gpthoa_torch.kernels.per_run import ALL, PerRun, for_each_value
-from gpthoa_torch.kernels.vectors import at_places
+from gpthoa_torch.kernels.poses import HEADING, PLACE, at_places
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.plans.routes import ways_on
 from gpthoa_torch.problems.base import Problem
@@ -92,7 +92,7 @@ class GridCoverage(Problem):
         if not self.headings:
             return place(x)
         return torch.cat(
-            [place(x[..., :2].contiguous()), self.headings.wrapped(x[..., 2:])], dim=-1
+            [place(x[..., PLACE].contiguous()), self.headings.wrapped(x[..., HEADING:])], dim=-1
         )
 
     def forces(self, x: Tensor, law: ForceLaw) -> Tensor:
@@ -143,7 +143,7 @@ class GridCoverage(Problem):
         if self.start_from == "scratch" or any(demand.binding for demand in self.demands):
             return layouts
         poses = torch.tensor(starts, device=self.backend.device)
-        homes = at_places(poses, self.ground.home_of(poses[..., :2]).expand(len(poses), -1, -1))
+        homes = at_places(poses, self.ground.home_of(poses[..., PLACE]).expand(len(poses), -1, -1))
         before, after = (self._true_coverage(each) for each in (homes.cpu().numpy(), layouts))
         stay = before >= after - 1e-12
         for run in np.flatnonzero(stay) if len(self.deck.targets) else ():

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.kernels.interface import Backend, Floats
+from gpthoa_torch.kernels.poses import PLACE
 from gpthoa_torch.plans.routes import Ways
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.world.fleet import Fleet
@@ -35,7 +36,7 @@ class RandomKeys(Problem):
         self.table = None  # (runs, sensors x positions), where the ways are not straight
         if not ways.straight:
             self.table = tensor(
-                np.array(list(map(ways.table, starts[:, self.sensors, :2], layouts[..., :2])))
+                np.array(list(map(ways.table, starts[:, self.sensors, PLACE], layouts[..., PLACE])))
             ).flatten(1)
         self.lower = torch.zeros_like(self.offset)
         self.upper = torch.full_like(self.offset, KEY_RANGE)

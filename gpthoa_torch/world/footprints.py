@@ -1,6 +1,6 @@
 """What the sensors of a fleet see on a deck: each a disk, cut to a sector, less the shadows.
 
-A pose is `(x, y)` in the deck's frame. In a fleet with cameras the heading follows, as in `Sight`.
+A pose is `(x, y)` in the deck's frame. In a fleet with cameras the heading follows.
 """
 
 import math
@@ -9,22 +9,25 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from gpthoa_torch.kernels.interface import Fading, Floats, Scene, Sight
+from gpthoa_torch.kernels.interface import Floats, FootprintModel, ProbabilisticSensing, Scene
+from gpthoa_torch.kernels.poses import HEADING, PLACE
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, cameras
 from gpthoa_torch.world.shapes import polygons_in
 
 
-def sight_of(deck: Deck, fleet: Fleet) -> Sight | None:
+def sight_of(deck: Deck, fleet: Fleet) -> FootprintModel | None:
     """None for plain disks."""
     if fleet.depth == 1 and not len(deck.opaque) and not cameras(fleet).any():
         return None
-    return Sight(2 * np.pi * (fleet.angles / 360), deck.opaque, fleet.depth)
+    return FootprintModel(2 * np.pi * (fleet.angles / 360), deck.opaque, fleet.depth)
 
 
 def scene_of(deck: Deck, fleet: Fleet) -> Scene:
     sensing = fleet.sensing
-    fading = Fading(sensing.certain, sensing.decay, sensing.threshold) if sensing else None
+    fading = (
+        ProbabilisticSensing(sensing.certain, sensing.decay, sensing.threshold) if sensing else None
+    )
     return Scene(deck.cell, deck.weights, fleet.radii, deck.border, fading, sight_of(deck, fleet))
 
 
@@ -38,7 +41,7 @@ def _cross(a: Floats, b: Floats) -> Floats:
 
 def clear_share(origins: Floats, ends: Floats, walls: Floats) -> Floats:
     """How much of the way from each origin to its end lies before the first wall; 1 if all."""
-    origins, rays = np.broadcast_arrays(origins[..., :2], ends[..., :2] - origins[..., :2])
+    origins, rays = np.broadcast_arrays(origins[..., PLACE], ends[..., PLACE] - origins[..., PLACE])
     share = np.ones(rays.shape[:-1])
     if not share.size:
         return share
@@ -57,7 +60,8 @@ def turn_to_see(fleet: Fleet, poses: Floats, point: Floats) -> Floats:
     if poses.shape[-1] == 2:
         return np.zeros(poses.shape[:-1])
     off = (
-        np.arctan2(point[1] - poses[..., 1], point[0] - poses[..., 0]) - poses[..., 2] / fleet.radii
+        np.arctan2(point[1] - poses[..., 1], point[0] - poses[..., 0])
+        - poses[..., HEADING] / fleet.radii
     )
     off, half = (off + np.pi) % (2 * np.pi) - np.pi, np.radians(fleet.angles) / 2
     return off - off.clip(-half, half)
@@ -65,7 +69,7 @@ def turn_to_see(fleet: Fleet, poses: Floats, point: Floats) -> Floats:
 
 def seeing(deck: Deck, fleet: Fleet, poses: Floats, point: Floats) -> NDArray[np.bool_]:
     """Which sensors have `point` in their footprints."""
-    sees = (np.hypot(*(poses[:, :2] - point).T) <= fleet.radii) & (
+    sees = (np.hypot(*(poses[:, PLACE] - point).T) <= fleet.radii) & (
         turn_to_see(fleet, poses, point) == 0
     )
     sees[sees] = clear_share(poses[sees], point, deck.opaque) == 1
@@ -88,19 +92,21 @@ def _shadows(centre: Floats, radius: float, walls: Floats) -> shapely.Geometry:
 def shapes_of(deck: Deck, fleet: Fleet, poses: Floats, quarter: int = 24) -> NDArray[np.object_]:
     """Each footprint as a polygon just outside it, with `quarter` sides to a quarter circle."""
     reach = fleet.radii / math.cos(math.pi / 4 / quarter)
-    shapes = shapely.buffer(shapely.points(poses[:, :2]), reach, quad_segs=quarter)
+    shapes = shapely.buffer(shapely.points(poses[:, PLACE]), reach, quad_segs=quarter)
     for k in np.flatnonzero(cameras(fleet)).tolist():
         sides = math.ceil(quarter * fleet.angles[k] / 90)
-        rays = poses[k, 2] / fleet.radii[k] + np.radians(fleet.angles[k]) * np.linspace(
+        rays = poses[k, HEADING] / fleet.radii[k] + np.radians(fleet.angles[k]) * np.linspace(
             -0.5, 0.5, sides + 1
         )
-        arc = poses[k, :2] + reach[k] * np.stack([np.cos(rays), np.sin(rays)], axis=1)
-        shapes[k] = shapely.Polygon(np.vstack([poses[k, :2], arc]))
+        arc = poses[k, PLACE] + reach[k] * np.stack([np.cos(rays), np.sin(rays)], axis=1)
+        shapes[k] = shapely.Polygon(np.vstack([poses[k, PLACE], arc]))
     if len(deck.opaque):
         tree = shapely.STRtree(shapely.linestrings(deck.opaque))
         for k, shape in enumerate(shapes):
             if len(near := tree.query(shape, "intersects")):
-                shapes[k] = polygons_in(shape - _shadows(poses[k, :2], reach[k], deck.opaque[near]))
+                shapes[k] = polygons_in(
+                    shape - _shadows(poses[k, PLACE], reach[k], deck.opaque[near])
+                )
     return shapes
 
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.kernels.portable.grid import raster_lookup
-from gpthoa_torch.kernels.vectors import clamp, lengths
+from gpthoa_torch.kernels.portable.grid.disks import raster_lookup
+from gpthoa_torch.kernels.poses import clamp, lengths
 from gpthoa_torch.world.boundary import tabulate_footholds
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, types_of

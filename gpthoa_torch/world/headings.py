@@ -8,6 +8,7 @@ from torch import Tensor
 
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.kernels.poses import HEADING
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, cameras
 
@@ -25,7 +26,7 @@ def arcs_of(deck: Deck, fleet: Fleet, degrees: Floats) -> Floats:
 def degrees_of(deck: Deck, fleet: Fleet, poses: Floats) -> Floats:
     """The reverse of `arcs_of`; NaN for a sensor that sees all around."""
     ahead = replace(deck.frame, origin=(0, 0)).outward(
-        _ahead(90 - np.degrees(poses[..., 2] / fleet.radii))
+        _ahead(90 - np.degrees(poses[..., HEADING] / fleet.radii))
     )
     degrees = np.degrees(np.arctan2(ahead[..., 0], ahead[..., 1])).round(9) % 360
     return np.where(cameras(fleet), degrees, np.nan)

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch import Fleet, Site
-from gpthoa_torch.kernels.interface import Backend, Scene, Sight
+from gpthoa_torch.kernels.interface import Backend, FootprintModel, Scene
 from gpthoa_torch.world.footprints import scene_of
 from gpthoa_torch.world.site import deck_of
 from scripts.benchmarks.measuring import seconds
@@ -29,7 +29,7 @@ def bridges(count: int, cameras: bool = False, depth: int = 1, walls: bool = Fal
     fleet = Fleet([15], [60 * count]) if cameras else Fleet([10, 8, 6], [20 * count] * 3)
     angles = np.full(60 * count, np.pi / 2 if cameras else 2 * np.pi)
     ends = np.concatenate([WALLS + np.array([200 * k, 0]) for k in range(count)])
-    sight = Sight(angles, ends if walls else ends[:0], depth)
+    sight = FootprintModel(angles, ends if walls else ends[:0], depth)
     return replace(scene_of(deck_of(Site(200 * count, 40)), fleet), sight=sight)
 
 
@@ -40,7 +40,7 @@ def drops(scene: Scene, device: str) -> Tensor:
     return torch.tensor(layouts, dtype=torch.float32, device=device)
 
 
-def dense(scene: Scene, sight: Sight, device: str) -> Callable[[Tensor], Tensor]:
+def dense(scene: Scene, sight: FootprintModel, device: str) -> Callable[[Tensor], Tensor]:
     """The yardstick: every sensor against every cell and every wall."""
     tensor = partial(torch.tensor, dtype=torch.float32, device=device)
     xs, ys = ((tensor(range(size)) + 0.5) * scene.cell for size in scene.weights.shape)

@@ -77,9 +77,9 @@ def _measure_this_process(profile: bool) -> None:
     from gpthoa_torch.cli import main
     from gpthoa_torch.experiments import batch
     from gpthoa_torch.experiments import job as whole
-    from gpthoa_torch.experiments.checkpointing import Store
+    from gpthoa_torch.experiments.runner import JobRunner
     from gpthoa_torch.problems.grid_coverage import GridCoverage
-    from gpthoa_torch.reporting.board import Board
+    from gpthoa_torch.reporting.progress.tensorboard import Board
     from scripts.benchmarks.measuring import clock
 
     spent: Any = Counter()
@@ -100,7 +100,7 @@ def _measure_this_process(profile: bool) -> None:
     timed(whole, "run_job", "set-up")
     timed(whole, "write_report", "report")
     if profile:
-        timed(Store, "solve", "results and checkpoints")
+        timed(JobRunner, "solve", "results and checkpoints")
         timed(Engine, "advance", "tensor arithmetic")
         timed(GridCoverage, "cost", "coverage kernel")
         torch.set_num_threads(1)  # The timers are not made for threads.

@@ -11,7 +11,7 @@ from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.engine import Engine
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.plans.routes import distances
-from gpthoa_torch.reporting.scaling import exponent
+from gpthoa_torch.reporting.studies.scaling import exponent
 from gpthoa_torch.world.fleet import types_of
 from scripts.benchmarks.job import child
 from scripts.benchmarks.measuring import bridge, clock

@@ -13,8 +13,8 @@ import pytest
 import torch
 
 from gpthoa_torch.experiments.batch import Batch
-from gpthoa_torch.files.documents import locked
-from gpthoa_torch.files.storage import FORMAT
+from gpthoa_torch.files.jobs.documents import locked
+from gpthoa_torch.files.writing import FORMAT
 from tests.helpers import PROGRAM, SMALL, assert_refused, events, rows, timeless
 
 JOB = [*SMALL, "algorithm=[vf_gpthoa,area_ascent]", "runs=4", "batch=2", "report.html=false"]

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import torch
 
-from gpthoa_torch.files.documents import locked, read_document
+from gpthoa_torch.files.jobs.documents import locked, read_document
 from tests.helpers import PROGRAM, ROOT, SMALL, assert_refused, rows, timeless
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="submitit needs POSIX signals")

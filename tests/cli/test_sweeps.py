@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 from tensorboard.plugins.hparams import metadata
 
-from gpthoa_torch.cli.launchers.seats import thread_share
+from gpthoa_torch.cli.launchers.worker_slots import thread_share
 from tests.cli.test_resume import launch
 from tests.helpers import SMALL, assert_refused, events, rows, run_program, timeless
 

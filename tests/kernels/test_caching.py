@@ -3,7 +3,7 @@ import shutil
 import subprocess
 import sys
 
-from gpthoa_torch.kernels.cpu.caching import _CheckedFiles
+from gpthoa_torch.kernels.jit.disk_cache import _CheckedFiles
 from tests.helpers import ROOT
 
 DRAW = """
@@ -18,7 +18,7 @@ print(number.item(), len(philox._fill.stats.cache_hits))
 def test_the_cache_notices_damage_and_a_changed_helper(tmp_path):
     for name in ("gpthoa_torch", "conf"):
         shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("*.nb?"))
-    kernels = tmp_path / "gpthoa_torch/kernels/cpu"
+    kernels = tmp_path / "gpthoa_torch/kernels"
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
 
     def draw():
@@ -27,10 +27,10 @@ def test_the_cache_notices_damage_and_a_changed_helper(tmp_path):
 
     value, _ = draw()
     assert draw() == [value, "1"]
-    for path in kernels.glob("__pycache__/philox*.nb?"):
+    for path in kernels.glob("cpu/__pycache__/philox*.nb?"):
         path.write_bytes(path.read_bytes()[:-40])
     assert draw() == [value, "0"]
-    helper = kernels / "elementary.py"
+    helper = kernels / "jit/simd_math.py"
     helper.write_text(helper.read_text().replace("(0.5 - x) * math.pi", "(x - 0.5) * math.pi"))
     assert float(draw()[0]) == -float(value)
 

@@ -11,8 +11,8 @@ from gpthoa_torch.algorithms.variations import Variation
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.entry import Entry
 from gpthoa_torch.kernels import choose_backend
-from gpthoa_torch.kernels.devices import choose_device
-from gpthoa_torch.settings import Effort
+from gpthoa_torch.kernels.machine.devices import choose_device
+from gpthoa_torch.settings import Budget
 from tests.helpers import SMALL, assert_refused
 
 OLD_CARD = "CUDA error: no kernel image is available\nCompile with `TORCH_USE_CUDA_DSA` to debug."
@@ -31,7 +31,7 @@ def test_a_gpu_that_fails_at_first_use_is_named_with_the_reason(gpthoa, two_gpus
     def fail(device):
         raise RuntimeError(OLD_CARD)
 
-    monkeypatch.setattr("gpthoa_torch.kernels.devices._first_use", fail)
+    monkeypatch.setattr("gpthoa_torch.kernels.machine.devices._first_use", fail)
     assert_refused(gpthoa(*SMALL, "device=cuda"), "device", "no kernel image")
     with pytest.warns(UserWarning, match="no kernel image is available.; using the CPU"):
         code, out, _ = gpthoa(*SMALL, "report.html=false")
@@ -45,7 +45,7 @@ def test_the_first_use_really_touches_the_device(two_gpus):
 
 
 def test_jobs_take_the_gpus_in_turn(two_gpus, monkeypatch):
-    monkeypatch.setattr("gpthoa_torch.kernels.devices._first_use", lambda _: None)
+    monkeypatch.setattr("gpthoa_torch.kernels.machine.devices._first_use", lambda _: None)
     asked = ["auto", "auto", "cuda", "cuda:0", "cpu"]
     assert [choose_device(device, turn) for turn, device in enumerate(asked)] == [
         "cuda:0",
@@ -64,7 +64,7 @@ def test_batches_on_a_gpu_follow_its_free_memory(monkeypatch):
         SimpleNamespace(problem=problem),
         "de",
         [Variation(make_algorithm("de"))],
-        Effort(9999, 0, 100, 5, None, "cuda", "auto", None),
+        Budget(9999, 0, 100, 5, None, "cuda", "auto", None),
     )
     sizes = []
     for free in (0, 2**28, 2**29):

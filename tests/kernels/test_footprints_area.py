@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpthoa_torch.kernels import choose_backend
-from gpthoa_torch.kernels.interface import Sight
+from gpthoa_torch.kernels.interface import FootprintModel
 from gpthoa_torch.world.boundary import edges_of
 from tests.conftest import needs_gpu
 
@@ -33,7 +33,7 @@ def cover(request):
     )
 
     def run(shape, layouts, radii, degrees, walls=NO_WALLS, depth=1):
-        sight = Sight(np.radians(degrees), np.array(walls, float), depth)
+        sight = FootprintModel(np.radians(degrees), np.array(walls, float), depth)
         kernel = backend.area(edges_of(shape), np.array(radii, float), sight)
         layouts = np.array(layouts, float)[..., : 2 + sight.directional]
         result = kernel(torch.tensor(layouts, device=backend.device))

@@ -7,15 +7,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpthoa_torch import Site
-from gpthoa_torch.kernels.interface import Fading, ForceLaw, Scene, Sight
-from gpthoa_torch.kernels.portable.grid import Grid
+from gpthoa_torch.kernels.interface import FootprintModel, ForceLaw, ProbabilisticSensing, Scene
+from gpthoa_torch.kernels.portable.grid.disks import Grid
 from gpthoa_torch.world.site import deck_of
 from tests import oracles
 from tests.algorithms.test_every_algorithm import fake_cuda  # noqa: F401
 
 RIM = 4e-4  # cells: one this close to a footprint's outline may fall either way
 LAW = ForceLaw(0.866, 1.3, 0.5, 2, 3, 1)
-FADING = Fading(0.4, 0.2, 0.7)
+FADING = ProbabilisticSensing(0.4, 0.2, 0.7)
 seeds = st.integers(0, 2**32)
 
 
@@ -34,7 +34,7 @@ def example(seed, count=2):
     layouts[0, :, 2] = radii * rng.integers(-8, 8, sensors) * np.pi / 4
     if rng.random() < 0.2:
         angles[:] = 2 * np.pi
-    sight = Sight(angles, walls[: rng.choice([0, 5, 5, 5])], int(rng.integers(1, 4)))
+    sight = FootprintModel(angles, walls[: rng.choice([0, 5, 5, 5])], int(rng.integers(1, 4)))
     weights = rng.choice([0, 1, 2.5], shape) if rng.random() < 0.5 else np.ones(shape)
     border = deck_of(Site(*size, cell)).border
     scene = Scene(float(cell), weights.astype(np.float32), radii, border, None, sight)
@@ -57,7 +57,7 @@ def seen(scene, layout):
 
 def square(radii, degrees, walls=(), depth=1):
     deck = deck_of(Site(21, 21))
-    sight = Sight(np.radians(degrees), np.array(walls, float).reshape(-1, 2, 2), depth)
+    sight = FootprintModel(np.radians(degrees), np.array(walls, float).reshape(-1, 2, 2), depth)
     return Scene(1.0, deck.weights, np.array(radii, float), deck.border, None, sight)
 
 

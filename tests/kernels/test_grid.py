@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from gpthoa_torch import Site
 from gpthoa_torch.kernels import choose_backend
-from gpthoa_torch.kernels.interface import Fading, ForceLaw, Scene
-from gpthoa_torch.kernels.layout import neighbourhood
+from gpthoa_torch.kernels.interface import ForceLaw, ProbabilisticSensing, Scene
+from gpthoa_torch.kernels.lookup.neighbour_bins import neighbourhood
 from gpthoa_torch.world.site import deck_of
 from tests import oracles
 
@@ -135,7 +135,12 @@ def test_a_pile_of_sensors_is_felt_through_a_window_of_128(backend):
 @given(
     scenes(),
     st.sampled_from(
-        [Fading(0.6, 0.25, 0.8), Fading(0, 0.05, 0.99), Fading(0.3, 3, 0.1), Fading(1, 0, 0.5)]
+        [
+            ProbabilisticSensing(0.6, 0.25, 0.8),
+            ProbabilisticSensing(0, 0.05, 0.99),
+            ProbabilisticSensing(0.3, 3, 0.1),
+            ProbabilisticSensing(1, 0, 0.5),
+        ]
     ),
 )
 def test_probabilistic_sensing_equals_a_brute_force_product(backend, example, fading):
@@ -155,7 +160,7 @@ def test_probabilistic_sensing_equals_a_brute_force_product(backend, example, fa
 
 
 def test_cells_under_the_threshold_attract(backend):
-    scene = replace(plain(Site(30, 20), [7, 5]), fading=Fading(0.6, 0.25, 0.8))
+    scene = replace(plain(Site(30, 20), [7, 5]), fading=ProbabilisticSensing(0.6, 0.25, 0.8))
     layout = np.array([[3.2, 9.1], [12.4, 8.3]])
     holes = oracles.detection((30, 20), 1, layout, scene.radii, 0.6, 0.25) < 0.8
     force = backend.grid(scene).forces(
@@ -196,7 +201,9 @@ def test_each_layout_may_have_its_own_weights(backend):
 
 @settings(max_examples=8)
 @given(
-    st.integers(0, 10**6), st.sampled_from([9, 70]), st.sampled_from([None, Fading(0.6, 0.25, 0.8)])
+    st.integers(0, 10**6),
+    st.sampled_from([9, 70]),
+    st.sampled_from([None, ProbabilisticSensing(0.6, 0.25, 0.8)]),
 )
 def test_only_a_layout_that_has_lost_is_stopped_early_and_never_a_tie(backend, seed, rows, fading):
     rng = np.random.default_rng(seed)

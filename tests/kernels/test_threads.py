@@ -9,8 +9,8 @@ import pytest
 import torch
 
 from gpthoa_torch.errors import GpthoaError
-from gpthoa_torch.kernels.threads import in_threads
-from gpthoa_torch.kernels.workers import Worker
+from gpthoa_torch.kernels.machine.threads import in_threads
+from gpthoa_torch.kernels.machine.worker_process import Worker
 from tests.helpers import ROOT
 
 POOL = """

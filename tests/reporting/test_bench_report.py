@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gpthoa_torch.reporting.bench import ranking, shift_test
-from gpthoa_torch.reporting.statistics import a12, rank_tests
+from gpthoa_torch.reporting.comparison.rank_tests import a12, rank_tests
+from gpthoa_torch.reporting.studies.bench import ranking, shift_test
 from gpthoa_torch.results import Outcome, Subject
 
 

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from gpthoa_torch.reporting.comparison import agreement
+from gpthoa_torch.reporting.comparison.tables import agreement
 from gpthoa_torch.results import Subject
 
 

@@ -6,10 +6,11 @@ import shapely
 from PIL import Image, ImageColor
 
 from gpthoa_torch.plans.plan import Plan
-from gpthoa_torch.reporting import layouts
-from gpthoa_torch.reporting.raster import paint_layout
-from gpthoa_torch.reporting.site_map import HAZARDS, draw_map
-from gpthoa_torch.reporting.style import GROUND, OBSTACLE, WALL, type_colours, type_keys
+from gpthoa_torch.reporting.figures import layouts
+from gpthoa_torch.reporting.figures.raster import paint_layout
+from gpthoa_torch.reporting.figures.style import GROUND, OBSTACLE, WALL, type_colours, type_keys
+from gpthoa_torch.reporting.plan.map_figure import draw_map
+from gpthoa_torch.reporting.plan.summary import HAZARDS
 from gpthoa_torch.world.deck import rectangular_deck, walled
 from gpthoa_torch.world.fleet import Fleet
 

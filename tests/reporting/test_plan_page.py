@@ -10,7 +10,7 @@ import shapely
 from playwright.sync_api import expect, sync_playwright
 
 from gpthoa_torch.plans.plan import Plan
-from gpthoa_torch.reporting.plan_page import write_plan_page
+from gpthoa_torch.reporting.plan.interactive_map import write_plan_page
 from gpthoa_torch.world.deck import rectangular_deck
 from gpthoa_torch.world.fleet import Fleet
 from tests.helpers import rows

@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 from gpthoa_torch.plans.plan import Plan
-from gpthoa_torch.reporting.site_map import draw_map
+from gpthoa_torch.reporting.plan.map_figure import draw_map
 from gpthoa_torch.world.deck import rectangular_deck, shaped_deck
 from gpthoa_torch.world.fleet import Fleet
 

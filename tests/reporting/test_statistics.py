@@ -3,10 +3,10 @@ import math
 import numpy as np
 import pytest
 
-from gpthoa_torch.reporting import paper
-from gpthoa_torch.reporting.page import latex
-from gpthoa_torch.reporting.statistics import friedman, holm, wilcoxon
-from gpthoa_torch.reporting.tables import Table
+from gpthoa_torch.reporting.comparison import printed_figures
+from gpthoa_torch.reporting.comparison.rank_tests import friedman, holm, wilcoxon
+from gpthoa_torch.reporting.report.page import latex
+from gpthoa_torch.reporting.report.tables import Table
 
 
 def test_holm_on_a_worked_example():
@@ -31,11 +31,11 @@ def test_ties_everywhere_are_no_evidence():
 def test_the_papers_means_give_back_its_friedman_ranks():
     means = np.array(
         [
-            [paper.TABLE_2[number, 20, name][1] for name in paper.FRIEDMAN[20]]
+            [printed_figures.TABLE_2[number, 20, name][1] for name in printed_figures.FRIEDMAN[20]]
             for number in range(1, 13)
         ]
     )
-    assert friedman(means)[0] == pytest.approx(list(paper.FRIEDMAN[20].values()), abs=0.1)
+    assert friedman(means)[0] == pytest.approx(list(printed_figures.FRIEDMAN[20].values()), abs=0.1)
 
 
 def test_latex_escapes_its_special_signs():

@@ -12,10 +12,11 @@ from typing import Annotated
 import torch
 from torch import Tensor
 
-from gpthoa_torch.algorithms.movers import ROOM, Mover
+from gpthoa_torch.algorithms.geometric_moves import ROOM, Mover
 from gpthoa_torch.algorithms.search import Search
 from gpthoa_torch.checks import Within
-from gpthoa_torch.kernels.portable.grid import raster_lookup
+from gpthoa_torch.kernels.portable.grid.disks import raster_lookup
+from gpthoa_torch.kernels.poses import PLACE
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 
 
@@ -56,7 +57,9 @@ class Lloyd(Mover):
             )
 
         members = max(1, ROOM // max(math.prod(shape), len(radii) * window**2))
-        return torch.cat([to_centroids(each) for each in poses[..., :2].split(members, 1)], dim=1)
+        return torch.cat(
+            [to_centroids(each) for each in poses[..., PLACE].split(members, 1)], dim=1
+        )
 
     @staticmethod
     def _weights(

@@ -21,7 +21,7 @@ from gpthoa_torch.algorithms.search import (
     replace,
 )
 from gpthoa_torch.checks import NonNegative, Share
-from gpthoa_torch.kernels.vectors import clamp
+from gpthoa_torch.kernels.poses import clamp
 
 
 class Mayflies(NamedTuple):

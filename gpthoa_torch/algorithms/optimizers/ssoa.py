@@ -14,7 +14,7 @@ from torch import Tensor
 
 from gpthoa_torch.algorithms.search import Algorithm, Population, Search, replace, take
 from gpthoa_torch.checks import NonNegative
-from gpthoa_torch.kernels.vectors import clamp
+from gpthoa_torch.kernels.poses import clamp
 
 
 class Particles(NamedTuple):

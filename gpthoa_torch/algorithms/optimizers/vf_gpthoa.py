@@ -18,7 +18,7 @@ from gpthoa_torch.algorithms.search import (
 )
 from gpthoa_torch.checks import NonNegative, Share, Within
 from gpthoa_torch.kernels.interface import ForceLaw
-from gpthoa_torch.kernels.vectors import both_axes
+from gpthoa_torch.kernels.poses import both_axes
 from gpthoa_torch.problems.base import Problem, Pushable
 
 Range = Annotated[float, Within(0, 100)]

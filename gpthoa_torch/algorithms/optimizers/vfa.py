@@ -11,11 +11,11 @@ from typing import Annotated
 import torch
 from torch import Tensor
 
-from gpthoa_torch.algorithms.movers import ROOM, Mover
+from gpthoa_torch.algorithms.geometric_moves import ROOM, Mover
 from gpthoa_torch.algorithms.search import Search
 from gpthoa_torch.checks import NonNegative, Within
 from gpthoa_torch.kernels.interface import ForceLaw
-from gpthoa_torch.kernels.vectors import lengths
+from gpthoa_torch.kernels.poses import PLACE, lengths
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 
 Range = Annotated[float, Within(0, 100)]
@@ -36,7 +36,7 @@ class VFA(Mover):
     def moves(self, poses: Tensor, radii: Tensor, search: Search[GridCoverage]) -> Tensor:
         mean, (x, y) = float(search.problem.fleet.radii.mean()), poses.unbind(-1)[:2]
         edges = ForceLaw(0, 0, self.margin, 0, 0, self.boundary)
-        force = search.problem.forces(poses.flatten(2), edges)[..., :2].contiguous()
+        force = search.problem.forces(poses.flatten(2), edges)[..., PLACE].contiguous()
         rows = max(1, ROOM // (search.population * len(radii)))
         for first in range(0, len(radii), rows):
             own = slice(first, first + rows)

@@ -11,7 +11,7 @@ from hydra.core.utils import JobReturn, JobStatus
 
 from gpthoa_torch.cli.launchers import slurm
 from gpthoa_torch.errors import GpthoaError
-from gpthoa_torch.files.documents import STATUS, of_members, read_document, write_document
+from gpthoa_torch.files.jobs.documents import STATUS, of_members, read_document, write_document
 
 LONGEST_PAUSE = 30  # seconds between two questions to Slurm
 

@@ -6,14 +6,14 @@ from typing import Any
 
 from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.engine import Engine
-from gpthoa_torch.algorithms.outside import imported
 from gpthoa_torch.algorithms.search import Algorithm
+from gpthoa_torch.algorithms.user_algorithms import imported
 from gpthoa_torch.algorithms.variations import check_names
 from gpthoa_torch.experiments.cases import Case
 from gpthoa_torch.experiments.entry import Entry, entries_of
 from gpthoa_torch.goals.base import Demand
 from gpthoa_torch.kernels.interface import Backend
-from gpthoa_torch.reporting.page import Block
+from gpthoa_torch.reporting.report.page import Block
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.settings import Settings
 
@@ -44,7 +44,7 @@ class Study(ABC):
             if "_target_" in settings.variants.get(
                 label, {}
             ):  # A step of the wrong shape shows now.
-                sizes = entry.effort.population, entry.iterations
+                sizes = entry.budget.population, entry.iterations
                 Engine(
                     entry.algorithm, entry.case.problem, settings.seed, range(2), *sizes
                 ).advance(2)

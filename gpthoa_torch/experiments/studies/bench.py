@@ -18,8 +18,8 @@ from gpthoa_torch.experiments.studies.coverage import deck_from, fleet_from
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.problems.function import FunctionProblem
 from gpthoa_torch.problems.grid_coverage import GridCoverage
-from gpthoa_torch.reporting import bench
-from gpthoa_torch.reporting.page import Block
+from gpthoa_torch.reporting.report.page import Block
+from gpthoa_torch.reporting.studies import bench
 from gpthoa_torch.results import Outcome, Subject
 from gpthoa_torch.settings import SensingSettings, SensorSettings, Settings, SiteSettings, flatten
 

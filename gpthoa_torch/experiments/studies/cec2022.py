@@ -6,8 +6,8 @@ from gpthoa_torch.experiments.cases import Case, FunctionCase
 from gpthoa_torch.experiments.studies.base import Study
 from gpthoa_torch.problems.cec2022 import CEC2022
 from gpthoa_torch.problems.function import FunctionProblem
-from gpthoa_torch.reporting import sections
-from gpthoa_torch.reporting.page import Block
+from gpthoa_torch.reporting.report.page import Block
+from gpthoa_torch.reporting.studies import sections
 from gpthoa_torch.results import Outcome, Subject
 
 

@@ -10,13 +10,13 @@ from gpthoa_torch.experiments.entry import Entry
 from gpthoa_torch.experiments.relocation import Relocator
 from gpthoa_torch.experiments.scoring import scoring_entry
 from gpthoa_torch.experiments.studies.base import Study
-from gpthoa_torch.files.sensor_file import load_fleet
-from gpthoa_torch.files.site_file import load_deck
+from gpthoa_torch.files.sensors.sensor_file import load_fleet
+from gpthoa_torch.files.sites.site_file import load_deck
 from gpthoa_torch.goals.base import Demand
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.problems.grid_coverage import GridCoverage
-from gpthoa_torch.reporting import sections
-from gpthoa_torch.reporting.page import Block
+from gpthoa_torch.reporting.report.page import Block
+from gpthoa_torch.reporting.studies import sections
 from gpthoa_torch.results import Outcome, by_case
 from gpthoa_torch.settings import Goal, Settings
 from gpthoa_torch.world.deck import Deck, furnished, rectangular_deck, walled, with_moves

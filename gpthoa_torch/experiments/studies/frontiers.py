@@ -11,8 +11,8 @@ from gpthoa_torch.experiments.studies.base import Solve
 from gpthoa_torch.experiments.studies.coverage import Coverage, best_run
 from gpthoa_torch.limits import MAX_SENSORS
 from gpthoa_torch.problems.grid_coverage import GridCoverage
-from gpthoa_torch.reporting import frontiers
-from gpthoa_torch.reporting.page import Block
+from gpthoa_torch.reporting.report.page import Block
+from gpthoa_torch.reporting.studies import frontiers
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.world.fleet import resized
 

@@ -12,8 +12,8 @@ from gpthoa_torch.experiments.entry import Entry
 from gpthoa_torch.experiments.studies.base import entrant
 from gpthoa_torch.experiments.studies.coverage import Coverage
 from gpthoa_torch.problems.grid_coverage import GridCoverage
-from gpthoa_torch.reporting import scaling
-from gpthoa_torch.reporting.page import Block
+from gpthoa_torch.reporting.report.page import Block
+from gpthoa_torch.reporting.studies import scaling
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.world.deck import rectangular_deck
 from gpthoa_torch.world.fleet import resized
@@ -51,9 +51,9 @@ class Scaling(Coverage):
         )
         if factors["axis"] != "runs":  # Smaller batches for larger cases would hide their memory.
             sizes["batch"] = self.settings.batch or self.settings.runs
-        effort = replace(self.settings, **sizes)
+        budget = replace(self.settings, **sizes)
         return [
-            Entry(case, label, [Variation(entrant(self.settings, label))], effort)
+            Entry(case, label, [Variation(entrant(self.settings, label))], budget)
             for label in self.settings.algorithm
         ]
 

@@ -3,7 +3,6 @@
 from typing import Protocol
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.features import Drawing
 from gpthoa_torch.files.formats import (
     delimited,
     dxf,
@@ -15,8 +14,9 @@ from gpthoa_torch.files.formats import (
     wkt,
     xlsx,
 )
-from gpthoa_torch.files.sheets import Sheet
-from gpthoa_torch.files.source import Source
+from gpthoa_torch.files.input.features import Drawing
+from gpthoa_torch.files.input.sheets import Sheet
+from gpthoa_torch.files.input.source import Source
 
 
 class Format(Protocol):

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.sheets import COMMENT_MARKS, Row, Sheet
-from gpthoa_torch.files.source import Source
+from gpthoa_torch.files.input.sheets import COMMENT_MARKS, Row, Sheet
+from gpthoa_torch.files.input.source import Source
 
 END = "\ufdd0"  # a non-character, added as a last row: an open quote swallows it
 WIDE_GAP, GAP = r"\s{2,}", r"\s+"

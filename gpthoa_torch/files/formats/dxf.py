@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.features import Drawing
-from gpthoa_torch.files.gdal import read_with_gdal
-from gpthoa_torch.files.source import Source
+from gpthoa_torch.files.formats.gdal import read_with_gdal
+from gpthoa_torch.files.input.features import Drawing
+from gpthoa_torch.files.input.source import Source
 
 INSUNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 7: "km", 10: "yd", 14: "dm", 21: "usft"}
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.features import Drawing, Feature, check_count
+from gpthoa_torch.files.formats.gdal import read_with_gdal
 from gpthoa_torch.files.formats.geojson import parsed
-from gpthoa_torch.files.gdal import read_with_gdal
-from gpthoa_torch.files.source import Source
+from gpthoa_torch.files.input.features import Drawing, Feature, check_count
+from gpthoa_torch.files.input.source import Source
 
 KINDS = {"rings": "Polygon", "paths": "Polyline", "points": "Multipoint", "x": "Point"}
 

@@ -10,8 +10,8 @@ import shapely
 from shapely.errors import ShapelyError
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.features import Drawing, Feature, check_count
-from gpthoa_torch.files.source import Source
+from gpthoa_torch.files.input.features import Drawing, Feature, check_count
+from gpthoa_torch.files.input.source import Source
 from gpthoa_torch.kernels.interface import Floats
 
 

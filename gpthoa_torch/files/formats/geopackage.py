@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from gpthoa_torch.files.features import Drawing
-from gpthoa_torch.files.gdal import read_with_gdal
-from gpthoa_torch.files.source import Source
-from gpthoa_torch.files.text import with_companions
+from gpthoa_torch.files.formats.gdal import read_with_gdal
+from gpthoa_torch.files.input.features import Drawing
+from gpthoa_torch.files.input.source import Source
+from gpthoa_torch.files.input.text import with_companions
 
 
 def holds(source: Source) -> bool:

@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gpthoa_torch.files.features import Drawing
-from gpthoa_torch.files.gdal import read_with_gdal
-from gpthoa_torch.files.source import Source
-from gpthoa_torch.files.text import decode
+from gpthoa_torch.files.formats.gdal import read_with_gdal
+from gpthoa_torch.files.input.features import Drawing
+from gpthoa_torch.files.input.source import Source
+from gpthoa_torch.files.input.text import decode
 
 # What GDAL adds to every placemark.
 DISPLAY = {

@@ -3,10 +3,10 @@
 from pathlib import PurePosixPath
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.features import Drawing
-from gpthoa_torch.files.gdal import read_with_gdal
-from gpthoa_torch.files.source import Source
-from gpthoa_torch.files.text import shown, with_companions
+from gpthoa_torch.files.formats.gdal import read_with_gdal
+from gpthoa_torch.files.input.features import Drawing
+from gpthoa_torch.files.input.source import Source
+from gpthoa_torch.files.input.text import shown, with_companions
 
 MAGIC = b"\0\0\x27\x0a"
 PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")

@@ -6,8 +6,8 @@ import shapely
 from shapely.errors import ShapelyError
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.features import Drawing, Feature, check_count, parts_of
-from gpthoa_torch.files.source import Source
+from gpthoa_torch.files.input.features import Drawing, Feature, check_count, parts_of
+from gpthoa_torch.files.input.source import Source
 
 WKT_START = (
     r"(?im)^(?=[ \t]*(?:SRID=\d+;\s*)?(?:MULTI|GEOMETRYCOLLECTION|POLYGON|LINESTRING|POINT))"

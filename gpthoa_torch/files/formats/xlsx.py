@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.sheets import Measure, Sheet, Uncalculated, too_many_rows
-from gpthoa_torch.files.source import Source
+from gpthoa_torch.files.input.sheets import Measure, Sheet, Uncalculated, too_many_rows
+from gpthoa_torch.files.input.source import Source
 from gpthoa_torch.limits import MAX_SENSORS
 
 MAX_COLUMNS = 500

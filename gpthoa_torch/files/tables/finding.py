@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.formats.delimited import GAP, WIDE_GAP
-from gpthoa_torch.files.sheets import (
+from gpthoa_torch.files.input.sheets import (
     COMMENT_MARKS,
     Measure,
     Row,
@@ -16,6 +16,8 @@ from gpthoa_torch.files.sheets import (
     Uncalculated,
     too_many_rows,
 )
+from gpthoa_torch.files.input.text import some
+from gpthoa_torch.files.input.units import unit_named
 from gpthoa_torch.files.tables.headers import (
     FIELDS,
     MORE_FIELDS,
@@ -26,8 +28,6 @@ from gpthoa_torch.files.tables.headers import (
     stacked,
 )
 from gpthoa_torch.files.tables.numerals import readings
-from gpthoa_torch.files.text import some
-from gpthoa_torch.files.units import unit_named
 from gpthoa_torch.limits import MAX_SENSORS
 
 HEADER_WITHIN = 50  # rows from the top

@@ -5,8 +5,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from gpthoa_torch.files.text import squashed
-from gpthoa_torch.files.units import UNITS, unit_named
+from gpthoa_torch.files.input.text import squashed
+from gpthoa_torch.files.input.units import UNITS, unit_named
 
 # Without case, units or anything but letters. `to_x` is the plan's own column.
 NAMES = {

@@ -10,12 +10,12 @@ import numpy as np
 
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.formats.delimited import GAP
-from gpthoa_torch.files.sheets import Measure, Row, Uncalculated
+from gpthoa_torch.files.input.sheets import Measure, Row, Uncalculated
+from gpthoa_torch.files.input.text import shown, some
+from gpthoa_torch.files.input.units import METRES, unit_named
 from gpthoa_torch.files.tables.finding import Found
 from gpthoa_torch.files.tables.headers import fields_of
 from gpthoa_torch.files.tables.numerals import decimal_mark, readings, sexagesimal
-from gpthoa_torch.files.text import shown, some
-from gpthoa_torch.files.units import METRES, unit_named
 from gpthoa_torch.kernels.interface import Floats
 
 SIDES = {"lon": "EW", "lat": "NS"}

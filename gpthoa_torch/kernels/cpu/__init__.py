@@ -1,9 +1,9 @@
 """The kernels in numba, with SIMD and threads."""
 
-from gpthoa_torch.kernels.cpu.area import exact_area
-from gpthoa_torch.kernels.cpu.footprints import FootprintGrid
-from gpthoa_torch.kernels.cpu.fusing import clamp, compute
-from gpthoa_torch.kernels.cpu.grid import Grid
+from gpthoa_torch.kernels.cpu.area.disks import exact_area
+from gpthoa_torch.kernels.cpu.fused_arithmetic import clamp, compute
+from gpthoa_torch.kernels.cpu.grid.disks import Grid
+from gpthoa_torch.kernels.cpu.grid.footprints import FootprintGrid
 from gpthoa_torch.kernels.cpu.philox import student, uniform
 from gpthoa_torch.kernels.interface import Backend, GridKernels, Scene
 

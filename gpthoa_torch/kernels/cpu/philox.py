@@ -5,11 +5,11 @@ import torch
 from numba import int64
 from torch import Tensor
 
-from gpthoa_torch.kernels.cpu.compiling import Array, inline, kernel, share
-from gpthoa_torch.kernels.cpu.elementary import cos_pi, expm1, log
-from gpthoa_torch.kernels.cpu.simd import Vector, counting, full, sqrt, store, to_float32, truncate
 from gpthoa_torch.kernels.interface import Stream
-from gpthoa_torch.kernels.layout import (
+from gpthoa_torch.kernels.jit.compiling import Array, in_parallel, inline, kernel
+from gpthoa_torch.kernels.jit.simd import Vector, counting, full, sqrt, store, to_float32, truncate
+from gpthoa_torch.kernels.jit.simd_math import cos_pi, expm1, log
+from gpthoa_torch.kernels.lookup.philox_constants import (
     GROUP,
     LANES,
     LOW_32,
@@ -89,7 +89,7 @@ def _fill(
 
 def student(stream: Stream, count: int, freedom: float) -> Tensor:
     out = np.empty((stream.runs.shape[0], count), np.float32)
-    share(
+    in_parallel(
         _fill,
         len(out) * -(-count // GROUP),
         0.05,

@@ -5,11 +5,11 @@ The exact area has no Triton kernel: it takes the torch path on the same device.
 
 from functools import partial
 
-from gpthoa_torch.kernels.cuda.footprints import FootprintGrid
-from gpthoa_torch.kernels.cuda.grid import Grid
+from gpthoa_torch.kernels.cuda.grid.disks import Grid
+from gpthoa_torch.kernels.cuda.grid.footprints import FootprintGrid
 from gpthoa_torch.kernels.cuda.philox import student, uniform
 from gpthoa_torch.kernels.interface import Backend, GridKernels, Scene
-from gpthoa_torch.kernels.portable.area import exact_area
+from gpthoa_torch.kernels.portable.area.disks import exact_area
 
 
 def _grid(scene: Scene, device: str) -> GridKernels:

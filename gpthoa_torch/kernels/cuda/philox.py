@@ -7,7 +7,7 @@ from torch import Tensor
 
 from gpthoa_torch.kernels.cuda.launching import launch
 from gpthoa_torch.kernels.interface import Stream
-from gpthoa_torch.kernels.layout import GROUP, LANES
+from gpthoa_torch.kernels.lookup.philox_constants import GROUP, LANES
 
 BLOCKS = 256  # Philox blocks in each program
 

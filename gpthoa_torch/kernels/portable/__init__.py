@@ -3,8 +3,8 @@
 from functools import partial
 
 from gpthoa_torch.kernels.interface import Backend
-from gpthoa_torch.kernels.portable.area import exact_area
-from gpthoa_torch.kernels.portable.grid import Grid
+from gpthoa_torch.kernels.portable.area.disks import exact_area
+from gpthoa_torch.kernels.portable.grid.disks import Grid
 from gpthoa_torch.kernels.portable.philox import student, uniform
 
 

@@ -6,7 +6,7 @@ from functools import cache
 import torch
 from torch import Tensor
 
-from gpthoa_torch.kernels.devices import free_bytes
+from gpthoa_torch.kernels.machine.devices import free_bytes
 
 
 @cache

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.kernels.interface import Stream
-from gpthoa_torch.kernels.layout import (
+from gpthoa_torch.kernels.lookup.philox_constants import (
     GROUP,
     LANES,
     LOW_32,

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from gpthoa_torch.experiments.memory import MemoryGauge
-from gpthoa_torch.reporting.scaling import exponent
+from gpthoa_torch.reporting.studies.scaling import exponent
 from tests.helpers import rows
 
 

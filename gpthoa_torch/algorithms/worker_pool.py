@@ -1,0 +1,142 @@
+"""A batch as several engines, each with a few runs, shared out among the cores.
+
+A few runs stay in one core's cache, and the cores meet only once in several iterations.
+"""
+
+import time
+from collections.abc import Sequence
+from contextlib import nullcontext, suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from gpthoa_torch.algorithms.engine import Arrays, Engine, part_of
+from gpthoa_torch.algorithms.search import Algorithm, Population
+from gpthoa_torch.kernels.machine.threads import serially
+from gpthoa_torch.kernels.machine.worker_process import Worker, can_fork
+from gpthoa_torch.problems.base import Problem
+
+# Coordinates in one engine's population. With fewer, Python's share of a step grows.
+FEWEST, MOST = 2**14, 2**17
+WORTH_A_FORK = 0.5  # seconds of work that are left
+
+
+def split(runs: range, parts: int) -> list[range]:
+    """The runs, in so many parts of even length."""
+    return [runs[len(runs) * k // parts : len(runs) * (k + 1) // parts] for k in range(parts)]
+
+
+class Standing(NamedTuple):
+    """How an engine stands, as arrays that can pass between processes."""
+
+    finished: bool
+    iteration: int  # -1 before the start
+    leader: tuple[Any, Any]
+    evaluations: NDArray[np.int64]
+
+
+def _standing(engine: Engine) -> Standing:
+    iteration = -1 if engine.state is None else engine.search.iteration
+    position, cost = (part.numpy() if part.is_cpu else part for part in engine.leader)
+    return Standing(engine.finished, iteration, (position, cost), engine.evaluations)
+
+
+def _answer(engines: Sequence[Engine], iterations: int | None) -> list[Any]:
+    """Advance the engines or, for None, take their snapshots."""
+    if iterations is None:
+        return [engine.snapshot() for engine in engines]
+    for engine in engines:
+        engine.advance(iterations)
+    return [_standing(engine) for engine in engines]
+
+
+class WorkerPool:
+    """Does what one `Engine` of all the runs would, with the same snapshots."""
+
+    def __init__(
+        self,
+        algorithms: Sequence[Algorithm[Any]],
+        problem: Problem,
+        seed: int,
+        runs: Sequence[int],
+        population: int,
+        iterations: int,
+    ) -> None:
+        count, self.cores, coordinates = 1, 1, len(runs) * population * len(problem.lower)
+        if problem.pure and problem.lower.is_cpu:
+            self.cores = (
+                max(1, min(torch.get_num_threads(), coordinates // FEWEST, len(runs)))
+                if can_fork()
+                else 1
+            )
+            # Without workers, the kernels share out one engine's layouts among threads.
+            if self.cores == torch.get_num_threads() or self.cores > 1:
+                count = min(self.cores * -(-coordinates // (self.cores * MOST)), len(runs))
+        self.rows = [slice(part.start, part.stop) for part in split(range(len(runs)), count)]
+        self.engines = [
+            Engine(algorithms[rows], problem, seed, runs[rows], population, iterations)
+            for rows in self.rows
+        ]
+        self.small = (
+            coordinates < MOST // 2
+        )  # Waking torch's threads would cost more than they save.
+        self.workers: list[Worker] = []
+        self.standings = [_standing(engine) for engine in self.engines]
+
+    @property
+    def finished(self) -> bool:
+        return all(each.finished for each in self.standings)
+
+    @property
+    def iteration(self) -> int:
+        return max(each.iteration for each in self.standings)
+
+    @property
+    def leader(self) -> Population:
+        parts = zip(*(each.leader for each in self.standings), strict=True)
+        return Population(*(torch.cat([torch.as_tensor(each) for each in part]) for part in parts))
+
+    @property
+    def evaluations(self) -> NDArray[np.int64]:
+        return np.concatenate([each.evaluations for each in self.standings])
+
+    def advance(self, iterations: int = 1) -> None:
+        began, started = time.perf_counter(), self.iteration >= 0
+        self.standings = self._ask(iterations)
+        left = (self.engines[0].search.iterations - self.iteration) / iterations
+        if self.cores > 1 and started and (time.perf_counter() - began) * left > WORTH_A_FORK:
+            own, *others = (
+                self.engines[part.start : part.stop]
+                for part in split(range(len(self.engines)), self.cores)
+            )
+            with suppress(OSError):  # With no process to be had, this one does it all.
+                self.workers = [Worker(partial(_answer, engines)) for engines in others]
+                self.engines = own
+            self.cores = 1
+
+    def _ask(self, iterations: int | None) -> list[Any]:
+        for worker in self.workers:
+            worker.ask(iterations)
+        with serially() if self.workers or self.small else nullcontext():
+            answers = _answer(self.engines, iterations)
+        return answers + [each for worker in self.workers for each in worker.reply()]
+
+    def snapshot(self) -> Arrays:
+        parts = self._ask(None)
+        for part, rows in zip(parts, self.rows, strict=True):
+            part["active"] = part["active"] + rows.start
+        return {
+            key: np.array(self.iteration)
+            if key == "iteration"
+            else np.concatenate([part[key] for part in parts])
+            for key in parts[0]
+        }
+
+    def restore(self, arrays: Arrays) -> None:
+        """Before the first `advance`."""
+        for engine, rows in zip(self.engines, self.rows, strict=True):
+            engine.restore(part_of(arrays, rows))
+        self.standings = [_standing(engine) for engine in self.engines]

@@ -1,0 +1,183 @@
+"""Solve entries into a job's folder, with progress, TensorBoard and checkpoints.
+
+A batch of runs is kept under `data/`: as a checkpoint while it runs, and as its record once it is
+done. Every other file is made from those, so resuming a job is just running it again.
+"""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from gpthoa_torch.algorithms.engine import Arrays
+from gpthoa_torch.errors import Stopped
+from gpthoa_torch.experiments.batch import Batch, as_outcomes, named, section, warm_up
+from gpthoa_torch.experiments.checkpoint_store import CheckpointStore
+from gpthoa_torch.experiments.entry import Entry
+from gpthoa_torch.experiments.memory import MemoryGauge
+from gpthoa_torch.files.jobs.arrays import load_arrays, save_arrays
+from gpthoa_torch.files.jobs.migration import ADDED_FIGURES
+from gpthoa_torch.files.writing import write_csv
+from gpthoa_torch.kernels.machine.devices import is_out_of_memory
+from gpthoa_torch.process import Stopper
+from gpthoa_torch.reporting import csv_rows
+from gpthoa_torch.reporting.progress.console import progress_bar, say
+from gpthoa_torch.reporting.progress.tensorboard import Board
+from gpthoa_torch.results import Outcome, by_setting, join
+from gpthoa_torch.settings import PRESENTATION, Budget, Settings, flatten
+
+FLUSH_SECONDS = 0.5
+
+
+class JobRunner:
+    def __init__(self, settings: Settings, folder: Path, stopper: Stopper) -> None:
+        self.settings, self.folder, self.stopper = settings, folder, stopper
+        self.outcomes: list[Outcome] = []
+        self.machines: list[str] = []
+        self.keys, self.entries = asdict(settings), 0
+
+    def solve(self, entry: Entry) -> list[Outcome]:
+        store, parts = CheckpointStore(self.folder / "data" / entry.place), list[Outcome]()
+        boards: dict[int, Board] = {}
+
+        def draw(outcome: Outcome, until: int) -> None:
+            if self.settings.log.tensorboard:
+                if outcome.number not in boards:
+                    name = (
+                        outcome.algorithm
+                        if len(outcome.algorithm) < 200
+                        else f"{outcome.name}.{outcome.number}"
+                    )
+                    folder = self.folder / "tensorboard" / outcome.subject.name / name
+                    boards[outcome.number] = Board(folder, self._hyperparameters(entry, outcome))
+                boards[outcome.number].update(outcome, until)
+
+        def watch(batch: Batch) -> None:
+            rows, done = batch.rows, batch.pool.iteration / max(entry.iterations, 1)
+            show_progress((rows.start + done * len(rows)) / len(entry.rows))
+            # The curves are means over all runs, so they can be drawn once the last batch is on.
+            if (
+                len(entry.variations) == 1
+                and rows.stop == len(entry.rows)
+                and len(batch.record["steps"])
+            ):
+                whole = join([*parts, *as_outcomes(entry, rows, batch.record)])
+                draw(whole, batch.record["steps"][-1])
+
+        with progress_bar(entry.place.as_posix(), self.settings.log.progress) as show_progress:
+            left, size = entry.rows, entry.batch_size()
+            while left:
+                runs = store.next_batch(left, size)
+                try:
+                    if not store.record(runs).exists():
+                        record = self._run(entry, runs, store.checkpoint(runs), watch)
+                        save_arrays(store.record(runs), record)
+                except RuntimeError as error:  # Another program may have taken the memory.
+                    if not is_out_of_memory(error) or len(runs) == 1 or entry.budget.batch:
+                        raise
+                    size = len(runs) // 2
+                    continue
+                record = load_arrays(store.record(runs))
+                self._note_machine(record)
+                if any(f"figure/{key}" not in record for key in ADDED_FIGURES):
+                    record |= named(
+                        "figure",
+                        entry.case.completed(section(record, "figure"), section(record, "point")),
+                    )
+                parts += as_outcomes(entry, runs, record)
+                store.checkpoint(runs).unlink(missing_ok=True)
+                left = left[len(runs) :]
+        outcomes = by_setting(parts)
+        for outcome in outcomes:
+            draw(outcome, outcome.steps[-1])
+        self._add(outcomes)
+        return outcomes
+
+    def _add(self, outcomes: list[Outcome]) -> None:
+        """Settings that need different batches come out of turn, and are put back in order."""
+        first, at = outcomes[0], len(self.outcomes)
+        while (
+            at
+            and self.outcomes[at - 1].subject is first.subject
+            and self.outcomes[at - 1].name == first.name
+        ):
+            at -= 1
+        self.outcomes[at:] = sorted([*self.outcomes[at:], *outcomes], key=lambda each: each.number)
+        self.entries += 1
+        # A resumed job must not cut the table back while it goes over what is done.
+        if self.entries >= len(list(self.folder.glob("data/*/*"))):
+            write_csv(self.folder / "results.csv", csv_rows.result_rows(self.outcomes))
+
+    def write_tables(self) -> None:
+        if self.outcomes:
+            write_csv(self.folder / "results.csv", csv_rows.result_rows(self.outcomes))
+        if sited := [outcome for outcome in self.outcomes if outcome.subject.deck]:
+            write_csv(self.folder / "details.csv", csv_rows.detail_rows(sited))
+            write_csv(self.folder / "layouts.csv", csv_rows.layout_rows(sited))
+
+    def _run(
+        self, entry: Entry, runs: range, checkpoint: Path, watch: Callable[[Batch], None]
+    ) -> Arrays:
+        warm_up(entry)
+        gauge = (
+            MemoryGauge(entry.case.problem.backend.device)
+            if self.settings.study == "scaling"
+            else None
+        )
+        batch = Batch(entry, runs, self.settings.log.every)
+        self._note_machine(batch.record)
+        if checkpoint.exists():
+            batch.restore(load_arrays(checkpoint))
+            self._note_machine(batch.record)
+        flushed = saved = time.monotonic()
+        while not batch.pool.finished:
+            batch.advance()
+            if time.monotonic() - flushed > FLUSH_SECONDS:
+                batch.flush()
+                watch(batch)
+                self.stopper.look()
+                flushed = time.monotonic()
+            stop = self.stopper.signal
+            if stop or time.monotonic() - saved > self.settings.checkpoint_seconds:
+                save_arrays(checkpoint, batch.snapshot())
+                saved = time.monotonic()
+            if stop:
+                raise Stopped(self.folder, stop)
+        memory = gauge.figures(len(runs)) if gauge else {}
+        began, record = time.perf_counter(), batch.finish()
+        after = record["figure/seconds"] * 0 + (time.perf_counter() - began) / len(runs)
+        return record | memory | ({"figure/seconds_after": after} if gauge else {})
+
+    def _note_machine(self, record: Arrays) -> None:
+        backend = str(record["backend"])
+        # Format 1 does not name the device; only the torch back end leaves it open.
+        device = record.get("device", "cuda" if backend == "triton" else "cpu")
+        if (machine := f"{backend} on {device}") not in self.machines:
+            self.machines.append(machine)
+            if len(self.machines) > 1:
+                say(
+                    f"This job has run with {' and with '.join(self.machines)}, which round "
+                    f"differently, so its digits may differ from those of a job run on one"
+                )
+
+    def _hyperparameters(self, entry: Entry, outcome: Outcome) -> Mapping[str, Any]:
+        """Every key that can touch a result, so that whatever a sweep varies is there."""
+        values = self.keys | {
+            key: getattr(entry.budget, key) for key in Budget.__dataclass_fields__
+        }
+        values |= {
+            "iterations": entry.iterations,
+            "params": {entry.label: vars(entry.algorithm) | dict(outcome.setting)},
+        }
+        keys = flatten(values) | {"case": entry.case.subject.name, "algorithm": entry.label}
+        hidden = ["variants.", "vary.", "bench.catalogue.", "bench.scenes", *PRESENTATION]
+        if bench := self.settings.bench:  # Each case has its own site and sensors, or none.
+            keys |= flatten(bench.catalogue.get(entry.case.subject.name, {}))
+            if not entry.case.subject.deck:
+                hidden += ["site.", "sensors.", "sensing."]
+        return {
+            key: value
+            for key, value in keys.items()
+            if value not in (None, ()) and not key.startswith(tuple(hidden))
+        }

@@ -1,0 +1,1 @@
+"""The files in which a job is stored, and the migration of those from earlier releases."""

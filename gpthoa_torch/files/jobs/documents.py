@@ -1,0 +1,68 @@
+"""The small JSON files that describe a job or a sweep. Reading them does not import torch."""
+
+import json
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from gpthoa_torch.errors import Busy, DamagedFile
+from gpthoa_torch.files.jobs.migration import migrated, migrated_arguments
+from gpthoa_torch.files.writing import FORMAT, check_format, write_bytes
+
+JOB, SWEEP, STATUS = "job.json", "sweep.json", "status.json"
+LOCK = ".lock"
+KEYS = {
+    JOB: {"settings", "overrides"},
+    SWEEP: {"arguments", "launched_in", "swept", "jobs"},
+    STATUS: {"number", "overrides", "state", "message"},
+}
+
+
+def write_document(path: Path, content: Mapping[str, Any]) -> None:
+    write_bytes(path, json.dumps({"format": FORMAT, **content}, indent=1).encode())
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+        check_format(content["format"], path)
+        if path.name == JOB:
+            content["settings"] = migrated(content["settings"], content["format"])
+        if path.name == SWEEP:  # Its jobs that have not begun must do as the others did.
+            content["arguments"] = migrated_arguments(content["arguments"], content["format"])
+        return {key: content[key] for key in KEYS[path.name]}
+    except (ValueError, LookupError, TypeError, AttributeError):
+        raise DamagedFile(f"{path}: is damaged; restore it from a copy") from None
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other processes out of a folder.
+
+    The system frees the lock if this one is killed. But without `flock` the lock is the file
+    itself, and no other machine can tell that its owner is gone.
+    """
+    lock = FileLock(folder / LOCK, timeout=0)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "flock not supported")
+            lock.acquire()
+    except Timeout:
+        raise Busy(
+            f"{folder}: another job is running there; if you are sure that none is, delete "
+            f"{folder / LOCK} and try again"
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def of_members(sweep: Path, name: str) -> list[Path]:
+    """The documents called `name` of a sweep's own jobs, and not of a sweep in a subfolder."""
+    others = [path.parent for path in sweep.rglob(SWEEP) if path.parent != sweep]
+    return [path for path in sorted(sweep.rglob(name)) if not any(map(path.is_relative_to, others))]

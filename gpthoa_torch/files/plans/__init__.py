@@ -1,0 +1,1 @@
+"""Plans written as CSV, xlsx and GeoJSON."""

@@ -1,0 +1,188 @@
+"""A plan as CSV, xlsx and GeoJSON, in the coordinates of the user's own files."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from gpthoa_torch.files.sensors.sensor_file import SurveyedFleet
+from gpthoa_torch.files.writing import FORMAT, as_text, atomically, write_bytes, write_csv
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.kernels.poses import PLACE
+from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet, cameras
+from gpthoa_torch.world.headings import degrees_of, north_of, to_bearings
+
+
+def in_metres(deck: Deck, fleet: Fleet, start: Floats, points: Floats) -> Floats:
+    """Sensors out of the site's frame. One at its given place gets that back exactly."""
+    start, points = start[..., PLACE], points[..., PLACE]
+    metres = deck.frame.outward(points)
+    return (
+        metres
+        if fleet.positions is None
+        else np.where((points == start).all(axis=-1, keepdims=True), fleet.positions, metres)
+    )
+
+
+def _bearings(deck: Deck, start: Floats, end: Floats) -> Floats:
+    """Degrees clockwise from north: true north for longitude and latitude, else the y axis."""
+    if deck.projection and deck.projection.geographic:
+        return (
+            np.array(deck.projection.crs.get_geod().inv(*start.T.tolist(), *end.T.tolist())[0])
+            % 360
+        )
+    return np.degrees(np.arctan2(*(end - start).T)) % 360
+
+
+def _bends(plan: Plan) -> list[Floats]:
+    """Of each route, in the outline's coordinates."""
+    deck, inner = plan.deck, [route[1:-1] for route in plan.routes]
+    points = deck.coordinates.from_metres(deck.frame.outward(np.vstack(inner)))
+    return np.split(points, np.cumsum(list(map(len, inner)))[:-1])
+
+
+def _headings(plan: Plan) -> dict[str, Any]:
+    """`turn` is clockwise, the shorter way. It is blank where the first heading is unknown."""
+    deck, fleet = plan.deck, plan.fleet
+    before, after = (
+        to_bearings(deck, deck.frame.outward(poses[:, PLACE]), degrees_of(deck, fleet, poses))
+        for poses in (plan.first_poses, plan.poses)
+    )
+    if fleet.positions is not None and fleet.headings is None:
+        before = before * np.nan
+    degrees = {
+        "from_heading": before,
+        "heading": after,
+        "turn": ((after - before + 180) % 360 - 180).round(9),
+    }
+    return {
+        "angle": fleet.angles,
+        **{key: np.where(np.isnan(each), np.array(None), each) for key, each in degrees.items()},
+        "heading_north": np.where(cameras(fleet), north_of(deck), np.array(None)),
+    }
+
+
+def move_records(plan: Plan) -> list[dict[str, Any]]:
+    deck, fleet, (x, y) = plan.deck, plan.fleet, plan.deck.coordinates.axes
+    start, end = (
+        deck.coordinates.from_metres(in_metres(deck, fleet, plan.start, points))
+        for points in (plan.start, plan.layout)
+    )
+    columns = {
+        "id": np.array(fleet.ids, object),
+        "radius": fleet.radii,
+        "fixed": fleet.fixed,
+        f"from_{x}": start[:, 0],
+        f"from_{y}": start[:, 1],
+        f"to_{x}": end[:, 0],
+        f"to_{y}": end[:, 1],
+        "distance": plan.distances,
+        "bearing": np.where(
+            plan.distances > 0, _bearings(deck, start, end).astype(object), np.array(None)
+        ),
+        **plan.hazards,
+        "component": plan.network.component,
+        "cut_off": plan.cut_off,
+        "via": np.array(
+            [shapely.MultiPoint(bends).wkt if len(bends) else None for bends in _bends(plan)],
+            object,
+        ),
+    }
+    if cameras(fleet).any():
+        columns |= _headings(plan)
+    if isinstance(fleet, SurveyedFleet) and fleet.coordinates:
+        for name, points in (("from", plan.start), ("to", plan.layout)):
+            own = fleet.coordinates.from_metres(in_metres(deck, fleet, plan.start, points))
+            columns |= {
+                f"table_{name}_{axis}": each
+                for axis, each in zip(fleet.coordinates.axes, own.T, strict=True)
+            }
+    return [
+        dict(zip(columns, row, strict=True))
+        for row in zip(*(column.tolist() for column in columns.values()), strict=True)
+    ]
+
+
+def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
+    """`origin` says which case, algorithm and run the plan comes from."""
+    deck, records, (x, y) = plan.deck, move_records(plan), plan.deck.coordinates.axes
+    rows: list[list[Any]] = [
+        list(records[0]),
+        *(
+            [int(value) if isinstance(value, bool) else value for value in record.values()]
+            for record in records
+        ),
+    ]
+    # Excel takes a file for UTF-8 only if it is marked so.
+    write_csv(
+        folder / "plan.csv",
+        ([as_text(row[0]), *row[1:]] for row in rows),
+        marked=not "".join(plan.fleet.ids).isascii(),
+    )
+    if plan.fleet.positions is not None:
+        _write_xlsx(folder / "plan.xlsx", rows)
+
+    def outward(shapes: Any) -> Any:
+        return shapely.orient_polygons(
+            shapely.transform(
+                shapes, lambda points: deck.coordinates.from_metres(deck.frame.outward(points))
+            )
+        )
+
+    holes = np.array(plan.holes, object)
+    areas = shapely.area(holes).tolist()
+    inside = shapely.get_coordinates(outward(shapely.point_on_surface(holes))).tolist()
+    write_csv(
+        folder / "holes.csv",
+        [["hole", "area", x, y], *([k, areas[k], *point] for k, point in enumerate(inside))],
+    )
+    features = []
+    for record, bends in zip(records, _bends(plan), strict=True):
+        start, end = ([record[f"{end}_{axis}"] for axis in (x, y)] for end in ("from", "to"))
+        point = {"type": "Point", "coordinates": end}
+        features.append(_feature(point, {"kind": "sensor"} | record))
+        if record["distance"] > 0:
+            line = {"type": "LineString", "coordinates": [start, *bends.tolist(), end]}
+            features.append(_feature(line, {"kind": "move"} | record))
+    features += [
+        _feature(json.loads(shape), {"kind": "hole", "hole": k, "area": areas[k]})
+        for k, shape in enumerate(shapely.to_geojson(outward(holes)))
+    ]
+    for kind, own in (
+        ("gateway", shapely.points(deck.gateways)),
+        ("target", shapely.points(deck.targets)),
+        ("wall", shapely.linestrings(deck.walls)),
+        ("obstacle", shapely.get_parts(deck.obstacles)),
+    ):
+        shapes = shapely.to_geojson(outward(own))
+        features += [_feature(json.loads(shape), {"kind": kind, "role": kind}) for shape in shapes]
+    document = {"type": "FeatureCollection", "format": FORMAT, **origin}
+    if deck.projection and not deck.projection.crs.equals("EPSG:4326", ignore_axis_order=True):
+        document["crs"] = {"type": "name", "properties": {"name": deck.projection.crs.to_string()}}
+    write_bytes(
+        folder / "plan.geojson",
+        json.dumps(document | {"features": features}, ensure_ascii=False).encode(),
+    )
+
+
+def _feature(geometry: dict[str, Any], properties: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "Feature", "properties": properties, "geometry": geometry}
+
+
+def _write_xlsx(path: Path, rows: list[list[Any]]) -> None:
+    """Ids are text cells, so that 007 keeps its zeros and =A1 is no formula."""
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    sheet = book.active
+    sheet.title = "plan"
+    for row in rows:
+        sheet.append(row)
+    for cell in sheet["A"]:
+        cell.data_type, cell.number_format = "s", "@"
+    with atomically(path) as file:
+        book.save(file)

@@ -1,0 +1,1 @@
+"""From a user's table or layer of points to a fleet."""

@@ -1,0 +1,1 @@
+"""From the features of a user's file to a site."""

@@ -1,0 +1,203 @@
+"""The stretches of one piece of boundary that lie in a given number of footprints.
+
+Along a piece, each of a slice's three conditions is a quadratic in t. The two rows of `steps` list
+where the count of footprints changes, and by how much.
+"""
+
+import math
+
+from numba import uint64
+
+from gpthoa_torch.kernels.cpu.area import footprint_boundary
+from gpthoa_torch.kernels.cpu.area.circle_arcs import WIDTH
+from gpthoa_torch.kernels.cpu.area.footprint_boundary import ARC, Piece
+from gpthoa_torch.kernels.jit.compiling import Array, inline
+from gpthoa_torch.kernels.jit.simd import (
+    Vector,
+    bits,
+    counting,
+    full,
+    load,
+    lowest_bit,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+    where,
+)
+from gpthoa_torch.kernels.lookup.symbolic_perturbation import NUDGE
+
+WEIGHT = footprint_boundary.OWNER + 1  # the row of `near` that says what each slice counts for
+Span = tuple[Vector, Vector]
+
+
+@inline
+def point_at(piece: Piece, radius: float, t: float) -> tuple[float, float]:
+    """As an offset from the piece's own x and y."""
+    dx, dy = piece[3], piece[4]
+    if piece[0] != ARC:
+        return t * dx, t * dy
+    scale = radius / (1 + t * t)
+    along, across = (1 - t * t) * scale, 2 * t * scale
+    return along * dx - across * dy, along * dy + across * dx
+
+
+@inline
+def _solve(a: Vector, b: Vector, c: Vector, span: Span) -> tuple[Span, Span]:
+    """Where a t^2 + 2 b t + c <= 0 within a span: a narrower span, less a hole."""
+    discriminant = b * b - a * c
+    root, real = sqrt(maximum(discriminant, 0)), discriminant > 0
+    q = where(b < 0, root - b, 0.0 - root - b)
+    one, other = q / (a + 0.0), c / q
+    low, high = minimum(one, other), maximum(one, other)
+    inner, outer = real & (a >= 0), real & (a < 0)
+    first = where(inner, maximum(low, span[0]), span[0])
+    last = where(inner, minimum(high, span[1]), span[1])
+    last = where((discriminant <= 0) & (a + c > 0), -math.inf, last)
+    return (first, last), (where(outer, low, math.inf), where(outer, high, math.inf))
+
+
+@inline
+def _clip(slope: Vector, value: Vector, span: Span) -> Span:
+    """Where slope * t + value <= 0 within a span."""
+    root = (0.0 - value) / slope
+    last = where((slope == 0) & (value > 0), -math.inf, span[1])
+    return (
+        where(slope < 0, maximum(root, span[0]), span[0]),
+        where(slope > 0, minimum(root, last), last),
+    )
+
+
+@inline
+def _on_arc(level: Vector, nx: Vector, ny: Vector, piece: Piece, span: Span) -> tuple[Span, Span]:
+    """Where level + n.e <= 0, for the unit vector e from the centre."""
+    along = nx * piece[3] + ny * piece[4]
+    return _solve(level - along, ny * piece[3] - nx * piece[4], level + along, span)
+
+
+@inline
+def _shrink(span: Span, hole: Span) -> Span:
+    return (
+        where((hole[0] <= span[0]) & (hole[1] > span[0]), hole[1], span[0]),
+        where((hole[0] < span[1]) & (hole[1] >= span[1]), hole[0], span[1]),
+    )
+
+
+@inline
+def _add_steps(steps: Array, count: int, start: float, end: float, by: float, piece: Piece) -> int:
+    """The first step is at the piece's start, and none is at its end."""
+    later = start > piece[5]
+    steps[1, 0] += 0.0 if later else by
+    steps[0, uint64(count)], steps[1, uint64(count)] = start, by
+    count += later
+    steps[0, uint64(count)], steps[1, uint64(count)] = end, -by
+    return count + (end < piece[6])
+
+
+@inline
+def step_through_slices(
+    piece: Piece, radius: float, near: Array, stop: int, spans: Array, steps: Array
+) -> int:
+    """Start `steps` with those into and out of some slices. Returns their number."""
+    stride, count, dx, dy = near.shape[1], 1, piece[3], piece[4]
+    steps[0, 0], steps[1, 0] = piece[5], 0
+    for at in range(0, stop, WIDTH):
+        qx, qy = piece[1] - load(near, at), piece[2] - load(near, stride + at)
+        ax, ay = (
+            load(near, footprint_boundary.AX * stride + at),
+            load(near, footprint_boundary.AY * stride + at),
+        )
+        bx, by = (
+            load(near, footprint_boundary.BX * stride + at),
+            load(near, footprint_boundary.BY * stride + at),
+        )
+        nx, ny = (
+            load(near, footprint_boundary.NX * stride + at),
+            load(near, footprint_boundary.NY * stride + at),
+        )
+        curved = load(near, footprint_boundary.CURVED * stride + at)
+        limit = load(near, footprint_boundary.LIMIT * stride + at)
+        wanted = (counting(float(at)) < stop) & (load(near, WEIGHT * stride + at) > 0)
+        level = curved * (qx * qx + qy * qy) + (nx * qx + ny * qy)
+        nx, ny = nx + 2 * curved * qx, ny + 2 * curved * qy
+        span, holed = (full(piece[5]), full(piece[6])), 0
+        if piece[0] == ARC:
+            level = level + (curved * (radius * radius) - limit)
+            span, one = _on_arc(level, radius * nx, radius * ny, piece, span)
+            two = three = (full(math.inf), full(math.inf))
+            if bits(wanted & ((ax != 0) | (ay != 0))):
+                span, two = _on_arc(ay * qx - ax * qy, radius * ay, -radius * ax, piece, span)
+                span, three = _on_arc(bx * qy - by * qx, -radius * by, radius * bx, piece, span)
+            span = _shrink(_shrink(_shrink(span, one), two), three)
+            for row, hole in enumerate((one, two, three)):
+                store(spans, (2 * row + 2) * WIDTH, hole[0])
+                store(spans, (2 * row + 3) * WIDTH, hole[1])
+                holed |= bits((hole[0] < span[1]) & (hole[1] > span[0]))
+        else:
+            span, _ = _solve(curved, 0.5 * (nx * dx + ny * dy), level - limit, span)
+            span = _clip(ay * dx - ax * dy, ay * qx - ax * qy, span)
+            span = _clip(bx * dy - by * dx, bx * qy - by * qx, span)
+        store(spans, 0, span[0])
+        store(spans, WIDTH, span[1])
+        found = bits(wanted & (span[0] < span[1]))
+        while found:
+            lane = lowest_bit(found)
+            found &= found - 1
+            start, end, weight = spans[0, lane], spans[1, lane], near[WEIGHT, at + lane]
+            while holed >> lane & 1 and start < end:
+                low, high = end, end
+                for row in (2, 4, 6):
+                    if spans[row + 1, lane] > start and spans[row, lane] < low:
+                        low, high = spans[row, lane], spans[row + 1, lane]
+                if start < low:
+                    count = _add_steps(steps, count, start, low, weight, piece)
+                start = high
+            if start < end:
+                count = _add_steps(steps, count, start, end, weight, piece)
+    return count
+
+
+@inline
+def step_over_edges(
+    piece: Piece, radius: float, edges: Array, met: Array, steps: Array, count: int
+) -> int:
+    """Add a step of nothing wherever the piece crosses an edge. Returns the new number."""
+    for edge in met:
+        qx, qy = piece[1] - edges[edge, 0], piece[2] - edges[edge, 1]
+        ux, uy = edges[edge, 2], edges[edge, 3]
+        height, slope = ux * qy - uy * qx, ux * piece[4] - uy * piece[3]
+        if piece[0] == ARC:
+            b = radius * (ux * piece[3] + uy * piece[4])
+            q = -b - math.copysign(math.sqrt(max(radius * radius - height * height, 0.0)), b)
+            roots = (q / (height - radius * slope), (height + radius * slope) / q)
+        else:
+            roots = (-height / slope, math.nan)
+        for t in roots:
+            if piece[5] < t < piece[6]:
+                px, py = point_at(piece, radius, t)
+                steps[0, count], steps[1, count] = t, 0
+                count += -NUDGE <= ux * (qx + px) + uy * (qy + py) <= edges[edge, 4] + NUDGE
+    return count
+
+
+@inline
+def at_level(steps: Array, count: int, last: float, level: float, spans: Array, out: Array) -> int:
+    """List in order in `out` the stretches between steps that are at a level. Returns how many."""
+    found = 0
+    for at in range(0, count, WIDTH):
+        starts, ends, levels = load(steps, at), full(last), full(0.0)
+        for k in range(count):
+            passed = steps[0, uint64(k)] <= starts
+            levels = where(passed, levels + steps[1, uint64(k)], levels)
+            ends = where(passed, ends, minimum(full(steps[0, uint64(k)]), ends))
+        chosen = bits((levels == level) & (counting(float(at)) < count))
+        store(spans, 0, ends)
+        while chosen:
+            lane, slot = lowest_bit(chosen), found
+            chosen &= chosen - 1
+            while slot and out[0, slot - 1] > steps[0, at + lane]:
+                out[0, slot], out[1, slot] = out[0, slot - 1], out[1, slot - 1]
+                slot -= 1
+            out[0, slot], out[1, slot] = steps[0, at + lane], spans[0, lane]
+            found += 1
+    return found

@@ -1,0 +1,1 @@
+"""Coverage, overlap and virtual forces on the grid, in numba."""

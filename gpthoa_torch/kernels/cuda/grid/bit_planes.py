@@ -1,0 +1,140 @@
+"""Disks painted into planes of bits with atomic ORs, whose order cannot change the result."""
+
+import triton
+import triton.language as tl
+
+from gpthoa_torch.kernels.lookup import bit_masks
+
+WORD = tl.constexpr(bit_masks.WORD)
+
+
+@triton.jit
+def popcount(word: tl.tensor) -> tl.tensor:
+    word -= (word >> 1) & 0x5555555555555555
+    word = (word & 0x3333333333333333) + ((word >> 2) & 0x3333333333333333)
+    word = (word + (word >> 4)) & 0x0F0F0F0F0F0F0F0F
+    return (word * 0x0101010101010101) >> 56
+
+
+@triton.jit
+def first_cell(centre: tl.tensor, radius: tl.tensor, size: tl.tensor) -> tl.tensor:
+    """The first of the cells `0 ... size - 1` that can lie within `radius` of `centre`."""
+    return tl.minimum(tl.maximum(tl.ceil(centre - radius), 0.0), size).to(tl.int32)
+
+
+@triton.jit
+def rows_between(bottom: tl.tensor, top: tl.tensor) -> tl.tensor:
+    """The bits of a word's rows from `bottom` to `top`."""
+    low = tl.minimum(tl.maximum(tl.ceil(bottom), 0.0), WORD).to(tl.int64)
+    high = tl.minimum(tl.maximum(tl.floor(top) + 1, 0.0), WORD).to(tl.int64)
+    ones = tl.full(low.shape, -1, tl.int64)
+    return (ones << low) & ~(ones << high)
+
+
+@triton.jit
+def chord(
+    x: tl.tensor, y: tl.tensor, radius: tl.tensor, column: tl.tensor, word: tl.tensor
+) -> tl.tensor:
+    """The bits of a disk in one word of a column. Lengths are in cells."""
+    across = radius * radius - (column - x) * (column - x)
+    half = tl.where(across >= 0, tl.sqrt_rn(tl.maximum(across, 0.0)), -1.0)
+    y -= word * WORD
+    return rows_between(y - half, y + half)
+
+
+@triton.jit
+def disk_columns(
+    layouts: tl.tensor,
+    radii: tl.tensor,
+    owners: tl.tensor,
+    offsets: tl.tensor,
+    sensors: tl.tensor,
+    pairs: tl.tensor,
+    parts: tl.tensor,
+    per_cell: tl.tensor,
+    columns: tl.tensor,
+    BLOCK: tl.constexpr,
+) -> tuple:
+    """This program's layout, and its block of (disk, column) pairs, with those on the grid."""
+    item = (tl.program_id(0) // parts).to(tl.int64)
+    pair = (tl.program_id(0) % parts) * BLOCK + tl.arange(0, BLOCK)
+    real = pair < pairs
+    sensor = tl.load(owners + pair, mask=real, other=0)
+    x = tl.load(layouts + (item * sensors + sensor) * 2) * per_cell - 0.5
+    y = tl.load(layouts + (item * sensors + sensor) * 2 + 1) * per_cell - 0.5
+    radius = tl.load(radii + sensor)
+    column = first_cell(x, radius, columns) + tl.load(offsets + pair, mask=real, other=0).to(
+        tl.int32
+    )
+    return item, x, y, radius, column, real & (column < columns)
+
+
+@triton.jit
+def in_stretch(stretches: tl.tensor, item: tl.tensor, column: tl.tensor) -> tl.tensor:
+    """Whether a column is among those from a layout's first to its stop."""
+    return (column >= tl.load(stretches + 2 * item)) & (column < tl.load(stretches + 2 * item + 1))
+
+
+@triton.jit
+def paint(
+    planes: tl.tensor,
+    stretches: tl.tensor,
+    layouts: tl.tensor,
+    radii: tl.tensor,
+    owners: tl.tensor,
+    offsets: tl.tensor,
+    sensors: tl.tensor,
+    pairs: tl.tensor,
+    parts: tl.tensor,
+    per_cell: tl.tensor,
+    columns: tl.tensor,
+    rows: tl.tensor,
+    stride: tl.tensor,
+    size: tl.tensor,
+    WORDS: tl.constexpr,
+    TWICE: tl.constexpr,
+    PARTLY: tl.constexpr,
+    BLOCK: tl.constexpr,
+) -> None:
+    """One thread for each (sensor, column) pair. `TWICE` adds a second plane for the overlap.
+
+    `PARTLY` keeps to each layout's stretch of columns.
+    """
+    item, x, y, radius, column, real = disk_columns(
+        layouts, radii, owners, offsets, sensors, pairs, parts, per_cell, columns, BLOCK
+    )
+    if PARTLY:
+        real &= in_stretch(stretches, item, column)
+    plane = planes + item * size * (1 + TWICE)
+    for step in range(WORDS):
+        word = first_cell(y, radius, rows) // WORD + step
+        run = chord(x, y, radius, column, word)
+        inside = real & (word * WORD < rows) & (run != 0)
+        at = plane + word * stride + column
+        before = tl.atomic_or(at, run, mask=inside, sem="relaxed")
+        if TWICE:
+            tl.atomic_or(at + size, before & run, mask=inside, sem="relaxed")
+
+
+@triton.jit
+def weigh(
+    out: tl.tensor,
+    planes: tl.tensor,
+    pitch: tl.tensor,
+    masks: tl.tensor,
+    weights: tl.tensor,
+    SIZE: tl.constexpr,
+    KINDS: tl.constexpr,
+    BLOCK: tl.constexpr,
+) -> None:
+    """The total weight of the cells set in each plane."""
+    item = tl.program_id(0).to(tl.int64)
+    weight = tl.zeros([], tl.float64)
+    for kind in range(KINDS):
+        count = tl.zeros([BLOCK], tl.int64)
+        for start in range(0, SIZE, BLOCK):
+            at = start + tl.arange(0, BLOCK)
+            cells = tl.load(planes + item * pitch + at, mask=at < SIZE, other=0)
+            count += popcount(cells & tl.load(masks + kind * SIZE + at, mask=at < SIZE, other=0))
+        weight += tl.sum(count).to(tl.float64) * tl.load(weights + kind).to(tl.float64)
+    tl.store(out + item, weight.to(tl.float32))

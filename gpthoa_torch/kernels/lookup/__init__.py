@@ -1,0 +1,1 @@
+"""Tables and constants that are worked out once, and that all the back ends share."""

@@ -1,0 +1,1 @@
+"""The hardware that kernels run on: devices, threads and forked processes."""

@@ -1,0 +1,213 @@
+"""The exact covered area in torch, by Green's theorem around its boundary.
+
+That boundary is each circle's arcs that are on the site and in no other disk, and the covered
+parts of the site's edges. Tensors are `(batch, sensors, k)`, and NaN pads a list that is short.
+"""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from gpthoa_torch.kernels.interface import AreaTerms, Floats, FootprintModel
+from gpthoa_torch.kernels.lookup.edge_index import GRAZING, index_edges
+from gpthoa_torch.kernels.lookup.neighbour_bins import bands_around
+from gpthoa_torch.kernels.portable.area.footprints import FootprintArea
+from gpthoa_torch.kernels.portable.batching import in_pieces
+
+TURN = 2 * math.pi
+
+
+class Circles(NamedTuple):
+    x: Tensor
+    y: Tensor
+    radius: Tensor
+    number: Tensor
+
+
+class Edges(NamedTuple):
+    x: Tensor
+    y: Tensor
+    ux: Tensor
+    uy: Tensor
+    length: Tensor
+    last_x: Tensor
+
+
+def _angle(x: Tensor, y: Tensor) -> Tensor:
+    """From -pi / 2 to 3 pi / 2. `atan2` would round a tensor's last few elements differently."""
+    return torch.atan(y / (x + 0.0)) + (x < 0).double() * math.pi
+
+
+def _sum(values: Tensor) -> Tensor:
+    """Added in order, so that the padding's length does not change the rounding."""
+    return values.nan_to_num().cumsum(-1)[..., -1]
+
+
+def _chords(edges: Edges, circles: Circles) -> tuple[Tensor, Tensor, Tensor]:
+    """The foot of a centre along an edge, its height above it, and the half chord squared."""
+    dx, dy = circles.x - edges.x, circles.y - edges.y
+    height = edges.ux * dy - edges.uy * dx
+    return edges.ux * dx + edges.uy * dy, height, circles.radius**2 - height**2
+
+
+class Area:
+    def __init__(self, edges: Floats, radii: Floats, device: str) -> None:
+        index, tensor = index_edges(edges, radii), partial(torch.tensor, device=device)
+        self.per_metre = index.per_metre
+        self.edges = tensor(index.edges)
+        self.listed = tensor(index.listed)
+        self.radii, self.reach = tensor(radii), 2 * float(radii.max())
+        self.bands = bands_around(edges, radii)
+        self.pitch = max(float(edges[..., 0].max()), 0) + 3 * self.reach  # bands, end to end
+        # Cutting a list to the length that it needs waits for the device. A GPU does better to
+        # test everything against everything, as long as that is small.
+        self.trims = device == "cpu" or len(radii) > 128 or index.listed.shape[1] > 8
+
+    def __call__(self, layouts: Tensor) -> AreaTerms:
+        elements = len(self.radii) * (min(len(self.radii), 256) + 8 * self.listed.shape[1]) * 4
+        rows = in_pieces(self._rows, layouts.detach().double(), elements)
+        share = rows[..., 5] / 2
+        return AreaTerms(_sum(share), rows[..., :2], rows[..., 2:4], rows[..., 4], share)
+
+    def _trim(self, wanted: Tensor, *lists: Tensor) -> list[Tensor]:
+        """The lists with their wanted entries first, padded with NaN as far as is needed."""
+        lists = tuple(values.where(wanted, math.nan) for values in lists)
+        if not self.trims:
+            return list(lists)
+        order = (
+            (~wanted)
+            .to(torch.uint8)
+            .argsort(dim=-1, stable=True)[..., : max(1, int(wanted.sum(-1).max()))]
+        )
+        return [values.gather(-1, order) for values in lists]
+
+    def _rows(self, layouts: Tensor) -> Tensor:
+        x, y = layouts.split(1, dim=2)
+        index = torch.arange(len(self.radii), device=x.device, dtype=x.dtype)
+        own = Circles(x, y, *(values[:, None].expand_as(x) for values in (self.radii, index)))
+        slab = (x[..., 0] * self.per_metre).clamp(0, len(self.listed) - 1).long()
+        edges, others = Edges(*self.edges[self.listed[slab]].unbind(-1)), self._neighbours(own)
+        foot, _, squared = _chords(edges, own)
+        half, slack = squared.clamp(min=0).sqrt(), GRAZING * own.radius
+        # A graze counts as a meeting: one too many only splits an arc.
+        meets = (
+            (squared >= -slack * own.radius)
+            & (foot + half >= -slack)
+            & (foot - half <= edges.length + slack)
+        )
+        met = Edges(*self._trim(meets, *edges))
+
+        in_disks, buried = _hidden_in_disks(own, others)
+        starts, ends = (
+            torch.cat(parts, dim=-1)
+            for parts in zip(in_disks, self._hidden_off_site(own, met, edges), strict=True)
+        )
+        a, b = _free_arcs(starts, ends)
+        angle = (b - a).masked_fill_(buried, 0).nan_to_num_()
+        pull = torch.stack([b.sin() - a.sin(), a.cos() - b.cos()], dim=2).where(
+            angle[:, :, None] > 0, 0
+        )
+        gap = pull.gather(3, angle.argmax(dim=2)[..., None, None].expand(-1, -1, 2, 1))[..., 0]
+        gradient, exposed = own.radius * _sum(pull), own.radius * _sum(angle)[..., None]
+        integral = (
+            own.radius * exposed
+            + (layouts * gradient).sum(2, keepdim=True)
+            + _along_edges(own, others, met)
+        )
+        return torch.cat([gradient, gap, exposed, integral], dim=2)
+
+    def _neighbours(self, own: Circles) -> Circles:
+        """The disks that overlap each one, found among those near it in x in three bands."""
+        others = Circles(*(values.mT.expand(-1, len(self.radii), -1) for values in own))
+        if self.trims:
+            band = (own.y[..., 0] * self.bands.per_metre).clamp(0, self.bands.number - 1).floor()
+            key = band * self.pitch + own.x[..., 0].clamp(0, self.pitch - 3 * self.reach)
+            keys, order = key.sort(dim=1, stable=True)
+            places, inside = [], []
+            for shift in (-self.pitch, 0, self.pitch) if self.bands.number > 1 else (0,):
+                first, stop = (
+                    torch.searchsorted(keys, key + shift + side)[..., None]
+                    for side in (-self.reach, self.reach)
+                )
+                places.append(first + torch.arange(int((stop - first).max()), device=key.device))
+                inside.append(places[-1] < stop)
+            listed = torch.cat(places, dim=2).clamp(max=len(self.radii) - 1)
+            chosen = order.gather(1, listed.flatten(1)).view_as(listed)
+            real = torch.cat(inside, dim=2)
+            others = Circles(*(values.gather(2, chosen).where(real, math.nan) for values in others))
+        overlap = (others.x - own.x) ** 2 + (others.y - own.y) ** 2 < (
+            others.radius + own.radius
+        ) ** 2
+        return Circles(*self._trim(overlap & (others.number != own.number), *others))
+
+    def _hidden_off_site(self, own: Circles, met: Edges, edges: Edges) -> tuple[Tensor, Tensor]:
+        """The arcs between a circle's crossings with the edges whose middle is off the site."""
+        foot, height, squared = _chords(met, own)
+        crossings, slack = [], GRAZING * own.radius
+        for side in (-squared.clamp(min=0).sqrt(), squared.clamp(min=0).sqrt()):
+            angle = _angle(side * met.ux + height * met.uy, side * met.uy - height * met.ux)
+            crossings.append(
+                angle.where((foot + side >= -slack) & (foot + side <= met.length + slack), math.nan)
+            )
+        starts = torch.cat(crossings, dim=-1).sort(dim=-1).values
+        starts[..., 0].nan_to_num_(0)  # A circle that crosses nothing is one arc.
+        (starts,) = self._trim(~starts.isnan(), starts)
+        ends = starts.roll(-1, dims=-1)
+        ends[..., -1] = math.nan
+        ends = torch.where(ends.isnan(), starts[..., :1] + TURN, ends)
+        middle = (starts + ends) / 2
+        x = (own.x + own.radius * middle.cos())[..., None]
+        y = (own.y + own.radius * middle.sin())[..., None]
+        edge = Edges(*(values[:, :, None] for values in edges))
+        above = (edge.ux * (y - edge.y) < edge.uy * (x - edge.x)) == (edge.ux > 0)
+        inside = (((edge.x <= x) != (edge.last_x <= x)) & above).sum(-1) % 2 == 1
+        return starts.masked_fill(inside, math.nan), ends
+
+
+def exact_area(
+    edges: Floats, radii: Floats, sight: FootprintModel | None = None, *, device: str
+) -> Area | FootprintArea:
+    if sight is None:
+        return Area(edges, radii, device)
+    return FootprintArea(edges, radii, sight, device)
+
+
+def _hidden_in_disks(own: Circles, others: Circles) -> tuple[tuple[Tensor, Tensor], Tensor]:
+    """The arc in each neighbour, and whether some neighbour holds the whole circle."""
+    dx, dy = others.x - own.x, others.y - own.y
+    squared = dx**2 + dy**2
+    along = squared + (own.radius**2 - others.radius**2)
+    discriminant = 4 * own.radius**2 * squared - along**2
+    across = discriminant.where(discriminant > 0, math.nan).sqrt()
+    buried = (discriminant <= 0) & ((along < 0) | ((along == 0) & (others.number < own.number)))
+    starts = _angle(along * dx + across * dy, along * dy - across * dx)
+    return (starts, starts + 2 * _angle(along, across)), buried.any(dim=-1, keepdim=True)
+
+
+def _free_arcs(starts: Tensor, ends: Tensor) -> tuple[Tensor, Tensor]:
+    """What the hidden arcs leave: each free arc ends where a hidden one starts. NaN elsewhere."""
+    starts, order = starts.sort(dim=-1, stable=True)
+    ends = ends.gather(-1, order).masked_fill_(starts.isnan(), -TURN)
+    last = ends.amax(dim=-1, keepdim=True)
+    reached = torch.cat([last - TURN, ends[..., :-1]], dim=-1).cummax(dim=-1).values
+    starts[..., 0].nan_to_num_(-TURN)  # With nothing hidden, the one arc is from -2 turns to -1.
+    return reached, starts.where(starts > reached, math.nan)
+
+
+def _along_edges(own: Circles, others: Circles, met: Edges) -> Tensor:
+    """Green's integral along each disk's chords, less what chords that start earlier cover."""
+    foot, _, squared = _chords(met, own)
+    start, end = foot - squared.sqrt(), foot + squared.sqrt()
+    others = Circles(*(values[:, :, None] for values in others))
+    foot, _, squared = _chords(Edges(*(values[..., None] for values in met)), others)
+    theirs = foot - squared.sqrt()
+    earlier = (theirs < start[..., None]) | (
+        (theirs == start[..., None]) & (others.number < own.number[..., None])
+    )
+    reached = (foot + squared.sqrt()).where(earlier, 0).amax(dim=-1).maximum(start).clamp(min=0)
+    return _sum(
+        (met.x * met.uy - met.y * met.ux) * (end.minimum(met.length) - reached).clamp(min=0)
+    )[..., None]

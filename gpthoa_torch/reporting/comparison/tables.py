@@ -1,0 +1,189 @@
+"""Tables that compare algorithms with each other, and with what the paper prints."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.metrics.catalogue import METRICS
+from gpthoa_torch.reporting.comparison import printed_figures
+from gpthoa_torch.reporting.figures.style import display_name
+from gpthoa_torch.reporting.report.tables import Table, mean_and_spread, number
+from gpthoa_torch.results import Outcome, by_case
+
+SIGNIFICANCE = 0.05
+
+
+def _scores(outcome: Outcome, key: str) -> Floats:
+    return outcome.figures[key] * (-1 if METRICS[key].higher_is_better else 1)
+
+
+def ranks(
+    outcomes: Sequence[Outcome], key: str, name: str, printed: dict[str, float] | None = None
+) -> Table:
+    """Friedman's ranks over the cases' means, as in the paper, or over the runs of a lone case."""
+    from gpthoa_torch.reporting.comparison.rank_tests import friedman
+
+    cases = by_case(outcomes)
+    scores = np.array([[_scores(outcome, key) for outcome in case] for case in cases])
+    blocks, over = (scores.mean(axis=2), "cases") if len(cases) > 1 else (scores[0].T, "runs")
+    mean_ranks, p = friedman(blocks)
+    rows = [
+        [
+            display_name(outcome.algorithm),
+            f"{rank:.2f}",
+            *([f"{printed[outcome.algorithm]:.2f}"] if printed else []),
+        ]
+        for outcome, rank in zip(cases[0], mean_ranks, strict=True)
+    ]
+    caption = (
+        f"Friedman's mean rank by {METRICS[key].label} over {len(blocks)} {over}; 1 is best"
+        + ("" if np.isnan(p) else f"; p = {p:.2g}")
+    )
+    return Table(name, caption, ["Algorithm", "Mean rank", *(["Paper"] if printed else [])], rows)
+
+
+def marked_tests(first: Floats, others: Sequence[Floats]) -> list[str]:
+    """Wilcoxon's p with Holm's correction, and whether the scores `first` are the lower (+)."""
+    from gpthoa_torch.reporting.comparison.rank_tests import holm, wilcoxon
+
+    p_values, wins = zip(*(wilcoxon(first, other) for other in others), strict=True)
+    return [
+        f"{p:.2g} ({'=' if p >= SIGNIFICANCE else '+' if win else '-'})"
+        for p, win in zip(holm(p_values), wins, strict=True)
+    ]
+
+
+def pairwise(outcomes: Sequence[Outcome], key: str, name: str) -> Table:
+    cases, rows = by_case(outcomes), []
+    for first, *others in cases:
+        marks = marked_tests(_scores(first, key), [_scores(other, key) for other in others])
+        rows.append([first.subject.name, *marks])
+    names = [display_name(outcome.algorithm) for outcome in cases[0]]
+    caption = (
+        f"Wilcoxon's signed-rank test of {names[0]} against each other algorithm by "
+        f"{METRICS[key].label}, paired by run: "
+        f"p with Holm's correction in each case. At {SIGNIFICANCE}, {names[0]} is better (+), "
+        f"worse (-) or not told apart (=)"
+    )
+    header = ["Case", *names[1:]]
+    if len(cases) == 1:
+        header = ["Against", "p"]
+        rows = [list(pair) for pair in zip(names[1:], rows[0][1:], strict=True)]
+    return Table(name, caption, header, rows)
+
+
+def beside_tables_5_and_6(outcomes: Sequence[Outcome]) -> Table:
+    rows = []
+    for outcome in outcomes:
+        printed = dict(
+            zip(
+                printed_figures.COVERAGE_KEYS,
+                zip(
+                    printed_figures.TABLE_5[outcome.algorithm],
+                    printed_figures.TABLE_6[outcome.algorithm],
+                    strict=True,
+                ),
+                strict=True,
+            )
+        )
+        ours = outcome.figures | {"amd": outcome.figures.get("amd_paper", outcome.figures["amd"])}
+        rows.append(
+            [outcome.algorithm, "ours", *(mean_and_spread(key, ours[key]) for key in printed)]
+        )
+        rows.append(
+            [
+                outcome.algorithm,
+                "paper",
+                *(
+                    " ± ".join(f"{value * METRICS[key].scale:.4g}" for value in pair)
+                    for key, pair in printed.items()
+                ),
+            ]
+        )
+    rule = (
+        "matched as in the paper"
+        if "amd_paper" in outcomes[0].figures
+        else "under this job's relocation, which may not be the paper's"
+    )
+    header = ["Algorithm", "Source", *(METRICS[key].label for key in printed_figures.COVERAGE_KEYS)]
+    return Table(
+        "paper", f"Beside the paper's Tables 5 and 6. Our AMD is {rule}", header, rows, labels=2
+    )
+
+
+def _errors(outcome: Outcome) -> tuple[Floats, Floats | None]:
+    """Above the optimum: each run's, and the paper's best, mean and worst where they apply."""
+    optimum, printed = (
+        float(outcome.subject.factors["optimum"]),
+        printed_figures.in_table_2(outcome),
+    )
+    return outcome.figures["best"] - optimum, np.subtract(printed, optimum) if printed else None
+
+
+def function_errors(outcomes: Sequence[Outcome], name: str) -> Table:
+    """The paper's Table 2 for one dimension, less each function's optimum."""
+    printed = any(map(printed_figures.in_table_2, outcomes))
+    rows: list[list[str]] = []
+    best = set()
+    for case in by_case(outcomes):
+        least = min(_errors(outcome)[0].mean() for outcome in case)
+        for outcome in case:
+            errors, theirs = _errors(outcome)
+            if len(case) > 1 and errors.mean() == least:
+                best.add((len(rows), 4))
+            spread = errors.std(ddof=1) if len(errors) > 1 else np.nan
+            ours = (
+                float(outcome.subject.factors["optimum"]),
+                errors.min(),
+                errors.mean(),
+                errors.max(),
+                spread,
+            )
+            beside = (
+                [np.nan] * 4 if theirs is None else [*theirs, round(errors.mean() / theirs[1], 2)]
+            )
+            rows.append(
+                [
+                    outcome.subject.name,
+                    display_name(outcome.algorithm),
+                    *(number("best", value) for value in ours),
+                    number("evaluations", outcome.figures["evaluations"].mean()),
+                    *(number("best", value) for value in beside * printed),
+                ]
+            )
+    header = ["Case", "Algorithm", "F*", "Best", "Mean", "Worst", "Std", "Evaluations"]
+    header += ["Paper best", "Paper mean", "Paper worst", "Ours / paper"] * printed
+    caption = f"Final errors above the optimum, F - F*, of {outcomes[0].runs} runs"
+    return Table(name, caption, header, rows, 2, frozenset(best), headline=True)
+
+
+def agreement(outcomes: Sequence[Outcome]) -> Table:
+    """Values would nearly always agree, since most of each is its function's offset."""
+    ratios = defaultdict(list)
+    for outcome in outcomes:
+        errors, theirs = _errors(outcome)
+        if theirs is not None:
+            ratios[display_name(outcome.algorithm)].append(errors.mean() / theirs[1])
+    rows = [
+        [
+            name,
+            *(
+                str(chosen.sum())
+                for chosen in (abs(own - 1) <= 0.1, own < 0.9, own > 1.1, (own >= 0.5) & (own <= 2))
+            ),
+            f"{np.median(own):.2f}",
+        ]
+        for name, own in zip(ratios, map(np.array, ratios.values()), strict=True)
+    ]
+    header = [
+        "Algorithm",
+        "Within 10%",
+        "Smaller",
+        "Larger",
+        "Within a factor of 2",
+        "Median ratio",
+    ]
+    caption = "Our mean errors against those of the paper's Table 2, which prints three digits of F"
+    return Table("agreement", caption, header, rows, headline=True)

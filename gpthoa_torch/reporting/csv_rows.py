@@ -1,0 +1,84 @@
+"""The rows of `results.csv`, `details.csv` and `layouts.csv`."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from gpthoa_torch.files.plans.plan_file import in_metres
+from gpthoa_torch.files.writing import as_text
+from gpthoa_torch.results import Outcome
+from gpthoa_torch.world.fleet import cameras
+from gpthoa_torch.world.headings import degrees_of
+
+Row = Sequence[Any]
+KEYS = ("case", "algorithm", "run")
+RESULT_COLUMNS = ("cr", "ce", "or", "amd", "cr_exact", "best", "evaluations", "seconds")
+
+
+def result_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
+    varied = list(dict.fromkeys(name for outcome in outcomes for name in outcome.setting))
+    keys = {key for outcome in outcomes for key in outcome.figures}
+    return _figure_rows(outcomes, [key for key in RESULT_COLUMNS if key in keys], varied)
+
+
+def detail_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
+    """Every figure that is not in `results.csv`."""
+    keys = dict.fromkeys(key for outcome in outcomes for key in outcome.figures)
+    return _figure_rows(outcomes, [key for key in keys if key not in RESULT_COLUMNS])
+
+
+def _figure_rows(
+    outcomes: Sequence[Outcome], columns: list[str], varied: Sequence[str] = ()
+) -> Iterator[Row]:
+    yield (*KEYS, *columns, *varied)
+    for outcome in outcomes:
+        blank = [math.nan] * outcome.runs
+        values = [
+            outcome.figures[key].tolist() if key in outcome.figures else blank for key in columns
+        ]
+        for run in range(outcome.runs):
+            yield (
+                outcome.subject.name,
+                outcome.algorithm,
+                run,
+                *("" if math.isnan(column[run]) else column[run] for column in values),
+                *(outcome.setting.get(name, "") for name in varied),
+            )
+
+
+def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
+    mapped = any(each.subject.deck and each.subject.deck.projection for each in outcomes)
+    facing = any(outcome.points["layout"].shape[2] > 2 for outcome in outcomes)
+    yield (
+        *KEYS,
+        "sensor",
+        "radius",
+        "start_x",
+        "start_y",
+        "x",
+        "y",
+        *(("lon", "lat") if mapped else ()),
+        *(("angle", "heading") if facing else ()),
+    )
+    for outcome in outcomes:
+        deck, fleet = outcome.subject.deck, outcome.subject.fleet
+        assert deck and fleet
+        ids = [as_text(name) for name in fleet.ids]
+        for run, ends in enumerate(
+            zip(outcome.points["start"], outcome.points["layout"], strict=True)
+        ):
+            start, layout = (in_metres(deck, fleet, ends[0], points) for points in ends)
+            columns = [fleet.radii, *start.T, *layout.T]
+            if projection := deck.projection:
+                columns += [*projection.from_metres(layout, projection.degrees).T]
+            elif mapped:
+                columns += [np.full(len(fleet), "")] * 2
+            if facing:
+                headings = (
+                    degrees_of(deck, fleet, ends[1]) if cameras(fleet).any() else fleet.angles
+                )
+                columns += [fleet.angles, np.where(cameras(fleet), headings.astype(object), "")]
+            for sensor in zip(ids, *(column.tolist() for column in columns), strict=True):
+                yield (outcome.subject.name, outcome.algorithm, run, *sensor)

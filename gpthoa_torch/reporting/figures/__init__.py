@@ -1,0 +1,1 @@
+"""Matplotlib figures, and the style that they share."""

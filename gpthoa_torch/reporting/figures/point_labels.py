@@ -1,0 +1,60 @@
+"""Labels beside points of a figure, none on top of another."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.reporting.figures import mpl
+
+GAP = 2.0  # typographic points from a label to its own mark
+PAD = 0.8  # around a label
+SLACK = 1.15  # Letters snap to pixels, so a label's width varies with the file's resolution.
+SIDES = np.array([(0, 1), (1, 1), (0, -1), (1, -1), (-1, 1), (-1, -1), (1, 0), (-1, 0)])
+
+
+def write_labels(axes: mpl.Axes, points: Floats, texts: Sequence[str], **style: Any) -> int:
+    """Each takes the first free side of its point. Returns how many found none and are left out.
+
+    The view must be final. Labels keep off the points and off the text that `axes` has already.
+    """
+    axes.apply_aspect()
+    unit = axes.figure.dpi / 72
+    view = axes.bbox.extents / unit
+    places = axes.transData.transform(points) / unit
+    taken = np.vstack(
+        [
+            np.hstack([places - GAP / 2, places + GAP / 2]),
+            *(text.get_window_extent().expanded(SLACK, 1).extents / unit for text in axes.texts),
+        ]
+    )
+    left_out = 0
+    for point, place, text in zip(points, places, texts, strict=True):
+        if (place < view[:2]).any() or (place > view[2:]).any():
+            continue
+        label = axes.annotate(
+            text,
+            tuple(point),
+            (0, 0),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            parse_math=False,
+            **style,
+        )
+        half = label.get_window_extent().size * [SLACK, 1] / unit / 2
+        offsets = SIDES * (half + GAP)
+        low, high = place + offsets - half - PAD, place + offsets + half + PAD
+        meets = ((low[:, None] < taken[:, 2:]) & (high[:, None] > taken[:, :2])).all(axis=2)
+        free = ~meets.any(axis=1) & ((low >= view[:2]) & (high <= view[2:])).all(axis=1)
+        if free.any():
+            side = free.argmax()
+            label.set_position(tuple(offsets[side]))
+            taken = np.vstack([taken, [*low[side], *high[side]]])
+        else:
+            label.remove()
+            left_out += 1
+    return left_out

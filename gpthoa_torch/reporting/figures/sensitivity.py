@@ -1,0 +1,164 @@
+"""How figures depend on varied keys: a plot for each key, and a heat map for each pair."""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.metrics.catalogue import METRICS
+from gpthoa_torch.reporting.figures import charts, mpl
+from gpthoa_torch.reporting.figures.style import looks
+from gpthoa_torch.reporting.report.page import Block, Heading, Picture
+
+PLOTTED = ("cr", "cr_exact", "or", "amd", "best")
+MAX_PAIRS = 6
+MAX_DOTS = 300  # in a panel; with more, only their mean and range are drawn
+
+
+class Point(NamedTuple):
+    """The runs of one algorithm on one case, at one value of each key."""
+
+    case: str
+    algorithm: str
+    values: Mapping[str, str]
+    figures: Mapping[str, Floats]
+
+
+def sensitivity(
+    points: Sequence[Point], keys: Sequence[str], several_cases: bool, pairs: bool = True
+) -> list[Block]:
+    metrics = [key for key in PLOTTED if any(key in point.figures for point in points)]
+    series = defaultdict(list)
+    for point in points:
+        series[f"{point.case}, " * several_cases + point.algorithm].append(point)
+    caption = "Against {}: the mean over all other keys and runs, and around it each setting's own"
+    blocks: list[Block] = [Heading("Sensitivity")]
+    blocks += [
+        Picture(
+            f"sensitivity_{key.replace('/', '_')}",
+            caption.format(key),
+            partial(_lines, series, key, metrics),
+        )
+        for key in keys
+        if any(key in point.values for point in points)
+    ]
+    metric = next(key for key in ("cr_exact", "best") if key in metrics)
+    maps = [
+        (name, own, pair)
+        for name, own in series.items()
+        for pair in itertools.combinations(keys, 2)
+        if all(len(_labels(own, key)) > 1 for key in pair)
+    ]
+    if maps and pairs:
+        strongest = sorted(maps, key=lambda each: -np.nanstd(_means(each[1], each[2], metric)))[
+            :MAX_PAIRS
+        ]
+        which = (
+            f"the {MAX_PAIRS} pairs of keys that matter most"
+            if len(maps) > MAX_PAIRS
+            else "each pair of keys"
+        )
+        caption = f"{METRICS[metric].label} for {which}, as the mean over all other keys and runs"
+        blocks.append(
+            Picture("pairs", caption, partial(_heat_maps, strongest, metric, len(series) > 1))
+        )
+    return blocks
+
+
+def _places(labels: Sequence[str]) -> dict[str, float] | None:
+    try:
+        return {label: float(label) for label in labels}
+    except ValueError:
+        return None
+
+
+def _labels(points: Sequence[Point], key: str) -> list[str]:
+    labels = list(dict.fromkeys(point.values[key] for point in points if key in point.values))
+    return sorted(labels, key=float) if _places(labels) else labels
+
+
+def _runs(point: Point, metric: str) -> Floats:
+    return METRICS[metric].scale * point.figures.get(metric, np.full(1, np.nan))
+
+
+def _lines(series: Mapping[str, list[Point]], key: str, metrics: list[str]) -> mpl.Figure:
+    labels = _labels([point for own in series.values() for point in own], key)
+    numeric = _places(labels)
+    places = numeric or {label: float(k) for k, label in enumerate(labels)}
+    series = {name: own for name, own in series.items() if key in own[0].values}
+    styles = looks(list(series))
+    figure, panels = charts.grid(len(metrics), styles)
+    for axes, metric in zip(panels, metrics, strict=True):
+        for name, own in series.items():
+            runs, colour = [_runs(point, metric) for point in own], styles[name]["color"]
+            x, y = (
+                np.array([places[point.values[key]] for point in own]),
+                np.array([each.mean() for each in runs]),
+            )
+            along = np.unique(x)
+            groups = [y[x == value] for value in along]
+            if len(own) > MAX_DOTS:
+                low, high = ([end(group) for group in groups] for end in (np.min, np.max))
+                axes.fill_between(along, low, high, color=colour, alpha=0.18, linewidth=0)
+            else:
+                errors = [each.std() / max(len(each) - 1, 1) ** 0.5 for each in runs]
+                axes.errorbar(x, y, errors, fmt=".", color=colour, alpha=0.35, elinewidth=0.8)
+            axes.plot(
+                along,
+                [group.mean() for group in groups],
+                markevery=1 + len(along) // 25,
+                **styles[name],
+            )
+        axes.set(xlabel=key, ylabel=METRICS[metric].label)
+        if numeric and 0 < 20 * min(places.values()) < max(places.values()):
+            axes.set_xscale("log")
+        if not numeric or len(labels) <= 6:
+            axes.minorticks_off()
+            axes.set_xticks(
+                list(places.values()), [label[-20:] for label in labels], parse_math=False
+            )
+    return figure
+
+
+def _means(points: Sequence[Point], pair: tuple[str, str], metric: str) -> Floats:
+    """`(values of the second key, values of the first)`; NaN where nothing ran."""
+    columns, rows = ({label: k for k, label in enumerate(_labels(points, key))} for key in pair)
+    sums = np.zeros((2, len(rows), len(columns)))
+    for point in points:
+        sums[:, rows[point.values[pair[1]]], columns[point.values[pair[0]]]] += (
+            _runs(point, metric).mean(),
+            1,
+        )
+    return sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
+
+
+def _heat_maps(
+    maps: Sequence[tuple[str, list[Point], tuple[str, str]]], metric: str, titled: bool
+) -> mpl.Figure:
+    figure, panels = charts.grid(len(maps), {})
+    figure.subplots_adjust(right=0.93, wspace=0.65 if len(maps) in (3, 5, 6) else 0.35)
+    colours = "viridis" if METRICS[metric].higher_is_better else "viridis_r"
+    for axes, (name, points, pair) in zip(panels, maps, strict=True):
+        image = axes.imshow(
+            _means(points, pair, metric),
+            colours,
+            origin="lower",
+            aspect="auto",
+            interpolation="nearest",
+        )
+        figure.colorbar(image, ax=axes, pad=0.03).ax.tick_params(labelsize=7)
+        axes.grid(False)
+        for axis, key in zip((axes.xaxis, axes.yaxis), pair, strict=True):
+            labels = _labels(points, key)
+            shown = range(0, len(labels), -(-len(labels) // 5))
+            axis.set_ticks(shown, [labels[k][-8:] for k in shown], parse_math=False, fontsize=8)
+            axis.set_label_text(key.rpartition(".")[2] if key.startswith("params.") else key)
+        if titled:
+            axes.set_title(name, fontsize=9, y=1.0)
+    return figure

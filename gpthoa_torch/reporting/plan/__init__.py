@@ -1,0 +1,1 @@
+"""What an engineer is shown of one plan: its summary, its goals and its maps."""

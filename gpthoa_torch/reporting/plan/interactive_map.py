@@ -1,0 +1,158 @@
+"""`plan.html`: a map of a plan to zoom and click, which needs no other file and no network."""
+
+import base64
+import hashlib
+import json
+import math
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from gpthoa_torch.files.plans.plan_file import move_records
+from gpthoa_torch.files.writing import write_bytes
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.reporting.figures.raster import cut_shapes
+from gpthoa_torch.reporting.figures.style import (
+    HOLE,
+    INK,
+    OBSTACLE,
+    WALL,
+    hole_name,
+    type_colours,
+    type_keys,
+)
+from gpthoa_torch.reporting.plan.summary import HAZARDS
+
+DIGITS = 3  # of a metre
+
+
+def write_plan_page(plan: Plan, folder: Path, title: str) -> None:
+    leaflet, own = files("xstatic.pkg.leaflet") / "data", files(__package__)
+    scripts = [
+        (leaflet / "leaflet.js").read_text("utf-8").partition("//# sourceMappingURL")[0],
+        (own / "interactive_map.js").read_text("utf-8"),
+    ]
+    style = (leaflet / "leaflet.css").read_text("utf-8")
+    style += (own / "interactive_map.css").read_text("utf-8")
+    policy = (
+        f"default-src 'none'; script-src {' '.join(map(_digest, scripts))}; "
+        f"style-src {_digest(style)}; img-src data:; base-uri 'none'; form-action 'none'"
+    )
+    # With no "<" left, no id can end the element that holds the data.
+    data = json.dumps(_content(plan), separators=(",", ":")).replace("<", r"\u003c")
+    page = [
+        '<!doctype html><html lang="en"><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<link rel="icon" href="data:,"><title>{escape(title)}</title><style>{style}</style>',
+        f'<header><h1>{escape(title)}</h1><input id="find" type="search" '
+        'placeholder="Find a sensor by id" aria-label="Find a sensor by id">',
+        '<button id="whole">Whole site</button></header>',
+        "<noscript>The map needs JavaScript. plan.csv holds the same plan.</noscript>",
+        '<div id="map"></div><footer id="legend"></footer>',
+        f'<script id="plan" type="application/json">{data}</script>',
+        *(f"<script>{script}</script>" for script in scripts),
+        "</html>\n",
+    ]
+    write_bytes(folder / "plan.html", "\n".join(page).encode())
+
+
+def _digest(source: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"
+
+
+def _points(points: Floats) -> list[Any]:
+    """Leaflet takes y before x."""
+    return points[..., ::-1].round(DIGITS).tolist()
+
+
+def _rings(shapes: Any) -> list[Any]:
+    """Shells and holes alike: the page fills them by the even-odd rule."""
+    rings = shapely.get_rings(shapely.get_parts(shapes))
+    points, ends = _points(shapely.get_coordinates(rings)), shapely.get_num_points(rings).cumsum()
+    return [points[first : end - 1] for first, end in zip([0, *ends], ends, strict=False)]
+
+
+def _content(plan: Plan) -> dict[str, Any]:
+    """Shapes are in the deck's frame, so that it lies along the screen."""
+    deck, fleet = plan.deck, plan.fleet
+    records = move_records(plan)
+    flagged = np.any(list(plan.hazards.values()), axis=0)
+    return {
+        "colours": {"ink": INK, "hole": HOLE, "wall": WALL, "obstacle": OBSTACLE},
+        "north": {"name": "N" if deck.projection else "y", "turn": math.degrees(deck.frame.angle)},
+        "outline": _rings(deck.outline),
+        "keepOut": _rings(deck.keep_out),
+        "walls": _points(deck.walls),
+        "obstacles": _rings(deck.obstacles),
+        "priority": [[weight, _rings(region)] for weight, region in deck.priority.items()],
+        "gateways": _points(deck.gateways),
+        "targets": _points(deck.targets[~plan.missed_targets]),
+        "missedTargets": _points(deck.targets[plan.missed_targets]),
+        "holes": _rings(np.array(plan.holes, object)),
+        "holeName": hole_name(fleet),
+        "links": _points(plan.links),
+        "routes": [_points(route) for route in plan.routes],
+        "before": _points(plan.start),
+        "after": _points(plan.layout),
+        "footprints": {
+            "before": _footprints(plan, plan.first_poses),
+            "after": _footprints(plan, plan.poses),
+        },
+        "ids": fleet.ids,
+        "radii": fleet.radii.tolist(),
+        "tints": type_colours(fleet),
+        "types": type_keys(fleet),
+        "distances": plan.distances.round(DIGITS).tolist(),
+        "fixed": np.flatnonzero(fleet.fixed).tolist(),
+        "cutOff": np.flatnonzero(plan.cut_off).tolist(),
+        "flagged": np.flatnonzero(flagged).tolist(),
+        "hazards": [
+            [HAZARDS[key], np.flatnonzero(flags).tolist()] for key, flags in plan.hazards.items()
+        ],
+        "places": _places(records),
+        "views": {k: _view(each) for k, each in enumerate(records) if each.get("heading_north")},
+    }
+
+
+def _footprints(plan: Plan, poses: Floats) -> list[Any] | None:
+    shapes = cut_shapes(plan.deck, plan.fleet, poses)
+    return None if shapes is None else list(map(_rings, shapes))
+
+
+def _view(record: dict[str, Any]) -> list[tuple[str, str]]:
+    """How to aim a camera."""
+    heading, turn = round(record["heading"], 1) % 360, record["turn"]
+    rows = [
+        ("Field of view", f"{record['angle']:g}°"),
+        ("Heading", f"{heading:.1f}° clockwise from {record['heading_north']}"),
+    ]
+    if turn is not None:
+        way = "clockwise" if turn > 0 else "anticlockwise"
+        words = f"{abs(turn):.1f}° {way}, from {round(record['from_heading'], 1) % 360:.1f}°"
+        rows.append(("Turn", words if round(turn, 1) else "none"))
+    return rows
+
+
+def _places(records: list[dict[str, Any]]) -> dict[str, list[str]]:
+    """Each sensor's two ends as `plan.csv` has them, under the heading that the page shows."""
+    places = {}
+    ends = {
+        "to_": "Target",
+        "from_": "From",
+        "table_to_": "Target, as in the table",
+        "table_from_": "From, as in the table",
+    }
+    for prefix, name in ends.items():
+        for x, y, digits in (("x", "y", DIGITS), ("lon", "lat", 8)):
+            if prefix + x in records[0]:
+                places[f"{name} ({x}, {y})"] = [
+                    f"{each[prefix + x]:.{digits}f}, {each[prefix + y]:.{digits}f}"
+                    for each in records
+                ]
+    return places

@@ -1,0 +1,99 @@
+"""The section of the report and the console that describes the best plan."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+from gpthoa_torch.files.plans.plan_file import move_records
+from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.reporting.figures.style import hole_name
+from gpthoa_torch.reporting.plan.map_figure import draw_map
+from gpthoa_torch.reporting.report.page import Block, Heading, Note, Picture
+from gpthoa_torch.reporting.report.tables import Table, number
+from gpthoa_torch.results import Outcome
+from gpthoa_torch.world.fleet import cameras
+from gpthoa_torch.world.headings import north_of
+
+HAZARDS = {
+    "leaves_deck": "go off the deck",
+    "crosses_hole": "cross a hole",
+    "crosses_keep_out": "cross a keep-out zone",
+    "crosses_wall": "cross a wall",
+}
+
+
+def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
+    figures = {key: values[run] for key, values in outcome.figures.items()}
+    coverage = {
+        "cr": "Coverage on the grid (%)",
+        "cr_weighted": "Weighted, on the grid (%)",
+        "cr_exact": "Exact coverage (%)",
+        "cr_exact_weighted": "Weighted, exact (%)",
+        "cr_delivered": "Delivered by radio (%)",
+    }
+    if plan.fleet.sensing:
+        coverage |= {
+            "cr_exact": "Exact area within range (%)",
+            "cr_exact_weighted": "Weighted area within range (%)",
+        }
+    holes = [hole.area for hole in plan.holes]
+    rows = [[label, number(key, figures[key])] for key, label in coverage.items() if key in figures]
+    short = f", {hole_name(plan.fleet)}" * (plan.fleet.depth > 1)
+    rows.append(
+        [f"Holes left{short}", f"{len(holes)}, the largest {holes[0]:,.2f} m²" if holes else "0"]
+    )
+    if plan.misplaced.any():
+        rows.append(["Off the site or in a keep-out zone", plan.listed(plan.misplaced)])
+    if moved := (plan.distances > 0).sum():
+        rows.append(["Sensors that move", f"{moved} of {len(plan.fleet)}"])
+        rows.append(
+            [
+                "Mean and longest move (m)",
+                f"{plan.distances.mean():.2f} and {plan.distances.max():.2f}",
+            ]
+        )
+        rows += [
+            [f"Moves that {HAZARDS[key]}", plan.listed(flags)]
+            for key, flags in plan.hazards.items()
+        ]
+    if cameras(plan.fleet).any():
+        turns = [abs(each["turn"]) for each in move_records(plan) if each["turn"]]
+        if turns:
+            share = f"{len(turns)} of {cameras(plan.fleet).sum()}"
+            rows.append(["Cameras that turn", f"{share}, by up to {max(turns):.1f}°"])
+        rows.append(["Headings are clockwise from", north_of(plan.deck)])
+    rows += [
+        ["Radio components", str(figures["components"])],
+        [
+            f"Cut off from {'the gateways' if len(plan.deck.gateways) else 'the largest'}",
+            plan.listed(plan.cut_off),
+        ],
+    ]
+    if plan.enters.any():
+        rows.append(
+            [
+                "Start off allowed ground, and first go straight onto it"
+                if plan.deck.routed
+                else "Start off allowed ground",
+                plan.listed(plan.enters),
+            ]
+        )
+    if len(plan.deck.targets):
+        rows.append(["Targets missed", f"{plan.missed_targets.sum()} of {len(plan.deck.targets)}"])
+    caption = (
+        "The layout as given"
+        if outcome.algorithm == "as_given"
+        else f"The best plan, from {outcome.algorithm}, run {run}, as in plan.csv"
+    )
+    return [
+        Heading("Plan"),
+        Table("plan", caption, ["Figure", "Value"], rows, labels=2, headline=True),
+        Picture(
+            "map", "The map, turned so that the deck lies along the page", partial(draw_map, plan)
+        ),
+    ]
+
+
+def assumptions(notes: Sequence[str]) -> list[Block]:
+    return [Heading("Inputs"), *map(Note, notes)] if notes else []

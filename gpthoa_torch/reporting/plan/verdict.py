@@ -1,0 +1,78 @@
+"""What was asked and whether it was met, and the warnings that belong beside the headline."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpthoa_torch.goals.base import Demand
+from gpthoa_torch.reporting.report.page import Block, Note
+from gpthoa_torch.reporting.report.tables import Table
+from gpthoa_torch.results import Outcome
+
+
+def asked_and_met(
+    outcomes: Sequence[Outcome], demands: Sequence[Demand], best: tuple[Outcome, int]
+) -> list[Block]:
+    """For the plan `best`, and for all the runs of its case."""
+    outcome, run = best
+    plan, figures = outcome.plan(run), {key: values[run] for key, values in outcome.figures.items()}
+    rows = [
+        [each.asked, each.reached(plan, figures), "met" if each.met(plan, figures) else "NOT MET"]
+        for each in demands
+    ]
+    met = np.concatenate(
+        [each.figures["goal_met"] for each in outcomes if each.subject is outcome.subject]
+    )
+    caption = (
+        "What was asked, and what the plan achieves"
+        + f". {met.sum()} of {len(met)} runs meet it all" * (len(met) > 1)
+    )
+    return [
+        Table("goals", caption, ["Asked", "Achieved", "Verdict"], rows, labels=3, headline=True)
+    ]
+
+
+def _setback(outcome: Outcome, named: bool) -> str | None:
+    """That runs cover less than their sensors did where they stood."""
+    fleet = outcome.subject.fleet
+    if fleet is None:
+        return None
+    key = "cr" if fleet.sensing else "cr_exact"
+    before, after = outcome.figures[f"{key}_start"], outcome.figures[key]
+    if not (worse := after < before - 1e-9).any():
+        return None
+    whose = f"{outcome.algorithm} on {outcome.subject.name}" if named else "The plan"
+    which = "" if worse.all() else f" in {worse.sum()} of {len(worse)} runs"
+    return (
+        f"{whose} covers less than the sensors do where they stand{which}: "
+        f"{after[worse].mean():.4%} against {before[worse].mean():.4%}. "
+        "start_from=current lets them stay, unless a goal or the ground makes them move."
+    )
+
+
+def cautions(outcomes: Sequence[Outcome]) -> list[Block]:
+    """Of the outcome that is worst in each respect."""
+    deck = outcomes[0].subject.deck
+    if deck is None:
+        return []
+    notes = [text for outcome in outcomes if (text := _setback(outcome, len(outcomes) > 1))][:3]
+    worst = max(
+        outcomes, key=lambda each: (each.figures["cr_exact"] - each.figures["cr_delivered"]).mean()
+    )
+    claimed, delivered = (worst.figures[key].mean() for key in ("cr_exact", "cr_delivered"))
+    if claimed - delivered > 1e-7:
+        whose = f"{worst.algorithm} on {worst.subject.name}" if len(outcomes) > 1 else "The fleet"
+        digits = 2 if claimed - delivered > 1e-4 else 5
+        notes.append(
+            f"{whose} covers {claimed:.{digits}%}, but delivers only {delivered:.{digits}%}: some "
+            "sensors "
+            f"cannot reach {'a gateway' if len(deck.gateways) else 'the largest radio network'}. "
+            f"goal.connected=true with algorithm=area_ascent asks that all do."
+        )
+    worst = max(outcomes, key=lambda each: each.figures["targets_missed"].mean())
+    if missed := worst.figures["targets_missed"].mean():
+        notes.append(
+            f"{worst.algorithm} misses {missed:.3g} of the {len(deck.targets)} targets. Only "
+            "algorithm=area_ascent aims for them."
+        )
+    return [Note(text, headline=True) for text in notes]

@@ -1,0 +1,65 @@
+"""What a job prints while it runs, and when it ends."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress, TimeElapsedColumn
+from rich.table import Table as RichTable
+
+from gpthoa_torch.reporting.report.page import Block, Note
+from gpthoa_torch.reporting.report.tables import Table
+
+
+def say(line: str) -> None:
+    print(line, flush=True)
+
+
+def show_headlines(blocks: Sequence[Block]) -> None:
+    for block in blocks:
+        if isinstance(block, Table) and block.headline:
+            show(block)
+        elif isinstance(block, Note) and block.headline:
+            say(block.text)
+
+
+def show(table: Table) -> None:
+    """Print a table. A narrow terminal gets fewer columns at once, never fewer digits."""
+    console = Console(markup=False, highlight=False)
+    room = console.width if console.is_terminal else 1000
+    widths = [
+        max(len(row[k]) for row in [table.header, *table.rows]) + 2
+        for k in range(len(table.header))
+    ]
+    labels = list(range(table.labels))
+    groups = [labels.copy()]
+    for column in range(table.labels, len(widths)):
+        if groups[-1] != labels and sum(widths[k] for k in [*groups[-1], column]) > room:
+            groups.append(labels.copy())
+        groups[-1].append(column)
+    console.print(f"\n{table.caption}", soft_wrap=True)
+    for columns in groups:
+        grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
+        for k in columns:
+            grid.add_column(
+                table.header[k], justify="left" if k in labels else "right", no_wrap=True
+            )
+        for row in table.rows:
+            grid.add_row(*(row[k] for k in columns))
+        Console(markup=False, highlight=False, width=1000).print(grid, "")
+
+
+@contextmanager
+def progress_bar(label: str, enabled: bool) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the share done. Without a terminal, print just the label."""
+    console = Console(stderr=True)
+    live = enabled and console.is_terminal
+    if enabled and not live:
+        console.print(f"{label} ...", markup=False, highlight=False)
+    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
+    with Progress(
+        *columns, console=console, auto_refresh=False, transient=True, disable=not live
+    ) as bar:
+        task = bar.add_task(label, total=1.0)
+        yield lambda share: bar.update(task, completed=share, refresh=True)

@@ -1,0 +1,120 @@
+"""TensorBoard events: one TensorBoard run for each case and algorithm, and no others."""
+
+import io
+import shutil
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from PIL import Image, ImageDraw
+from tensorboard.compat.proto.event_pb2 import Event
+from tensorboard.compat.proto.summary_pb2 import Summary
+from tensorboard.plugins.hparams import metadata, plugin_data_pb2
+from tensorboard.summary.writer.record_writer import RecordWriter
+
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.reporting.figures.raster import paint_layout, to_pixels
+from gpthoa_torch.reporting.figures.style import INK
+from gpthoa_torch.results import Outcome
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet
+
+TAGS = {
+    "cr_weighted": "leader/weighted",
+    "cr": "leader/CR",
+    "ce": "leader/CE",
+    "or": "leader/OR",
+    "amd": "leader/AMD",
+    "best": "leader/best",
+}
+
+
+class Board:
+    """Writes each step once, in order, as the mean over the runs.
+
+    It starts by clearing its folder, so a resumed job neither repeats nor skips a step.
+    """
+
+    def __init__(self, folder: Path, hyperparameters: Mapping[str, Any]) -> None:
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
+        self.path = folder / f"events.out.tfevents.{int(time.time())}"
+        self.written = -1
+        self._append(
+            [Event(file_version="brain.Event:2"), Event(summary=_session(hyperparameters))]
+        )
+
+    def update(self, outcome: Outcome, until: int) -> None:
+        """Write what is new in `outcome`, up to iteration `until`."""
+        means = {
+            tag: outcome.curves[key].mean(axis=0)
+            for key, tag in TAGS.items()
+            if key in outcome.curves
+        }
+        deck, fleet, events = outcome.subject.deck, outcome.subject.fleet, []
+        # TensorBoard lists tags by alphabet, so the curves come first. It cuts run names short.
+        picture = f"picture/{outcome.subject.name}/{outcome.algorithm}"
+        for sample in np.flatnonzero((outcome.steps > self.written) & (outcome.steps <= until)):
+            step = int(outcome.steps[sample])
+            values = [
+                Summary.Value(tag=tag, simple_value=mean[sample])
+                for tag, mean in means.items()
+                if not np.isnan(mean[sample])
+            ]
+            if deck and fleet and step in outcome.album:
+                image = _sketch(deck, fleet, outcome.album[step].reshape(len(fleet), -1))
+                values.append(Summary.Value(tag=picture, image=image))
+            events.append(Event(step=step, summary=Summary(value=values)))
+        self._append(events)
+        self.written = until
+
+    def _append(self, events: list[Any]) -> None:
+        buffer = io.BytesIO()
+        writer = RecordWriter(buffer)
+        for event in events:
+            event.wall_time = time.time()
+            writer.write(event.SerializeToString())
+        with self.path.open("ab") as file:
+            file.write(buffer.getvalue())
+
+
+def _session(hyperparameters: Mapping[str, Any]) -> Any:
+    """The record that fills the HParams view. `add_hparams` would open a second, empty run."""
+    start = plugin_data_pb2.SessionStartInfo()
+    for key, value in hyperparameters.items():
+        if isinstance(value, bool):
+            start.hparams[key].bool_value = value
+        elif isinstance(value, int | float):
+            start.hparams[key].number_value = value
+        else:
+            start.hparams[key].string_value = str(value)
+    data = plugin_data_pb2.HParamsPluginData(
+        session_start_info=start, version=metadata.PLUGIN_DATA_VERSION
+    )
+    value = Summary.Value(tag=metadata.SESSION_START_INFO_TAG)
+    value.metadata.plugin_data.plugin_name = metadata.PLUGIN_NAME
+    value.metadata.plugin_data.content = data.SerializeToString()
+    return Summary(value=[value])
+
+
+def _sketch(deck: Deck, fleet: Fleet, poses: Floats) -> Any:
+    """A quick picture of a layout."""
+    margin = 0.03 * max(deck.length, deck.width)
+    scale = 800 / (max(deck.length, deck.width) + 2 * margin)
+    width, height = (
+        max(1, round((side + 2 * margin) * scale)) for side in (deck.length, deck.width)
+    )
+    low = np.full(2, -margin)
+    pixels = to_pixels(low, scale, height)
+    picture = paint_layout(deck, fleet, poses, low, scale, (width, height))
+    pen = ImageDraw.Draw(picture, "RGBA")
+    for ring in shapely.get_rings(shapely.get_parts(deck.outline)):
+        pen.line([(x, y) for x, y in pixels(shapely.get_coordinates(ring)).tolist()], INK, 2)
+    encoded = io.BytesIO()
+    picture.quantize(64, Image.Quantize.FASTOCTREE).save(encoded, "PNG")
+    return Summary.Image(
+        height=height, width=width, colorspace=3, encoded_image_string=encoded.getvalue()
+    )

@@ -1,0 +1,207 @@
+"""`report.html`, which needs no other file, and its figures and tables as files of their own."""
+
+from __future__ import annotations
+
+import base64
+import io
+import json
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from html import escape
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from gpthoa_torch.files.writing import write_bytes
+from gpthoa_torch.reporting.figures import mpl
+from gpthoa_torch.reporting.report.parallel_drawing import in_processes
+from gpthoa_torch.reporting.report.tables import Table
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Note:
+    text: str
+    headline: bool = False  # also printed when the job ends
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    caption: str
+    draw: Callable[[], mpl.Figure]
+
+
+@dataclass(frozen=True)
+class Link:
+    text: str
+    path: str  # from the report's folder
+
+
+Block = Heading | Link | Note | Picture | Table
+
+UNFOLDED_ROWS = 20
+
+STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff;
+       max-width: 1100px; margin: 2em auto; padding: 0 1em }
+h1 { margin-bottom: 0 } h2 { margin-top: 1.8em; border-bottom: 1px solid #ccc }
+nav a { margin-right: 1.2em } .subtitle { color: #555; margin-top: 0.2em }
+figure { margin: 1.5em 0; overflow-x: auto } img { width: 100%; max-width: 1000px }
+figcaption { color: #444; margin-bottom: 0.4em }
+table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
+th, td { padding: 3px 9px; text-align: right } td { white-space: nowrap }
+th { border-bottom: 1.5px solid #222; vertical-align: bottom } .label { text-align: left }
+tr.group td { border-top: 1px solid #bbb } tbody tr:hover { background: #f2f2f2 }
+td.best { font-weight: 700 } pre { font-size: 13px }
+"""
+# No dates or versions, so that the same results give the same files.
+METADATA: dict[str, dict[str, Any]] = {
+    "png": {"Software": None},
+    "pdf": {"CreationDate": None},
+    "svg": {"Date": None},
+}
+LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": "$<$",
+    ">": "$>$",
+    "±": r"$\pm$",
+    "²": "$^2$",
+    "[": "{[}",
+}
+
+
+def write_report(
+    folder: Path,
+    title: str,
+    subtitle: str,
+    blocks: Sequence[Block],
+    settings: Mapping[str, Any],
+    formats: Sequence[str],
+) -> None:
+    body: list[str] = []
+    links, kinds = [], list(dict.fromkeys(["png", *formats]))
+    drawn = iter(
+        in_processes(
+            [partial(_encode, each, kinds) for each in blocks if isinstance(each, Picture)]
+        )
+    )
+    for block in blocks:
+        match block:
+            case Heading(text):
+                links.append(f'<a href="#s{len(body)}">{escape(text)}</a>')
+                body.append(f'<h2 id="s{len(body)}">{escape(text)}</h2>')
+            case Note(text):
+                body.append(f"<p>{escape(text)}</p>")
+            case Link(text, path):
+                body.append(f'<p><a href="{quote(path)}">{escape(text)}</a></p>')
+            case Table():
+                write_bytes(folder / "tables" / f"{block.name}.tex", latex(block).encode())
+                body.append(
+                    _folded(block)
+                    if len(block.rows) > UNFOLDED_ROWS
+                    else _captioned(block.caption, _html_table(block))
+                )
+            case Picture(name, caption):
+                encoded = next(drawn)
+                for kind in formats:
+                    write_bytes(folder / "figures" / f"{name}.{kind}", encoded[kind])
+                source = base64.b64encode(encoded["png"]).decode()
+                body.append(
+                    _captioned(
+                        caption,
+                        f'<img alt="{escape(caption)}" src="data:image/png;base64,{source}">',
+                    )
+                )
+    page = [
+        '<!doctype html><html lang="en"><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{escape(title)}</title><style>{STYLE}</style><h1>{escape(title)}</h1>",
+        f'<p class="subtitle">{escape(subtitle)}</p><nav>{" ".join(links)}</nav>',
+        *body,
+        "<details><summary>Settings</summary>",
+        f"<pre>{escape(json.dumps(settings, indent=2))}</pre></details></html>\n",
+    ]
+    write_bytes(folder / "report.html", "\n".join(page).encode())
+
+
+def _encode(picture: Picture, kinds: Sequence[str]) -> dict[str, bytes]:
+    encoded = {}
+    # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
+    style = {
+        "pdf.fonttype": 42,
+        "svg.hashsalt": "gpthoa",
+        "font.size": 9,
+        "axes.formatter.useoffset": False,
+    }
+    with mpl.rc_context(style):
+        figure = picture.draw()
+        for kind in kinds:
+            figure.savefig(buffer := io.BytesIO(), format=kind, dpi=150, metadata=METADATA[kind])
+            encoded[kind] = buffer.getvalue()
+    return encoded
+
+
+def _captioned(caption: str, content: str) -> str:
+    return f"<figure><figcaption>{escape(caption)}</figcaption>{content}</figure>"
+
+
+def _folded(table: Table) -> str:
+    summary = f"<summary>{escape(table.caption)} ({len(table.rows):,} rows)</summary>"
+    return f"<details>{summary}<figure>{_html_table(table)}</figure></details>"
+
+
+def _html_table(table: Table) -> str:
+    def cells(tag: str, row: list[str], index: int) -> str:
+        kinds = [
+            "label" if k < table.labels else "best" if (index, k) in table.best else ""
+            for k in range(len(row))
+        ]
+        return "".join(
+            f'<{tag} class="{kind}">{escape(text)}</{tag}>'
+            for kind, text in zip(kinds, row, strict=True)
+        )
+
+    lines = [
+        f'<tr class="{"group" * table.opens_group(index)}">{cells("td", row, index)}</tr>'
+        for index, row in enumerate(table.rows)
+    ]
+    head = cells("th", table.header, -1)
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(lines)}</tbody></table>"
+
+
+def latex(table: Table) -> str:
+    """A `tabular` for the booktabs package."""
+
+    def line(row: list[str], index: int) -> str:
+        texts = (
+            re.sub(r"[\\~^<>±²\[&%$#_{}]", lambda sign: LATEX.get(sign[0], "\\" + sign[0]), text)
+            for text in row
+        )
+        return (
+            " & ".join(
+                rf"\textbf{{{text}}}" if (index, k) in table.best else text
+                for k, text in enumerate(texts)
+            )
+            + r" \\"
+        )
+
+    columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
+    lines = [
+        f"% {table.caption}",
+        rf"\begin{{tabular}}{{{columns}}}",
+        r"\toprule",
+        line(table.header, -1),
+        r"\midrule",
+    ]
+    for index, row in enumerate(table.rows):
+        lines += [r"\midrule"] * table.opens_group(index) + [line(row, index)]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])

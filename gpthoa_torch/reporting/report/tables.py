@@ -1,0 +1,68 @@
+"""Tables of results, as plain cells that the console, HTML and LaTeX can each lay out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.metrics.catalogue import METRICS
+from gpthoa_torch.reporting.figures.style import display_name
+from gpthoa_torch.results import Outcome, by_case
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    labels: int = 1  # how many columns on the left hold names, not numbers
+    best: frozenset[tuple[int, int]] = frozenset()  # the (row, column) of cells in bold
+    headline: bool = False  # also printed when the job ends
+
+    def opens_group(self, row: int) -> bool:
+        """Whether a rule goes above the row, as its first name is new."""
+        grouped = self.labels > 1 and len({row[0] for row in self.rows}) < len(self.rows)
+        return grouped and row > 0 and self.rows[row][0] != self.rows[row - 1][0]
+
+
+def number(key: str, value: float) -> str:
+    metric = METRICS[key]
+    return "" if np.isnan(value) else format(value * metric.scale, metric.format)
+
+
+def mean_and_spread(key: str, values: Floats) -> str:
+    if len(values) < 2 or key in ("evaluations", "seconds", "goal_met") or np.isnan(values).any():
+        return number(key, values.mean())
+    return f"{number(key, values.mean())} ± {number(key, values.std(ddof=1))}"
+
+
+def summary(
+    outcomes: Sequence[Outcome],
+    keys: Sequence[str],
+    name: str = "summary",
+    caption: str = "",
+    headline: bool = False,
+) -> Table:
+    shown = [key for key in keys if any(key in outcome.figures for outcome in outcomes)]
+    several, runs = len(by_case(outcomes)) > 1, max(outcome.runs for outcome in outcomes)
+    rows = [
+        [outcome.subject.name] * several
+        + [display_name(outcome.algorithm)]
+        + [
+            mean_and_spread(key, outcome.figures[key]) if key in outcome.figures else ""
+            for key in shown
+        ]
+        for outcome in outcomes
+    ]
+    measure = f"Mean ± standard deviation of {runs} runs" if runs > 1 else "One run"
+    header = ["Case"] * several + ["Algorithm"] + [METRICS[key].label for key in shown]
+    return Table(
+        name,
+        f"{caption}. {measure}" if caption else measure,
+        header,
+        rows,
+        1 + several,
+        headline=headline,
+    )

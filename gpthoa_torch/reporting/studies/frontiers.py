@@ -1,0 +1,123 @@
+"""The reports of `experiment=pareto` and `experiment=fewest`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpthoa_torch.metrics.catalogue import METRICS
+from gpthoa_torch.reporting.comparison import printed_figures
+from gpthoa_torch.reporting.figures import charts, layouts, mpl
+from gpthoa_torch.reporting.figures.style import HOLE, looks, type_names
+from gpthoa_torch.reporting.report import tables
+from gpthoa_torch.reporting.report.page import Block, Heading, Note, Picture
+from gpthoa_torch.results import Outcome
+from gpthoa_torch.world.fleet import cameras
+
+
+def pareto(outcomes: Sequence[Outcome]) -> list[Block]:
+    return [
+        Heading("The front"),
+        Picture(
+            "pareto",
+            "The least movement found for each coverage: the mean of the runs, and each run in "
+            "grey",
+            partial(_front, outcomes),
+        ),
+        tables.summary(
+            outcomes, ["cr_exact", "amd", "longest_move", "goal_met"], "pareto", headline=True
+        ),
+        Heading("Layouts"),
+        Picture(
+            "layouts",
+            "Run 0 at each point, from the same start. Every run is in layouts.csv",
+            partial(layouts.along_the_front, outcomes),
+        ),
+    ]
+
+
+def _front(outcomes: Sequence[Outcome]) -> mpl.Figure:
+    styles = looks([outcome.algorithm for outcome in outcomes])
+    printed: dict[str, Any] = {"color": "#D55E00", "marker": "o", "linestyle": ""}
+    compare = outcomes[0].subject.papers_bridge
+    figure, (linear, magnified) = charts.grid(
+        2, styles | ({"the paper's VF-GPTHOA (on its grid)": printed} if compare else {})
+    )
+    for axes, scale in (
+        (linear, lambda share: 100 * share),
+        (magnified, lambda share: 100 * np.maximum(1 - share, 1e-7)),
+    ):
+        for name, look in styles.items():
+            coverage, amd = (
+                np.array(
+                    [outcome.figures[key] for outcome in outcomes if outcome.algorithm == name]
+                )
+                for key in ("cr_exact", "amd")
+            )
+            axes.plot(amd, scale(coverage), color="#bbbbbb", linewidth=0.5)
+            axes.plot(amd.mean(axis=1), scale(coverage.mean(axis=1)), **look)
+        axes.set(xlabel=METRICS["amd"].label, xlim=(0, None))
+    if compare:
+        linear.plot(
+            printed_figures.TABLE_5["vf_gpthoa"][3],
+            100 * printed_figures.TABLE_5["vf_gpthoa"][0],
+            **printed,
+        )
+        linear.set_xlim(
+            0, 1.05 * max(printed_figures.TABLE_5["vf_gpthoa"][3], linear.get_xlim()[1])
+        )
+    linear.set_ylabel(METRICS["cr_exact"].label)
+    magnified.set(ylabel="Uncovered (%)", yscale="log")
+    return figure
+
+
+def smallest(outcomes: Sequence[Outcome]) -> Outcome | None:
+    enough = (outcome for outcome in outcomes if outcome.figures["goal_met"].any())
+    return min(enough, key=lambda outcome: outcome.subject.factors["sensors"], default=None)
+
+
+def fewest(outcomes: Sequence[Outcome], bound: int, goal: float) -> list[Block]:
+    ordered = sorted(outcomes, key=lambda outcome: outcome.subject.factors["sensors"])
+    found = smallest(outcomes)
+    fleet = outcomes[0].subject.fleet
+    shapes = "footprints" if fleet and cameras(fleet).any() else "disks"
+    floor = f"Fewer than {bound} cannot, as their {shapes} add up to too small an area."
+    blocks: list[Block] = [
+        Heading("The smallest fleet found"),
+        tables.summary(
+            ordered,
+            ["cr_exact", "goal_met", "evaluations"],
+            "fewest",
+            "The sizes tried",
+            headline=True,
+        ),
+    ]
+    if found is None or found.subject.fleet is None:
+        return [*blocks, Note(f"No fleet that was tried covers {goal:.4%}. {floor}", headline=True)]
+    mix = ", ".join(
+        f"{count} of {name}" for name, count in Counter(type_names(found.subject.fleet)).items()
+    )
+    return [
+        *blocks,
+        Note(
+            f"{len(found.subject.fleet)} sensors ({mix}) cover {goal:.4%} or more. {floor}",
+            headline=True,
+        ),
+        Picture(
+            "sensors",
+            "Mean and standard deviation against the number of sensors. A run stops at the goal",
+            partial(_sizes, ordered, goal),
+        ),
+    ]
+
+
+def _sizes(outcomes: Sequence[Outcome], goal: float) -> mpl.Figure:
+    figure = charts.trends([charts.Panel("", "cr_exact", outcomes)], "sensors", "Sensors")
+    (axes,) = figure.axes
+    axes.axhline(100 * goal, color=HOLE, linestyle="--", linewidth=0.8, label="goal")
+    axes.legend(frameon=False, loc="lower right")
+    return figure

@@ -1,0 +1,127 @@
+"""The report of `experiment=scaling`: log-log plots, and the exponents fitted to them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from gpthoa_torch.reporting.figures import charts, mpl
+from gpthoa_torch.reporting.figures.style import display_name, looks
+from gpthoa_torch.reporting.report.page import Block, Heading, Picture
+from gpthoa_torch.reporting.report.tables import Table
+from gpthoa_torch.results import Outcome
+
+AXES = {
+    "sensors": "Sensors",
+    "square": "Sensors on a square",
+    "population": "Population",
+    "runs": "Runs",
+    "cell": "Cell (m)",
+}
+MEASURES: dict[str, Callable[[Outcome], float]] = {
+    "Time an iteration (ms)": lambda outcome: (
+        1000 * outcome.figures["seconds"].sum() / max(outcome.steps[-1], 1)
+    ),
+    "Memory added (MB)": lambda outcome: outcome.figures["added_mb"].max(),
+    "Exact CR (%)": lambda outcome: 100 * outcome.figures["cr_exact"].mean(),
+    "After the search (ms)": lambda outcome: (
+        1000 * np.sum(outcome.figures.get("seconds_after", np.nan))
+    ),
+}
+FITTED = {"Time": 0, "Memory": 1, "After the search": 3}  # their places among the measures
+
+
+def exponent(x: Sequence[float], y: Sequence[float]) -> float:
+    """The least-squares slope of log y on log x; NaN without two positive points."""
+    points = np.log([pair for pair in zip(x, y, strict=True) if pair[1] > 0])
+    return float(np.polyfit(points[:, 0], points[:, 1], 1)[0]) if len(points) > 1 else np.nan
+
+
+def _series(outcomes: Sequence[Outcome], name: str) -> tuple[list[float], list[list[float]]]:
+    own = [outcome for outcome in outcomes if outcome.algorithm == name]
+    return [float(outcome.subject.factors["value"]) for outcome in own], [
+        [measure(outcome) for outcome in own] for measure in MEASURES.values()
+    ]
+
+
+def report(outcomes: Sequence[Outcome]) -> list[Block]:
+    blocks: list[Block] = []
+    fits = []
+    (*first, last), (*titles, last_title) = MEASURES.values(), MEASURES
+    for axis, label in AXES.items():
+        own = [outcome for outcome in outcomes if outcome.subject.factors["axis"] == axis]
+        if not own:
+            continue
+        for name in dict.fromkeys(outcome.algorithm for outcome in own):
+            x, measures = _series(own, name)
+            fits.append(
+                [
+                    label,
+                    display_name(name),
+                    *(f"{exponent(x, measures[k]):.2f}" for k in FITTED.values()),
+                ]
+            )
+        rows = [
+            [
+                f"{outcome.subject.factors['value']:g}",
+                display_name(outcome.algorithm),
+                *(f"{measure(outcome):.2f}" for measure in first),
+                f"{outcome.figures['peak_mb'].max():.0f}",
+                f"{last(outcome):.2f}",
+            ]
+            for outcome in own
+        ]
+        blocks += [
+            Heading(label),
+            Picture(
+                f"scaling_{axis}",
+                "Times are for all runs together; the dashes are the fit",
+                partial(_plot, own, label),
+            ),
+            Table(
+                f"scaling_{axis}",
+                f"Against {label.lower()}",
+                [label, "Algorithm", *titles, "Peak memory (MB)", last_title],
+                rows,
+                2,
+                headline=True,
+            ),
+        ]
+    return [
+        *blocks,
+        Heading("Exponents"),
+        Table(
+            "exponents",
+            "Fitted exponents: the slopes of the log-log plots",
+            ["Size", "Algorithm", *FITTED],
+            fits,
+            2,
+            headline=True,
+        ),
+    ]
+
+
+def _plot(outcomes: Sequence[Outcome], label: str) -> mpl.Figure:
+    styles = looks([outcome.algorithm for outcome in outcomes])
+    figure, panels = charts.grid(
+        len(MEASURES), {display_name(name): look for name, look in styles.items()}
+    )
+    for name, look in styles.items():
+        x, measures = _series(outcomes, name)
+        for axes, y in zip(panels, measures, strict=True):
+            axes.plot(x, y, **look)
+        for axes, y in ((panels[k], measures[k]) for k in FITTED.values()):
+            if min(y) > 0 and np.isfinite(slope := exponent(x, y)):
+                fit = np.exp(np.log(y).mean() + slope * (np.log(x) - np.log(x).mean()))
+                axes.plot(
+                    x, fit, "--", color=look["color"], linewidth=0.8, label=f"slope {slope:.2f}"
+                )
+                charts.log_scale(axes)
+                axes.legend(frameon=False, fontsize=8)
+    for axes, title in zip(panels, MEASURES, strict=True):
+        axes.set(xscale="log", xlabel=label, ylabel=title)
+        axes.set_xticks(x, [f"{value:g}" for value in x])
+        axes.set_xticks([], minor=True)
+    return figure

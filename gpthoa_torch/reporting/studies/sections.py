@@ -1,0 +1,167 @@
+"""What the report of each kind of study holds."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from gpthoa_torch.metrics.catalogue import METRICS
+from gpthoa_torch.reporting.comparison import printed_figures
+from gpthoa_torch.reporting.comparison import tables as comparison_tables
+from gpthoa_torch.reporting.figures import charts, layouts
+from gpthoa_torch.reporting.figures.charts import Panel
+from gpthoa_torch.reporting.report import tables
+from gpthoa_torch.reporting.report.page import Block, Heading, Note, Picture
+from gpthoa_torch.results import Outcome, by_case
+
+FOUR = printed_figures.COVERAGE_KEYS
+BANDS = "the median of the runs, in a band between the quartiles"
+RECONSTRUCTION = (
+    "ssoa is a reconstruction from a summary of the method, and not its authors' algorithm."
+)
+
+
+def summary(outcomes: Sequence[Outcome]) -> list[Block]:
+    blocks: list[Block] = [
+        Heading("Results"),
+        tables.summary(
+            outcomes,
+            ["cr", "cr_exact", "cr_delivered", *FOUR[1:], "evaluations", "seconds"],
+            headline=True,
+        ),
+    ]
+    keys = [key for key, metric in METRICS.items() if metric.detail]
+    keys += ["targets_missed"] * bool((deck := outcomes[0].subject.deck) and len(deck.targets))
+    blocks.append(
+        tables.summary(
+            outcomes, keys, "details", "Moves and radio network", headline=len(outcomes) == 1
+        )
+    )
+    if (fleet := outcomes[0].subject.fleet) and fleet.sensing:
+        blocks.append(
+            Note(
+                "Sensing is probabilistic: CR counts the cells that reach the threshold, while "
+                "exact CR and OR are of the full disks.",
+                headline=True,
+            )
+        )
+    if printed := [outcome for outcome in outcomes if printed_figures.in_table_5(outcome)]:
+        blocks.append(comparison_tables.beside_tables_5_and_6(printed))
+    if any(key in outcomes[0].figures for key in ("amd_paper", "amd_gap")):
+        keys = ["amd_paper", "amd_identity", "amd_gpthoa", "amd_optimal", "amd_gap"]
+        blocks.append(
+            tables.summary(
+                outcomes,
+                keys,
+                "relocation",
+                "AMD under each way of matching sensors to positions",
+                headline=True,
+            )
+        )
+    return blocks + _reconstruction(outcomes)
+
+
+def _reconstruction(outcomes: Sequence[Outcome]) -> list[Block]:
+    return (
+        [Note(RECONSTRUCTION)] if any(outcome.algorithm == "ssoa" for outcome in outcomes) else []
+    )
+
+
+def coverage(outcomes: Sequence[Outcome], plan: tuple[Outcome, int] | None) -> list[Block]:
+    cases, blocks = by_case(outcomes), summary(outcomes)
+    several, compared = len(cases) > 1, len(cases[0]) > 1
+    if several:
+        keys = [*FOUR, *(key for key in ("amd_paper",) if key in outcomes[0].figures)]
+        draw = partial(
+            charts.trends, [Panel("", key, outcomes) for key in keys], "sensors", "Sensors"
+        )
+        blocks.insert(
+            1, Picture("sensors", "Mean and standard deviation against the number of sensors", draw)
+        )
+        panels = [Panel(case[0].subject.name, "cr", case) for case in cases]
+    else:
+        panels = [Panel("", key, outcomes) for key in FOUR]
+    blocks += pictures(cases, plan)
+    blocks += [
+        Heading("Convergence"),
+        Picture("convergence", f"The leader: {BANDS}", partial(charts.convergence, panels)),
+    ]
+    if compared:
+        coverages = [panel for panel in panels if panel.key == "cr"]
+        blocks.append(
+            Picture(
+                "evaluations",
+                "Coverage against the evaluations spent",
+                partial(charts.convergence, coverages, by_evaluations=True),
+            )
+        )
+    if outcomes[0].runs > 1:
+        blocks += [
+            Heading("Spread"),
+            Picture("boxes", "The final figures of the runs", partial(charts.boxes, panels)),
+        ]
+    if compared:
+        blocks += [
+            Heading("Statistics"),
+            comparison_tables.ranks(outcomes, "cr", "friedman"),
+            comparison_tables.pairwise(outcomes, "cr", "wilcoxon"),
+        ]
+    return blocks
+
+
+def pictures(cases: Sequence[Sequence[Outcome]], plan: tuple[Outcome, int] | None) -> list[Block]:
+    blocks: list[Block] = [Heading("Layouts")]
+    if len(cases) == 1:
+        shown = plan or (cases[0][0], layouts.median_run(cases[0][0]))
+        caption = "The plan" if plan else "The run of median coverage"
+        blocks.append(
+            Picture(
+                "deck",
+                f"{caption}, before and after",
+                partial(layouts.before_and_after, *shown),
+            )
+        )
+    groups = cases if len(cases[0]) > 1 else [[case[0] for case in cases]]
+    for group in (group for group in groups if len(group) > 1):
+        name = f"layouts_{group[0].subject.name}" if len(groups) > 1 else "layouts"
+        blocks.append(
+            Picture(
+                name,
+                "The runs of median coverage",
+                partial(layouts.side_by_side, group, len(cases) > 1),
+            )
+        )
+    return blocks
+
+
+def cec2022(outcomes: Sequence[Outcome]) -> list[Block]:
+    blocks = _reconstruction(outcomes)
+    for dim in dict.fromkeys(int(outcome.subject.factors["dim"]) for outcome in outcomes):
+        own = [outcome for outcome in outcomes if outcome.subject.factors["dim"] == dim]
+        panels = [Panel(case[0].subject.name, "best", case) for case in by_case(own)]
+        blocks += [
+            Heading(f"{dim} dimensions"),
+            comparison_tables.function_errors(own, f"values_D{dim}"),
+        ]
+        if len(panels[0].outcomes) > 1:
+            whole = len(own) == 48 and all(map(printed_figures.in_table_2, own))
+            blocks.append(
+                comparison_tables.ranks(
+                    own,
+                    "best",
+                    f"friedman_D{dim}",
+                    printed_figures.FRIEDMAN[dim] if whole else None,
+                )
+            )
+            blocks.append(comparison_tables.pairwise(own, "best", f"wilcoxon_D{dim}"))
+        blocks.append(
+            Picture(
+                f"convergence_D{dim}",
+                f"The best value so far: {BANDS}",
+                partial(charts.convergence, panels),
+            )
+        )
+        blocks.append(
+            Picture(f"boxes_D{dim}", "The final errors of the runs", partial(charts.boxes, panels))
+        )
+    if any(map(printed_figures.in_table_2, outcomes)):
+        blocks += [Heading("Against the paper"), comparison_tables.agreement(outcomes)]
+    return blocks

@@ -1,0 +1,187 @@
+"""One table and one report for a whole sweep, from whatever its jobs have written so far."""
+
+from __future__ import annotations
+
+import csv
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpthoa_torch.errors import DamagedFile
+from gpthoa_torch.files.jobs.documents import STATUS, SWEEP, of_members, read_document
+from gpthoa_torch.files.writing import as_text, write_csv
+from gpthoa_torch.metrics.catalogue import METRICS
+from gpthoa_torch.reporting.csv_rows import KEYS, RESULT_COLUMNS
+from gpthoa_torch.reporting.figures.sensitivity import Point, sensitivity
+from gpthoa_torch.reporting.progress.console import show_headlines
+from gpthoa_torch.reporting.report.page import Block, Heading, write_report
+from gpthoa_torch.reporting.report.tables import Table, mean_and_spread
+
+PRINTED_ROWS = 60
+
+
+@dataclass
+class SweptJob:
+    number: int
+    values: dict[str, str]  # of the swept keys
+    state: str = "not started"
+    message: str = ""
+    rows: Sequence[dict[str, Any]] = ()
+
+    def groups(self) -> dict[tuple[str, str], list[dict[str, Any]]]:
+        groups = defaultdict(list)
+        for row in self.rows:
+            groups[row["case"], row["algorithm"]].append(row)
+        return groups
+
+
+def _read_results(path: Path) -> list[dict[str, Any]]:
+    try:
+        with path.open(newline="", encoding="utf-8") as file:
+            rows = list(csv.DictReader(file))
+        return [
+            {key: value for key, value in row.items() if key not in RESULT_COLUMNS}
+            | {key: row[key] for key in KEYS}
+            | {
+                key: (int if key == "evaluations" else float)(row[key])
+                for key in RESULT_COLUMNS
+                if row.get(key, "") != ""
+            }
+            for row in rows
+            if row.get("cr") != ""  # The bench's spheres stay in their job's own report.
+        ]
+    except (ValueError, LookupError, TypeError, csv.Error):
+        raise DamagedFile(f"{path}: is damaged; delete it and resume") from None
+
+
+def read_jobs(folder: Path, sweep: dict[str, Any]) -> list[SweptJob]:
+    def job(number: int, overrides: list[str]) -> SweptJob:
+        given = {
+            key.lstrip("+"): value for key, _, value in (each.partition("=") for each in overrides)
+        }
+        return SweptJob(number, {key: given.get(key, "") for key in sweep["swept"]})
+
+    jobs = {number: job(number, overrides) for number, overrides in enumerate(sweep["jobs"])}
+    for path in of_members(folder, STATUS):
+        number = int(path.parent.name) if path.parent.name.isdigit() else len(jobs)
+        try:
+            status = read_document(path)
+            number = status["number"]
+            jobs[number] = own = job(number, status["overrides"])
+            own.state, own.message = status["state"], status["message"]
+            if (results := path.with_name("results.csv")).exists():
+                own.rows = _read_results(results)
+            elif own.state == "finished":
+                own.state, own.message = "unfinished", "its results.csv is missing"
+        except DamagedFile as error:
+            own = jobs.setdefault(number, job(number, []))
+            own.state, own.message = "failed", str(error)
+    return [jobs[number] for number in sorted(jobs)]
+
+
+def collect(folder: Path, tuned: Sequence[Block] = ()) -> list[SweptJob]:
+    """Write the sweep's `results.csv`, `jobs.csv` and `report.html`, which opens with `tuned`."""
+    sweep = read_document(folder / SWEEP)
+    jobs, swept = read_jobs(folder, sweep), sweep["swept"]
+    keys = [key for key in swept if key != "algorithm"]
+    columns = [
+        key for key in RESULT_COLUMNS if any(job.rows and key in job.rows[0] for job in jobs)
+    ]
+    named = dict.fromkeys(key for job in jobs for row in job.rows[:1] for key in row)
+    varied = [key for key in named if key not in (*KEYS, *RESULT_COLUMNS)]
+    header = [
+        "job",
+        *(f"{key}_budget" if key in columns else key for key in keys),
+        *KEYS,
+        *columns,
+        *varied,
+    ]
+    rows = [
+        [
+            job.number,
+            *(job.values[key] for key in keys),
+            *(row.get(key, "") for key in (*KEYS, *columns, *varied)),
+        ]
+        for job in jobs
+        for row in job.rows
+    ]
+    write_csv(folder / "results.csv", [header, *rows])
+    states = [[str(job.number), *job.values.values(), job.state, job.message] for job in jobs]
+    write_csv(
+        folder / "jobs.csv",
+        [["job", *swept, "state", "message"], *([*row[:-1], as_text(row[-1])] for row in states)],
+    )
+
+    blocks: list[Block] = []
+    if unfinished := [row for row in states if row[-2] != "finished"]:
+        names = ["Job", *swept, "State", "Message"]
+        blocks += [
+            Heading("Jobs to look at"),
+            Table(
+                "jobs",
+                "Jobs that did not finish well",
+                names,
+                unfinished,
+                len(names),
+                headline=len(unfinished) <= PRINTED_ROWS,
+            ),
+        ]
+    if rows:
+        several = any(len({row["case"] for row in job.rows}) > 1 for job in jobs)
+        points = [
+            Point(
+                case,
+                algorithm.partition(" ")[0],
+                job.values | {key: own[0][key] for key in varied if own[0].get(key)},
+                {key: _values(own, key) for key in columns},
+            )
+            for job in jobs
+            for (case, algorithm), own in job.groups().items()
+        ]
+        # A tuner's trials lie on no grid, so heat maps of them would be all gaps.
+        blocks += sensitivity(points, [*swept, *varied], several, not tuned)
+        blocks += [
+            Heading("Results"),
+            _summary(jobs, keys, [key for key in columns if key != "ce"]),
+        ]
+    show_headlines([*blocks, *tuned])
+    subtitle = f"{len(jobs) - len(unfinished)} of {len(jobs)} jobs finished; {len(rows):,} runs"
+    write_report(
+        folder,
+        f"Sweep over {', '.join(swept) or 'one job'}",
+        subtitle,
+        [*tuned, *blocks],
+        {"arguments": sweep["arguments"]},
+        ["png", "pdf"],
+    )
+    return jobs
+
+
+def _values(rows: Sequence[dict[str, Any]], key: str) -> Any:
+    return np.array([row.get(key, np.nan) for row in rows])
+
+
+def _summary(jobs: Sequence[SweptJob], keys: list[str], columns: list[str]) -> Table:
+    rows = [
+        [
+            str(job.number),
+            *(job.values[key] for key in keys),
+            *names,
+            *(mean_and_spread(key, _values(group, key)) for key in columns),
+        ]
+        for job in jobs
+        for names, group in job.groups().items()
+    ]
+    header = ["Job", *keys, "Case", "Algorithm", *(METRICS[key].label for key in columns)]
+    return Table(
+        "summary",
+        "Mean ± standard deviation of each job's runs",
+        header,
+        rows,
+        len(keys) + 3,
+        headline=len(rows) <= PRINTED_ROWS,
+    )

@@ -1,0 +1,69 @@
+"""The report of a job with `vary`. It stays short however many settings there are."""
+
+from collections.abc import Sequence
+
+from gpthoa_torch.metrics.catalogue import METRICS
+from gpthoa_torch.reporting.figures.sensitivity import Point, sensitivity
+from gpthoa_torch.reporting.figures.style import display_name
+from gpthoa_torch.reporting.report.page import Block, Heading
+from gpthoa_torch.reporting.report.tables import Table, mean_and_spread
+from gpthoa_torch.results import Outcome, by_case
+
+SHOWN = 15  # settings of each case
+
+
+def ranked(outcomes: Sequence[Outcome], least_movement: bool) -> tuple[list[Outcome], str]:
+    """From the best setting to the worst, and the figure that decides."""
+    figures, fleet = outcomes[0].figures, outcomes[0].subject.fleet
+    key = "best" if "best" in figures else "cr" if fleet and fleet.sensing else "cr_exact"
+    key = f"{key}_weighted" if f"{key}_weighted" in figures else key
+
+    def rank(outcome: Outcome) -> tuple[float, ...]:
+        means = {name: values.mean() for name, values in outcome.figures.items()}
+        met, value = means.get("goal_met", 0), means[key] * (1 if key == "best" else -1)
+        return -met, 0 if met == 1 and least_movement else value, means.get("amd", 0)
+
+    return sorted(outcomes, key=rank), key
+
+
+def report(outcomes: Sequence[Outcome], least_movement: bool) -> list[Block]:
+    names = list(dict.fromkeys(name for outcome in outcomes for name in outcome.setting))
+    cases, blocks = by_case(outcomes), list[Block]([Heading("Settings")])
+    for case in cases:
+        order, key = ranked(case, least_movement)
+        keys = [
+            each
+            for each in dict.fromkeys(["goal_met", key, "cr", "or", "amd", "evaluations"])
+            if each in case[0].figures
+        ]
+        shown = list(enumerate(order, 1))
+        shown = shown if len(shown) <= SHOWN else [*shown[: SHOWN - 1], shown[-1]]
+        rows = [
+            [
+                str(rank),
+                display_name(outcome.name),
+                *(str(outcome.setting.get(name, "")) for name in names),
+                *(mean_and_spread(each, outcome.figures[each]) for each in keys),
+            ]
+            for rank, outcome in shown
+        ]
+        which = "The" if len(shown) == len(order) else f"The best {SHOWN - 1} and the worst of"
+        caption = (
+            f"{case[0].subject.name}: "
+            * (len(cases) > 1)
+            + f"{which} {len(order):,} settings, from the best down, as mean ± standard "
+            f"deviation of {case[0].runs} runs. All are in results.csv"
+        )
+        name = f"settings_{case[0].subject.name}" if len(cases) > 1 else "settings"
+        header = ["Rank", "Algorithm", *names, *(METRICS[each].label for each in keys)]
+        blocks.append(Table(name, caption, header, rows, 2 + len(names), headline=True))
+    points = [
+        Point(
+            each.subject.name,
+            each.name,
+            {key: str(value) for key, value in each.setting.items()},
+            each.figures,
+        )
+        for each in outcomes
+    ]
+    return blocks + sensitivity(points, names, len(cases) > 1)
