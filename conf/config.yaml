@@ -74,6 +74,7 @@ goal:                   # for area_ascent; they combine
   max_move: null        # the most coverage with no move longer than this many metres
   connected: false      # every sensor reaches a gateway or, with none, all form one network
   min_spacing: null     # the least metres between two sensors, unless both are fixed
+  survive_failure: false    # the others stay connected when any one sensor is lost
 
 start_from: scratch     # or current: the search includes the layout where the sensors stand
 moves: routed           # the shortest way over allowed ground, or straight

@@ -20,7 +20,7 @@ from gpthoa_torch.experiments.scoring import scoring_entry
 from gpthoa_torch.files.plans.plan_file import in_metres
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.function import FunctionProblem, Objective
-from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.results import Outcome, Subject, join
 from gpthoa_torch.settings import Budget, Goal, Relocation, StartFrom, Vary, check_vary
 from gpthoa_torch.world.deck import with_moves
@@ -147,15 +147,15 @@ def deploy(
     """Place `fleet` on `site`. The keywords mean what the program's keys of the same name do."""
     deck, fleet = deck_of(site), checked_fleet(fleet)
     budget = _budget(runs, seed, population, iterations, evaluations, device, backend, batch)
-    problem = GridCoverage(
+    placement = Placement(
         with_moves(deck, moves),
         fleet,
         choose_backend(budget.backend, budget.device),
         convert(goal, Goal | None, "goal"),
+        convert(start_from, StartFrom, "start_from"),
     )
-    problem.start_from = convert(start_from, StartFrom, "start_from")
     case = CoverageCase(
-        "site", {}, Relocator(problem, convert(relocation, Relocation, "relocation"), budget.seed)
+        "site", {}, Relocator(placement, convert(relocation, Relocation, "relocation"), budget.seed)
     )
     outcome, varied = _solve(case, algorithm, params, vary, budget, DEFAULTS["log"]["every"])
     start, layout = (
@@ -168,7 +168,7 @@ def deploy(
     )
     headings = (
         torch.tensor(degrees_of(deck, fleet, outcome.points["layout"]))
-        if problem.headings
+        if placement.headings
         else None
     )
     return Deployment(
@@ -181,8 +181,8 @@ def score(site: Site, fleet: Fleet) -> dict[str, float]:
     deck, fleet = deck_of(site), checked_fleet(fleet)
     if fleet.positions is None:
         raise InputError("fleet: needs positions to be scored")
-    problem = GridCoverage(deck, pinned(fleet), choose_backend("torch", "cpu"))
-    entry = scoring_entry(CoverageCase("site", {}, Relocator(problem, "identity", 0)))
+    placement = Placement(deck, pinned(fleet), choose_backend("torch", "cpu"))
+    entry = scoring_entry(CoverageCase("site", {}, Relocator(placement, "identity", 0)))
     figures = solve([entry], every=1)[0].figures
     moving = (
         "amd",

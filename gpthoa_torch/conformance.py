@@ -14,6 +14,7 @@ from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.function import FunctionProblem
 from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.deck import rectangular_deck
 from gpthoa_torch.world.fleet import Fleet
 
@@ -29,7 +30,7 @@ def check_algorithm(algorithm: Named, params: Mapping[str, Any] | None = None) -
     own, backend = make_algorithm(algorithm, params), choose_backend("auto", "cpu")
     problems = [
         FunctionProblem(lambda x: (x - 6).square().sum(-1), [-3, 2, 5, 0], [1, 9, 7, 4], backend),
-        GridCoverage(rectangular_deck(61, 23, 1), Fleet([8, 5], [3, 4]), backend),
+        GridCoverage(Placement(rectangular_deck(61, 23, 1), Fleet([8, 5], [3, 4]), backend)),
     ]
     if all(own.objection(problem) for problem in problems):
         raise InputError(

@@ -47,6 +47,10 @@ class Outcome:
     def runs(self) -> int:
         return len(next(iter(self.curves.values())))
 
+    def figures_of(self, run: int) -> dict[str, Any]:
+        """The final figures of one run."""
+        return {key: values[run] for key, values in self.figures.items()}
+
     def plan(self, run: int) -> Plan:
         deck, fleet = self.subject.deck, self.subject.fleet
         assert deck and fleet

@@ -186,20 +186,20 @@ class SensorSettings(Checked):
 
 @dataclass(frozen=True)
 class Goal(Checked):
-    """`coverage`: the least movement that covers this share of the exact area.
+    """What a plan must meet, beside covering the site. The goals all combine.
 
+    `coverage`: the least movement that covers this share of the exact area.
     `max_move`: the most coverage with no sensor moving more than this many metres.
-    `connected`: one radio network. `min_spacing`: the least metres between two. They all combine.
+    `connected`: every sensor reaches a gateway or, with none, all form one radio network.
+    `min_spacing`: the least metres between two sensors, unless both are fixed.
+    `survive_failure`: the others stay connected when any one sensor is lost.
     """
 
     coverage: Annotated[float, Within(0, 1, above=True)] | None = None
     max_move: NonNegative | None = None
     connected: bool = False
     min_spacing: NonNegative | None = None
-
-    @property
-    def limits_movement(self) -> bool:
-        return self.coverage is not None or self.max_move is not None
+    survive_failure: bool = False
 
 
 @dataclass(frozen=True)
@@ -325,11 +325,7 @@ class Settings(Budget):
 
     def check(self) -> None:
         super().check()
-        if self.start_from == "current" and self.study == "cec2022":
-            raise InputError("start_from: current needs sensors on a site")
         check_vary(self.vary, self.runs)
-        if self.vary and self.study in ("fewest", "score", "scaling"):
-            raise InputError(f"vary: does not apply to experiment={self.study}; use --multirun")
         for name, variant in self.variants.items():
             taken = name in self.params and name not in LATER_NAMES
             if taken or not re.fullmatch(r"\w+", name, re.ASCII):
@@ -342,29 +338,6 @@ class Settings(Budget):
                 raise InputError(
                     f"variants.{name}.algorithm: must be one of {', '.join(self.params)}"
                 )
-        if self.sensors.totals and self.study != "coverage":
-            raise InputError(
-                f"sensors.totals: does not apply to experiment={self.study}; set sensors.counts"
-            )
-        if self.study == "score" and self.sensors.file is None:
-            raise InputError("sensors.file: experiment=score needs a table to score")
-        if self.study == "fewest" and self.sensors.file is not None:
-            raise InputError(
-                "sensors.file: experiment=fewest takes sensors.radii and sensors.counts"
-            )
-        if self.study == "scaling" and (
-            self.site.gateways or self.site.targets or self.site.clearance or self.site.walls
-        ):
-            raise InputError(
-                "experiment: scaling takes no site.gateways, site.targets, site.clearance or "
-                "site.walls"
-            )
-        if self.study == "scaling" and (self.site.file or self.sensors.file):
-            raise InputError(
-                "experiment: scaling grows a rectangle, and takes no site.file or sensors.file"
-            )
-        if self.study == "cec2022" and (self.site.file or self.sensors.file or self.goal != Goal()):
-            raise InputError("experiment: cec2022 takes no site.file, sensors.file or goal")
         fewest = (
             MAX_SENSORS
             if self.sensors.file

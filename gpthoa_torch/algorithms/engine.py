@@ -30,7 +30,7 @@ def part_of(snapshot: Arrays, rows: slice) -> Arrays:
 
 
 class Engine:
-    """A run that reaches its algorithm's target leaves the batch, and costs nothing more."""
+    """Drives one algorithm for a batch of runs. A run that reaches its target leaves the batch."""
 
     def __init__(
         self,
@@ -43,6 +43,7 @@ class Engine:
     ) -> None:
         """`algorithm` is the same for all runs, or a list with each run's own setting."""
         self._own = [algorithm] * len(runs) if isinstance(algorithm, Algorithm) else algorithm
+        problem = self._own[0].formulation(problem)
         self.algorithm, self.target = blend(self._own), self._own[0].target(problem)
         self.runs = torch.tensor(runs, device=problem.backend.device)
         self.search = Search(problem, seed, self.runs, population, iterations)
@@ -81,11 +82,13 @@ class Engine:
         else:
             self.search.begin(self.search.iteration + 1)
             self.state = self.algorithm.step(self.state, self.search)
-        self._check_state()
+        if self.search.iteration <= 1:  # A wrong shape shows in the start or the first step.
+            self._check_state()
         if self.target is not None and self.search.iteration % CHECK_EVERY == CHECK_EVERY - 1:
             self._keep(np.flatnonzero((self.search.leader.cost[:, 0] > self.target).cpu().numpy()))
 
     def _check_state(self) -> None:
+        """Refuse a state that does not keep to the protocol, naming the method that made it."""
         state, kind, runs = self.state, self.algorithm.State, len(self._active)
         fault = None
         if not isinstance(state, kind):
@@ -104,6 +107,7 @@ class Engine:
             raise InputError(f"algorithm: {type(self.algorithm).__name__}.{method} {fault}")
 
     def snapshot(self) -> Arrays:
+        """All that `restore` needs to go on from here, as arrays that can be stored."""
         arrays = {
             "iteration": np.array(self.search.iteration),
             "evaluations": self.evaluations,
@@ -143,6 +147,7 @@ class Engine:
         )
 
     def _keep(self, rows: NDArray[np.int64]) -> None:
+        """Go on with these of the active runs alone."""
         if len(rows) < len(self._active):
             self._leaders, self._spent = self._all_leaders(), self.evaluations
             self.state = type(self.state)(*(part[rows] for part in self.state))

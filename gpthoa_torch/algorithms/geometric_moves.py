@@ -14,21 +14,24 @@ ROOM = 2**20  # numbers in the largest tensor of one run's step, where a choice 
 
 
 class Mover(Algorithm[Population]):
-    """Each member is a start of its own, and the first is where the sensors stand.
+    """An algorithm in which each member is one layout, moved step by step by a geometric rule.
 
+    Each member is a start of its own, and the first is where the sensors stand.
     Every layout on the way is scored, and the best is kept. Cameras are moved but not turned.
     """
 
     @abstractmethod
     def moves(self, poses: Tensor, radii: Tensor, search: Search[GridCoverage]) -> Tensor:
-        """From `(runs, members, sensors, axes)` to `(runs, members, sensors, 2)`."""
+        """How far each sensor moves in x and y, for poses `(runs, members, sensors, axes)`."""
 
     def start(self, search: Search[GridCoverage]) -> Population:
         problem = search.problem
         u = search.random.uniform(search.population, search.dim)
         poses, unit = (each.unflatten(2, (-1, problem.axes)) for each in (search.in_box(u), u))
-        poses = at_places(poses, problem.ground.spread(unit[..., PLACE].double()).to(u.dtype))
-        poses[:, 0] = problem.drop(search.seed, search.runs)
+        poses = at_places(
+            poses, problem.placement.ground.spread(unit[..., PLACE].double()).to(u.dtype)
+        )
+        poses[:, 0] = problem.placement.drop(search.seed, search.runs)
         return search.evaluate(poses.flatten(2))
 
     def step(self, state: Population, search: Search[GridCoverage]) -> Population:

@@ -40,7 +40,7 @@ def _spread(members: Tensor, values: Tensor) -> Tensor:
 
 
 def pick(group: Group, members: Tensor) -> Group:
-    """`take` from each tensor of a named tuple."""
+    """Pick `members`, `(runs, k)`, from each tensor of a named tuple."""
     return type(group)(*(take(part, members) for part in group))
 
 
@@ -72,7 +72,7 @@ def ranking(cost: Tensor) -> Tensor:
 
 
 def replace(old: Population, new: Population, chosen: Tensor) -> Population:
-    """`new` for the `chosen` members, `old` for the others."""
+    """A population with the `chosen` members, `(runs, members)`, from `new` and the rest old."""
     if chosen.is_cpu and old.position.shape == new.position.shape:
         return overwrite(
             Population(*(part.clone(memory_format=torch.contiguous_format) for part in old)),
@@ -84,7 +84,7 @@ def replace(old: Population, new: Population, chosen: Tensor) -> Population:
 
 
 def overwrite(old: Population, new: Population, chosen: Tensor) -> Population:
-    """As `replace`, for an `old` that is no longer needed and shares no memory."""
+    """Copy the `chosen` members of `new` into `old`, which must share no memory."""
     if not chosen.is_cpu:
         return replace(old, new, chosen)
     rows = chosen.numpy().nonzero()
@@ -119,7 +119,7 @@ class Search(Generic[P]):
         self.begin(0)
 
     def begin(self, iteration: int) -> None:
-        """Iteration 0 is the start; the steps are 1 to `iterations`."""
+        """Turn to an iteration and its random numbers: 0 is the start, and the steps are from 1."""
         self.iteration = iteration
         self.random = Random(
             self.problem.backend, self.seed, self.runs, iteration, self.problem.lower.dtype
@@ -127,7 +127,7 @@ class Search(Generic[P]):
 
     @property
     def progress(self) -> float:
-        """t / T."""
+        """The share of the iterations that is done: the paper's t / T."""
         return self.iteration / max(self.iterations, 1)
 
     @property
@@ -142,7 +142,7 @@ class Search(Generic[P]):
     def compute(
         self, equation: Callable[..., Tensor], x: Tensor, *others: Tensor | float
     ) -> Tensor:
-        """`equation(x, *others)`, which the back end may fuse. See `Backend.compute`."""
+        """Work out the elementwise `equation(x, *others)`, in one pass if the back end can."""
         plain = (each.beside(x) if isinstance(each, PerRun) else each for each in others)
         return self.problem.backend.compute(equation, x, *plain)
 
@@ -192,7 +192,7 @@ class Algorithm(Checked, ABC, Generic[S]):
 
     State: ClassVar[Any] = Population
     smallest_population: ClassVar[int] = 1
-    honours_demands: ClassVar[bool] = False  # such as a site's targets
+    honours_goals: ClassVar[bool] = False  # whether it works toward goals, the site's targets too
     # The float constants that must be plain numbers, as for a shape. The others may be `PerRun`, so
     # that settings which differ in them share a batch. With None, no two settings do.
     shaping: ClassVar[tuple[str, ...] | None] = None
@@ -211,7 +211,11 @@ class Algorithm(Checked, ABC, Generic[S]):
 
     def objection(self, problem: Problem) -> str | None:
         """Why this algorithm cannot solve `problem`, if it cannot."""
-        return problem.special_demand
+        return problem.objection
+
+    def formulation(self, problem: Problem) -> Problem:
+        """The problem that it searches when it is given `problem`: by default, that one."""
+        return problem
 
     def target(self, problem: Problem) -> float | None:
         """A cost at which a run stops early, if there is one."""

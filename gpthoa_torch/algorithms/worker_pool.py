@@ -25,11 +25,11 @@ WORTH_A_FORK = 0.5  # seconds of work that are left
 
 
 def split(runs: range, parts: int) -> list[range]:
-    """The runs, in so many parts of even length."""
+    """Divide a range of runs into so many consecutive parts of even length."""
     return [runs[len(runs) * k // parts : len(runs) * (k + 1) // parts] for k in range(parts)]
 
 
-class Standing(NamedTuple):
+class EngineStatus(NamedTuple):
     """How an engine stands, as arrays that can pass between processes."""
 
     finished: bool
@@ -38,10 +38,10 @@ class Standing(NamedTuple):
     evaluations: NDArray[np.int64]
 
 
-def _standing(engine: Engine) -> Standing:
+def _status(engine: Engine) -> EngineStatus:
     iteration = -1 if engine.state is None else engine.search.iteration
     position, cost = (part.numpy() if part.is_cpu else part for part in engine.leader)
-    return Standing(engine.finished, iteration, (position, cost), engine.evaluations)
+    return EngineStatus(engine.finished, iteration, (position, cost), engine.evaluations)
 
 
 def _answer(engines: Sequence[Engine], iterations: int | None) -> list[Any]:
@@ -50,11 +50,11 @@ def _answer(engines: Sequence[Engine], iterations: int | None) -> list[Any]:
         return [engine.snapshot() for engine in engines]
     for engine in engines:
         engine.advance(iterations)
-    return [_standing(engine) for engine in engines]
+    return [_status(engine) for engine in engines]
 
 
 class WorkerPool:
-    """Does what one `Engine` of all the runs would, with the same snapshots."""
+    """Advances a batch as one `Engine` of all its runs would, but in parts and on every core."""
 
     def __init__(
         self,
@@ -84,28 +84,28 @@ class WorkerPool:
             coordinates < MOST // 2
         )  # Waking torch's threads would cost more than they save.
         self.workers: list[Worker] = []
-        self.standings = [_standing(engine) for engine in self.engines]
+        self.statuses = [_status(engine) for engine in self.engines]
 
     @property
     def finished(self) -> bool:
-        return all(each.finished for each in self.standings)
+        return all(each.finished for each in self.statuses)
 
     @property
     def iteration(self) -> int:
-        return max(each.iteration for each in self.standings)
+        return max(each.iteration for each in self.statuses)
 
     @property
     def leader(self) -> Population:
-        parts = zip(*(each.leader for each in self.standings), strict=True)
+        parts = zip(*(each.leader for each in self.statuses), strict=True)
         return Population(*(torch.cat([torch.as_tensor(each) for each in part]) for part in parts))
 
     @property
     def evaluations(self) -> NDArray[np.int64]:
-        return np.concatenate([each.evaluations for each in self.standings])
+        return np.concatenate([each.evaluations for each in self.statuses])
 
     def advance(self, iterations: int = 1) -> None:
         began, started = time.perf_counter(), self.iteration >= 0
-        self.standings = self._ask(iterations)
+        self.statuses = self._ask(iterations)
         left = (self.engines[0].search.iterations - self.iteration) / iterations
         if self.cores > 1 and started and (time.perf_counter() - began) * left > WORTH_A_FORK:
             own, *others = (
@@ -136,7 +136,7 @@ class WorkerPool:
         }
 
     def restore(self, arrays: Arrays) -> None:
-        """Before the first `advance`."""
+        """Take up a snapshot of the whole batch. It must come before the first `advance`."""
         for engine, rows in zip(self.engines, self.rows, strict=True):
             engine.restore(part_of(arrays, rows))
-        self.standings = [_standing(engine) for engine in self.engines]
+        self.statuses = [_status(engine) for engine in self.engines]

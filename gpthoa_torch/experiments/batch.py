@@ -15,10 +15,11 @@ from gpthoa_torch.results import Outcome, by_setting
 
 ALBUM = (0, 1, 4, 16, 64)  # the samples whose layout is kept for TensorBoard, beside the last
 MAX_PENDING = 32
-STRETCH_SECONDS = 0.05
+SECONDS_AT_A_TIME = 0.05
 
 
 def section(arrays: Arrays, name: str) -> Arrays:
+    """The arrays whose keys start with `name/`, without that prefix."""
     return {
         key.removeprefix(f"{name}/"): value
         for key, value in arrays.items()
@@ -27,11 +28,12 @@ def section(arrays: Arrays, name: str) -> Arrays:
 
 
 def named(name: str, arrays: Arrays) -> Arrays:
+    """The arrays with `name/` put before their keys."""
     return {f"{name}/{key}": value for key, value in arrays.items()}
 
 
 def as_outcomes(entry: Entry, rows: range, record: Arrays) -> list[Outcome]:
-    """What a batch's record holds of each setting."""
+    """Turn a batch's stored record into an outcome for each setting that has runs in it."""
     groups, runs, outcomes = (
         [section(record, name) for name in ("figure", "point", "curve")],
         entry.budget.runs,
@@ -81,8 +83,9 @@ def checkpoint_part(checkpoint: Arrays, runs: range, part: range) -> Arrays:
 
 
 class Batch:
-    """Leaders are sampled `every` so many iterations, and stay on the device until `flush`.
+    """Some runs of an entry that advance together, and the curves of their leaders.
 
+    Leaders are sampled `every` so many iterations, and stay on the device until `flush`.
     `record` holds all that is known so far, as the arrays that are stored.
     """
 
@@ -91,23 +94,23 @@ class Batch:
         self.runs = [row % budget.runs for row in rows]
         own = [entry.variations[row // budget.runs].algorithm for row in rows]
         self.pool = WorkerPool(
-            own, entry.case.problem, budget.seed, self.runs, budget.population, entry.iterations
+            own, entry.problem, budget.seed, self.runs, budget.population, entry.iterations
         )
         self._stride = 1
         self.record: Arrays = {
             "steps": np.zeros(0, np.int64),
             "seconds": np.array(0.0),
-            "backend": np.array(entry.case.problem.backend.name),
-            "device": np.array(entry.case.problem.lower.device.type),
+            "backend": np.array(entry.problem.backend.name),
+            "device": np.array(entry.problem.lower.device.type),
         }
         self._pending: list[tuple[int, Population, np.ndarray]] = []
 
     def advance(self) -> None:
-        """Go on to the next sample, or for about `STRETCH_SECONDS` if that is sooner."""
+        """Go on to the next sample, or for about `SECONDS_AT_A_TIME` if that is sooner."""
         began, steps = time.perf_counter(), self.every - self.pool.iteration % self.every
         with self._timed():
             self.pool.advance(steps := min(steps, self._stride))
-        self._stride = max(1, int(steps * STRETCH_SECONDS / (time.perf_counter() - began + 1e-9)))
+        self._stride = max(1, int(steps * SECONDS_AT_A_TIME / (time.perf_counter() - began + 1e-9)))
         iteration = self.pool.iteration
         if iteration % self.every == 0 and not self.pool.finished:
             self._pending.append((iteration, self.pool.leader, self.pool.evaluations))
@@ -115,7 +118,8 @@ class Batch:
                 self.flush()
 
     def flush(self) -> None:
-        device = self.entry.case.problem.backend.device
+        """Measure the sampled leaders that are waiting, and add them to the curves."""
+        device = self.entry.problem.backend.device
         if device != "cpu":
             with self._timed():
                 torch.cuda.synchronize(device)
@@ -177,7 +181,7 @@ class Batch:
 
 
 def solve(entries: Sequence[Entry], every: int) -> list[Outcome]:
-    """Every run of each setting of one algorithm, with nothing written."""
+    """Run the entries of one algorithm in memory, and return an outcome for each setting."""
     parts = []
     for entry in entries:
         for rows in batches(entry.rows, entry.batch_size()):
@@ -188,6 +192,6 @@ def solve(entries: Sequence[Entry], every: int) -> list[Outcome]:
 def warm_up(entry: Entry) -> None:
     """Take one small step, so that compiling and loading kernels is not timed as search."""
     engine = Engine(
-        entry.algorithm, entry.case.problem, 0, range(1), entry.algorithm.smallest_population, 1
+        entry.algorithm, entry.problem, 0, range(1), entry.algorithm.smallest_population, 1
     )
     engine.advance(2)

@@ -8,13 +8,14 @@ import numpy as np
 from gpthoa_torch.algorithms.engine import Arrays
 from gpthoa_torch.algorithms.search import Population
 from gpthoa_torch.experiments.relocation import Relocator
+from gpthoa_torch.experiments.staying import no_worse
 from gpthoa_torch.metrics.catalogue import measure
 from gpthoa_torch.metrics.final_layouts import FinalLayouts
 from gpthoa_torch.metrics.grid import GridMetrics
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.results import Subject
-from gpthoa_torch.world.fleet import types_of
+from gpthoa_torch.world.fleet import interchangeable
 
 
 class Case(ABC):
@@ -37,6 +38,8 @@ class Case(ABC):
 
 
 class FunctionCase(Case):
+    """A plain function, whose leaders are measured by their value."""
+
     def __init__(self, subject: Subject, problem: Problem) -> None:
         self.subject, self.problem = subject, problem
 
@@ -50,6 +53,8 @@ class FunctionCase(Case):
 
 
 class CoverageCase(Case):
+    """A fleet on a site, whose leaders are matched to the sensors and measured as plans."""
+
     problem: GridCoverage
 
     def __init__(
@@ -58,38 +63,39 @@ class CoverageCase(Case):
         factors: dict[str, float | str],
         relocator: Relocator,
     ) -> None:
-        self.problem = problem = relocator.problem
+        self.placement = relocator.placement
+        self.problem = problem = GridCoverage(self.placement)
         self.relocator, self.seed = relocator, relocator.seed
         self.subject = Subject(name, factors, problem.deck, problem.fleet, problem.is_the_papers)
         self.quick = GridMetrics(problem, problem.backend)
         # One matching costs many iterations of a large fleet, so those get AMD at fewer samples.
-        self.stride = max(1, max(map(len, types_of(problem.fleet)), default=0) ** 2 // 40**2)
+        self.stride = max(1, max(map(len, interchangeable(problem.fleet)), default=0) ** 2 // 40**2)
 
     def trace(self, leaders: Population, runs: Sequence[int], samples: Sequence[int]) -> Arrays:
         layouts = leaders.position.reshape(-1, len(self.problem.fleet), self.problem.axes)
         curves = {key: values.reshape(len(runs), -1) for key, values in self.quick(layouts).items()}
         curves["amd"] = np.full_like(curves["cr"], np.nan)
-        starts = self.problem.starts(self.seed, runs)
+        starts = self.placement.starts(self.seed, runs)
         for k, sample in enumerate(samples):
             if (sample + 1) % self.stride == 0:
-                curves["amd"][:, k] = self.problem.ways.lengths(
+                curves["amd"][:, k] = self.placement.routes.lengths(
                     starts,
-                    self.relocator.quickly(starts, self.problem.layouts(leaders.position[:, k])),
+                    self.relocator.quickly(starts, self.placement.layouts(leaders.position[:, k])),
                 ).mean(axis=1)
         return curves
 
     def assess(
         self, leader: Population, runs: Sequence[int], algorithm: str
     ) -> tuple[Arrays, Arrays]:
-        starts = self.problem.starts(self.seed, runs)
+        starts = self.placement.starts(self.seed, runs)
         layouts, figures = self.relocator.thoroughly(
             starts,
-            self.problem.no_worse(starts, self.problem.layouts(leader.position)),
+            no_worse(self.placement, starts, self.placement.layouts(leader.position)),
             runs,
             algorithm,
         )
-        saved = FinalLayouts(self.problem, starts, layouts, figures)
-        return measure(saved), {"start": starts, "layout": layouts}
+        final = FinalLayouts(self.problem, starts, layouts, figures)
+        return measure(final), {"start": starts, "layout": layouts}
 
     def completed(self, figures: Arrays, points: Arrays) -> Arrays:
         return measure(FinalLayouts(self.problem, points["start"], points["layout"], figures))

@@ -16,6 +16,7 @@ from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case
 from gpthoa_torch.kernels.machine.devices import free_bytes
 from gpthoa_torch.limits import MAX_COORDINATES, MAX_ITERATIONS
+from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.settings import Budget
 
 # Coordinates in one batch's population: about a cache's worth on the CPU, and 128 MB on a GPU.
@@ -25,6 +26,8 @@ COPIES = 40  # of the population that a step may hold at once, with room to spar
 
 @dataclass(frozen=True)
 class Entry:
+    """The runs of one algorithm on one case. Making one refuses what cannot be run."""
+
     case: Case
     label: str
     variations: Sequence[Variation]
@@ -49,6 +52,11 @@ class Entry:
         """The first setting, whose shapes and switches are those of them all."""
         return self.variations[0].algorithm
 
+    @cached_property
+    def problem(self) -> Problem:
+        """The case's problem, in the form that the algorithm searches."""
+        return self.algorithm.formulation(self.case.problem)
+
     @property
     def rows(self) -> range:
         return range(len(self.variations) * self.budget.runs)
@@ -67,7 +75,7 @@ class Entry:
 
     @cached_property
     def iterations(self) -> int:
-        """As set, or else the most that the budget in evaluations pays for."""
+        """How many iterations a run takes: as set, or the most that `evaluations` pays for."""
         allowed = self.budget.evaluations
         spent = partial(self.algorithm.evaluations, self.budget.population)
         if allowed is None:
@@ -87,7 +95,7 @@ class Entry:
 
     def batch_size(self) -> int:
         """The most runs that advance together: as set, or else as many as fit the device now."""
-        problem, room = self.case.problem, CPU_BATCH
+        problem, room = self.problem, CPU_BATCH
         if problem.backend.device != "cpu":
             each = COPIES * problem.lower.element_size()
             room = min(GPU_BATCH, free_bytes(problem.backend.device) // each)
@@ -101,11 +109,12 @@ def entries_of(
     budget: Budget,
     vary: Mapping[str, Sequence[Any]] | None = None,
 ) -> list[Entry]:
+    """One algorithm on one case: an entry for each group of settings that can share a batch."""
     return [
         Entry(case, label, group, budget) for group in in_groups(variations(algorithm, vary or {}))
     ]
 
 
 def batches(rows: range, size: int) -> list[range]:
-    """In as few parts of even length as `size` allows."""
+    """Divide rows into as few batches of even length as the limit `size` allows."""
     return split(rows, -(-len(rows) // size))

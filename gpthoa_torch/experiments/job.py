@@ -18,7 +18,6 @@ from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.process import WorkerSlot
 from gpthoa_torch.reporting.plan import summary
 from gpthoa_torch.reporting.plan.interactive_map import write_plan_page
-from gpthoa_torch.reporting.plan.verdict import asked_and_met, cautions
 from gpthoa_torch.reporting.progress.console import say, show_headlines
 from gpthoa_torch.reporting.report.page import Block, Link, Note, write_report
 from gpthoa_torch.reporting.studies import varied
@@ -38,6 +37,8 @@ STUDIES: dict[str, type[Study]] = {
 
 
 def run_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
+    """Check the settings, solve every entry, and write the tables, plans and report."""
+    STUDIES[settings.study].check(settings)
     objective_of(asdict(settings))
     if slot.threads:
         torch.set_num_threads(slot.threads)
@@ -61,7 +62,7 @@ def run_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
         if settings.vary
         else study.report(runner.outcomes)
     )
-    opening = _opening(study, runner.outcomes)
+    opening = study.opening(runner.outcomes)
     if not slot.quiet:
         show_headlines([*results, *plan, *opening])
     missed = study.missed(runner.outcomes)
@@ -76,7 +77,7 @@ def run_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
         write_report(
             folder,
             settings.title,
-            f"{_budget(settings)}; {machine}",
+            f"{study.effort()}; {machine}",
             blocks,
             asdict(study.settings),
             settings.report.formats,
@@ -87,18 +88,8 @@ def run_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
         raise GoalMissed(f"goal not reached: {missed}. The best plan is saved in {folder}")
 
 
-def _opening(study: Study, outcomes: list[Outcome]) -> list[Block]:
-    if isinstance(study, Bench):  # It makes no plan, and takes none of the goals that are advised.
-        return []
-    best = study.plans(outcomes).get(".")
-    demands = study.demands(best[0]) if best else []
-    return [
-        *(asked_and_met(outcomes, demands, best) if best and demands else []),
-        *cautions(outcomes),
-    ]
-
-
 def _write_plans(study: Study, outcomes: list[Outcome], folder: Path) -> list[Block]:
+    """Write the files of each plan, and return what the report says of them."""
     blocks: list[Block] = []
     for place, (outcome, run) in study.plans(outcomes).items():
         plan = outcome.plan(run)
@@ -114,14 +105,3 @@ def _write_plans(study: Study, outcomes: list[Outcome], folder: Path) -> list[Bl
             blocks.append(Link(f"A map to zoom and click: {page}", page))
         blocks += summary.describe(plan, outcome, run) if place == "." else []
     return blocks
-
-
-def _budget(settings: Settings) -> str:
-    if settings.study == "score":
-        return "No search"
-    budget = (
-        f"{settings.evaluations:,} evaluations"
-        if settings.evaluations
-        else f"{settings.iterations:,} iterations"
-    )
-    return f"{settings.runs} runs, population {settings.population}, {budget}, seed {settings.seed}"

@@ -1,4 +1,4 @@
-"""The peak memory of a stretch of work: resident memory on Linux, or torch's own on a GPU."""
+"""The peak memory of a piece of work: resident memory on Linux, or torch's own on a GPU."""
 
 import ctypes
 import gc
@@ -15,6 +15,8 @@ from gpthoa_torch.algorithms.engine import Arrays
 
 
 class MemoryGauge:
+    """Measures the peak memory from the moment that it is made."""
+
     def __init__(self, device: str) -> None:
         self.device, self.workers = device, 0.0
         gc.collect()
@@ -34,7 +36,7 @@ class MemoryGauge:
         return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 2**10
 
     def _note_workers(self) -> None:
-        """What the processes that this one has forked hold apart from it."""
+        """Add up the memory that forked worker processes do not share with this one."""
         with suppress(OSError, IndexError):
             children = Path(f"/proc/self/task/{os.getpid()}/children").read_text().split()
             texts = [Path(f"/proc/{child}/smaps_rollup").read_text() for child in children]

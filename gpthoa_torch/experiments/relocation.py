@@ -10,28 +10,30 @@ from gpthoa_torch.algorithms.engine import Arrays, Engine
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.plans.matching import match_optimally, match_with_proof
-from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.problems.random_keys import RandomKeys
 from gpthoa_torch.settings import MatchingSettings, Relocation
 
 
 @dataclass(frozen=True)
 class Relocator:
-    problem: GridCoverage
+    """Matches a search's positions to the sensors, by the rule that `relocation` names."""
+
+    placement: Placement
     rule: Relocation
     seed: int
     matching: MatchingSettings = field(default_factory=MatchingSettings)
 
     def __post_init__(self) -> None:
-        if self.rule == "gpthoa" and self.problem.goal.limits_movement:
+        if self.rule == "gpthoa" and self.placement.limits_movement:
             raise InputError("relocation: gpthoa could undo a goal; use optimal or identity")
 
     def quickly(self, starts: Floats, layouts: Floats) -> Floats:
-        """For curves, where a search at every sample would cost more than the job."""
+        """The layouts matched for a curve, where a search at every sample would cost too much."""
         if self.rule == "identity":
             return layouts
         return match_optimally(
-            starts, layouts, self.problem.fleet, self.problem.goal.max_move, self.problem.ways
+            starts, layouts, self.placement.fleet, self.placement.move_limit, self.placement.routes
         )
 
     def thoroughly(
@@ -44,12 +46,16 @@ class Relocator:
         rules = {self.rule, papers_rule} if self.matching.paper_amd else {self.rule}
         if rules != {"identity"} or self.matching.paper_amd:
             dealt["optimal"], excess = match_with_proof(
-                starts, layouts, self.problem.fleet, self.problem.goal.max_move, self.problem.ways
+                starts,
+                layouts,
+                self.placement.fleet,
+                self.placement.move_limit,
+                self.placement.routes,
             )
         if "gpthoa" in rules:
             dealt["gpthoa"] = self._search(starts, layouts, runs)
         amd = {
-            rule: self.problem.ways.lengths(starts, each).mean(axis=1)
+            rule: self.placement.routes.lengths(starts, each).mean(axis=1)
             for rule, each in dealt.items()
         }
         figures = {"amd": amd[self.rule]} | {f"amd_{rule}": values for rule, values in amd.items()}
@@ -58,13 +64,14 @@ class Relocator:
         if self.matching.paper_amd:
             figures["amd_paper"] = amd[papers_rule]
         if excess is not None:
-            least = amd["optimal"] * len(self.problem.fleet) - excess
+            least = amd["optimal"] * len(self.placement.fleet) - excess
             figures["matching_gap"] = excess / np.maximum(least, 1e-12)
         return dealt[self.rule], figures
 
     def _search(self, starts: Floats, layouts: Floats, runs: Sequence[int]) -> Floats:
+        """The layouts as GPTHOA matches them, which is the paper's way."""
         problem = RandomKeys(
-            starts, layouts, self.problem.fleet, self.problem.ways, self.problem.backend
+            starts, layouts, self.placement.fleet, self.placement.routes, self.placement.backend
         )
         engine = Engine(
             make_algorithm("gpthoa"),

@@ -31,6 +31,8 @@ FLUSH_SECONDS = 0.5
 
 
 class JobRunner:
+    """Runs a job's entries into its folder, skipping the batches that are already there."""
+
     def __init__(self, settings: Settings, folder: Path, stopper: Stopper) -> None:
         self.settings, self.folder, self.stopper = settings, folder, stopper
         self.outcomes: list[Outcome] = []
@@ -95,7 +97,7 @@ class JobRunner:
         return outcomes
 
     def _add(self, outcomes: list[Outcome]) -> None:
-        """Settings that need different batches come out of turn, and are put back in order."""
+        """Keep an entry's outcomes, in the order of their settings, and renew `results.csv`."""
         first, at = outcomes[0], len(self.outcomes)
         while (
             at
@@ -150,6 +152,7 @@ class JobRunner:
         return record | memory | ({"figure/seconds_after": after} if gauge else {})
 
     def _note_machine(self, record: Arrays) -> None:
+        """Warn when the batches of one job have run on different back ends or devices."""
         backend = str(record["backend"])
         # Format 1 does not name the device; only the torch back end leaves it open.
         device = record.get("device", "cuda" if backend == "triton" else "cpu")
@@ -162,7 +165,7 @@ class JobRunner:
                 )
 
     def _hyperparameters(self, entry: Entry, outcome: Outcome) -> Mapping[str, Any]:
-        """Every key that can touch a result, so that whatever a sweep varies is there."""
+        """The keys for TensorBoard's HParams: all that can touch a result, for any sweep."""
         values = self.keys | {
             key: getattr(entry.budget, key) for key in Budget.__dataclass_fields__
         }

@@ -12,6 +12,8 @@ from gpthoa_torch.settings import Budget
 
 @dataclass(frozen=True)
 class Stay(Algorithm[Population]):
+    """The algorithm that moves nothing."""
+
     def start(self, search: Search) -> Population:
         return search.scatter()
 
@@ -23,7 +25,7 @@ class Stay(Algorithm[Population]):
 
 
 def scoring_entry(case: Case) -> Entry:
-    """For a case whose sensors are all fixed, so that its box holds one point."""
+    """An entry that only measures its case, whose sensors must all be fixed."""
     budget = Budget(
         runs=1,
         seed=0,

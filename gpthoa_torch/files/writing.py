@@ -11,7 +11,7 @@ from typing import IO, Any
 
 from gpthoa_torch.errors import DamagedFile
 
-FORMAT = 2
+FORMAT = 3
 FORMULA = re.compile(r"'*[-+=@]")
 
 

@@ -1,35 +1,33 @@
-"""What a plan can be asked to meet: one kind to a file, and here the key that asks for each."""
+"""What a plan can be asked to meet. The key `goal.NAME` asks for the goal in `NAME.py`."""
 
-from gpthoa_torch.goals.base import Demand
-from gpthoa_torch.goals.connected import Connected
-from gpthoa_torch.goals.coverage import LeastCoverage
-from gpthoa_torch.goals.harness import check_in_reach
-from gpthoa_torch.goals.max_move import MaxMove
-from gpthoa_torch.goals.min_spacing import MinSpacing, check_spacing
-from gpthoa_torch.goals.targets import Targets
-from gpthoa_torch.settings import Goal
-from gpthoa_torch.world.fleet import Fleet, radio_ranges
-from gpthoa_torch.world.footprints import radio_walls
-from gpthoa_torch.world.ground import Ground
+from importlib import import_module
+
+from gpthoa_torch.goals.base import BaseGoal, Context
+from gpthoa_torch.goals.reach import check_in_reach
+from gpthoa_torch.world.fleet import radio_ranges
 
 
-def demands_of(
-    goal: Goal, ground: Ground, fleet: Fleet, enough: float | None = None
-) -> list[Demand]:
-    """`enough` asks for a coverage as `goal.coverage` does, but with no regard to movement."""
-    demands: list[Demand] = []
-    if share := goal.coverage or enough:
-        demands.append(LeastCoverage(share))
-    if goal.max_move is not None:
-        demands.append(MaxMove(goal.max_move, ground))
-    deck = ground.deck
+def _class_in(name: str) -> type[BaseGoal]:
+    """The goal that a file of this folder defines. It loads only now, since it may need numba."""
+    module = import_module(f"{__name__}.{name}")
+    (found,) = (
+        each
+        for each in vars(module).values()
+        if isinstance(each, type)
+        and issubclass(each, BaseGoal)
+        and each.__module__ == module.__name__
+    )
+    return found
+
+
+def goals_of(context: Context) -> list[BaseGoal]:
+    """The goals that a job's keys ask for, in the order of the keys, and then the site's own."""
+    deck, fleet = context.deck, context.fleet
     check_in_reach(deck.gateways, radio_ranges(fleet), deck, fleet, "gateway")
-    check_in_reach(deck.targets, fleet.radii, deck, fleet, "target")
-    if goal.connected:
-        demands.append(Connected(radio_ranges(fleet), len(deck.gateways), radio_walls(deck, fleet)))
-    if goal.min_spacing:
-        check_spacing(goal.min_spacing, deck, fleet, goal.connected)
-        demands.append(MinSpacing(goal.min_spacing, fleet.fixed))
-    if len(deck.targets):
-        demands.append(Targets(deck, fleet))
-    return demands
+    values = vars(context.keys) | {"targets": deck.targets if len(deck.targets) else None}
+    given = [
+        (_class_in(name), value)
+        for name, value in values.items()
+        if value is not None and value is not False
+    ]
+    return [kind(value, context) for kind, value in given if kind.is_asked(value)]

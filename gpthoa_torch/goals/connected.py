@@ -1,43 +1,41 @@
 """`goal.connected`: every sensor reaches a gateway or, with none, all form one network."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import numpy as np
 
-from gpthoa_torch.goals.harness import Ties, Tying
-from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.goals.base import BaseGoal, Context, Figures
+from gpthoa_torch.kernels.host.projection import Listing
+from gpthoa_torch.kernels.host.segments import index_segments
+from gpthoa_torch.kernels.host.spanning_tree import Radios, spanning_tree
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.world.fleet import radio_ranges
+from gpthoa_torch.world.footprints import radio_walls
 
 
-@dataclass(frozen=True, eq=False)
-class Connected(Tying):
-    ranges: Floats
-    gateways: int
-    walls: Floats
+def radios_of(context: Context) -> Radios:
+    """What decides the fleet's radio links on this site, as the kernels take it."""
+    deck, fleet = context.deck, context.fleet
+    fixed = np.append(fleet.fixed, np.ones(len(deck.gateways), bool))
+    walls = index_segments(radio_walls(deck, fleet))
+    return Radios(radio_ranges(fleet), fixed, len(deck.gateways), walls)
+
+
+class Connected(BaseGoal):
+    """The links of the spanning tree that asks least of their ranges are kept in range."""
 
     key = "goal.connected"
 
     @property
-    def lasting(self) -> bool:
-        return not len(self.walls)
-
-    @property
     def asked(self) -> str:
-        return "Every sensor reaches a gateway" if self.gateways else "One radio network"
+        has_gateways = len(self.context.deck.gateways)
+        return "Every sensor reaches a gateway" if has_gateways else "One radio network"
 
-    def reached(self, plan: Plan, figures: Mapping[str, float]) -> str:
+    def reached(self, plan: Plan, figures: Figures) -> str:
         return f"sensors cut off: {plan.listed(plan.cut_off)}"
 
-    def met(self, plan: Plan, figures: Mapping[str, float]) -> bool:
+    def met(self, plan: Plan, figures: Figures) -> bool:
         return not plan.cut_off.any()
 
-    def ties(self, points: Floats) -> Ties:
-        from gpthoa_torch.kernels.host.distance_constraints import span
-
-        span(
-            points,
-            self.ranges,
-            self.walls,
-            self.gateways,
-            *(ties := Ties.none(len(points), len(self.ranges))),
-        )
-        return ties
+    def constraints(self) -> Listing:
+        radios = radios_of(self.context)
+        # A link that is in range may still have moved behind a wall.
+        return Listing(spanning_tree(radios), len(radios.ranges), not len(radios.walls.ends))

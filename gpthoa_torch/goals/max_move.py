@@ -1,57 +1,81 @@
 """`goal.max_move`: a cap on every sensor's move."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
-import torch
-from torch import Tensor
-
-from gpthoa_torch.goals.base import Demand
-from gpthoa_torch.kernels.poses import lengths
+from gpthoa_torch.goals.base import BaseGoal, Context, Figures
+from gpthoa_torch.kernels.host.last_legs import measure_move
+from gpthoa_torch.kernels.host.signatures import HOME_X, HOME_Y, PROJECTION, call_confinement
+from gpthoa_torch.kernels.jit.compiling import Array
+from gpthoa_torch.kernels.jit.routines import Routine
+from gpthoa_torch.kernels.poses import X, Y
 from gpthoa_torch.plans.plan import Plan
-from gpthoa_torch.plans.routes import ways_on
-from gpthoa_torch.world.ground import Ground
+from gpthoa_torch.plans.routes import routes_on
+
+WITHIN = 1 - 1e-9  # of a length, for rounding
+TRIES = 2
 
 
-@dataclass(frozen=True)
-class MaxMove(Demand):
-    cap: float
-    ground: Ground
+class Cap(NamedTuple):
+    """The longest move, and the routines for the routes and the ground."""
+
+    metres: float
+    last_leg: Routine
+    confinement: Routine
+
+
+def _draw_back(cap: Cap, layout: Array, origins: Array) -> None:
+    """Slide each sensor that has moved too far back along the last leg of its route.
+
+    The ground may push it over the cap again. It then aims shorter once, and else goes home.
+    """
+    for k in range(len(layout)):
+        x, y, origin = layout[k, X], layout[k, Y], origins[k]
+        bend_x, bend_y, moved = measure_move(cap.last_leg, origin, x, y)
+        if moved <= cap.metres:
+            continue
+        dx, dy = x - bend_x, y - bend_y
+        leg = max(math.sqrt(dx * dx + dy * dy), 1e-300)
+        aim = leg - (moved - cap.metres * WITHIN)
+        layout[k, X], layout[k, Y] = origin[HOME_X], origin[HOME_Y]
+        for _ in range(TRIES):
+            share = max(aim, 0.0) / leg
+            x, y = call_confinement(cap.confinement, (k, bend_x + share * dx, bend_y + share * dy))
+            excess = measure_move(cap.last_leg, origin, x, y)[2] - cap.metres
+            if excess <= 0:
+                layout[k, X], layout[k, Y] = x, y
+                break
+            aim -= 2 * excess
+
+
+class MaxMove(BaseGoal):
+    """Each sensor is drawn back along its route until its move is within the cap."""
 
     key = "goal.max_move"
+    limits_movement = True
+    confines = True
+
+    def __init__(self, value: float, context: Context) -> None:
+        super().__init__(value, context)
+        self.move_limit = value
 
     @property
     def asked(self) -> str:
-        return f"No move over {self.cap:g} m"
+        return f"No move over {self.value:g} m"
 
-    def reached(self, plan: Plan, figures: Mapping[str, float]) -> str:
+    def reached(self, plan: Plan, figures: Figures) -> str:
         return f"the longest is {plan.distances.max():.2f} m"
 
-    def met(self, plan: Plan, figures: Mapping[str, float]) -> bool:
-        return figures["longest_move"] <= self.cap
+    def met(self, plan: Plan, figures: Figures) -> bool:
+        return figures["longest_move"] <= self.value
 
-    def obstacle(self, plan: Plan) -> str | None:
-        far = plan.distances > self.cap
+    def reason_missed(self, plan: Plan, figures: Figures) -> str | None:
+        far = plan.distances > self.value
         if not far.any():
             return None
-        return f"sensors that start over {self.cap:g} m from allowed ground: {plan.listed(far)}"
+        return f"sensors that start over {self.value:g} m from allowed ground: {plan.listed(far)}"
 
-    def enforce(self, x: Tensor, start: Tensor) -> Tensor:
-        """The ground may push a sensor back over the cap: aim shorter once, then give up."""
-        ways, home, cap = (
-            ways_on(self.ground.deck),
-            self.ground.home_of(start),
-            self.cap * (1 - 1e-9),
-        )
-        unmoved = lengths(x - start) == 0
-        x = x if ways.straight else self.ground.confine(x)
-        bend, before = ways.last_legs(start, home, x)
-        distance = lengths(x - bend)
-        direction = (x - bend) / distance.clamp(min=1e-300)
-        aim = distance.clamp(max=cap * (1 - 1e-9) - before).clamp(min=0)
-        for _ in range(2):
-            x = self.ground.confine(bend + direction * aim)
-            last, before = ways.last_legs(start, home, x)
-            excess = (before + lengths(x - last) - cap).clamp(min=0)
-            aim = (aim - 2 * excess).clamp(min=0)
-        return torch.where(unmoved | (excess > 0), home, x)
+    def projection(self) -> Routine:
+        last_leg = routes_on(self.context.deck).last_leg
+        cap = Cap(self.value * WITHIN, last_leg, self.context.ground.confinement)
+        return Routine(PROJECTION, _draw_back, cap)

@@ -1,73 +1,101 @@
 """`goal.min_spacing`: the least distance between two sensors, unless both are fixed."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.goals.harness import Ties, Tying
+from gpthoa_torch.goals.base import BaseGoal, Context, Figures
+from gpthoa_torch.kernels.host.distance_constraints import put_constraint, squared_distance
+from gpthoa_torch.kernels.host.projection import Listing
+from gpthoa_torch.kernels.host.signatures import LISTING
 from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.kernels.jit.compiling import Array
+from gpthoa_torch.kernels.jit.routines import Routine
+from gpthoa_torch.kernels.poses import X
 from gpthoa_torch.plans.plan import Plan
-from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet, radio_ranges
+from gpthoa_torch.world.fleet import radio_ranges
+
+NEAR = 1.3  # spacings: a pair this close may be pushed together as others are pushed apart
+MOST_NEIGHBOURS = 10  # constraints for each sensor
+POLYGON_ERROR = 1.01  # a buffered polygon has a little less area than the true offset
 
 
-@dataclass(frozen=True, eq=False)
-class MinSpacing(Tying):
-    spacing: float
-    fixed: NDArray[np.bool_]
+class Spacing(NamedTuple):
+    """The least distance, and which sensors cannot move."""
+
+    metres: float
+    fixed: Array
+
+
+def _list_near_pairs(spacing: Spacing, points: Array, out: Array) -> int:
+    """List the pairs that are within the spacing, or nearly, by a sweep along x."""
+    fixed, near, count = spacing.fixed, NEAR * spacing.metres, 0
+    order = np.argsort(points[: len(fixed), X])
+    for place, a in enumerate(order):
+        most = count + MOST_NEIGHBOURS
+        for later in range(place + 1, len(order)):
+            b = order[later]
+            if points[b, X] - points[a, X] > near or count == most:
+                break
+            if squared_distance(points, a, b) < near**2 and not (fixed[a] and fixed[b]):
+                put_constraint(out, count, a, b, -spacing.metres)
+                count += 1
+    return count
+
+
+class MinSpacing(BaseGoal):
+    """Sensors that are near each other are kept apart."""
 
     key = "goal.min_spacing"
 
-    @property
-    def lasting(self) -> bool:
-        return False
+    def __init__(self, value: float, context: Context) -> None:
+        super().__init__(value, context)
+        self._check_room()
+        deck, fleet = context.deck, context.fleet
+        shortest = radio_ranges(fleet)[~fleet.fixed].min(initial=math.inf)
+        needs_links = context.keys.connected and len(fleet) > 1 and not len(deck.gateways)
+        if needs_links and value > shortest:
+            raise InputError(
+                f"goal.min_spacing: {value:g} m is past the radio range of {shortest:g} m, so "
+                "goal.connected cannot hold"
+            )
+
+    def _check_room(self) -> None:
+        """Refuse a fleet that cannot fit, by Oler's bound for a convex set and by disks' areas."""
+        spacing, ground = self.value, self.context.deck.allowed
+        hull, movable = ground.convex_hull, int((~self.context.fleet.fixed).sum())
+        by_oler = 2 / math.sqrt(3) * hull.area / spacing**2 + hull.length / (2 * spacing) + 1
+        by_area = POLYGON_ERROR * ground.buffer(spacing / 2).area / (math.pi * spacing**2 / 4)
+        most = int(min(by_oler, by_area) + 1e-9)
+        if movable > most:
+            raise InputError(
+                f"goal.min_spacing: at most {most:,} sensors fit on the site {spacing:g} m apart, "
+                f"not {movable:,}"
+            )
+
+    @staticmethod
+    def is_asked(value: float) -> bool:
+        return value > 0
 
     @property
     def asked(self) -> str:
-        return f"Sensors at least {self.spacing:g} m apart"
+        return f"Sensors at least {self.value:g} m apart"
 
-    def closest(self, layout: Floats) -> float:
-        found = KDTree(layout).query(layout[~self.fixed], 2)[0]
+    def _closest(self, layout: Floats) -> float:
+        """The least distance from a movable sensor to any other."""
+        found = KDTree(layout).query(layout[~self.context.fleet.fixed], 2)[0]
         return float(found[:, 1].min(initial=math.inf))
 
-    def reached(self, plan: Plan, figures: Mapping[str, float]) -> str:
-        return f"the closest are {self.closest(plan.layout):.3f} m apart"
+    def reached(self, plan: Plan, figures: Figures) -> str:
+        return f"the closest are {self._closest(plan.layout):.3f} m apart"
 
-    def met(self, plan: Plan, figures: Mapping[str, float]) -> bool:
-        return self.closest(plan.layout) >= self.spacing
+    def met(self, plan: Plan, figures: Figures) -> bool:
+        return self._closest(plan.layout) >= self.value
 
-    def ties(self, points: Floats) -> Ties:
-        from gpthoa_torch.kernels.host.distance_constraints import CROWD, crowd
-
-        crowd(
-            points,
-            self.fixed,
-            self.spacing,
-            *(ties := Ties.none(len(points), CROWD * len(self.fixed))),
-        )
-        return ties
-
-
-def check_spacing(spacing: float, deck: Deck, fleet: Fleet, connected: bool) -> None:
-    """Refuse what cannot fit, by Oler's bound for a convex set and by the area of disks."""
-    hull, movable = deck.allowed.convex_hull, int((~fleet.fixed).sum())
-    oler = 2 / math.sqrt(3) * hull.area / spacing**2 + hull.length / (2 * spacing) + 1
-    most = int(
-        min(oler, 1.01 * deck.allowed.buffer(spacing / 2).area / (math.pi * spacing**2 / 4)) + 1e-9
-    )
-    if movable > most:
-        raise InputError(
-            f"goal.min_spacing: at most {most:,} sensors fit on the site {spacing:g} m apart, not "
-            f"{movable:,}"
-        )
-    shortest = radio_ranges(fleet)[~fleet.fixed].min(initial=math.inf)
-    if connected and len(fleet) > 1 and not len(deck.gateways) and spacing > shortest:
-        raise InputError(
-            f"goal.min_spacing: {spacing:g} m is past the radio range of {shortest:g} m, so "
-            "goal.connected cannot hold"
-        )
+    def constraints(self) -> Listing:
+        fixed = self.context.fleet.fixed
+        routine = Routine(LISTING, _list_near_pairs, Spacing(self.value, fixed))
+        return Listing(routine, MOST_NEIGHBOURS * len(fixed), lasting=False)

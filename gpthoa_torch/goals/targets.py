@@ -1,78 +1,94 @@
 """The site's targets: points that must be seen."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from gpthoa_torch.goals.harness import Ties, Tying
+from gpthoa_torch.goals.base import BaseGoal, Context, Figures
+from gpthoa_torch.goals.reach import check_in_reach
+from gpthoa_torch.kernels.host.distance_constraints import (
+    Optics,
+    put_constraint,
+    squared_distance,
+    turn_to_face,
+)
+from gpthoa_torch.kernels.host.projection import Listing
+from gpthoa_torch.kernels.host.segments import Segments, clear_share, index_segments
+from gpthoa_torch.kernels.host.signatures import LISTING
 from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.kernels.jit.compiling import Array
+from gpthoa_torch.kernels.jit.routines import Routine
+from gpthoa_torch.kernels.poses import X, Y
 from gpthoa_torch.plans.plan import Plan
-from gpthoa_torch.plans.routes import distances
-from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet
-from gpthoa_torch.world.footprints import clear_share, turn_to_see
 
-SPARE = 0.002  # of a camera's angle is turned past what just shows a target
+SHORT_OF_THE_WALL = 0.9  # of the clear line from a target: where a sensor behind a wall must come
+# Added to the metres by which a sensor misses a target, to put it last in the queue.
+BUSY, IMMOVABLE = 1e6, 1e9
 
 
-@dataclass(frozen=True, eq=False)
-class Targets(Tying):
-    deck: Deck
-    fleet: Fleet
+class Watchers(NamedTuple):
+    """The sensors, and what they must see: the last `targets` points, each `depth` times."""
+
+    optics: Optics
+    fixed: Array
+    walls: Segments
+    targets: int
+    depth: int
+
+
+def _list_watchers(watchers: Watchers, points: Array, out: Array) -> int:
+    """Give each target the sensors that are nearest to seeing it."""
+    radii, count = watchers.optics.radii, 0
+    busy = np.zeros(len(radii), np.bool_)
+    misses, reaches = np.empty(len(radii)), np.empty(len(radii))
+    for target in range(len(points) - watchers.targets, len(points)):
+        x, y = points[target, X], points[target, Y]
+        for k in range(len(radii)):
+            apart = math.sqrt(squared_distance(points, target, k))
+            clear = clear_share(x, y, points[k, X], points[k, Y], watchers.walls)
+            reach = min(SHORT_OF_THE_WALL * clear * apart, radii[k]) if clear < 1 else radii[k]
+            turn = abs(turn_to_face(points, k, target, watchers.optics))
+            miss = max(apart - reach, 0.0) + turn if turn else apart - reach
+            if watchers.fixed[k] and miss > 0:
+                miss = IMMOVABLE
+            elif busy[k] and turn:  # It would have to turn away from another target.
+                miss += BUSY
+            misses[k], reaches[k] = miss, reach
+        for _ in range(watchers.depth):
+            chosen = misses.argmin()
+            misses[chosen], busy[chosen] = np.inf, True
+            put_constraint(out, count, target, chosen, reaches[chosen])
+            out[count].facing = True
+            count += 1
+    return count
+
+
+class Targets(BaseGoal):
+    """The sensors that are nearest to seeing a target are kept in range of it, and facing it."""
 
     key = "site.targets"
     binding = False  # They belong to the site, so every algorithm reports those that it misses.
 
+    def __init__(self, value: Floats, context: Context) -> None:
+        super().__init__(value, context)
+        check_in_reach(value, context.fleet.radii, context.deck, context.fleet, "target")
+
     @property
     def asked(self) -> str:
-        return f"See the {len(self.deck.targets)} targets"
+        return f"See the {len(self.value)} targets"
 
-    def reached(self, plan: Plan, figures: Mapping[str, float]) -> str:
+    def reached(self, plan: Plan, figures: Figures) -> str:
         return f"{plan.missed_targets.sum()} missed"
 
-    def met(self, plan: Plan, figures: Mapping[str, float]) -> bool:
+    def met(self, plan: Plan, figures: Figures) -> bool:
         return not plan.missed_targets.any()
 
-    @property
-    def lasting(self) -> bool:
-        return not len(self.deck.opaque)
-
-    def ties(self, points: Floats) -> Ties:
-        """Each target takes the sensors that are nearest to seeing it.
-
-        Behind a wall, a sensor is tied so short that it must come to the target's side.
-        """
-        targets, fleet, depth = self.deck.targets, self.fleet, self.fleet.depth
-        ties, poses = Ties.none(len(points), depth * len(targets)), points[:, : len(fleet)]
-        taken = np.zeros(poses.shape[:2])
-        for k, target in enumerate(targets):
-            apart, clear = distances(poses, target), clear_share(target, poses, self.deck.opaque)
-            reach = np.where(clear < 1, np.minimum(0.9 * clear * apart, fleet.radii), fleet.radii)
-            turn = np.abs(turn_to_see(fleet, poses, target)) * fleet.radii
-            short = np.where(turn > 0, np.maximum(apart - reach, 0) + turn, apart - reach)
-            # A camera that watches another target is the last to be asked to turn away.
-            score = np.where(fleet.fixed & (short > 0), 1e9, short + 1e6 * taken * (turn > 0))
-            chosen, own = (
-                score.argsort(axis=1, kind="stable")[:, :depth],
-                slice(k * depth, (k + 1) * depth),
-            )
-            np.put_along_axis(taken, chosen, 1, axis=1)
-            ties.ends[:, own, 0], ties.ends[:, own, 1] = points.shape[1] - len(targets) + k, chosen
-            ties.limits[:, own] = np.take_along_axis(reach, chosen, axis=1)
-        return ties
-
-    def turns(self, points: Floats, ties: Ties) -> Floats | None:
-        if points.shape[2] == 2:
-            return None
-        fleet, rows = self.fleet, np.arange(len(points))[:, None]
-        turns = np.zeros((len(points), len(fleet)))
-        for target, chosen in zip(
-            self.deck.targets,
-            np.split(ties.ends[..., 1], len(self.deck.targets), axis=1),
-            strict=True,
-        ):
-            turn = turn_to_see(fleet, points[:, : len(fleet)], target)
-            turn += np.sign(turn) * SPARE * np.radians(fleet.angles)
-            turns[rows, chosen] = np.where(turn, turn * fleet.radii, turns)[rows, chosen]
-        return turns
+    def constraints(self) -> Listing:
+        fleet, walls = self.context.fleet, self.context.deck.opaque
+        optics = Optics(fleet.radii, np.radians(fleet.angles))
+        watchers = Watchers(
+            optics, fleet.fixed, index_segments(walls), len(self.value), fleet.depth
+        )
+        routine = Routine(LISTING, _list_watchers, watchers)
+        return Listing(routine, fleet.depth * len(self.value), lasting=not len(walls))

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -148,6 +149,16 @@ class Backend:
     grid: Callable[[Scene], GridKernels]
     area: ExactArea
     compute: Callable[..., Tensor] = field(default=operator.call)
-    """`equation(x, *others)`: `x` is `(runs, members, dim)`, the others numbers or 3-D."""
+    """Works out `equation(x, *others)`, perhaps in one pass over memory.
+    `x` is `(runs, members, dim)`, and the others are numbers or 3-D."""
     clamp: Callable[[Tensor, Tensor, Tensor], Tensor] = field(default=clamp)
     """Points `(..., dim)` put in a box. May overwrite them."""
+
+    def on_host(self, kernel: Callable[..., Floats], *tensors: Tensor) -> Tensor:
+        """Call one of the `kernels.host` on tensors, which it may overwrite, as NumPy arrays.
+
+        Routes, matching and the goals' projections run there with every back end. On a GPU each
+        such call waits for the device.
+        """
+        result = kernel(*(each.cpu().contiguous().numpy() for each in tensors))
+        return torch.from_numpy(result).to(self.device)

@@ -11,18 +11,18 @@ PLACE = slice(X, HEADING)  # x and y together
 
 
 def clamp(x: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
-    """In place. The CPU takes two passes, since only those are vectorized there."""
+    """Clamp `x` in place. The CPU takes two passes, since only those are vectorized there."""
     return x.clamp_min_(lower).clamp_max_(upper) if x.is_cpu else x.clamp_(lower, upper)
 
 
 def lengths(vectors: Tensor) -> Tensor:
-    """From `(..., 2)` to `(..., 1)`. A heading after x and y is left out."""
-    x, y = (vectors * vectors).unbind(-1)[:2]
+    """The length of each vector, as `(..., 1)`. A heading after x and y is left out."""
+    x, y = (vectors * vectors).unbind(-1)[PLACE]
     return (x + y).sqrt_().unsqueeze(-1)
 
 
 def both_axes(values: Tensor) -> Tensor:
-    """From `(...)` to `(..., 2)`, several times faster on the CPU than broadcasting or stacking."""
+    """Each value twice, as `(..., 2)`: several times faster on the CPU than stacking."""
     return torch.view_as_real(torch.complex(values, values))
 
 

@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
+from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.metrics.final_layouts import FinalLayouts
 from gpthoa_torch.plans.plan import Plan
 
 
 class Metric(NamedTuple):
+    """How one figure of a result is measured and shown."""
+
     label: str
     scale: float = 1.0
     format: str = ".2f"
@@ -21,23 +24,27 @@ class Metric(NamedTuple):
 
 
 def _of_plans(figure: Callable[[Plan], Any]) -> Callable[[FinalLayouts], Any]:
-    return lambda saved: [figure(plan) for plan in saved.plans]
+    return lambda final: [figure(plan) for plan in final.plans]
 
 
-def _goal_met(saved: FinalLayouts) -> list[int] | None:
-    if not (demands := saved.problem.demands):
+def _goal_met(final: FinalLayouts) -> list[int] | None:
+    """For each run, 1 if its plan meets every goal; None if there is no goal."""
+    if not (goals := final.placement.goals):
         return None
     return [
-        int(all(demand.met(plan, saved.of_run(run)) for demand in demands))
-        for run, plan in enumerate(saved.plans)
+        int(all(goal.met(plan, final.of_run(run)) for goal in goals))
+        for run, plan in enumerate(final.plans)
     ]
 
 
-def _delivered(saved: FinalLayouts) -> list[float]:
-    return [
-        saved.problem.exact.coverage_by(plan.poses, ~plan.cut_off) if plan.cut_off.any() else whole
-        for plan, whole in zip(saved.plans, saved.figures["cr_exact"], strict=True)
-    ]
+def _delivered(final: FinalLayouts) -> Floats:
+    """The exact coverage of each run, without the sensors that are cut off by radio."""
+    on = np.array([~plan.cut_off for plan in final.plans])
+    partial, shares = ~on.all(axis=1), final.figures["cr_exact"].copy()
+    if partial.any():
+        area = final.placement.area
+        shares[partial] = area.shares(final.layouts[partial], on[partial])["cr_exact"]
+    return shares
 
 
 # The order is that of the columns in `details.csv`, so a new one goes last.
@@ -51,24 +58,24 @@ METRICS = {
     "amd_gpthoa": Metric("Searched by GPTHOA (m)"),
     "amd_optimal": Metric("Optimal (m)"),
     "amd_gap": Metric("Search's gap (m)"),
-    "cr": Metric("CR (%)", 100, ".3f", True, lambda saved: saved.grid["cr"]),
-    "ce": Metric("CE", 1, ".4f", True, lambda saved: saved.grid["ce"]),
-    "or": Metric("OR (%)", 100, measure=lambda saved: saved.grid["or"]),
+    "cr": Metric("CR (%)", 100, ".3f", True, lambda final: final.grid["cr"]),
+    "ce": Metric("CE", 1, ".4f", True, lambda final: final.grid["ce"]),
+    "or": Metric("OR (%)", 100, measure=lambda final: final.grid["or"]),
     "cr_weighted": Metric(
         "Weighted CR (%)",
         100,
         ".3f",
         True,
-        lambda saved: saved.grid.get("cr_weighted"),
+        lambda final: final.grid.get("cr_weighted"),
         detail=True,
     ),
-    "cr_exact": Metric("Exact CR (%)", 100, ".4f", True, lambda saved: saved.exact["cr_exact"]),
+    "cr_exact": Metric("Exact CR (%)", 100, ".4f", True, lambda final: final.exact["cr_exact"]),
     "cr_exact_weighted": Metric(
         "Exact weighted CR (%)",
         100,
         ".4f",
         True,
-        lambda saved: saved.exact.get("cr_exact_weighted"),
+        lambda final: final.exact.get("cr_exact_weighted"),
         detail=True,
     ),
     "longest_move": Metric(
@@ -94,13 +101,13 @@ METRICS = {
         100,
         ".3f",
         True,
-        lambda saved: saved.on_grid(torch.tensor(saved.starts))["cr"],
+        lambda final: final.on_grid(torch.tensor(final.starts))["cr"],
     ),
     "matching_gap": Metric(
         "Matching within (%)",
         100,
         ".3f",
-        measure=lambda saved: saved.figures.get("matching_gap"),
+        measure=lambda final: final.figures.get("matching_gap"),
         detail=True,
     ),
     "seconds_after": Metric("Seconds after the search", 1, ".3f"),
@@ -113,16 +120,30 @@ METRICS = {
         100,
         ".4f",
         True,
-        lambda saved: saved.problem.exact.coverage(saved.starts)["cr_exact"],
+        lambda final: final.placement.area.shares(final.starts)["cr_exact"],
+    ),
+    "critical_sensors": Metric(
+        "Critical sensors",
+        1,
+        ".1f",
+        measure=_of_plans(lambda plan: plan.critical.sum()),
+        detail=True,
+    ),
+    "worst_cut_off": Metric(
+        "Most cut off by one loss",
+        1,
+        ".1f",
+        measure=_of_plans(lambda plan: plan.network.cut_off_by.max()),
+        detail=True,
     ),
 }
 
 
-def measure(saved: FinalLayouts) -> dict[str, Any]:
-    """`saved.figures`, with every one that applies."""
+def measure(final: FinalLayouts) -> dict[str, Any]:
+    """Measure every figure that applies to these layouts, and return them all by name."""
     for key, metric in METRICS.items():
-        values = metric.measure(saved) if metric.measure else None
+        values = metric.measure(final) if metric.measure else None
         if values is not None:
-            saved.figures.pop(key, None)  # One that was given still takes its place in the order.
-            saved.figures[key] = np.asarray(values)
-    return saved.figures
+            final.figures.pop(key, None)  # One that was given still takes its place in the order.
+            final.figures[key] = np.asarray(values)
+    return final.figures

@@ -11,16 +11,21 @@ from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.metrics.grid import GridMetrics
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.problems.placement import Placement
 
 
 @dataclass
 class FinalLayouts:
-    """`starts` and `layouts` are float64 poses, `(runs, sensors, axes)`."""
+    """The float64 poses, `(runs, sensors, axes)`, in which a batch of runs starts and ends."""
 
     problem: GridCoverage
     starts: Floats
     layouts: Floats
     figures: dict[str, Any]  # those measured so far
+
+    @property
+    def placement(self) -> Placement:
+        return self.problem.placement
 
     @cached_property
     def on_grid(self) -> GridMetrics:
@@ -32,7 +37,7 @@ class FinalLayouts:
 
     @cached_property
     def exact(self) -> dict[str, Floats]:
-        return self.problem.exact.coverage(self.layouts)
+        return self.placement.area.shares(self.layouts)
 
     @cached_property
     def plans(self) -> list[Plan]:

@@ -1,84 +1,141 @@
-"""Which sensors can reach each other by radio."""
+"""Which sensors can reach each other by radio, and which of them the others depend on.
 
-from typing import NamedTuple
+Two sensors are linked when each is within the other's range, with no wall between. A pile of
+sensors has very many links, so they are not all listed. Two breadth-first forests stand for them,
+the second without the links of the first: between them they are split by the loss of a sensor
+exactly as the whole network is (Cheriyan, Kao and Thurimella's sparse certificate).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from gpthoa_torch.kernels import host
 from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.plans.cut_vertices import cut_off_by_each
+from gpthoa_torch.plans.routes import distances
 from gpthoa_torch.world.footprints import clear_share
 
-NO_WALLS = np.zeros((0, 2, 2))
+Indices = NDArray[np.int64]
+
 FEW = 1000  # sensors; up to here, looking at every pair is quicker than loading a kernel
+LEGIBLE = 6  # links for each sensor, beyond which a map of them all would be a blot
 
 
-def spanning_forest(
-    layout: Floats, ranges: Floats, walls: Floats = NO_WALLS
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Each sensor's component, numbered from the largest, and the sensor that links it in.
+def _forest_in(linked: NDArray[np.bool_]) -> tuple[Indices, Indices]:
+    """A breadth-first forest of an adjacency matrix: each sensor's root, and its parent."""
+    root, parent = np.arange(len(linked)), np.arange(len(linked))
+    unreached = np.ones(len(linked), bool)
+    for first in range(len(linked)):
+        if unreached[first]:
+            unreached[first], queue = False, [first]
+            for sensor in queue:
+                (found,) = (linked[sensor] & unreached).nonzero()
+                if len(found):
+                    unreached[found], parent[found] = False, sensor
+                    queue += found.tolist()
+            root[queue] = first
+    return root, parent
 
-    Two sensors are linked when each is within the other's range, with no wall between. A
-    component's first sensor links to itself. The search needs no list of all the links, which a
-    pile of sensors would make huge.
+
+def _pairs(parent: Indices) -> Indices:
+    """The links of a forest, as `(n, 2)` numbers of sensors."""
+    (children,) = (parent != np.arange(len(parent))).nonzero()
+    return np.column_stack([children, parent[children]])
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """The radio network of one layout. Component 0 is the one that delivers its readings.
+
+    That is all the sensors that reach a gateway or, on a site with none, the largest component.
     """
-    if len(layout) <= FEW or len(walls):
-        component, parent = _link_few(layout, ranges, walls)
-    else:
-        from gpthoa_torch.kernels.host.radio_links import link_up
 
-        component, parent = link_up(layout, ranges)
-    _, labels, sizes = np.unique(component, return_inverse=True, return_counts=True)
-    return np.argsort(np.argsort(-sizes, kind="stable"))[labels], parent
+    layout: Floats
+    ranges: Floats
+    gateways: Floats
+    walls: Floats
 
+    @cached_property
+    def component(self) -> Indices:
+        """The number of each sensor's component. Those cut off go from the largest down."""
+        _, labels, sizes = np.unique(self._forest[0], return_inverse=True, return_counts=True)
+        component = np.argsort(np.argsort(-sizes, kind="stable"))[labels]
+        if not len(self.gateways):
+            return component
+        cut_off = ~np.isin(component, component[self._uplinks[:, 0]])
+        return np.where(cut_off, 1 + np.searchsorted(np.unique(component[cut_off]), component), 0)
 
-def _link_few(
-    layout: Floats, ranges: Floats, walls: Floats
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    component, parent = np.zeros(len(layout), np.int64), np.arange(len(layout))
-    unreached = parent.copy()
-    while len(unreached):
-        queue, unreached = [unreached[0]], unreached[1:]
-        for sensor in queue:
-            linked = np.hypot(*(layout[unreached] - layout[sensor]).T) <= np.minimum(
-                ranges[unreached], ranges[sensor]
-            )
-            if len(walls):
-                linked[linked] = clear_share(layout[sensor], layout[unreached[linked]], walls) == 1
-            parent[unreached[linked]] = sensor
-            queue.extend(unreached[linked])
-            unreached = unreached[~linked]
-        component[queue] = queue[0]
-    return component, parent
+    @cached_property
+    def cut_off_by(self) -> Indices:
+        """For each sensor, how many others that deliver now would stop if it failed."""
+        sensors = len(self.layout)
+        # All the gateways count as one point, after the sensors.
+        links = np.vstack([_pairs(self._forest[1]), self._second_pairs, self._uplinks])
+        root = sensors if len(self.gateways) else int(self.component.argmin())
+        return cut_off_by_each(sensors, links.clip(max=sensors), root)
 
+    @cached_property
+    def links(self) -> Floats:
+        """`(n, 2, 2)`: links that hold each component together, and those to the gateways."""
+        points = np.vstack([self.layout, self.gateways])
+        return points[np.vstack([_pairs(self._forest[1]), self._uplinks])]
 
-class Network(NamedTuple):
-    """Component 0 delivers its readings: it is all that reach a gateway, or else the largest."""
+    @cached_property
+    def spare_links(self) -> Floats:
+        """The other links. In a large or crowded fleet, only enough to show what a loss leaves."""
+        if len(self.layout) <= FEW:
+            pairs = np.argwhere(np.tril(self._without_forest))
+            if len(pairs) <= LEGIBLE * len(self.layout):
+                return self.layout[pairs]
+        return self.layout[self._second_pairs]
 
-    component: NDArray[np.int64]
-    links: Floats  # (n, 2, 2): enough to hold each component together, and to its gateways
+    @cached_property
+    def _linked(self) -> NDArray[np.bool_]:
+        """The adjacency matrix of a small fleet."""
+        apart = distances(self.layout[:, None], self.layout)
+        a, b = np.nonzero(np.tril(apart <= np.minimum.outer(self.ranges, self.ranges), -1))
+        linked = np.zeros(apart.shape, bool)
+        linked[a, b] = clear_share(self.layout[b], self.layout[a], self.walls) == 1
+        return linked | linked.T
 
+    @cached_property
+    def _without_forest(self) -> NDArray[np.bool_]:
+        linked, (a, b) = self._linked.copy(), _pairs(self._forest[1]).T
+        linked[a, b] = linked[b, a] = False
+        return linked
 
-def _nearest(layout: Floats, gateways: Floats, walls: Floats) -> tuple[Floats, NDArray[np.int64]]:
-    if not len(walls):
-        return KDTree(gateways).query(layout)
-    clear = clear_share(layout[:, None], gateways, walls) == 1
-    apart = np.where(clear, cdist(layout, gateways), np.inf)
-    return apart.min(axis=1), apart.argmin(axis=1)
+    @cached_property
+    def _forest(self) -> tuple[Indices, Indices]:
+        """The first forest: each sensor's root, and its parent."""
+        if len(self.layout) <= FEW:
+            return _forest_in(self._linked)
+        return self._large_forest(barred=np.arange(len(self.layout)))
 
+    @cached_property
+    def _second_pairs(self) -> Indices:
+        """The links of the second forest."""
+        if len(self.layout) <= FEW:
+            return _pairs(_forest_in(self._without_forest)[1])
+        return _pairs(self._large_forest(barred=self._forest[1])[1])
 
-def network_of(
-    layout: Floats, ranges: Floats, gateways: Floats, walls: Floats = NO_WALLS
-) -> Network:
-    component, parent = spanning_forest(layout, ranges, walls)
-    links = np.stack([layout, layout[parent]], axis=1)[parent != np.arange(len(layout))]
-    if len(gateways):
-        distance, nearest = _nearest(layout, gateways, walls)
-        direct = distance <= ranges
-        cut_off = ~np.isin(component, component[direct])
-        component = np.where(
-            cut_off, 1 + np.searchsorted(np.unique(component[cut_off]), component), 0
-        )
-        links = np.vstack([links, np.stack([layout, gateways[nearest]], axis=1)[direct]])
-    return Network(component, links)
+    def _large_forest(self, barred: Indices) -> tuple[Indices, Indices]:
+        return host.radio_links.breadth_first_forest(self.layout, self.ranges, self.walls, barred)
+
+    @cached_property
+    def _uplinks(self) -> Indices:
+        """Each sensor that has a gateway in range, with the nearest, numbered after the sensors."""
+        if not len(self.gateways):
+            return np.zeros((0, 2), np.int64)
+        if len(self.walls):
+            clear = clear_share(self.layout[:, None], self.gateways, self.walls) == 1
+            apart = np.where(clear, cdist(self.layout, self.gateways), np.inf)
+            distance, nearest = apart.min(axis=1), apart.argmin(axis=1)
+        else:
+            distance, nearest = KDTree(self.gateways).query(self.layout)
+        (direct,) = (distance <= self.ranges).nonzero()
+        return np.column_stack([direct, len(self.layout) + nearest[direct]])

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.portable.grid.disks import Grid
 from gpthoa_torch.kernels.poses import PLACE
-from gpthoa_torch.plans.network import Network, network_of
-from gpthoa_torch.plans.routes import ways_on
+from gpthoa_torch.plans.network import Network
+from gpthoa_torch.plans.routes import routes_on
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, radio_ranges
 from gpthoa_torch.world.footprints import covered_by, radio_walls, scene_of, seeing, shapes_of
@@ -23,7 +23,7 @@ TOLERANCE = 1e-6  # metres; a move along an edge does not cross it
 
 @dataclass(frozen=True)
 class Plan:
-    """The poses, before and after, are in the site's frame, as are the shapes."""
+    """A fleet's poses before and after its moves, and what follows, all in the deck's frame."""
 
     deck: Deck
     fleet: Fleet
@@ -40,12 +40,12 @@ class Plan:
 
     @cached_property
     def distances(self) -> Floats:
-        return ways_on(self.deck).lengths(self.start, self.layout)
+        return routes_on(self.deck).lengths(self.start, self.layout)
 
     @cached_property
     def routes(self) -> list[Floats]:
-        """The points of each sensor's way."""
-        return ways_on(self.deck).paths(self.start, self.layout)
+        """The points of each sensor's route."""
+        return routes_on(self.deck).paths(self.start, self.layout)
 
     @cached_property
     def missed_targets(self) -> NDArray[np.bool_]:
@@ -59,12 +59,12 @@ class Plan:
 
     @cached_property
     def misplaced(self) -> NDArray[np.bool_]:
-        """Who ends off allowed ground: a fixed sensor can, and so can one in a scored layout."""
+        """Which sensors end off allowed ground. Fixed ones can, and those of a scored layout."""
         return ~shapely.dwithin(self.deck.allowed, shapely.points(self.layout), TOLERANCE)
 
     @cached_property
     def network(self) -> Network:
-        return network_of(
+        return Network(
             self.layout,
             radio_ranges(self.fleet),
             self.deck.gateways,
@@ -72,23 +72,31 @@ class Plan:
         )
 
     @property
-    def links(self) -> Floats:
-        return self.network.links
+    def cut_off(self) -> NDArray[np.bool_]:
+        """Which sensors cannot deliver their readings by radio."""
+        return self.network.component > 0
 
     @property
-    def cut_off(self) -> NDArray[np.bool_]:
-        return self.network.component > 0
+    def critical(self) -> NDArray[np.bool_]:
+        """Which sensors would cut others off by failing."""
+        return self.network.cut_off_by > 0
+
+    @property
+    def worst_loss(self) -> str:
+        """In words, which sensor's failure would cut off the most."""
+        lost = self.network.cut_off_by
+        return f"the loss of sensor {self.fleet.ids[lost.argmax()]} would cut off {lost.max()}"
 
     @cached_property
     def enters(self) -> NDArray[np.bool_]:
-        """Who starts off allowed ground, and moves."""
+        """Which sensors start off allowed ground, and move onto it."""
         return (self.distances > 0) & ~shapely.dwithin(
             self.deck.allowed, shapely.points(self.start), TOLERANCE
         )
 
     @cached_property
     def hazards(self) -> dict[str, NDArray[np.bool_]]:
-        """For each sensor, what its way runs into. A route counts once it is on the ground."""
+        """For each sensor, what its route runs into. A route counts once it is on the ground."""
         outline = self.deck.outline
         filled = shapely.union_all(
             shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(outline)))
@@ -133,11 +141,12 @@ class Plan:
         return f"{len(ids)} ({', '.join(ids[:8])}{', ...' * (len(ids) > 8)})" if ids else "0"
 
     def _seen(self) -> shapely.Geometry:
-        """From polygons just outside the circles, so that covered ground shows no slivers."""
+        """The covered ground, from polygons just outside the circles so that it has no slivers."""
         quarter = 128 if len(self.fleet) <= 500 else 24
         return covered_by(shapes_of(self.deck, self.fleet, self.poses, quarter), self.fleet.depth)
 
     def _unsensed_cells(self) -> shapely.Geometry:
+        """The grid cells that probabilistic sensing leaves below its threshold, as one shape."""
         deck = self.deck
         scene = scene_of(deck, self.fleet)
         unsensed = (

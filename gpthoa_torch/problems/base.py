@@ -15,12 +15,12 @@ class Problem(ABC):
     backend: Backend
     lower: Tensor
     upper: Tensor
-    special_demand: str | None = None  # what `cost` leaves out, so that most algorithms must refuse
+    objection: str | None = None  # why an algorithm that only minimizes `cost` must refuse
     pure = False  # whether `cost` has no side effects, so that other processes may work it out
 
     @abstractmethod
     def cost(self, x: Tensor) -> Tensor:
-        """From `(runs, population, dim)` to `(runs, population)`."""
+        """The cost, `(runs, members)`, of each of the points `(runs, members, dim)`."""
 
     def cost_under(self, x: Tensor, bar: Tensor) -> Tensor:
         """As `cost`, but a point that is sure to cost more than its `bar` may get infinity."""
@@ -40,4 +40,4 @@ class Pushable(Protocol):
     """A problem whose points are sensors that virtual forces can push."""
 
     def forces(self, x: Tensor, law: ForceLaw) -> Tensor:
-        """From `(runs, members, dim)` to the forces, `(runs, members, sensors, 2)`."""
+        """The virtual forces, `(runs, members, sensors, axes)`, on each of the points."""

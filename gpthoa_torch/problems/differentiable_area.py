@@ -13,7 +13,7 @@ from gpthoa_torch.kernels.poses import PLACE
 from gpthoa_torch.world.boundary import edges_of
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, cameras, checked_fleet
-from gpthoa_torch.world.footprints import sight_of
+from gpthoa_torch.world.footprints import footprint_model
 from gpthoa_torch.world.site import Site, deck_of
 
 
@@ -21,7 +21,9 @@ class _Area(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, layouts: Tensor, deck: Deck, fleet: Fleet) -> Tensor:
         backend = choose_backend("auto" if layouts.is_cpu else "torch", str(layouts.device))
-        cover = backend.area(edges_of(deck.outline), fleet.radii, sight_of(deck, fleet))(layouts)
+        cover = backend.area(edges_of(deck.outline), fleet.radii, footprint_model(deck, fleet))(
+            layouts
+        )
         context.save_for_backward(cover.gradient)
         return cover.area
 

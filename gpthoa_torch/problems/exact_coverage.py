@@ -1,205 +1,170 @@
-"""Coverage as exact area, with a goal for movement. Layouts are float64 poses."""
+"""The coverage of a site by exact area, under any list of goals. Layouts are float64 poses.
 
-from collections.abc import Sequence
-from functools import partial
-from typing import NamedTuple
+Tensors are `(runs, members, ...)`. With goals, the projections run on the host.
+"""
 
-import numpy as np
-import shapely
+from __future__ import annotations
+
+from functools import cached_property, partial, reduce
+from typing import TYPE_CHECKING, Any, NamedTuple
+
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
-from gpthoa_torch.goals.base import Demand
-from gpthoa_torch.goals.coverage import COVERED, LeastCoverage
-from gpthoa_torch.goals.harness import Harness, Ties, Tying
-from gpthoa_torch.kernels.interface import Backend, Floats
-from gpthoa_torch.kernels.poses import HEADING, PLACE, lengths
+from gpthoa_torch.goals.base import COVERED, Standing
+from gpthoa_torch.kernels import host
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.kernels.poses import HEADING, PLACE
 from gpthoa_torch.plans.matching import match_optimally
-from gpthoa_torch.plans.routes import ways_on
-from gpthoa_torch.settings import Goal
-from gpthoa_torch.world.boundary import edges_of
-from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet, kinds_of, types_of
-from gpthoa_torch.world.footprints import sight_of
-from gpthoa_torch.world.ground import Ground
-from gpthoa_torch.world.headings import Headings
+from gpthoa_torch.problems.placement import LayoutProblem, Placement
+from gpthoa_torch.problems.projector import projector_of
+from gpthoa_torch.problems.ranking import ranked_cost
 
-OUT_OF_REACH = 1e8  # the cost of missing the goal: more metres than any sensor can move
-STRAIN_COST = 4.0  # mean radii: the square metres that a tie loses for each metre that it fails by
+if TYPE_CHECKING:
+    from gpthoa_torch.kernels.host.projection import Listed, Projector
+
+CEILING = 1e8  # above every objective: more metres than any sensor can move
+PENALTY = 4.0  # mean radii: the square metres that a layout loses for each metre of violation
 
 
-class Survey(NamedTuple):
-    """All that one evaluation tells about layouts `(runs, members, sensors, 2)`."""
+class Evaluation(NamedTuple):
+    """All that measuring layouts `(runs, members, sensors, axes)` tells about them."""
 
     cost: Tensor  # (runs, members): what ranks plans
-    missing: Tensor  # (runs, members): uncovered square metres, weighted, and the ties' cost
-    shortfall: Tensor  # (runs, members): the uncovered share, plain or weighted if that is more
-    travel: Tensor  # (runs, members): metres moved in all; 0 without a coverage goal
+    standing: Standing
+    uncovered: Tensor  # (runs, members): weighted square metres, and the penalty for violations
+    travel: Tensor  # (runs, members): metres moved in all; 0 unless movement has a price
     gradient: Tensor  # of the weighted area
     weight: Tensor | float  # of the heaviest ground at each sensor's free arcs
-    gap: Tensor  # as in `AreaTerms`
+    gap: Tensor  # these three as in `AreaTerms`; the share is weighted, and less the penalty
     exposed: Tensor
-    share: Tensor  # of the weighted area
+    share: Tensor
     moved: Tensor  # (runs, members, sensors): each one's part of `travel`
-    bend: Tensor  # where each one's way last bends, or starts
-
-    @property
-    def strained(self) -> Tensor:
-        return self.cost >= 2 * OUT_OF_REACH
+    bend: Tensor  # where each one's route last bends, or starts
 
     def loss(self, price: Tensor) -> Tensor:
-        """In square metres, at a price `(runs, 1)` for a metre of movement."""
-        return self.missing + price * self.travel
+        """What a search descends, in square metres, at a price `(runs, 1)` for a metre moved."""
+        return self.uncovered + price * self.travel
 
 
-def _landmarks(deck: Deck) -> Floats:
-    """Points that no gradient may lead to: in priority zones, and in separate parts."""
-    regions = [
-        *deck.priority.values(),
-        *([deck.outline] if shapely.get_num_geometries(deck.outline) > 1 else []),
-    ]
-    return shapely.get_coordinates(
-        shapely.point_on_surface(shapely.get_parts(np.array(regions, object)))
-    )
+class ExactCoverage(LayoutProblem):
+    """Minimizes the uncovered share of the area, or a goal's own objective, under the goals."""
 
+    def __init__(self, placement: Placement) -> None:
+        super().__init__(placement)
+        self.area, self.goals = placement.area, placement.goals
+        self.mean_radius = float(self.fleet.radii.mean())
+        self.first_price = max((goal.first_price() for goal in self.goals), default=0.0)
 
-class ExactCoverage:
-    def __init__(
-        self,
-        ground: Ground,
-        headings: Headings | None,
-        fleet: Fleet,
-        goal: Goal,
-        demands: Sequence[Demand],
-        backend: Backend,
-    ) -> None:
-        deck, self.ground, self.fleet, self.goal = ground.deck, ground, fleet, goal
-        self.headings, self.sight = headings, sight_of(deck, fleet)
-        self.cover = backend.area(edges_of(deck.outline), fleet.radii, self.sight)
-        self.zones = {
-            weight: backend.area(edges_of(region), fleet.radii, self.sight)
-            for weight, region in deck.priority.items()
-        }
-        self.area = deck.area
-        self.weighted_area = self.area + sum(
-            (weight - 1) * region.area for weight, region in deck.priority.items()
-        )
-        self.radii = torch.tensor(fleet.radii, device=backend.device)
-        self.sizes = self.radii**2 * torch.tensor(fleet.angles / 360, device=backend.device)
-        self.kinds = torch.tensor(kinds_of(fleet), device=backend.device)
-        self.mean_radius, self.mixed = float(fleet.radii.mean()), len(types_of(fleet)) > 1
-        self.reach = 2 * float(fleet.radii.max())  # sensors further apart do not overlap
-        self.movable = int((~fleet.fixed).sum())
-        self.landmarks = torch.tensor(_landmarks(deck), device=backend.device)
-        self.limits_movement, self.ways, self.backend = goal.limits_movement, ways_on(deck), backend
-        tying = [each for each in demands if isinstance(each, Tying)]
-        self.harness = Harness(tying, deck, fleet) if tying else None
-        self.demands = demands
-        self.wanted = next((each for each in demands if isinstance(each, LeastCoverage)), None)
-        self.may_miss = self.wanted.may_miss if self.wanted else COVERED
+    @cached_property
+    def projector(self) -> Projector:
+        return projector_of(self.placement)
 
     @property
-    def best_cost(self) -> float:
-        """A cost that cannot be beaten: no move, enough coverage, or no disk wasted."""
-        if self.goal.coverage is not None:
-            return 0.0
-        unreachable = 0 if self.zones else 1 - self.fleet.disk_area / self.fleet.depth / self.area
-        return max(self.may_miss - COVERED / 2, unreachable + COVERED / 10)
+    def good_enough(self) -> float:
+        """The cost at which a run may stop: by default, no ground is left or no disk is wasted."""
+        unreachable = 1 - self.fleet.disk_area / self.fleet.depth / self.area.total
+        cost = max(COVERED / 2, (0 if self.area.in_zones else unreachable) + COVERED / 10)
+        for goal in self.goals:
+            cost = goal.good_enough(cost)
+        return cost
 
-    def survey(self, x: Tensor, start: Tensor, ties: Sequence[Ties]) -> Survey:
-        layouts, batch = x.flatten(0, 1), x.shape[:2]
-        area, gradient, gap, exposed, share = (
-            part.unflatten(0, batch) for part in self.cover(layouts)
+    def cost(self, x: Tensor) -> Tensor:
+        """The cost of points as they are. Where movement counts, the fleet must have positions."""
+        poses, given = x.double().unflatten(-1, (-1, self.axes)), self.placement.ground.given
+        if given is None and self.placement.limits_movement:
+            raise ValueError("The moves from a random drop depend on the run; use `evaluate`.")
+        start = poses[:, :1] if given is None else given.expand(len(x), 1, -1, -1)
+        origins = self.origins(start)
+        _, listed = self.project(poses.clone(), origins)
+        return self.evaluate(poses, origins, listed).cost.to(x.dtype)
+
+    def origins(self, start: Tensor) -> Tensor:
+        """For starts `(runs, 1, sensors, axes)`, the origins that the goals' routines take."""
+        places = start[:, 0, :, PLACE]
+        if not self.goals:
+            return places
+        homes = self.placement.ground.home_of(places).expand_as(places)
+        entries = self.backend.on_host(self.placement.routes.entries, places)
+        return torch.cat([places, homes, entries], dim=-1)
+
+    def settle(self, x: Tensor, origins: Tensor) -> Tensor:
+        """Move each sensor onto allowed ground, and by the goals' projections. May overwrite `x`.
+
+        A free heading is left as it is, and not wrapped, so that momentum can carry it round.
+        """
+        if self.goals:
+            return self.backend.on_host(self.projector.settled, x, origins)
+        ground, headings = self.placement.ground, self.placement.headings
+        if not headings:
+            return ground.confine(x)
+        places = ground.confine(x[..., PLACE].contiguous())
+        return torch.cat([places, headings.held(x[..., HEADING:])], dim=-1)
+
+    def project(self, x: Tensor, origins: Tensor) -> tuple[Tensor, Listed | None]:
+        """Settle the sensors, and make the goals' constraints hold. Also returns those."""
+        x = self.settle(x, origins)
+        if not (self.goals and self.projector.checking):
+            return x, None
+        listed = self.projector.new_lists(x.shape[0] * x.shape[1])
+        return self.backend.on_host(partial(self.projector.tightened, listed), x, origins), listed
+
+    def evaluate(self, x: Tensor, origins: Tensor, listed: Listed | None) -> Evaluation:
+        """Measure layouts, given the constraints that `project` listed for them."""
+        terms = self.area.terms(x)
+        uncovered = (self.area.weighted_total - terms.area).clamp_(min=0)
+        objective = shortfall = uncovered / self.area.weighted_total
+        if self.area.in_zones:
+            shortfall = shortfall.maximum((self.area.total - terms.plain.area) / self.area.total)
+        moved, bend = torch.zeros_like(terms.share), origins[:, None, :, PLACE]
+        if self.first_price:
+            measure = partial(host.last_legs.measure_moves, self.placement.routes.last_leg)
+            legs = self.backend.on_host(measure, x, origins)
+            moved, bend = legs[..., -1].contiguous(), legs[..., PLACE]
+        travel, share, violation = moved.sum(dim=2), terms.share, torch.zeros_like(uncovered)
+        if listed is not None:
+            metres = self.backend.on_host(partial(self.projector.violations, listed), x, origins)
+            penalties = PENALTY * self.mean_radius * metres
+            penalty = penalties.sum(dim=2)
+            uncovered, share = uncovered + penalty, share - penalties
+            violation = (penalty > 0) * uncovered / self.area.weighted_total
+        standing = Standing(shortfall, travel / len(self.fleet), violation > 0)
+        return Evaluation(
+            self._ranked(objective, standing, violation),
+            standing,
+            uncovered,
+            travel,
+            terms.gradient,
+            terms.weight,
+            terms.plain.gap,
+            terms.plain.exposed,
+            share,
+            moved,
+            bend,
         )
-        missing = (self.area - area).clamp_(min=0)
-        cost = shortfall = missing / self.area
-        weight: Tensor | float = 1.0
-        if self.zones:
-            weight = torch.ones_like(exposed)[..., None]
-            for own, kernel in self.zones.items():
-                inside, pull, _, arcs, terms = (
-                    part.unflatten(0, batch) for part in kernel(layouts)
-                )
-                area, gradient = area + (own - 1) * inside, gradient + (own - 1) * pull
-                share = share + (own - 1) * terms
-                weight = weight.maximum((arcs[..., None] > 1e-9) * own)
-            missing = (self.weighted_area - area).clamp_(min=0)
-            shortfall = shortfall.maximum(missing / self.weighted_area)
-            cost = shortfall if self.wanted else missing / self.weighted_area
-        travel, moved, bend = torch.zeros_like(cost), torch.zeros_like(exposed), start
-        if self.goal.coverage is not None:
-            start, places = start[..., PLACE], x[..., PLACE]
-            bend, before = self.ways.last_legs(start, self.ground.home_of(start), places)
-            moved = (before + lengths(places - bend))[..., 0]
-            travel = moved.sum(dim=2)
-            # The margin is for rounding: the saved layout is measured again, in another order.
-            met = shortfall <= self.may_miss - COVERED / 10
-            cost = torch.where(met, travel / len(self.radii), OUT_OF_REACH * (1 + shortfall))
-        if self.harness:
-            strain = STRAIN_COST * self.mean_radius * self.harness.strain(x, ties)
-            total = strain.sum(dim=2)
-            missing, share = missing + total, share - strain
-            cost = torch.where(total > 0, OUT_OF_REACH * (2 + missing / self.weighted_area), cost)
-        return Survey(
-            cost, missing, shortfall, travel, gradient, weight, gap, exposed, share, moved, bend
-        )
 
-    def allowed(self, x: Tensor, start: Tensor) -> tuple[Tensor, list[Ties]]:
-        """Layouts near `x` on allowed ground that meet the demands. May overwrite `x`."""
-        x = self.settled(x, start)
-        return (
-            self.harness.tighten(x, partial(self.settled, start=start)) if self.harness else (x, [])
-        )
+    def _ranked(self, objective: Tensor, standing: Standing, violation: Tensor) -> Tensor:
+        """The cost: a sensor's violation is graver than a miss by the layout as a whole."""
+        if not self.goals:
+            return objective
+        for goal in self.goals:
+            own = goal.objective(standing)
+            objective = objective if own is None else own
+        misses = [miss for goal in self.goals if (miss := goal.miss(standing)) is not None]
+        worst_miss = reduce(torch.maximum, misses) if misses else None
+        return ranked_cost(objective, [worst_miss, violation], CEILING)
 
-    def settled(self, x: Tensor, start: Tensor) -> Tensor:
-        """The same, but for the ties between sensors. A heading is free, and is not wrapped."""
-        if not self.headings:
-            return self._placed(x, start)
-        places = self._placed(x[..., PLACE].contiguous(), start[..., PLACE])
-        return torch.cat([places, self.headings.held(x[..., HEADING:])], dim=-1)
-
-    def _placed(self, x: Tensor, start: Tensor) -> Tensor:
-        if not self.limits_movement:
-            return self.ground.confine(x)
-        at_home = lengths(x - start) == 0
-        if not self.ways.straight:
-            at_home |= lengths(x - self.ground.home_of(start)) == 0
-        if self.goal.max_move is None:  # The cap confines as it goes.
-            x = self.ground.confine(x)
-        for demand in self.demands:
-            x = demand.enforce(x, start)
-        return torch.where(at_home, self.ground.home_of(start), x)
+    def repriced(self, price: Tensor, standing: Standing, gain: Any) -> Tensor:
+        """The price of movement for the next iteration, as the goals steer it."""
+        for goal in self.goals:
+            price = goal.repriced(price, standing, gain)
+        return price
 
     def rematched(self, start: Tensor, x: Tensor) -> Tensor:
-        matched = match_optimally(
-            start.cpu().numpy(), x.cpu().numpy(), self.fleet, self.goal.max_move, self.ways
-        )
-        return torch.tensor(matched, device=x.device)
+        """Layouts `(runs, sensors, axes)` with their places dealt out for the least movement."""
 
-    def coverage(self, layouts: Floats) -> dict[str, Floats]:
-        """The exact share of the site that is covered and, if it has priorities, of its weight."""
-        x = torch.tensor(layouts, device=self.radii.device)
-        area = self.cover(x).area
-        shares = {"cr_exact": area / self.area}
-        if self.zones:
-            shares["cr_exact_weighted"] = (
-                sum(((own - 1) * kernel(x).area for own, kernel in self.zones.items()), area)
-                / self.weighted_area
-            )
-        return {
-            key: share.clamp(min=0).masked_fill(share > 1 - 1e-12, 1).cpu().numpy()
-            for key, share in shares.items()
-        }
+        def match(starts: Floats, layouts: Floats) -> Floats:
+            limit, routes = self.placement.move_limit, self.placement.routes
+            return match_optimally(starts, layouts, self.fleet, limit, routes)
 
-    def coverage_by(self, layout: Floats, chosen: NDArray[np.bool_]) -> float:
-        """The exact share of the site that some of one layout's sensors cover."""
-        if chosen.sum() < self.fleet.depth:
-            return 0.0
-        sight = self.sight and self.sight._replace(angles=self.sight.angles[chosen])
-        layout = layout if sight and sight.directional else layout[:, PLACE]
-        cover = self.backend.area(
-            edges_of(self.ground.deck.outline), self.fleet.radii[chosen], sight
-        )
-        area = cover(torch.tensor(layout[None, chosen], device=self.radii.device)).area
-        return min(max(area.item() / self.area, 0.0), 1.0)
+        return self.backend.on_host(match, start, x)

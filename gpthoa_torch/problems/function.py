@@ -14,7 +14,7 @@ Objective = Callable[[Tensor], Tensor]
 
 
 class FunctionProblem(Problem):
-    """Points are float64, unless a bound is a float32 tensor."""
+    """A user's objective in a box. Points are float64, unless a bound is a float32 tensor."""
 
     start: Tensor | None = None
 
@@ -41,7 +41,7 @@ class FunctionProblem(Problem):
         self.lower, self.upper = (end.contiguous().to(backend.device) for end in (low, high))
 
     def start_at(self, start: Any, runs: int) -> None:
-        """One point for all the runs, or one for each."""
+        """Check and keep the user's starting point: one for all the runs, or one for each."""
         dim = len(self.lower)
         try:
             points = torch.as_tensor(start, dtype=self.lower.dtype).detach().to(self.lower.device)

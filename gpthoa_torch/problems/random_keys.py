@@ -8,7 +8,7 @@ from torch import Tensor
 
 from gpthoa_torch.kernels.interface import Backend, Floats
 from gpthoa_torch.kernels.poses import PLACE
-from gpthoa_torch.plans.routes import Ways
+from gpthoa_torch.plans.routes import Routes
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.world.fleet import Fleet
 
@@ -16,27 +16,29 @@ KEY_RANGE = 100.0
 
 
 class RandomKeys(Problem):
-    """A point holds a key for each position. A type's sensors take its positions in key order.
+    """A matching as a point with a key for each position: sensors take those in order of key.
 
     The paper does not give its encoding; random keys are the usual one. The cost is the total
     distance in metres. Each run has its own `starts` and `layouts`, `(runs, sensors, 2)`.
     """
 
     def __init__(
-        self, starts: Floats, layouts: Floats, fleet: Fleet, ways: Ways, backend: Backend
+        self, starts: Floats, layouts: Floats, fleet: Fleet, routes: Routes, backend: Backend
     ) -> None:
         self.backend, self.layouts = backend, layouts
         tensor = partial(torch.tensor, device=backend.device)
         kind = np.arange(len(fleet))
-        for members in ways.groups(fleet, starts[0]):
+        for members in routes.groups(fleet, starts[0]):
             kind[members] = members[0]
         self.sensors = np.argsort(kind, kind="stable")
         self.offset = tensor(kind * 2 * KEY_RANGE)
         self.origins, self.targets = tensor(starts[:, self.sensors]), tensor(layouts)
-        self.table = None  # (runs, sensors x positions), where the ways are not straight
-        if not ways.straight:
+        self.table = None  # (runs, sensors x positions), where the routes are not straight
+        if not routes.straight:
             self.table = tensor(
-                np.array(list(map(ways.table, starts[:, self.sensors, PLACE], layouts[..., PLACE])))
+                np.array(
+                    list(map(routes.table, starts[:, self.sensors, PLACE], layouts[..., PLACE]))
+                )
             ).flatten(1)
         self.lower = torch.zeros_like(self.offset)
         self.upper = torch.full_like(self.offset, KEY_RANGE)

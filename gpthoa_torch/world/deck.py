@@ -25,7 +25,7 @@ Weight = Annotated[float, Within(0.001, 1000)]
 
 @dataclass(frozen=True, eq=False)
 class Deck:
-    """Everything lies in `[0, length] x [0, width]`, in metres. Users see it as a `Site`."""
+    """A site's shapes, all within `[0, length] x [0, width]` in metres. Users see a `Site`."""
 
     length: float
     width: float
@@ -58,23 +58,23 @@ class Deck:
         return self.outline if self.keep_out.is_empty else polygons_in(self.outline - self.keep_out)
 
     @property
-    def hair(self) -> float:
-        """A margin from the edges that float32's rounding cannot undo."""
+    def margin(self) -> float:
+        """The metres that sensors keep from edges, enough to outlast float32's rounding."""
         return 1e-3 * min(self.cell, 1) + 1e-6 * self.length
 
     @cached_property
     def passable(self) -> shapely.Geometry:
         """Where a sensor may move: allowed ground, less the clearance and the walls."""
         # The chords of a rounded corner would cut the clearance short.
-        ground, margin = self.allowed, self.clearance / math.cos(math.pi / 24)
+        ground, offset = self.allowed, self.clearance / math.cos(math.pi / 24)
         if self.clearance:
-            ground = polygons_in(ground.buffer(-margin, quad_segs=8))
+            ground = polygons_in(ground.buffer(-offset, quad_segs=8))
         if len(self.walls):
             lines = shapely.linestrings(self.walls)
             slits = (
-                shapely.buffer(lines, margin, quad_segs=8)
-                if margin > self.hair
-                else shapely.buffer(lines, self.hair, cap_style="square")
+                shapely.buffer(lines, offset, quad_segs=8)
+                if offset > self.margin
+                else shapely.buffer(lines, self.margin, cap_style="square")
             )
             ground = polygons_in(ground - shapely.union_all(slits))
         return ground
@@ -98,7 +98,7 @@ class Deck:
         return roomy or [self.passable]
 
     def piece_of(self, points: Floats) -> NDArray[np.int64]:
-        """The nearest piece."""
+        """For each point, the number of the nearest of the `pieces`."""
         if len(self.pieces) == 1:
             return np.zeros(len(points), np.int64)
         return shapely.STRtree(self.pieces).query_nearest(
@@ -107,10 +107,11 @@ class Deck:
 
     @cached_property
     def inland(self) -> shapely.Geometry:
+        """The passable ground, less half the margin along its edges."""
         return (
-            shapely.union_all(self.pieces).buffer(-self.hair / 2)
+            shapely.union_all(self.pieces).buffer(-self.margin / 2)
             if len(self.pieces) > 1
-            else self.pieces[0].buffer(-self.hair / 2)
+            else self.pieces[0].buffer(-self.margin / 2)
         )
 
     def step_inland(self, points: Floats, outside: NDArray[np.bool_]) -> Floats:
@@ -139,6 +140,7 @@ class Deck:
 
     @cached_property
     def border(self) -> Border:
+        """The table of nearest edges that the virtual forces look up."""
         return tabulate_border(self.outline, self.length, self.width, self.cell)
 
 
@@ -164,7 +166,7 @@ def shaped_deck(
     priority: Sequence[tuple[Any, float]] = (),
     coordinates: Coordinates | None = None,
 ) -> Deck:
-    """From Shapely polygons in metres, as `Site.from_polygon` describes them."""
+    """A deck made from Shapely polygons in metres, as `Site.from_polygon` describes them."""
     outline = checked_polygon(outline, "outline")
     coordinates = coordinates or Coordinates()
     frame = Frame.along(outline, coordinates.projection.stretch if coordinates.projection else None)
@@ -208,7 +210,7 @@ def _in_frame(deck: Deck, points: Any, key: str) -> Floats:
 def furnished(
     deck: Deck, gateways: Any = (), targets: Any = (), clearance: float | None = None
 ) -> Deck:
-    """With points in the site's metres, and a clearance."""
+    """The deck with gateways and targets, given in the site's metres, and with a clearance."""
     clearance = convert(clearance, NonNegative | None, "clearance") or 0.0
     deck = replace(
         deck,
@@ -225,7 +227,7 @@ def furnished(
 
 
 def walled(deck: Deck, walls: Sequence[Any] = (), obstacles: Sequence[Any] = ()) -> Deck:
-    """With lines and polygons in the site's metres."""
+    """The deck with walls and obstacles, given as lines and polygons in the site's metres."""
     if len(segments := checked_walls(walls)):
         deck = replace(deck, walls=deck.frame.inward(segments), rectangle=False)
     solids = [
@@ -248,4 +250,5 @@ def walled(deck: Deck, walls: Sequence[Any] = (), obstacles: Sequence[Any] = ())
 
 
 def with_moves(deck: Deck, moves: str) -> Deck:
+    """The deck, with its moves `routed` over the ground or `straight`."""
     return deck if convert(moves, Moves, "moves") == "routed" else replace(deck, routed=False)

@@ -2,8 +2,8 @@
 
 import copy
 import heapq
-from collections.abc import Sequence
-from typing import Annotated, Any
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -102,29 +102,47 @@ def checked_fleet(fleet: Fleet) -> Fleet:
 
 
 def radio_ranges(fleet: Fleet) -> Floats:
+    """How far each sensor's radio reaches, in metres."""
     return 2 * fleet.radii if fleet.radio_range is None else np.full(len(fleet), fleet.radio_range)
 
 
 def cameras(fleet: Fleet) -> NDArray[np.bool_]:
-    """The sensors that have a heading."""
+    """Which sensors see less than a whole circle, and so have a heading."""
     return fleet.angles < 360
 
 
-def kinds_of(fleet: Fleet) -> NDArray[np.int64]:
-    """A number for each pair of range and angle, from the longest and widest down."""
-    return np.unique(-fleet.radii - 1j * fleet.angles, return_inverse=True)[1]
+class SensorType(NamedTuple):
+    """What two sensors must have in common to take each other's places."""
+
+    radius: float  # metres
+    angle: float  # degrees of its field of view
 
 
-def types_of(fleet: Fleet) -> list[NDArray[np.int64]]:
-    """The groups of sensors that can take each other's places."""
+def sensor_types(fleet: Fleet) -> list[SensorType]:
+    """The types in a fleet, from the longest and widest down."""
+    return [SensorType(*each) for each in sorted(set(_type_of_each(fleet)), reverse=True)]
+
+
+def type_numbers(fleet: Fleet) -> NDArray[np.int64]:
+    """Each sensor's place in `sensor_types`."""
+    numbers: dict[Any, int] = {each: k for k, each in enumerate(sensor_types(fleet))}
+    return np.array([numbers[each] for each in _type_of_each(fleet)])
+
+
+def _type_of_each(fleet: Fleet) -> Iterator[tuple[float, float]]:
+    return zip(fleet.radii.tolist(), fleet.angles.tolist(), strict=True)
+
+
+def interchangeable(fleet: Fleet) -> list[NDArray[np.int64]]:
+    """The groups of sensors that can take each other's places: the movable ones, by type."""
     free = np.flatnonzero(~fleet.fixed)
-    kinds = kinds_of(fleet)
+    kinds = type_numbers(fleet)
     free = free[np.argsort(-kinds[free], kind="stable")]
     return np.split(free, np.flatnonzero(np.diff(kinds[free])) + 1) if len(free) else []
 
 
 def pinned(fleet: Fleet) -> Fleet:
-    """The same sensors, all fixed."""
+    """A copy of the fleet in which every sensor is fixed."""
     twin = copy.copy(fleet)
     twin.fixed = np.ones(len(fleet), bool)
     return twin
@@ -139,14 +157,16 @@ def traits_of(fleet: Fleet) -> dict[str, Any]:
 
 
 def resized(fleet: Fleet, total: int) -> Fleet:
-    """`total` sensors in this fleet's mix. By Webster's method, so no type ever shrinks."""
-    _, first, counts = np.unique(kinds_of(fleet), return_index=True, return_counts=True)
-    taken = [0] * len(first)
+    """A fleet of `total` sensors in this one's mix, by Webster's method of apportionment.
+
+    No type then gets fewer sensors as the total grows.
+    """
+    counts = np.bincount(type_numbers(fleet))
+    taken = [0] * len(counts)
     claims = sorted((0.5 / count, kind) for kind, count in enumerate(counts.tolist()))
     for _ in range(total):
         kind = claims[0][1]
         taken[kind] += 1
         heapq.heapreplace(claims, ((taken[kind] + 0.5) / int(counts[kind]), kind))
-    return Fleet(
-        fleet.radii[first].tolist(), taken, angles=fleet.angles[first].tolist(), **traits_of(fleet)
-    )
+    radii, angles = zip(*sensor_types(fleet), strict=True)
+    return Fleet(radii, taken, angles=angles, **traits_of(fleet))

@@ -9,29 +9,34 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from gpthoa_torch.kernels import host
 from gpthoa_torch.kernels.interface import Floats, FootprintModel, ProbabilisticSensing, Scene
-from gpthoa_torch.kernels.poses import HEADING, PLACE
+from gpthoa_torch.kernels.poses import HEADING, PLACE, X, Y
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, cameras
 from gpthoa_torch.world.shapes import polygons_in
 
 
-def sight_of(deck: Deck, fleet: Fleet) -> FootprintModel | None:
-    """None for plain disks."""
+def footprint_model(deck: Deck, fleet: Fleet) -> FootprintModel | None:
+    """The sectors, walls and depth that the kernels must allow for; None for plain disks."""
     if fleet.depth == 1 and not len(deck.opaque) and not cameras(fleet).any():
         return None
     return FootprintModel(2 * np.pi * (fleet.angles / 360), deck.opaque, fleet.depth)
 
 
 def scene_of(deck: Deck, fleet: Fleet) -> Scene:
+    """The deck and the fleet, as the grid kernels take them."""
     sensing = fleet.sensing
     fading = (
         ProbabilisticSensing(sensing.certain, sensing.decay, sensing.threshold) if sensing else None
     )
-    return Scene(deck.cell, deck.weights, fleet.radii, deck.border, fading, sight_of(deck, fleet))
+    return Scene(
+        deck.cell, deck.weights, fleet.radii, deck.border, fading, footprint_model(deck, fleet)
+    )
 
 
 def radio_walls(deck: Deck, fleet: Fleet) -> Floats:
+    """The segments that no radio link can pass: none, unless the fleet says so."""
     return deck.opaque[:0] if fleet.radio_through_walls else deck.opaque
 
 
@@ -40,43 +45,34 @@ def _cross(a: Floats, b: Floats) -> Floats:
 
 
 def clear_share(origins: Floats, ends: Floats, walls: Floats) -> Floats:
-    """How much of the way from each origin to its end lies before the first wall; 1 if all."""
-    origins, rays = np.broadcast_arrays(origins[..., PLACE], ends[..., PLACE] - origins[..., PLACE])
-    share = np.ones(rays.shape[:-1])
-    if not share.size:
-        return share
-    points = np.vstack([origins.reshape(-1, 2), (origins + rays).reshape(-1, 2)])
-    near = (walls.max(axis=1) >= points.min(axis=0)) & (walls.min(axis=1) <= points.max(axis=0))
-    for a, b in walls[near.all(axis=1)]:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            across = _cross(rays, b - a)
-            along, on = _cross(a - origins, b - a) / across, _cross(a - origins, rays) / across
-        share = np.where((along > 0) & (on >= 0) & (on <= 1), np.minimum(share, along), share)
-    return share
+    """The share of each line, from an origin to its end, that lies before the first wall."""
+    lines = np.concatenate(np.broadcast_arrays(origins[..., PLACE], ends[..., PLACE]), axis=-1)
+    shares = np.ones(lines.shape[:-1])
+    if len(walls):
+        index = host.segments.index_segments(walls)
+        rows = np.ascontiguousarray(lines.reshape(-1, 4), np.float64)
+        host.segments.clear_shares(rows, index, shares.reshape(-1))
+    return shares
 
 
-def turn_to_see(fleet: Fleet, poses: Floats, point: Floats) -> Floats:
-    """The least radians, toward +y, that each sensor must turn to have `point` in its sector."""
-    if poses.shape[-1] == 2:
-        return np.zeros(poses.shape[:-1])
-    off = (
-        np.arctan2(point[1] - poses[..., 1], point[0] - poses[..., 0])
-        - poses[..., HEADING] / fleet.radii
-    )
-    off, half = (off + np.pi) % (2 * np.pi) - np.pi, np.radians(fleet.angles) / 2
-    return off - off.clip(-half, half)
+def _facing(fleet: Fleet, poses: Floats, point: Floats) -> NDArray[np.bool_]:
+    """Which sensors have `point` within their field of view, at any distance."""
+    if not cameras(fleet).any():
+        return np.ones(len(fleet), bool)
+    bearing = np.arctan2(point[Y] - poses[:, Y], point[X] - poses[:, X])
+    off = (bearing - poses[:, HEADING] / fleet.radii + np.pi) % (2 * np.pi) - np.pi
+    return abs(off) <= np.radians(fleet.angles) / 2
 
 
 def seeing(deck: Deck, fleet: Fleet, poses: Floats, point: Floats) -> NDArray[np.bool_]:
     """Which sensors have `point` in their footprints."""
-    sees = (np.hypot(*(poses[:, PLACE] - point).T) <= fleet.radii) & (
-        turn_to_see(fleet, poses, point) == 0
-    )
+    sees = (np.hypot(*(poses[:, PLACE] - point).T) <= fleet.radii) & _facing(fleet, poses, point)
     sees[sees] = clear_share(poses[sees], point, deck.opaque) == 1
     return sees
 
 
 def _shadows(centre: Floats, radius: float, walls: Floats) -> shapely.Geometry:
+    """The ground that the walls hide from a sensor, out to beyond its range."""
     a, b = np.moveaxis(
         walls[_cross(walls[:, 0] - centre, walls[:, 1] - centre) != 0] - centre, 1, 0
     )

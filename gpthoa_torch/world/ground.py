@@ -1,6 +1,9 @@
 """Where sensors may stand. Layouts are `(..., sensors, 2)` in the site's frame."""
 
-from functools import partial
+from __future__ import annotations
+
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
@@ -8,12 +11,16 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from gpthoa_torch.kernels import host
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.portable.grid.disks import raster_lookup
 from gpthoa_torch.kernels.poses import clamp, lengths
 from gpthoa_torch.world.boundary import tabulate_footholds
 from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet, types_of
+from gpthoa_torch.world.fleet import Fleet, interchangeable
+
+if TYPE_CHECKING:
+    from gpthoa_torch.kernels.jit.routines import Routine
 
 
 def _in_both_precisions(values: Floats, device: str) -> dict[torch.dtype, Tensor]:
@@ -24,7 +31,7 @@ def _in_both_precisions(values: Floats, device: str) -> dict[torch.dtype, Tensor
 
 
 class Ground:
-    """A rectangle. A fixed sensor's bounds are both its own place, wherever that is."""
+    """Allowed ground that is a whole rectangle. A fixed sensor is confined to its own place."""
 
     def __init__(
         self, deck: Deck, fixed: NDArray[np.bool_], given: Floats | None, device: str
@@ -39,12 +46,18 @@ class Ground:
             lower[fixed] = upper[fixed] = given[fixed]
             self.given = tensor(given)
             self.home = tensor(np.where(fixed[:, None], given, _nearest(deck, given)))
+        self.boxes = lower, upper
         self.lower = _in_both_precisions(lower, device)
         self.upper = _in_both_precisions(upper, device)
 
     def confine(self, x: Tensor) -> Tensor:
         """Move each sensor to allowed ground nearby. May overwrite `x`."""
         return self._clamp(x)
+
+    @cached_property
+    def confinement(self) -> Routine:
+        """The `CONFINEMENT` routine, which does to one sensor what `confine` does to them all."""
+        return host.confinement.to_box(*self.boxes)
 
     def home_of(self, start: Tensor) -> Tensor:
         """Where sensors end that move no further than they must."""
@@ -63,7 +76,10 @@ class Ground:
 
 
 class ShapedGround(Ground):
-    """Any polygon, less its keep-out zones. Sensors keep a hair's clearance from its edges."""
+    """Allowed ground of any shape: a polygon, less its keep-out zones.
+
+    Sensors keep a small margin from its edges.
+    """
 
     def __init__(
         self,
@@ -74,11 +90,11 @@ class ShapedGround(Ground):
         piece: int = 0,
     ) -> None:
         table = tabulate_footholds(
-            deck.pieces[piece], deck.length, deck.width, deck.cell, deck.hair
+            deck.pieces[piece], deck.length, deck.width, deck.cell, deck.margin
         )
         super().__init__(deck, fixed, given, device)
         tensor = partial(torch.tensor, device=device)
-        self.cell = table.cell
+        self.cell, self.footholds = table.cell, table
         self.index = tensor(table.raster)
         self.disks = _in_both_precisions(table.disks, device)
         counts = table.inside.sum(axis=1)
@@ -97,6 +113,13 @@ class ShapedGround(Ground):
         offset = x - centre
         excess = (1 - radius / lengths(offset)).clamp_(min=0).masked_fill_(self.fixed, 0)
         return x.sub_(offset.mul_(excess))
+
+    @cached_property
+    def confinement(self) -> Routine:
+        bounds, fixed = host.confinement.Bounds(*self.boxes), self.fixed[:, 0].cpu().numpy()
+        table = self.footholds
+        polygon = host.confinement.Polygon(bounds, fixed, 1 / table.cell, table.raster, table.disks)
+        return host.confinement.to_polygon(polygon)
 
     def spread(self, unit: Tensor) -> Tensor:
         along = unit[..., 0].clamp(max=1 - 1e-12) * len(self.columns)
@@ -136,6 +159,16 @@ class PiecedGround(Ground):
             x.index_copy_(-2, own, ground.confine(x.index_select(-2, own)))
         return x
 
+    @cached_property
+    def confinement(self) -> Routine:
+        found = {
+            sensor: (ground.confinement, number)
+            for own, ground in self.parts
+            for number, sensor in enumerate(own.tolist())
+        }
+        routines, numbers = zip(*(found[sensor] for sensor in sorted(found)), strict=True)
+        return host.confinement.to_pieces(host.confinement.Pieces([*routines], np.array(numbers)))
+
     def spread(self, unit: Tensor) -> Tensor:
         points = torch.empty_like(unit)
         for own, ground in self.parts:
@@ -144,6 +177,7 @@ class PiecedGround(Ground):
 
 
 def _nearest(deck: Deck, points: Floats) -> Floats:
+    """Each point or, if it is off allowed ground, the nearest place on it."""
     if deck.rectangle:
         return points.clip(0, [deck.length, deck.width])
     return deck.step_inland(points, ~shapely.covers(deck.allowed, shapely.points(points)))
@@ -152,13 +186,14 @@ def _nearest(deck: Deck, points: Floats) -> Floats:
 def _dealt_out(deck: Deck, fleet: Fleet) -> NDArray[np.int64]:
     """The piece in which each sensor is dropped, in every run: by area, evenly for each type."""
     areas, pieces = shapely.area(deck.pieces).cumsum(), np.zeros(len(fleet), np.int64)
-    for kind, members in enumerate(types_of(fleet)):
+    for kind, members in enumerate(interchangeable(fleet)):
         shares = (np.arange(len(members)) + (0.5 + 0.618 * kind) % 1) / len(members)
         pieces[members] = np.searchsorted(areas, shares * areas[-1])
     return pieces
 
 
 def ground_of(deck: Deck, fleet: Fleet, device: str) -> Ground:
+    """The simplest kind of `Ground` that describes where this fleet may stand on the deck."""
     given = None if fleet.positions is None else deck.frame.inward(fleet.positions)
     if len(deck.pieces) > 1:
         pieces = _dealt_out(deck, fleet) if given is None else deck.piece_of(given)

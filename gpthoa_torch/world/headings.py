@@ -18,13 +18,13 @@ def _ahead(degrees: Floats) -> Floats:
 
 
 def arcs_of(deck: Deck, fleet: Fleet, degrees: Floats) -> Floats:
-    """From degrees clockwise from the y axis of the site's metres."""
+    """A pose's metres of arc, from degrees clockwise from the y axis of the site's metres."""
     ahead = replace(deck.frame, origin=(0, 0)).inward(_ahead(degrees))
     return fleet.radii * (np.arctan2(ahead[..., 1], ahead[..., 0]) % (2 * np.pi))
 
 
 def degrees_of(deck: Deck, fleet: Fleet, poses: Floats) -> Floats:
-    """The reverse of `arcs_of`; NaN for a sensor that sees all around."""
+    """The poses' headings in degrees clockwise from the y axis; NaN for all but cameras."""
     ahead = replace(deck.frame, origin=(0, 0)).outward(
         _ahead(90 - np.degrees(poses[..., HEADING] / fleet.radii))
     )
@@ -33,12 +33,12 @@ def degrees_of(deck: Deck, fleet: Fleet, poses: Floats) -> Floats:
 
 
 def north_of(deck: Deck) -> str:
-    """What a person's bearings start from."""
+    """The name of the direction from which the bearings shown to users are measured."""
     return "true north" if deck.projection else "the y axis"
 
 
 def to_bearings(deck: Deck, places: Floats, degrees: Floats) -> Floats:
-    """From degrees off the y axis, at places in the site's metres, to degrees off `north_of`."""
+    """Compass bearings from `north_of`, for headings from the y axis at places in site metres."""
     if not (projection := deck.projection):
         return degrees
     here, there = (
@@ -50,6 +50,7 @@ def to_bearings(deck: Deck, places: Floats, degrees: Floats) -> Floats:
 
 
 def from_bearings(deck: Deck, places: Floats, bearings: Floats) -> Floats:
+    """Headings from the y axis, for compass bearings at places in the site's metres."""
     degrees = bearings
     for _ in range(4):  # Once is enough unless the projection bends angles.
         degrees = degrees + (bearings - to_bearings(deck, places, degrees) + 180) % 360 - 180
@@ -57,7 +58,7 @@ def from_bearings(deck: Deck, places: Floats, bearings: Floats) -> Floats:
 
 
 class Headings:
-    """The third coordinate of poses. A fixed camera keeps its own, and a disk's is 0."""
+    """The headings that a fleet's poses may have. A fixed camera keeps its own; a disk's is 0."""
 
     def __init__(self, deck: Deck, fleet: Fleet, device: str) -> None:
         turning = cameras(fleet) & ~fleet.fixed
@@ -79,10 +80,13 @@ class Headings:
         self.upper = torch.where(self.turning, self.circle, self.given)
 
     def held(self, arcs: Tensor) -> Tensor:
+        """The headings, with those of sensors that cannot turn put back."""
         return torch.where(self.turning, arcs, self.given.to(arcs.dtype))
 
     def wrapped(self, arcs: Tensor) -> Tensor:
+        """The headings, held, and brought within one full turn."""
         return self.held(arcs.remainder(self.circle.to(arcs.dtype)))
 
     def spread(self, unit: Tensor) -> Tensor:
+        """Headings spread over a full turn, from numbers between 0 and 1."""
         return self.held(unit * self.circle)

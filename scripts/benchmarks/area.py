@@ -61,7 +61,7 @@ def run(backend: Backend) -> None:
     large_fleets(backend)
 
     short, long = (
-        seconds(partial(problem.exact.cover, drops(problem, 20).double())) / 20
+        seconds(partial(problem.placement.area.on_site, drops(problem, 20).double())) / 20
         for problem in (bridge(backend, 600), bridge(backend, 6000))
     )
     print(

@@ -11,6 +11,7 @@ from gpthoa_torch import Fleet, Sensing, Site
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.site import deck_of
 from scripts.benchmarks.measuring import bridge, dense, drops, seconds, yardstick
 
@@ -45,13 +46,17 @@ def run(backend: Backend) -> None:
     angles = np.linspace(0, 4 / 3, 41)
     arc = shapely.LineString(150 * np.column_stack([np.cos(angles), np.sin(angles)]))
     curved = GridCoverage(
-        deck_of(Site.from_polygon(arc.buffer(20, cap_style="flat"))), problem.fleet, backend
+        Placement(
+            deck_of(Site.from_polygon(arc.buffer(20, cap_style="flat"))), problem.fleet, backend
+        )
     )
     compare("a curved deck", curved, curved.grid.covered)
     compare(
         "  with sensors put back on the deck",
         curved,
-        lambda x: curved.grid.covered(curved.ground.confine(x)),
+        lambda x: curved.grid.covered(curved.placement.ground.confine(x)),
     )
-    fading = GridCoverage(problem.deck, Fleet([10, 8, 6], [20] * 3, sensing=Sensing()), backend)
+    fading = GridCoverage(
+        Placement(problem.deck, Fleet([10, 8, 6], [20] * 3, sensing=Sensing()), backend)
+    )
     compare("probabilistic (Boolean yardstick)", fading, fading.grid.covered)

@@ -8,7 +8,7 @@ import shapely
 from gpthoa_torch import Fleet, Goal, Site, deploy
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.plans.matching import match_optimally
-from gpthoa_torch.plans.routes import Routes
+from gpthoa_torch.plans.routes import ShortestRoutes
 from gpthoa_torch.world.site import deck_of
 from scripts.benchmarks.measuring import clock
 
@@ -44,8 +44,8 @@ def routing(device: str) -> None:
     found = deploy(site, fleet, "area_ascent", relocation="identity", device=device)
     start, layout = (deck.frame.inward(each.numpy()) for each in (found.start, found.layout))
     began = clock()
-    ways = Routes(deck)
-    ways.paths(start[0], match_optimally(start, layout, fleet, None, ways)[0])
+    routes = ShortestRoutes(deck)
+    routes.paths(start[0], match_optimally(start, layout, fleet, None, routes)[0])
     took, search = clock() - began, found.metrics["seconds"].item()
     print(
         f"1,000 sensors, 500 corners: routed and matched in {took:.2f} s, {took / search:.2f}x "

@@ -12,7 +12,7 @@ from gpthoa_torch.algorithms.engine import Engine
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.plans.routes import distances
 from gpthoa_torch.reporting.studies.scaling import exponent
-from gpthoa_torch.world.fleet import types_of
+from gpthoa_torch.world.fleet import interchangeable
 from scripts.benchmarks.job import child
 from scripts.benchmarks.measuring import bridge, clock
 
@@ -54,7 +54,7 @@ def on_large_sites(
     side, fleet = round(math.sqrt(sensors * AREA)), Fleet([10, 8, 6], counts(sensors))
     found = deploy(Site(side, side), fleet, iterations=iterations, device=backend.device)
     start, layout, least = found.start[0].numpy(), found.layout[0].numpy(), 0.0
-    for members in types_of(fleet):
+    for members in interchangeable(fleet):
         # Shuffled, so that the dense solver owes nothing to the matching that it checks.
         cost = cdist(start[members], np.random.default_rng(0).permutation(layout[members]))
         least += cost[linear_sum_assignment(cost)].sum()

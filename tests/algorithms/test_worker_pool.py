@@ -10,6 +10,7 @@ from gpthoa_torch.algorithms.worker_pool import WorkerPool
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.machine.worker_process import can_fork
 from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.site import deck_of
 
 
@@ -27,7 +28,7 @@ def test_stopping_early_changes_no_result(seed, name, temperature):
     algorithm = make_algorithm(name, {"temperature": temperature} if name == "vf_gpthoa" else {})
     engines = []
     for early in (True, False):
-        problem = GridCoverage(deck, fleet, choose_backend("numba"))
+        problem = GridCoverage(Placement(deck, fleet, choose_backend("numba")))
         if not early:
             problem.cost_under = lambda x, _, problem=problem: problem.cost(x)
         engines.append(Engine(algorithm, problem, seed, range(2), 20, 40))
@@ -43,7 +44,7 @@ def test_a_team_saves_and_restores_what_one_engine_would(monkeypatch):
     monkeypatch.setattr(torch, "get_num_threads", lambda: 2)
     monkeypatch.setattr(torch, "set_num_threads", lambda _: None)
     problem = GridCoverage(
-        deck_of(Site(60, 30)), Fleet([10, 8, 6], [4, 4, 5]), choose_backend("numba")
+        Placement(deck_of(Site(60, 30)), Fleet([10, 8, 6], [4, 4, 5]), choose_backend("numba"))
     )
     job = ([make_algorithm("area_ascent")] * 6, problem, 0, range(6), 20, 60)
     engine, pool, resumed = Engine(*job), WorkerPool(*job), WorkerPool(*job)

@@ -58,7 +58,7 @@ def test_jobs_take_the_gpus_in_turn(two_gpus, monkeypatch):
 
 def test_batches_on_a_gpu_follow_its_free_memory(monkeypatch):
     problem = SimpleNamespace(
-        backend=SimpleNamespace(device="cuda:0"), lower=torch.zeros(120), special_demand=None
+        backend=SimpleNamespace(device="cuda:0"), lower=torch.zeros(120), objection=None
     )
     entry = Entry(
         SimpleNamespace(problem=problem),

@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from gpthoa_torch import Fleet, Goal, Site, deploy
 from gpthoa_torch.plans.matching import match_optimally
 from gpthoa_torch.plans.plan import Plan
-from gpthoa_torch.plans.routes import ways_on
+from gpthoa_torch.plans.routes import routes_on
 from gpthoa_torch.world.ground import ground_of
 from gpthoa_torch.world.site import deck_of
 from tests import oracles
@@ -34,7 +34,7 @@ def test_routes_lie_on_allowed_ground_are_shortest_and_are_matched_by_their_leng
     start, layout = ground.confine(
         ground.spread(torch.tensor(rng.uniform(0, 1, (2, 9, 2))))
     ).numpy()
-    matched = match_optimally(start[None], layout[None], fleet, None, ways_on(deck))[0]
+    matched = match_optimally(start[None], layout[None], fleet, None, routes_on(deck))[0]
     ground = deck.allowed.buffer(-1e-4, join_style="mitre")  # No way leads through a mere point.
     plan, lengths = (
         Plan(deck, fleet, start, matched),

@@ -17,7 +17,7 @@ from gpthoa_torch.experiments.studies.base import Study
 from gpthoa_torch.experiments.studies.coverage import deck_from, fleet_from
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.problems.function import FunctionProblem
-from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.reporting.report.page import Block
 from gpthoa_torch.reporting.studies import bench
 from gpthoa_torch.results import Outcome, Subject
@@ -49,7 +49,7 @@ def _check_keys(settings: Settings) -> None:
 
 
 def _located(file: str | None, key: str) -> str | None:
-    """A resumed job may start in any folder, so a relative path would not hold."""
+    """The full path of a scene's file. A relative one is refused: a resume may be elsewhere."""
     if file and file.startswith("example:"):
         return str(PACKAGE / "example" / file.removeprefix("example:"))
     if file and not Path(file).is_absolute():
@@ -62,7 +62,7 @@ def sphere(optimum: float, x: Tensor) -> Tensor:
 
 
 class Bench(Study):
-    """All algorithms meet all scenes. One that objects to a plain function skips the spheres."""
+    """Runs every algorithm on every scene. Those that need sensors skip the spheres."""
 
     def __init__(self, settings: Settings, backend: Backend) -> None:
         if settings.bench is None:
@@ -99,8 +99,8 @@ class Bench(Study):
         if own.sensing.model != "boolean":
             raise InputError("sensing.model: must be boolean, as the ranks are by exact area")
         deck = deck_from(own)
-        problem = GridCoverage(deck, fleet_from(own, deck), self.backend)
-        return CoverageCase(name, {}, Relocator(problem, own.relocation, own.seed, own.matching))
+        placement = Placement(deck, fleet_from(own, deck), self.backend)
+        return CoverageCase(name, {}, Relocator(placement, own.relocation, own.seed, own.matching))
 
     def _sphere(self, name: str, at: float) -> Case:
         dim, bound = self.bench.sphere.dim, self.bench.sphere.bound
@@ -119,6 +119,10 @@ class Bench(Study):
                     f"algorithm: {label} cannot solve the scene {case.subject.name}: {reason}"
                 )
         return entries
+
+    def opening(self, outcomes: list[Outcome]) -> list[Block]:
+        """Nothing: the bench makes no plan, and takes none of the goals that would be advised."""
+        return []
 
     def report(self, outcomes: list[Outcome]) -> list[Block]:
         variants = self.settings.variants

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case, FunctionCase
 from gpthoa_torch.experiments.studies.base import Study
 from gpthoa_torch.problems.cec2022 import CEC2022
@@ -9,10 +10,19 @@ from gpthoa_torch.problems.function import FunctionProblem
 from gpthoa_torch.reporting.report.page import Block
 from gpthoa_torch.reporting.studies import sections
 from gpthoa_torch.results import Outcome, Subject
+from gpthoa_torch.settings import Goal, Settings
 
 
 class Benchmarks(Study):
     """Every algorithm on the CEC2022 functions."""
+
+    @classmethod
+    def check(cls, settings: Settings) -> None:
+        super().check(settings)
+        if settings.start_from == "current":
+            raise InputError("start_from: current needs sensors on a site")
+        if settings.site.file or settings.sensors.file or settings.goal != Goal():
+            raise InputError("experiment: cec2022 takes no site.file, sensors.file or goal")
 
     def cases(self) -> Sequence[Case]:
         functions = [

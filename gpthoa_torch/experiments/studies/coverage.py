@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case, CoverageCase
 from gpthoa_torch.experiments.entry import Entry
 from gpthoa_torch.experiments.relocation import Relocator
@@ -12,9 +13,10 @@ from gpthoa_torch.experiments.scoring import scoring_entry
 from gpthoa_torch.experiments.studies.base import Study
 from gpthoa_torch.files.sensors.sensor_file import load_fleet
 from gpthoa_torch.files.sites.site_file import load_deck
-from gpthoa_torch.goals.base import Demand
+from gpthoa_torch.goals.base import BaseGoal
 from gpthoa_torch.kernels.interface import Backend
-from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.problems.placement import Placement
+from gpthoa_torch.reporting.plan.verdict import asked_and_met
 from gpthoa_torch.reporting.report.page import Block
 from gpthoa_torch.reporting.studies import sections
 from gpthoa_torch.results import Outcome, by_case
@@ -25,6 +27,7 @@ from gpthoa_torch.world.shapes import checked_walls
 
 
 def deck_from(settings: Settings) -> Deck:
+    """The job's site: its file, or else the rectangle that its keys describe."""
     site = settings.site
     if site.file is None:
         deck = furnished(
@@ -42,6 +45,7 @@ def deck_from(settings: Settings) -> Deck:
 
 
 def fleet_from(settings: Settings, deck: Deck) -> Fleet:
+    """The job's sensors: its table, or else the types that its keys list."""
     sensors = settings.sensors
     sensing = settings.sensing if settings.sensing.model == "probabilistic" else None
     if sensors.file is None:
@@ -60,16 +64,25 @@ def fleet_from(settings: Settings, deck: Deck) -> Fleet:
     )
 
 
-def best_run(outcomes: Sequence[Outcome], least_movement: bool) -> tuple[Outcome, int]:
-    """Of the runs that meet the goal, the one that covers most, unless `least_movement` rules."""
+def best_run(
+    outcomes: Sequence[Outcome], least_movement: bool, among_misses: bool = False
+) -> tuple[Outcome, int]:
+    """The outcome and number of the run that covers most or, with `least_movement`, moves least.
+
+    Runs that meet the goals come first, or with `among_misses` last.
+    """
 
     def rank(entry: tuple[Outcome, int]) -> tuple[float, ...]:
         outcome, run = entry
-        figures = {key: values[run] for key, values in outcome.figures.items()}
+        figures = outcome.figures_of(run)
         key = "cr" if outcome.subject.fleet and outcome.subject.fleet.sensing else "cr_exact"
         met = figures.get("goal_met", 0)
         coverage = round(figures.get(f"{key}_weighted", figures[key]), 8)
-        return -met, 0 if met and least_movement else -coverage, figures["amd"]
+        return (
+            met if among_misses else -met,
+            0 if met and least_movement else -coverage,
+            figures["amd"],
+        )
 
     return min(((outcome, run) for outcome in outcomes for run in range(outcome.runs)), key=rank)
 
@@ -77,16 +90,19 @@ def best_run(outcomes: Sequence[Outcome], least_movement: bool) -> tuple[Outcome
 class Coverage(Study):
     """Every algorithm on the site, with the fleet as it is given or at several sizes."""
 
+    takes_totals = True
+    movement_is_free = False  # whether `goal.coverage` asks only for the coverage
+
     def __init__(self, settings: Settings, backend: Backend) -> None:
         self.deck = deck_from(settings)
         self.fleet = fleet_from(settings, self.deck)
-        self.asked: dict[str, list[Demand]] = {}
+        self.goals: dict[str, list[BaseGoal]] = {}  # by case
         super().__init__(settings, backend)
 
     def cases(self) -> Sequence[Case]:
         if totals := self.settings.sensors.totals:
             return [self.sized(total) for total in totals]
-        return [self.case("bridge", {}, self.problem(self.fleet))]
+        return [self.case("bridge", {}, self.placement(self.fleet))]
 
     def notes(self) -> list[str]:
         if self.fleet.notes and not self.deck.notes:
@@ -101,7 +117,7 @@ class Coverage(Study):
         return sections.coverage(outcomes, self.plans(outcomes).get("."))
 
     def plans(self, outcomes: list[Outcome]) -> dict[str, tuple[Outcome, int]]:
-        """A job with a user's file or a goal is there for its plan; others compare algorithms."""
+        """The best run of each case, if the job has a user's file or a goal. Others write none."""
         if not (self.notes() or "goal_met" in outcomes[0].figures):
             return {}
         cases = by_case(outcomes)
@@ -113,52 +129,78 @@ class Coverage(Study):
         }
 
     def missed(self, outcomes: list[Outcome]) -> str | None:
-        """Runs from one table are tries at one task, so one success will do. Drops each count."""
+        """Why the goals count as missed, if they do.
+
+        The runs from one sensor table are tries at one task, so one success will do. Each random
+        drop is a task of its own, so then every run must meet them.
+        """
         if (
-            not any(algorithm.honours_demands for algorithm in self.algorithms.values())
+            not any(algorithm.honours_goals for algorithm in self.algorithms.values())
             and self.settings.goal == Goal()
         ):
             return None
         for case in by_case(outcomes):
             met = np.concatenate([outcome.figures.get("goal_met", [1]) for outcome in case])
             if not (met.all() if self.fleet.positions is None else met.any()):
-                outcome, run = best_run(case, False)
-                for demand in self.demands(outcome):
-                    if obstacle := demand.obstacle(outcome.plan(run)):
-                        return obstacle
+                outcome, run = best_run(case, False, among_misses=True)
+                missing = f"{len(met) - met.sum()} of {len(met)} runs"
+                plan, figures = outcome.plan(run), outcome.figures_of(run)
+                for goal in self.goals[outcome.subject.name]:
+                    if reason := goal.reason_missed(plan, figures):
+                        return f"{reason}, in {missing}" if met.any() else reason
                 best = (
                     f"covers {outcome.figures['cr_exact'][run]:.4%} with moves of up to "
                     f"{outcome.figures['longest_move'][run]:.1f} m"
                 )
-                return f"{len(met) - met.sum()} of {len(met)} runs miss it; the best {best}"
+                return f"{missing} miss it; the best of those {best}"
         return None
 
-    def demands(self, outcome: Outcome) -> list[Demand]:
-        return self.asked[outcome.subject.name]
+    def opening(self, outcomes: list[Outcome]) -> list[Block]:
+        best = self.plans(outcomes).get(".")
+        goals = self.goals[best[0].subject.name] if best else []
+        verdict = asked_and_met(outcomes, goals, best) if best and goals else []
+        return [*verdict, *super().opening(outcomes)]
 
-    def problem(self, fleet: Fleet) -> GridCoverage:
-        return GridCoverage(self.deck, fleet, self.backend, self.settings.goal)
+    def placement(self, fleet: Fleet, goal: Goal | None = None) -> Placement:
+        """A fleet on the job's site, under the job's goals unless others are given."""
+        goal = goal or self.settings.goal
+        return Placement(
+            self.deck, fleet, self.backend, goal, self.settings.start_from, self.movement_is_free
+        )
 
     def sized(self, total: int) -> CoverageCase:
+        """The case with so many sensors, in the mix of the job's fleet."""
         return self.case(
-            f"{total}_sensors", {"sensors": total}, self.problem(resized(self.fleet, total))
+            f"{total}_sensors", {"sensors": total}, self.placement(resized(self.fleet, total))
         )
 
     def case(
-        self, name: str, factors: dict[str, float | str], problem: GridCoverage
+        self, name: str, factors: dict[str, float | str], placement: Placement
     ) -> CoverageCase:
-        settings, self.asked[name] = self.settings, problem.demands
-        problem.start_from = settings.start_from
+        settings, self.goals[name] = self.settings, placement.goals
         return CoverageCase(
-            name, factors, Relocator(problem, settings.relocation, settings.seed, settings.matching)
+            name,
+            factors,
+            Relocator(placement, settings.relocation, settings.seed, settings.matching),
         )
 
 
 class Score(Coverage):
-    """The table's layout as it stands."""
+    """Measures the sensor table's layout as it stands, with no search."""
+
+    takes_vary = takes_totals = False
+
+    @classmethod
+    def check(cls, settings: Settings) -> None:
+        super().check(settings)
+        if settings.sensors.file is None:
+            raise InputError("sensors.file: experiment=score needs a table to score")
+
+    def effort(self) -> str:
+        return "No search"
 
     def cases(self) -> Sequence[Case]:
-        case = self.case("bridge", {}, self.problem(pinned(self.fleet)))
+        case = self.case("bridge", {}, self.placement(pinned(self.fleet)))
         case.subject = replace(case.subject, fleet=self.fleet)  # The plan keeps the table's flags.
         return [case]
 

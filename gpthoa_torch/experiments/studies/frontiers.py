@@ -6,19 +6,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.experiments.cases import Case, CoverageCase
+from gpthoa_torch.experiments.cases import Case
 from gpthoa_torch.experiments.studies.base import Solve
 from gpthoa_torch.experiments.studies.coverage import Coverage, best_run
 from gpthoa_torch.limits import MAX_SENSORS
-from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.reporting.report.page import Block
 from gpthoa_torch.reporting.studies import frontiers
 from gpthoa_torch.results import Outcome
+from gpthoa_torch.settings import Settings
 from gpthoa_torch.world.fleet import resized
 
 
 class Pareto(Coverage):
     """The least movement for each of several coverages, up to `goal.coverage` if that is set."""
+
+    takes_totals = False
 
     def cases(self) -> Sequence[Case]:
         goal, cases = self.settings.goal, []
@@ -26,22 +28,31 @@ class Pareto(Coverage):
         if goal.coverage:
             wanted = {coverage for coverage in wanted if coverage < goal.coverage} | {goal.coverage}
         for coverage in sorted(wanted):
-            problem = GridCoverage(
-                self.deck, self.fleet, self.backend, replace(goal, coverage=coverage)
-            )
-            cases.append(self.case(f"goal_{coverage}", {"goal": coverage}, problem))
+            placement = self.placement(self.fleet, replace(goal, coverage=coverage))
+            cases.append(self.case(f"goal_{coverage}", {"goal": coverage}, placement))
         return cases
 
     def report(self, outcomes: list[Outcome]) -> list[Block]:
         return frontiers.pareto(outcomes)
 
     def missed(self, outcomes: list[Outcome]) -> str | None:
-        """Points out of reach only mark where the front ends, unless the user asked for one."""
+        """Why the job fails: only its first point must be met, or the one in `goal.coverage`."""
         return super().missed(outcomes[-1:] if self.settings.goal.coverage else outcomes[:1])
 
 
 class Fewest(Coverage):
     """Bisect on the fleet's size. A size will do if any run covers `goal.coverage` with it."""
+
+    takes_vary = takes_totals = False
+    movement_is_free = True
+
+    @classmethod
+    def check(cls, settings: Settings) -> None:
+        super().check(settings)
+        if settings.sensors.file is not None:
+            raise InputError(
+                "sensors.file: experiment=fewest takes sensors.radii and sensors.counts"
+            )
 
     def cases(self) -> Sequence[Case]:
         coverage = self.settings.goal.coverage
@@ -56,17 +67,6 @@ class Fewest(Coverage):
         if self.bound > MAX_SENSORS:
             raise InputError(f"goal.coverage: would take more than {MAX_SENSORS:,} sensors")
         return [self.sized(self.bound)]
-
-    def sized(self, total: int) -> CoverageCase:
-        goal = self.settings.goal
-        problem = GridCoverage(
-            self.deck,
-            resized(self.fleet, total),
-            self.backend,
-            replace(goal, coverage=None),
-            goal.coverage,
-        )
-        return self.case(f"{total}_sensors", {"sensors": total}, problem)
 
     def run(self, solve: Solve) -> None:
         def suffices(total: int) -> bool:

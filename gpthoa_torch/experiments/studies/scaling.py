@@ -11,16 +11,33 @@ from gpthoa_torch.experiments.cases import Case
 from gpthoa_torch.experiments.entry import Entry
 from gpthoa_torch.experiments.studies.base import entrant
 from gpthoa_torch.experiments.studies.coverage import Coverage
-from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.reporting.report.page import Block
 from gpthoa_torch.reporting.studies import scaling
 from gpthoa_torch.results import Outcome
+from gpthoa_torch.settings import Settings
 from gpthoa_torch.world.deck import rectangular_deck
 from gpthoa_torch.world.fleet import resized
 
 
 class Scaling(Coverage):
-    """One size varies at a time. The deck's area grows in step with the fleet."""
+    """Varies one size of the problem at a time. The deck's area grows in step with the fleet."""
+
+    takes_vary = takes_totals = False
+
+    @classmethod
+    def check(cls, settings: Settings) -> None:
+        super().check(settings)
+        site = settings.site
+        if site.gateways or site.targets or site.clearance or site.walls:
+            raise InputError(
+                "experiment: scaling takes no site.gateways, site.targets, site.clearance or "
+                "site.walls"
+            )
+        if site.file or settings.sensors.file:
+            raise InputError(
+                "experiment: scaling grows a rectangle, and takes no site.file or sensors.file"
+            )
 
     def cases(self) -> Sequence[Case]:
         asked = self.settings.scaling
@@ -41,8 +58,10 @@ class Scaling(Coverage):
             deck = rectangular_deck(length, width, value if key == "cell" else self.deck.cell)
         except InputError as error:
             raise InputError(f"scaling.{key}: {error}") from None
-        problem = GridCoverage(deck, fleet, self.backend, self.settings.goal)
-        return self.case(f"{axis}_{value}", {"axis": axis, "value": value}, problem)
+        placement = Placement(
+            deck, fleet, self.backend, self.settings.goal, self.settings.start_from
+        )
+        return self.case(f"{axis}_{value}", {"axis": axis, "value": value}, placement)
 
     def entries_on(self, case: Case) -> list[Entry]:
         factors: dict[str, Any] = case.subject.factors

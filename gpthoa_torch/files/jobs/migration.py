@@ -4,14 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from gpthoa_torch.defaults import DEFAULTS
+from gpthoa_torch.files.writing import FORMAT
 from gpthoa_torch.settings import flatten
 
-# Where a later key's default is not what jobs of format 1 did.
-FORMAT_1: dict[str, Any] = {"legacy_reading": True, "moves": "straight"}
-ADDED_FIGURES = ("cr_delivered", "cr_exact_start")  # are measured as stored layouts are read
+# By format: the keys that came after it, where their default is not what its jobs did.
+AS_IT_WAS: dict[int, dict[str, Any]] = {1: {"legacy_reading": True, "moves": "straight"}}
+# The figures that came after format 1. They are measured as stored layouts are read.
+ADDED_FIGURES = ("cr_delivered", "cr_exact_start", "critical_sensors")
 
 
 def _filled(stored: dict[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested settings, with the defaults in place of the keys that they lack."""
     return dict(defaults) | {
         key: _filled(value, defaults[key])
         if isinstance(defaults.get(key), dict) and isinstance(value, dict)
@@ -20,17 +23,22 @@ def _filled(stored: dict[str, Any], defaults: Mapping[str, Any]) -> dict[str, An
     }
 
 
+def _as_it_was(version: int) -> list[dict[str, Any]]:
+    """The settings that keep a job of this format doing what it did."""
+    return [keys for last_format, keys in AS_IT_WAS.items() if version <= last_format]
+
+
 def migrated(settings: dict[str, Any], version: int) -> dict[str, Any]:
-    if version > 1:
+    """A stored job's settings, with every key that has come since."""
+    if version == FORMAT:
         return settings
-    defaults = {
-        key: value
-        for key, value in DEFAULTS.items()
-        if key not in ("defaults", "resume", "collect")
-    }
-    return _filled(_filled(settings, FORMAT_1), defaults)
+    for keys in _as_it_was(version):
+        settings = _filled(settings, keys)
+    commands = ("defaults", "resume", "collect")
+    return _filled(settings, {key: DEFAULTS[key] for key in DEFAULTS if key not in commands})
 
 
 def migrated_arguments(arguments: list[str], version: int) -> list[str]:
-    changes = flatten(FORMAT_1) if version == 1 else {}
-    return [*arguments, *(f"++{key}={value}" for key, value in changes.items())]
+    """A stored sweep's command line, with the overrides that keep its new jobs like its old."""
+    changes = (change for keys in _as_it_was(version) for change in flatten(keys).items())
+    return [*arguments, *(f"++{key}={value}" for key, value in changes)]

@@ -18,7 +18,7 @@ from gpthoa_torch.world.headings import degrees_of, north_of, to_bearings
 
 
 def in_metres(deck: Deck, fleet: Fleet, start: Floats, points: Floats) -> Floats:
-    """Sensors out of the site's frame. One at its given place gets that back exactly."""
+    """Places in the site's metres, from the deck's frame. One that has not moved stays exact."""
     start, points = start[..., PLACE], points[..., PLACE]
     metres = deck.frame.outward(points)
     return (
@@ -39,14 +39,14 @@ def _bearings(deck: Deck, start: Floats, end: Floats) -> Floats:
 
 
 def _bends(plan: Plan) -> list[Floats]:
-    """Of each route, in the outline's coordinates."""
+    """The points at which each route bends, in the outline's coordinates."""
     deck, inner = plan.deck, [route[1:-1] for route in plan.routes]
     points = deck.coordinates.from_metres(deck.frame.outward(np.vstack(inner)))
     return np.split(points, np.cumsum(list(map(len, inner)))[:-1])
 
 
 def _headings(plan: Plan) -> dict[str, Any]:
-    """`turn` is clockwise, the shorter way. It is blank where the first heading is unknown."""
+    """The plan's columns for cameras. `turn` is clockwise, and blank with no first heading."""
     deck, fleet = plan.deck, plan.fleet
     before, after = (
         to_bearings(deck, deck.frame.outward(poses[:, PLACE]), degrees_of(deck, fleet, poses))
@@ -67,6 +67,7 @@ def _headings(plan: Plan) -> dict[str, Any]:
 
 
 def move_records(plan: Plan) -> list[dict[str, Any]]:
+    """The rows of `plan.csv`: for each sensor, its values by column."""
     deck, fleet, (x, y) = plan.deck, plan.fleet, plan.deck.coordinates.axes
     start, end = (
         deck.coordinates.from_metres(in_metres(deck, fleet, plan.start, points))
@@ -101,6 +102,7 @@ def move_records(plan: Plan) -> list[dict[str, Any]]:
                 f"table_{name}_{axis}": each
                 for axis, each in zip(fleet.coordinates.axes, own.T, strict=True)
             }
+    columns["loss_cuts_off"] = plan.network.cut_off_by
     return [
         dict(zip(columns, row, strict=True))
         for row in zip(*(column.tolist() for column in columns.values()), strict=True)
@@ -108,7 +110,7 @@ def move_records(plan: Plan) -> list[dict[str, Any]]:
 
 
 def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
-    """`origin` says which case, algorithm and run the plan comes from."""
+    """Write the plan's tables and GeoJSON. `origin` is the case, algorithm and run of it."""
     deck, records, (x, y) = plan.deck, move_records(plan), plan.deck.coordinates.axes
     rows: list[list[Any]] = [
         list(records[0]),
@@ -174,7 +176,7 @@ def _feature(geometry: dict[str, Any], properties: dict[str, Any]) -> dict[str, 
 
 
 def _write_xlsx(path: Path, rows: list[list[Any]]) -> None:
-    """Ids are text cells, so that 007 keeps its zeros and =A1 is no formula."""
+    """Write rows as a workbook. Ids are text, so 007 keeps its zeros and =A1 is no formula."""
     import openpyxl
 
     book = openpyxl.Workbook()

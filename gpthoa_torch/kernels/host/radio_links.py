@@ -5,18 +5,28 @@ import math
 import numpy as np
 
 from gpthoa_torch.kernels.host.kd_tree import STACK, Tree, distance_to_box, tree_of
+from gpthoa_torch.kernels.host.segments import Segments, clear_share, index_segments
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.jit.compiling import Array, kernel
+from gpthoa_torch.kernels.poses import X, Y
 
 ROUNDING = 1 + 1e-12  # a box's distance is not rounded as a link's is
 
 
 @kernel
-def _spread(
-    tree: Tree, layout: Array, ranges: Array, reach: Array, root: Array, parent: Array, queue: Array
+def _search(
+    tree: Tree,
+    layout: Array,
+    ranges: Array,
+    walls: Segments,
+    barred: Array,
+    root: Array,
+    parent: Array,
 ) -> None:
-    """`reach` is the longest range among a node's unreached sensors, or more."""
+    """Fill `root` and `parent`. No sensor k is linked with `barred[k]`."""
     order, points, spans, boxes = tree
+    # For each node of the tree: the longest range among its unreached sensors, or more.
+    reach, queue = np.full(len(spans), np.inf), np.empty_like(root)
     leaves, stack, head, tail = len(spans) // 2, np.empty(STACK, np.int64), 0, 0
     for first in range(len(layout)):
         if root[first] < 0:
@@ -24,7 +34,7 @@ def _spread(
             tail += 1
         while head < tail:
             sensor = queue[head]
-            x, y, own = layout[sensor, 0], layout[sensor, 1], ranges[sensor]
+            x, y, own = layout[sensor, X], layout[sensor, Y], ranges[sensor]
             head, stack[0], depth = head + 1, 1, 1
             while depth:
                 depth -= 1
@@ -40,8 +50,13 @@ def _spread(
                     other = order[place]
                     if root[other] >= 0:
                         continue
-                    apart = math.hypot(points[place, 0] - x, points[place, 1] - y)
-                    if apart <= min(own, ranges[other]):
+                    u, v = points[place, X], points[place, Y]
+                    if (
+                        math.hypot(u - x, v - y) <= min(own, ranges[other])
+                        and barred[other] != sensor
+                        and barred[sensor] != other
+                        and clear_share(x, y, u, v, walls) == 1
+                    ):
                         root[other], parent[other], queue[tail] = first, sensor, other
                         tail += 1
                     else:
@@ -51,10 +66,11 @@ def _spread(
                     reach[node] = max(reach[2 * node], reach[2 * node + 1])
 
 
-def link_up(layout: Floats, ranges: Floats) -> tuple[Array, Array]:
-    """The first sensor of each one's component, and the sensor that links it in."""
+def breadth_first_forest(
+    layout: Floats, ranges: Floats, walls: Floats, barred: Array
+) -> tuple[Array, Array]:
+    """The first sensor of each one's component, and its parent, without the links to `barred`."""
     layout = np.ascontiguousarray(layout, np.float64)
-    tree, root, parent = tree_of(layout), np.full(len(layout), -1), np.arange(len(layout))
-    reach = np.full(len(tree.spans), np.inf)
-    _spread(tree, layout, ranges, reach, root, parent, np.empty_like(root))
+    root, parent = np.full(len(layout), -1), np.arange(len(layout))
+    _search(tree_of(layout), layout, ranges, index_segments(walls), barred, root, parent)
     return root, parent

@@ -1,159 +1,142 @@
-"""Shortest ways among polygons, which bend only at the corners that jut into the ground."""
+"""Shortest routes among polygons. They bend only at reflex corners, which jut into the ground."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from gpthoa_torch.kernels.host.segments import FAN_OUT, Segments, touches_box
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.kernels.jit.compiling import Array, inline, kernel
+from gpthoa_torch.kernels.jit.compiling import Array, compiled, in_parallel, inline, kernel
 
-RUN = 16  # edges in a box, and boxes in a larger one
+END_MARGIN = 1e-9  # of a line: so near to its ends, it may touch an edge
+NO_CORNER = -1
 
 
 class VisibilityGraph(NamedTuple):
-    edges: Array  # (edges, 4): both ends
-    boxes: Array  # (n, 4): least x and y, then greatest, of each run of edges
-    larger: Array  # of each run of boxes
-    corners: Array  # (corners, 8): where a way bends, the vertex, and its two edges' directions
-    between: Array  # (corners, corners): the length of the shortest way
+    """The ground's edges and reflex corners, with the shortest routes between those corners."""
 
-
-def boxes_of(rows: Floats) -> Floats:
-    points, firsts = rows.reshape(-1, 2), np.arange(0, 2 * len(rows), 2 * RUN)
-    return np.hstack([np.minimum.reduceat(points, firsts), np.maximum.reduceat(points, firsts)])
+    edges: Segments
+    corners: Array  # (corners, 8): where a route bends, the vertex, and its two edges' directions
+    between: Array  # (corners, corners): the length of the shortest route
 
 
 @inline
-def _touches(ax: float, ay: float, bx: float, by: float, boxes: Array, k: int) -> bool:
-    wide, tall = (boxes[k, 2] - boxes[k, 0]) / 2, (boxes[k, 3] - boxes[k, 1]) / 2
-    dx, dy = (bx - ax) / 2, (by - ay) / 2
-    x, y = boxes[k, 0] + wide - ax - dx, boxes[k, 1] + tall - ay - dy
-    wide, tall = wide + 1e-9, tall + 1e-9
-    return (
-        abs(x) <= wide + abs(dx)
-        and abs(y) <= tall + abs(dy)
-        and abs(dx * y - dy * x) <= wide * abs(dy) + tall * abs(dx)
-    )
-
-
-@inline
-def _clear(ax: float, ay: float, bx: float, by: float, maze: VisibilityGraph) -> bool:
-    """Whether a line touches no edge, but perhaps at its very ends."""
+def is_clear(ax: float, ay: float, bx: float, by: float, edges: Segments) -> bool:
+    """Whether the line from a to b touches no edge, but perhaps at its very ends."""
     dx, dy = bx - ax, by - ay
-    for large in range(len(maze.larger)):
-        if not _touches(ax, ay, bx, by, maze.larger, large):
+    for large in range(len(edges.larger)):
+        if not touches_box(ax, ay, bx, by, edges.larger, large):
             continue
-        for box in range(large * RUN, min((large + 1) * RUN, len(maze.boxes))):
-            if not _touches(ax, ay, bx, by, maze.boxes, box):
+        for box in range(large * FAN_OUT, min((large + 1) * FAN_OUT, len(edges.boxes))):
+            if not touches_box(ax, ay, bx, by, edges.boxes, box):
                 continue
-            for k in range(box * RUN, min((box + 1) * RUN, len(maze.edges))):
-                px, py, qx, qy = (
-                    maze.edges[k, 0] - ax,
-                    maze.edges[k, 1] - ay,
-                    maze.edges[k, 2] - ax,
-                    maze.edges[k, 3] - ay,
-                )
+            for k in range(box * FAN_OUT, min((box + 1) * FAN_OUT, len(edges.ends))):
+                px, py = edges.ends[k, 0] - ax, edges.ends[k, 1] - ay
+                qx, qy = edges.ends[k, 2] - ax, edges.ends[k, 3] - ay
                 p, q = dx * py - dy * px, dx * qy - dy * qx
-                if p * q <= 0 and p != q and 1e-9 < (px * qy - py * qx) / (q - p) < 1 - 1e-9:
+                crosses_line = p * q <= 0 and p != q
+                if crosses_line and END_MARGIN < (px * qy - py * qx) / (q - p) < 1 - END_MARGIN:
                     return False
     return True
 
 
 @inline
-def _grazes(x: float, y: float, corners: Array, k: int) -> bool:
-    """Whether a way from the point can round the corner. In doubt, it can."""
+def _is_tangent(x: float, y: float, corners: Array, k: int) -> bool:
+    """Whether a line from the point can pass around corner `k`. In doubt, it can."""
     dx, dy = corners[k, 2] - x, corners[k, 3] - y
     a, b = dx * corners[k, 5] - dy * corners[k, 4], dx * corners[k, 7] - dy * corners[k, 6]
     return a * b >= 0 or min(a * a, b * b) < 1e-5 * (dx * dx + dy * dy) + 1e-4
 
 
-@inline
-def _in_view(x: float, y: float, maze: VisibilityGraph, listed: Array, lengths: Array) -> int:
+@compiled
+def _corners_in_view(
+    x: float, y: float, graph: VisibilityGraph, listed: Array, lengths: Array
+) -> int:
+    """List the corners that a route from the point may first bend at, and return how many."""
     count = 0
-    for k in range(len(maze.corners)):
-        cx, cy = maze.corners[k, 0], maze.corners[k, 1]
-        if _grazes(x, y, maze.corners, k) and _clear(x, y, cx, cy, maze):
+    for k in range(len(graph.corners)):
+        cx, cy = graph.corners[k, 0], graph.corners[k, 1]
+        if _is_tangent(x, y, graph.corners, k) and is_clear(x, y, cx, cy, graph.edges):
             listed[count], lengths[count] = k, math.sqrt((cx - x) ** 2 + (cy - y) ** 2)
             count += 1
     return count
 
 
 @kernel
-def link_corners(first: int, stop: int, packed: Array, out: Array) -> None:
-    maze = VisibilityGraph(*packed)
-    for k in range(first, stop):
-        x, y = maze.corners[k, 0], maze.corners[k, 1]
+def link_corners(edges: Segments, corners: Array, out: Array) -> None:
+    """Put in the lower triangle of `out` the distance of each two corners that a route can join."""
+    for k in range(len(corners)):
+        x, y = corners[k, 0], corners[k, 1]
         for other in range(k):
-            u, v = maze.corners[other, 0], maze.corners[other, 1]
+            u, v = corners[other, 0], corners[other, 1]
             if (
-                _grazes(x, y, maze.corners, other)
-                and _grazes(u, v, maze.corners, k)
-                and _clear(x, y, u, v, maze)
+                _is_tangent(x, y, corners, other)
+                and _is_tangent(u, v, corners, k)
+                and is_clear(x, y, u, v, edges)
             ):
-                out[k, other] = max(math.hypot(u - x, v - y), 1e-12)
+                out[k, other] = max(math.hypot(u - x, v - y), 1e-12)  # 0 would mean no link
+
+
+@compiled
+def shortest_route(
+    ax: float, ay: float, bx: float, by: float, graph: VisibilityGraph
+) -> tuple[float, int, int]:
+    """The length of the shortest route from a to b, and its first and last corner.
+
+    Where there is no route, the straight line stands in, and the plan flags it.
+    """
+    straight = math.sqrt((bx - ax) ** 2 + (by - ay) ** 2)
+    if straight == 0 or is_clear(ax, ay, bx, by, graph.edges):
+        return straight, NO_CORNER, NO_CORNER
+    listed, near = np.empty((2, len(graph.corners)), np.int64), np.empty((2, len(graph.corners)))
+    least, first, last = np.inf, NO_CORNER, NO_CORNER
+    ends = _corners_in_view(bx, by, graph, listed[1], near[1])
+    for i in range(_corners_in_view(ax, ay, graph, listed[0], near[0])):
+        for j in range(ends):
+            length = near[0, i] + graph.between[listed[0, i], listed[1, j]] + near[1, j]
+            if length < least:
+                least, first, last = length, listed[0, i], listed[1, j]
+    return (least if last != NO_CORNER else straight), first, last
 
 
 @kernel
-def find_ways(
-    first: int,
-    stop: int,
-    packed: Array,
-    origins: Array,
-    targets: Array,
-    lengths: Array,
-    bends: Array,
+def _find(
+    first: int, stop: int, graph: VisibilityGraph, lines: Array, lengths: Array, bends: Array
 ) -> None:
-    """From each origin to its target: the length, and the first and last corner or -1."""
-    maze = VisibilityGraph(*packed)
-    listed, near = np.empty((2, len(maze.corners)), np.int64), np.empty((2, len(maze.corners)))
-    for item in range(first, stop):
-        ax, ay, bx, by = origins[item, 0], origins[item, 1], targets[item, 0], targets[item, 1]
-        lengths[item], bends[item, 0], bends[item, 1] = (
-            math.sqrt((bx - ax) ** 2 + (by - ay) ** 2),
-            -1,
-            -1,
+    for k in range(first, stop):
+        lengths[k], bends[k, 0], bends[k, 1] = shortest_route(
+            lines[k, 0], lines[k, 1], lines[k, 2], lines[k, 3], graph
         )
-        if lengths[item] == 0 or _clear(ax, ay, bx, by, maze):
-            continue
-        lengths[item], ends = np.inf, _in_view(bx, by, maze, listed[1], near[1])
-        for i in range(_in_view(ax, ay, maze, listed[0], near[0])):
-            for j in range(ends):
-                length = near[0, i] + maze.between[listed[0, i], listed[1, j]] + near[1, j]
-                if length < lengths[item]:
-                    lengths[item], bends[item, 0], bends[item, 1] = (
-                        length,
-                        listed[0, i],
-                        listed[1, j],
-                    )
+
+
+def find_routes(graph: VisibilityGraph, starts: Floats, ends: Floats) -> tuple[Floats, Array]:
+    """From each start to its end: the route's length, and its first and last corner."""
+    lengths, bends = np.empty(len(starts)), np.empty((len(starts), 2), np.int64)
+    in_parallel(_find, len(starts), 0.2, graph, np.hstack([starts, ends]), lengths, bends)
+    return lengths, bends
 
 
 @kernel
-def tabulate_ways(
-    first: int, stop: int, packed: Array, origins: Array, targets: Array, out: Array
-) -> None:
-    """The lengths from every origin to the targets from `first` to `stop`, as rows of `out`."""
-    maze = VisibilityGraph(*packed)
-    corners = len(maze.corners)
-    listed, near, onward = (
-        np.empty(corners, np.int64),
-        np.empty(corners),
-        np.full((corners, len(origins)), np.inf),
-    )
-    row = np.empty(corners)
-    for origin in range(len(origins)):
+def tabulate_routes(graph: VisibilityGraph, starts: Array, ends: Array, out: Array) -> None:
+    """Fill `out[end, start]` with the length of every route; infinite where there is none."""
+    corners = len(graph.corners)
+    listed, near = np.empty(corners, np.int64), np.empty(corners)
+    to_corners, row = np.empty((corners, len(starts))), np.empty(corners)
+    for start in range(len(starts)):
         row[:] = np.inf
-        for i in range(_in_view(origins[origin, 0], origins[origin, 1], maze, listed, near)):
+        for i in range(_corners_in_view(starts[start, 0], starts[start, 1], graph, listed, near)):
             for k in range(corners):
-                row[k] = min(row[k], near[i] + maze.between[listed[i], k])
-        onward[:, origin] = row
-    for target in range(first, stop):
-        x, y = targets[target, 0], targets[target, 1]
-        out[target] = np.inf
-        for j in range(_in_view(x, y, maze, listed, near)):
-            for origin in range(len(origins)):
-                out[target, origin] = min(out[target, origin], onward[listed[j], origin] + near[j])
-        for origin in range(len(origins)):
-            u, v = origins[origin, 0], origins[origin, 1]
-            if _clear(u, v, x, y, maze):
-                out[target, origin] = math.sqrt((u - x) ** 2 + (v - y) ** 2)
+                row[k] = min(row[k], near[i] + graph.between[listed[i], k])
+        for k in range(corners):
+            to_corners[k, start] = row[k]
+    for end in range(len(ends)):
+        x, y = ends[end, 0], ends[end, 1]
+        out[end] = np.inf
+        for j in range(_corners_in_view(x, y, graph, listed, near)):
+            for start in range(len(starts)):
+                out[end, start] = min(out[end, start], to_corners[listed[j], start] + near[j])
+        for start in range(len(starts)):
+            u, v = starts[start, 0], starts[start, 1]
+            if is_clear(u, v, x, y, graph.edges):
+                out[end, start] = math.sqrt((u - x) ** 2 + (v - y) ** 2)

@@ -1,4 +1,4 @@
-"""How kernels are compiled, and how they in_parallel a batch among threads."""
+"""How kernels are compiled, and how they divide a batch among threads."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,8 +12,10 @@ import torch
 from gpthoa_torch.kernels.jit.disk_cache import KernelCache
 from gpthoa_torch.kernels.machine.threads import in_threads
 
-# "numpy" errors mean no check before each division.
+# Decorators for the functions that kernels call. An `inline` one counts no references, and so
+# cannot make arrays; a `compiled` one can. "numpy" errors mean no check before each division.
 inline: Any = numba.njit(forceinline=True, error_model="numpy", _nrt=False)
+compiled: Any = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 Array = Any
 
 WORTH_A_THREAD = 150.0  # microseconds of work; waking a thread takes a good part of that
@@ -24,14 +26,17 @@ def kernel(function: Callable[..., Any], origin: Any = None, source: str = "") -
 
     A function that was generated from `source` is kept beside the function `origin`.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # No folder can be written, so each process compiles.
-        compiled._cache = KernelCache(origin or function, source)  # noqa: SLF001
-    return compiled
+        dispatcher._cache = KernelCache(origin or function, source)  # noqa: SLF001
+    return dispatcher
 
 
 def in_parallel(work: Any, items: int, microseconds: float, *arguments: Any) -> None:
-    """Call `work(first, stop, *arguments)` over all the items, which take about so long each."""
+    """Call `work(first, stop, *arguments)` over all the items, on as many threads as pay.
+
+    `microseconds` is about how long one item takes.
+    """
     parts = min(int(items * microseconds / WORTH_A_THREAD), items, torch.get_num_threads())
     if parts < 2:
         work(0, items, *arguments)

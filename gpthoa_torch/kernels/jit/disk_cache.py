@@ -1,10 +1,11 @@
 """The cache of compiled kernels on disk.
 
-Numba's own looks only at the file of the kernel itself, and trusts what it reads. This one holds
-for one version of all the kernels' source, and takes a damaged entry for a missing one.
+Numba's own looks only at the file of the kernel itself, and trusts what it reads. This one also
+looks at what that file imports, and takes a damaged entry for a missing one.
 """
 
 import pickle
+import re
 from contextlib import suppress
 from functools import cache
 from hashlib import sha256
@@ -13,14 +14,36 @@ from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
+PACKAGE = Path(__file__).parents[2]
+IMPORT = re.compile(rb"^from gpthoa_torch\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+COMPILERS = (PACKAGE / "kernels/jit/compiling.py", PACKAGE / "kernels/jit/routines.py")
+
 
 @cache
-def source_digest() -> str:
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return sha256(b"\0".join(file.read_bytes() for file in files)).hexdigest()
+def _read(file: Path) -> tuple[bytes, set[Path]]:
+    """A file's source, and the files of the package's modules that it imports."""
+    source, imported = file.read_bytes() if file.is_file() else b"", set()
+    for module, names in IMPORT.findall(source):
+        path = PACKAGE.joinpath(*module.decode().split("."))
+        if path.is_dir():
+            imported |= {path / f"{name}.py" for name in re.findall(r"\w+", names.decode())}
+        else:
+            imported.add(path.with_suffix(".py"))
+    return source, imported
+
+
+@cache
+def source_digest(file: Path) -> str:
+    """A hash of a file, and of all the package's source that it imports, directly or not."""
+    files = [file, *COMPILERS]
+    for each in files:
+        files += sorted(_read(each)[1].difference(files))
+    return sha256(b"\0".join(_read(each)[0] for each in files)).hexdigest()
 
 
 class _CheckedFiles(IndexDataCacheFile):
+    """The files of one kernel's cache, each with a checksum."""
+
     def _load_index(self) -> dict[Any, str]:
         try:
             return dict(super()._load_index())
@@ -28,7 +51,7 @@ class _CheckedFiles(IndexDataCacheFile):
             return {}
 
     def save(self, key: Any, data: Any) -> None:
-        """With its key, as two processes that compile at once may choose one file name."""
+        """Store code with its key: two processes that compile at once may choose one file name."""
         content = self._dump((self._source_stamp, key, data))
         with suppress(OSError):  # A cache that cannot be written only costs time.
             super().save(key, (sha256(content).digest(), content))
@@ -43,11 +66,15 @@ class _CheckedFiles(IndexDataCacheFile):
 
 
 class KernelCache(FunctionCache):
+    """The cache of `function`, or of a kernel that was generated from it and from `source`."""
+
     def __init__(self, function: Any, source: str) -> None:
         super().__init__(function)
         self._source = sha256(source.encode()).hexdigest()
         self._cache_file = _CheckedFiles(
-            self._cache_path, self._impl.filename_base, source_digest()
+            self._cache_path,
+            self._impl.filename_base,
+            source_digest(Path(function.__code__.co_filename)),
         )
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:

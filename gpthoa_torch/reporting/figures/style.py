@@ -5,7 +5,7 @@ from itertools import cycle
 from typing import Any
 
 from gpthoa_torch.defaults import CONSTANTS
-from gpthoa_torch.world.fleet import Fleet, cameras, kinds_of
+from gpthoa_torch.world.fleet import Fleet, cameras, type_numbers
 
 PAGE_WIDTH = 9.0  # inches
 
@@ -55,7 +55,7 @@ WALL, OBSTACLE = "#000000", "#444444"
 
 def type_colours(fleet: Fleet) -> list[str]:
     """A colour for each sensor."""
-    return [TYPE_COLOURS[kind % len(TYPE_COLOURS)] for kind in kinds_of(fleet).tolist()]
+    return [TYPE_COLOURS[kind % len(TYPE_COLOURS)] for kind in type_numbers(fleet).tolist()]
 
 
 def type_names(fleet: Fleet) -> list[str]:
@@ -69,7 +69,7 @@ def type_names(fleet: Fleet) -> list[str]:
 
 def type_keys(fleet: Fleet) -> list[tuple[str, str]]:
     """The name and colour of each type, for a legend; none if the colours must repeat."""
-    keys = dict(zip(kinds_of(fleet).tolist(), type_names(fleet), strict=True))
+    keys = dict(zip(type_numbers(fleet).tolist(), type_names(fleet), strict=True))
     if len(keys) > len(TYPE_COLOURS):
         return []
     return [(keys[kind], TYPE_COLOURS[kind]) for kind in sorted(keys)]

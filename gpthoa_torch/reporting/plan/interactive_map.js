@@ -3,7 +3,7 @@
 "use strict";
 
 const plan = JSON.parse(document.getElementById("plan").textContent);
-const { ink, hole, wall, obstacle } = plan.colours;
+const { ink, hole, wall, obstacle, critical } = plan.colours;
 const [LINK, ALARM, PRIORITY, KEEP_OUT, BEFORE] = ["#332288", "#B00020", "#882255", "#555555", "#777777"];
 const REACH = 12; // pixels from a click to a sensor
 const LISTED = 5; // sensors in one popup
@@ -11,6 +11,7 @@ const LABELLED = 600; // with more sensors in view, an id could not be told from
 const sensors = [...plan.ids.keys()];
 const [fixed, cutOff, flagged] = [plan.fixed, plan.cutOff, plan.flagged].map((each) => new Set(each));
 const moved = sensors.filter((k) => plan.distances[k] > 0);
+const criticals = sensors.filter((k) => plan.cutOffBy[k] > 0);
 const meanRadius = plan.radii.reduce((sum, radius) => sum + radius) / sensors.length;
 
 function element(tag, className, ...children) {
@@ -94,7 +95,9 @@ const solids = layer("solids", (look) => [
   thinning(L.polyline(plan.walls, look({ color: wall, weight: 4, lineCap: "butt" }))),
 ]);
 const links = layer("links", (look) => [
-  thinning(L.polyline(plan.links, look({ color: LINK, weight: 1.2, dashArray: "4 4" }))),
+  thinning(L.polyline(plan.links, look({ color: LINK, weight: 1.2 }))),
+  thinning(L.polyline(plan.spareLinks, look({ color: LINK, weight: 1, dashArray: "3 4" }))),
+  ...criticals.map((k) => dot(plan.after[k], 9, look({ color: critical, weight: 2.5, fill: false }))),
 ]);
 const routes = layer("routes", (look) => [
   thinning(L.polyline(routesOf(moved), look({ color: ink, weight: 1.2, opacity: 0.8 }))),
@@ -147,6 +150,7 @@ function card(k) {
   const notes = [
     fixed.has(k) && "fixed",
     cutOff.has(k) && "cut off by radio",
+    plan.cutOffBy[k] && `critical: its loss would cut off ${plan.cutOffBy[k]}`,
     ...plan.hazards.map(([words, who]) => who.includes(k) && `flagged move: it would ${words}`),
   ].filter(Boolean);
   const rows = [
@@ -218,7 +222,9 @@ const keys = [
   [moved.length, "hollow", ink, "start"],
   [moved.length, "line", ink, "route"],
   [flagged.size, "line", ALARM, "flagged move"],
-  [plan.links.length, "dashes", LINK, "radio link"],
+  [plan.links.length, "line", LINK, "radio link"],
+  [plan.spareLinks.length, "dashes", LINK, "spare link"],
+  [criticals.length, "ring", critical, "critical sensor"],
   [cutOff.size, "ring", ALARM, "cut off"],
   [plan.holes.length, "solid", hole, plan.holeName],
   [plan.walls.length, "line thick", wall, "wall"],

@@ -26,6 +26,7 @@ from gpthoa_torch.reporting.figures.style import (
     type_colours,
     type_keys,
 )
+from gpthoa_torch.reporting.plan.map_figure import CRITICAL
 from gpthoa_torch.reporting.plan.summary import HAZARDS
 
 DIGITS = 3  # of a metre
@@ -67,24 +68,30 @@ def _digest(source: str) -> str:
 
 
 def _points(points: Floats) -> list[Any]:
-    """Leaflet takes y before x."""
+    """Points as rounded lists with y before x, as Leaflet takes them."""
     return points[..., ::-1].round(DIGITS).tolist()
 
 
 def _rings(shapes: Any) -> list[Any]:
-    """Shells and holes alike: the page fills them by the even-odd rule."""
+    """The rings of polygons, shells and holes alike: the page fills by the even-odd rule."""
     rings = shapely.get_rings(shapely.get_parts(shapes))
     points, ends = _points(shapely.get_coordinates(rings)), shapely.get_num_points(rings).cumsum()
     return [points[first : end - 1] for first, end in zip([0, *ends], ends, strict=False)]
 
 
 def _content(plan: Plan) -> dict[str, Any]:
-    """Shapes are in the deck's frame, so that it lies along the screen."""
+    """All that the page's script draws, in the deck's frame so that it lies along the screen."""
     deck, fleet = plan.deck, plan.fleet
     records = move_records(plan)
     flagged = np.any(list(plan.hazards.values()), axis=0)
     return {
-        "colours": {"ink": INK, "hole": HOLE, "wall": WALL, "obstacle": OBSTACLE},
+        "colours": {
+            "ink": INK,
+            "hole": HOLE,
+            "wall": WALL,
+            "obstacle": OBSTACLE,
+            "critical": CRITICAL,
+        },
         "north": {"name": "N" if deck.projection else "y", "turn": math.degrees(deck.frame.angle)},
         "outline": _rings(deck.outline),
         "keepOut": _rings(deck.keep_out),
@@ -96,7 +103,9 @@ def _content(plan: Plan) -> dict[str, Any]:
         "missedTargets": _points(deck.targets[plan.missed_targets]),
         "holes": _rings(np.array(plan.holes, object)),
         "holeName": hole_name(fleet),
-        "links": _points(plan.links),
+        "links": _points(plan.network.links),
+        "spareLinks": _points(plan.network.spare_links),
+        "cutOffBy": plan.network.cut_off_by.tolist(),
         "routes": [_points(route) for route in plan.routes],
         "before": _points(plan.start),
         "after": _points(plan.layout),
@@ -126,7 +135,7 @@ def _footprints(plan: Plan, poses: Floats) -> list[Any] | None:
 
 
 def _view(record: dict[str, Any]) -> list[tuple[str, str]]:
-    """How to aim a camera."""
+    """The rows of a camera's popup that say how to aim it."""
     heading, turn = round(record["heading"], 1) % 360, record["turn"]
     rows = [
         ("Field of view", f"{record['angle']:g}°"),

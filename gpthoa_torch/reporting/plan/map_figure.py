@@ -10,6 +10,7 @@ from gpthoa_torch.reporting.figures import layouts, mpl
 from gpthoa_torch.reporting.figures.point_labels import write_labels
 from gpthoa_torch.reporting.figures.style import HOLE, INK, hole_name
 
+CRITICAL = "#6A00A8"
 LABELLED = 80  # the largest fleet whose ids are written on the map
 
 
@@ -20,6 +21,7 @@ def _write_ids(axes: mpl.Axes, plan: Plan) -> None:
 
 
 def draw_map(plan: Plan) -> mpl.Figure:
+    """Two panels: every sensor's route, and the holes and radio network that result."""
     deck, fleet, layout = plan.deck, plan.fleet, plan.layout
     figure, (moves, result) = layouts.panels(deck, fleet, 2, foot=0.55)
     layouts.draw_layout(moves, deck, fleet, plan.poses, "Moves, from the hollow marks", plan.start)
@@ -38,13 +40,16 @@ def draw_map(plan: Plan) -> mpl.Figure:
         )
     crowd = len(fleet) > layouts.CROWD
     fine = 0.3 if crowd else 1
-    result.plot(
-        *layouts.segments(plan.links[:, 0], plan.links[:, 1]),
-        color=INK,
-        linewidth=0.6 * fine,
-        linestyle="-" if crowd else ":",
-        label="radio link",
-    )
+    for links, label, style in (
+        (plan.network.links, "radio link", "-"),
+        (plan.network.spare_links, "spare link", ":"),
+    ):
+        if len(links):
+            lines = layouts.segments(links[:, 0], links[:, 1])
+            result.plot(*lines, color=INK, linewidth=0.7 * fine, linestyle=style, label=label)
+    if (critical := layout[plan.critical]).size:
+        ring = {"markersize": 9 * fine, "markerfacecolor": "none", "markeredgewidth": 1.5 * fine}
+        result.plot(*critical.T, "o", color=CRITICAL, zorder=4, label="critical sensor", **ring)
     if plan.holes:
         result.add_artist(
             layouts.patch(

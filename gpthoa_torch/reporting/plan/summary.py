@@ -24,7 +24,8 @@ HAZARDS = {
 
 
 def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
-    figures = {key: values[run] for key, values in outcome.figures.items()}
+    """The table of a plan's figures, and its map."""
+    figures = outcome.figures_of(run)
     coverage = {
         "cr": "Coverage on the grid (%)",
         "cr_weighted": "Weighted, on the grid (%)",
@@ -69,7 +70,10 @@ def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
             f"Cut off from {'the gateways' if len(plan.deck.gateways) else 'the largest'}",
             plan.listed(plan.cut_off),
         ],
+        ["Critical sensors, whose loss cuts others off", plan.listed(plan.critical)],
     ]
+    if plan.critical.any():
+        rows.append(["The worst loss", f"{plan.worst_loss}; goal.survive_failure prevents that"])
     if plan.enters.any():
         rows.append(
             [
@@ -96,4 +100,5 @@ def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
 
 
 def assumptions(notes: Sequence[str]) -> list[Block]:
+    """The report's section on how the user's files were read."""
     return [Heading("Inputs"), *map(Note, notes)] if notes else []

@@ -4,21 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpthoa_torch.goals.base import Demand
+from gpthoa_torch.goals.base import BaseGoal
 from gpthoa_torch.reporting.report.page import Block, Note
 from gpthoa_torch.reporting.report.tables import Table
 from gpthoa_torch.results import Outcome
 
 
 def asked_and_met(
-    outcomes: Sequence[Outcome], demands: Sequence[Demand], best: tuple[Outcome, int]
+    outcomes: Sequence[Outcome], goals: Sequence[BaseGoal], best: tuple[Outcome, int]
 ) -> list[Block]:
-    """For the plan `best`, and for all the runs of its case."""
+    """A table of each goal and what the plan `best` achieves, with how many runs meet all."""
     outcome, run = best
-    plan, figures = outcome.plan(run), {key: values[run] for key, values in outcome.figures.items()}
+    plan, figures = outcome.plan(run), outcome.figures_of(run)
     rows = [
         [each.asked, each.reached(plan, figures), "met" if each.met(plan, figures) else "NOT MET"]
-        for each in demands
+        for each in goals
     ]
     met = np.concatenate(
         [each.figures["goal_met"] for each in outcomes if each.subject is outcome.subject]
@@ -33,7 +33,7 @@ def asked_and_met(
 
 
 def _setback(outcome: Outcome, named: bool) -> str | None:
-    """That runs cover less than their sensors did where they stood."""
+    """A warning if some runs cover less than their sensors did where they stood."""
     fleet = outcome.subject.fleet
     if fleet is None:
         return None
@@ -51,7 +51,7 @@ def _setback(outcome: Outcome, named: bool) -> str | None:
 
 
 def cautions(outcomes: Sequence[Outcome]) -> list[Block]:
-    """Of the outcome that is worst in each respect."""
+    """Warnings of lost coverage, undelivered readings and missed targets, for the worst case."""
     deck = outcomes[0].subject.deck
     if deck is None:
         return []

@@ -9,6 +9,7 @@ from gpthoa_torch import Fleet, Goal, InputError, Site, covered_area, deploy
 from gpthoa_torch.algorithms import ALGORITHMS
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.site import deck_of
 from tests import oracles
 from tests.algorithms.stepping import steps
@@ -38,7 +39,7 @@ def test_a_lone_climber_takes_nesterovs_steps_up_the_area():
             / 2e-3
         )
 
-    problem = GridCoverage(deck_of(Site(14, 10)), Fleet(radii), choose_backend("numba"))
+    problem = GridCoverage(Placement(deck_of(Site(14, 10)), Fleet(radii), choose_backend("numba")))
     step = next(steps("area_ascent", problem=problem, climbers=1, steps=3))
     x, velocity = step.old.position[0], 0
     for _ in range(3):

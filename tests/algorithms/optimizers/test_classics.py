@@ -9,6 +9,7 @@ from gpthoa_torch.algorithms.search import Search
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.function import FunctionProblem
 from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.site import deck_of
 
 SCALES = 1e3 ** torch.linspace(0, 1, 10).double()
@@ -51,7 +52,11 @@ def test_the_gas_crossover_spreads_as_its_closed_form_says():
 
 def stepped(name, radii, places, **params):
     problem = GridCoverage(
-        deck_of(Site(60, 30, 0.1)), Fleet(radii, positions=places), choose_backend("torch", "cpu")
+        Placement(
+            deck_of(Site(60, 30, 0.1)),
+            Fleet(radii, positions=places),
+            choose_backend("torch", "cpu"),
+        )
     )
     engine = Engine(make_algorithm(name, params), problem, 0, [0], 1, 1000)
     engine.advance(2)

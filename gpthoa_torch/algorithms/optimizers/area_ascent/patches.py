@@ -10,26 +10,27 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
+from gpthoa_torch.algorithms.optimizers.area_ascent.problem import AscentProblem
 from gpthoa_torch.kernels.poses import PLACE
-from gpthoa_torch.problems.exact_coverage import ExactCoverage, Survey
+from gpthoa_torch.problems.exact_coverage import Evaluation
 
 SMALL_FLEET = 100  # up to so many sensors that can move, the site is never cut
 SENSORS = 18  # in a patch: enough to settle around a hop
 ROUND = 20  # iterations for which the cuts stay where they are
 WHOLE_EVERY = 10  # rounds; only an uncut site lets a hop carry a sensor far
-LEEWAY = 0.25  # how far a sensor may leave its patch, in `ExactCoverage.reach`
+LEEWAY = 0.25  # how far a sensor may leave its patch, in `AscentProblem.reach`
 SHIFTS = (0.7548776662466927, 0.5698402909980532)  # Roberts' sequence: even in the plane
 
 
 class Patches(Protocol):
     count: int
-    warmth: float  # factors on the algorithm's temperature and patience
+    temperature: float  # factors on the algorithm's temperature and patience
     patience: float
 
-    def tie(self, x: Tensor) -> Tensor:
+    def follow_incumbent(self, x: Tensor) -> Tensor:
         """The climbers' layouts, equal to the incumbent's outside the patches."""
 
-    def losses(self, survey: Survey, price: Tensor) -> Tensor:
+    def losses(self, evaluation: Evaluation, price: Tensor) -> Tensor:
         """By patch, up to a term that all climbers share."""
 
     def portion(self, amounts: Tensor) -> Tensor:
@@ -45,13 +46,13 @@ class Patches(Protocol):
 class Whole:
     """One patch, which is all of the site."""
 
-    count, warmth, patience = 1, 1.0, 1.0
+    count, temperature, patience = 1, 1.0, 1.0
 
-    def tie(self, x: Tensor) -> Tensor:
+    def follow_incumbent(self, x: Tensor) -> Tensor:
         return x
 
-    def losses(self, survey: Survey, price: Tensor) -> Tensor:
-        return survey.loss(price)[..., None]
+    def losses(self, evaluation: Evaluation, price: Tensor) -> Tensor:
+        return evaluation.loss(price)[..., None]
 
     def portion(self, amounts: Tensor) -> Tensor:
         return torch.ones_like(amounts[..., :1])
@@ -71,29 +72,33 @@ class Tiles:
     """
 
     # Within a rim that does not give way, a hop looks worse than it is, and settles sooner.
-    warmth, patience = 2.0, 0.5
+    temperature, patience = 2.0, 0.5
 
-    def __init__(self, incumbent: Tensor, exact: ExactCoverage, pitch: float, turn: int) -> None:
-        deck, tile = exact.ground.deck, torch.zeros_like(incumbent[..., 0], dtype=torch.long)
+    def __init__(
+        self, incumbent: Tensor, problem: AscentProblem, pitch: float, cut_number: int
+    ) -> None:
+        deck, tile = problem.deck, torch.zeros_like(incumbent[..., 0], dtype=torch.long)
         self.count, middles, rooms = 1, [], []
         for x, side, shift in zip(
             incumbent.unbind(-1)[:2], (deck.length, deck.width), SHIFTS, strict=True
         ):
             cut = side > pitch
-            number, offset = math.ceil(side / pitch) + cut, cut * (turn * shift % 1)
+            number, offset = math.ceil(side / pitch) + cut, cut * (cut_number * shift % 1)
             place = (x / pitch + offset).floor().clamp(0, number - 1)
             tile, self.count = tile * number + place.long(), self.count * number
             middles.append((place + (0.5 - offset)) * pitch)
-            rooms.append(torch.full_like(x, pitch / 2 - exact.reach if cut else math.inf))
+            rooms.append(torch.full_like(x, pitch / 2 - problem.reach if cut else math.inf))
         self.tile, self.middle, room = tile, torch.stack(middles, -1), torch.stack(rooms, -1)
-        self.free = _both((incumbent[..., PLACE] - self.middle).abs() < room - LEEWAY * exact.reach)
+        self.free = _both(
+            (incumbent[..., PLACE] - self.middle).abs() < room - LEEWAY * problem.reach
+        )
         self.room = room * self.free
 
-    def tie(self, x: Tensor) -> Tensor:
+    def follow_incumbent(self, x: Tensor) -> Tensor:
         return torch.where(_both((x[..., PLACE] - self.middle).abs() < self.room), x, x[:, :1])
 
-    def losses(self, survey: Survey, price: Tensor) -> Tensor:
-        own = price[..., None] * survey.moved - survey.share
+    def losses(self, evaluation: Evaluation, price: Tensor) -> Tensor:
+        own = price[..., None] * evaluation.moved - evaluation.share
         return self._sum(own - own[:, :1])
 
     def portion(self, amounts: Tensor) -> Tensor:
@@ -126,22 +131,22 @@ def _both(holds: Tensor) -> Tensor:
     return holds[..., :1] & holds[..., 1:]
 
 
-def _pitch(exact: ExactCoverage) -> float:
+def _pitch(problem: AscentProblem) -> float:
     """The side of a tile: a patch of `SENSORS`, and its rim. No more tiles than sensors."""
-    deck = exact.ground.deck
-    area = SENSORS * deck.area / exact.movable
+    deck = problem.deck
+    area = SENSORS * deck.area / problem.movable
     patch = max(math.sqrt(area), area / min(deck.length, deck.width))
-    rims = 2 * (1 + LEEWAY) * exact.reach
-    return max(patch + rims, math.sqrt(deck.length * deck.width / exact.movable))
+    rims = 2 * (1 + LEEWAY) * problem.reach
+    return max(patch + rims, math.sqrt(deck.length * deck.width / problem.movable))
 
 
-def turn_of(iteration: int, exact: ExactCoverage) -> int:
+def cut_at(iteration: int, problem: AscentProblem) -> int:
     """Which way the site is cut at an iteration; 0 if it is whole."""
-    deck, turn = exact.ground.deck, iteration // ROUND
-    if exact.movable <= SMALL_FLEET or max(deck.length, deck.width) < 1.5 * _pitch(exact):
+    deck, cut_number = problem.deck, iteration // ROUND
+    if problem.movable <= SMALL_FLEET or max(deck.length, deck.width) < 1.5 * _pitch(problem):
         return 0
-    return turn if turn % WHOLE_EVERY else 0
+    return cut_number if cut_number % WHOLE_EVERY else 0
 
 
-def patches_of(incumbent: Tensor, exact: ExactCoverage, turn: int) -> Patches:
-    return Tiles(incumbent, exact, _pitch(exact), turn) if turn else Whole()
+def patches_of(incumbent: Tensor, problem: AscentProblem, cut_number: int) -> Patches:
+    return Tiles(incumbent, problem, _pitch(problem), cut_number) if cut_number else Whole()

@@ -1,0 +1,23 @@
+"""The check that a gateway or a target is within some sensor's reach."""
+
+import shapely
+
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.plans.routes import distances
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet
+
+
+def check_in_reach(points: Floats, reach: Floats, deck: Deck, fleet: Fleet, name: str) -> None:
+    """Refuse a point that no sensor can come within its `reach` of. `name` is what the point is."""
+    standing = None if fleet.positions is None else deck.frame.inward(fleet.positions)
+    for point in points:
+        gap = deck.passable.distance(shapely.Point(point))
+        reached_now = standing is not None and (distances(standing, point) <= reach).any()
+        if gap >= reach.max() and not reached_now:
+            x, y = deck.coordinates.from_metres(deck.frame.outward(point))
+            raise InputError(
+                f"site.{name}s: the {name} at ({x:.10g}, {y:.10g}) is {gap:,.1f} m from where a "
+                f"sensor may stand, and none reaches over {reach.max():g} m"
+            )

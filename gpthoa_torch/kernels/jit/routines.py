@@ -1,0 +1,131 @@
+"""Compiled functions that carry their own data, and that other compiled code calls by address.
+
+A site's ground, its routes and a job's goals come in many combinations. If numba saw them all at
+once, it would compile every combination anew. As routines, each part is compiled and cached once,
+and a loop over any list of them never returns to Python.
+"""
+
+import struct
+from collections.abc import Callable, Iterator
+from functools import cache
+from hashlib import sha256
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+from gpthoa_torch.kernels.jit.compiling import compiled, kernel
+
+WORD_BYTES = 8
+
+
+class Signature:
+    """The result and arguments of one kind of routine, as numba types.
+
+    Compiled code calls a routine of this kind as `call(address, (argument, ...))`.
+    """
+
+    def __init__(self, result: Any, *arguments: Any) -> None:
+        self.result = result
+        self.entry_arguments = (types.int64, types.Tuple(arguments))
+        self.call: Any = intrinsic(_indirect_call(result, self.entry_arguments))
+
+
+class Routine:
+    """`function(data, *arguments)`, compiled for one `Signature` and bound to `data`.
+
+    `data` is a number, an array, another routine, a list of routines, or a named tuple of those.
+    Compiled code sees a routine as its `address`, and a list as an array of addresses. Threads
+    share the data, so the function must only read it. An address is valid while its routine lives.
+    """
+
+    def __init__(self, signature: Signature, function: Callable[..., Any], data: Any) -> None:
+        self._referenced: list[Any] = []
+        plain = self._plain(data)
+        code = _entry_point(signature, function, numba.typeof(plain))
+        self._record = np.array([code, *_words(plain)], np.int64)
+        self.address: int = self._record.ctypes.data
+
+    def _plain(self, value: Any) -> Any:
+        """The value as numba will see it. Whatever that points to is kept alive."""
+        if isinstance(value, tuple):
+            parts = [self._plain(part) for part in value]
+            return value._make(parts) if hasattr(value, "_make") else tuple(parts)
+        if isinstance(value, list):
+            value = np.array([self._plain(part) for part in value], np.int64)
+        if isinstance(value, np.ndarray):
+            value = np.require(value, requirements=["C", "W"])
+        self._referenced.append(value)
+        if isinstance(value, Routine | np.ndarray):
+            return value.address if isinstance(value, Routine) else value
+        return float(value) if isinstance(value, float | np.floating) else int(value)
+
+
+def _words(value: Any) -> Iterator[int]:
+    """The value as numba lays it out in memory, in 64-bit words."""
+    if isinstance(value, tuple):
+        for part in value:
+            yield from _words(part)
+    elif isinstance(value, np.ndarray):
+        # The first two are the array's owners. With none, numba counts no references to it.
+        yield from (0, 0, value.size, value.itemsize, value.ctypes.data)
+        yield from (*value.shape, *value.strides)
+    elif isinstance(value, float):
+        yield from struct.unpack("q", struct.pack("d", value))
+    else:
+        yield value
+
+
+def _indirect_call(result: Any, arguments: tuple[Any, Any]) -> Callable[..., Any]:
+    """The body of an intrinsic that calls the code whose address starts a routine's record."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        code = builder.load(builder.inttoptr(values[0], cgutils.intp_t.as_pointer()))
+        kind = context.call_conv.get_function_type(result, arguments).as_pointer()
+        status, value = context.call_conv.call_function(
+            builder, builder.inttoptr(code, kind), result, arguments, values
+        )
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+        return value
+
+    def call(typing_context: Any, address: Any, given: Any) -> Any:
+        return result(*arguments), generate
+
+    return call
+
+
+def _data_loader(kind: Any) -> Any:
+    """An intrinsic that reads data of the numba type `kind` from a routine's record."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        start = builder.add(values[0], cgutils.intp_t(WORD_BYTES))
+        pointer = builder.inttoptr(start, context.get_data_type(kind).as_pointer())
+        return context.unpack_value(builder, kind, pointer)
+
+    def load(typing_context: Any, address: Any) -> Any:
+        return kind(types.int64), generate
+
+    return intrinsic(load)
+
+
+@cache
+def _entry_point(signature: Signature, function: Callable[..., Any], kind: Any) -> int:
+    """The address of machine code that loads a routine's data and calls its function."""
+    load, body = _data_loader(kind), compiled(function)
+
+    def entry(address: int, arguments: Any) -> Any:
+        return body(load(address), *arguments)
+
+    # Machine code is looked up by name, also when another process compiled it.
+    variant = sha256(str(kind).encode()).hexdigest()[:12]
+    entry.__qualname__ = f"{function.__module__}.{function.__qualname__}.{variant}"
+    typed = signature.result(*signature.entry_arguments)
+    result = kernel(entry, function, variant).get_compile_result(typed)
+    _LOADED.append(result)
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
+_LOADED: list[Any] = []  # The machine code of every entry point, which must never be freed.

@@ -1,0 +1,127 @@
+"""The task of placing a fleet on a site, apart from how its coverage is measured.
+
+A point of such a problem is a layout, flattened: x0, y0, x1, y1, ... In a fleet with cameras, a
+heading follows each y.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from gpthoa_torch.goals import goals_of
+from gpthoa_torch.goals.base import Context
+from gpthoa_torch.kernels import portable
+from gpthoa_torch.kernels.interface import Backend, Floats, Stream
+from gpthoa_torch.kernels.poses import HEADING, PLACE
+from gpthoa_torch.plans.routes import routes_on
+from gpthoa_torch.problems.base import Problem
+from gpthoa_torch.problems.covered_area import CoveredArea
+from gpthoa_torch.settings import Goal, StartFrom
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet, cameras
+from gpthoa_torch.world.ground import ground_of
+from gpthoa_torch.world.headings import Headings
+
+DROP = 2**31 - 1  # the iteration of the drop's random numbers, which no search reaches
+
+
+class Placement:
+    """A fleet, the site where it may stand, where it starts, and the goals that it must meet."""
+
+    def __init__(
+        self,
+        deck: Deck,
+        fleet: Fleet,
+        backend: Backend,
+        goal: Goal | None = None,
+        start_from: StartFrom = "scratch",
+        movement_is_free: bool = False,
+    ) -> None:
+        self.deck, self.fleet, self.backend, self.start_from = deck, fleet, backend, start_from
+        self.ground = ground_of(deck, fleet, backend.device)
+        self.headings = Headings(deck, fleet, backend.device) if cameras(fleet).any() else None
+        self.axes = 3 if self.headings else 2
+        self.goals = goals_of(Context(deck, fleet, self.ground, goal or Goal(), movement_is_free))
+        self.routes = routes_on(deck)
+
+    @cached_property
+    def area(self) -> CoveredArea:
+        return CoveredArea(self.deck, self.fleet, self.backend)
+
+    @property
+    def binding_keys(self) -> list[str]:
+        """The keys of the goals that an algorithm must either honour or refuse."""
+        return [goal.key for goal in self.goals if goal.binding]
+
+    @property
+    def limits_movement(self) -> bool:
+        """Whether some goal cares how far the sensors move."""
+        return any(goal.limits_movement for goal in self.goals)
+
+    @property
+    def move_limit(self) -> float | None:
+        """The longest move that the goals allow, if they set one."""
+        limits = [goal.move_limit for goal in self.goals if goal.move_limit is not None]
+        return min(limits, default=None)
+
+    def drop(self, seed: int, runs: Tensor) -> Tensor:
+        """The poses in which the sensors of each run begin: as given, or in a uniform drop."""
+        sensors, headings = len(self.fleet), self.headings
+        if self.ground.given is not None:
+            places = self.ground.given.repeat(len(runs), 1, 1)
+        else:
+            u = portable.uniform(Stream(seed, runs, DROP, 0), 2 * sensors)
+            places = self.ground.confine(self.ground.spread(u.double().view(len(runs), -1, 2)))
+        if not headings:
+            return places
+        if self.fleet.headings is not None:
+            return torch.cat([places, headings.given.expand(len(runs), -1, -1)], dim=-1)
+        u = portable.uniform(Stream(seed, runs, DROP, 1), sensors).double()
+        return torch.cat([places, headings.spread(u[..., None])], dim=-1)
+
+    def starts(self, seed: int, runs: Sequence[int]) -> Floats:
+        """The `drop` of these runs, as an array."""
+        return self.drop(seed, torch.tensor(runs, device=self.backend.device)).cpu().numpy()
+
+    def layouts(self, x: Tensor) -> Floats:
+        """Points as float64 layouts, free of float32's rounding past the edge."""
+        poses = x.double().reshape(len(x), -1, self.axes)
+        return self.moved(self.ground.restore, poses).cpu().numpy()
+
+    def moved(self, move: Callable[[Tensor], Tensor], poses: Tensor) -> Tensor:
+        """Poses with `move` applied to their places, and any headings wrapped into one turn."""
+        if not self.headings:
+            return move(poses)
+        places = move(poses[..., PLACE].contiguous())
+        return torch.cat([places, self.headings.wrapped(poses[..., HEADING:])], dim=-1)
+
+
+class LayoutProblem(Problem):
+    """A `Placement` as something to minimize. Each subclass measures coverage in its own way."""
+
+    pure = True
+
+    def __init__(self, placement: Placement) -> None:
+        self.placement, self.backend = placement, placement.backend
+        self.deck, self.fleet, self.axes = placement.deck, placement.fleet, placement.axes
+        lower, upper = placement.ground.lower[torch.float32], placement.ground.upper[torch.float32]
+        if headings := placement.headings:
+            lower = torch.cat([lower, headings.lower.float()], dim=1)
+            upper = torch.cat([upper, headings.upper.float()], dim=1)
+        self.lower, self.upper = lower.flatten(), upper.flatten()
+        if keys := " or ".join(placement.binding_keys):
+            self.objection = f"it cannot honour {keys}; use area_ascent"
+
+    def confine(self, x: Tensor) -> Tensor:
+        placement = self.placement
+        if self.deck.rectangle and x.dtype == self.lower.dtype and not placement.headings:
+            return self.backend.clamp(x, self.lower, self.upper)
+        poses = x.unflatten(-1, (-1, self.axes))
+        return placement.moved(placement.ground.confine, poses).flatten(-2)
+
+    def given(self, seed: int, runs: Tensor) -> Tensor | None:
+        if self.placement.start_from == "scratch":
+            return None
+        return self.placement.drop(seed, runs).to(self.lower.dtype).flatten(1)[:, None]

@@ -1,0 +1,20 @@
+"""The one rule that ranks points under constraints: by violation first, and then by objective."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+
+def ranked_cost(objective: Tensor, violations: Sequence[Tensor | None], ceiling: float) -> Tensor:
+    """One cost that orders points as that rule does, so that any algorithm can minimize it.
+
+    A point with no violation costs its objective, which must be below `ceiling`. The violations go
+    from the mildest kind to the gravest, and are 0 where a point meets that kind. A point costs
+    more than any whose gravest violation is of a milder kind, provided that those are at most 1.
+    """
+    cost = objective
+    for gravity, violation in enumerate(violations, 1):
+        if violation is not None:
+            cost = torch.where(violation > 0, ceiling * (gravity + violation), cost)
+    return cost
