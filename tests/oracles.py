@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import shapely
+from scipy.sparse.csgraph import connected_components
 
 
 def cell_centres(shape, cell):
@@ -123,3 +124,25 @@ def delivering(layout, ranges, gateways):
         ]
     networks = [reached([k]) for k in range(len(layout))]
     return [each for each in networks if len(each) == max(map(len, networks))]
+
+
+def cut_off_by_each_loss(layout, ranges, gateways=(), walls=()):
+    """Take each sensor away in turn. Returns who delivers now, and how many of them each loses."""
+    points = np.vstack([layout, np.reshape(gateways, (-1, 2))])
+    reach, sensors = np.append(ranges, [np.inf] * len(gateways)), len(layout)
+    linked = np.linalg.norm(points[:, None] - points, axis=2) <= np.minimum.outer(reach, reach)
+    for wall in shapely.linestrings(walls) if len(walls) else ():
+        a, b = np.nonzero(linked[:sensors])
+        blocked = shapely.crosses(wall, shapely.linestrings(np.stack([points[a], points[b]], 1)))
+        linked[a[blocked], b[blocked]] = linked[b[blocked], a[blocked]] = False
+
+    def delivering_among(alive):
+        nodes = np.append(alive, np.arange(sensors, len(points)))
+        labels = connected_components(linked[np.ix_(nodes, nodes)])[1]
+        main = labels[-1] if len(gateways) else np.bincount(labels, minlength=1).argmax()
+        return alive[labels[: len(alive)] == main]
+
+    now, lost = delivering_among(np.arange(sensors)), np.zeros(sensors, int)
+    for k in now if len(now) > 1 else ():
+        lost[k] = len(now) - 1 - len(delivering_among(now[now != k]))
+    return now, lost

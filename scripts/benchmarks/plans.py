@@ -4,6 +4,8 @@ from functools import partial
 
 import numpy as np
 import shapely
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
 
 from gpthoa_torch import Fleet, Goal, Site, deploy
 from gpthoa_torch.kernels.interface import Backend
@@ -20,15 +22,35 @@ def connection(
         deploy, fleet=Fleet([10, 8, 6], [sensors // 3] * 3), algorithm="area_ascent", device=device
     )
     job(site, goal=Goal(connected=True), iterations=1)
-    free, tied = (
+    free, linked = (
         job(plain, runs=runs).metrics,
         job(site, runs=runs, goal=Goal(connected=True)).metrics,
     )
     print(
         f"{label}, {sensors} sensors: free {free['cr_exact'].mean():.3%} (delivered "
-        f"{free['cr_delivered'].mean():.1%}), connected {tied['cr_exact'].mean():.3%}, "
-        f"{tied['goal_met'].sum()} of {runs} meet it, {tied['seconds'].sum():.1f} s, "
-        f"{tied['seconds'].sum() / free['seconds'].sum():.2f}x the time",
+        f"{free['cr_delivered'].mean():.1%}), connected {linked['cr_exact'].mean():.3%}, "
+        f"{linked['goal_met'].sum()} of {runs} meet it, {linked['seconds'].sum():.1f} s, "
+        f"{linked['seconds'].sum() / free['seconds'].sum():.2f}x the time",
+        flush=True,
+    )
+
+
+def survives(layout: np.ndarray, ranges: np.ndarray) -> bool:
+    """Whether the network stays in one piece without each sensor in turn, by brute force."""
+    linked = cdist(layout, layout) <= np.minimum.outer(ranges, ranges)
+    others = (np.delete(np.arange(len(layout)), lost) for lost in range(len(layout)))
+    return all(connected_components(linked[np.ix_(left, left)])[0] == 1 for left in others)
+
+
+def survival(sensors: int, device: str) -> None:
+    """What `goal.survive_failure` covers on the bridge, in 20 runs."""
+    fleet = Fleet([10, 8, 6], [sensors // 3] * 3)
+    goal = Goal(survive_failure=True)
+    found = deploy(Site(), fleet, "area_ascent", runs=20, goal=goal, device=device)
+    surviving = sum(survives(layout, 2 * fleet.radii) for layout in found.layout.numpy())
+    print(
+        f"the bridge, {sensors} sensors, one may fail: {found.metrics['cr_exact'].mean():.3%}, "
+        f"{surviving} of 20 by brute force, {found.metrics['seconds'].sum():.1f} s",
         flush=True,
     )
 
@@ -56,6 +78,8 @@ def routing(device: str) -> None:
 def run(backend: Backend) -> None:
     for sensors in (18, 30, 45, 51):
         connection("the bridge", Site(), Site(), sensors, backend.device)
+    for sensors in (30, 45, 51):
+        survival(sensors, backend.device)
     bent = shapely.box(0, 0, 140, 40) | shapely.box(100, 0, 140, 100)
     site = Site.from_polygon(bent, gateways=[(0, 20)], targets=[(140, 100), (140, 0), (0, 0)])
     connection(

@@ -4,8 +4,8 @@ import torch
 
 from gpthoa_torch import Fleet, Site
 from gpthoa_torch.algorithms.optimizers.area_ascent.patches import patches_of
+from gpthoa_torch.algorithms.optimizers.area_ascent.problem import AscentProblem
 from gpthoa_torch.kernels import choose_backend
-from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.site import deck_of
 
@@ -14,17 +14,19 @@ from gpthoa_torch.world.site import deck_of
 @pytest.mark.parametrize("size", [(600, 40), (190, 170)])
 def test_a_patchs_loss_is_the_area_that_its_changes_alone_uncover(size, backend):
     fleet, rng = Fleet([10, 8, 6], [45] * 3), np.random.default_rng(0)
-    exact = GridCoverage(
-        Placement(deck_of(Site(*size)), fleet, choose_backend(backend, "cpu"))
-    ).exact
+    problem = AscentProblem(Placement(deck_of(Site(*size)), fleet, choose_backend(backend, "cpu")))
     x = torch.tensor(rng.uniform(0, size, (1, 1, 135, 2)))
-    patches = patches_of(x, exact, 1)
-    both = patches.tie(torch.cat([x, x + torch.tensor(rng.normal(0, 6, x.shape))], dim=1))
-    losses = patches.losses(exact.survey(both, x, []), torch.zeros(1, 1))[0, 1]
+    patches = patches_of(x, problem, 1)
+    both = patches.follow_incumbent(
+        torch.cat([x, x + torch.tensor(rng.normal(0, 6, x.shape))], dim=1)
+    )
+    losses = patches.losses(problem.evaluate(both, problem.origins(x), None), torch.zeros(1, 1))[
+        0, 1
+    ]
     assert (losses.abs() > 1).sum() > 2
 
     def area(layout):
-        return float(exact.cover(layout[0]).area)  # held to Shapely by the kernels' tests
+        return float(problem.area.on_site(layout[0]).area)  # held to Shapely by the kernels' tests
 
     before = area(x)
     for loss, one in zip(losses, torch.eye(patches.count, dtype=torch.bool), strict=True):

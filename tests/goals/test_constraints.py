@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist, pdist
 
 from gpthoa_torch import Fleet, Goal, Site, deploy, score
-from gpthoa_torch.goals.connected import Connected
 from tests import oracles
+from tests.goals.listing import constraints_of
 from tests.helpers import SMALL, assert_refused, rows
 
 BENT = shapely.box(0, 0, 80, 20) | shapely.box(60, 0, 80, 70)
@@ -41,19 +41,21 @@ def test_delivered_coverage_agrees_with_shapely_and_a_plain_search(seed, gateway
 
 
 @pytest.mark.parametrize("sensors", [2, 40, 400])
-def test_the_ties_of_a_network_are_its_least_spanning_tree(sensors):
+def test_the_constraints_of_a_network_are_its_least_spanning_tree(sensors):
     rng = np.random.default_rng(sensors)
     layout, ranges = (
         rng.uniform(0, 300, (sensors, 2)) + 900 * rng.integers(0, 2, (sensors, 1)),
         rng.choice([12.0, 20], sensors),
     )
-    (ends,), (limits,) = Connected(ranges, 0, np.zeros((0, 2, 2))).ties(layout[None])
-    stretch = cdist(layout, layout) / np.minimum.outer(ranges, ranges)
-    assert stretch[*ends[limits > 0].T].sum() == pytest.approx(minimum_spanning_tree(stretch).sum())
+    ends, _, _ = constraints_of(
+        Site(1200, 1200, 10), Fleet(ranges / 2), Goal(connected=True), layout
+    )
+    costs = cdist(layout, layout) / np.minimum.outer(ranges, ranges)
+    assert costs[*ends.T].sum() == pytest.approx(minimum_spanning_tree(costs).sum())
 
 
 @pytest.mark.parametrize("moving", [{}, {"coverage": 0.6}, {"max_move": 95}])
-def test_all_the_demands_hold_together(moving):
+def test_all_the_goals_hold_together(moving):
     site = Site.from_polygon(BENT, keep_out=[shapely.box(30, 0, 36, 9)], **POINTS)
     places = [(70, 30), *((20 + 3 * (k // 2), 15) for k in range(15))]
     fleet = Fleet([8, 7], [8, 8], positions=places, fixed=[True] + [False] * 15)
