@@ -28,6 +28,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=USUAL, help=f"any of {', '.join(PARTS)}")
     parser.add_argument("--device", default="auto", help="auto, cpu, cuda or cuda:N")
+    parser.add_argument("--jobs", help="for `before`: which of its jobs, as in main,real_site")
+    parser.add_argument("--rounds", type=int, default=3, help="for `before`: turns of each job")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()!r}")
@@ -51,7 +53,14 @@ def main() -> None:
     )
     for part in options.parts:
         print(f"\n== {part}", flush=True)
-        import_module(f"scripts.benchmarks.{part}").run(backend)
+        module = import_module(f"scripts.benchmarks.{part}")
+        if part == "before":
+            jobs = options.jobs.split(",") if options.jobs else list(module.JOBS)
+            if unknown := set(jobs) - set(module.JOBS):
+                parser.error(f"unknown job {unknown.pop()!r}; choose from {', '.join(module.JOBS)}")
+            module.run(backend, jobs, options.rounds)
+        else:
+            module.run(backend)
 
 
 if __name__ == "__main__":

@@ -95,8 +95,8 @@ const solids = layer("solids", (look) => [
   thinning(L.polyline(plan.walls, look({ color: wall, weight: 4, lineCap: "butt" }))),
 ]);
 const links = layer("links", (look) => [
-  thinning(L.polyline(plan.links, look({ color: LINK, weight: 1.2 }))),
-  thinning(L.polyline(plan.spareLinks, look({ color: LINK, weight: 1, dashArray: "3 4" }))),
+  thinning(L.polyline(plan.links, look({ color: LINK, weight: 1.3, dashArray: "6 4" }))),
+  thinning(L.polyline(plan.spareLinks, look({ color: LINK, weight: 1.3, dashArray: "1 4" }))),
   ...criticals.map((k) => dot(plan.after[k], 9, look({ color: critical, weight: 2.5, fill: false }))),
 ]);
 const routes = layer("routes", (look) => [
@@ -222,8 +222,8 @@ const keys = [
   [moved.length, "hollow", ink, "start"],
   [moved.length, "line", ink, "route"],
   [flagged.size, "line", ALARM, "flagged move"],
-  [plan.links.length, "line", LINK, "radio link"],
-  [plan.spareLinks.length, "dashes", LINK, "spare link"],
+  [plan.links.length, "dashes", LINK, "radio link"],
+  [plan.spareLinks.length, "dashes dots", LINK, "spare link"],
   [criticals.length, "ring", critical, "critical sensor"],
   [cutOff.size, "ring", ALARM, "cut off"],
   [plan.holes.length, "solid", hole, plan.holeName],
