@@ -10,6 +10,8 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from gpthoa_torch.errors import InputError
 
+MAX_MAGNITUDE = 1e300  # a number this large counts as infinite
+
 
 @dataclasses.dataclass(frozen=True)
 class Within:
@@ -20,6 +22,7 @@ class Within:
     above: bool = False
 
     def holds(self, value: float) -> bool:
+        """Whether `value` lies in the range."""
         return (value > self.low if self.above else value >= self.low) and value <= self.high
 
     def __str__(self) -> str:
@@ -34,9 +37,9 @@ Count = Annotated[int, Within(1)]
 
 
 class Checked:
-    """Base of a frozen dataclass whose fields are converted and checked as it is made.
+    """Base of a frozen dataclass whose fields are converted to their annotated types and checked.
 
-    Every message starts with the field's name, so `build` can put the section before it.
+    Every error message starts with the field's name, so that `build` can prefix the section.
     """
 
     def __post_init__(self) -> None:
@@ -52,7 +55,10 @@ C = TypeVar("C")
 
 
 def build(cls: type[C], values: Mapping[str, Any], section: str = "") -> C:
-    """Make a `Checked` dataclass from a mapping. Errors name `section.key`."""
+    """An instance of the `Checked` dataclass `cls`, with its fields from the mapping `values`.
+
+    An unknown, missing or invalid key raises `InputError`, which names it as `section.key`.
+    """
     prefix = f"{section}." if section else ""
     known = _field_types(cls)
     for key in values:
@@ -95,8 +101,9 @@ def convert(value: Any, kind: Any, key: str) -> Any:
 
 
 def _convert_scalar(value: Any, kind: type, key: str) -> Any:
+    """Return `value` as the float, int, str or bool `kind`, or raise `InputError` naming `key`."""
     number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    finite = number and abs(value) < 1e300
+    finite = number and abs(value) < MAX_MAGNITUDE
     if kind is float:
         _require(finite, key, "a finite number", value)
     elif kind is int:
@@ -112,11 +119,13 @@ def _convert_scalar(value: Any, kind: type, key: str) -> Any:
 
 
 def _require(condition: bool, key: str, expected: str, value: Any) -> None:
+    """Unless `condition` holds, raise the `InputError` "key: must be expected, got value"."""
     if not condition:
         raise InputError(f"{key}: must be {expected}, got {value!r:.80}")
 
 
 def _read_types(cls: Any) -> dict[str, Any]:
+    """The annotation of each field of a dataclass, with any `Annotated` ranges kept."""
     hints = get_type_hints(cls, include_extras=True)
     return {field.name: hints[field.name] for field in dataclasses.fields(cls)}
 

@@ -1,4 +1,4 @@
-"""One call that checks a new algorithm against the protocol."""
+"""`check_algorithm`, which tests that a user's algorithm keeps to the `Algorithm` protocol."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -19,15 +19,19 @@ from gpthoa_torch.world.deck import rectangular_deck
 from gpthoa_torch.world.fleet import Fleet
 
 ITERATIONS = 8
+POPULATION = 21
 
 
 def check_algorithm(algorithm: Named, params: Mapping[str, Any] | None = None) -> None:
-    """Raise `InputError` unless short runs on the CPU keep to the protocol.
+    """Test an algorithm with short runs on the CPU, and raise `InputError` at its first fault.
 
-    They must be the same alone, in a batch and after a resume, stay within bounds, and make as many
-    evaluations as the algorithm says.
+    `algorithm` and its constants `params` are given as for `deploy`. It runs on a plain function
+    and on a small site, unless it objects to one of them. A run must be the same when repeated,
+    alone, in a batch and after a resume. It must stay within bounds, and make as many evaluations
+    as the algorithm declares.
     """
-    own, backend = make_algorithm(algorithm, params), choose_backend("auto", "cpu")
+    own = make_algorithm(algorithm, params)
+    backend = choose_backend("auto", "cpu")
     problems = [
         FunctionProblem(lambda x: (x - 6).square().sum(-1), [-3, 2, 5, 0], [1, 9, 7, 4], backend),
         GridCoverage(Placement(rectangular_deck(61, 23, 1), Fleet([8, 5], [3, 4]), backend)),
@@ -37,11 +41,15 @@ def check_algorithm(algorithm: Named, params: Mapping[str, Any] | None = None) -
             f"algorithm: {type(own).__name__} refuses both a function and a plain site"
         )
     for problem in problems:
-        if not own.objection(problem) and (fault := _fault(own, problem)):
-            raise InputError(f"algorithm: {type(own).__name__} {fault}")
+        if not own.objection(problem) and (breach := _protocol_breach(own, problem)):
+            raise InputError(f"algorithm: {type(own).__name__} {breach}")
 
 
 def _same(a: Engine, b: Engine, rows: slice) -> bool:
+    """Whether the runs `rows` of engine `a` have exactly the leaders and state of engine `b`.
+
+    States are not compared if the algorithm has a target, at which runs stop early.
+    """
     pairs = [(a.leader, b.leader)] + [(a.state, b.state)] * (a.target is None)
     return all(
         np.array_equal(x[rows].numpy(), y.numpy(), equal_nan=True)
@@ -50,15 +58,18 @@ def _same(a: Engine, b: Engine, rows: slice) -> bool:
     )
 
 
-def _fault(algorithm: Algorithm[Any], problem: Problem) -> str | None:
-    members = max(21, algorithm.smallest_population)
+def _protocol_breach(algorithm: Algorithm[Any], problem: Problem) -> str | None:
+    """The first way in which short runs on `problem` break the protocol, in words, or None."""
+    members = max(POPULATION, algorithm.smallest_population)
 
     def engine(runs: Sequence[int], steps: int) -> Engine:
+        """A new engine for the given run numbers at seed 0, advanced by `steps`."""
         made = Engine(make_algorithm(algorithm), problem, 0, runs, members, ITERATIONS)
         made.advance(steps)
         return made
 
-    whole, resumed = engine(range(3), ITERATIONS // 2), engine(range(3), 0)
+    whole = engine(range(3), ITERATIONS // 2)
+    resumed = engine(range(3), 0)
     resumed.restore({key: values.copy() for key, values in whole.snapshot().items()})
     whole.advance(ITERATIONS)
     resumed.advance(ITERATIONS)
@@ -74,7 +85,8 @@ def _fault(algorithm: Algorithm[Any], problem: Problem) -> str | None:
         for x in points
     ):
         return "keeps points out of bounds; keep those that search.evaluate returns"
-    said, made = algorithm.evaluations(members, ITERATIONS), whole.evaluations.max()
+    said = algorithm.evaluations(members, ITERATIONS)
+    made = whole.evaluations.max()
     if made > said or (made < said and whole.target is None):
         return f"makes {made} evaluations, but its `evaluations` says {said}"
     return None

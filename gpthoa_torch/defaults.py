@@ -1,4 +1,4 @@
-"""The defaults of every key and constant. They stand in `conf/`, and nowhere else."""
+"""The defaults of all settings and algorithm constants, read from their only source, `conf/`."""
 
 from pathlib import Path
 from typing import Any

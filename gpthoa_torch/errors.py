@@ -4,6 +4,7 @@ import shlex
 
 
 def resume_hint(folder: object) -> str:
+    """The argument `resume=FOLDER`, quoted for a shell, for messages that say how to continue."""
     return f"resume={shlex.quote(str(folder))}"
 
 

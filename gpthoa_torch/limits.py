@@ -1,4 +1,4 @@
-"""The sizes past which input is refused, and the checks that several layers share."""
+"""The size limits past which input is refused, and the checks that several layers use."""
 
 import math
 from typing import Annotated
@@ -25,6 +25,7 @@ Length = Annotated[float, Within(0.001, 10**6)]  # metres
 
 
 def check_grid(length: float, width: float, cell: float) -> None:
+    """Raise `InputError` if cells of side `cell` make too large a grid on a site of this size."""
     columns, rows = math.ceil(length / cell), math.ceil(width / cell)
     if columns * rows > MAX_CELLS or max(columns, rows) > MAX_CELLS_ALONG:
         raise InputError(
@@ -34,6 +35,10 @@ def check_grid(length: float, width: float, cell: float) -> None:
 
 
 def check_depth(depth: int, sensors: int, probabilistic: bool, key: str) -> None:
+    """Raise `InputError`, naming `key`, if k-coverage with k = `depth` is impossible.
+
+    It needs at least k sensors, and for k above 1 it needs boolean sensing.
+    """
     if depth > sensors:
         raise InputError(f"{key}: {depth} is more than the {sensors:,} sensors")
     if depth > 1 and probabilistic:
@@ -45,6 +50,7 @@ def check_depth(depth: int, sensors: int, probabilistic: bool, key: str) -> None
 def check_fleet(
     radii: tuple[float, ...], counts: tuple[int, ...], angles: tuple[float, ...] | None = None
 ) -> None:
+    """Raise `InputError` unless each radius has one count and angle, and the total is in range."""
     if angles is not None and len(angles) != len(radii):
         raise InputError(f"angles: has {len(angles)} entries, but radii has {len(radii)}")
     if len(radii) != len(counts):

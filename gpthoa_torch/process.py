@@ -1,4 +1,4 @@
-"""A job's place among processes: how it is asked to stop, and its share of the machine."""
+"""What a job gets from the process that runs it: requests to stop, and its threads and GPU."""
 
 import signal
 import threading
@@ -11,48 +11,55 @@ SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class Stopper:
-    """Turns Ctrl-C and SIGTERM into a request to stop, which a job honours between iterations.
+    """A context manager that turns Ctrl-C and SIGTERM into a request to stop, kept in `signal`.
 
-    `marker` is a file by which a sweep asks its jobs, wherever they run, to stop.
-    `also` names more signals to treat so. A second Ctrl-C does not wait.
+    A job honours the request between iterations, but a second Ctrl-C interrupts at once. `also`
+    lists more signals to catch. `marker` is a file by which a sweep asks its jobs, on any machine,
+    to stop; with `creates_marker`, a signal here creates it.
     """
 
     def __init__(
-        self, marker: Path | None = None, raises_marker: bool = False, also: tuple[int, ...] = ()
+        self, marker: Path | None = None, creates_marker: bool = False, also: tuple[int, ...] = ()
     ) -> None:
-        self.marker, self.raises_marker = marker, raises_marker
+        self.marker = marker
+        self.creates_marker = creates_marker
         self.signal: int | None = None
         self.received: set[int] = set()
         self._signals = {*SIGNALS, *also}
-        self._before: dict[int, Any] = {}
+        self._previous_handlers: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            self._before = {number: signal.signal(number, self) for number in self._signals}
+            self._previous_handlers = {
+                number: signal.signal(number, self) for number in self._signals
+            }
         return self
 
     def __exit__(self, *_: object) -> None:
-        for number, handler in self._before.items():
+        for number, handler in self._previous_handlers.items():
             signal.signal(number, handler)
 
     def __call__(self, number: int, frame: FrameType | None) -> None:
+        """The signal handler: record the request, and pass it to any enclosing `Stopper`."""
         if self.signal == number == signal.SIGINT:
             raise KeyboardInterrupt
         self.signal = number
         self.received.add(number)
-        if self.marker and self.raises_marker:
+        if self.marker and self.creates_marker:
             with suppress(OSError):
                 self.marker.touch()
-        if isinstance(outer := self._before.get(number), Stopper):
+        if isinstance(outer := self._previous_handlers.get(number), Stopper):
             outer(number, frame)
 
     def look(self) -> None:
-        """Check for the marker, which costs a call to the file system."""
+        """Poll the sweep's marker file, and treat its presence as a SIGTERM."""
         if self.signal is None and self.marker and self.marker.exists():
             self.signal = signal.SIGTERM
 
 
 class WorkerSlot(NamedTuple):
+    """How one job runs among others: what stops it, whether it prints, its threads and its GPU."""
+
     stopper: Stopper
     quiet: bool = False
     threads: int | None = None  # None leaves the choice to torch

@@ -1,4 +1,4 @@
-"""What one algorithm found on one case."""
+"""The results of a job as plain data: what each algorithm found on each case."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,7 +16,11 @@ from gpthoa_torch.world.fleet import Fleet
 
 @dataclass(frozen=True)
 class Subject:
-    """A case as a reader sees it. `factors` are what sets it apart from the job's other cases."""
+    """The description of a case that reports need: its name, and its deck and fleet if it has any.
+
+    `factors` are the values that set it apart from the job's other cases, such as the number of
+    sensors. `papers_bridge` says whether it is the paper's own scene.
+    """
 
     name: str
     factors: dict[str, float | str]
@@ -27,6 +31,12 @@ class Subject:
 
 @dataclass(frozen=True)
 class Outcome:
+    """The results of all runs of one algorithm, at one setting, on one case.
+
+    `figures` has each run's final metrics, and `points` its solution. `curves` has the metrics of
+    its best solution so far, sampled at the iterations `steps`.
+    """
+
     subject: Subject
     name: str  # of the algorithm or variant
     figures: dict[str, Floats]  # (runs,)
@@ -40,7 +50,7 @@ class Outcome:
 
     @property
     def algorithm(self) -> str:
-        """As in the `algorithm` column."""
+        """The algorithm's label in tables, with any varied constants: `de scale=0.5`."""
         return " ".join([self.name, *(f"{key}={value}" for key, value in self.setting.items())])
 
     @property
@@ -52,23 +62,28 @@ class Outcome:
         return {key: values[run] for key, values in self.figures.items()}
 
     def plan(self, run: int) -> Plan:
+        """The deployment plan of one run: the moves from the sensors' start to its layout."""
         deck, fleet = self.subject.deck, self.subject.fleet
         assert deck and fleet
         return Plan(deck, fleet, self.points["start"][run], self.points["layout"][run])
 
 
 def by_case(outcomes: Sequence[Outcome]) -> list[list[Outcome]]:
+    """The outcomes grouped by case. Those of one case must already be adjacent."""
     return [list(case) for _, case in groupby(outcomes, lambda outcome: outcome.subject.name)]
 
 
 def by_setting(parts: Sequence[Outcome]) -> list[Outcome]:
-    """One outcome for each setting, from its parts in consecutive batches."""
+    """One outcome for each setting of `vary`, joined from the partial outcomes of the batches."""
     ordered = sorted(parts, key=lambda part: part.number)
     return [join(list(own)) for _, own in groupby(ordered, lambda part: part.number)]
 
 
 def join(parts: Sequence[Outcome]) -> Outcome:
-    """One outcome from consecutive batches of runs. A curve that ends early stays level."""
+    """One outcome with all the runs of consecutive batches.
+
+    The curves of a batch that ended early are extended at their last value.
+    """
     steps = np.unique(np.concatenate([part.steps for part in parts]))
     samples = [np.searchsorted(part.steps, steps, side="right") - 1 for part in parts]
     last = parts[-1]

@@ -11,33 +11,41 @@ from gpthoa_torch.kernels.per_run import ALL, for_each_value
 
 
 class Random:
-    """Each call is the next draw of this iteration, shaped `(runs, *shape)`.
+    """The counter-based random numbers of one iteration. Each call returns `(runs, *shape)`.
 
-    A number depends only on the seed, run, iteration, draw and place in the draw.
+    A number depends only on the seed, the run, the iteration, the order of the call and its place
+    in the result. So a run is the same in any batch and after a resume.
     """
 
     def __init__(
         self, backend: Backend, seed: int, runs: Tensor, iteration: int, dtype: torch.dtype
     ) -> None:
-        self._backend, self._dtype = backend, dtype
-        self._names, self._drawn = (seed, runs, iteration), 0
+        self._backend = backend
+        self._dtype = dtype
+        self._stream_key = (seed, runs, iteration)
+        self._drawn = 0
 
     def _next(self, draws: int = 1) -> Stream:
+        """Reserve the next `draws` draws of this iteration, and return the stream of the first."""
         self._drawn += draws
-        return Stream(*self._names, self._drawn - draws)
+        return Stream(*self._stream_key, self._drawn - draws)
 
     def _shaped(self, numbers: Tensor, shape: tuple[int, ...]) -> Tensor:
+        """Flat numbers `(runs, count)` as `(runs, *shape)`, in the search's dtype."""
         numbers = numbers.view(numbers.shape[0], *shape)
         return numbers if numbers.dtype == self._dtype else numbers.to(self._dtype)
 
     def uniform(self, *shape: int) -> Tensor:
-        """In the open interval (0, 1)."""
+        """Uniform numbers in the open interval (0, 1), shaped `(runs, *shape)`."""
         return self._shaped(self._backend.uniform(self._next(), math.prod(shape)), shape)
 
     def student(self, freedom: float, *shape: int) -> Tensor:
-        stream, count = self._next(2), math.prod(shape)
+        """Numbers from Student's t distribution with `freedom` degrees, shaped `(runs, *shape)`."""
+        stream = self._next(2)
+        count = math.prod(shape)
 
         def draw(rows: Any, freedom: float) -> Tensor:
+            """The numbers of the runs `rows`, which have the same degrees of freedom."""
             return self._backend.student(
                 stream if rows is ALL else stream._replace(runs=stream.runs[rows]), count, freedom
             )
@@ -45,8 +53,9 @@ class Random:
         return self._shaped(for_each_value(draw, [freedom], self._backend.device), shape)
 
     def normal(self, *shape: int) -> Tensor:
+        """Standard normal numbers, shaped `(runs, *shape)`."""
         return torch.erfinv(2 * self.uniform(*shape) - 1) * math.sqrt(2)
 
     def integers(self, size: int, *shape: int) -> Tensor:
-        """From 0 to `size - 1`."""
+        """Uniform integers from 0 to `size - 1`, shaped `(runs, *shape)`."""
         return (self.uniform(*shape).double() * size).long()

@@ -1,4 +1,4 @@
-"""A user's algorithm, from their own file."""
+"""Import and check an `Algorithm` subclass that a user has written."""
 
 import dataclasses
 import inspect
@@ -9,9 +9,16 @@ from typing import Any
 from gpthoa_torch.algorithms.search import Algorithm
 from gpthoa_torch.errors import InputError
 
+MAX_NAME_LENGTH = 40  # characters, in an error message
+MAX_REASON_LENGTH = 200
+
 
 def checked_class(kind: Any, key: str) -> type[Algorithm[Any]]:
-    name = getattr(kind, "__name__", repr(kind)[:40])
+    """Return `kind` if it is a concrete dataclass derived from `Algorithm`.
+
+    Otherwise raise `InputError`, naming the setting `key`.
+    """
+    name = getattr(kind, "__name__", repr(kind)[:MAX_NAME_LENGTH])
     if not (isinstance(kind, type) and issubclass(kind, Algorithm)):
         raise InputError(f"{key}: {name} is no subclass of gpthoa_torch.Algorithm")
     if inspect.isabstract(kind):
@@ -22,7 +29,11 @@ def checked_class(kind: Any, key: str) -> type[Algorithm[Any]]:
 
 
 def imported(path: str, folder: str | None, key: str) -> type[Algorithm[Any]]:
-    """The class at `module.Class`. Python's path goes first, so `folder` hides no library."""
+    """Import and check the algorithm class at `path`, as in `my_file.MyClass`.
+
+    `folder` is searched after Python's path, so that its files hide no library. Errors name the
+    setting `key`.
+    """
     module, _, name = path.rpartition(".")
     if not all(part.isidentifier() for part in (*module.split("."), name)):
         raise InputError(f"{key}: must be an import path, as in my_file.MyClass, got {path!r}")
@@ -32,7 +43,7 @@ def imported(path: str, folder: str | None, key: str) -> type[Algorithm[Any]]:
     try:
         found = import_module(module)
     except Exception as error:
-        reason = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+        reason = f"{type(error).__name__}: {' '.join(str(error).split())[:MAX_REASON_LENGTH]}"
         raise InputError(f"{key}: cannot import {module} from {folder}: {reason}") from error
     if not hasattr(found, name):
         raise InputError(f"{key}: {getattr(found, '__file__', None) or module} has no {name}")

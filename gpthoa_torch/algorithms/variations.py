@@ -1,4 +1,4 @@
-"""Settings of an algorithm as more runs of one batch."""
+"""The `vary` key: a grid of values for an algorithm's constants, run together in one batch."""
 
 import copy
 import itertools
@@ -13,7 +13,7 @@ from gpthoa_torch.kernels.per_run import per_run
 
 
 class Variation(NamedTuple):
-    """An algorithm with some constants changed. `number` is its place among its fellows."""
+    """One point of a `vary` grid: the algorithm with `changes` applied, and its index `number`."""
 
     algorithm: Algorithm[Any]
     changes: Mapping[str, Any] = {}
@@ -21,8 +21,12 @@ class Variation(NamedTuple):
 
 
 def variations(algorithm: Algorithm[Any], vary: Mapping[str, Sequence[Any]]) -> list[Variation]:
-    """Every combination of the values of those constants that the algorithm has."""
-    names, found = [name for name in vary if name in vars(algorithm)], []
+    """A `Variation` for every combination of the values in `vary`.
+
+    Constants that this algorithm lacks are ignored, since they may belong to another of the job.
+    """
+    names = [name for name in vary if name in vars(algorithm)]
+    found = []
     for number, values in enumerate(itertools.product(*(vary[name] for name in names))):
         changed = build(
             type(algorithm), vars(algorithm) | dict(zip(names, values, strict=True)), "vary"
@@ -32,6 +36,7 @@ def variations(algorithm: Algorithm[Any], vary: Mapping[str, Sequence[Any]]) -> 
 
 
 def check_names(algorithms: Sequence[Algorithm[Any]], vary: Mapping[str, Any]) -> None:
+    """Raise `InputError` if `vary` names a constant that none of the algorithms has."""
     known = dict.fromkeys(name for algorithm in algorithms for name in vars(algorithm))
     for name in vary:
         if name not in known:
@@ -39,7 +44,10 @@ def check_names(algorithms: Sequence[Algorithm[Any]], vary: Mapping[str, Any]) -
 
 
 def in_groups(settings: Sequence[Variation]) -> list[list[Variation]]:
-    """Those that can share a batch, since they differ in no shape or switch."""
+    """The variations, split into groups that can each run as one batch.
+
+    Within a group only float constants differ, and none that the algorithm lists in `shaping`.
+    """
     groups = defaultdict(list)
     for each in settings:
         shaping = each.algorithm.shaping
@@ -53,7 +61,7 @@ def in_groups(settings: Sequence[Variation]) -> list[list[Variation]]:
 
 
 def blend(algorithms: Sequence[Algorithm[Any]]) -> Algorithm[Any]:
-    """One algorithm for a batch, from that of each run."""
+    """Merge the algorithms of a batch's runs into one, whose differing constants are `PerRun`."""
     blended = copy.copy(algorithms[0])
     if any(each is not algorithms[0] for each in algorithms):
         for name in vars(algorithms[0]):

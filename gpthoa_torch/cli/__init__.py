@@ -12,12 +12,12 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from gpthoa_torch.cli import resuming, sweeping
+from gpthoa_torch.cli import resuming, sweep_job, sweeping
 from gpthoa_torch.cli.arguments import for_hydra
 from gpthoa_torch.cli.config import settings_of
-from gpthoa_torch.cli.folder import begin_in, go_on_in
+from gpthoa_torch.cli.folder import resume_job, start_job
 from gpthoa_torch.cli.launchers.worker_slots import allow_requeues
-from gpthoa_torch.cli.messages import EXPECTED, explain
+from gpthoa_torch.cli.messages import EXPECTED, MAX_ERROR_LENGTH, explain
 from gpthoa_torch.defaults import CONF
 from gpthoa_torch.errors import GpthoaError, InputError
 from gpthoa_torch.files.jobs.documents import (
@@ -33,16 +33,16 @@ from gpthoa_torch.process import Stopper, WorkerSlot
 
 
 def _task(config: DictConfig) -> float | None:
-    """What Hydra calls for each job."""
-    own = HydraConfig.get()
-    if own.mode == RunMode.MULTIRUN:
-        return sweeping.run_member(config, own)
-    folder = Path(own.runtime.output_dir)
+    """Hydra's task function: run one job, and return its objective if it is part of a sweep."""
+    hydra_config = HydraConfig.get()
+    if hydra_config.mode == RunMode.MULTIRUN:
+        return sweep_job.run(config, hydra_config)
+    folder = Path(hydra_config.runtime.output_dir)
     try:
         with Stopper() as stopper:
-            begin_in(
-                settings_of(config, Path(own.runtime.cwd)),
-                list(own.overrides.task),
+            start_job(
+                settings_of(config, Path(hydra_config.runtime.cwd)),
+                list(hydra_config.overrides.task),
                 folder,
                 WorkerSlot(stopper),
             )
@@ -54,6 +54,7 @@ def _task(config: DictConfig) -> float | None:
 
 
 def _run_hydra(arguments: list[str], resumed: bool = False) -> None:
+    """Run a command line through Hydra. For a sweep, then retest any tuned setting and report."""
     with _launched(arguments, resumed) as sweep:
         if sweep.folder is None:
             return
@@ -65,7 +66,7 @@ def _run_hydra(arguments: list[str], resumed: bool = False) -> None:
 
 
 def _retest(folder: Path, arguments: list[str]) -> int | None:
-    """Run a tuning sweep's best trial on fresh seeds. Returns any signal that stopped it."""
+    """Run a tuning sweep's best trial on fresh seeds, and return any signal that stopped it."""
     from gpthoa_torch.cli import tuning
 
     if (best := tuning.best_trial(folder)) is None:
@@ -80,7 +81,10 @@ def _retest(folder: Path, arguments: list[str]) -> int | None:
 def _launched(
     arguments: list[str], resumed: bool, retest: bool = False
 ) -> Iterator[sweeping.Sweep]:
-    """Let Hydra run the command. A sweep keeps its folder until the block ends."""
+    """Let Hydra run the command to its end, then yield the `Sweep`, whose folder is still locked.
+
+    For a single job, the sweep's `folder` is None.
+    """
     with ExitStack() as cleanup:
         sweep = sweeping.Sweep(arguments, resumed, retest, cleanup)
         allow_requeues()
@@ -101,13 +105,14 @@ def _launched(
                 raise GpthoaError(f"hydra/launcher: {error}") from error
             # A launcher fails when a job's process dies. What the others did is still reported.
             print(
-                f"gpthoa: the launcher failed: {' '.join(str(error).split())[:200]}",
+                f"gpthoa: the launcher failed: {' '.join(str(error).split())[:MAX_ERROR_LENGTH]}",
                 file=sys.stderr,
             )
         yield sweep
 
 
 def _resume(folder: Path, overrides: list[str]) -> None:
+    """Resume the job or sweep in `folder`, with the command line's other `overrides`."""
     if (folder / SWEEP).exists():
         sweep = read_document(folder / SWEEP)
         arguments = resuming.resumed_arguments(folder, sweep, overrides)
@@ -115,7 +120,7 @@ def _resume(folder: Path, overrides: list[str]) -> None:
             _run_hydra(arguments, resumed=True)
     elif (folder / JOB).exists():
         with Stopper() as stopper:
-            go_on_in(resuming.resumed_settings(folder, overrides), folder, WorkerSlot(stopper))
+            resume_job(resuming.resumed_settings(folder, overrides), folder, WorkerSlot(stopper))
         if (status := folder / STATUS).exists():  # It is one job of a sweep.
             write_document(status, read_document(status) | {"state": "finished", "message": ""})
     else:
@@ -123,7 +128,10 @@ def _resume(folder: Path, overrides: list[str]) -> None:
 
 
 def _dispatch(arguments: list[str]) -> None:
-    """`resume` and `collect` name a folder that exists, so Hydra has none to make."""
+    """Carry out a command line: `resume=DIR`, `collect=DIR`, or else a new job or sweep.
+
+    The first two are handled before Hydra starts, since it would make a new output folder.
+    """
     for argument in arguments:
         key, _, value = argument.partition("=")
         if key in ("resume", "collect") and value != "null":
@@ -139,6 +147,10 @@ def _dispatch(arguments: list[str]) -> None:
 
 
 def main() -> None:
+    """Run the `gpthoa` command. An expected error becomes one line on stderr and an exit code.
+
+    With `HYDRA_FULL_ERROR=1` it is raised with its traceback instead.
+    """
     debugging = os.environ.get("HYDRA_FULL_ERROR") == "1"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")

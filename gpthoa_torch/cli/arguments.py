@@ -1,4 +1,4 @@
-"""Kindnesses toward a command line, before Hydra reads it and after."""
+"""Command-line overrides: quote and order them for Hydra, and spot those with no effect."""
 
 from collections.abc import Sequence
 
@@ -8,6 +8,7 @@ from hydra.errors import HydraException
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.settings import Settings
 
+# Keys whose values are free text, and so may need quotes.
 TEXT_KEYS = (
     "site.file",
     "site.feature",
@@ -23,15 +24,17 @@ TEXT_KEYS = (
 
 
 def key_of(override: str) -> str:
+    """The key of a Hydra override, without its prefix: `a.b` for `+a.b=1`."""
     return override.partition("=")[0].lstrip("+~")
 
 
 def quoted(key: str, text: str) -> str:
+    """The Hydra override that sets `key` to the literal string `text`."""
     return f"{key}='" + text.replace("'", "\\'") + "'"
 
 
-def ordered(arguments: Sequence[str]) -> list[str]:
-    """Hydra wants the overrides together, with no flag between them."""
+def flags_first(arguments: Sequence[str]) -> list[str]:
+    """The arguments with the flags before the overrides, which Hydra needs to be contiguous."""
     return sorted(
         arguments,
         key=lambda each: not each.startswith("-") and ("=" in each or each.startswith("~")),
@@ -39,7 +42,10 @@ def ordered(arguments: Sequence[str]) -> list[str]:
 
 
 def for_hydra(argument: str) -> str:
-    """Quote a name that Hydra's grammar would refuse, such as `Brücke (2).csv`."""
+    """The argument, with its value quoted if Hydra would refuse it, as it does `Brücke (2).csv`.
+
+    Raises `InputError` for a key that is written as a flag, such as `--runs`.
+    """
     key, _, value = argument.partition("=")
     if key.startswith("--") and key[2:].partition(".")[0] in Settings.__dataclass_fields__:
         raise InputError(f"{key}: keys take no dashes; write {key[2:]}=VALUE")
@@ -51,8 +57,8 @@ def for_hydra(argument: str) -> str:
     return argument
 
 
-def idle_keys(settings: Settings, overrides: Sequence[str]) -> list[str]:
-    """A note for each key that was given but can have no effect."""
+def unused_key_notes(settings: Settings, overrides: Sequence[str]) -> list[str]:
+    """A message for each override with no effect, such as a constant of an algorithm not run."""
     running = {
         settings.variants.get(name, {}).get("algorithm", name) for name in settings.algorithm
     }

@@ -15,6 +15,11 @@ OmegaConf.register_new_resolver("algorithms", lambda: ", ".join(CONSTANTS), repl
 
 
 def settings_of(config: DictConfig, launched_in: Path) -> Settings:
+    """The checked `Settings` of a job, from its Hydra config.
+
+    `launched_in` is the folder in which the command was given, from which files and the user's code
+    are found.
+    """
     values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     for key in ("resume", "collect"):
         if values.pop(key, None) is not None:
@@ -24,14 +29,18 @@ def settings_of(config: DictConfig, launched_in: Path) -> Settings:
 
 
 def checked_settings(values: dict[str, Any], launched_in: Path) -> Settings:
-    """Paths become absolute, since Hydra may have changed the working folder."""
+    """The checked `Settings` for a nested dict, with file paths resolved from `launched_in`.
+
+    The paths become absolute, in `values` too, since Hydra may change the working folder.
+    """
     for section in (values.get("site"), values.get("sensors")):
         if isinstance(section, dict) and isinstance(section.get("file"), str | int):
-            section["file"] = str(_located(str(section["file"]), launched_in))
+            section["file"] = str(_absolute_path(str(section["file"]), launched_in))
     return build(Settings, values)
 
 
-def _located(name: str, launched_in: Path) -> Path:
+def _absolute_path(name: str, launched_in: Path) -> Path:
+    """The path that a file name means: a packaged `example:`, under `~/`, or from `launched_in`."""
     if name.startswith("example:"):
         return PACKAGE / "example" / name.removeprefix("example:")
     return Path(name).expanduser() if name.startswith("~/") else launched_in / name

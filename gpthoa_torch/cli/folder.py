@@ -1,4 +1,4 @@
-"""A job's folder: take it without harming another job, and run the job in it."""
+"""Start or resume a job in its output folder, without overwriting another job's results."""
 
 import gc
 import shutil
@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 from importlib import import_module
 from pathlib import Path
 
-from gpthoa_torch.cli.arguments import idle_keys
+from gpthoa_torch.cli.arguments import unused_key_notes
 from gpthoa_torch.errors import InputError, resume_hint
 from gpthoa_torch.files.input.text import with_companions
 from gpthoa_torch.files.jobs.documents import JOB, SWEEP, locked, write_document
@@ -18,6 +18,7 @@ from gpthoa_torch.settings import Settings
 
 
 def check_unused(folder: Path) -> None:
+    """Raise `InputError` if `folder` already holds the files of a job or sweep."""
     if any(
         (folder / name).exists()
         for name in (JOB, SWEEP, "results.csv", "data", "inputs", "tensorboard")
@@ -28,8 +29,8 @@ def check_unused(folder: Path) -> None:
         )
 
 
-def _copies(settings: Settings, folder: Path) -> dict[str, tuple[Path, Path]]:
-    """For each of the user's files, where it is and where the job keeps its copy."""
+def _input_copies(settings: Settings, folder: Path) -> dict[str, tuple[Path, Path]]:
+    """The paths (original, the job's copy) of the `site` and `sensors` files, where given."""
     files = {"site": settings.site.file, "sensors": settings.sensors.file}
     return {
         key: (Path(file), folder / "inputs" / key / Path(file).name)
@@ -39,17 +40,22 @@ def _copies(settings: Settings, folder: Path) -> dict[str, tuple[Path, Path]]:
 
 
 def _contents(file: Path) -> dict[str, bytes]:
+    """The bytes of a file and of its companions, such as a shapefile's, by file name."""
     return {path.name: path.read_bytes() for path in with_companions(file)}
 
 
-def begin_in(settings: Settings, overrides: list[str], folder: Path, slot: WorkerSlot) -> None:
+def start_job(settings: Settings, overrides: list[str], folder: Path, slot: WorkerSlot) -> None:
+    """Run a new job in `folder`, after locking it and storing the settings and input files there.
+
+    If the input is refused before any result is saved, the folder is cleared for another try.
+    """
     with locked(folder):
         check_unused(folder)
         write_document(folder / JOB, {"overrides": overrides, "settings": asdict(settings)})
-        for note in idle_keys(settings, overrides) if slot.number == 0 else []:
+        for note in unused_key_notes(settings, overrides) if slot.number == 0 else []:
             print(note)
         try:
-            for original, copy in _copies(settings, folder).values():
+            for original, copy in _input_copies(settings, folder).values():
                 for name, content in _contents(original).items():
                     write_bytes(copy.with_name(name), content)
             _run(settings, folder, slot)
@@ -63,7 +69,8 @@ def begin_in(settings: Settings, overrides: list[str], folder: Path, slot: Worke
             raise
 
 
-def go_on_in(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
+def resume_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
+    """Continue the job in `folder` from its checkpoints, with its own copies of the input files."""
     if code := ", ".join(settings.outside_code):
         print(
             f"This job runs outside code: importing {code}, from {settings.code_folder} or "
@@ -71,7 +78,7 @@ def go_on_in(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
             flush=True,
         )
     with locked(folder):
-        for key, (original, copy) in _copies(settings, folder).items():
+        for key, (original, copy) in _input_copies(settings, folder).items():
             if copy.exists():
                 if original.is_file() and _contents(original) != _contents(copy):
                     print(
@@ -85,6 +92,10 @@ def go_on_in(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
 
 
 def _run(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
+    """Import the code that needs torch, and run the job in `folder`.
+
+    Torch's out-of-memory errors become `MemoryError`, which the program reports as one line.
+    """
     # Imports make a million objects and no garbage: collecting among them is half a second lost.
     first = "gpthoa_torch.experiments.job" not in sys.modules
     gc.disable()

@@ -9,14 +9,18 @@ from yaml import YAMLError
 from gpthoa_torch.errors import GpthoaError, InputError
 
 EXPECTED = (GpthoaError, HydraException, OmegaConfBaseException, YAMLError, OSError, MemoryError)
+MAX_ERROR_LENGTH = 200  # characters that are quoted from an unexpected exception
+MAX_CONFIG_ERROR_LENGTH = 300
+INTERRUPTED = 130  # the exit code after Ctrl-C: 128 + SIGINT
 
 
 def explain(error: BaseException) -> tuple[str, int]:
+    """The one-line message and the exit code with which the program reports an expected error."""
     text = " ".join(str(error).split())
     if isinstance(error, GpthoaError):
         return text, error.exit_code
     if isinstance(error, KeyboardInterrupt):
-        return "interrupted", 130
+        return "interrupted", INTERRUPTED
     if isinstance(error, MemoryError):
         return "out of memory; lower batch or population", 1
     if isinstance(error, OSError) and not isinstance(error, HydraException):
@@ -25,6 +29,7 @@ def explain(error: BaseException) -> tuple[str, int]:
 
 
 def _config_error(error: BaseException, text: str) -> str:
+    """An error of Hydra, OmegaConf or YAML with message `text`, reworded to say what to do."""
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, name = str(error.missing_cfg_file).rpartition("/")
         if group == "hydra/launcher" and name.startswith(("joblib", "submitit")):
@@ -45,4 +50,4 @@ def _config_error(error: BaseException, text: str) -> str:
         return f"{found[1]}: unknown key; gpthoa --cfg job lists the keys"
     if found := re.match(r"Ambiguous value for argument '(.+?)'", text):
         return f"{found[1]}: write a list as [a,b], or add --multirun to sweep over the values"
-    return text[:300]
+    return text[:MAX_CONFIG_ERROR_LENGTH]

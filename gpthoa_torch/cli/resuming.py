@@ -8,7 +8,7 @@ from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
-from gpthoa_torch.cli.arguments import key_of, ordered, quoted
+from gpthoa_torch.cli.arguments import flags_first, key_of, quoted
 from gpthoa_torch.cli.config import checked_settings
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.jobs.documents import JOB, of_members, read_document
@@ -19,6 +19,7 @@ MAY_CHANGE = (*PRESENTATION, "batch", "device", "backend")
 
 
 def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of the nested settings `values`, with `changes` applied by dotted key."""
     changed = copy.deepcopy(dict(values))
     for key, value in changes.items():
         *path, name = key.split(".")
@@ -32,10 +33,15 @@ def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
 
 
 def _refusal(key: str, stored: Any) -> InputError:
+    """The error for an attempt to change `key` on resume, which quotes its stored value."""
     return InputError(f"{key}: cannot change on resume; it began with {stored}")
 
 
 def resumed_settings(folder: Path, overrides: Sequence[str]) -> Settings:
+    """The stored settings of the job in `folder`, with the command line's `overrides` applied.
+
+    Raises `InputError` if they would change a key that is not in `MAY_CHANGE`.
+    """
     job = read_document(folder / JOB)
     changes = {}
     for override in OverridesParser.create().parse_overrides(
@@ -61,7 +67,11 @@ def resumed_settings(folder: Path, overrides: Sequence[str]) -> Settings:
 def resumed_arguments(
     folder: Path, sweep: Mapping[str, Any], overrides: Sequence[str]
 ) -> list[str]:
-    """The sweep's own command line, aimed at its folder. The launcher may be another."""
+    """The command line that resumes a sweep: its original arguments, directed at `folder`.
+
+    `sweep` is the content of `sweep.json`. `overrides` may change the launcher and the keys in
+    `MAY_CHANGE`; any other change raises `InputError`.
+    """
     arguments = list(sweep["arguments"])
     if code := " ".join(each for each in arguments if "_target_" in each):
         print(f"This sweep runs outside code, from {sweep['launched_in']}: {code}", flush=True)
@@ -90,4 +100,4 @@ def resumed_arguments(
         ]
     replaced = {"hydra.sweep.dir", *map(key_of, free)}
     kept = [each for each in arguments if key_of(each) not in replaced]
-    return [*ordered(kept), *free, quoted("hydra.sweep.dir", str(folder))]
+    return [*flags_first(kept), *free, quoted("hydra.sweep.dir", str(folder))]

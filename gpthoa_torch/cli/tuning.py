@@ -1,4 +1,4 @@
-"""A sweep whose sweeper searches: what it may be asked, its best trial, and that trial's retest."""
+"""Hyperparameter tuning: set up the sweeper, find the best trial, and retest it on fresh seeds."""
 
 import shlex
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf, flag_override
 
-from gpthoa_torch.cli.arguments import idle_keys, key_of, ordered, quoted
+from gpthoa_torch.cli.arguments import flags_first, key_of, quoted, unused_key_notes
 from gpthoa_torch.cli.config import settings_of
 from gpthoa_torch.cli.messages import EXPECTED
 from gpthoa_torch.errors import GoalMissed, GpthoaError, InputError, resume_hint
@@ -19,24 +19,33 @@ from gpthoa_torch.reporting.report.page import Block, Heading, Note
 from gpthoa_torch.reporting.report.tables import Table
 from gpthoa_torch.reporting.sweep_objective import Objective, objective_of
 
-FRESH = "fresh"
+RETEST_FOLDER = "fresh"
+SEED_LIMIT = 2**63
 
 
 @dataclass(frozen=True)
 class Trial:
+    """A finished job of a tuning sweep. `value` is the mean of its objective over its runs."""
+
     number: int
     overrides: list[str]
     seed: int
     objective: Objective
-    figure: float
+    value: float
 
     def retest_in(self, sweep: Path) -> Path:
-        return sweep / FRESH / str(self.number)
+        """The folder, inside the sweep's, in which this trial runs again on fresh seeds."""
+        return sweep / RETEST_FOLDER / str(self.number)
 
 
-def aim(config: DictConfig, swept: Sequence[str], retest: bool) -> None:
-    """Point the sweeper the objective's way, and only at keys that have an effect."""
-    sweeper, objective = config.hydra.sweeper, objective_of(config)
+def configure_sweeper(config: DictConfig, swept: Sequence[str], retest: bool) -> None:
+    """Set the sweeper's direction from the objective, and drop its keys that have no effect.
+
+    Raises `InputError` if a swept key decides the objective, the direction given is wrong, or
+    nothing is left to tune.
+    """
+    sweeper = config.hydra.sweeper
+    objective = objective_of(config)
     deciding = [
         "objective",
         *([] if config.objective else ["experiment", "study", "goal.coverage"]),
@@ -51,15 +60,17 @@ def aim(config: DictConfig, swept: Sequence[str], retest: bool) -> None:
         )
     job: Any = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     settings = settings_of(job, Path.cwd())
-    idle = [key for key in swept if "algorithm" not in swept and idle_keys(settings, [key])]
-    if len(idle) == len(swept) and not retest:
+    unused = [
+        key for key in swept if "algorithm" not in swept and unused_key_notes(settings, [key])
+    ]
+    if len(unused) == len(swept) and not retest:
         raise InputError(
             "hydra.sweeper.params: nothing to tune in this job; give a range, as in "
             "'params.de.scale=interval(0.1,1)'"
         )
     with flag_override(sweeper, ["readonly", "struct"], False):
         sweeper.direction = objective.direction
-        for key in set(idle) & set(sweeper.get("params") or {}):
+        for key in set(unused) & set(sweeper.get("params") or {}):
             del sweeper.params[key]
     with suppress(ImportError):
         import optuna
@@ -68,33 +79,36 @@ def aim(config: DictConfig, swept: Sequence[str], retest: bool) -> None:
 
 
 def _trials(sweep: Path) -> list[Trial]:
-    """Those that finished well. The sweep's report says what became of the others."""
+    """The sweep's trials that finished and have an objective value. Its report lists the others."""
     trials = []
     for path in of_members(sweep, STATUS):
         with suppress(*EXPECTED):
-            status, settings = read_document(path), read_document(path.with_name(JOB))["settings"]
+            status = read_document(path)
+            settings = read_document(path.with_name(JOB))["settings"]
             objective = objective_of(settings)
-            figure = objective.mean_in(path.parent)
-            if status["state"] == "finished" and figure is not None:
+            value = objective.mean_in(path.parent)
+            if status["state"] == "finished" and value is not None:
                 trials.append(
-                    Trial(
-                        status["number"], status["overrides"], settings["seed"], objective, figure
-                    )
+                    Trial(status["number"], status["overrides"], settings["seed"], objective, value)
                 )
     return trials
 
 
 def best_trial(sweep: Path) -> Trial | None:
+    """The finished trial with the best objective, the earliest in a tie; None if none is."""
     return min(
         _trials(sweep),
-        key=lambda trial: (trial.objective.cost(trial.figure), trial.number),
+        key=lambda trial: (trial.objective.cost(trial.value), trial.number),
         default=None,
     )
 
 
 def retest_arguments(sweep: Path, arguments: Sequence[str], best: Trial) -> list[str]:
-    """A sweep of one trial, so that the retest goes through the same launcher."""
-    seed = (max(trial.seed for trial in _trials(sweep)) + 1) % 2**63
+    """The command line that runs the trial `best` again, with a seed that no trial has used.
+
+    It is a sweep of one trial, so that the retest goes through the same launcher.
+    """
+    seed = (max(trial.seed for trial in _trials(sweep)) + 1) % SEED_LIMIT
     changes = [
         f"seed={seed}",
         "hydra.sweeper.n_trials=1",
@@ -105,20 +119,23 @@ def retest_arguments(sweep: Path, arguments: Sequence[str], best: Trial) -> list
     swept = read_document(sweep / SWEEP)["swept"]
     given = set(map(key_of, arguments))
     tuned = [each for each in best.overrides if key_of(each) in swept or key_of(each) not in given]
-    return ordered(list({key_of(each): each for each in [*arguments, *tuned, *changes]}.values()))
+    return flags_first(
+        list({key_of(each): each for each in [*arguments, *tuned, *changes]}.values())
+    )
 
 
-def findings(sweep: Path) -> list[Block]:
-    best = best_trial(sweep) if (sweep / FRESH).exists() else None
+def report_blocks(sweep: Path) -> list[Block]:
+    """The report's section on the best trial and its retest; empty until a retest has begun."""
+    best = best_trial(sweep) if (sweep / RETEST_FOLDER).exists() else None
     if best is None:
         return []
     retest = best_trial(best.retest_in(sweep))
     shown = best.objective.shown
     rows = [
-        [f"Trial {best.number}, the best", str(best.seed), shown(best.figure)],
+        [f"Trial {best.number}, the best", str(best.seed), shown(best.value)],
         [
             "The same on fresh seeds",
-            *([str(retest.seed), shown(retest.figure)] if retest else ["", "no result"]),
+            *([str(retest.seed), shown(retest.value)] if retest else ["", "no result"]),
         ],
     ]
     header = ["Setting", "Seed", METRICS[best.objective.name].label]
@@ -126,11 +143,12 @@ def findings(sweep: Path) -> list[Block]:
     return [
         Heading("The best setting"),
         Table("tuned", caption, header, rows, 2, headline=True),
-        Note(advice(sweep, best)),
+        Note(overrides_to_use(sweep, best)),
     ]
 
 
-def advice(sweep: Path, best: Trial) -> str:
+def overrides_to_use(sweep: Path, best: Trial) -> str:
+    """The line that gives the best trial's tuned values, quoted for pasting into a shell."""
     swept = read_document(sweep / SWEEP)["swept"]
     return (
         f"Overrides to use: {shlex.join(each for each in best.overrides if key_of(each) in swept)}"
@@ -138,14 +156,17 @@ def advice(sweep: Path, best: Trial) -> str:
 
 
 def conclude(sweep: Path, states: Sequence[str]) -> None:
-    """Name the best setting, and raise unless it held on fresh seeds."""
+    """Print the best trial's overrides, and raise unless its retest on fresh seeds finished well.
+
+    `states` has the state of each trial, which decides the error if none of them finished.
+    """
     best = best_trial(sweep)
     if best is None:
         # The plugin's own record would name one of the failures as the best.
         (sweep / "optimization_results.yaml").unlink(missing_ok=True)
         error = GoalMissed if set(states) == {"goal missed"} else GpthoaError
         raise error(f"no trial finished well, so none is the best; {sweep / 'jobs.csv'} says why")
-    print(advice(sweep, best))
+    print(overrides_to_use(sweep, best))
     retest = best.retest_in(sweep)
     if best_trial(retest) is None:
         ends = [read_document(path)["state"] for path in of_members(retest, STATUS)]

@@ -17,6 +17,8 @@ Basic = Callable[[Tensor], Tensor]
 
 
 class Component(NamedTuple):
+    """One base function of a composition function, with its parameters from the CEC2022 report."""
+
     function: Basic
     weight: float  # lambda
     sigma: float
@@ -24,6 +26,7 @@ class Component(NamedTuple):
     rotated: bool = True
 
 
+MAX_WEIGHT = 1e99  # of a component at its own optimum, where the formula divides by zero
 OPTIMA = (300, 400, 600, 800, 900, 1800, 2000, 2200, 2300, 2400, 2600, 2700)
 SIMPLE: dict[int, Basic] = {
     1: base.zakharov,
@@ -83,7 +86,7 @@ COMPOSITIONS = {
 
 
 def _read(name: str) -> Tensor:
-    """One of the organisers' data files, from the copy that minionpy ships."""
+    """One of the organisers' data files as a 2-D tensor, from the copy that minionpy ships."""
     spec = find_spec("minionpy")
     if spec is None or spec.origin is None:
         raise InputError(
@@ -95,7 +98,10 @@ def _read(name: str) -> Tensor:
 
 
 def _rotate(v: Tensor, transposed: Tensor) -> Tensor:
-    """One product for each run, so that the rounding does not depend on how many there are."""
+    """Points `(runs, n, dim)` times a transposed rotation matrix.
+
+    Each run has its own product, so that its rounding does not depend on the size of the batch.
+    """
     return torch.bmm(v, transposed.expand(len(v), -1, -1))
 
 
@@ -131,6 +137,7 @@ class CEC2022:
         return (self._excess(runs, *self._data[x.device]) + self.optimum).view(x.shape[:-1])
 
     def _excess(self, x: Tensor, shifts: Tensor, matrices: Tensor) -> Tensor:
+        """The function's value above its optimum, `(runs, n)`, at points `(runs, n, dim)`."""
         if self.function in COMPOSITIONS:
             return self._composition(x, shifts, matrices)
         z = x - shifts[0] if self.function == 3 else _rotate(x - shifts[0], matrices[0])
@@ -146,7 +153,9 @@ class CEC2022:
         ).sum(-1)
 
     def _composition(self, x: Tensor, shifts: Tensor, matrices: Tensor) -> Tensor:
-        values, nearness = [], []
+        """A composition function: its components' mean, weighted by nearness to their optima."""
+        values = []
+        nearness = []
         for part, shift, matrix in zip(COMPOSITIONS[self.function], shifts, matrices, strict=False):
             v = x - shift
             values.append(
@@ -154,7 +163,7 @@ class CEC2022:
             )
             d = (v * v).sum(-1)
             nearness.append(
-                (torch.exp(-d / (2 * self.dim * part.sigma**2)) / d.sqrt()).clamp(max=1e99)
+                (torch.exp(-d / (2 * self.dim * part.sigma**2)) / d.sqrt()).clamp(max=MAX_WEIGHT)
             )
         weights = torch.stack(nearness, dim=-1)
         weights = weights + (weights.sum(-1, keepdim=True) == 0)

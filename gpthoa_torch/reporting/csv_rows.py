@@ -18,13 +18,14 @@ RESULT_COLUMNS = ("cr", "ce", "or", "amd", "cr_exact", "best", "evaluations", "s
 
 
 def result_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
+    """The header and rows of `results.csv`: each run's main metrics and varied constants."""
     varied = list(dict.fromkeys(name for outcome in outcomes for name in outcome.setting))
     keys = {key for outcome in outcomes for key in outcome.figures}
     return _figure_rows(outcomes, [key for key in RESULT_COLUMNS if key in keys], varied)
 
 
 def detail_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
-    """Every figure that is not in `results.csv`."""
+    """The header and rows of `details.csv`: each run's metrics that `results.csv` leaves out."""
     keys = dict.fromkeys(key for outcome in outcomes for key in outcome.figures)
     return _figure_rows(outcomes, [key for key in keys if key not in RESULT_COLUMNS])
 
@@ -32,6 +33,10 @@ def detail_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
 def _figure_rows(
     outcomes: Sequence[Outcome], columns: list[str], varied: Sequence[str] = ()
 ) -> Iterator[Row]:
+    """A header, then a row for each run with the metrics `columns` and the constants `varied`.
+
+    A metric that a run lacks, or that is NaN, is an empty cell.
+    """
     yield (*KEYS, *columns, *varied)
     for outcome in outcomes:
         blank = [math.nan] * outcome.runs
@@ -49,6 +54,11 @@ def _figure_rows(
 
 
 def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
+    """The header and rows of `layouts.csv`: where each sensor starts and ends in each run.
+
+    Positions are in metres. Longitude and latitude are added if a site has a map projection, and
+    angle and heading if a fleet has cameras.
+    """
     mapped = any(each.subject.deck and each.subject.deck.projection for each in outcomes)
     facing = any(outcome.points["layout"].shape[2] > 2 for outcome in outcomes)
     yield (

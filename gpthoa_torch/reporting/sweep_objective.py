@@ -1,4 +1,4 @@
-"""The one number by which a sweeper judges a job. It is read from the job's tables."""
+"""The objective of a sweep: the one number per job that a tuner such as Optuna optimizes."""
 
 import csv
 import math
@@ -11,11 +11,13 @@ from typing import Any
 from gpthoa_torch.errors import DamagedFile, InputError
 from gpthoa_torch.metrics.catalogue import METRICS
 
-OF_FUNCTIONS = ("best", "evaluations", "seconds")
+FUNCTION_METRICS = ("best", "evaluations", "seconds")
 
 
 @dataclass(frozen=True)
 class Objective:
+    """The metric, by its name in `METRICS`, by which the jobs of a sweep are compared."""
+
     name: str
 
     @property
@@ -24,20 +26,23 @@ class Objective:
 
     @property
     def worst(self) -> float:
+        """The infinite value that a failed job reports, so that any finished job beats it."""
         return -math.inf if METRICS[self.name].higher_is_better else math.inf
 
-    def cost(self, figure: float) -> float:
-        return -figure if METRICS[self.name].higher_is_better else figure
+    def cost(self, value: float) -> float:
+        """A value of the metric, negated if need be so that lower is better."""
+        return -value if METRICS[self.name].higher_is_better else value
 
-    def shown(self, figure: float) -> str:
+    def shown(self, value: float) -> str:
+        """A value of the metric as text, in the unit and precision that tables use."""
         metric = METRICS[self.name]
-        return format(metric.scale * figure, metric.format)
+        return format(metric.scale * value, metric.format)
 
     def mean_in(self, job: Path) -> float | None:
-        """The mean over the job's runs, or None if they have no such figure.
+        """The metric's mean over the runs in the folder `job`, or None if they lack it.
 
-        A job with a table of sensors succeeds if one run does. The others are left out, or a
-        setting would gain by moving too little to meet the goal.
+        If any run meets the job's goal, only those that do are counted. Otherwise a setting could
+        gain by moving too little to meet the goal.
         """
         try:
             runs = [run for run in _runs(job) if run.get(self.name)]
@@ -49,6 +54,7 @@ class Objective:
 
 
 def _runs(job: Path) -> list[dict[str, str]]:
+    """Each run of the job in folder `job`, as its row of `results.csv` and `details.csv` merged."""
     tables = [
         list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
         for path in (job / "results.csv", job / "details.csv")
@@ -61,9 +67,13 @@ def _runs(job: Path) -> list[dict[str, str]]:
 
 
 def objective_of(settings: Mapping[Any, Any]) -> Objective:
-    """It takes plain settings, since a job whose settings are refused has an objective too."""
+    """The objective that a job's settings name, or else the default for its study and goal.
+
+    It takes an unchecked mapping, since a job whose settings are refused must report a value too.
+    """
     if settings["study"] == "cec2022":
-        default, known = "best", list(OF_FUNCTIONS)
+        default = "best"
+        known = list(FUNCTION_METRICS)
     else:
         default = "cr_exact" if settings["goal"].get("coverage") is None else "amd"
         known = [name for name in METRICS if name != "best"]

@@ -1,4 +1,4 @@
-"""A polygon's boundary as arrays: its edges, and tables of what is near any point."""
+"""A polygon's boundary as arrays: its edges, and look-up tables of the nearest edge or interior."""
 
 import math
 from typing import NamedTuple
@@ -11,11 +11,11 @@ from scipy.ndimage import binary_dilation, distance_transform_edt
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Border, Floats
 
-MAX_RASTER = 2**21
+MAX_RASTER = 2**21  # cells; a larger site gets coarser ones
 
 
 def edges_of(shape: shapely.Geometry) -> Floats:
-    """`(edges, 2, 2)`: the two ends of each edge, with the inside on the left."""
+    """A polygon's edges as `(edges, 2, 2)` start and end points, with the inside on their left."""
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
     points, ring = shapely.get_coordinates(rings, return_index=True)
     edges = np.stack([points[:-1], points[1:]], axis=1)[ring[:-1] == ring[1:]]
@@ -23,14 +23,17 @@ def edges_of(shape: shapely.Geometry) -> Floats:
 
 
 def cells_inside(shape: shapely.Geometry, size: tuple[int, ...], cell: float) -> NDArray[np.bool_]:
-    """Whether each cell's centre is in the shape."""
+    """A `(columns, rows)` mask of the grid cells whose centres lie in `shape`."""
     shapely.prepare(shape)
     x, y = ((np.arange(count) + 0.5) * cell for count in size)
     return shapely.intersects_xy(shape, x[:, None], y)
 
 
-class Rim:
-    """Points along a boundary, at most half a cell apart, and a raster to look them up in."""
+class BoundarySamples:
+    """Points along a polygon's boundary, at most half a cell apart, with their inward normals.
+
+    The methods index them on a raster of `size` cells, for finding a nearby point in one look-up.
+    """
 
     def __init__(self, shape: shapely.Geometry, length: float, width: float, cell: float) -> None:
         self.cell = max(cell, math.sqrt(length * width / MAX_RASTER))
@@ -46,7 +49,7 @@ class Rim:
         self.normals = (along[:, ::-1] * [-1, 1] / lengths[:, None])[edge]
 
     def marks(self, scores: Floats) -> NDArray[np.int32]:
-        """For each cell, its point of the highest positive score, or -1."""
+        """For each raster cell, the index of its sample of highest positive score, or -1."""
         order = np.argsort(scores, kind="stable")[(scores <= 0).sum() :]
         cells = np.clip(
             (self.points[order] / self.cell).astype(np.int64), 0, np.array(self.size) - 1
@@ -56,7 +59,10 @@ class Rim:
         return marks
 
     def nearest(self, scores: Floats) -> NDArray[np.int32]:
-        """For each cell, the point of the nearest cell that has one."""
+        """For each raster cell, the index of the nearest sample that has a positive score.
+
+        Distance is measured between cells, and within a cell the highest score wins.
+        """
         marks = self.marks(scores)
         return marks[
             tuple(distance_transform_edt(marks < 0, return_distances=False, return_indices=True))
@@ -64,16 +70,17 @@ class Rim:
 
 
 def tabulate_border(shape: shapely.Geometry, length: float, width: float, cell: float) -> Border:
-    rim = Rim(shape, length, width, cell)
-    lines = np.column_stack([rim.normals, -(rim.normals * rim.points).sum(axis=1)])
-    return Border(rim.cell, rim.nearest(np.ones(len(lines))), lines.astype(np.float32))
+    """A raster that gives, for any point, the line of the nearest edge of `shape`."""
+    samples = BoundarySamples(shape, length, width, cell)
+    lines = np.column_stack([samples.normals, -(samples.normals * samples.points).sum(axis=1)])
+    return Border(samples.cell, samples.nearest(np.ones(len(lines))), lines.astype(np.float32))
 
 
 class Footholds(NamedTuple):
-    """For each raster cell, a disk that lies wholly inside a shape and near the cell.
+    """A look-up table for moving points into a shape: a nearby inscribed disk for each raster cell.
 
-    Moving a point into its cell's disk is nearly the projection onto the shape, and needs one
-    look-up. A cell well inside the shape has the last disk, whose radius is infinite.
+    Moving a point into its cell's disk is nearly the projection onto the shape. A cell well inside
+    the shape has the last disk, whose radius is infinite, so its points stay put.
     """
 
     cell: float
@@ -85,27 +92,34 @@ class Footholds(NamedTuple):
 def tabulate_footholds(
     shape: shapely.Geometry, length: float, width: float, cell: float, clearance: float
 ) -> Footholds:
-    rim, boundary = Rim(shape, length, width, cell), shape.boundary
+    """The table of inscribed disks by which points are moved into `shape`.
+
+    Each boundary sample gets the largest tangent disk that fits, from a series of halving radii,
+    shrunk by `clearance`. Raises `InputError` if none fits anywhere.
+    """
+    samples = BoundarySamples(shape, length, width, cell)
+    boundary = shape.boundary
     shapely.prepare([shape, boundary])
-    radii = np.zeros(len(rim.points))
-    for radius in rim.cell * 2.0 ** np.arange(3, -8, -1):
+    radii = np.zeros(len(samples.points))
+    for radius in samples.cell * 2.0 ** np.arange(3, -8, -1):
         left = np.flatnonzero(radii == 0)
-        centres = shapely.points(rim.points[left] + radius * rim.normals[left])
+        centres = shapely.points(samples.points[left] + radius * samples.normals[left])
         fits = shapely.contains(shape, centres) & ~shapely.dwithin(
             boundary, centres, radius - clearance / 2
         )
         radii[left[fits & (radius > clearance)]] = radius
     if not radii.any():
         raise InputError("site.cell: is too coarse for ground this narrow")
-    disks = np.column_stack([rim.points + radii[:, None] * rim.normals, radii - clearance])
-    inside, index = cells_inside(shape, rim.size, rim.cell), rim.nearest(radii)
-    # The boundary can pass through a cell only if a rim point is in that cell or beside it.
-    index[inside & ~binary_dilation(rim.marks(np.ones(len(radii))) >= 0, np.ones((3, 3)))] = len(
-        disks
+    disks = np.column_stack([samples.points + radii[:, None] * samples.normals, radii - clearance])
+    inside = cells_inside(shape, samples.size, samples.cell)
+    index = samples.nearest(radii)
+    # The boundary can pass through a cell only if a sample is in that cell or beside it.
+    index[inside & ~binary_dilation(samples.marks(np.ones(len(radii))) >= 0, np.ones((3, 3)))] = (
+        len(disks)
     )
     return Footholds(
-        rim.cell,
+        samples.cell,
         index,
         np.vstack([disks, [0, 0, np.inf]]),
-        inside if inside.any() else rim.marks(radii) >= 0,
+        inside if inside.any() else samples.marks(radii) >= 0,
     )

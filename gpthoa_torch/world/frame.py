@@ -1,4 +1,4 @@
-"""From a site's metres to a frame along the deck."""
+"""The transform between a site's own coordinates and the deck's frame, whose x runs along it."""
 
 import math
 from dataclasses import dataclass
@@ -8,30 +8,36 @@ import shapely
 
 from gpthoa_torch.kernels.interface import Floats
 
+SIDE_DECIMALS = 6  # sides of the same length to a micrometre tie, and the one nearer to x wins
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """A turn and a shift that put the site's smallest rectangle at the origin, long side on x.
+    """The rotation and shift that put a site's minimum bounding rectangle at the origin, along x.
 
-    `stretch` first takes a map projection's metres to those on the ground.
+    `to_ground`, if given, first corrects a map projection's metres to true metres on the ground.
     """
 
     angle: float = 0.0
     origin: tuple[float, float] = (0.0, 0.0)
-    stretch: Floats | None = None  # (2, 2), symmetric
+    to_ground: Floats | None = None  # (2, 2), symmetric
 
     @classmethod
-    def along(cls, outline: shapely.Geometry, stretch: Floats | None = None) -> "Frame":
+    def along(cls, outline: shapely.Geometry, to_ground: Floats | None = None) -> "Frame":
+        """The frame with x along the long side of the outline's minimum bounding rectangle."""
         corner = np.array(outline.bounds[:2])
         shifted = shapely.transform(outline, lambda points: points - corner)
         sides = np.diff(shapely.get_coordinates(shapely.oriented_envelope(shifted))[:3], axis=0)
-        dx, dy = max(sides, key=lambda side: (round(math.hypot(*side), 6), abs(side[0])))
-        turned = cls(math.atan(dy / dx) if dx else math.pi / 2, stretch=stretch)
+        dx, dy = max(
+            sides, key=lambda side: (round(math.hypot(*side), SIDE_DECIMALS), abs(side[0]))
+        )
+        turned = cls(math.atan(dy / dx) if dx else math.pi / 2, to_ground=to_ground)
         low = turned.inward(shapely.get_coordinates(shifted)).min(axis=0)
         x, y = corner + turned.outward(low)
-        return cls(turned.angle, (x, y), stretch)
+        return cls(turned.angle, (x, y), to_ground)
 
     def _turn(self, points: Floats, sign: int) -> Floats:
+        """Points rotated by `angle`: anticlockwise for `sign` 1, and clockwise for -1."""
         cos, sin = math.cos(self.angle), sign * math.sin(self.angle)
         return np.stack(
             [
@@ -42,11 +48,13 @@ class Frame:
         )
 
     def inward(self, points: Floats) -> Floats:
+        """Points `(..., 2)` converted from the site's coordinates to the deck's frame."""
         offsets = points - self.origin
-        return self._turn(offsets if self.stretch is None else offsets @ self.stretch, -1)
+        return self._turn(offsets if self.to_ground is None else offsets @ self.to_ground, -1)
 
     def outward(self, points: Floats) -> Floats:
+        """Points `(..., 2)` converted from the deck's frame back to the site's coordinates."""
         offsets = self._turn(points, 1)
         return self.origin + (
-            offsets if self.stretch is None else offsets @ np.linalg.inv(self.stretch)
+            offsets if self.to_ground is None else offsets @ np.linalg.inv(self.to_ground)
         )

@@ -12,7 +12,7 @@ from gpthoa_torch.limits import MAX_VERTICES
 
 
 def polygons_in(shape: shapely.Geometry) -> shapely.MultiPolygon:
-    """Without the lines and points that cutting polygons can leave."""
+    """The polygons of a geometry, without the stray lines and points that clipping can leave."""
     parts = shapely.get_parts(shapely.get_parts(shape))
     return shapely.MultiPolygon(
         [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
@@ -20,7 +20,11 @@ def polygons_in(shape: shapely.Geometry) -> shapely.MultiPolygon:
 
 
 def checked_polygon(shape: Any, name: str) -> shapely.Geometry:
-    """The shape in two dimensions, with its rings in a standard order and direction."""
+    """A user's polygon in two dimensions and Shapely's normal form, with overlapping parts merged.
+
+    Raises `InputError`, under `name`, if it is no polygon, is empty or invalid, or has too many
+    vertices.
+    """
     if not isinstance(shape, shapely.Polygon | shapely.MultiPolygon) or shape.is_empty:
         raise InputError(f"{name}: must be a Shapely Polygon or MultiPolygon that is not empty")
     if (vertices := shapely.get_num_coordinates(shape)) > MAX_VERTICES:
@@ -37,7 +41,10 @@ def checked_polygon(shape: Any, name: str) -> shapely.Geometry:
 
 
 def checked_walls(walls: Sequence[Any], key: str = "walls") -> Floats:
-    """`(n, 2, 2)`, from Shapely lines or lists of points."""
+    """Walls as `(segments, 2, 2)` end points, from Shapely lines or lists of points.
+
+    Raises `InputError`, under `key`, for a wall that is no line of finite, positive length.
+    """
     segments = [np.zeros((0, 2, 2))]
     for number, wall in enumerate([walls] if isinstance(walls, shapely.Geometry) else walls, 1):
         try:

@@ -1,4 +1,4 @@
-"""The ground that is to be covered, as users see it."""
+"""`Site`, the public description of the area to be covered. It wraps the internal `Deck`."""
 
 from collections.abc import Sequence
 from typing import Any, Self
@@ -11,12 +11,25 @@ _BRIDGE = DEFAULTS["site"]
 
 
 class Site:
-    """The deck `[0, length] x [0, width]`, sampled at the centres of square cells. In metres.
+    """The area to be covered: the rectangle `[0, length] x [0, width]`, in metres.
 
     `from_polygon` and `read_site` make other shapes. `length` and `width` are then the sides of the
-    smallest rectangle around the outline, along which the grid lies. `area` is in square metres,
-    and `notes` says what was assumed in reading a file. The keywords are the `site` keys;
-    `walls` are lines and `obstacles` Shapely polygons, and both block sight and movement.
+    smallest rectangle around the outline, along which the grid lies. The attribute `area` is in
+    square metres, and `notes` says what was assumed in reading a file.
+
+    Args:
+        length: The side along x.
+        width: The side along y.
+        cell: The side of the square grid cells, at whose centres coverage is sampled.
+        gateways: The points `[[x, y], ...]` at which the sensors' readings must arrive.
+        targets: The points `[[x, y], ...]` that must be seen.
+        clearance: The distance that moved sensors and their routes keep from edges and zones.
+        walls: Shapely lines or lists of points, which block sight and movement.
+        obstacles: Shapely polygons, which block sight and movement.
+
+    Example:
+        >>> Site(200, 40, walls=[[[50, 0], [50, 25]]]).area
+        8000.0
     """
 
     def __init__(
@@ -31,7 +44,7 @@ class Site:
         walls: Sequence[Any] = (),
         obstacles: Sequence[Any] = (),
     ) -> None:
-        self._show(
+        self._set_deck(
             furnished(
                 walled(rectangular_deck(length, width, cell), walls, obstacles),
                 gateways,
@@ -54,25 +67,33 @@ class Site:
         walls: Sequence[Any] = (),
         obstacles: Sequence[Any] = (),
     ) -> Self:
-        """A site from Shapely polygons in metres.
+        """A site whose `outline` is any Shapely polygon or multipolygon, in metres.
 
-        No sensor may stand in `keep_out`. `priority` pairs a zone with its weight; the rest of the
-        site weighs 1, and where zones overlap the greatest weight holds.
+        No sensor may stand in the polygons `keep_out`. `priority` pairs a zone with its weight; the
+        rest of the site weighs 1, and where zones overlap the greatest weight holds. The other
+        arguments are as for `Site`.
         """
         deck = walled(shaped_deck(outline, cell, keep_out, priority), walls, obstacles)
-        return cls.__new__(cls)._show(furnished(deck, gateways, targets, clearance))
+        return cls.__new__(cls)._set_deck(furnished(deck, gateways, targets, clearance))
 
-    def _show(self, deck: Deck) -> Self:
-        self._deck, self.notes, self.area = deck, deck.notes, deck.area
-        self.length, self.width, self.cell = deck.length, deck.width, deck.cell
+    def _set_deck(self, deck: Deck) -> Self:
+        """Wrap `deck`, copy its public attributes, and return this site."""
+        self._deck = deck
+        self.notes = deck.notes
+        self.area = deck.area
+        self.length = deck.length
+        self.width = deck.width
+        self.cell = deck.cell
         return self
 
 
 def site_of(deck: Deck) -> Site:
-    return Site.__new__(Site)._show(deck)
+    """The public `Site` that wraps an internal `Deck`."""
+    return Site.__new__(Site)._set_deck(deck)
 
 
 def deck_of(site: Site) -> Deck:
+    """The internal `Deck` of a user's `Site`. Raises `InputError` for any other object."""
     if not isinstance(site, Site):
         raise InputError("site: must be a gpthoa_torch.Site")
     return site._deck

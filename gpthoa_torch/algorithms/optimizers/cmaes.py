@@ -20,7 +20,10 @@ from gpthoa_torch.checks import Positive, Within
 
 
 class Normal(NamedTuple):
-    """In float64. A diagonal matrix is kept as a row."""
+    """The state of CMA-ES, in float64: its normal search distribution and two evolution paths.
+
+    A diagonal matrix is stored as one row.
+    """
 
     mean: Tensor  # (runs, 1, dim)
     sigma: Tensor  # (runs, 1, 1)
@@ -31,6 +34,8 @@ class Normal(NamedTuple):
 
 
 class Rates(NamedTuple):
+    """The recombination weights, learning rates and step-size damping of CMA-ES."""
+
     weights: list[float]
     mass: float  # mu_eff
     rank_one: float  # c_1
@@ -42,7 +47,7 @@ class Rates(NamedTuple):
 
 @cache
 def rates_of(members: int, n: int, diagonal: bool) -> Rates:
-    """The tutorial's Table 1."""
+    """The default strategy parameters for `members` samples in `n` dimensions: Hansen's Table 1."""
     raw = math.log((members + 1) / 2) - np.log(np.arange(1, members + 1))
     good, bad = raw[: members // 2], raw[members // 2 :].clip(max=0)
     mass, bad_mass = (float(each.sum() ** 2 / (each**2).sum()) for each in (good, bad))
@@ -60,11 +65,12 @@ def rates_of(members: int, n: int, diagonal: bool) -> Rates:
 
 
 def _times(a: Tensor, b: Tensor) -> Tensor:
+    """The batched matrix product `a @ b`. On the CPU its digits do not depend on the batch."""
     return torch.from_numpy(a.numpy() @ b.numpy()) if a.is_cpu else a @ b
 
 
 def _factor(covariance: Tensor, before: Tensor) -> Tensor:
-    """Where rounding has spoilt a matrix, its last factor stays."""
+    """Each run's upper Cholesky factor of `covariance`, or `before` where factoring fails."""
     if not covariance.is_cpu:
         factor, failed = torch.linalg.cholesky_ex(covariance, upper=True)
         return torch.where(failed[:, None, None] != 0, before, factor)
@@ -77,11 +83,14 @@ def _factor(covariance: Tensor, before: Tensor) -> Tensor:
 
 
 def _squared(vectors: Tensor) -> Tensor:
+    """The squared length of each vector, with the last axis kept at size 1."""
     return (vectors * vectors).sum(dim=-1, keepdim=True)
 
 
 @dataclass(frozen=True)
 class CMAES(Algorithm[Normal]):
+    """The covariance matrix adaptation evolution strategy, with initial step size `first_step`."""
+
     first_step: Positive
     full_up_to: Annotated[int, Within(0, 2000)]
 
@@ -116,6 +125,7 @@ class CMAES(Algorithm[Normal]):
         z_mean, y_mean = (_times(weights[:, :parents], each[:, :parents]) for each in (z, y))
 
         def cumulated(path: Tensor, rate: float, move: Tensor) -> Tensor:
+            """An evolution path, decayed by `rate` and extended by this iteration's `move`."""
             return (1 - rate) * path + math.sqrt(rate * (2 - rate) * rates.mass) * move
 
         sigma_path = cumulated(state.sigma_path, rates.sigma, z_mean)

@@ -10,7 +10,7 @@ from gpthoa_torch.checks import Positive, Share
 
 
 def index_avoiding(u: Tensor, size: int | Tensor, *taken: Tensor) -> Tensor:
-    """A uniform index below `size` that is none of the distinct indices `taken`."""
+    """Turn uniform numbers `u` into indices below `size`, avoiding the distinct ones `taken`."""
     index = (u * (size - len(taken))).long()
     ordered: list[Tensor] = []
     for each in taken:  # an insertion sort, since there are three at most
@@ -30,11 +30,14 @@ def crossover(parent: Tensor, mutant: Tensor, rate: float | Tensor, search: Sear
 
 
 def mutant(a: Tensor, b: Tensor, c: Tensor, scale: float) -> Tensor:
+    """The DE/rand/1 mutant of three donors: a + F (b - c)."""
     return a + scale * (b - c)
 
 
 @dataclass(frozen=True)
 class DE(Algorithm[Population]):
+    """Differential evolution: each member is replaced by its trial vector unless that is worse."""
+
     scale: Positive  # F
     crossover_rate: Share  # CR
 
@@ -52,7 +55,7 @@ class DE(Algorithm[Population]):
         return overwrite(parents, trials, trials.cost <= parents.cost)
 
     def mutants(self, x: Tensor, search: Search) -> Tensor:
-        """The three donors and the member itself are all different."""
+        """A mutant for each member, from three random donors that differ from it and each other."""
         members = [torch.arange(search.population, device=x.device)]
         for u in search.random.uniform(3, search.population).unbind(1):
             members.append(index_avoiding(u, search.population, *members))

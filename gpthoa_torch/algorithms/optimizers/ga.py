@@ -22,12 +22,14 @@ from gpthoa_torch.checks import NonNegative, Share
 
 
 def _root(u: Tensor, index: float) -> Tensor:
-    """u ** (1 / (index + 1))."""
+    """u ** (1 / (index + 1)), which shapes crossover and mutation by their distribution index."""
     return (u.log() * (1 / (index + 1))).exp()
 
 
 @dataclass(frozen=True)
 class GA(Algorithm[Population]):
+    """An elitist genetic algorithm on real vectors, whose population is kept sorted by cost."""
+
     crossover_rate: Share
     mixed_share: Share
     crossover_index: NonNegative
@@ -42,7 +44,7 @@ class GA(Algorithm[Population]):
         return pick(first, ranking(first.cost))
 
     def step(self, parents: Population, search: Search) -> Population:
-        """The parents are in order of cost, so the lower index wins a tournament."""
+        """One generation. The parents are sorted by cost, so the lower index wins a tournament."""
         members = search.population
         winners = search.random.integers(members, 2, 2, members).amin(dim=1)
         mother, father = (take(parents.position, each) for each in winners.unbind(1))
@@ -51,6 +53,7 @@ class GA(Algorithm[Population]):
         return pick(both, ranking(both.cost)[:, :members])
 
     def crossed(self, a: Tensor, b: Tensor, search: Search) -> Tensor:
+        """One child of each pair of parents `a` and `b`, by simulated binary crossover."""
         u, side, mixed = search.random.uniform(3, *a.shape[1:]).unbind(1)
         mated = search.random.uniform(a.shape[1], 1) < self.crossover_rate
         spread = _root(torch.where(u <= 0.5, 2 * u, 1 / (2 - 2 * u)), self.crossover_index)
@@ -58,6 +61,7 @@ class GA(Algorithm[Population]):
         return torch.where(mated & (mixed < self.mixed_share), child, a)
 
     def mutated(self, x: Tensor, search: Search) -> Tensor:
+        """The points after polynomial mutation of, on average, `mutations` coordinates each."""
         u, chosen = search.random.uniform(2, *x.shape[1:]).unbind(1)
         size = 1 - _root(2 * u.minimum(1 - u), self.mutation_index)
         return x + size.copysign(u - 0.5) * search.span * (chosen < self.mutations / search.dim)

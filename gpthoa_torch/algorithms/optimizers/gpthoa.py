@@ -16,7 +16,10 @@ Freedom = Annotated[float, Within(1, 1000)]
 
 
 def good_points(count: int, dim: int, device: torch.device) -> Tensor:
-    """frac(k * 2 cos(2 pi j / p)) for the least prime p >= 2 dim + 3. Shape `(count, dim)`."""
+    """The good point set: `(count, dim)` evenly spread points in the unit cube.
+
+    Coordinate j of point k is frac(2 k cos(2 pi j / p)), for the least prime p >= 2 dim + 3.
+    """
     prime = next(
         p for p in itertools.count(2 * dim + 3) if all(p % d for d in range(2, math.isqrt(p) + 1))
     )
@@ -25,15 +28,21 @@ def good_points(count: int, dim: int, device: torch.device) -> Tensor:
 
 
 def relative(x: Tensor, late: Tensor, t: float, early: Tensor, rest: float) -> Tensor:
-    """Eq. (15) as we read it. `t` is the share of the search that is done, and `rest` is 1 - t."""
+    """The perturbation of Eq. (15) as we read it: x + x * noise.
+
+    The noise blends two t-distributed draws, `late` and `early`. `t` is the share of the search
+    that is done, and `rest` is 1 - t.
+    """
     return x + x * (t * late + rest * early)
 
 
 def product(x: Tensor, late: Tensor, t: float, early: Tensor, rest: float) -> Tensor:
+    """Another reading of the perturbation of Eq. (15): x * noise."""
     return x * (t * late + rest * early)
 
 
 def additive(x: Tensor, late: Tensor, t: float, early: Tensor, rest: float) -> Tensor:
+    """Another reading of the perturbation of Eq. (15): x + noise."""
     return x + (t * late + rest * early)
 
 
@@ -42,6 +51,8 @@ READINGS = {"relative": relative, "product": product, "additive": additive}
 
 @dataclass(frozen=True)
 class GPTHOA(HOA):
+    """HOA that starts from a good point set, and tries a random perturbation after each move."""
+
     good_point_set: bool
     perturb: bool
     perturbation: Literal["relative", "product", "additive"]
@@ -67,14 +78,17 @@ class GPTHOA(HOA):
         return super().evaluations(population, iterations) + self.perturb * population * iterations
 
     def perturbed(self, x: Tensor, search: Search) -> Tensor:
-        """Eq. (15): heavy tails early in the search, nearly normal ones late."""
+        """The points perturbed by Eq. (15): heavy-tailed noise early, nearly normal late."""
         t = search.progress
         late = search.random.student(self.late_freedom, search.population, search.dim)
         early = search.random.student(self.early_freedom, search.population, search.dim)
         return search.compute(READINGS[self.perturbation], x, late, t, early, 1 - t)
 
     def accept(self, hikers: Population, perturbed: Tensor, search: Search) -> Population:
-        """The Metropolis criterion, u <= exp(-loss / T), in a form that survives T = 0."""
+        """The hikers, each moved to its perturbed point if the Metropolis criterion accepts that.
+
+        The test u <= exp(-increase in cost / T) is taken in logarithms, so that T may be 0.
+        """
         temperature = self.metropolis * self.temperature * self.cooling ** (search.iteration - 1)
         bar = hikers.cost - temperature * search.random.uniform(search.population).log()
         trial = search.evaluate(perturbed, bar)

@@ -16,13 +16,18 @@ from gpthoa_torch.checks import NonNegative
 
 
 class Pack(NamedTuple):
+    """The state of the grey wolf optimizer: the wolves, and the three leaders that they follow."""
+
     position: Tensor  # (runs, wolves, dim)
     leaders: Tensor  # (runs, 3, dim): alpha, beta and delta
     leader_cost: Tensor  # (runs, 3)
 
 
 def promote(wolves: Population, leaders: Tensor, leader_cost: Tensor) -> Pack:
-    """A wolf can take a post only if it is worse than those who hold the posts above it."""
+    """The pack, with its leaders alpha, beta and delta updated from the newly evaluated wolves.
+
+    A wolf replaces a leader that it beats, but only if it is worse than the leaders above that one.
+    """
     eligible, chosen = wolves.cost, []
     for post in range(3):
         line = torch.cat([leader_cost[:, post, None], eligible], dim=1)
@@ -39,6 +44,8 @@ def promote(wolves: Population, leaders: Tensor, leader_cost: Tensor) -> Pack:
 
 @dataclass(frozen=True)
 class GWO(Algorithm[Pack]):
+    """The grey wolf optimizer: a wolf moves to the mean of three points, one near each leader."""
+
     first_spread: NonNegative  # a, which falls to 0
 
     State = Pack
@@ -62,6 +69,6 @@ class GWO(Algorithm[Pack]):
         return promote(search.evaluate((alpha + beta + delta) / 3), pack.leaders, pack.leader_cost)
 
     def encircle(self, x: Tensor, leader: Tensor, a: float, search: Search) -> Tensor:
-        """L - a (2 r - 1) |2 r' L - x|."""
+        """Each wolf's random point near the leader L: L - a (2 r - 1) |2 r' L - x|."""
         r, other = (search.random.uniform(search.population, search.dim) for _ in range(2))
         return leader - a * (2 * r - 1) * (2 * leader * other - x).abs()

@@ -11,13 +11,15 @@ from gpthoa_torch.checks import Count, NonNegative, Within
 
 
 def hike(position: Tensor, leader: Tensor, speed: Tensor, sweep: Tensor, r: Tensor) -> Tensor:
-    """The velocity of Eq. (11) and the move of Eq. (12)."""
+    """The hikers' new positions, by Eq. (12), after a step at the velocity of Eq. (11)."""
     velocity = speed + r * (leader - sweep * position)
     return position + velocity
 
 
 @dataclass(frozen=True)
 class HOA(Algorithm[Population]):
+    """The Hiking Optimization Algorithm: hikers follow the best point over random slopes."""
+
     follow: bool
     greedy: bool
     ranges: Literal["code", "text"]
@@ -43,7 +45,10 @@ class HOA(Algorithm[Population]):
         return self.top_speed * torch.exp(-self.slowdown * (slope - self.best_slope).abs())
 
     def terrain(self, search: Search) -> tuple[Tensor, Tensor]:
-        """Each hiker's speed on the slope of Eq. (10), and sweep factor: `(runs, hikers, 1)`."""
+        """Each hiker's speed on a random slope, Eq. (10), and its random sweep factor.
+
+        Both are `(runs, hikers, 1)`.
+        """
         u, v = search.random.uniform(2, search.population, 1).unbind(1)
         if self.ranges == "text":
             return self.walking_speed(torch.deg2rad(u * self.max_angle).tan()), 1 + v * (
@@ -60,6 +65,7 @@ class HOA(Algorithm[Population]):
         ).ceil_()
 
     def follow_leader(self, hikers: Population, search: Search) -> Population:
+        """The hikers after a step toward the leader. With `greedy`, only gains are kept."""
         speed, sweep = self.terrain(search)
         r = search.random.uniform(search.population, search.dim)
         x = search.compute(hike, hikers.position, search.leader.position, speed, sweep, r)

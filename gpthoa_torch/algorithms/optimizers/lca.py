@@ -14,9 +14,9 @@ from gpthoa_torch.checks import NonNegative
 
 
 def spread(x: Tensor, target: Tensor) -> Tensor:
-    """x_i <- target_i - m for each agent in turn, where m is the mean as it stands by then.
+    """The agents' new positions: x_i <- target_i - m in turn, where m is their mean at that moment.
 
-    That is m_(i+1) = q m_i + (target_i - x_i) / N with q = 1 - 1 / N, which a running sum solves.
+    So m_(i+1) = q m_i + (target_i - x_i) / N with q = 1 - 1 / N, which a running sum solves.
     """
     agents = x.shape[1]
     powers = (1 - 1 / agents) ** torch.arange(agents + 1, device=x.device, dtype=torch.float64)[
@@ -29,6 +29,8 @@ def spread(x: Tensor, target: Tensor) -> Tensor:
 
 @dataclass(frozen=True)
 class LCA(Algorithm[Population]):
+    """The liver cancer algorithm: agents jump relative to the leader, ever more rarely."""
+
     growth: NonNegative
 
     smallest_population = 2

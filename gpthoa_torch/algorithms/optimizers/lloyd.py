@@ -22,6 +22,8 @@ from gpthoa_torch.problems.grid_coverage import GridCoverage
 
 @dataclass(frozen=True)
 class Lloyd(Mover):
+    """Lloyd's method: each sensor moves to the centroid of its range-limited power cell."""
+
     reach: Annotated[float, Within(1, 10)]
     samples: Annotated[int, Within(1, 50)]
 
@@ -38,6 +40,7 @@ class Lloyd(Mover):
         steps = torch.arange(window, device=poses.device)
 
         def to_centroids(places: Tensor) -> Tensor:
+            """The offset from each sensor to the weighted centroid of its power cell."""
             at = (places - origin) / pitch
             index = (at - window / 2).ceil().long()[..., None] + steps
             dx, dy = ((index - at[..., None]) * pitch).unbind(-2)
@@ -65,7 +68,7 @@ class Lloyd(Mover):
     def _weights(
         origin: Tensor, pitch: float, shape: list[int], search: Search[GridCoverage]
     ) -> Tensor:
-        """`(runs, 1, points)`."""
+        """The site's weight at each point of the sampling lattice, as `(runs, 1, points)`."""
         deck = search.problem.deck
         if "weights" not in search.tables:
             bordered = torch.nn.functional.pad(torch.tensor(deck.weights), (1, 1, 1, 1))

@@ -28,6 +28,8 @@ TERMINAL = -1.0
 
 
 class Shade(NamedTuple):
+    """L-SHADE's state: the population, an archive of beaten parents, and memories of F and CR."""
+
     position: Tensor  # from best to worst
     cost: Tensor
     archive: Tensor  # (runs, capacity, dim)
@@ -38,7 +40,7 @@ class Shade(NamedTuple):
 
 
 def lehmer_mean(values: Tensor, weights: Tensor) -> Tensor:
-    """NaN where no value has both weight and size. Shape `(runs, 1)`."""
+    """Each run's weighted Lehmer mean, sum(w v²) / sum(w v), as `(runs, 1)`; NaN for 0 / 0."""
     return (weights * values * values).sum(1, keepdim=True) / (weights * values).sum(
         1, keepdim=True
     )
@@ -46,6 +48,8 @@ def lehmer_mean(values: Tensor, weights: Tensor) -> Tensor:
 
 @dataclass(frozen=True)
 class LSHADE(Algorithm[Shade]):
+    """Success-history adaptive differential evolution, with a shrinking population."""
+
     memory_cells: Count
     first_memory: Share
     spread: Positive
@@ -94,7 +98,10 @@ class LSHADE(Algorithm[Shade]):
         )
 
     def evaluations(self, population: int, iterations: int) -> int:
-        """Each member past the last four lives until the size, before rounding, falls below it."""
+        """The evaluations of a whole run, allowing for the population's shrinking.
+
+        Each member past the last four counts until the size schedule drops it.
+        """
         least = self.smallest_population
         ends = (
             math.log((k - 0.5) / population, least / population)
@@ -103,13 +110,18 @@ class LSHADE(Algorithm[Shade]):
         return population + least * iterations + sum(math.ceil(end * iterations) for end in ends)
 
     def size(self, population: int, progress: float) -> int:
+        """The population size once the share `progress` of the search is done."""
         return int(population * (self.smallest_population / population) ** progress + 0.5)
 
     def capacity(self, size: int) -> int:
+        """How many beaten parents the archive may hold, for a population of `size`."""
         return max(1, int(self.archive_rate * size))
 
     def sample_controls(self, state: Shade, search: Search) -> tuple[Tensor, Tensor]:
-        """F from the positive part of a Cauchy distribution, and CR from a normal one."""
+        """Each member's scale F and crossover rate CR, drawn around a random cell of the memory.
+
+        F is from the positive part of a Cauchy distribution, and CR from a normal one.
+        """
         size = state.cost.shape[1]
         cell = search.random.integers(self.memory_cells, size)
         centre, mean = take(state.scales, cell), take(state.rates, cell)
@@ -121,7 +133,10 @@ class LSHADE(Algorithm[Shade]):
         return scale.abs().clamp(max=1), rate * (mean != TERMINAL)
 
     def mutants(self, state: Shade, scale: Tensor, search: Search) -> Tensor:
-        """current-to-pbest/1. A coordinate that leaves the box goes halfway to its wall."""
+        """Each member's current-to-pbest/1 mutant.
+
+        A coordinate that would leave the box goes halfway from its parent to the bound.
+        """
         x, size = state.position, state.cost.shape[1]
         elite = search.random.integers(max(2, int(self.elite_share * size + 0.5)), size)
         own = torch.arange(size, device=x.device)
@@ -134,7 +149,7 @@ class LSHADE(Algorithm[Shade]):
         return torch.where(wall == v, v, (wall + x) / 2)
 
     def store(self, state: Shade, beaten: Tensor, search: Search) -> Shade:
-        """Archive the beaten parents, over random entries once it is full. The last write wins."""
+        """The state with the `beaten` parents archived, over random entries if it is full."""
         room, size = state.archive.shape[1], beaten.shape[1]
         slot = state.archived + beaten.cumsum(dim=1) - 1
         slot = torch.where(slot < room, slot, search.random.integers(room, size)).clamp(min=0)
@@ -151,7 +166,10 @@ class LSHADE(Algorithm[Shade]):
         )
 
     def learn(self, state: Shade, scale: Tensor, rate: Tensor, gain: Tensor) -> Shade:
-        """After any success, the next cell gets the means of F and CR, weighted by the gains."""
+        """The state with the F and CR of any successful trials stored in the next memory cell.
+
+        The cell gets their Lehmer means, weighted by each trial's `gain` in cost.
+        """
         success, cell = (gain > 0).any(dim=1, keepdim=True), state.next_cell
         here = success & (torch.arange(self.memory_cells, device=cell.device) == cell)
         weights = gain / gain.amax(dim=1, keepdim=True)

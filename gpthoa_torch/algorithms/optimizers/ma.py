@@ -25,6 +25,8 @@ from gpthoa_torch.kernels.poses import clamp
 
 
 class Mayflies(NamedTuple):
+    """A group of mayflies: their positions, costs, velocities and personal bests."""
+
     position: Tensor
     cost: Tensor
     velocity: Tensor
@@ -33,7 +35,10 @@ class Mayflies(NamedTuple):
 
 
 class Swarm(NamedTuple):
-    """`Mayflies` with the males first, and the best point that a male or a child has found."""
+    """The algorithm's state: all `Mayflies`, males first, and the global best point, `goal`.
+
+    Only males and children can set the global best.
+    """
 
     position: Tensor
     cost: Tensor
@@ -45,10 +50,12 @@ class Swarm(NamedTuple):
 
 
 def newborn(points: Population) -> Mayflies:
+    """Mayflies at rest at the evaluated `points`, each being its own personal best."""
     return Mayflies(*points, torch.zeros_like(points.position), *points)
 
 
 def halves(flies: Mayflies) -> tuple[Mayflies, Mayflies]:
+    """The mayflies split into the males, who are the first half, and the females."""
     middle = (flies.cost.shape[1] + 1) // 2
     return Mayflies(*(part[:, :middle] for part in flies)), Mayflies(
         *(part[:, middle:] for part in flies)
@@ -56,11 +63,14 @@ def halves(flies: Mayflies) -> tuple[Mayflies, Mayflies]:
 
 
 def fittest(points: Population) -> Population:
+    """Each run's point of least cost, as a population of one."""
     return pick(points, points.cost.argmin(dim=1, keepdim=True))
 
 
 @dataclass(frozen=True)
 class MA(Algorithm[Swarm]):
+    """The mayfly algorithm: swarm moves for males and females, then crossover and mutation."""
+
     inertia: NonNegative
     own_attraction: NonNegative  # a1
     goal_attraction: NonNegative  # a2
@@ -101,17 +111,25 @@ class MA(Algorithm[Swarm]):
         return adults + (adults + population // 4 * 2 + self.mutants(population)) * iterations
 
     def mutants(self, population: int) -> int:
+        """How many mutated children each iteration makes."""
         return int(self.mutant_share * (population // 2) + 0.5)
 
     def attraction(self, offset: Tensor) -> Tensor:
-        """exp(-beta d^2) d for each coordinate. Stopping at exp(-60) avoids slow subnormals."""
+        """The pull along an offset d, fading with distance: exp(-beta d^2) d by coordinate.
+
+        The exponent stops at -60, to avoid slow subnormal numbers.
+        """
         return (-self.visibility * (offset * offset)).clamp(min=-60).exp() * offset
 
     def wander(self, size: float, flies: Mayflies, search: Search) -> Tensor:
+        """A random change of velocity for each mayfly, uniform within ±`size` by coordinate."""
         return size * (2 * search.random.uniform(*flies.position.shape[1:]) - 1)
 
     def courtship(self, females: Mayflies, males: Mayflies, search: Search) -> Tensor:
-        """A female is drawn to the male of her rank if he is better, and else flies at random."""
+        """Each female's change of velocity: toward her mate if he is better, and else random.
+
+        Her mate is the male of the same rank.
+        """
         drawn = self.mate_attraction * self.attraction(males.position - females.position)
         flight = self.wander(
             self.flight * self.flight_damping ** (search.iteration - 1), females, search
@@ -119,7 +137,10 @@ class MA(Algorithm[Swarm]):
         return torch.where((females.cost > males.cost)[..., None], drawn, flight)
 
     def ambition(self, males: Mayflies, goal: Population, search: Search) -> Tensor:
-        """A male is drawn to his own best and to the goal; the best male dances."""
+        """Each male's change of velocity: toward his personal best and the global best.
+
+        A male who is as good as the global best dances at random instead.
+        """
         drawn = self.own_attraction * self.attraction(males.best - males.position)
         drawn += self.goal_attraction * self.attraction(goal.position - males.position)
         dance = self.wander(
@@ -128,6 +149,7 @@ class MA(Algorithm[Swarm]):
         return torch.where((males.cost > goal.cost)[..., None], drawn, dance)
 
     def fly(self, flies: Mayflies, impulse: Tensor, search: Search) -> Mayflies:
+        """Add `impulse` to the mayflies' velocity, move them, and update their personal bests."""
         limit = self.top_speed * search.span
         velocity = clamp(self.inertia * flies.velocity + impulse, -limit, limit)
         moved, best = search.evaluate(flies.position + velocity), Population(*flies[3:])

@@ -14,6 +14,8 @@ from gpthoa_torch.checks import NonNegative, Positive, Share
 
 
 class Swarm(NamedTuple):
+    """The state of a particle swarm: positions, velocities and each particle's personal best."""
+
     position: Tensor
     velocity: Tensor
     best_position: Tensor
@@ -22,6 +24,8 @@ class Swarm(NamedTuple):
 
 @dataclass(frozen=True)
 class PSO(Algorithm[Swarm]):
+    """Particle swarm optimization: particles are pulled to their own and the global best."""
+
     inertia: NonNegative
     personal: NonNegative
     social: NonNegative

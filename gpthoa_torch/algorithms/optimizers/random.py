@@ -7,6 +7,8 @@ from gpthoa_torch.algorithms.search import Algorithm, Population, Search
 
 @dataclass(frozen=True)
 class RandomSearch(Algorithm[Population]):
+    """A baseline that draws a new uniform population in every iteration."""
+
     shaping = ()
 
     def start(self, search: Search) -> Population:

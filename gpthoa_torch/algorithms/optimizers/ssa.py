@@ -24,6 +24,8 @@ from gpthoa_torch.checks import Count, Share
 
 
 class Flock(NamedTuple):
+    """The state of the sparrow search: each bird's current point and its personal best."""
+
     position: Tensor  # each bird's working point, and its cost
     cost: Tensor
     memory: Tensor  # each bird's best point, and its cost
@@ -32,6 +34,8 @@ class Flock(NamedTuple):
 
 @dataclass(frozen=True)
 class SSA(Algorithm[Flock]):
+    """The sparrow search algorithm: producers forage, the others follow, and random scouts flee."""
+
     producer_share: Share
     safety: Share
     scouts: Count
@@ -66,7 +70,10 @@ class SSA(Algorithm[Flock]):
         return population + (population + min(self.scouts, population)) * iterations
 
     def forage(self, p: Tensor, search: Search) -> Tensor:
-        """Producers: p exp(-k / (rho T)) while it is safe, else p + Q. k is the rank."""
+        """The producers' new points: p exp(-k / (rho T)) while it is safe, and else p + Q.
+
+        p is a bird's best point, k its rank, T the number of iterations, rho uniform and Q normal.
+        """
         count = p.shape[1]
         rank = torch.arange(1, count + 1, device=p.device)[:, None]
         safe = search.random.uniform(1, 1) < self.safety
@@ -74,7 +81,7 @@ class SSA(Algorithm[Flock]):
         return torch.where(safe, shrunk, p + search.random.normal(count, 1))
 
     def follow(self, p: Tensor, best: Tensor, worst: Tensor, search: Search) -> Tensor:
-        """Followers in the better half gather at the best bird; the hungry ones fly off."""
+        """The followers' new points: the better ones gather at `best`, and the rest fly off."""
         first = search.population - p.shape[1] + 1
         fed = max(0, search.population // 2 + 1 - first)
         signs = (search.random.uniform(fed, search.dim) - 0.5).sign()
@@ -86,7 +93,10 @@ class SSA(Algorithm[Flock]):
         return torch.cat([gathered, hungry], dim=1)
 
     def flee(self, scouts: Population, memory: Population, worst: Tensor, search: Search) -> Tensor:
-        """Scouts head for the best memory, unless they hold it. `memory` is in rank order."""
+        """The scouts' new points: near the flock's best, or away from it if already there.
+
+        `memory` has the birds' personal bests, from best to worst.
+        """
         p, g, count = scouts.position, memory.position[:, :1], scouts.cost.shape[1]
         inward = g + search.random.normal(count, search.dim) * (p - g).abs()
         k = 2 * search.random.uniform(count) - 1

@@ -18,6 +18,8 @@ from gpthoa_torch.kernels.poses import clamp
 
 
 class Particles(NamedTuple):
+    """The state of SSOA: positions, velocities, personal bests and the decaying inertia weight."""
+
     position: Tensor
     velocity: Tensor
     best: Tensor
@@ -27,6 +29,8 @@ class Particles(NamedTuple):
 
 @dataclass(frozen=True)
 class SSOA(Algorithm[Particles]):
+    """A particle swarm with extra pulls: to a better peer, to neighbours, and from the centre."""
+
     inertia: NonNegative
     inertia_decay: NonNegative  # k
     personal: NonNegative
@@ -58,7 +62,7 @@ class SSOA(Algorithm[Particles]):
         )
 
     def pulls(self, swarm: Particles, search: Search) -> list[tuple[float, Tensor]]:
-        """The five terms beside inertia, each as a weight and the offset that it acts along."""
+        """The five terms of the velocity besides inertia, each as a weight and an offset."""
         x = swarm.position
         peer = search.random.integers(search.population, search.population)
         peer_is_better = (take(swarm.best_cost, peer) < swarm.best_cost)[..., None]

@@ -26,7 +26,10 @@ Weight = Annotated[float, Within(0, 10**6)]
 
 
 def stride(force: Tensor) -> Tensor:
-    """exp(-1 / |F|) / |F| of Eq. (16), for forces `(..., sensors, axes)`. No force, no move."""
+    """The factor exp(-1 / |F|) / |F| that turns a force into a move of bounded length, Eq. (16).
+
+    `force` and the result are `(..., sensors, axes)`.
+    """
     x, y, *turning = (force * force).unbind(-1)
     # Below |F| = 1/60 the move is under 1e-26 m; stopping there avoids slow subnormal numbers.
     inverse = sum(turning, x + y).rsqrt().clamp(max=60)
@@ -35,12 +38,14 @@ def stride(force: Tensor) -> Tensor:
 
 
 def displaced(x: Tensor, force: Tensor, stride: Tensor, step: float) -> Tensor:
-    """Eq. (16)."""
+    """The positions after the virtual forces move them by at most `step`, Eq. (16)."""
     return x + force * (stride * step)
 
 
 @dataclass(frozen=True)
 class VFGPTHOA(GPTHOA):
+    """The paper's method: GPTHOA, with virtual forces that push the worst layouts each step."""
+
     forces: bool
     pushed_share: Share
     keep_push: bool
@@ -68,10 +73,11 @@ class VFGPTHOA(GPTHOA):
         return super().objection(problem)
 
     def pushed(self, population: int) -> int:
+        """How many hikers the virtual forces move in each iteration."""
         return self.forces * math.ceil(round(self.pushed_share * population, 9))
 
     def step_length(self, progress: float) -> float:
-        """Eq. (17)."""
+        """The longest move by a force, Eq. (17), which falls from `max_step` to `min_step`."""
         return self.max_step - (self.max_step - self.min_step) * progress * math.exp(progress - 1)
 
     def push_weakest(self, hikers: Population, search: Search[Pushable]) -> Population:

@@ -23,6 +23,8 @@ Range = Annotated[float, Within(0, 100)]
 
 @dataclass(frozen=True)
 class VFA(Mover):
+    """The virtual force algorithm: sensors move along the sum of attractions and repulsions."""
+
     spacing: Range
     reach: Range
     repulsion: NonNegative

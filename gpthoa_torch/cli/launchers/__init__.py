@@ -1,1 +1,1 @@
-"""What running the jobs of a sweep under joblib and submitit takes."""
+"""Support for running a sweep's jobs under Hydra's joblib and submitit (Slurm) launchers."""

@@ -1,4 +1,4 @@
-"""A job under submitit: hold its signals back until the job has saved, then act on them."""
+"""Requeue a job that Slurm times out or pre-empts, but only after it has saved a checkpoint."""
 
 import signal
 import subprocess
@@ -14,7 +14,11 @@ WARNING_LAG = 1.0  # seconds by which Slurm's warning may follow a pre-emption's
 
 
 class Requeuer:
-    """Make it before the job's `Stopper`, which replaces the handler that it needs."""
+    """Defers submitit's requeue handler until the job has saved. Other launchers need nothing.
+
+    Create it before the job's `Stopper`, which replaces that handler, and have the stopper catch
+    `signals`.
+    """
 
     def __init__(self, launcher: Any) -> None:
         self.signals: tuple[int, ...] = ()
@@ -26,10 +30,11 @@ class Requeuer:
             self.handler: Any = signal.getsignal(self.warning)
             self.signals = (self.warning,)
 
-    def hand_back(self, stopper: Stopper) -> str:
-        """Exit if the stopped job may run again. Otherwise return why not, if that needs saying.
+    def requeue_or_exit(self, stopper: Stopper) -> str:
+        """After a job has stopped, let Slurm run it again if it may, and then exit the process.
 
-        A job that returns leaves a result, which tells the launcher that it is over for good.
+        Otherwise return the reason, or "" if none needs giving. Exiting matters: a job that returns
+        leaves a result, which tells the launcher that it is over for good.
         """
         if not self.signals or (stopper.marker and stopper.marker.exists()):
             return ""

@@ -14,10 +14,12 @@ from gpthoa_torch.errors import GpthoaError
 from gpthoa_torch.files.jobs.documents import STATUS, of_members, read_document, write_document
 
 LONGEST_PAUSE = 30  # seconds between two questions to Slurm
+BACKOFF = 10  # a pause is the time waited so far, divided by this
+POLL_INTERVAL = 0.2  # seconds between two checks for result files
 
 
-class _Lost:
-    """Stands in for a job that left no result, so that Hydra goes on to its next batch."""
+class _LostJob:
+    """Stands in for a submitit job that left no result, so that Hydra goes on with the sweep."""
 
     def results(self) -> list[JobReturn]:
         return [JobReturn(status=JobStatus.COMPLETED)]
@@ -25,12 +27,17 @@ class _Lost:
 
 @contextmanager
 def waiting_for_every_job(sweep: Path) -> Iterator[None]:
-    """Hydra loads launchers from its own packages only, so we wrap the call that this one makes."""
+    """Within the block, submitit waits for all the jobs that it submits, even if some die.
+
+    It patches `AutoExecutor.map_array`, since Hydra loads launchers only from its own packages and
+    so cannot be given a subclass.
+    """
     from submitit import AutoExecutor
 
     submit = AutoExecutor.map_array
 
     def map_array(executor: Any, launcher: Any, *arguments: Sequence[Any]) -> list[Any]:
+        """Submit the jobs, wait for all to end, and return them with stand-ins for the dead."""
         jobs = submit(executor, launcher, *arguments)
         if executor.cluster == "slurm":
             _wait_for_slurm(jobs)
@@ -38,7 +45,9 @@ def waiting_for_every_job(sweep: Path) -> Iterator[None]:
             for job in jobs:
                 job.wait()
         _, _, numbers, *_ = arguments
-        return [_settled(job, number, sweep) for job, number in zip(jobs, numbers, strict=True)]
+        return [
+            _job_or_stand_in(job, number, sweep) for job, number in zip(jobs, numbers, strict=True)
+        ]
 
     AutoExecutor.map_array = map_array  # type: ignore[assignment,method-assign]
     try:
@@ -48,11 +57,12 @@ def waiting_for_every_job(sweep: Path) -> Iterator[None]:
 
 
 def _wait_for_slurm(jobs: list[Any]) -> None:
+    """Block until each submitit job has left a result or has gone from Slurm's queue."""
     began = ask_at = time.monotonic()
     seen = False
     while jobs := [job for job in jobs if not job.paths.result_pickle.exists()]:
         if (now := time.monotonic()) >= ask_at:
-            ask_at = now + min(LONGEST_PAUSE, (now - began) / 10)
+            ask_at = now + min(LONGEST_PAUSE, (now - began) / BACKOFF)
             queue = slurm.queued()
             seen = seen or any(job.job_id in (queue or ()) for job in jobs)
             # squeue comes first: sacct is off on some clusters, and submitit reads its SUSPENDED
@@ -61,10 +71,14 @@ def _wait_for_slurm(jobs: list[Any]) -> None:
                 jobs = [job for job in jobs if not job.done()]
             else:
                 jobs = [job for job in jobs if job.job_id in queue]
-        time.sleep(0.2)
+        time.sleep(POLL_INTERVAL)
 
 
-def _settled(job: Any, number: int, sweep: Path) -> Any:
+def _job_or_stand_in(job: Any, number: int, sweep: Path) -> Any:
+    """An ended submitit job if it has a result, or else a `_LostJob` in its place.
+
+    The loss is printed, and noted in the `status.json` of the sweep's job `number`.
+    """
     if job.paths.result_pickle.exists() and job.exception() is None:
         return job
     log = job.paths.stderr if job.paths.stderr.exists() else job.paths.stdout
@@ -75,4 +89,4 @@ def _settled(job: Any, number: int, sweep: Path) -> Any:
             if status["number"] == number and status["state"] == "unfinished":
                 write_document(path, status | {"message": message})
     print(f"job {number}: {message}", file=sys.stderr)
-    return _Lost()
+    return _LostJob()

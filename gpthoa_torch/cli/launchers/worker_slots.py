@@ -12,15 +12,20 @@ from hydra.core.plugins import Plugins
 from gpthoa_torch.cli.launchers.waiting import waiting_for_every_job
 
 REQUEUES = 100
-GPUS, LAUNCHERS_GPUS = "CUDA_VISIBLE_DEVICES", "GPTHOA_LAUNCHERS_GPUS"
+GPUS = "CUDA_VISIBLE_DEVICES"
+LAUNCHERS_GPUS = "GPTHOA_LAUNCHERS_GPUS"
 
 
 def is_submitit(launcher: Any) -> bool:
+    """Whether Hydra's launcher config selects submitit, either local or on Slurm."""
     return "submitit" in launcher._target_
 
 
 def allow_requeues() -> None:
-    """Replace the plugin's default of none, so that a value from anywhere else still wins."""
+    """Let the Slurm launcher requeue a timed-out job up to `REQUEUES` times by default.
+
+    This replaces the plugin's default of none, so a value that the user gives still wins.
+    """
     Plugins.instance()  # Loading the plugins stores their own defaults.
     with suppress(ImportError):
         from hydra_plugins.hydra_submitit_launcher.config import SlurmQueueConf
@@ -35,7 +40,11 @@ def allow_requeues() -> None:
 
 @contextmanager
 def launching(launcher: Any, sweep: Path) -> Iterator[None]:
-    """In the sweep's own process, for as long as its launcher runs."""
+    """A context for the launching process, in which submitit waits for every job of the sweep.
+
+    It also saves the list of visible GPUs for `restore_visible_gpus`. With other launchers it does
+    nothing.
+    """
     with ExitStack() as cleanup:
         if is_submitit(launcher):
             if GPUS in os.environ:
@@ -45,8 +54,11 @@ def launching(launcher: Any, sweep: Path) -> Iterator[None]:
         yield
 
 
-def show_gpus(hydra: Any) -> None:
-    """In a job, before torch looks: submitit's local executor overwrites the list of GPUs."""
+def restore_visible_gpus(hydra: Any) -> None:
+    """Undo the overwriting of `CUDA_VISIBLE_DEVICES` by submitit's local executor.
+
+    Call it in the job's process before torch initializes CUDA.
+    """
     launcher = hydra.launcher
     if not launcher._target_.endswith(".LocalLauncher") or GPUS in hydra.job.env_set:
         return
@@ -57,7 +69,7 @@ def show_gpus(hydra: Any) -> None:
 
 
 def thread_share(launcher: Any) -> int | None:
-    """The threads that are one job's due when the launcher runs several at once."""
+    """How many CPU threads one job may use, or None if the launcher runs one job at a time."""
     if is_submitit(launcher):
         return launcher.cpus_per_task or 1
     if "joblib" in launcher._target_:

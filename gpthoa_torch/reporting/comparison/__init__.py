@@ -1,1 +1,1 @@
-"""Algorithms compared with each other and with the figures that the paper prints."""
+"""Algorithms compared with each other and with the results that the paper prints."""

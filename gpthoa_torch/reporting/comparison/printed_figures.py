@@ -1,10 +1,12 @@
-"""The figures printed in Mu, Yang and Huo, Sensors 2025, 25, 2772, and when they apply.
+"""The results printed in Mu, Yang and Huo, Sensors 2025, 25, 2772, and when they apply.
 
-They are shown beside ours, and never enter a computation.
+Reports show them beside ours. They never influence a search.
 """
 
 from gpthoa_torch.results import Outcome
 
+TABLE_2_BUDGET = (100, 500)  # population and iterations
+TABLE_5_BUDGET = (100, 1500)
 COVERAGE_KEYS = ("cr", "ce", "or", "amd")
 TABLE_5 = {  # means
     "de": (0.8529, 0.54, 0.3709, 81.3),
@@ -22,7 +24,7 @@ TABLE_6 = {  # standard deviations
     "hoa": (0.0165, 0.012, 0.0154, 25.93),
     "vf_gpthoa": (0.0052, 0.006, 0.0115, 16.36),
 }
-FRIEDMAN = {
+FRIEDMAN = {  # mean ranks on CEC2022, by dimension
     10: {"ssoa": 3.1667, "lca": 3.8333, "hoa": 1.8333, "gpthoa": 1.1667},
     20: {"ssoa": 3.0833, "lca": 3.9166, "hoa": 2.0, "gpthoa": 1.0},
 }
@@ -61,15 +63,21 @@ TABLE_2 = {
 
 
 def in_table_2(outcome: Outcome) -> tuple[float, ...] | None:
+    """The best, mean and worst value that the paper's Table 2 gives for a CEC2022 outcome.
+
+    Returns None unless the table lists that algorithm, and it ran with its default constants at the
+    paper's budget.
+    """
     factors = outcome.subject.factors
-    if outcome.standard_budget != (100, 500):
+    if outcome.standard_budget != TABLE_2_BUDGET:
         return None
     return TABLE_2.get((float(factors["function"]), float(factors["dim"]), outcome.algorithm))
 
 
 def in_table_5(outcome: Outcome) -> bool:
+    """Whether an outcome repeats a row of the paper's Table 5: its bridge, algorithm and budget."""
     return (
         outcome.subject.papers_bridge
-        and outcome.standard_budget == (100, 1500)
+        and outcome.standard_budget == TABLE_5_BUDGET
         and outcome.algorithm in TABLE_5
     )

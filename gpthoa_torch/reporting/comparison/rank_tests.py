@@ -9,7 +9,10 @@ from gpthoa_torch.kernels.interface import Floats
 
 
 def friedman(scores: Floats) -> tuple[Floats, float]:
-    """The mean rank of each column of `(blocks, algorithms)`, and p; NaN where it is undefined."""
+    """Friedman's test of `(blocks, algorithms)` scores: each algorithm's mean rank, and p.
+
+    p is NaN with fewer than three algorithms or two blocks, or if every block is a tie.
+    """
     ranks = stats.rankdata(scores, axis=1)
     testable = scores.shape[1] > 2 and len(scores) > 1 and np.ptp(ranks, axis=1).any()
     return ranks.mean(axis=0), float(
@@ -18,7 +21,7 @@ def friedman(scores: Floats) -> tuple[Floats, float]:
 
 
 def wilcoxon(a: Floats, b: Floats) -> tuple[float, bool]:
-    """The two-sided signed-rank p-value of paired scores, and whether the ranks favour `a`."""
+    """Wilcoxon's signed-rank test of paired scores: two-sided p, and whether `a` is the better."""
     differences = (a - b)[a != b]
     if len(differences) == 0:
         return 1.0, False
@@ -27,19 +30,25 @@ def wilcoxon(a: Floats, b: Floats) -> tuple[float, bool]:
 
 
 def holm(p_values: Sequence[float]) -> Floats:
-    """Holm's step-down adjustment, which SciPy lacks."""
+    """The p-values adjusted for multiple comparisons by Holm's step-down method, in their order."""
     order = np.argsort(p_values)
     adjusted = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
     return np.minimum(adjusted, 1)[np.argsort(order)]
 
 
 def rank_tests(mean_ranks: Floats, blocks: int) -> list[float]:
-    """Two-sided p of the first of Friedman's mean ranks against each other one (Demšar, 2006)."""
+    """Two-sided p-values of the first algorithm against each other one, from Friedman's ranks.
+
+    This is the post-hoc z-test of Demšar (2006), with no correction for multiple comparisons.
+    """
     k = len(mean_ranks)
     z = np.abs(mean_ranks[1:] - mean_ranks[0]) / np.sqrt(k * (k + 1) / (6 * blocks))
     return [float(p) for p in 2 * stats.norm.sf(z)]
 
 
 def a12(a: Floats, b: Floats) -> float:
-    """Vargha and Delaney's chance that a score of `a` beats one of `b`, with ties as half."""
+    """Vargha and Delaney's effect size: the chance that a score of `a` is below one of `b`.
+
+    A tie counts as half.
+    """
     return float(stats.mannwhitneyu(b, a, method="asymptotic").statistic) / (len(a) * len(b))

@@ -16,13 +16,18 @@ SIGNIFICANCE = 0.05
 
 
 def _scores(outcome: Outcome, key: str) -> Floats:
+    """Each run's value of the metric `key`, negated if need be so that lower is better."""
     return outcome.figures[key] * (-1 if METRICS[key].higher_is_better else 1)
 
 
 def ranks(
     outcomes: Sequence[Outcome], key: str, name: str, printed: dict[str, float] | None = None
 ) -> Table:
-    """Friedman's ranks over the cases' means, as in the paper, or over the runs of a lone case."""
+    """A table of the algorithms' Friedman mean ranks by the metric `key`.
+
+    The test's blocks are the cases' means, as in the paper, or the runs if there is one case.
+    `printed` adds a column of the paper's ranks.
+    """
     from gpthoa_torch.reporting.comparison.rank_tests import friedman
 
     cases = by_case(outcomes)
@@ -45,7 +50,11 @@ def ranks(
 
 
 def marked_tests(first: Floats, others: Sequence[Floats]) -> list[str]:
-    """Wilcoxon's p with Holm's correction, and whether the scores `first` are the lower (+)."""
+    """Table cells such as "0.003 (+)" that compare the scores `first` with each of `others`.
+
+    The number is Wilcoxon's p with Holm's correction. The mark says that `first` is significantly
+    lower (+), significantly higher (-) or neither (=).
+    """
     from gpthoa_torch.reporting.comparison.rank_tests import holm, wilcoxon
 
     p_values, wins = zip(*(wilcoxon(first, other) for other in others), strict=True)
@@ -56,7 +65,9 @@ def marked_tests(first: Floats, others: Sequence[Floats]) -> list[str]:
 
 
 def pairwise(outcomes: Sequence[Outcome], key: str, name: str) -> Table:
-    cases, rows = by_case(outcomes), []
+    """A table of Wilcoxon tests of the first algorithm against each other one, in each case."""
+    cases = by_case(outcomes)
+    rows = []
     for first, *others in cases:
         marks = marked_tests(_scores(first, key), [_scores(other, key) for other in others])
         rows.append([first.subject.name, *marks])
@@ -75,6 +86,7 @@ def pairwise(outcomes: Sequence[Outcome], key: str, name: str) -> Table:
 
 
 def beside_tables_5_and_6(outcomes: Sequence[Outcome]) -> Table:
+    """A table of our coverage metrics above the paper's, each as mean ± standard deviation."""
     rows = []
     for outcome in outcomes:
         printed = dict(
@@ -114,16 +126,21 @@ def beside_tables_5_and_6(outcomes: Sequence[Outcome]) -> Table:
 
 
 def _errors(outcome: Outcome) -> tuple[Floats, Floats | None]:
-    """Above the optimum: each run's, and the paper's best, mean and worst where they apply."""
-    optimum, printed = (
-        float(outcome.subject.factors["optimum"]),
-        printed_figures.in_table_2(outcome),
-    )
+    """A CEC2022 outcome's errors above the optimum: ours for each run, and the paper's.
+
+    The paper's are its best, mean and worst, or None if its Table 2 does not apply.
+    """
+    optimum = float(outcome.subject.factors["optimum"])
+    printed = printed_figures.in_table_2(outcome)
     return outcome.figures["best"] - optimum, np.subtract(printed, optimum) if printed else None
 
 
 def function_errors(outcomes: Sequence[Outcome], name: str) -> Table:
-    """The paper's Table 2 for one dimension, less each function's optimum."""
+    """A table of the final errors on the CEC2022 functions of one dimension.
+
+    It follows the paper's Table 2 with each optimum subtracted, and shows the paper's errors where
+    they apply.
+    """
     printed = any(map(printed_figures.in_table_2, outcomes))
     rows: list[list[str]] = []
     best = set()
@@ -160,7 +177,11 @@ def function_errors(outcomes: Sequence[Outcome], name: str) -> Table:
 
 
 def agreement(outcomes: Sequence[Outcome]) -> Table:
-    """Values would nearly always agree, since most of each is its function's offset."""
+    """A table that counts, by algorithm, how often our mean CEC2022 error is near the paper's.
+
+    It compares errors, since raw values are mostly the function's offset and would nearly always
+    agree.
+    """
     ratios = defaultdict(list)
     for outcome in outcomes:
         errors, theirs = _errors(outcome)

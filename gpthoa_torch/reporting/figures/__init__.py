@@ -1,1 +1,1 @@
-"""Matplotlib figures, and the style that they share."""
+"""Matplotlib figures, and their common style."""

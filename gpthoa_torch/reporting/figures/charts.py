@@ -10,22 +10,28 @@ import numpy as np
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.reporting.figures import mpl
-from gpthoa_torch.reporting.figures.style import INK, PAGE_WIDTH, display_name, looks
+from gpthoa_torch.reporting.figures.style import INK, PAGE_WIDTH, display_name, line_styles
 from gpthoa_torch.results import Outcome
 
 ERROR_FLOOR = 1e-8  # as in the CEC2022 rules
 
 
 class Panel(NamedTuple):
+    """What one panel of a chart shows: the metric `key` of some outcomes, under a title."""
+
     title: str
     key: str
     outcomes: Sequence[Outcome]
 
 
 def grid(count: int, legend: dict[str, dict[str, Any]]) -> tuple[mpl.Figure, list[mpl.Axes]]:
-    """Margins are fixed in inches, since a layout engine would draw everything twice."""
+    """A new figure and its `count` empty axes, with a legend of the given line styles below.
+
+    Margins are fixed in inches, since a layout engine would draw everything twice.
+    """
     columns = min(count, 2 if count in (2, 4) else 3)
-    rows, keys_in_row = -(-count // columns), 6 if max(map(len, legend), default=0) < 12 else 4
+    rows = -(-count // columns)
+    keys_in_row = 6 if max(map(len, legend), default=0) < 12 else 4
     foot = 0.2 * -(-len(legend) // keys_in_row) + 0.1
     height = rows * (3.8 if count == 1 else 2.6) + foot
     figure = mpl.Figure(figsize=(PAGE_WIDTH, height))
@@ -39,7 +45,7 @@ def grid(count: int, legend: dict[str, dict[str, Any]]) -> tuple[mpl.Figure, lis
     )
     if legend:
         figure.legend(
-            handles=[mpl.Line2D([], [], label=label, **look) for label, look in legend.items()],
+            handles=[mpl.Line2D([], [], label=label, **style) for label, style in legend.items()],
             loc="lower center",
             ncols=keys_in_row,
             frameon=False,
@@ -54,7 +60,7 @@ def grid(count: int, legend: dict[str, dict[str, Any]]) -> tuple[mpl.Figure, lis
 
 
 def log_scale(axes: mpl.Axes) -> None:
-    """With plain numbers, since powers of ten are too wide for the margins."""
+    """Make the y axis logarithmic, with plain numbers, as powers of ten overflow the margins."""
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter(mpl.LogFormatter())
@@ -65,12 +71,16 @@ def _chart(
     draw: Callable[[mpl.Axes, Panel, dict[str, dict[str, Any]]], None],
     numbered: bool = False,
 ) -> mpl.Figure:
-    styles = looks([outcome.algorithm for panel in panels for outcome in panel.outcomes])
+    """A figure in which `draw` fills each panel, with one legend of the algorithms.
+
+    With `numbered`, the legend counts the algorithms from 1, to match the ticks of a box plot.
+    """
+    styles = line_styles([outcome.algorithm for panel in panels for outcome in panel.outcomes])
     figure, places = grid(
         len(panels),
         {
-            f"{k} " * numbered + display_name(name): look
-            for k, (name, look) in enumerate(styles.items(), 1)
+            f"{k} " * numbered + display_name(name): style
+            for k, (name, style) in enumerate(styles.items(), 1)
         },
     )
     for axes, panel in zip(places, panels, strict=True):
@@ -83,18 +93,22 @@ def _chart(
     return figure
 
 
-def _shown(outcome: Outcome, key: str, values: Floats) -> Floats:
+def _plotted_values(outcome: Outcome, key: str, values: Floats) -> Floats:
+    """Values of the metric `key` in the unit plotted; for `best`, the error above the optimum."""
     if key == "best":
         return np.maximum(values - float(outcome.subject.factors["optimum"]), ERROR_FLOOR)
     return values * METRICS[key].scale
 
 
 def convergence(panels: Sequence[Panel], by_evaluations: bool = False) -> mpl.Figure:
-    """The median of the runs, in a band from the lower quartile to the upper."""
+    """A figure of convergence curves: the median of the runs, in a band between the quartiles.
+
+    The x axis counts iterations, or evaluations with `by_evaluations`.
+    """
 
     def draw(axes: mpl.Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
         for outcome in reversed(panel.outcomes):
-            values = _shown(outcome, panel.key, outcome.curves[panel.key])
+            values = _plotted_values(outcome, panel.key, outcome.curves[panel.key])
             known = ~np.isnan(values).any(axis=0)
             x = (
                 outcome.curves["evaluations"].max(axis=0) / 1000
@@ -102,9 +116,9 @@ def convergence(panels: Sequence[Panel], by_evaluations: bool = False) -> mpl.Fi
                 else outcome.steps
             )[known]
             low, middle, high = np.percentile(values[:, known], [25, 50, 75], axis=0)
-            look = styles[outcome.algorithm]
-            axes.fill_between(x, low, high, color=look["color"], alpha=0.18, linewidth=0)
-            axes.plot(x, middle, markevery=[-1], **look)
+            style = styles[outcome.algorithm]
+            axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
+            axes.plot(x, middle, markevery=[-1], **style)
         axes.set_xlabel("Evaluations (thousands)" if by_evaluations else "Iteration")
         axes.xaxis.set_major_locator(mpl.MaxNLocator(5, integer=not by_evaluations))
 
@@ -112,11 +126,13 @@ def convergence(panels: Sequence[Panel], by_evaluations: bool = False) -> mpl.Fi
 
 
 def boxes(panels: Sequence[Panel]) -> mpl.Figure:
+    """A figure of box plots of the runs' final values, with a box for each algorithm."""
     numbered = len(panels[0].outcomes) > 7  # too many names to fit under the boxes
 
     def draw(axes: mpl.Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
         values = [
-            _shown(outcome, panel.key, outcome.figures[panel.key]) for outcome in panel.outcomes
+            _plotted_values(outcome, panel.key, outcome.figures[panel.key])
+            for outcome in panel.outcomes
         ]
         parts = axes.boxplot(
             values,
@@ -139,14 +155,17 @@ def boxes(panels: Sequence[Panel]) -> mpl.Figure:
 
 
 def trends(panels: Sequence[Panel], factor: str, label: str) -> mpl.Figure:
-    """The mean and standard deviation of the runs, against one of the cases' factors."""
+    """A figure of the runs' mean and standard deviation against a factor, such as fleet size.
+
+    `factor` is a key of each case's `factors`, and `label` names it on the x axis.
+    """
 
     def draw(axes: mpl.Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
         ordered = sorted(panel.outcomes, key=lambda outcome: outcome.subject.factors[factor])
-        for name, look in reversed(styles.items()):
+        for name, style in reversed(styles.items()):
             own = [outcome for outcome in ordered if outcome.algorithm == name]
             values = np.array(
-                [_shown(outcome, panel.key, outcome.figures[panel.key]) for outcome in own]
+                [_plotted_values(outcome, panel.key, outcome.figures[panel.key]) for outcome in own]
             )
             spread = values.std(axis=1, ddof=1) if values.shape[1] > 1 else None
             axes.errorbar(
@@ -154,7 +173,7 @@ def trends(panels: Sequence[Panel], factor: str, label: str) -> mpl.Figure:
                 values.mean(axis=1),
                 spread,
                 elinewidth=0.8,
-                **look,
+                **style,
             )
         axes.set_xlabel(label)
         axes.xaxis.set_major_locator(mpl.MaxNLocator(8, integer=True))

@@ -1,4 +1,4 @@
-"""Pictures of sensors on a site."""
+"""Maps of layouts: the deck with its zones, the sensors' footprints, and their moves."""
 
 from __future__ import annotations
 
@@ -27,11 +27,14 @@ from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, cameras
 
 CROWD = 1000  # sensors; more are painted as pixels, and only some of their moves are drawn
-MOVES_IN_A_CROWD = 300
+MAX_MOVES_DRAWN = 300
 PIXELS = 1800  # across the page
+MAX_ASPECT = 25  # length over width, of the part of a deck that is drawn
+NEGLIGIBLE_SHARE = 1e-6  # of a hole's area; with no more left over, obstacles fill the hole
 
 
 def _path(shape: shapely.Geometry) -> mpl.Path:
+    """A Shapely polygon or multipolygon, holes included, as a Matplotlib path."""
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
     return mpl.Path.make_compound_path(
         *(mpl.Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
@@ -39,15 +42,20 @@ def _path(shape: shapely.Geometry) -> mpl.Path:
 
 
 def patch(shape: shapely.Geometry, **style: object) -> mpl.PathPatch:
+    """A Shapely polygon or multipolygon as a Matplotlib patch with the given style."""
     return mpl.PathPatch(_path(shape), **style)
 
 
 def shown_length(deck: Deck, fleet: Fleet) -> float:
-    """The whole of a very long deck would be a line, so only its first stretch is drawn."""
-    return min(deck.length, 25 * (deck.width + 2 * float(fleet.radii.max())))
+    """How many metres of the deck's length a map shows.
+
+    A very long deck is cut off, since the whole of it would look like a line.
+    """
+    return min(deck.length, MAX_ASPECT * (deck.width + 2 * float(fleet.radii.max())))
 
 
 def margin(deck: Deck, fleet: Fleet) -> float:
+    """The metres of space around the deck in a map, for footprints that reach over its edge."""
     extent = max(shown_length(deck, fleet), deck.width)
     return min(float(fleet.radii.max()), 0.15 * extent) + 0.005 * extent
 
@@ -55,16 +63,20 @@ def margin(deck: Deck, fleet: Fleet) -> float:
 def panels(
     deck: Deck, fleet: Fleet, count: int, foot: float = 0.4
 ) -> tuple[mpl.Figure, list[mpl.Axes]]:
-    """A figure with `count` panels of the site's shape, placed by hand since that is quick.
+    """A new figure with a legend of sensor types, and its `count` empty axes shaped like the site.
 
-    `foot` is the inches left for legends.
+    `foot` is the inches left at the bottom for legends. The axes are placed by hand, which is
+    quicker than a layout engine.
     """
     extra = 2 * margin(deck, fleet)
     aspect = (deck.width + extra) / (shown_length(deck, fleet) + extra)
     columns = min(
         count, 1 if aspect < 0.45 and count < 4 else 2 if aspect < 0.8 or count < 5 else 3
     )
-    rows, left, above, below = -(-count // columns), 0.6, 0.3 if columns == 1 else 0.45, 0.45
+    rows = -(-count // columns)
+    left = 0.6
+    above = 0.3 if columns == 1 else 0.45
+    below = 0.45
     width = (PAGE_WIDTH - 0.15) / columns - left
     height = min(max(width * aspect, 0.4), 5.0)
     page = rows * (height + above + below) + foot
@@ -87,12 +99,17 @@ def panels(
     return figure, [figure.add_axes(box, anchor="W") for box in boxes]
 
 
-def _draw_footprints(axes: mpl.Axes, deck: Deck, fleet: Fleet, poses: Floats, fine: float) -> None:
-    colours, diameters, layout = type_colours(fleet), 2 * fleet.radii, poses[:, :2]
+def _draw_footprints(
+    axes: mpl.Axes, deck: Deck, fleet: Fleet, poses: Floats, line_scale: float
+) -> None:
+    """Draw each sensor as a dot inside its translucent footprint, in the colour of its type."""
+    colours = type_colours(fleet)
+    diameters = 2 * fleet.radii
+    layout = poses[:, :2]
     style = {
         "facecolors": mpl.to_rgba_array(colours, 0.25),
         "edgecolors": colours,
-        "linewidths": 0.6 * fine,
+        "linewidths": 0.6 * line_scale,
     }
     if (shapes := cut_shapes(deck, fleet, poses)) is None:
         drawn = mpl.EllipseCollection(
@@ -107,14 +124,14 @@ def _draw_footprints(axes: mpl.Axes, deck: Deck, fleet: Fleet, poses: Floats, fi
     else:
         drawn = mpl.PathCollection(list(map(_path, shapes)), **style)
     axes.add_collection(drawn, autolim=False)
-    axes.scatter(layout[:, 0], layout[:, 1], s=9 * fine**2, c=colours, linewidths=0, zorder=3)
+    axes.scatter(layout[:, 0], layout[:, 1], s=9 * line_scale**2, c=colours, linewidths=0, zorder=3)
 
 
-def _draw_solids(axes: mpl.Axes, deck: Deck, fine: float) -> None:
-    """The holes in the deck, the obstacles and the walls."""
+def _draw_solids(axes: mpl.Axes, deck: Deck, line_scale: float) -> None:
+    """Draw the holes in the deck, the obstacles and the walls."""
     for part in shapely.get_parts(deck.outline):
         for hole in map(shapely.Polygon, part.interiors):
-            if (hole - deck.obstacles).area > 1e-6 * hole.area:
+            if (hole - deck.obstacles).area > NEGLIGIBLE_SHARE * hole.area:
                 axes.add_artist(
                     patch(hole, facecolor="#999999", linewidth=0, zorder=2, label="not deck")
                 )
@@ -124,10 +141,11 @@ def _draw_solids(axes: mpl.Axes, deck: Deck, fine: float) -> None:
         )
     if len(deck.walls):
         ends = segments(deck.walls[:, 0], deck.walls[:, 1])
-        axes.plot(*ends, color=WALL, linewidth=max(2.2 * fine, 0.8), zorder=2.5, label="wall")
+        axes.plot(*ends, color=WALL, linewidth=max(2.2 * line_scale, 0.8), zorder=2.5, label="wall")
 
 
 def mark(axes: mpl.Axes, points: Floats, label: str, marker: str, colour: str) -> None:
+    """Draw a marker at each of `points`, if there are any, with `label` for the legend."""
     if len(points):
         axes.plot(
             *points.T, marker, color=colour, ms=7, mec="white", mew=0.6, zorder=5, label=label
@@ -142,11 +160,16 @@ def draw_layout(
     title: str,
     start: Floats | None = None,
 ) -> None:
-    """The view takes in `start` too, as far as a quarter of the site's length."""
+    """Draw a map on `axes`: the deck, its zones, gateways and targets, and the sensors at `poses`.
+
+    `start` is not drawn, but the view widens to include it, by at most a quarter of the deck's
+    length.
+    """
     length = shown_length(deck, fleet)
-    fine = min(1.0, 60 * float(fleet.radii.mean()) / length)
+    line_scale = min(1.0, 60 * float(fleet.radii.mean()) / length)
     extra = margin(deck, fleet)
-    corner, far = np.array([deck.length, deck.width]), deck.length / 4
+    corner = np.array([deck.length, deck.width])
+    far = deck.length / 4
     points = np.vstack(
         [poses[:, :2], (poses if start is None else start)[:, :2], deck.gateways, deck.targets]
     )
@@ -154,17 +177,18 @@ def draw_layout(
     low = np.minimum(points.min(axis=0) - extra / 4, -extra)
     high = np.maximum(points.max(axis=0) + extra / 4, corner + extra)
     if length < deck.length:
-        high[0], title = length, f"{title} (the first {length:,.0f} of {deck.length:,.0f} m)"
+        high[0] = length
+        title = f"{title} (the first {length:,.0f} of {deck.length:,.0f} m)"
     if len(fleet) <= CROWD:
-        _draw_footprints(axes, deck, fleet, poses, fine)
+        _draw_footprints(axes, deck, fleet, poses, line_scale)
     else:
         scale = PIXELS * axes.get_position(original=True).width / (high - low).max()
         width, height = np.ceil((high - low) * scale).astype(int).tolist()
         picture = paint_layout(deck, fleet, poses, low, scale, (width, height))
         extent = (low[0], low[0] + width / scale, low[1], low[1] + height / scale)
         axes.imshow(np.asarray(picture), extent=extent, interpolation="none")
-    axes.add_artist(patch(deck.outline, fill=False, edgecolor=INK, linewidth=1.2 * fine))
-    _draw_solids(axes, deck, fine)
+    axes.add_artist(patch(deck.outline, fill=False, edgecolor=INK, linewidth=1.2 * line_scale))
+    _draw_solids(axes, deck, line_scale)
     for region in deck.priority.values():
         axes.add_artist(
             patch(
@@ -210,19 +234,27 @@ def draw_layout(
 
 
 def segments(start: Floats, end: Floats) -> Floats:
-    """The x and y of one line with gaps, which draws far quicker than a line for each pair."""
+    """The x and y arrays that plot the segments from `start` to `end` as one line with NaN gaps.
+
+    That draws far quicker than a separate line for each segment.
+    """
     return np.stack([start, end, np.full_like(end, np.nan)], axis=1).reshape(-1, 2).T
 
 
 def draw_moves(axes: mpl.Axes, plan: Plan) -> str:
-    """Returns the words for a legend."""
-    label, drawn = "start and route", np.arange(len(plan.fleet))
+    """Draw each sensor's start and route, and return the label for their legend entry.
+
+    For a fleet larger than `CROWD` only a sample is drawn, and the label says so.
+    """
+    label = "start and route"
+    drawn = np.arange(len(plan.fleet))
     if len(drawn) > CROWD:
         seen = np.flatnonzero((plan.layout[:, 0] <= axes.get_xlim()[1]) & (plan.distances > 0))
-        every = max(1, -(-len(seen) // MOVES_IN_A_CROWD))
+        every = max(1, -(-len(seen) // MAX_MOVES_DRAWN))
         drawn = seen[::every]
         label += f", one in {every}" * (every > 1)
-    start, routes = plan.start[drawn], [plan.routes[k] for k in drawn]
+    start = plan.start[drawn]
+    routes = [plan.routes[k] for k in drawn]
     axes.add_collection(
         mpl.LineCollection(routes, colors=INK, linewidths=0.6, alpha=0.7), autolim=False
     )
@@ -233,15 +265,18 @@ def draw_moves(axes: mpl.Axes, plan: Plan) -> str:
 
 
 def median_run(outcome: Outcome) -> int:
+    """The index of the run whose exact coverage is the median of the outcome's runs."""
     return int(np.argsort(outcome.figures["cr_exact"], kind="stable")[outcome.runs // 2])
 
 
-def _scores(outcome: Outcome, run: int) -> str:
+def _metrics_text(outcome: Outcome, run: int) -> str:
+    """A run's grid coverage, exact coverage and average moving distance, as text for a title."""
     grid, exact, amd = (outcome.figures[key][run] for key in ("cr", "cr_exact", "amd"))
     return f"CR {grid:.2%}, exact {exact:.2%}, AMD {amd:.1f} m"
 
 
 def before_and_after(outcome: Outcome, run: int) -> mpl.Figure:
+    """A figure with two maps of one run: its starting layout, and its final one with the routes."""
     deck, fleet = outcome.subject.deck, outcome.subject.fleet
     assert deck and fleet
     start, layout = outcome.points["start"][run], outcome.points["layout"][run]
@@ -253,7 +288,7 @@ def before_and_after(outcome: Outcome, run: int) -> mpl.Figure:
         deck,
         fleet,
         layout,
-        f"After {outcome.algorithm}, run {run}: {_scores(outcome, run)}",
+        f"After {outcome.algorithm}, run {run}: {_metrics_text(outcome, run)}",
         start,
     )
     label = draw_moves(after, outcome.plan(run))
@@ -266,12 +301,17 @@ def before_and_after(outcome: Outcome, run: int) -> mpl.Figure:
 
 
 def side_by_side(outcomes: Sequence[Outcome], name_cases: bool) -> mpl.Figure:
-    """The median run of each outcome. They are on one site."""
-    deck, largest = outcomes[0].subject.deck, outcomes[-1].subject.fleet
+    """A figure with a map of each outcome's median run. All outcomes must be on one site.
+
+    With `name_cases`, the titles give the case as well as the algorithm.
+    """
+    deck = outcomes[0].subject.deck
+    largest = outcomes[-1].subject.fleet
     assert deck and largest
     figure, places = panels(deck, largest, len(outcomes))
     for axes, outcome in zip(places, outcomes, strict=True):
-        fleet, run = outcome.subject.fleet, median_run(outcome)
+        fleet = outcome.subject.fleet
+        run = median_run(outcome)
         assert fleet
         name = f"{outcome.subject.name}, " * name_cases + display_name(outcome.algorithm)
         draw_layout(
@@ -285,10 +325,11 @@ def side_by_side(outcomes: Sequence[Outcome], name_cases: bool) -> mpl.Figure:
 
 
 def along_the_front(outcomes: Sequence[Outcome]) -> mpl.Figure:
+    """A figure with a map of run 0 and its routes, for each point of a Pareto front."""
     deck, fleet = outcomes[0].subject.deck, outcomes[0].subject.fleet
     assert deck and fleet
     figure, places = panels(deck, fleet, len(outcomes))
     for axes, outcome in zip(places, outcomes, strict=True):
-        draw_layout(axes, deck, fleet, outcome.points["layout"][0], _scores(outcome, 0))
+        draw_layout(axes, deck, fleet, outcome.points["layout"][0], _metrics_text(outcome, 0))
         draw_moves(axes, outcome.plan(0))
     return figure

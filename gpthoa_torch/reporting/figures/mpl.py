@@ -1,9 +1,9 @@
-"""The parts of Matplotlib that are used, loaded at first use: its import takes half a second."""
+"""Lazy access to Matplotlib, as in `mpl.Figure`, since importing it takes half a second."""
 
 from importlib import import_module
 from typing import Any
 
-_HOMES = {
+_MODULES = {
     "Axes": "axes",
     "EllipseCollection": "collections",
     "Figure": "figure",
@@ -20,6 +20,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    """Import the Matplotlib module that defines `name`, and return that attribute of it."""
+    if name not in _MODULES:
         raise AttributeError(name)
-    return getattr(import_module(f"matplotlib.{_HOMES[name]}".rstrip(".")), name)
+    return getattr(import_module(f"matplotlib.{_MODULES[name]}".rstrip(".")), name)

@@ -1,4 +1,4 @@
-"""Labels beside points of a figure, none on top of another."""
+"""Place text labels beside the points of a figure so that they do not overlap."""
 
 from __future__ import annotations
 
@@ -12,17 +12,19 @@ from gpthoa_torch.reporting.figures import mpl
 
 GAP = 2.0  # typographic points from a label to its own mark
 PAD = 0.8  # around a label
+POINTS_PER_INCH = 72
 SLACK = 1.15  # Letters snap to pixels, so a label's width varies with the file's resolution.
 SIDES = np.array([(0, 1), (1, 1), (0, -1), (1, -1), (-1, 1), (-1, -1), (1, 0), (-1, 0)])
 
 
 def write_labels(axes: mpl.Axes, points: Floats, texts: Sequence[str], **style: Any) -> int:
-    """Each takes the first free side of its point. Returns how many found none and are left out.
+    """Write each text on the first free side of its point, and return how many found no room.
 
-    The view must be final. Labels keep off the points and off the text that `axes` has already.
+    Labels avoid the points, each other and the text already on `axes`. Points out of view are
+    skipped, so set the axis limits first.
     """
     axes.apply_aspect()
-    unit = axes.figure.dpi / 72
+    unit = axes.figure.dpi / POINTS_PER_INCH
     view = axes.bbox.extents / unit
     places = axes.transData.transform(points) / unit
     taken = np.vstack(

@@ -1,4 +1,4 @@
-"""Footprints painted straight into pixels. Matplotlib would take a hundred times as long."""
+"""Paint sensors' footprints into pixels with Pillow, a hundred times faster than Matplotlib."""
 
 from collections.abc import Callable
 
@@ -13,27 +13,43 @@ from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, cameras
 from gpthoa_torch.world.footprints import shapes_of
 
+FINE_ARCS, COARSE_ARCS = 24, 8  # sides to a quarter circle
+MAX_FINE_SENSORS = 500
+MAX_RADIUS = 4000  # pixels
+
 
 def cut_shapes(deck: Deck, fleet: Fleet, poses: Floats) -> NDArray[np.object_] | None:
-    """The footprints; None if all are whole disks, which draw quicker as such."""
+    """Each sensor's footprint as a polygon, cut by its field of view and by what blocks sight.
+
+    Returns None if there are no cameras and nothing is opaque: whole disks draw quicker as circles.
+    """
     if not len(deck.opaque) and not cameras(fleet).any():
         return None
-    return shapes_of(deck, fleet, poses, 24 if len(fleet) <= 500 else 8)
+    return shapes_of(
+        deck, fleet, poses, FINE_ARCS if len(fleet) <= MAX_FINE_SENSORS else COARSE_ARCS
+    )
 
 
 def paint_layout(
     deck: Deck, fleet: Fleet, poses: Floats, low: Floats, scale: float, size: tuple[int, int]
 ) -> Image.Image:
-    """`low` is the point at the bottom left corner, and `scale` the pixels to a metre."""
+    """An image, of `size` pixels, of the sensors' footprints and any obstacles and walls.
+
+    `low` is the point of the deck's frame at the bottom left corner, and `scale` is in pixels per
+    metre.
+    """
     picture = Image.new("RGB", size, GROUND)
-    pen, colours = ImageDraw.Draw(picture, "RGBA"), type_colours(fleet)
+    pen = ImageDraw.Draw(picture, "RGBA")
+    colours = type_colours(fleet)
     pixels = to_pixels(low, scale, size[1])
 
     def corners(ring: shapely.Geometry) -> list[float]:
+        """A ring's vertices in pixels, as the flat list x0, y0, x1, ... that Pillow takes."""
         return pixels(shapely.get_coordinates(ring)).ravel().tolist()
 
     if (shapes := cut_shapes(deck, fleet, poses)) is None:
-        centres, reach = pixels(poses[:, :2]), np.minimum(fleet.radii * scale, 4000)[:, None]
+        centres = pixels(poses[:, :2])
+        reach = np.minimum(fleet.radii * scale, MAX_RADIUS)[:, None]
         boxes = np.hstack([centres - reach, centres + reach]).tolist()
         for box, colour in zip(boxes, colours, strict=True):
             pen.ellipse(box, colour + "55", colour)
@@ -53,4 +69,8 @@ def paint_layout(
 
 
 def to_pixels(low: Floats, scale: float, height: int) -> Callable[[Floats], Floats]:
+    """A function from points in metres to pixels of an image `height` high, with y pointing down.
+
+    `low` is the point at the bottom left corner, and `scale` is in pixels per metre.
+    """
     return lambda points: (points - low) * [scale, -scale] + [0, height]

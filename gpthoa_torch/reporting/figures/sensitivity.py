@@ -1,4 +1,4 @@
-"""How figures depend on varied keys: a plot for each key, and a heat map for each pair."""
+"""Sensitivity plots: metrics against each varied key, and a heat map for each pair of keys."""
 
 from __future__ import annotations
 
@@ -13,16 +13,20 @@ import numpy as np
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.reporting.figures import charts, mpl
-from gpthoa_torch.reporting.figures.style import looks
+from gpthoa_torch.reporting.figures.style import line_styles
 from gpthoa_torch.reporting.report.page import Block, Heading, Picture
 
 PLOTTED = ("cr", "cr_exact", "or", "amd", "best")
 MAX_PAIRS = 6
 MAX_DOTS = 300  # in a panel; with more, only their mean and range are drawn
+LOG_AXIS_RATIO = 20  # values that span a greater ratio get a logarithmic axis
 
 
-class Point(NamedTuple):
-    """The runs of one algorithm on one case, at one value of each key."""
+class SettingResult(NamedTuple):
+    """The runs of one algorithm on one case at one setting, which is a data point of the plots.
+
+    `values` has the value of each varied key, and `figures` each metric's value in every run.
+    """
 
     case: str
     algorithm: str
@@ -31,8 +35,12 @@ class Point(NamedTuple):
 
 
 def sensitivity(
-    points: Sequence[Point], keys: Sequence[str], several_cases: bool, pairs: bool = True
+    points: Sequence[SettingResult], keys: Sequence[str], several_cases: bool, pairs: bool = True
 ) -> list[Block]:
+    """The report's "Sensitivity" section: a figure of the metrics against each of `keys`.
+
+    With `pairs`, it adds heat maps for the pairs of keys across which the main metric varies most.
+    """
     metrics = [key for key in PLOTTED if any(key in point.figures for point in points)]
     series = defaultdict(list)
     for point in points:
@@ -43,7 +51,7 @@ def sensitivity(
         Picture(
             f"sensitivity_{key.replace('/', '_')}",
             caption.format(key),
-            partial(_lines, series, key, metrics),
+            partial(_line_plots, series, key, metrics),
         )
         for key in keys
         if any(key in point.values for point in points)
@@ -71,36 +79,41 @@ def sensitivity(
     return blocks
 
 
-def _places(labels: Sequence[str]) -> dict[str, float] | None:
+def _as_numbers(labels: Sequence[str]) -> dict[str, float] | None:
+    """Each label mapped to the number that it spells, or None if any is not a number."""
     try:
         return {label: float(label) for label in labels}
     except ValueError:
         return None
 
 
-def _labels(points: Sequence[Point], key: str) -> list[str]:
+def _labels(points: Sequence[SettingResult], key: str) -> list[str]:
+    """The distinct values that `key` takes among `points`, sorted if they are all numbers."""
     labels = list(dict.fromkeys(point.values[key] for point in points if key in point.values))
-    return sorted(labels, key=float) if _places(labels) else labels
+    return sorted(labels, key=float) if _as_numbers(labels) else labels
 
 
-def _runs(point: Point, metric: str) -> Floats:
+def _run_values(point: SettingResult, metric: str) -> Floats:
+    """Each run's value of `metric`, in the unit shown; a single NaN if the point lacks it."""
     return METRICS[metric].scale * point.figures.get(metric, np.full(1, np.nan))
 
 
-def _lines(series: Mapping[str, list[Point]], key: str, metrics: list[str]) -> mpl.Figure:
+def _line_plots(
+    series: Mapping[str, list[SettingResult]], key: str, metrics: list[str]
+) -> mpl.Figure:
+    """A figure with a panel for each metric against `key`, and a line of means for each series."""
     labels = _labels([point for own in series.values() for point in own], key)
-    numeric = _places(labels)
+    numeric = _as_numbers(labels)
     places = numeric or {label: float(k) for k, label in enumerate(labels)}
     series = {name: own for name, own in series.items() if key in own[0].values}
-    styles = looks(list(series))
+    styles = line_styles(list(series))
     figure, panels = charts.grid(len(metrics), styles)
     for axes, metric in zip(panels, metrics, strict=True):
         for name, own in series.items():
-            runs, colour = [_runs(point, metric) for point in own], styles[name]["color"]
-            x, y = (
-                np.array([places[point.values[key]] for point in own]),
-                np.array([each.mean() for each in runs]),
-            )
+            runs = [_run_values(point, metric) for point in own]
+            colour = styles[name]["color"]
+            x = np.array([places[point.values[key]] for point in own])
+            y = np.array([each.mean() for each in runs])
             along = np.unique(x)
             groups = [y[x == value] for value in along]
             if len(own) > MAX_DOTS:
@@ -116,7 +129,7 @@ def _lines(series: Mapping[str, list[Point]], key: str, metrics: list[str]) -> m
                 **styles[name],
             )
         axes.set(xlabel=key, ylabel=METRICS[metric].label)
-        if numeric and 0 < 20 * min(places.values()) < max(places.values()):
+        if numeric and 0 < LOG_AXIS_RATIO * min(places.values()) < max(places.values()):
             axes.set_xscale("log")
         if not numeric or len(labels) <= 6:
             axes.minorticks_off()
@@ -126,21 +139,25 @@ def _lines(series: Mapping[str, list[Point]], key: str, metrics: list[str]) -> m
     return figure
 
 
-def _means(points: Sequence[Point], pair: tuple[str, str], metric: str) -> Floats:
-    """`(values of the second key, values of the first)`; NaN where nothing ran."""
+def _means(points: Sequence[SettingResult], pair: tuple[str, str], metric: str) -> Floats:
+    """The mean of `metric` at each combination of two keys' values, or NaN where nothing ran.
+
+    Rows are the values of the second key in `pair`, and columns those of the first.
+    """
     columns, rows = ({label: k for k, label in enumerate(_labels(points, key))} for key in pair)
     sums = np.zeros((2, len(rows), len(columns)))
     for point in points:
         sums[:, rows[point.values[pair[1]]], columns[point.values[pair[0]]]] += (
-            _runs(point, metric).mean(),
+            _run_values(point, metric).mean(),
             1,
         )
     return sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
 
 
 def _heat_maps(
-    maps: Sequence[tuple[str, list[Point], tuple[str, str]]], metric: str, titled: bool
+    maps: Sequence[tuple[str, list[SettingResult], tuple[str, str]]], metric: str, titled: bool
 ) -> mpl.Figure:
+    """A figure with a heat map of `metric` for each (series name, points, pair of keys) given."""
     figure, panels = charts.grid(len(maps), {})
     figure.subplots_adjust(right=0.93, wspace=0.65 if len(maps) in (3, 5, 6) else 0.35)
     colours = "viridis" if METRICS[metric].higher_is_better else "viridis_r"

@@ -1,4 +1,4 @@
-"""The names and colours that every table and figure shares."""
+"""The names, colours and line styles that are common to all tables and figures."""
 
 from collections.abc import Sequence
 from itertools import cycle
@@ -12,22 +12,26 @@ PAGE_WIDTH = 9.0  # inches
 # Okabe and Ito's colours, then four of Paul Tol's. The markers tell lines apart in grey.
 COLOURS = "56B4E9 882255 D55E00 0072B2 E69F00 009E73 CC79A7 332288 999933 777777 000000"
 # The algorithms take them in the order of `conf/params.yaml`.
-ALGORITHM_LOOKS = {
+ALGORITHM_STYLES = {
     name: (f"#{colour}", marker)
     for name, colour, marker in zip(CONSTANTS, cycle(COLOURS.split()), cycle("PXos^vD><h*dp"))
 }
 
 
-def looks(names: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """A line style for each algorithm. Variants borrow the free colours, with broken lines."""
-    free = [look for name, look in ALGORITHM_LOOKS.items() if name not in names] or [
+def line_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Matplotlib's keywords for the line of each named algorithm.
+
+    A built-in algorithm always has the same colour and marker. Any other name borrows those of one
+    that is absent, with a dashed line.
+    """
+    free = [style for name, style in ALGORITHM_STYLES.items() if name not in names] or [
         ("#777777", ".")
     ]
-    spare = cycle([(*look, dash) for dash in ("--", ":", "-.") for look in free])
-    again = list(ALGORITHM_LOOKS)[len(COLOURS.split()) :]  # those whose colours come round again
+    spare = cycle([(*style, dash) for dash in ("--", ":", "-.") for style in free])
+    again = list(ALGORITHM_STYLES)[len(COLOURS.split()) :]  # those whose colours come round again
     styles = {
-        name: (*ALGORITHM_LOOKS[name], (0, (6, 1.2)) if name in again else "-")
-        if name in ALGORITHM_LOOKS
+        name: (*ALGORITHM_STYLES[name], (0, (6, 1.2)) if name in again else "-")
+        if name in ALGORITHM_STYLES
         else next(spare)
         for name in dict.fromkeys(names)
     }
@@ -44,22 +48,26 @@ def looks(names: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 
 def display_name(algorithm: str) -> str:
+    """An algorithm's name as reports print it, which marks `ssoa` as a reconstruction."""
     return "ssoa (reconstruction)" if algorithm == "ssoa" else algorithm
 
 
 # Sensor types, from the longest and widest down: Okabe and Ito's colours.
 TYPE_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
-INK, GROUND, HOLE = "#222222", "#FFFFFF", "#D55E00"
-WALL, OBSTACLE = "#000000", "#444444"
+INK = "#222222"
+GROUND = "#FFFFFF"
+HOLE = "#D55E00"
+WALL = "#000000"
+OBSTACLE = "#444444"
 
 
 def type_colours(fleet: Fleet) -> list[str]:
-    """A colour for each sensor."""
+    """The colour of each sensor in the fleet, which is that of its type."""
     return [TYPE_COLOURS[kind % len(TYPE_COLOURS)] for kind in type_numbers(fleet).tolist()]
 
 
 def type_names(fleet: Fleet) -> list[str]:
-    """Each sensor's range, and its angle if the fleet has cameras."""
+    """The name of each sensor's type: its range, and its angle if the fleet has cameras."""
     angled = cameras(fleet).any()
     return [
         f"{radius:g} m \N{MULTIPLICATION SIGN} {angle:g}°" if angled else f"{radius:g} m"
@@ -68,7 +76,7 @@ def type_names(fleet: Fleet) -> list[str]:
 
 
 def type_keys(fleet: Fleet) -> list[tuple[str, str]]:
-    """The name and colour of each type, for a legend; none if the colours must repeat."""
+    """The (name, colour) legend entry of each sensor type; none if types outnumber the colours."""
     keys = dict(zip(type_numbers(fleet).tolist(), type_names(fleet), strict=True))
     if len(keys) > len(TYPE_COLOURS):
         return []
@@ -76,4 +84,5 @@ def type_keys(fleet: Fleet) -> list[tuple[str, str]]:
 
 
 def hole_name(fleet: Fleet) -> str:
+    """The legend's label for coverage holes, which depends on how many sensors a point needs."""
     return "uncovered" if fleet.depth == 1 else f"seen by fewer than {fleet.depth}"

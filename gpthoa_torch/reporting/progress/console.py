@@ -11,12 +11,16 @@ from rich.table import Table as RichTable
 from gpthoa_torch.reporting.report.page import Block, Note
 from gpthoa_torch.reporting.report.tables import Table
 
+UNLIMITED_WIDTH = 1000  # characters; so wide that Rich cuts no cell short
+
 
 def say(line: str) -> None:
+    """Print a line and flush it, so that it appears at once in a pipe or a log file."""
     print(line, flush=True)
 
 
 def show_headlines(blocks: Sequence[Block]) -> None:
+    """Print those tables and notes of a report that are marked `headline`."""
     for block in blocks:
         if isinstance(block, Table) and block.headline:
             show(block)
@@ -25,9 +29,9 @@ def show_headlines(blocks: Sequence[Block]) -> None:
 
 
 def show(table: Table) -> None:
-    """Print a table. A narrow terminal gets fewer columns at once, never fewer digits."""
+    """Print a table. If it is too wide for the terminal it is split by columns, never truncated."""
     console = Console(markup=False, highlight=False)
-    room = console.width if console.is_terminal else 1000
+    room = console.width if console.is_terminal else UNLIMITED_WIDTH
     widths = [
         max(len(row[k]) for row in [table.header, *table.rows]) + 2
         for k in range(len(table.header))
@@ -47,12 +51,15 @@ def show(table: Table) -> None:
             )
         for row in table.rows:
             grid.add_row(*(row[k] for k in columns))
-        Console(markup=False, highlight=False, width=1000).print(grid, "")
+        Console(markup=False, highlight=False, width=UNLIMITED_WIDTH).print(grid, "")
 
 
 @contextmanager
 def progress_bar(label: str, enabled: bool) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the share done. Without a terminal, print just the label."""
+    """Show a progress bar, and yield a function that sets the share done, from 0 to 1.
+
+    Without a terminal only the label is printed, and nothing is unless `enabled`.
+    """
     console = Console(stderr=True)
     live = enabled and console.is_terminal
     if enabled and not live:

@@ -1,4 +1,4 @@
-"""TensorBoard events: one TensorBoard run for each case and algorithm, and no others."""
+"""Write TensorBoard event files, with one TensorBoard run for each case and algorithm."""
 
 import io
 import shutil
@@ -33,7 +33,7 @@ TAGS = {
 
 
 class Board:
-    """Writes each step once, in order, as the mean over the runs.
+    """The TensorBoard log of one algorithm on one case: curves averaged over runs, and layouts.
 
     It starts by clearing its folder, so a resumed job neither repeats nor skips a step.
     """
@@ -44,17 +44,19 @@ class Board:
         self.path = folder / f"events.out.tfevents.{int(time.time())}"
         self.written = -1
         self._append(
-            [Event(file_version="brain.Event:2"), Event(summary=_session(hyperparameters))]
+            [Event(file_version="brain.Event:2"), Event(summary=_hparams_summary(hyperparameters))]
         )
 
     def update(self, outcome: Outcome, until: int) -> None:
-        """Write what is new in `outcome`, up to iteration `until`."""
+        """Log the samples of `outcome` that are not yet written, up to iteration `until`."""
         means = {
             tag: outcome.curves[key].mean(axis=0)
             for key, tag in TAGS.items()
             if key in outcome.curves
         }
-        deck, fleet, events = outcome.subject.deck, outcome.subject.fleet, []
+        deck = outcome.subject.deck
+        fleet = outcome.subject.fleet
+        events = []
         # TensorBoard lists tags by alphabet, so the curves come first. It cuts run names short.
         picture = f"picture/{outcome.subject.name}/{outcome.algorithm}"
         for sample in np.flatnonzero((outcome.steps > self.written) & (outcome.steps <= until)):
@@ -65,13 +67,14 @@ class Board:
                 if not np.isnan(mean[sample])
             ]
             if deck and fleet and step in outcome.album:
-                image = _sketch(deck, fleet, outcome.album[step].reshape(len(fleet), -1))
+                image = _layout_image(deck, fleet, outcome.album[step].reshape(len(fleet), -1))
                 values.append(Summary.Value(tag=picture, image=image))
             events.append(Event(step=step, summary=Summary(value=values)))
         self._append(events)
         self.written = until
 
     def _append(self, events: list[Any]) -> None:
+        """Stamp the events with the time, and add them to the event file in one write."""
         buffer = io.BytesIO()
         writer = RecordWriter(buffer)
         for event in events:
@@ -81,8 +84,11 @@ class Board:
             file.write(buffer.getvalue())
 
 
-def _session(hyperparameters: Mapping[str, Any]) -> Any:
-    """The record that fills the HParams view. `add_hparams` would open a second, empty run."""
+def _hparams_summary(hyperparameters: Mapping[str, Any]) -> Any:
+    """The summary record that lists a run's hyperparameters in TensorBoard's HParams view.
+
+    It is built by hand, since torch's `add_hparams` would open a second, empty run.
+    """
     start = plugin_data_pb2.SessionStartInfo()
     for key, value in hyperparameters.items():
         if isinstance(value, bool):
@@ -100,8 +106,8 @@ def _session(hyperparameters: Mapping[str, Any]) -> Any:
     return Summary(value=[value])
 
 
-def _sketch(deck: Deck, fleet: Fleet, poses: Floats) -> Any:
-    """A quick picture of a layout."""
+def _layout_image(deck: Deck, fleet: Fleet, poses: Floats) -> Any:
+    """A small PNG of the sensors' footprints and the deck's outline, as a TensorBoard image."""
     margin = 0.03 * max(deck.length, deck.width)
     scale = 800 / (max(deck.length, deck.width) + 2 * margin)
     width, height = (

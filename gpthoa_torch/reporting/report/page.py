@@ -1,4 +1,4 @@
-"""`report.html`, which needs no other file, and its figures and tables as files of their own."""
+"""Write a report: a self-contained `report.html`, and each figure and table as its own file."""
 
 from __future__ import annotations
 
@@ -22,17 +22,26 @@ from gpthoa_torch.reporting.report.tables import Table
 
 @dataclass(frozen=True)
 class Heading:
+    """A block of a report that starts a section, and gets a link in the navigation bar."""
+
     text: str
 
 
 @dataclass(frozen=True)
 class Note:
+    """A block of a report that is one paragraph of plain text."""
+
     text: str
     headline: bool = False  # also printed when the job ends
 
 
 @dataclass(frozen=True)
 class Picture:
+    """A block of a report that is a captioned figure, saved as `figures/<name>.<format>` too.
+
+    It holds a function that draws the figure, so that drawing can happen in another process.
+    """
+
     name: str
     caption: str
     draw: Callable[[], mpl.Figure]
@@ -40,13 +49,15 @@ class Picture:
 
 @dataclass(frozen=True)
 class Link:
+    """A block of a report that links to another file of the job."""
+
     text: str
     path: str  # from the report's folder
 
 
 Block = Heading | Link | Note | Picture | Table
 
-UNFOLDED_ROWS = 20
+UNFOLDED_ROWS = 20  # a longer table is collapsed until the reader opens it
 
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff;
@@ -87,8 +98,14 @@ def write_report(
     settings: Mapping[str, Any],
     formats: Sequence[str],
 ) -> None:
+    """Write `blocks` to `report.html` in `folder`, with `settings` listed at the end.
+
+    Each table also goes to `tables/` as LaTeX, and each picture to `figures/` in every one of the
+    file `formats`.
+    """
     body: list[str] = []
-    links, kinds = [], list(dict.fromkeys(["png", *formats]))
+    links = []
+    kinds = list(dict.fromkeys(["png", *formats]))
     drawn = iter(
         in_processes(
             [partial(_encode, each, kinds) for each in blocks if isinstance(each, Picture)]
@@ -134,6 +151,7 @@ def write_report(
 
 
 def _encode(picture: Picture, kinds: Sequence[str]) -> dict[str, bytes]:
+    """Draw a picture once, and return its file contents in each of the formats `kinds`."""
     encoded = {}
     # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
     style = {
@@ -155,12 +173,16 @@ def _captioned(caption: str, content: str) -> str:
 
 
 def _folded(table: Table) -> str:
+    """A long table as HTML that shows only its caption until the reader expands it."""
     summary = f"<summary>{escape(table.caption)} ({len(table.rows):,} rows)</summary>"
     return f"<details>{summary}<figure>{_html_table(table)}</figure></details>"
 
 
 def _html_table(table: Table) -> str:
+    """A table as an HTML `<table>`, with CSS classes for names, best cells and groups of rows."""
+
     def cells(tag: str, row: list[str], index: int) -> str:
+        """The HTML cells of row `index`, which is -1 for the header."""
         kinds = [
             "label" if k < table.labels else "best" if (index, k) in table.best else ""
             for k in range(len(row))
@@ -179,9 +201,10 @@ def _html_table(table: Table) -> str:
 
 
 def latex(table: Table) -> str:
-    """A `tabular` for the booktabs package."""
+    """A table as LaTeX source: a booktabs `tabular`, with the best cells in bold."""
 
     def line(row: list[str], index: int) -> str:
+        """Row `index` as an escaped line of LaTeX. The header's index is -1."""
         texts = (
             re.sub(r"[\\~^<>±²\[&%$#_{}]", lambda sign: LATEX.get(sign[0], "\\" + sign[0]), text)
             for text in row

@@ -1,4 +1,4 @@
-"""Draw on several cores. Matplotlib holds Python's lock, so it takes processes."""
+"""Draw figures in forked processes. Threads would not help, as Matplotlib holds the GIL."""
 
 import sys
 from collections.abc import Callable, Sequence
@@ -6,26 +6,33 @@ from contextlib import suppress
 from typing import TypeVar
 
 T = TypeVar("T")
-MOST = 8
+MAX_PROCESSES = 8
 
 
-def in_processes(works: Sequence[Callable[[], T]]) -> list[T]:
-    """The results in order. Without torch loaded, a process does not know its share of cores."""
+def in_processes(tasks: Sequence[Callable[[], T]]) -> list[T]:
+    """Call each task, in parallel processes where possible, and return the results in order.
+
+    It uses at most as many processes as torch has threads, which respects a sweep's limit for each
+    job. If torch is not loaded that limit is unknown, and the tasks run one after another.
+    """
     torch = sys.modules.get("torch")
-    count = min(torch.get_num_threads(), len(works), MOST) if torch else 1
+    count = min(torch.get_num_threads(), len(tasks), MAX_PROCESSES) if torch else 1
     if count < 2:
-        return [work() for work in works]
+        return [task() for task in tasks]
     from gpthoa_torch.kernels.machine.worker_process import Worker, can_fork
 
-    def do(first: int) -> list[T]:
-        return [work() for work in works[first::count]]
+    def run_from(first: int) -> list[T]:
+        """The results of one process's tasks: every `count`-th, starting at index `first`."""
+        return [task() for task in tasks[first::count]]
 
     workers = []
     with suppress(OSError):
-        workers = [Worker(do) for _ in range(1, count)] if can_fork() else []
+        workers = [Worker(run_from) for _ in range(1, count)] if can_fork() else []
     for first, worker in enumerate(workers, 1):
         worker.ask(first)
     parts = (
-        [do(0), *(worker.reply() for worker in workers)] if workers else list(map(do, range(count)))
+        [run_from(0), *(worker.reply() for worker in workers)]
+        if workers
+        else list(map(run_from, range(count)))
     )
-    return [parts[k % count][k // count] for k in range(len(works))]
+    return [parts[k % count][k // count] for k in range(len(tasks))]

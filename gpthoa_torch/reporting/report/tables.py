@@ -13,6 +13,8 @@ from gpthoa_torch.results import Outcome, by_case
 
 @dataclass(frozen=True)
 class Table:
+    """A block of a report that is a table of text cells, saved as `tables/<name>.tex` too."""
+
     name: str
     caption: str
     header: list[str]
@@ -22,17 +24,25 @@ class Table:
     headline: bool = False  # also printed when the job ends
 
     def opens_group(self, row: int) -> bool:
-        """Whether a rule goes above the row, as its first name is new."""
+        """Whether `row` starts a new group of rows, and so gets a horizontal rule above it.
+
+        Rows are grouped by their first cell, in tables with several columns of names.
+        """
         grouped = self.labels > 1 and len({row[0] for row in self.rows}) < len(self.rows)
         return grouped and row > 0 and self.rows[row][0] != self.rows[row - 1][0]
 
 
 def number(key: str, value: float) -> str:
+    """A value of the metric `key` as text, in that metric's unit and precision. NaN is empty."""
     metric = METRICS[key]
     return "" if np.isnan(value) else format(value * metric.scale, metric.format)
 
 
 def mean_and_spread(key: str, values: Floats) -> str:
+    """The runs' values of the metric `key` as the text "mean ± standard deviation".
+
+    The mean stands alone for a single run, and for evaluations, seconds and `goal_met`.
+    """
     if len(values) < 2 or key in ("evaluations", "seconds", "goal_met") or np.isnan(values).any():
         return number(key, values.mean())
     return f"{number(key, values.mean())} ± {number(key, values.std(ddof=1))}"
@@ -45,8 +55,13 @@ def summary(
     caption: str = "",
     headline: bool = False,
 ) -> Table:
+    """A table with a row for each outcome, and the mean ± standard deviation of each metric.
+
+    Metrics in `keys` that no outcome has get no column.
+    """
     shown = [key for key in keys if any(key in outcome.figures for outcome in outcomes)]
-    several, runs = len(by_case(outcomes)) > 1, max(outcome.runs for outcome in outcomes)
+    several = len(by_case(outcomes)) > 1
+    runs = max(outcome.runs for outcome in outcomes)
     rows = [
         [outcome.subject.name] * several
         + [display_name(outcome.algorithm)]

@@ -10,15 +10,16 @@ import numpy as np
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.reporting.comparison.tables import SIGNIFICANCE, marked_tests
 from gpthoa_torch.reporting.figures import charts, mpl
-from gpthoa_torch.reporting.figures.style import display_name, looks
+from gpthoa_torch.reporting.figures.style import display_name, line_styles
 from gpthoa_torch.reporting.report.page import Block, Heading, Note, Picture
 from gpthoa_torch.reporting.report.tables import Table, mean_and_spread, number
 from gpthoa_torch.results import Outcome, by_case
 
 Scenes = Sequence[Sequence[Outcome]]  # each with every algorithm, in one order
 
-LINES = 6  # the most that one figure has in colour
-BIAS = 10  # how many times the error must grow with the shift
+MAX_COLOURED_LINES = 6  # in one figure
+BIAS_RATIO = 10  # how many times the error must grow with the shift
+COVERAGE_DECIMALS = 10
 FORCES = "the grid coverage of one layout; its virtual forces come besides, and are not counted"
 EVALUATIONS = {
     "area_ascent": "the exact area of one layout, with its gradient",
@@ -34,7 +35,10 @@ TIME = (
 
 
 def report(outcomes: Sequence[Outcome], kinds: Mapping[str, str]) -> list[Block]:
-    """`kinds` has every entrant, with the algorithm that it is a variant of."""
+    """The report of a bench, from the outcomes on its scenes and on the spheres that test bias.
+
+    `kinds` maps the name of each algorithm or variant compared to the algorithm that it runs.
+    """
     scenes = by_case([outcome for outcome in outcomes if outcome.subject.deck])
     table, order = ranking(scenes)
     meanings = [
@@ -65,12 +69,17 @@ def report(outcomes: Sequence[Outcome], kinds: Mapping[str, str]) -> list[Block]
 
 
 def coverage(outcome: Outcome) -> Floats:
-    """Rounded, so that layouts which cover everything tie."""
-    return outcome.figures.get("cr_exact_weighted", outcome.figures["cr_exact"]).round(10)
+    """Each run's exact coverage, weighted if the scene has priorities.
+
+    It is rounded, so that layouts which cover everything tie.
+    """
+    return outcome.figures.get("cr_exact_weighted", outcome.figures["cr_exact"]).round(
+        COVERAGE_DECIMALS
+    )
 
 
 def ranking(scenes: Scenes) -> tuple[Table, list[int]]:
-    """The table, and the algorithms' places in a scene from best to worst."""
+    """A table of Friedman's ranks over the scenes, and the algorithms' indices, best first."""
     from gpthoa_torch.reporting.comparison.rank_tests import friedman, holm, rank_tests
 
     means = np.array([[coverage(outcome).mean() for outcome in scene] for scene in scenes])
@@ -107,12 +116,14 @@ def _by_scene(
     cells: Sequence[Sequence[str]],
     best: frozenset[tuple[int, int]] = frozenset(),
 ) -> Table:
+    """A table of `cells[scene][algorithm]`, with a row for each algorithm index in `order`."""
     rows = [[display_name(scenes[0][k].algorithm), *(own[k] for own in cells)] for k in order]
     header = ["Algorithm", *(scene[0].subject.name for scene in scenes)]
     return Table(name, caption, header, rows, best=best)
 
 
 def _means(scenes: Scenes, order: Sequence[int]) -> Table:
+    """A table of each algorithm's exact coverage in each scene, with the best mean in bold."""
     means = np.array([[coverage(scene[k]).mean() for scene in scenes] for k in order])
     best = frozenset((row, k + 1) for row, k in np.argwhere(means == means.max(axis=0)).tolist())
     cells = [[mean_and_spread("cr", coverage(outcome)) for outcome in scene] for scene in scenes]
@@ -124,9 +135,11 @@ def _means(scenes: Scenes, order: Sequence[int]) -> Table:
 
 
 def _tests(scenes: Scenes, order: Sequence[int]) -> list[Block]:
+    """Tables of Wilcoxon tests and A12 effect sizes: the first algorithm against the others."""
     from gpthoa_torch.reporting.comparison.rank_tests import a12
 
-    first, others = scenes[0][0], [k for k in order if k]
+    first = scenes[0][0]
+    others = [k for k in order if k]
     scores = [[-coverage(outcome) for outcome in scene] for scene in scenes]
     tests = _by_scene(
         "tests",
@@ -145,17 +158,25 @@ def _tests(scenes: Scenes, order: Sequence[int]) -> list[Block]:
         others,
         [[f"{a12(own[0], other):.2f}" for other in own] for own in scores],
     )
-    return [tests, *_too_few(first.runs, len(others)), effects]
+    return [tests, *_too_few_runs_note(first.runs, len(others)), effects]
 
 
-def _too_few(runs: int, tests: int) -> list[Block]:
-    """The least p of a signed-rank test is 2 / 2^runs, and Holm multiplies it by `tests`."""
+def _too_few_runs_note(runs: int, tests: int) -> list[Block]:
+    """A note if `runs` is too few for any of `tests` Wilcoxon tests to be significant.
+
+    The least p of a signed-rank test is 2 / 2^runs, and Holm's correction multiplies it by `tests`.
+    """
     if tests * 0.5 ** (runs - 1) < SIGNIFICANCE:
         return []
     return [Note(f"With runs={runs}, none of these tests can reach {SIGNIFICANCE}.")]
 
 
 def shift_test(spheres: Sequence[Outcome], names: Sequence[str]) -> list[Block]:
+    """The report's test of centre bias: is an algorithm worse when the optimum is off centre?
+
+    `spheres` has the outcomes on a centred sphere function, then on a shifted one. Algorithms in
+    `names` that have none are listed as skipped.
+    """
     from gpthoa_torch.reporting.comparison.rank_tests import holm, wilcoxon
 
     skipped = [name for name in names if all(each.algorithm != name for each in spheres)]
@@ -174,22 +195,23 @@ def shift_test(spheres: Sequence[Outcome], names: Sequence[str]) -> list[Block]:
         pairs, np.median(errors, axis=2), np.median(floored, axis=2), p_values, strict=True
     ):
         suspect = "biased" if p < SIGNIFICANCE else "unclear"
-        verdict = suspect if shifted > BIAS * centred else "no bias seen"
+        verdict = suspect if shifted > BIAS_RATIO * centred else "no bias seen"
         rows.append([display_name(outcome.algorithm), *(f"{x:.3g}" for x in (*raw, p)), verdict])
     factors = spheres[-1].subject.factors
     caption = (
         f"Median error on a {factors['dim']}-dimensional sphere in [-{factors['bound']:g}, "
-        f"{factors['bound']:g}]. Biased: the shift makes it over {BIAS} times as large, and "
+        f"{factors['bound']:g}]. Biased: the shift makes it over {BIAS_RATIO} times as large, and "
         f"Wilcoxon's p is below {SIGNIFICANCE}; unclear: as large, but p is not. Errors below "
         f"{charts.ERROR_FLOOR:g} count as equal"
     )
     header = ["Algorithm", "Optimum at 0", f"At {factors['at']:g}", "Holm's p", "Verdict"]
     table = Table("shift", caption, header, rows, headline=True)
-    return [table, *_too_few(spheres[0].runs, len(pairs)), *notes]
+    return [table, *_too_few_runs_note(spheres[0].runs, len(pairs)), *notes]
 
 
 def _pictures(scenes: Scenes, order: Sequence[int], axis: str) -> list[Block]:
-    groups = np.array_split(order, -(-len(order) // LINES))
+    """Pictures of coverage against `axis`, "evaluations" or "time", for a few algorithms each."""
+    groups = np.array_split(order, -(-len(order) // MAX_COLOURED_LINES))
     return [
         Picture(
             f"coverage_by_{axis}_{k}",
@@ -202,8 +224,9 @@ def _pictures(scenes: Scenes, order: Sequence[int], axis: str) -> list[Block]:
 
 
 def _plot(scenes: Scenes, chosen: Sequence[int], axis: str) -> mpl.Figure:
+    """A figure of median coverage curves by scene, with the algorithms not `chosen` in grey."""
     names = [outcome.algorithm for outcome in scenes[0]]
-    styles = looks(names)
+    styles = line_styles(names)
     figure, panels = charts.grid(
         len(scenes), {display_name(names[k]): styles[names[k]] for k in chosen}
     )

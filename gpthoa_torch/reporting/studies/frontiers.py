@@ -12,14 +12,17 @@ import numpy as np
 from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.reporting.comparison import printed_figures
 from gpthoa_torch.reporting.figures import charts, layouts, mpl
-from gpthoa_torch.reporting.figures.style import HOLE, looks, type_names
+from gpthoa_torch.reporting.figures.style import HOLE, line_styles, type_names
 from gpthoa_torch.reporting.report import tables
 from gpthoa_torch.reporting.report.page import Block, Heading, Note, Picture
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.world.fleet import cameras
 
+UNCOVERED_FLOOR = 1e-7  # the least share that is plotted, as a logarithmic axis has no zero
+
 
 def pareto(outcomes: Sequence[Outcome]) -> list[Block]:
+    """The report of a Pareto study: coverage against movement, as a plot, a table and maps."""
     return [
         Heading("The front"),
         Picture(
@@ -41,7 +44,8 @@ def pareto(outcomes: Sequence[Outcome]) -> list[Block]:
 
 
 def _front(outcomes: Sequence[Outcome]) -> mpl.Figure:
-    styles = looks([outcome.algorithm for outcome in outcomes])
+    """A figure of the Pareto front: coverage, and the uncovered share, against the mean move."""
+    styles = line_styles([outcome.algorithm for outcome in outcomes])
     printed: dict[str, Any] = {"color": "#D55E00", "marker": "o", "linestyle": ""}
     compare = outcomes[0].subject.papers_bridge
     figure, (linear, magnified) = charts.grid(
@@ -49,9 +53,9 @@ def _front(outcomes: Sequence[Outcome]) -> mpl.Figure:
     )
     for axes, scale in (
         (linear, lambda share: 100 * share),
-        (magnified, lambda share: 100 * np.maximum(1 - share, 1e-7)),
+        (magnified, lambda share: 100 * np.maximum(1 - share, UNCOVERED_FLOOR)),
     ):
-        for name, look in styles.items():
+        for name, style in styles.items():
             coverage, amd = (
                 np.array(
                     [outcome.figures[key] for outcome in outcomes if outcome.algorithm == name]
@@ -59,7 +63,7 @@ def _front(outcomes: Sequence[Outcome]) -> mpl.Figure:
                 for key in ("cr_exact", "amd")
             )
             axes.plot(amd, scale(coverage), color="#bbbbbb", linewidth=0.5)
-            axes.plot(amd.mean(axis=1), scale(coverage.mean(axis=1)), **look)
+            axes.plot(amd.mean(axis=1), scale(coverage.mean(axis=1)), **style)
         axes.set(xlabel=METRICS["amd"].label, xlim=(0, None))
     if compare:
         linear.plot(
@@ -76,11 +80,16 @@ def _front(outcomes: Sequence[Outcome]) -> mpl.Figure:
 
 
 def smallest(outcomes: Sequence[Outcome]) -> Outcome | None:
+    """The outcome with the fewest sensors in which a run meets the goal, or None if none does."""
     enough = (outcome for outcome in outcomes if outcome.figures["goal_met"].any())
     return min(enough, key=lambda outcome: outcome.subject.factors["sensors"], default=None)
 
 
 def fewest(outcomes: Sequence[Outcome], bound: int, goal: float) -> list[Block]:
+    """The report of a search for the smallest fleet that reaches the coverage `goal`.
+
+    `bound` is the lower bound on the number of sensors that follows from their footprints' area.
+    """
     ordered = sorted(outcomes, key=lambda outcome: outcome.subject.factors["sensors"])
     found = smallest(outcomes)
     fleet = outcomes[0].subject.fleet
@@ -116,6 +125,7 @@ def fewest(outcomes: Sequence[Outcome], bound: int, goal: float) -> list[Block]:
 
 
 def _sizes(outcomes: Sequence[Outcome], goal: float) -> mpl.Figure:
+    """A figure of exact coverage against the number of sensors, with the goal as a dashed line."""
     figure = charts.trends([charts.Panel("", "cr_exact", outcomes)], "sensors", "Sensors")
     (axes,) = figure.axes
     axes.axhline(100 * goal, color=HOLE, linestyle="--", linewidth=0.8, label="goal")

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from gpthoa_torch.reporting.figures import charts, mpl
-from gpthoa_torch.reporting.figures.style import display_name, looks
+from gpthoa_torch.reporting.figures.style import display_name, line_styles
 from gpthoa_torch.reporting.report.page import Block, Heading, Picture
 from gpthoa_torch.reporting.report.tables import Table
 from gpthoa_torch.results import Outcome
@@ -34,12 +34,16 @@ FITTED = {"Time": 0, "Memory": 1, "After the search": 3}  # their places among t
 
 
 def exponent(x: Sequence[float], y: Sequence[float]) -> float:
-    """The least-squares slope of log y on log x; NaN without two positive points."""
+    """The exponent k of a power law y ~ x^k, fitted by least squares to the logarithms.
+
+    It is NaN unless at least two values of y are positive.
+    """
     points = np.log([pair for pair in zip(x, y, strict=True) if pair[1] > 0])
     return float(np.polyfit(points[:, 0], points[:, 1], 1)[0]) if len(points) > 1 else np.nan
 
 
 def _series(outcomes: Sequence[Outcome], name: str) -> tuple[list[float], list[list[float]]]:
+    """The problem sizes at which algorithm `name` ran, and each of `MEASURES` at those sizes."""
     own = [outcome for outcome in outcomes if outcome.algorithm == name]
     return [float(outcome.subject.factors["value"]) for outcome in own], [
         [measure(outcome) for outcome in own] for measure in MEASURES.values()
@@ -47,9 +51,11 @@ def _series(outcomes: Sequence[Outcome], name: str) -> tuple[list[float], list[l
 
 
 def report(outcomes: Sequence[Outcome]) -> list[Block]:
+    """The report of a scaling study: a plot and a table for each size varied, and exponents."""
     blocks: list[Block] = []
     fits = []
-    (*first, last), (*titles, last_title) = MEASURES.values(), MEASURES
+    *first, last = MEASURES.values()
+    *titles, last_title = MEASURES
     for axis, label in AXES.items():
         own = [outcome for outcome in outcomes if outcome.subject.factors["axis"] == axis]
         if not own:
@@ -104,19 +110,20 @@ def report(outcomes: Sequence[Outcome]) -> list[Block]:
 
 
 def _plot(outcomes: Sequence[Outcome], label: str) -> mpl.Figure:
-    styles = looks([outcome.algorithm for outcome in outcomes])
+    """A figure of each of `MEASURES` against the size named `label`, with fitted power laws."""
+    styles = line_styles([outcome.algorithm for outcome in outcomes])
     figure, panels = charts.grid(
-        len(MEASURES), {display_name(name): look for name, look in styles.items()}
+        len(MEASURES), {display_name(name): style for name, style in styles.items()}
     )
-    for name, look in styles.items():
+    for name, style in styles.items():
         x, measures = _series(outcomes, name)
         for axes, y in zip(panels, measures, strict=True):
-            axes.plot(x, y, **look)
+            axes.plot(x, y, **style)
         for axes, y in ((panels[k], measures[k]) for k in FITTED.values()):
             if min(y) > 0 and np.isfinite(slope := exponent(x, y)):
                 fit = np.exp(np.log(y).mean() + slope * (np.log(x) - np.log(x).mean()))
                 axes.plot(
-                    x, fit, "--", color=look["color"], linewidth=0.8, label=f"slope {slope:.2f}"
+                    x, fit, "--", color=style["color"], linewidth=0.8, label=f"slope {slope:.2f}"
                 )
                 charts.log_scale(axes)
                 axes.legend(frameon=False, fontsize=8)

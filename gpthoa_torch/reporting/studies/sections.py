@@ -1,4 +1,4 @@
-"""What the report of each kind of study holds."""
+"""The reports of coverage and CEC2022 studies, as lists of headings, tables and pictures."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -12,7 +12,8 @@ from gpthoa_torch.reporting.report import tables
 from gpthoa_torch.reporting.report.page import Block, Heading, Note, Picture
 from gpthoa_torch.results import Outcome, by_case
 
-FOUR = printed_figures.COVERAGE_KEYS
+PAPER_METRICS = printed_figures.COVERAGE_KEYS
+PAPER_OUTCOMES = 48  # in one dimension of CEC2022: 12 functions by 4 algorithms
 BANDS = "the median of the runs, in a band between the quartiles"
 RECONSTRUCTION = (
     "ssoa is a reconstruction from a summary of the method, and not its authors' algorithm."
@@ -20,11 +21,15 @@ RECONSTRUCTION = (
 
 
 def summary(outcomes: Sequence[Outcome]) -> list[Block]:
+    """The report's "Results" section: tables of coverage, moves and the radio network.
+
+    The paper's results and a comparison of the matching methods are added where they apply.
+    """
     blocks: list[Block] = [
         Heading("Results"),
         tables.summary(
             outcomes,
-            ["cr", "cr_exact", "cr_delivered", *FOUR[1:], "evaluations", "seconds"],
+            ["cr", "cr_exact", "cr_delivered", *PAPER_METRICS[1:], "evaluations", "seconds"],
             headline=True,
         ),
     ]
@@ -56,20 +61,27 @@ def summary(outcomes: Sequence[Outcome]) -> list[Block]:
                 headline=True,
             )
         )
-    return blocks + _reconstruction(outcomes)
+    return blocks + _reconstruction_note(outcomes)
 
 
-def _reconstruction(outcomes: Sequence[Outcome]) -> list[Block]:
+def _reconstruction_note(outcomes: Sequence[Outcome]) -> list[Block]:
+    """A note that `ssoa` is a reconstruction if it is among the outcomes, and else no block."""
     return (
         [Note(RECONSTRUCTION)] if any(outcome.algorithm == "ssoa" for outcome in outcomes) else []
     )
 
 
 def coverage(outcomes: Sequence[Outcome], plan: tuple[Outcome, int] | None) -> list[Block]:
-    cases, blocks = by_case(outcomes), summary(outcomes)
-    several, compared = len(cases) > 1, len(cases[0]) > 1
+    """The report of a coverage study: results, layouts, convergence, spread and rank tests.
+
+    `plan` is the outcome and run that was chosen as the job's plan, if any.
+    """
+    cases = by_case(outcomes)
+    blocks = summary(outcomes)
+    several = len(cases) > 1
+    compared = len(cases[0]) > 1
     if several:
-        keys = [*FOUR, *(key for key in ("amd_paper",) if key in outcomes[0].figures)]
+        keys = [*PAPER_METRICS, *(key for key in ("amd_paper",) if key in outcomes[0].figures)]
         draw = partial(
             charts.trends, [Panel("", key, outcomes) for key in keys], "sensors", "Sensors"
         )
@@ -78,7 +90,7 @@ def coverage(outcomes: Sequence[Outcome], plan: tuple[Outcome, int] | None) -> l
         )
         panels = [Panel(case[0].subject.name, "cr", case) for case in cases]
     else:
-        panels = [Panel("", key, outcomes) for key in FOUR]
+        panels = [Panel("", key, outcomes) for key in PAPER_METRICS]
     blocks += pictures(cases, plan)
     blocks += [
         Heading("Convergence"),
@@ -108,6 +120,10 @@ def coverage(outcomes: Sequence[Outcome], plan: tuple[Outcome, int] | None) -> l
 
 
 def pictures(cases: Sequence[Sequence[Outcome]], plan: tuple[Outcome, int] | None) -> list[Block]:
+    """The report's "Layouts" section: maps of one run before and after, and of the median runs.
+
+    The first is drawn for a single case only. It shows `plan`, an outcome and its run, if given.
+    """
     blocks: list[Block] = [Heading("Layouts")]
     if len(cases) == 1:
         shown = plan or (cases[0][0], layouts.median_run(cases[0][0]))
@@ -133,7 +149,8 @@ def pictures(cases: Sequence[Sequence[Outcome]], plan: tuple[Outcome, int] | Non
 
 
 def cec2022(outcomes: Sequence[Outcome]) -> list[Block]:
-    blocks = _reconstruction(outcomes)
+    """The report of a CEC2022 study: errors, rank tests, curves and box plots by dimension."""
+    blocks = _reconstruction_note(outcomes)
     for dim in dict.fromkeys(int(outcome.subject.factors["dim"]) for outcome in outcomes):
         own = [outcome for outcome in outcomes if outcome.subject.factors["dim"] == dim]
         panels = [Panel(case[0].subject.name, "best", case) for case in by_case(own)]
@@ -142,7 +159,7 @@ def cec2022(outcomes: Sequence[Outcome]) -> list[Block]:
             comparison_tables.function_errors(own, f"values_D{dim}"),
         ]
         if len(panels[0].outcomes) > 1:
-            whole = len(own) == 48 and all(map(printed_figures.in_table_2, own))
+            whole = len(own) == PAPER_OUTCOMES and all(map(printed_figures.in_table_2, own))
             blocks.append(
                 comparison_tables.ranks(
                     own,

@@ -16,16 +16,18 @@ from gpthoa_torch.files.jobs.documents import STATUS, SWEEP, of_members, read_do
 from gpthoa_torch.files.writing import as_text, write_csv
 from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.reporting.csv_rows import KEYS, RESULT_COLUMNS
-from gpthoa_torch.reporting.figures.sensitivity import Point, sensitivity
+from gpthoa_torch.reporting.figures.sensitivity import SettingResult, sensitivity
 from gpthoa_torch.reporting.progress.console import show_headlines
 from gpthoa_torch.reporting.report.page import Block, Heading, write_report
 from gpthoa_torch.reporting.report.tables import Table, mean_and_spread
 
-PRINTED_ROWS = 60
+PRINTED_ROWS = 60  # a longer table is not printed to the console
 
 
 @dataclass
 class SweptJob:
+    """One job of a sweep as read from its folder: its swept values, state and `results.csv`."""
+
     number: int
     values: dict[str, str]  # of the swept keys
     state: str = "not started"
@@ -33,6 +35,7 @@ class SweptJob:
     rows: Sequence[dict[str, Any]] = ()
 
     def groups(self) -> dict[tuple[str, str], list[dict[str, Any]]]:
+        """The job's rows of results, grouped by (case, algorithm)."""
         groups = defaultdict(list)
         for row in self.rows:
             groups[row["case"], row["algorithm"]].append(row)
@@ -40,6 +43,7 @@ class SweptJob:
 
 
 def _read_results(path: Path) -> list[dict[str, Any]]:
+    """The rows of a job's `results.csv`, with the metrics as numbers and empty ones left out."""
     try:
         with path.open(newline="", encoding="utf-8") as file:
             rows = list(csv.DictReader(file))
@@ -59,7 +63,13 @@ def _read_results(path: Path) -> list[dict[str, Any]]:
 
 
 def read_jobs(folder: Path, sweep: dict[str, Any]) -> list[SweptJob]:
+    """Every planned or started job of the sweep in `folder`, in order of number.
+
+    `sweep` is the content of `sweep.json`. A job with a damaged file counts as failed.
+    """
+
     def job(number: int, overrides: list[str]) -> SweptJob:
+        """A job that has not started, with its swept values taken from its Hydra overrides."""
         given = {
             key.lstrip("+"): value for key, _, value in (each.partition("=") for each in overrides)
         }
@@ -83,10 +93,14 @@ def read_jobs(folder: Path, sweep: dict[str, Any]) -> list[SweptJob]:
     return [jobs[number] for number in sorted(jobs)]
 
 
-def collect(folder: Path, tuned: Sequence[Block] = ()) -> list[SweptJob]:
-    """Write the sweep's `results.csv`, `jobs.csv` and `report.html`, which opens with `tuned`."""
+def collect(folder: Path, tuning_blocks: Sequence[Block] = ()) -> list[SweptJob]:
+    """Write the sweep's `results.csv`, `jobs.csv` and `report.html`, and return its jobs.
+
+    The report opens with `tuning_blocks`, which only a tuning sweep has.
+    """
     sweep = read_document(folder / SWEEP)
-    jobs, swept = read_jobs(folder, sweep), sweep["swept"]
+    jobs = read_jobs(folder, sweep)
+    swept = sweep["swept"]
     keys = [key for key in swept if key != "algorithm"]
     columns = [
         key for key in RESULT_COLUMNS if any(job.rows and key in job.rows[0] for job in jobs)
@@ -133,7 +147,7 @@ def collect(folder: Path, tuned: Sequence[Block] = ()) -> list[SweptJob]:
     if rows:
         several = any(len({row["case"] for row in job.rows}) > 1 for job in jobs)
         points = [
-            Point(
+            SettingResult(
                 case,
                 algorithm.partition(" ")[0],
                 job.values | {key: own[0][key] for key in varied if own[0].get(key)},
@@ -143,18 +157,18 @@ def collect(folder: Path, tuned: Sequence[Block] = ()) -> list[SweptJob]:
             for (case, algorithm), own in job.groups().items()
         ]
         # A tuner's trials lie on no grid, so heat maps of them would be all gaps.
-        blocks += sensitivity(points, [*swept, *varied], several, not tuned)
+        blocks += sensitivity(points, [*swept, *varied], several, not tuning_blocks)
         blocks += [
             Heading("Results"),
             _summary(jobs, keys, [key for key in columns if key != "ce"]),
         ]
-    show_headlines([*blocks, *tuned])
+    show_headlines([*blocks, *tuning_blocks])
     subtitle = f"{len(jobs) - len(unfinished)} of {len(jobs)} jobs finished; {len(rows):,} runs"
     write_report(
         folder,
         f"Sweep over {', '.join(swept) or 'one job'}",
         subtitle,
-        [*tuned, *blocks],
+        [*tuning_blocks, *blocks],
         {"arguments": sweep["arguments"]},
         ["png", "pdf"],
     )
@@ -162,10 +176,12 @@ def collect(folder: Path, tuned: Sequence[Block] = ()) -> list[SweptJob]:
 
 
 def _values(rows: Sequence[dict[str, Any]], key: str) -> Any:
+    """The column `key` of some rows as an array, with NaN where a row lacks it."""
     return np.array([row.get(key, np.nan) for row in rows])
 
 
 def _summary(jobs: Sequence[SweptJob], keys: list[str], columns: list[str]) -> Table:
+    """A table of mean ± standard deviation of the metrics, for each job, case and algorithm."""
     rows = [
         [
             str(job.number),

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from gpthoa_torch.metrics.catalogue import METRICS
-from gpthoa_torch.reporting.figures.sensitivity import Point, sensitivity
+from gpthoa_torch.reporting.figures.sensitivity import SettingResult, sensitivity
 from gpthoa_torch.reporting.figures.style import display_name
 from gpthoa_torch.reporting.report.page import Block, Heading
 from gpthoa_torch.reporting.report.tables import Table, mean_and_spread
@@ -13,22 +13,31 @@ SHOWN = 15  # settings of each case
 
 
 def ranked(outcomes: Sequence[Outcome], least_movement: bool) -> tuple[list[Outcome], str]:
-    """From the best setting to the worst, and the figure that decides."""
-    figures, fleet = outcomes[0].figures, outcomes[0].subject.fleet
+    """The outcomes sorted from the best setting to the worst, and the main metric of that order.
+
+    Settings rank by the share of runs that meet the goal, then by that metric, then by movement.
+    With `least_movement`, those that always meet the goal rank by movement alone.
+    """
+    figures = outcomes[0].figures
+    fleet = outcomes[0].subject.fleet
     key = "best" if "best" in figures else "cr" if fleet and fleet.sensing else "cr_exact"
     key = f"{key}_weighted" if f"{key}_weighted" in figures else key
 
     def rank(outcome: Outcome) -> tuple[float, ...]:
+        """The sort key of a setting's outcome; lower is better."""
         means = {name: values.mean() for name, values in outcome.figures.items()}
-        met, value = means.get("goal_met", 0), means[key] * (1 if key == "best" else -1)
+        met = means.get("goal_met", 0)
+        value = means[key] * (1 if key == "best" else -1)
         return -met, 0 if met == 1 and least_movement else value, means.get("amd", 0)
 
     return sorted(outcomes, key=rank), key
 
 
 def report(outcomes: Sequence[Outcome], least_movement: bool) -> list[Block]:
+    """The report of a job with `vary`: a ranking of each case's settings, and sensitivity plots."""
     names = list(dict.fromkeys(name for outcome in outcomes for name in outcome.setting))
-    cases, blocks = by_case(outcomes), list[Block]([Heading("Settings")])
+    cases = by_case(outcomes)
+    blocks = list[Block]([Heading("Settings")])
     for case in cases:
         order, key = ranked(case, least_movement)
         keys = [
@@ -58,7 +67,7 @@ def report(outcomes: Sequence[Outcome], least_movement: bool) -> list[Block]:
         header = ["Rank", "Algorithm", *names, *(METRICS[each].label for each in keys)]
         blocks.append(Table(name, caption, header, rows, 2 + len(names), headline=True))
     points = [
-        Point(
+        SettingResult(
             each.subject.name,
             each.name,
             {key: str(value) for key, value in each.setting.items()},
