@@ -12,14 +12,20 @@ from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.kernels.machine.devices import choose_device
 from gpthoa_torch.kernels.selfcheck import disagreement
 
+HEAP_WARM_UP_BYTES = 30 * 2**20  # just under the 32 MiB past which glibc never keeps a block
+
 
 @cache
 def choose_backend(name: str = "auto", device: str = "auto", turn: int = 0) -> Backend:
-    """The back end called `name`. `auto` takes the fastest one that works on the device."""
+    """The kernels of the back end `name` (`numba`, `triton`, `torch` or `auto`) on a device.
+
+    `auto` takes the fastest that works there, and falls back to torch with a warning. Where
+    `device` names no GPU, `turn` is the number of the job, so that jobs take the GPUs in rotation.
+    """
     device = choose_device("cpu" if (name, device) == ("numba", "auto") else device, turn)
     # Once glibc has seen a block of this size freed, it keeps smaller ones for reuse. Otherwise it
     # hands each population tensor back to the system, and page faults take a tenth of the time.
-    torch.empty(30 * 2**20, dtype=torch.uint8)
+    torch.empty(HEAP_WARM_UP_BYTES, dtype=torch.uint8)
     if name == "torch":
         return portable.backend(device)
     wanted = name if name != "auto" else "numba" if device == "cpu" else "triton"
@@ -38,12 +44,14 @@ def choose_backend(name: str = "auto", device: str = "auto", turn: int = 0) -> B
 
 
 def _numba() -> Backend:
+    """The CPU back end, imported only now so that a broken numba can be caught."""
     from gpthoa_torch.kernels import cpu
 
     return cpu.backend()
 
 
 def _checked_triton(device: str) -> Backend:
+    """The Triton back end. Raises if its results on a small scene differ from torch's."""
     from gpthoa_torch.kernels import cuda
 
     backend = cuda.backend(device)

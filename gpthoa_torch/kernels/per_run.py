@@ -12,10 +12,12 @@ from torch.utils._pytree import tree_leaves, tree_map
 
 from gpthoa_torch.kernels.interface import Floats
 
-ALL = slice(None)
+ALL = slice(None)  # the index that selects every run
 
 
 def _reflected(operation: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
+    """The two methods of `PerRun` for a binary operator, such as `__add__` and `__radd__`."""
+
     def forward(self: "PerRun", other: Any) -> Any:
         if isinstance(other, Tensor) and operation is operator.truediv:
             return self.beside(other) * other.reciprocal()  # as torch divides a number
@@ -32,10 +34,11 @@ def _reflected(operation: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
 
 
 class PerRun:
-    """With numbers it works in float64, and beside a tensor it is rounded to that tensor's type.
+    """A constant with one value for each run of a batch, usable in arithmetic like a float.
 
-    That is what a float does, so each run gets the digits that it would get alone. The tensor must
-    have the runs on its first axis, unless it is a single point, `(dim,)`.
+    With numbers it works in float64, and beside a tensor it is rounded to that tensor's type. That
+    is what a float does, so each run gets the digits that it would get alone. The tensor must have
+    the runs on its first axis, unless it is a single point, `(dim,)`.
     """
 
     def __init__(self, values: Floats) -> None:
@@ -56,12 +59,14 @@ class PerRun:
         raise TypeError("a constant that decides a branch must be listed in `shaping`")
 
     def beside(self, other: Tensor) -> Tensor:
+        """The values as a tensor that broadcasts against `other`, on its device and in its type."""
         dtype = other.dtype if other.is_floating_point() else torch.float32
         values = torch.from_numpy(self.values).to(other.device, dtype, non_blocking=True)
         return values.view(-1, *[1] * (other.ndim - 1 if other.ndim > 1 else 2))
 
     @classmethod
     def __torch_function__(cls, function: Any, _: Any, args: Any = (), kwargs: Any = None) -> Any:
+        """Let torch functions take a `PerRun`, by matching it to their first tensor argument."""
         other = next(each for each in tree_leaves((args, kwargs)) if isinstance(each, Tensor))
         args, kwargs = tree_map(
             lambda each: each.beside(other) if isinstance(each, cls) else each, (args, kwargs or {})
@@ -70,12 +75,16 @@ class PerRun:
 
 
 def per_run(values: Sequence[Any]) -> Any:
-    """One value for each run: as that value if they are all the same."""
+    """A `PerRun` of one value for each run, or the plain value if all runs have the same."""
     return values[0] if len(set(values)) == 1 else PerRun(np.array(values, np.float64))
 
 
 def for_each_value(work: Callable[..., Tensor], constants: Sequence[Any], device: str) -> Tensor:
-    """`work(rows, *numbers)` for the runs of each value of constants that a kernel takes whole."""
+    """Call `work(rows, *numbers)` once for each group of runs whose `constants` are equal.
+
+    This serves kernels that take a constant only as a plain number. `rows` indexes the group's
+    runs, and the results are put together in the order of the runs.
+    """
     if not any(isinstance(each, PerRun) for each in constants):
         return work(ALL, *constants)
     columns = np.broadcast_arrays(*(getattr(each, "values", each) for each in constants))

@@ -19,7 +19,7 @@ from gpthoa_torch.kernels.interface import (
 
 
 def disagreement(backend: Backend) -> str | None:
-    """The name of the first kernel whose results differ, or None."""
+    """The name of the first kernel that differs from torch's on a small scene, or None."""
     reference = portable.backend(backend.device)
     stream = Stream(2**40 + 7, torch.tensor([0, 5, 9], device=backend.device), 3, 2)
     radii = np.array([0.3, 4.1, 4.1, 9.7, 9.7, 14.2, 21.3])
@@ -37,32 +37,36 @@ def disagreement(backend: Backend) -> str | None:
     walls = np.array([[[3, 30], [33, 41]], [[18, 5], [18, 66]], [[0, 64], [30, 64]]], np.float64)
     sight = FootprintModel(np.radians([360, 90, 180, 300, 360, 45, 200]), walls)
     deep = replace(scene, sight=sight._replace(depth=2))
-    faint = replace(scene, sight=sight, fading=ProbabilisticSensing(0.5, 0.3, 0.8))
+    probabilistic = replace(scene, fading=ProbabilisticSensing(0.5, 0.3, 0.8))
+    probabilistic_footprints = replace(probabilistic, sight=sight)
     aimed = torch.cat([layouts, 99 * reference.uniform(stream, len(radii)).unsqueeze(2)], 2)
 
-    def contest(backend: Backend) -> Tensor:
-        """One trial ties, one loses by a cell and one by far. A loser's score does not count."""
-        grid, margins = backend.grid(scene), torch.tensor([0, 1, 900], device=backend.device)
+    def early_rejection(backend: Backend) -> Tensor:
+        """How far three trials fall short: one ties, one loses by a cell and one by far.
+
+        All losers give the same value, since a back end may reject them without a score.
+        """
+        grid = backend.grid(scene)
+        margins = torch.tensor([0, 1, 900], device=backend.device)
         needed = reference.grid(scene).covered(layouts) + margins
         vars(grid)["worth_probing"] = 0
         return (grid.covered(layouts, needed) - needed).clamp(min=-0.5)
 
+    # Each kernel by its name, with the difference that rounding may cause.
     checks = {
         "uniform": (lambda b: b.uniform(stream, 150), 0.0),
         "student": (lambda b: b.student(stream, 150, 2) + b.student(stream, 150, 10), 1e-2),
         "covered": (lambda b: b.grid(scene).covered(layouts), 0.0),
-        "fading": (
-            lambda b: b.grid(replace(scene, fading=ProbabilisticSensing(0.5, 0.3, 0.8))).covered(
-                layouts
-            ),
-            2.0,
-        ),
-        "probing": (contest, 0.0),
+        "probabilistic sensing": (lambda b: b.grid(probabilistic).covered(layouts), 2.0),
+        "early rejection": (early_rejection, 0.0),
         "bands": (lambda b: b.grid(crowd).forces(crowded, law._replace(attraction=0.0)), 1e-2),
         "overlapped": (lambda b: b.grid(scene).overlapped(layouts), 0.0),
         "forces": (lambda b: b.grid(scene).forces(layouts, law), 1e-2),
         "footprints": (lambda b: b.grid(deep).covered(aimed), 1.0),
-        "fading footprints": (lambda b: b.grid(faint).covered(aimed), 2.0),
+        "probabilistic footprints": (
+            lambda b: b.grid(probabilistic_footprints).covered(aimed),
+            2.0,
+        ),
     }
     for name, (kernel, tolerance) in checks.items():
         if not torch.allclose(kernel(backend), kernel(reference), rtol=0, atol=tolerance):

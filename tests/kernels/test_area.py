@@ -70,9 +70,9 @@ def test_the_area_agrees_with_shapely(cover, shape, disks, jitter, angle):
 def test_the_gradient_agrees_with_finite_differences(cover, shape, seed, count):
     rng = np.random.default_rng(seed)
     layout, radii = rng.uniform(-1, (21, 13), (count, 2)), rng.uniform(0.5, 5, count)
-    nudges = 1e-6 * np.eye(2 * count).reshape(-1, count, 2)
+    steps = 1e-6 * np.eye(2 * count).reshape(-1, count, 2)
     slopes = (
-        cover(shape, layout + nudges, radii).area - cover(shape, layout - nudges, radii).area
+        cover(shape, layout + steps, radii).area - cover(shape, layout - steps, radii).area
     ) / 2e-6
     np.testing.assert_allclose(cover(shape, [layout], radii).gradient.flatten(), slopes, atol=1e-5)
 

@@ -113,8 +113,8 @@ def test_the_gradient_agrees_with_finite_differences(cover, site, seed, depth):
     layout, radii, degrees = scattered(rng, 7)
     degrees[0], walls = 120, np.concatenate([walls, rng.uniform(-2, (22, 14), (2, 2, 2))])
     shape, walls, layout = turned(rng.uniform(0, 7), shape, walls, layout, radii)
-    nudges = 1e-6 * np.eye(layout.size).reshape(-1, *layout.shape)
-    found = cover(shape, [layout, *layout + nudges, *layout - nudges], radii, degrees, walls, depth)
+    steps = 1e-6 * np.eye(layout.size).reshape(-1, *layout.shape)
+    found = cover(shape, [layout, *layout + steps, *layout - steps], radii, degrees, walls, depth)
     ahead, behind = found.area[1:].reshape(2, -1)
     np.testing.assert_allclose(
         found.gradient[0].flatten(), (ahead - behind) / 2e-6, atol=1e-3, rtol=1e-4

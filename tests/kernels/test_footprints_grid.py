@@ -15,7 +15,7 @@ from tests.algorithms.test_every_algorithm import fake_cuda  # noqa: F401
 
 RIM = 4e-4  # cells: one this close to a footprint's outline may fall either way
 LAW = ForceLaw(0.866, 1.3, 0.5, 2, 3, 1)
-FADING = ProbabilisticSensing(0.4, 0.2, 0.7)
+SENSING = ProbabilisticSensing(0.4, 0.2, 0.7)
 seeds = st.integers(0, 2**32)
 
 
@@ -41,8 +41,8 @@ def example(seed, count=2):
     return scene, layouts[..., : 2 + sight.directional].astype(np.float32).astype(np.float64)
 
 
-def faded(scene):
-    return replace(scene, fading=FADING, sight=scene.sight._replace(depth=1))
+def probabilistic(scene):
+    return replace(scene, fading=SENSING, sight=scene.sight._replace(depth=1))
 
 
 def on(backend, layouts):
@@ -50,7 +50,7 @@ def on(backend, layouts):
 
 
 def seen(scene, layout):
-    """What each sensor sees surely, and what it may see."""
+    """By brute force, the cells that each sensor surely sees, and those that it may see."""
     shape, optics = scene.weights.shape, (scene.radii, *scene.sight[:2])
     return [oracles.rays(shape, scene.cell, layout, *optics, s * scene.cell) for s in (-RIM, RIM)]
 
@@ -63,7 +63,7 @@ def square(radii, degrees, walls=(), depth=1):
 
 @pytest.fixture
 def examples(backend):
-    """Triton's interpreter is slow, and gets a fifth of them."""
+    """The examples to try on a back end: a fifth of them for Triton's slow interpreter."""
     slow = (backend.name, backend.device) == ("triton", "cpu")
     return lambda count: map(example, range(3, 3 + count // (5 if slow else 1)))
 
@@ -107,13 +107,13 @@ def test_a_chance_of_detection_counts_only_inside_the_footprint(backend, example
 
 def assert_multiplies_chances(backend, scene, layouts):
     centres = oracles.cell_centres(scene.weights.shape, scene.cell)[:, :, None]
-    past = np.linalg.norm(centres - layouts[0, :, :2], axis=-1) - FADING.certain * scene.radii
-    chance = np.exp(-FADING.decay * past.clip(0))
+    past = np.linalg.norm(centres - layouts[0, :, :2], axis=-1) - SENSING.certain * scene.radii
+    chance = np.exp(-SENSING.decay * past.clip(0))
     low, high = (
-        scene.weights[1 - (1 - chance * each).prod(2) >= FADING.threshold + slack].sum()
+        scene.weights[1 - (1 - chance * each).prod(2) >= SENSING.threshold + slack].sum()
         for each, slack in zip(seen(scene, layouts[0]), (RIM, -RIM), strict=True)
     )
-    assert low <= backend.grid(faded(scene)).covered(on(backend, layouts)).item() <= high
+    assert low <= backend.grid(probabilistic(scene)).covered(on(backend, layouts)).item() <= high
 
 
 def test_a_room_leaks_at_no_corner_and_the_cells_on_its_walls_are_seen(backend):
@@ -134,10 +134,10 @@ def test_a_sensor_on_a_wall_sees_both_sides_and_one_beside_it_only_its_own(backe
 
 def test_forces_are_those_on_disks_with_the_sectors_areas_and_centroids(backend, examples):
     for scene, layouts in examples(9):
-        assert_pushes_stand_ins(backend, scene, layouts)
+        assert_pushes_equivalent_disks(backend, scene, layouts)
 
 
-def assert_pushes_stand_ins(backend, scene, layouts):
+def assert_pushes_equivalent_disks(backend, scene, layouts):
     layout, (angles, _, depth) = layouts[1], scene.sight
     heading = layout[:, 2] / scene.radii if scene.sight.directional else 0 * angles
     fan = heading[:, None] + angles[:, None] * (np.arange(2000) - 999.5) / 2000
@@ -167,7 +167,9 @@ def test_a_camera_turns_toward_bare_ground_and_a_whole_disk_does_not_turn(backen
     assert turn.sign().tolist() == [[1, 0], [-1, 0]]
 
 
-@pytest.mark.parametrize("variant", [lambda scene: scene, faded], ids=["boolean", "fading"])
+@pytest.mark.parametrize(
+    "variant", [lambda scene: scene, probabilistic], ids=["boolean", "probabilistic"]
+)
 def test_a_layouts_results_do_not_depend_on_its_batch(backend, variant):
     scene = square([9, 6, 6], [360, 90, 250], [[(3, 8), (17, 11)]])
     count = 2 if backend.name == "triton" else 9
@@ -177,7 +179,9 @@ def test_a_layouts_results_do_not_depend_on_its_batch(backend, variant):
         assert torch.equal(kernel(layouts)[1:], torch.cat([kernel(x[None]) for x in layouts[1:]]))
 
 
-@pytest.mark.parametrize("variant", [lambda scene: scene, faded], ids=["boolean", "fading"])
+@pytest.mark.parametrize(
+    "variant", [lambda scene: scene, probabilistic], ids=["boolean", "probabilistic"]
+)
 @pytest.mark.usefixtures("fake_cuda")
 def test_the_torch_path_never_waits_for_the_device(variant):
     scene, layouts = example(3)

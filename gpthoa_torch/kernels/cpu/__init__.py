@@ -9,8 +9,10 @@ from gpthoa_torch.kernels.interface import Backend, GridKernels, Scene
 
 
 def _grid(scene: Scene) -> GridKernels:
+    """The grid kernels for a scene: those for footprints if it has any, else for plain disks."""
     return FootprintGrid(scene, scene.sight) if scene.sight else Grid(scene)
 
 
 def backend() -> Backend:
+    """The numba back end. Each kernel is compiled, or loaded from disk, at its first use."""
     return Backend("numba", "cpu", uniform, student, _grid, exact_area, compute, clamp)

@@ -17,11 +17,18 @@ from gpthoa_torch.kernels.jit.compiling import Array, in_parallel, inline, kerne
 
 # How the loop reads an argument, and how often: by the sizes of its last two axes.
 NUMBER, EACH_MEMBER, EACH_COORDINATE = "{0}", "{0}_row[0]", "{0}_row[k]"
+# Rough speeds in elements for each microsecond, which decide whether threads are worth waking.
+EQUATION_SPEED = 2000
+CLAMP_SPEED = 4000
 
 
 @cache
 def _compiled(equation: Callable[..., Any], forms: tuple[str, ...]) -> Any:
-    """A loop is vectorized only if it knows which arguments are constant along a row."""
+    """Generate and compile a loop that applies `equation` to every element of a population.
+
+    `forms` says whether each argument is a number, or varies by member or by coordinate. A loop is
+    vectorized only if it knows which arguments are constant along a row.
+    """
     names = [f"a{k}" for k in range(len(forms))]
     lines = [
         f"def {equation.__name__}(first, stop, out, {', '.join(names)}):",
@@ -46,14 +53,21 @@ def _compiled(equation: Callable[..., Any], forms: tuple[str, ...]) -> Any:
             )
         ),
     ]
-    source, scope = "\n".join(lines), {"equation": inline(equation), "__name__": __name__}
+    source = "\n".join(lines)
+    scope = {"equation": inline(equation), "__name__": __name__}
     exec(source, scope)
     return kernel(scope[equation.__name__], equation, source + inspect.getsource(equation))
 
 
 def compute(equation: Callable[..., Tensor], x: Tensor, *others: Tensor | float) -> Tensor:
+    """`equation(x, *others)`, evaluated element by element without temporary tensors.
+
+    `x` is `(runs, members, dim)`. The others are numbers, or 3-D tensors that broadcast to it.
+    """
     first = x.numpy()
-    out, arguments, forms = np.empty(first.shape, first.dtype), [first], [EACH_COORDINATE]
+    out = np.empty(first.shape, first.dtype)
+    arguments = [first]
+    forms = [EACH_COORDINATE]
     for each in others:
         if isinstance(each, Tensor):
             arguments.append(np.ascontiguousarray(each.numpy()))
@@ -62,12 +76,15 @@ def compute(equation: Callable[..., Tensor], x: Tensor, *others: Tensor | float)
             arguments.append(first.dtype.type(each))
             forms.append(NUMBER)
     runs, members, dim = out.shape
-    in_parallel(_compiled(equation, tuple(forms)), runs * members, dim / 2000, out, *arguments)
+    in_parallel(
+        _compiled(equation, tuple(forms)), runs * members, dim / EQUATION_SPEED, out, *arguments
+    )
     return torch.from_numpy(out)
 
 
 @kernel
 def _clamp(first: int, stop: int, x: Array, lower: Array, upper: Array) -> None:
+    """Clamp rows `first` to `stop` of `x` in place, each coordinate to its own bounds."""
     for item in range(first, stop):
         row = x[item]
         for k in range(len(row)):
@@ -76,7 +93,8 @@ def _clamp(first: int, stop: int, x: Array, lower: Array, upper: Array) -> None:
 
 
 def clamp(x: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
+    """Points `(..., dim)` clamped to the box from `lower` to `upper`. May overwrite `x`."""
     x = x.contiguous()
     rows = x.numpy().reshape(-1, x.shape[-1])
-    in_parallel(_clamp, len(rows), x.shape[-1] / 4000, rows, lower.numpy(), upper.numpy())
+    in_parallel(_clamp, len(rows), x.shape[-1] / CLAMP_SPEED, rows, lower.numpy(), upper.numpy())
     return x

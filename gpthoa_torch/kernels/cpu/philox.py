@@ -18,15 +18,18 @@ from gpthoa_torch.kernels.lookup.philox_constants import (
     PHILOX_ROUNDS,
 )
 
+MICROSECONDS_PER_GROUP = 0.05
+
 
 @inline
 def _unit(word: Vector) -> Vector:
+    """Map the top 23 bits of each 32-bit word to a float32 strictly between 0 and 1."""
     return (to_float32(truncate(word) >> 9) + 0.5) * 2.0**-23
 
 
 @inline
 def _group(seed: int, run: int, iteration: int, draw: int, group: int) -> Vector:
-    """Four vectors of uniform numbers, from Philox4x32-10."""
+    """The 64 uniform numbers of one group of a stream, as four vectors, from Philox4x32-10."""
     a, b, c, d = counting(int64(group * LANES)), full(draw), full(iteration), full(run)
     key0, key1 = seed & LOW_32, seed >> 32
     for _ in range(PHILOX_ROUNDS):
@@ -47,7 +50,10 @@ def _write(
     group: int,
     freedom: float,
 ) -> None:
-    """Student's t as in the portable back end, or uniform numbers if `freedom` is 0."""
+    """Store one group of 64 random numbers at the flat index `start` of `out`.
+
+    They follow Student's t with `freedom` degrees of freedom, or are uniform if that is 0.
+    """
     u = _group(seed, run, iteration, draw, group)
     if freedom == 0:
         for k in range(4):
@@ -73,6 +79,7 @@ def _fill(
     draw: int,
     freedom: float,
 ) -> None:
+    """Fill `out`, `(runs, count)`, with random numbers, in groups of 64 from `first` to `stop`."""
     count = out.shape[1]
     groups = (count + GROUP - 1) // GROUP
     spare = np.empty(GROUP, np.float32)
@@ -88,11 +95,12 @@ def _fill(
 
 
 def student(stream: Stream, count: int, freedom: float) -> Tensor:
+    """`(runs, count)` float32 from Student's t, or uniform numbers if `freedom` is 0."""
     out = np.empty((stream.runs.shape[0], count), np.float32)
     in_parallel(
         _fill,
         len(out) * -(-count // GROUP),
-        0.05,
+        MICROSECONDS_PER_GROUP,
         out,
         stream.seed,
         stream.runs.numpy(),
@@ -104,4 +112,5 @@ def student(stream: Stream, count: int, freedom: float) -> Tensor:
 
 
 def uniform(stream: Stream, count: int) -> Tensor:
+    """`(runs, count)` uniform float32, strictly between 0 and 1."""
     return student(stream, count, 0)

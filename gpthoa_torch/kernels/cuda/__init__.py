@@ -13,10 +13,12 @@ from gpthoa_torch.kernels.portable.area.disks import exact_area
 
 
 def _grid(scene: Scene, device: str) -> GridKernels:
+    """The grid kernels for a scene: those for footprints if it has any, else for plain disks."""
     return FootprintGrid(scene, scene.sight, device) if scene.sight else Grid(scene, device)
 
 
 def backend(device: str) -> Backend:
+    """The Triton back end on a device. Each kernel is compiled at its first launch."""
     return Backend(
         "triton",
         device,

@@ -14,6 +14,7 @@ BLOCKS = 256  # Philox blocks in each program
 
 @triton.jit
 def _unit(word: tl.tensor) -> tl.tensor:
+    """Map the top 23 bits of each 32-bit word to a float32 strictly between 0 and 1."""
     return ((word >> 9).to(tl.float32) + 0.5) * (1.0 / 8388608.0)
 
 
@@ -30,7 +31,10 @@ def _fill(
     BLOCKS: tl.constexpr,
     LANES: tl.constexpr,
 ) -> None:
-    """Student's t as in the portable back end, or uniform numbers if `FREEDOM` is 0."""
+    """Fill `out`, `(runs, count)`, with random numbers, using `parts` programs for each run.
+
+    They follow Student's t with `FREEDOM` degrees of freedom, or are uniform if that is 0.
+    """
     row = (tl.program_id(0) // parts).to(tl.int64)
     block = (tl.program_id(0) % parts) * BLOCKS + tl.arange(0, BLOCKS)
     zero = tl.zeros([BLOCKS], tl.int32)
@@ -49,6 +53,7 @@ def _fill(
 
 
 def student(stream: Stream, count: int, freedom: float) -> Tensor:
+    """`(runs, count)` float32 from Student's t, or uniform numbers if `freedom` is 0."""
     out = stream.runs.new_empty(len(stream.runs), count, dtype=torch.float32)
     parts = triton.cdiv(triton.cdiv(count, GROUP) * LANES, BLOCKS)
     names = (stream.runs, stream.seed, stream.iteration, stream.draw)
@@ -67,4 +72,5 @@ def student(stream: Stream, count: int, freedom: float) -> Tensor:
 
 
 def uniform(stream: Stream, count: int) -> Tensor:
+    """`(runs, count)` uniform float32, strictly between 0 and 1."""
     return student(stream, count, 0)

@@ -20,24 +20,31 @@ _INT = ir.IntType(32)
 
 
 class Lanes(types.Type):
+    """The numba type of a SIMD vector: `count` lanes of the scalar type `dtype`."""
+
     def __init__(self, dtype: Any, count: int | None = None) -> None:
-        self.dtype, self.count = dtype, count or (8 if dtype == types.float64 else 16)
+        self.dtype = dtype
+        self.count = count or (8 if dtype == types.float64 else 16)
         self.real = isinstance(dtype, types.Float)
         super().__init__(f"{dtype} x {self.count}")
 
 
 @register_model(Lanes)
 class _Model(models.PrimitiveModel):
+    """Tells numba to hold a value of type `Lanes` as an LLVM vector."""
+
     def __init__(self, manager: Any, kind: Lanes) -> None:
         element = manager.lookup(kind.dtype).get_value_type()
         super().__init__(manager, kind, ir.VectorType(element, kind.count))
 
 
 def _vector_among(*kinds: Any) -> Any:
+    """The first of these numba types that is a vector, or None if all are scalars."""
     return next((kind for kind in kinds if isinstance(kind, Lanes)), None)
 
 
 def _widen(context: Any, builder: Any, value: Any, kind: Any, wanted: Lanes) -> Any:
+    """Emit code that broadcasts a scalar to the vector type `wanted`. A vector passes as it is."""
     if isinstance(kind, Lanes):
         return value
     empty = ir.Constant(context.get_value_type(wanted), None)
@@ -48,6 +55,7 @@ def _widen(context: Any, builder: Any, value: Any, kind: Any, wanted: Lanes) -> 
 
 
 def _llvm(builder: Any, name: str, value: Any) -> Any:
+    """Emit a call to the LLVM intrinsic `llvm.<name>` on one scalar or vector."""
     vector = isinstance(value.type, ir.VectorType)
     suffix = (
         f"v{value.type.count}{value.type.element.intrinsic_name}"
@@ -60,6 +68,11 @@ def _llvm(builder: Any, name: str, value: Any) -> Any:
 
 
 def _binary(functions: list[Any], emit: Emit, compares: bool = False) -> None:
+    """Teach numba to apply `functions` to two vectors, or to a vector and a scalar.
+
+    `emit` generates the instruction. With `compares`, the result is a vector of booleans.
+    """
+
     def typer(a: Any, b: Any) -> Any:
         kind = _vector_among(a, b)
         return Lanes(types.boolean, kind.count) if kind and compares else kind
@@ -79,16 +92,19 @@ def _binary(functions: list[Any], emit: Emit, compares: bool = False) -> None:
 
 
 def _instruction(for_reals: str, for_integers: str) -> Emit:
+    """An emitter of one of two named LLVM instructions, by whether lanes are floats or integers."""
     return lambda builder, real, a, b: getattr(builder, for_reals if real else for_integers)(a, b)
 
 
 def _comparison(sign: str) -> Emit:
+    """An emitter of the lanewise comparison `sign`, such as "<". It is false for NaN."""
     return lambda builder, real, a, b: (builder.fcmp_ordered if real else builder.icmp_signed)(
         sign, a, b
     )
 
 
 def _extreme(sign: str) -> Emit:
+    """An emitter of `a if a <sign> b else b`: the minimum for "<", and the maximum for ">"."""
     return lambda builder, real, a, b: builder.select(_comparison(sign)(builder, real, a, b), a, b)
 
 
@@ -119,7 +135,10 @@ _binary([maximum], _extreme(">"))
 
 
 def _scalar_extreme(function: Any, sign: str) -> None:
-    """For a float, in its own precision and in one instruction, unlike numba's own."""
+    """Let `minimum` or `maximum` take a scalar float too.
+
+    Unlike numba's `min` and `max`, it keeps the float's precision and takes one instruction.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _extreme(sign)(
@@ -142,6 +161,8 @@ _scalar_extreme(maximum, ">")
 
 
 def _unary(name: str) -> Any:
+    """A function for compiled code that applies the LLVM intrinsic `name` to a vector or scalar."""
+
     def typer(_: Any, kind: Any) -> Any:
         return kind(kind), lambda context, builder, signature, values: _llvm(
             builder, name, values[0]
@@ -156,6 +177,7 @@ sqrt, floor, ceil, fabs, popcount = map(_unary, ("sqrt", "floor", "ceil", "fabs"
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Emit a pointer to the vector that starts at a flat index of an array."""
     array = signature.args[0]
     data = context.make_array(array)(context, builder, values[0]).data
     index = context.cast(builder, values[1], signature.args[1], types.intp)
@@ -201,7 +223,7 @@ def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
 
 @intrinsic
 def full(_: Any, value: Any) -> Any:
-    """`value` in every lane."""
+    """A vector with `value` in every lane."""
     kind = Lanes(types.unliteral(value))
     return kind(value), lambda context, builder, _, values: _widen(
         context, builder, values[0], value, kind
@@ -210,7 +232,7 @@ def full(_: Any, value: Any) -> Any:
 
 @intrinsic
 def counting(_: Any, start: Any) -> Any:
-    """`start`, `start + 1`, ..."""
+    """The vector `start`, `start + 1`, `start + 2`, ..., in the type of `start`."""
     kind = Lanes(types.unliteral(start))
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -234,11 +256,15 @@ def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
 
 
 def _reduction(name: str, combine: Emit) -> Any:
-    """All the lanes into one value, by halving."""
+    """A function for compiled code that folds a vector's lanes into one scalar with `combine`.
+
+    It combines the two halves again and again, so the order is the same on every processor.
+    """
 
     def typer(_: Any, vector: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            value, count = values[0], vector.count
+            value = values[0]
+            count = vector.count
             while count > 1:
                 count //= 2
                 halves = (
@@ -265,7 +291,7 @@ least = _reduction("least", _extreme("<"))
 
 @intrinsic
 def like(_: Any, model: Any, value: Any) -> Any:
-    """A scalar `value` in the type of the scalar `model`."""
+    """The scalar `value` cast to the type of the scalar `model`, to avoid promotion to float64."""
     return model(model, value), lambda context, builder, _, values: context.cast(
         builder, values[1], value, model
     )
@@ -289,7 +315,10 @@ def lowest_bit(_: Any, word: Any) -> Any:
 
 @intrinsic
 def unzip(_: Any, vector: Any) -> Any:
-    """The even lanes of an int32 vector, then the odd ones, as int64. No lane has to move."""
+    """Widen an int32 vector to int64, with its even lanes first and then its odd ones.
+
+    In that order a mask and a shift do the work, which is cheaper than moving lanes.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = builder.bitcast(values[0], ir.VectorType(ir.IntType(64), 8))
@@ -301,6 +330,8 @@ def unzip(_: Any, vector: Any) -> Any:
 
 
 def _conversion(source: Any, target: Any, instruction: str) -> Any:
+    """A function for compiled code that casts `source` lanes to `target` by an LLVM instruction."""
+
     def typer(_: Any, vector: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             return getattr(builder, instruction)(values[0], context.get_value_type(Lanes(target)))

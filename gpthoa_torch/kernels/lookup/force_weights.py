@@ -6,8 +6,11 @@ from torch import Tensor
 from gpthoa_torch.kernels.interface import ForceLaw
 
 
-def strengths(law: ForceLaw, device: torch.device) -> Tensor:
-    """`(batch or 1, 4)` float64: the law's margin and its three weights."""
+def force_table(law: ForceLaw, device: torch.device) -> Tensor:
+    """The constants of a force law that may differ among layouts, as `(batch or 1, 4)` float64.
+
+    The columns are the margin, and the weights of repulsion, attraction and the boundary.
+    """
     columns = (
         each
         if isinstance(each, Tensor)

@@ -1,4 +1,7 @@
-"""The bins into which sensors are sorted, so that each finds its neighbours in linear time."""
+"""The bins into which sensors are sorted, so that each finds its neighbours in linear time.
+
+A bin is where a band, an interval of y, crosses a slab, an interval of x.
+"""
 
 from typing import NamedTuple
 
@@ -7,20 +10,27 @@ import numpy as np
 from gpthoa_torch.kernels.interface import Floats, Scene
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
 
+SMALL_FLEET = 128  # Up to so many sensors have one band, and each feels all the others.
+SLABS_IN_RANGE = 2  # A neighbour is at most this many slabs away, on either side.
+WINDOW_FACTOR = 4  # A window holds this many times the sensors that are expected in range.
+ROUNDING_ALLOWANCE = 1 + 1e-6  # widens a reach, so that rounding loses nothing at its limit
+LEAST_EXTENT = 1e-3  # metres: keeps the length and width of a site above zero
+
 
 class Bands(NamedTuple):
-    """Strips along x that divide the site's width. Only sensors of adjacent ones can meet."""
+    """Equal strips that divide the site's width. A sensor's neighbours are at most a band away."""
 
-    per_metre: float
+    per_metre: float  # bands in a metre
     number: int
 
 
-SMALL_FLEET = 128  # is never divided into bands, and each of its sensors feels all the others
-
-
 def bands_of(length: float, width: float, sensors: int, reach: float) -> Bands:
-    """About as wide as the square that holds a vector of sensors, and no less than `reach`."""
-    side = max(reach * (1 + 1e-6), (LANES * length * width / sensors) ** 0.5)
+    """Divide a site's width into bands that are each at least `reach` metres wide.
+
+    A band is about as wide as a square that holds 16 sensors, so that the sensors in one SIMD
+    vector lie close together. A small fleet gets a single band.
+    """
+    side = max(reach * ROUNDING_ALLOWANCE, (LANES * length * width / sensors) ** 0.5)
     number = max(1, int(width / side)) if sensors > SMALL_FLEET else 1
     return Bands(float(np.float32(number / width)), number)
 
@@ -34,32 +44,31 @@ class Neighbourhood(NamedTuple):
     cost linear when thousands are piled on one spot.
     """
 
-    per_metre: float
+    per_metre: float  # slabs in a metre
     slabs: int
     bands: Bands
     window: int
     spacing: float  # as in `ForceLaw`
     reach: float
-    largest: float  # radius
-
-
-SLABS_IN_RANGE = 2
+    largest: float  # the largest radius, in metres
 
 
 def neighbourhood(scene: Scene, spacing: float, reach: float) -> Neighbourhood:
-    sensors, largest = len(scene.radii), float(scene.radii.max())
+    """Size the bins and the window of neighbours for a scene and a force law's two ranges."""
+    sensors = len(scene.radii)
+    largest = float(scene.radii.max())
     length, width = (cells * scene.cell for cells in scene.weights.shape)
     bands = bands_of(length, width, sensors, 2 * spacing * largest)
     slab = max(2 * spacing * largest / SLABS_IN_RANGE, length * bands.number / sensors)
     slabs = int(length / slab) + 1
     in_range = (2 * SLABS_IN_RANGE + 1) * sensors / (slabs * bands.number)
-    window = min(sensors, max(SMALL_FLEET, int(4 * in_range)))
+    window = min(sensors, max(SMALL_FLEET, int(WINDOW_FACTOR * in_range)))
     return Neighbourhood(
         float(np.float32(1 / slab)), slabs, bands, window, float(spacing), float(reach), largest
     )
 
 
 def bands_around(ends: Floats, radii: Floats) -> Bands:
-    """For disks that may overlap, on the polygon with these edges."""
-    length, width = np.maximum(ends.max(axis=(0, 1)), 1e-3)
+    """The bands for finding overlapping disks on the polygon whose edges are `ends`."""
+    length, width = np.maximum(ends.max(axis=(0, 1)), LEAST_EXTENT)
     return bands_of(length, width, len(radii), 2 * radii.max())

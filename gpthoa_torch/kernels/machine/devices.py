@@ -9,7 +9,11 @@ from gpthoa_torch.errors import InputError
 
 
 def choose_device(device: str, turn: int = 0) -> str:
-    """`cpu` or `cuda:N`. Where no number is given, the `turn`-th job takes the next GPU."""
+    """Resolve the `device` setting to `cpu` or a `cuda:N` that has been seen to work.
+
+    Where no GPU is named, job number `turn` takes the next in rotation. `auto` falls back to the
+    CPU; a device that was asked for and cannot be used raises `InputError`.
+    """
     gpus = torch.cuda.device_count() if device != "cpu" and torch.cuda.is_available() else 0
     if device in ("auto", "cpu") and not gpus:
         return "cpu"
@@ -29,21 +33,21 @@ def choose_device(device: str, turn: int = 0) -> str:
 
 
 def _first_use(device: str) -> None:
-    """A listed GPU shows that it cannot be used only when a kernel has run on it."""
+    """Run a tiny kernel on a GPU, since one that is listed may fail only when it is used."""
     (torch.ones(2, device=device) * 2).sum().item()
 
 
 def first_line(error: Exception) -> str:
-    """CUDA's errors give their reason first, and then lines of advice on debugging."""
+    """The first line of an error's message, where CUDA gives the reason before its advice."""
     return (str(error).strip().splitlines() or [type(error).__name__])[0]
 
 
 def free_bytes(device: str) -> int:
-    """What tensors on a GPU can still take, with the blocks that torch keeps for reuse."""
+    """The bytes that new tensors can take on a GPU, counting blocks that torch keeps for reuse."""
     kept = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
     return torch.cuda.mem_get_info(device)[0] + kept
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    """torch has no one class for this."""
+    """Whether an error is a failed allocation, judged by its text, as its class varies."""
     return "out of memory" in str(error) or "can't allocate memory" in str(error)

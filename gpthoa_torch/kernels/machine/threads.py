@@ -1,6 +1,6 @@
-"""Share work among as many threads as torch may use. Inside one of them, all is serial.
+"""Divide work among as many threads as torch may use. Inside one of them, all is serial.
 
-OpenMP is kept out of the kernels, since its threads do not survive a fork, and would meet again
+OpenMP is kept out of the kernels, since its threads do not survive a fork, and would synchronize
 after every small operation.
 """
 
@@ -17,18 +17,20 @@ T = TypeVar("T")
 
 
 def _be_serial() -> None:
+    """Keep torch to one thread within the calling thread, as the pool already fills the cores."""
     torch.get_num_threads()  # A thread's first call sets its count, and would undo the next line.
     torch.set_num_threads(1)
 
 
 @lru_cache(maxsize=1)
-def _helpers(count: int) -> ThreadPoolExecutor:
+def _pool(count: int) -> ThreadPoolExecutor:
+    """The pool of `count` threads, which is kept from one call to the next."""
     return ThreadPoolExecutor(count, "gpthoa", _be_serial)
 
 
 def _after_fork() -> None:
-    """The parent's threads are gone, and torch would wait for its own for ever."""
-    _helpers.cache_clear()
+    """Make a forked child serial: the parent's threads are gone, and torch would wait for them."""
+    _pool.cache_clear()
     torch.set_num_threads(1)
 
 
@@ -38,6 +40,7 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def serially() -> Iterator[None]:
+    """Keep torch and the kernels to one thread inside a `with` block."""
     threads = torch.get_num_threads()
     if threads > 1:
         torch.set_num_threads(1)
@@ -49,13 +52,19 @@ def serially() -> Iterator[None]:
 
 
 def in_threads(works: Sequence[Callable[[], T]]) -> list[T]:
-    """The results in order. Each thread, the caller's too, takes the next work when it is free."""
+    """Call each of `works` on a pool of threads, and return their results in order.
+
+    Each thread, the caller's too, takes the next when it is free. After an exception no more are
+    started, and it is raised here.
+    """
     threads = torch.get_num_threads()
     if min(threads, len(works)) < 2:
         return [work() for work in works]
-    waiting, results = list(enumerate(works))[::-1], {}
+    waiting = list(enumerate(works))[::-1]
+    results = {}
 
     def drain() -> None:
+        """Run waiting calls until none is left. A failure cancels those not yet started."""
         try:
             while True:
                 try:
@@ -66,7 +75,7 @@ def in_threads(works: Sequence[Callable[[], T]]) -> list[T]:
         finally:
             waiting.clear()
 
-    others = [_helpers(threads - 1).submit(drain) for _ in range(min(threads, len(works)) - 1)]
+    others = [_pool(threads - 1).submit(drain) for _ in range(min(threads, len(works)) - 1)]
     try:
         with serially():
             drain()

@@ -17,15 +17,18 @@ from gpthoa_torch.errors import GpthoaError
 
 
 def can_fork() -> bool:
-    """Other systems have no fork, or none that is safe."""
+    """Whether workers can be forked safely, which is only on Linux and from the main thread."""
     return sys.platform == "linux" and threading.current_thread() is threading.main_thread()
 
 
 class Worker:
-    """Calls `answer` in a copy of this process as it is now. It ends when its owner does."""
+    """A forked copy of this process that applies `answer` to each question sent to it.
+
+    It sees memory as it was at the fork, and is killed when this object is collected.
+    """
 
     def __init__(self, answer: Callable[[Any], Any]) -> None:
-        self._line, theirs = Pipe()
+        self._pipe, theirs = Pipe()
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # idle threads
             process = os.fork()
         if process == 0:
@@ -37,12 +40,14 @@ class Worker:
         weakref.finalize(self, _end, process, os.getpid())
 
     def ask(self, question: Any) -> None:
+        """Send the worker a question without waiting. `reply` fetches the answer."""
         with suppress(OSError):  # `reply` reports it.
-            self._line.send(question)
+            self._pipe.send(question)
 
     def reply(self) -> Any:
+        """Wait for the worker's next answer, and raise here any exception that it raised."""
         try:
-            answer = self._line.recv()
+            answer = self._pipe.recv()
         except (EOFError, OSError):
             raise GpthoaError("a worker process was killed, perhaps for lack of memory") from None
         if isinstance(answer, Exception):
@@ -50,25 +55,28 @@ class Worker:
         return answer
 
 
-def _serve(line: Any, answer: Callable[[Any], Any]) -> None:
+def _serve(pipe: Any, answer: Callable[[Any], Any]) -> None:
+    """The worker's main loop: answer the questions on `pipe` until the parent closes it."""
     gc.freeze()  # Collecting would copy the parent's pages.
     for each in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2):
         signal.signal(each, signal.SIG_IGN)  # The parent saves first, and needs us for that.
     # The parent's locks, pipes and sockets, this line's other end among them, must end with it.
     for path in list(Path("/proc/self/fd").iterdir()):
         with suppress(OSError):
-            target, number = str(path.readlink()), int(path.name)
-            if number > 2 and number != line.fileno() and target.endswith(("]", ".lock")):
+            target = str(path.readlink())
+            number = int(path.name)
+            if number > 2 and number != pipe.fileno() and target.endswith(("]", ".lock")):
                 os.dup2(os.open(os.devnull, os.O_RDWR), number)
     while True:
-        question = line.recv()
+        question = pipe.recv()
         try:
-            line.send(answer(question))
+            pipe.send(answer(question))
         except Exception as error:
-            line.send(error)
+            pipe.send(error)
 
 
 def _end(process: int, parent: int) -> None:
+    """Kill and reap a worker, unless called in a fork that only inherited its handle."""
     if os.getpid() == parent:
         with suppress(OSError):
             os.kill(process, signal.SIGKILL)

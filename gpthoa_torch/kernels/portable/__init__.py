@@ -9,6 +9,7 @@ from gpthoa_torch.kernels.portable.philox import student, uniform
 
 
 def backend(device: str) -> Backend:
+    """The torch back end on a device. It compiles nothing, and is the reference for the others."""
     return Backend(
         "torch",
         device,

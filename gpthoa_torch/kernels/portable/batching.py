@@ -1,4 +1,4 @@
-"""Work through a batch in pieces whose temporaries fit the CPU's cache, or a GPU's memory."""
+"""Work through a batch in chunks whose temporaries fit the CPU's cache, or a GPU's memory."""
 
 from collections.abc import Callable
 from functools import cache
@@ -8,24 +8,34 @@ from torch import Tensor
 
 from gpthoa_torch.kernels.machine.devices import free_bytes
 
+CPU_ELEMENTS = 2**21
+GPU_ELEMENTS = 2**26
+# A kernel holds about eight temporaries of eight bytes, and may take a quarter of a GPU.
+FREE_BYTES_PER_ELEMENT = 256
+
 
 @cache
-def _room(device: torch.device) -> int:
-    """A kernel holds about eight temporaries of eight bytes, and may take a quarter of a GPU."""
+def _most_elements(device: torch.device) -> int:
+    """The most elements that a kernel's largest temporary tensor should have on a device."""
     if device.type == "cpu":
-        return 2**21
+        return CPU_ELEMENTS
     real = device.type == "cuda" and torch.cuda.is_initialized()
-    return min(2**26, free_bytes(str(device)) // 256) if real else 2**26
+    return (
+        min(GPU_ELEMENTS, free_bytes(str(device)) // FREE_BYTES_PER_ELEMENT)
+        if real
+        else GPU_ELEMENTS
+    )
 
 
-def in_pieces(
+def in_chunks(
     kernel: Callable[..., Tensor], batch: Tensor, elements: int, *beside: Tensor
 ) -> Tensor:
-    """Apply `kernel`, whose largest temporary has `elements` for each row of `batch`.
+    """Apply `kernel` to a batch a few rows at a time, to bound its memory, and join the results.
 
-    It also gets the same rows of the tensors `beside`.
+    Its largest temporary has `elements` for each row of `batch`. It also gets the same rows of the
+    tensors `beside`.
     """
-    size = max(1, _room(batch.device) // elements)
-    pieces = zip(*(each.split(size) for each in (batch, *beside)), strict=True)
-    results = [kernel(*piece) for piece in pieces]
+    size = max(1, _most_elements(batch.device) // elements)
+    chunks = zip(*(each.split(size) for each in (batch, *beside)), strict=True)
+    results = [kernel(*chunk) for chunk in chunks]
     return torch.cat(results) if len(results) > 1 else results[0]

@@ -1,8 +1,9 @@
 """The parts of one circle that bound the covered area.
 
-Directions are "turns" from 0 to 4: the distance around a diamond, which orders them as angles do
-and needs no trigonometry. A circle's hidden intervals, in another disk or off the site, are
-listed as the two rows of `hidden`, each with its end at or after its start.
+Directions are pseudo-angles from 0 to 4: the distance around a diamond, which orders them as angles
+do and needs no trigonometry. An arc is hidden if it is in another disk or off the site, and
+otherwise free. The first two rows of `hidden` list the starts and ends of the hidden arcs, each
+with its end at or after its start.
 """
 
 import math
@@ -25,21 +26,30 @@ from gpthoa_torch.kernels.jit.simd import (
     store,
     where,
 )
-from gpthoa_torch.kernels.lookup.edge_index import GRAZING
+from gpthoa_torch.kernels.lookup.edge_index import (
+    END_X,
+    GRAZING,
+    LENGTH,
+    START_X,
+    START_Y,
+    UNIT_X,
+    UNIT_Y,
+)
 
-WIDTH = 8
+WIDTH = 8  # lanes in a vector of float64
 
 
 @inline
-def turns(x: Vector, y: Vector) -> Vector:
+def pseudo_angles(x: Vector, y: Vector) -> Vector:
+    """The pseudo-angle of each vector (x, y): 0 along +x, 1 along +y, and up to 4 around."""
     t = x / (fabs(x) + fabs(y))
     return where(y >= 0, 1 - t, 3 + t)
 
 
 @inline
-def direction(turn: float) -> tuple[float, float]:
-    """The unit vector of a turn from -2 to 10."""
-    wrapped = turn - 4 * (turn > 2) - 4 * (turn > 6)
+def direction(pseudo_angle: float) -> tuple[float, float]:
+    """The unit vector that points along a pseudo-angle, which may be from -2 to 10."""
+    wrapped = pseudo_angle - 4 * (pseudo_angle > 2) - 4 * (pseudo_angle > 6)
     x = 1 - abs(wrapped)
     y = math.copysign(1 - abs(x), wrapped)
     scale = 1 / sqrt(x * x + y * y)
@@ -48,19 +58,24 @@ def direction(turn: float) -> tuple[float, float]:
 
 @inline
 def gather_neighbours(
-    lined_up: Array, place: int, at: int, stop: int, near: Array, count: int
+    sorted_disks: Array, rank: int, at: int, stop: int, near: Array, count: int
 ) -> int:
-    """Add x, y, radius and place of each disk that overlaps this one to the `count` in `near`."""
-    stride = lined_up.shape[1]
-    x, y, radius = lined_up[0, place], lined_up[1, place], lined_up[2, place]
+    """Append to `near` the disks of ranks `at` to `stop` that overlap the disk at `rank`.
+
+    Its rows are x, y, radius and rank, and it holds `count` disks so far. Returns the new count.
+    """
+    stride = sorted_disks.shape[1]
+    x, y, radius = sorted_disks[0, rank], sorted_disks[1, rank], sorted_disks[2, rank]
     while at < stop:
-        dx, dy = load(lined_up, at) - x, load(lined_up, stride + at) - y
-        reach, places = load(lined_up, 2 * stride + at) + radius, counting(float(at))
-        found = bits((dx * dx + dy * dy < reach * reach) & (places < stop) & (places != place))
+        dx, dy = load(sorted_disks, at) - x, load(sorted_disks, stride + at) - y
+        reach = load(sorted_disks, 2 * stride + at) + radius
+        ranks = counting(float(at))
+        found = bits((dx * dx + dy * dy < reach * reach) & (ranks < stop) & (ranks != rank))
         while found:
-            other, slot = uint64(at + lowest_bit(found)), uint64(count)
+            other = uint64(at + lowest_bit(found))
+            slot = uint64(count)
             for row in range(3):
-                near[row, slot] = lined_up[row, other]
+                near[row, slot] = sorted_disks[row, other]
             near[3, slot] = at + lowest_bit(found)
             found &= found - 1
             count += 1
@@ -70,23 +85,30 @@ def gather_neighbours(
 
 @inline
 def hide_in_disks(
-    x: float, y: float, radius: float, place: int, near: Array, count: int, hidden: Array
+    x: float, y: float, radius: float, rank: int, near: Array, count: int, hidden: Array
 ) -> bool:
-    """List an interval for each neighbour. Returns whether one of them holds the whole circle."""
-    stride, buried = near.shape[1], 0
+    """Write to `hidden` the arc of a circle that lies inside each of its neighbours in `near`.
+
+    Returns whether one of them holds the whole circle. Of identical disks, the lowest rank holds
+    the others.
+    """
+    stride = near.shape[1]
+    buried = 0
     for at in range(0, count, WIDTH):
-        dx, dy, other = load(near, at) - x, load(near, stride + at) - y, load(near, 2 * stride + at)
+        dx, dy = load(near, at) - x, load(near, stride + at) - y
+        other = load(near, 2 * stride + at)
         squared = dx * dx + dy * dy
         # The circles cross at `along` times the offset, plus or minus `across` times its normal.
         along = squared + (radius * radius - other * other)
         discriminant = 4 * radius * radius * squared - along * along
-        crossing, across = discriminant > 0, sqrt(discriminant)
-        earlier_twin = (along == 0) & (load(near, 3 * stride + at) < place)
+        crossing = discriminant > 0
+        across = sqrt(discriminant)
+        earlier_twin = (along == 0) & (load(near, 3 * stride + at) < rank)
         buried |= bits(
             (discriminant <= 0) & ((along < 0) | earlier_twin) & (counting(float(at)) < count)
         )
-        start = turns(along * dx + across * dy, along * dy - across * dx)
-        end = turns(along * dx - across * dy, along * dy + across * dx)
+        start = pseudo_angles(along * dx + across * dy, along * dy - across * dx)
+        end = pseudo_angles(along * dx - across * dy, along * dy + across * dx)
         store(hidden, at, where(crossing, start, math.nan))
         store(hidden, hidden.shape[1] + at, where(crossing, where(end < start, end + 4, end), -4))
     return buried != 0
@@ -96,28 +118,37 @@ def hide_in_disks(
 def chord(
     edges: Array, edge: int, x: Vector, y: Vector, radius: Vector
 ) -> tuple[Vector, Vector, Vector]:
-    """The foot of a centre along an edge, its height above it, and the half chord squared."""
-    dx, dy, ux, uy = x - edges[edge, 0], y - edges[edge, 1], edges[edge, 2], edges[edge, 3]
+    """Where a circle meets an edge's line, as the foot, the height and the half chord squared.
+
+    The foot is how far along the edge the centre lies, and the height how far to its left. The
+    square is negative if the circle misses the line.
+    """
+    dx, dy = x - edges[edge, START_X], y - edges[edge, START_Y]
+    ux, uy = edges[edge, UNIT_X], edges[edge, UNIT_Y]
     height = ux * dy - uy * dx
     return ux * dx + uy * dy, height, radius * radius - height * height
 
 
 @inline
 def own_length(
-    edges: Array, edge: int, start: float, end: float, place: int, near: Array, count: int
+    edges: Array, edge: int, start: float, end: float, rank: int, near: Array, count: int
 ) -> float:
-    """How much of a disk's chord on an edge no chord that starts earlier covers."""
-    stride, reached = near.shape[1], full(maximum(start, 0))
+    """The length of a site's edge that counts for one disk, whose chord runs from `start` to `end`.
+
+    What a neighbour's chord with an earlier start covers is left out, so that no part counts twice.
+    """
+    stride = near.shape[1]
+    reached = full(maximum(start, 0))
     for at in range(0, count, WIDTH):
         foot, _, squared = chord(
             edges, edge, load(near, at), load(near, stride + at), load(near, 2 * stride + at)
         )
         half = sqrt(squared)
         earlier = (foot - half < start) | (
-            (foot - half == start) & (load(near, 3 * stride + at) < place)
+            (foot - half == start) & (load(near, 3 * stride + at) < rank)
         )
         reached = maximum(where(earlier & (counting(float(at)) < count), foot + half, 0), reached)
-    return maximum(minimum(end, edges[edge, 4]) - greatest(reached), 0)
+    return maximum(minimum(end, edges[edge, LENGTH]) - greatest(reached), 0)
 
 
 @inline
@@ -125,60 +156,60 @@ def cross_edges(
     x: float,
     y: float,
     radius: float,
-    place: int,
+    rank: int,
     edges: Array,
     nearby: Array,
     near: Array,
     count: int,
     crossings: Array,
 ) -> tuple[int, float]:
-    """Put in order the turns where the circle meets the edges.
+    """Write to `crossings`, sorted, the pseudo-angles at which a circle meets the site's edges.
 
-    Returns their number, and the part of Green's integral from the edges that this disk covers.
-    A graze counts as a meeting: one too many only splits an arc.
+    Returns their number, and twice the term of Green's integral from the parts of edges that count
+    for this disk. A graze counts as a crossing: one too many only splits an arc.
     """
-    found, integral, slack = 0, 0.0, GRAZING * radius
+    found = 0
+    integral = 0.0
+    slack = GRAZING * radius
     for k in range(len(nearby)):
         edge = nearby[k]
         foot, height, squared = chord(edges, edge, x, y, radius)
         if squared < -slack * radius:
             continue
         half = sqrt(maximum(squared, 0))
-        (ax, ay, ux, uy, length) = (
-            edges[edge, 0],
-            edges[edge, 1],
-            edges[edge, 2],
-            edges[edge, 3],
-            edges[edge, 4],
-        )
+        ax, ay = edges[edge, START_X], edges[edge, START_Y]
+        ux, uy = edges[edge, UNIT_X], edges[edge, UNIT_Y]
+        length = edges[edge, LENGTH]
         if foot + half < -slack or foot - half > length + slack:
             continue
         integral += (ax * uy - ay * ux) * own_length(
-            edges, edge, foot - half, foot + half, place, near, count
+            edges, edge, foot - half, foot + half, rank, near, count
         )
         for side in (-half, half):
             if -slack <= foot + side <= length + slack:
                 dx, dy = side * ux + height * uy, side * uy - height * ux
                 t = dx / (abs(dx) + abs(dy))
-                turn, slot = 1 - t if dy >= 0 else 3 + t, found
-                while slot and crossings[slot - 1] > turn:
+                pseudo_angle = 1 - t if dy >= 0 else 3 + t
+                slot = found
+                while slot and crossings[slot - 1] > pseudo_angle:
                     crossings[slot] = crossings[slot - 1]
                     slot -= 1
-                crossings[slot] = turn
+                crossings[slot] = pseudo_angle
                 found += 1
     return found, integral
 
 
 @inline
 def on_site(x: float, y: float, edges: Array, nearby: Array) -> bool:
-    """Whether an odd number of edges pass above the point."""
+    """Whether a point is inside the site, by the parity of the `nearby` edges above it."""
     odd = False
     for k in range(len(nearby)):
         edge = nearby[k]
-        above = (edges[edge, 2] * (y - edges[edge, 1]) < edges[edge, 3] * (x - edges[edge, 0])) == (
-            edges[edge, 2] > 0
-        )
-        odd ^= ((edges[edge, 0] <= x) != (edges[edge, 5] <= x)) & above
+        above = (
+            edges[edge, UNIT_X] * (y - edges[edge, START_Y])
+            < edges[edge, UNIT_Y] * (x - edges[edge, START_X])
+        ) == (edges[edge, UNIT_X] > 0)
+        odd ^= ((edges[edge, START_X] <= x) != (edges[edge, END_X] <= x)) & above
     return odd
 
 
@@ -194,7 +225,11 @@ def hide_off_site(
     hidden: Array,
     count: int,
 ) -> int:
-    """Add the arcs between crossings whose middle is off the site. Returns the new count."""
+    """Append to `hidden` the arcs of a circle that are off the site, and return the new count.
+
+    The `found` crossings with edges cut the circle into arcs, each of which is tested at its
+    middle.
+    """
     for k in range(found):
         start, end = crossings[k], crossings[k + 1] if k + 1 < found else crossings[0] + 4
         dx, dy = direction((start + end) / 2)
@@ -205,7 +240,10 @@ def hide_off_site(
 
 @inline
 def free_arcs(hidden: Array, count: int, arcs: Array) -> int:
-    """List in `arcs` what the intervals leave free: each ends where an interval starts."""
+    """Write to `arcs` the parts of a circle that no hidden arc covers, and return their number.
+
+    Each free arc ends where a hidden one starts, so testing those starts takes the place of a sort.
+    """
     last = -4.0
     for k in range(count):
         last = maximum(hidden[1, k], last)
@@ -214,7 +252,9 @@ def free_arcs(hidden: Array, count: int, arcs: Array) -> int:
         return 1
     found = 0
     for at in range(0, count, WIDTH):
-        starts, lanes, reached = load(hidden, at), counting(float(at)), full(last - 4)
+        starts = load(hidden, at)
+        lanes = counting(float(at))
+        reached = full(last - 4)
         for k in range(count):
             earlier = (hidden[0, k] < starts) | ((hidden[0, k] == starts) & (lanes > k))
             reached = maximum(where(earlier, full(hidden[1, k]), -4), reached)

@@ -1,7 +1,7 @@
-"""Disks painted into planes of bits: `(words, columns)` int64, with 63 rows to a word.
+"""Disks painted into bit planes: `(words, columns)` int64, a bit to a cell and 63 rows to a word.
 
-Each disk is cut into a fixed number of pieces, 16 columns by one word, so painting has no branch
-to mispredict. A disk gets ceil(2 r) columns; one more could hold only a cell exactly on its rim.
+Each disk is cut into a fixed number of tiles, 16 columns by one word, so painting has no branch to
+mispredict. A disk gets ceil(2 r) columns; one more could hold only a cell exactly on its rim.
 """
 
 from typing import NamedTuple
@@ -33,28 +33,30 @@ from gpthoa_torch.kernels.jit.simd import (
 from gpthoa_torch.kernels.lookup.bit_masks import WORD, bit_masks
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
 
-AHEAD = 8  # Roots are taken this many pieces early, so that the divider never holds up the rest.
+AHEAD = 8  # Square roots are taken this many tiles early, which hides their latency.
+X_LANES = 0x5555  # the even lanes, which hold x where x and y alternate
 
 
-class Packed(NamedTuple):
+class PackedScene(NamedTuple):
     """A scene as compiled code takes it. Lengths are in cells."""
 
     columns: int
     rows: int
     cell: float
     radii: Array
-    masks: Array
-    weights: Array
+    masks: Array  # the bit planes of `BitMasks`
+    weights: Array  # the weight of the cells in each of those
     axes: Array  # (4, x and y of each sensor): radius, cells in a step, its inverse, last step
-    pieces: Array  # (pieces, 4): place of its x in `axes`, column, word, place in the plane
-    squares: Array  # (pieces,): its radius squared
-    firsts: Array  # the first piece of each sensor, and an end
+    tiles: Array  # (tiles, 4): index of its x in `axes`, column, word, offset in the bit plane
+    squares: Array  # (tiles,): its disk's radius squared
+    firsts: Array  # the first tile of each sensor, and an end
     zipped: Array  # 0, 8, 1, 9, ... 7, 15, 16, 24, ...: the columns that `unzip` puts in order
 
 
-def pack(scene: Scene) -> Packed:
-    (planes, weights) = bit_masks(scene)
-    (columns, rows) = scene.weights.shape
+def pack(scene: Scene) -> PackedScene:
+    """Convert a scene to the arrays that compiled code takes: bit masks, and each disk's tiles."""
+    planes, weights = bit_masks(scene)
+    columns, rows = scene.weights.shape
     radii = scene.radii / scene.cell
     _, words, stride = planes.shape
     spans = np.minimum(np.ceil(2 * radii), columns).astype(np.int64)
@@ -67,12 +69,12 @@ def pack(scene: Scene) -> Packed:
     block, word = np.divmod(
         np.arange(len(sensor)) - (counts.cumsum() - counts)[sensor], depths[sensor]
     )
-    pieces = np.column_stack(
+    tiles = np.column_stack(
         [2 * sensor, LANES * block, word, word * stride + LANES * block]
     ).astype(np.uint32)
     zipped = np.arange(stride, dtype=np.float32).reshape(-1, 2, 8).swapaxes(1, 2).flatten()
     squares = np.square(radii.astype(np.float32))[sensor]
-    return Packed(
+    return PackedScene(
         columns,
         rows,
         scene.cell,
@@ -80,7 +82,7 @@ def pack(scene: Scene) -> Packed:
         planes,
         weights,
         axes.reshape(4, -1),
-        pieces,
+        tiles,
         squares,
         np.pad(np.append(0, counts.cumsum()), (0, 8), "edge").astype(np.uint32),
         zipped,
@@ -92,16 +94,18 @@ class PaintScratch(NamedTuple):
 
     steps: Array  # for each sensor: its first column and word
     offsets: Array  # (3, ...): from the centre to those, and two sums of that for `_row_counts`
-    halves: Array  # a ring of half chords
-    every: Array  # 0, 1, 2, ...: all the pieces, and a spare entry
-    chosen: Array  # some of them
+    halves: Array  # a ring buffer of half chords
+    every: Array  # 0, 1, 2, ...: all the tiles, and a spare entry
+    chosen: Array  # the tiles that `_choose_tiles` lists
 
 
 @numba.njit(forceinline=True)
-def new_easel(scene: Packed) -> PaintScratch:
-    size, every = scene.axes.shape[1], np.zeros(len(scene.pieces) + 1, np.uint32)
-    for piece in range(len(scene.pieces)):
-        every[piece] = piece
+def new_scratch(scene: PackedScene) -> PaintScratch:
+    """Allocate the scratch space that one thread needs to paint the scene's disks."""
+    size = scene.axes.shape[1]
+    every = np.zeros(len(scene.tiles) + 1, np.uint32)
+    for tile in range(len(scene.tiles)):
+        every[tile] = tile
     return PaintScratch(
         np.zeros(size, np.int32),
         np.zeros((3, size), np.float32),
@@ -113,9 +117,10 @@ def new_easel(scene: Packed) -> PaintScratch:
 
 @inline
 def _row_counts(half: Vector, above: Vector, below: Vector) -> tuple[Vector, Vector]:
-    """How far a chord reaches from a word's bottom and from its top; 0 where `half` is NaN.
+    """How many rows a vertical chord reaches up from a word's bottom, and down from its top.
 
-    For a centre at row y of the word, `above` is y + 1 and `below` is 63 - y.
+    `half` is half the chord, and NaN gives 0. For a centre at row y of the word, `above` is y + 1
+    and `below` is 63 - y.
     """
     return to_int32(minimum(maximum(half + above, 0), WORD)), to_int32(
         minimum(maximum(half + below, 0), WORD)
@@ -124,12 +129,17 @@ def _row_counts(half: Vector, above: Vector, below: Vector) -> tuple[Vector, Vec
 
 @inline
 def _run_of(from_bottom: Vector, from_top: Vector) -> Vector:
+    """The bits of a word that are both in its lowest `from_bottom` and its top `from_top` rows."""
     return ((-1 << from_bottom) | ((2**WORD - 1) >> from_top)) ^ -1
 
 
 @inline
 def rows_between(low: Vector, high: Vector, centre: float) -> Vector:
-    """A word's bits from `centre + low` to `centre + high`, for zipped columns; none for NaN."""
+    """For 16 columns, a word with the rows from `centre + low` to `centre + high` set.
+
+    The bounds come in the lane order of `PackedScene.zipped`, and the words in column order. A NaN
+    bound gives an empty word.
+    """
     from_bottom = to_int32(minimum(maximum(high + (centre + float32(1)), 0), WORD))
     from_top = to_int32(minimum(maximum((float32(WORD) - centre) - low, 0), WORD))
     return _run_of(unzip(from_bottom), unzip(from_top))
@@ -137,19 +147,25 @@ def rows_between(low: Vector, high: Vector, centre: float) -> Vector:
 
 @inline
 def clear(plane: Array, first: int, stop: int) -> None:
+    """Zero the columns from `first` to `stop` of a bit plane, in whole vectors of 16."""
     for word in range(len(plane)):
         for column in range(first, stop, LANES):
             store(plane, word * plane.shape[1] + column, full(0))
 
 
 @inline
-def place(layout: Array, scene: Packed, easel: PaintScratch) -> None:
-    """Find where each disk's pieces start, with x and y side by side in the lanes."""
-    size, whole = scene.axes.shape[1], layout.size // LANES * LANES
+def locate_disks(layout: Array, scene: PackedScene, scratch: PaintScratch) -> None:
+    """Prepare a layout for `paint`: note in `scratch` each disk's first column and word.
+
+    The offsets from its centre to those are kept too. A vector takes eight sensors, with x and y in
+    alternate lanes.
+    """
+    size = scene.axes.shape[1]
+    whole = layout.size // LANES * LANES
     for k in range(whole, layout.size):
-        easel.offsets[0, k] = layout[k // 2, k % 2]
+        scratch.offsets[0, k] = layout[k // 2, k % 2]
     for at in range(0, size, LANES):
-        centre = (load(layout, at) if at < whole else load(easel.offsets, at)) * (
+        centre = (load(layout, at) if at < whole else load(scratch.offsets, at)) * (
             1 / scene.cell
         ) - 0.5
         first = maximum(ceil(centre - load(scene.axes, at)), 0)
@@ -157,77 +173,88 @@ def place(layout: Array, scene: Packed, easel: PaintScratch) -> None:
             floor((first + 0.5) * load(scene.axes, 2 * size + at)), load(scene.axes, 3 * size + at)
         )
         offset = steps * load(scene.axes, size + at) - centre
-        store(easel.steps, at, to_int32(steps))
-        store(easel.offsets, at, offset)
-        store(easel.offsets, size + at, 1 - offset)
-        store(easel.offsets, 2 * size + at, WORD + offset)
+        store(scratch.steps, at, to_int32(steps))
+        store(scratch.offsets, at, offset)
+        store(scratch.offsets, size + at, 1 - offset)
+        store(scratch.offsets, 2 * size + at, WORD + offset)
 
 
 @inline
-def _choose(scene: Packed, easel: PaintScratch, first: int, stop: int) -> int:
-    """List the pieces of the disks that reach these columns, but for words that they miss."""
+def _choose_tiles(scene: PackedScene, scratch: PaintScratch, first: int, stop: int) -> int:
+    """List in `scratch.chosen` the tiles worth painting for the columns from `first` to `stop`.
+
+    Disks that miss those columns are left out, as are tiles above their disk. Returns the count.
+    """
     count = uint64(0)
     for at in range(0, scene.axes.shape[1], LANES):
-        left = to_float32(load(easel.steps, at))
-        found = bits((left < stop) & (left + 2 * load(scene.axes, at) + 1 > first)) & 0x5555
+        left = to_float32(load(scratch.steps, at))
+        found = bits((left < stop) & (left + 2 * load(scene.axes, at) + 1 > first)) & X_LANES
         while found:
             x = uint64(at + lowest_bit(found))
             found &= found - 1
             sensor = x >> uint64(1)
-            top = easel.offsets[1, x + uint64(1)] + scene.axes[0, x]
-            for piece in range(scene.firsts[sensor], scene.firsts[sensor + uint64(1)]):
-                easel.chosen[count] = piece
-                count += uint64(top > float32(scene.pieces[piece, 2]) * float32(WORD))
+            top = scratch.offsets[1, x + uint64(1)] + scene.axes[0, x]
+            for tile in range(scene.firsts[sensor], scene.firsts[sensor + uint64(1)]):
+                scratch.chosen[count] = tile
+                count += uint64(top > float32(scene.tiles[tile, 2]) * float32(WORD))
     return numba.int64(count)
 
 
 @inline
-def _take_root(scene: Packed, easel: PaintScratch, piece: int, turn: int) -> None:
-    dx = load(scene.zipped, scene.pieces[piece, 1]) + easel.offsets[0, scene.pieces[piece, 0]]
-    store(easel.halves, (turn & (2 * AHEAD - 1)) * LANES, sqrt(scene.squares[piece] - dx * dx))
+def _store_half_chords(scene: PackedScene, scratch: PaintScratch, tile: int, nth: int) -> None:
+    """Put the half chords of a tile's 16 columns in the ring buffer, for the `nth` tile painted."""
+    dx = load(scene.zipped, scene.tiles[tile, 1]) + scratch.offsets[0, scene.tiles[tile, 0]]
+    store(scratch.halves, (nth & (2 * AHEAD - 1)) * LANES, sqrt(scene.squares[tile] - dx * dx))
 
 
 @inline
 def paint(
-    scene: Packed, easel: PaintScratch, first: int, stop: int, once: Array, twice: Array
+    scene: PackedScene, scratch: PaintScratch, first: int, stop: int, once: Array, twice: Array
 ) -> None:
-    """Set in `once` the cells in any disk and, unless it is None, in `twice` those in two.
+    """Set in the bit plane `once` the cells in any disk, and in `twice` those in two or more.
 
-    The disks are those last given to `place`. Only the columns from `first` to `stop`, which are
-    multiples of 16, come out whole.
+    `twice` may be None. The disks are those last given to `locate_disks`. Only the columns from
+    `first` to `stop`, which are multiples of 16, come out whole.
     """
     clear(once, first, stop)
     if twice is not None:
         clear(twice, first, stop)
-    listed, count = easel.every, len(scene.pieces)
+    listed = scratch.every
+    count = len(scene.tiles)
     if scene.rows > WORD or stop - first < scene.columns:
-        listed, count = easel.chosen, _choose(scene, easel, first, stop)
-    for turn in range(min(AHEAD, count)):
-        _take_root(scene, easel, listed[turn], turn)
-    for turn in range(count):
-        if turn + AHEAD < count:
-            _take_root(scene, easel, listed[uint64(turn + AHEAD)], turn + AHEAD)
-        piece = listed[uint64(turn)]
-        x = scene.pieces[piece, 0]
+        listed = scratch.chosen
+        count = _choose_tiles(scene, scratch, first, stop)
+    for nth in range(min(AHEAD, count)):
+        _store_half_chords(scene, scratch, listed[nth], nth)
+    for nth in range(count):
+        if nth + AHEAD < count:
+            _store_half_chords(scene, scratch, listed[uint64(nth + AHEAD)], nth + AHEAD)
+        tile = listed[uint64(nth)]
+        x = scene.tiles[tile, 0]
         y = uint64(x) + uint64(1)
-        at = easel.steps[x] + numba.int64(scene.pieces[piece, 3])
-        above = easel.offsets[1, y]
-        below = easel.offsets[2, y]
+        at = scratch.steps[x] + numba.int64(scene.tiles[tile, 3])
+        above = scratch.offsets[1, y]
+        below = scratch.offsets[2, y]
         if scene.rows > WORD:
-            rise = float32(scene.pieces[piece, 2]) * float32(WORD)
-            at, above, below = at + easel.steps[y] * once.shape[1], above - rise, below + rise
+            rise = float32(scene.tiles[tile, 2]) * float32(WORD)
+            at += scratch.steps[y] * once.shape[1]
+            above, below = above - rise, below + rise
         from_bottom, from_top = _row_counts(
-            load(easel.halves, (turn & (2 * AHEAD - 1)) * LANES), above, below
+            load(scratch.halves, (nth & (2 * AHEAD - 1)) * LANES), above, below
         )
-        before, run = load(once, at), _run_of(unzip(from_bottom), unzip(from_top))
+        before = load(once, at)
+        run = _run_of(unzip(from_bottom), unzip(from_top))
         store(once, at, before | run)
         if twice is not None:
             store(twice, at, load(twice, at) | (before & run))
 
 
 @inline
-def weigh(plane: Array, scene: Packed, first: int, stop: int, flip: int) -> float:
-    """The weight of the cells in these columns that are set or, if `flip` is -1, that are not."""
+def weigh(plane: Array, scene: PackedScene, first: int, stop: int, flip: int) -> float:
+    """The total weight of the cells that are set in a bit plane, in columns `first` to `stop`.
+
+    `flip` is 0 for that, or -1 to weigh the cells that are not set.
+    """
     weight = 0.0
     for kind in range(len(scene.weights)):
         count = full(0)

@@ -1,8 +1,12 @@
-"""Probabilistic sensing: multiply up each cell's chance of a miss, then set the bits."""
+"""Probabilistic sensing: multiply each cell's chances of a miss, then set the bits of those sensed.
+
+`sensing` is an array of the fields of `ProbabilisticSensing`: certain, decay and threshold. `miss`
+holds each cell's product of 1 - p over the sensors so far.
+"""
 
 from numba import float32, int32
 
-from gpthoa_torch.kernels.cpu.grid.bit_planes import Packed, clear
+from gpthoa_torch.kernels.cpu.grid.bit_planes import PackedScene, clear
 from gpthoa_torch.kernels.jit.compiling import Array, inline
 from gpthoa_torch.kernels.jit.simd import (
     Vector,
@@ -21,6 +25,7 @@ from gpthoa_torch.kernels.jit.simd import (
 from gpthoa_torch.kernels.jit.simd_math import expm1
 from gpthoa_torch.kernels.lookup.bit_masks import WORD
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
+from gpthoa_torch.kernels.poses import X, Y
 
 
 @inline
@@ -30,7 +35,8 @@ def extent(centre: float, radius: float, size: int) -> tuple[int, int]:
 
 
 @inline
-def miss_everything(scene: Packed, left: int, right: int, miss: Array) -> None:
+def reset_misses(scene: PackedScene, left: int, right: int, miss: Array) -> None:
+    """Set the chance of a miss to 1 for every cell in the columns from `left` to `right`."""
     for column in range(left, right):
         for row in range(0, scene.rows, LANES):
             store(miss, column * miss.shape[1] + row, full(float32(1)))
@@ -38,15 +44,18 @@ def miss_everything(scene: Packed, left: int, right: int, miss: Array) -> None:
 
 @inline
 def _chance_of_miss(distance: Vector, certain: float, decay: float) -> Vector:
+    """The chance that a sensor misses a point at `distance`: 0 up to `certain`, then rising."""
     odds = expm1(maximum(distance - certain, 0) * decay)
     return odds / (odds + 1)
 
 
 @inline
 def mark_sensed(
-    scene: Packed, fading: Array, left: int, right: int, miss: Array, plane: Array
+    scene: PackedScene, sensing: Array, left: int, right: int, miss: Array, plane: Array
 ) -> None:
-    stride, threshold = miss.shape[1], fading[2]
+    """Set in a bit plane the cells whose chance of detection, 1 - `miss`, reaches the threshold."""
+    stride = miss.shape[1]
+    threshold = sensing[2]
     for word in range(len(plane)):
         for column in range(left, right):
             for row in range(0, min(WORD, scene.rows - word * WORD), LANES):
@@ -55,18 +64,21 @@ def mark_sensed(
 
 
 @inline
-def fade_run(
+def multiply_misses(
     run: int,
     column: int,
     word: int,
     x: float,
     y: float,
     radius: float,
-    scene: Packed,
-    fading: Array,
+    scene: PackedScene,
+    sensing: Array,
     miss: Array,
 ) -> None:
-    """Count in one sensor's chances at the cells whose bits are set in `run`."""
+    """Multiply `miss` by one sensor's chance of missing each cell whose bit is set in `run`.
+
+    `run` is one word of one column of the sensor's footprint. x, y and the radius are in cells.
+    """
     dx = float32(column) - x
     while run:
         bit = lowest_bit(run)
@@ -75,31 +87,41 @@ def fade_run(
         row = word * WORD + bit
         if row >= scene.rows:
             break
-        dy, at = counting(float32(row)) - y, column * miss.shape[1] + row
+        dy = counting(float32(row)) - y
+        at = column * miss.shape[1] + row
         chance = _chance_of_miss(
-            sqrt(dy * dy + dx * dx), fading[0] * radius, fading[1] * scene.cell
+            sqrt(dy * dy + dx * dx), sensing[0] * radius, sensing[1] * scene.cell
         )
         store(miss, at, load(miss, at) * where(seen, chance, 1))
 
 
 @inline
-def paint_fading(
-    layout: Array, scene: Packed, fading: Array, left: int, right: int, miss: Array, plane: Array
+def paint_probabilistic(
+    layout: Array,
+    scene: PackedScene,
+    sensing: Array,
+    left: int,
+    right: int,
+    miss: Array,
+    plane: Array,
 ) -> None:
-    """`miss` is `(columns, rows + 64 or more)`, and `fading` holds the fields of the model.
+    """Set in a bit plane the cells that a layout's disks sense under probabilistic sensing.
 
-    Only the columns from `left` to `right` are worked out.
+    Only the columns from `left` to `right` are worked out. `miss` is scratch space of
+    `(columns, rows + 64 or more)`.
     """
-    certain, decay = fading[0], fading[1] * scene.cell
+    certain = sensing[0]
+    decay = sensing[1] * scene.cell
     stride = miss.shape[1]
     clear(plane, left, right)
     right = min(right, scene.columns)
-    miss_everything(scene, left, right, miss)
+    reset_misses(scene, left, right, miss)
     for sensor in range(len(scene.radii)):
-        x = float32(layout[sensor, 0] / scene.cell - 0.5)
-        y = float32(layout[sensor, 1] / scene.cell - 0.5)
+        x = float32(layout[sensor, X] / scene.cell - 0.5)
+        y = float32(layout[sensor, Y] / scene.cell - 0.5)
         radius = scene.radii[sensor]
-        (first, stop), (low, high) = extent(x, radius, right), extent(y, radius, scene.rows)
+        first, stop = extent(x, radius, right)
+        low, high = extent(y, radius, scene.rows)
         for row in range(low, high, LANES):
             dy = counting(float32(row)) - y
             for column in range(max(first, left), stop):
@@ -108,4 +130,4 @@ def paint_fading(
                 chance = _chance_of_miss(distance, certain * radius, decay)
                 at = column * stride + row
                 store(miss, at, load(miss, at) * where(distance <= radius, chance, 1))
-    mark_sensed(scene, fading, left, right, miss, plane)
+    mark_sensed(scene, sensing, left, right, miss, plane)

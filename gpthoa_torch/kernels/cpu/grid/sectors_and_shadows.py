@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numba import float32, float64, int32, int64, uint64
 
-from gpthoa_torch.kernels.cpu.grid.bit_planes import Packed
+from gpthoa_torch.kernels.cpu.grid.bit_planes import PackedScene
 from gpthoa_torch.kernels.jit.compiling import Array, inline
 from gpthoa_torch.kernels.jit.simd import (
     Vector,
@@ -23,17 +23,19 @@ from gpthoa_torch.kernels.jit.simd import (
     where,
 )
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
-from gpthoa_torch.kernels.lookup.wall_index import CLEARANCE, UPRIGHT, Walls
+from gpthoa_torch.kernels.lookup.wall_index import CLEARANCE, LEAST_DX, WallIndex
+from gpthoa_torch.kernels.poses import HEADING, X, Y
 
 SIDES = 6  # numbers in a wedge. A shadow adds its wall's side, and the x from which that is taken.
 SHADOW = SIDES + 4
 
 
 @inline
-def _direction(turns: Vector) -> tuple[Vector, Vector]:
-    """The cosine and sine, from Taylor's series for half the angle."""
-    half = (turns - floor(turns + 0.5)) * math.pi
-    square, cosine, sine = half * half, full(float32(1)), full(float32(1))
+def _direction(revolutions: Vector) -> tuple[Vector, Vector]:
+    """The cosine and sine of angles given in revolutions, by Taylor's series for half the angle."""
+    half = (revolutions - floor(revolutions + 0.5)) * math.pi
+    square = half * half
+    cosine, sine = full(float32(1)), full(float32(1))
     for k in range(12, 0, -2):
         cosine = 1 - cosine * square * (1 / (k * (k - 1)))
         sine = 1 - sine * square * (1 / (k * (k + 1)))
@@ -43,21 +45,28 @@ def _direction(turns: Vector) -> tuple[Vector, Vector]:
 
 @inline
 def _store_sides(x: Vector, y: Vector, sign: Vector, back: Vector, out: Array, at: int) -> None:
-    x, stride = where(fabs(x) < UPRIGHT, UPRIGHT, x), out.shape[1]
+    """Store the sides along the directions (x, y) of 16 wedges, in three rows of `out`.
+
+    A wedge lies to the left of its side if `sign` is positive, and else to the right. `back` moves
+    the side inward by so many cells.
+    """
+    x = where(fabs(x) < LEAST_DX, LEAST_DX, x)
+    stride = out.shape[1]
     store(out, at, y / x)
     store(out, at + stride, where(sign * x > 0, back, -np.inf))
     store(out, at + 2 * stride, where(sign * x > 0, np.inf, 0 - back))
 
 
 @inline
-def aim(layout: Array, optics: Array, wedges: Array) -> None:
-    """Fill `(SIDES, sensors)` with each sector or, past half a turn, the rest of its disk.
+def aim_sectors(layout: Array, optics: Array, wedges: Array) -> None:
+    """Fill `wedges`, `(SIDES, sensors)`, with the two sides of each sensor's sector at its heading.
 
-    The rows of `optics` are the `openings`, and the turns in a metre of arc.
+    A sector wider than half a circle is not convex, so its blind wedge is stored instead. The rows
+    of `optics` are the two of `openings`, and the revolutions in a metre of arc.
     """
     stride = wedges.shape[1]
     for sensor in range(uint64(len(layout))):
-        wedges[0, sensor] = layout[sensor, 2]
+        wedges[0, sensor] = layout[sensor, HEADING]
     for at in range(0, stride, LANES):
         x, y = _direction(load(wedges, at) * load(optics, 2 * stride + at))
         cosine, sine = load(optics, at), load(optics, stride + at)
@@ -71,17 +80,23 @@ def aim(layout: Array, optics: Array, wedges: Array) -> None:
 
 @inline
 def _put_side(slope: float, lower: bool, rise: float, shadows: Array, at: int, k: int) -> None:
-    """Without a branch, which would be mispredicted half the time."""
+    """Store a side of shadow `at` in rows k to k + 2, as a `lower` bound or else an upper one.
+
+    An index selects the row, since a branch would be mispredicted half the time.
+    """
     shadows[k, at], shadows[k + 1, at], shadows[k + 2, at] = slope, -np.inf, np.inf
     shadows[uint64(k + 2 - lower), at] = rise
 
 
 @inline
-def _candidates(layout: Array, first: int, stop: int, walls: Walls, pairs: Array) -> int:
-    """List in `pairs` these sensors, each beside the walls of its bin."""
+def _candidates(layout: Array, first: int, stop: int, walls: WallIndex, pairs: Array) -> int:
+    """List in `pairs` each sensor from `first` to `stop` with each wall that may be in its range.
+
+    Sensors go in the first row and walls in the second. Returns the number of pairs.
+    """
     count = 0
     for sensor in range(uint64(first), uint64(stop)):
-        x, y = layout[sensor, 0] + walls.margin, layout[sensor, 1] + walls.margin
+        x, y = layout[sensor, X] + walls.margin, layout[sensor, Y] + walls.margin
         column = int64(minimum(maximum(x * walls.per_metre, 0), walls.columns - 1))
         row = int64(minimum(maximum(y * walls.per_metre, 0), walls.rows - 1))
         own = uint64(column * walls.rows + row)
@@ -98,24 +113,36 @@ def _candidates(layout: Array, first: int, stop: int, walls: Walls, pairs: Array
 
 @inline
 def _ends(layout: Array, table: Array, sensor: int, wall: int) -> tuple[float, ...]:
-    x, y = float64(layout[sensor, 0]), float64(layout[sensor, 1])
+    """The two ends of a wall as offsets from a sensor, in metres: ax, ay, bx, by."""
+    x, y = float64(layout[sensor, X]), float64(layout[sensor, Y])
     return table[wall, 0] - x, table[wall, 1] - y, table[wall, 2] - x, table[wall, 3] - y
 
 
 @inline
 def cast_shadows(
-    layout: Array, first: int, stop: int, scene: Packed, walls: Walls, pairs: Array, shadows: Array
+    layout: Array,
+    first: int,
+    stop: int,
+    scene: PackedScene,
+    walls: WallIndex,
+    pairs: Array,
+    shadows: Array,
 ) -> None:
-    """Fill `(SHADOW, n)` for the walls in range of these sensors.
+    """Fill `shadows`, `(SHADOW, n)`, with the sides of what walls hide from some sensors.
 
-    The first row of `pairs` then has each shadow's sensor, in order, and ends with -1.
+    There is a shadow for each sensor from `first` to `stop` and each wall in its range. The first
+    row of `pairs` then has each shadow's sensor, in order, and ends with -1.
     """
-    table, count, per_cell = walls.table, uint64(0), 1 / scene.cell
+    table = walls.table
+    count = uint64(0)
+    per_cell = 1 / scene.cell
     for k in range(uint64(_candidates(layout, first, stop, walls, pairs))):
-        sensor, wall = uint64(pairs[0, k]), uint64(pairs[1, k])
+        sensor = uint64(pairs[0, k])
+        wall = uint64(pairs[1, k])
         ax, ay, bx, by = _ends(layout, table, sensor, wall)
         along_x, along_y = table[wall, 4], table[wall, 5]
-        away, radius = (ax * by - ay * bx) * table[wall, 6], scene.radii[sensor] * scene.cell
+        away = (ax * by - ay * bx) * table[wall, 6]
+        radius = scene.radii[sensor] * scene.cell
         past = maximum(maximum(ax * along_x + ay * along_y, -bx * along_x - by * along_y), 0)
         pairs[0, count], pairs[1, count] = sensor, wall
         count += uint64((away != 0) & (away * away + past * past < radius * radius))
@@ -123,8 +150,9 @@ def cast_shadows(
     for k in range(count):
         wall = uint64(pairs[1, k])
         ax, ay, bx, by = _ends(layout, table, uint64(pairs[0, k]), wall)
-        along_x, along_y, side = table[wall, 4], table[wall, 5], ax * by - ay * bx
-        ax, bx = UPRIGHT if fabs(ax) < UPRIGHT else ax, UPRIGHT if fabs(bx) < UPRIGHT else bx
+        along_x, along_y = table[wall, 4], table[wall, 5]
+        side = ax * by - ay * bx
+        ax, bx = LEAST_DX if fabs(ax) < LEAST_DX else ax, LEAST_DX if fabs(bx) < LEAST_DX else bx
         away = side * table[wall, 6] * per_cell + math.copysign(CLEARANCE, side)
         _put_side(float32(ay) / float32(ax), side * ax > 0, 0.0, shadows, k, 0)
         _put_side(float32(by) / float32(bx), side * bx < 0, 0.0, shadows, k, 3)
@@ -134,7 +162,7 @@ def cast_shadows(
 
 @inline
 def wedge_span(sides: Array, at: int, dx: Vector) -> tuple[Vector, Vector]:
-    """The lowest and highest offsets in y that lie inside the wedge."""
+    """The lowest and highest y inside wedge `at`, in columns `dx` from its apex, as offsets."""
     one, other = sides[0, at] * dx, sides[3, at] * dx
     return (
         maximum(one + sides[1, at], other + sides[4, at]),
@@ -144,6 +172,7 @@ def wedge_span(sides: Array, at: int, dx: Vector) -> tuple[Vector, Vector]:
 
 @inline
 def shadow_span(shadows: Array, at: int, dx: Vector) -> tuple[Vector, Vector]:
+    """The lowest and highest y inside shadow `at`, in columns `dx` from its sensor, as offsets."""
     low, high = wedge_span(shadows, at, dx)
     wall = shadows[SIDES, at] * (dx - shadows[SIDES + 3, at])
     return maximum(wall + shadows[SIDES + 1, at], low), minimum(wall + shadows[SIDES + 2, at], high)

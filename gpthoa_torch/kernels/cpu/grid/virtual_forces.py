@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from numba import float32, int32, int64, uint64
 
-from gpthoa_torch.kernels.cpu.grid.bit_planes import Packed
+from gpthoa_torch.kernels.cpu.grid.bit_planes import PackedScene
 from gpthoa_torch.kernels.cpu.spatial_sort import bin_of
 from gpthoa_torch.kernels.interface import Border
 from gpthoa_torch.kernels.jit.compiling import Array, inline
@@ -31,11 +31,12 @@ from gpthoa_torch.kernels.lookup.bit_masks import WORD
 from gpthoa_torch.kernels.lookup.neighbour_bins import SLABS_IN_RANGE, Neighbourhood
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
 
-NUDGE = 1e-15  # metres along x for each place in the order, which parts sensors on one spot
+PERTURBATION = 1e-15  # metres along x for each rank, which parts sensors on one spot
+REACH_ALLOWANCE = 1.001  # widens the range of a first test, so that rounding loses no neighbour
 
 
 class Block(NamedTuple):
-    """Up to 16 consecutive sensors of one band, and the box around them."""
+    """The sensors in one SIMD vector: up to 16 of one band from rank `first`, and their bounds."""
 
     first: int
     band: int
@@ -46,10 +47,13 @@ class Block(NamedTuple):
 
 
 @inline
-def block_at(first: int, stop: int, band: int, lined_up: Array) -> Block:
+def block_at(first: int, stop: int, band: int, sorted_disks: Array) -> Block:
+    """The `Block` of up to 16 sensors from rank `first`, in a band that ends at rank `stop`."""
     real = counting(int32(first)) < stop
-    x = where(real, load(lined_up, first), lined_up[0, uint64(first)])
-    y = where(real, load(lined_up, lined_up.shape[1] + first), lined_up[1, uint64(first)])
+    x = where(real, load(sorted_disks, first), sorted_disks[0, uint64(first)])
+    y = where(
+        real, load(sorted_disks, sorted_disks.shape[1] + first), sorted_disks[1, uint64(first)]
+    )
     return Block(first, band, least(x), greatest(x), least(y), greatest(y))
 
 
@@ -60,16 +64,20 @@ def _near_box(
     stop: int,
     spacing: float,
     farthest: float,
-    lined_up: Array,
+    sorted_disks: Array,
     chosen: Array,
 ) -> int:
-    """List the places from `first` to `stop` whose sensors can repel one in the block's box."""
-    stride, count = lined_up.shape[1], 0
+    """List in `chosen` the ranks from `first` to `stop` that are near enough to repel a block.
+
+    The test is against the block's bounding box. Returns how many there are.
+    """
+    stride = sorted_disks.shape[1]
+    count = 0
     for at in range(first, stop, LANES):
-        xs, ys = load(lined_up, at), load(lined_up, stride + at)
+        xs, ys = load(sorted_disks, at), load(sorted_disks, stride + at)
         wide = maximum(maximum(block.left - xs, xs - block.right), 0)
         tall = maximum(maximum(block.bottom - ys, ys - block.top), 0)
-        reach = (spacing * load(lined_up, 2 * stride + at) + farthest) * 1.001
+        reach = (spacing * load(sorted_disks, 2 * stride + at) + farthest) * REACH_ALLOWANCE
         found = bits((wide * wide + tall * tall <= reach * reach) & (counting(int32(at)) < stop))
         while found:
             chosen[uint64(count)] = at + lowest_bit(found)
@@ -80,23 +88,31 @@ def _near_box(
 
 @inline
 def repulsion(
-    block: Block, near: Neighbourhood, starts: Array, lined_up: Array, chosen: Array
+    block: Block, near: Neighbourhood, starts: Array, sorted_disks: Array, chosen: Array
 ) -> tuple[Vector, Vector]:
-    stride, spacing = lined_up.shape[1], float32(near.spacing)
-    x, y = load(lined_up, block.first), load(lined_up, stride + block.first)
-    own, places = spacing * load(lined_up, 2 * stride + block.first), counting(int32(block.first))
+    """The x and y of the push from neighbours on each sensor of a block, before its weight.
+
+    A neighbour at distance d pushes with `spacing * (r_i + r_j) - d`, if it is within the sensor's
+    window as `Neighbourhood` defines it.
+    """
+    stride = sorted_disks.shape[1]
+    spacing = float32(near.spacing)
+    x, y = load(sorted_disks, block.first), load(sorted_disks, stride + block.first)
+    own = spacing * load(sorted_disks, 2 * stride + block.first)
+    ranks = counting(int32(block.first))
     low = max(int64(bin_of(block.left, near.per_metre, near.slabs)) - SLABS_IN_RANGE, 0)
     high = min(
         int64(bin_of(block.right, near.per_metre, near.slabs)) + SLABS_IN_RANGE + 1, near.slabs
     )
     slab = to_int32(minimum(maximum(x * near.per_metre, low), high - 1))
-    along, across, farthest = full(float32(0)), full(float32(0)), greatest(own)
-    numbers = to_float32(places)
+    along, across = full(float32(0)), full(float32(0))
+    farthest = greatest(own)
+    numbers = to_float32(ranks)
     for band in range(max(block.band - 1, 0), min(block.band + 2, near.bands.number)):
         bins = band * near.slabs
         begin, end = int64(starts[uint64(bins)]), int64(starts[uint64(bins + near.slabs)])
         first, stop = int64(starts[uint64(bins + low)]), int64(starts[uint64(bins + high)])
-        anchor = places if band == block.band else gather(starts, slab + bins)
+        anchor = ranks if band == block.band else gather(starts, slab + bins)
         window = maximum(minimum(anchor - (near.window >> 1), end - near.window), begin)
         limited = end - begin > near.window
         if limited:
@@ -106,13 +122,13 @@ def repulsion(
             )
         count = 0
         if band != block.band:  # Few of another band's sensors come near.
-            count = _near_box(block, first, stop, spacing, farthest, lined_up, chosen)
+            count = _near_box(block, first, stop, spacing, farthest, sorted_disks, chosen)
         for k in range(stop - first if band == block.band else count):
             other = uint64(first + k) if band == block.band else uint64(chosen[uint64(k)])
-            dx = x - lined_up[0, other] + (numbers - float32(int64(other))) * NUDGE
-            dy = y - lined_up[1, other]
-            distance = maximum(sqrt(dx * dx + dy * dy), NUDGE)
-            push = maximum((own + spacing * lined_up[2, other]) / distance - 1, 0)
+            dx = x - sorted_disks[0, other] + (numbers - float32(int64(other))) * PERTURBATION
+            dy = y - sorted_disks[1, other]
+            distance = maximum(sqrt(dx * dx + dy * dy), PERTURBATION)
+            push = maximum((own + spacing * sorted_disks[2, other]) / distance - 1, 0)
             if limited:
                 push = where((window <= other) & (window + near.window > other), push, 0)
             along += push * dx
@@ -123,24 +139,27 @@ def repulsion(
 @inline
 def attraction(
     block: Block,
-    scene: Packed,
+    scene: PackedScene,
     near: Neighbourhood,
     weight: float,
-    lined_up: Array,
+    sorted_disks: Array,
     plane: Array,
     site: Array,
 ) -> tuple[Vector, Vector]:
-    """The pull of the cells of `site` that are not set in `plane`.
+    """The x and y of the pull of uncovered ground on each sensor of a block, times `weight`.
 
-    Holes are few for most of a search, so the loop is over their runs of cells in a column.
+    That ground is the cells set in the bit plane `site` and not in `plane`. Holes are few for most
+    of a search, so the loop is over their runs of cells in a column.
     """
-    stride, per_cell = lined_up.shape[1], float32(1 / scene.cell)
+    stride = sorted_disks.shape[1]
+    per_cell = float32(1 / scene.cell)
     x, y = (
-        load(lined_up, block.first) * per_cell - 0.5,
-        load(lined_up, stride + block.first) * per_cell - 0.5,
+        load(sorted_disks, block.first) * per_cell - 0.5,
+        load(sorted_disks, stride + block.first) * per_cell - 0.5,
     )
-    radius = load(lined_up, 2 * stride + block.first) * per_cell
-    reach, farthest = radius * near.reach, near.reach * near.largest * per_cell + 1
+    radius = load(sorted_disks, 2 * stride + block.first) * per_cell
+    reach = radius * near.reach
+    farthest = near.reach * near.largest * per_cell + 1
     first = int64(min(max(block.left * per_cell - farthest, 0), scene.columns))
     stop = int64(min(max(block.right * per_cell + farthest, 0), scene.columns))
     lowest = int64(min(max(block.bottom * per_cell - farthest, 0), scene.rows))
@@ -152,8 +171,8 @@ def attraction(
             waiting = 0  # 64 columns at once, as each loop's end is a branch to mispredict
             for part in range(start, min(start + 4 * LANES, stop), LANES):
                 at = word * plane.shape[1] + part
-                bare = load(site, at) & (load(plane, at) ^ -1) & rows
-                waiting |= bits((bare != 0) & (counting(int32(part)) < stop)) << (part - start)
+                uncovered = load(site, at) & (load(plane, at) ^ -1) & rows
+                waiting |= bits((uncovered != 0) & (counting(int32(part)) < stop)) << (part - start)
             while waiting:
                 column = uint64(start + lowest_bit(waiting))
                 waiting &= waiting - 1
@@ -173,15 +192,21 @@ def attraction(
 
 
 @inline
-def fending_off(
-    block: int, margin: float, weight: float, border: Border, lined_up: Array
+def boundary_force(
+    block: int, margin: float, weight: float, border: Border, sorted_disks: Array
 ) -> tuple[Vector, Vector]:
-    (columns, rows), per_metre, stride = border.nearest.shape, 1 / border.cell, lined_up.shape[1]
-    x, y = load(lined_up, block), load(lined_up, stride + block)
+    """The x and y of the inward push of the site's nearest edge on 16 sensors from rank `block`.
+
+    At depth d inside the edge it is `weight * (margin * r - d)`, or 0 if that is negative.
+    """
+    columns, rows = border.nearest.shape
+    per_metre = 1 / border.cell
+    stride = sorted_disks.shape[1]
+    x, y = load(sorted_disks, block), load(sorted_disks, stride + block)
     column = to_int32(minimum(maximum(x * per_metre, 0), columns - 1))
     row = to_int32(minimum(maximum(y * per_metre, 0), rows - 1))
     line = gather(border.nearest, column * rows + row) * 3
     nx, ny = gather(border.lines, line), gather(border.lines, line + 1)
     depth = nx * x + ny * y + gather(border.lines, line + 2)
-    push = weight * maximum(margin * load(lined_up, 2 * stride + block) - depth, 0)
+    push = weight * maximum(margin * load(sorted_disks, 2 * stride + block) - depth, 0)
     return push * nx, push * ny

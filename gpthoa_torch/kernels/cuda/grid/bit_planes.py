@@ -1,4 +1,7 @@
-"""Disks painted into planes of bits with atomic ORs, whose order cannot change the result."""
+"""Disks painted into bit planes with atomic ORs, whose order cannot change the result.
+
+A bit plane is `(words, stride)` int64, with a bit to a cell and 63 rows of a column to a word.
+"""
 
 import triton
 import triton.language as tl
@@ -10,6 +13,7 @@ WORD = tl.constexpr(bit_masks.WORD)
 
 @triton.jit
 def popcount(word: tl.tensor) -> tl.tensor:
+    """The number of set bits in each int64, by adding up ever wider fields of bits."""
     word -= (word >> 1) & 0x5555555555555555
     word = (word & 0x3333333333333333) + ((word >> 2) & 0x3333333333333333)
     word = (word + (word >> 4)) & 0x0F0F0F0F0F0F0F0F
@@ -24,7 +28,7 @@ def first_cell(centre: tl.tensor, radius: tl.tensor, size: tl.tensor) -> tl.tens
 
 @triton.jit
 def rows_between(bottom: tl.tensor, top: tl.tensor) -> tl.tensor:
-    """The bits of a word's rows from `bottom` to `top`."""
+    """A word with the bits of rows `bottom` to `top` set. The bounds are inclusive and real."""
     low = tl.minimum(tl.maximum(tl.ceil(bottom), 0.0), WORD).to(tl.int64)
     high = tl.minimum(tl.maximum(tl.floor(top) + 1, 0.0), WORD).to(tl.int64)
     ones = tl.full(low.shape, -1, tl.int64)
@@ -35,7 +39,7 @@ def rows_between(bottom: tl.tensor, top: tl.tensor) -> tl.tensor:
 def chord(
     x: tl.tensor, y: tl.tensor, radius: tl.tensor, column: tl.tensor, word: tl.tensor
 ) -> tl.tensor:
-    """The bits of a disk in one word of a column. Lengths are in cells."""
+    """The cells of one word of a column that lie in a disk, as bits. Lengths are in cells."""
     across = radius * radius - (column - x) * (column - x)
     half = tl.where(across >= 0, tl.sqrt_rn(tl.maximum(across, 0.0)), -1.0)
     y -= word * WORD
@@ -55,7 +59,11 @@ def disk_columns(
     columns: tl.tensor,
     BLOCK: tl.constexpr,
 ) -> tuple:
-    """This program's layout, and its block of (disk, column) pairs, with those on the grid."""
+    """Load the block of (sensor, column) pairs that this program is to paint.
+
+    Returns the layout's index and, for each pair, the disk's x, y and radius in cells, the column,
+    and whether the pair exists and is on the grid.
+    """
     item = (tl.program_id(0) // parts).to(tl.int64)
     pair = (tl.program_id(0) % parts) * BLOCK + tl.arange(0, BLOCK)
     real = pair < pairs
@@ -70,15 +78,17 @@ def disk_columns(
 
 
 @triton.jit
-def in_stretch(stretches: tl.tensor, item: tl.tensor, column: tl.tensor) -> tl.tensor:
-    """Whether a column is among those from a layout's first to its stop."""
-    return (column >= tl.load(stretches + 2 * item)) & (column < tl.load(stretches + 2 * item + 1))
+def in_probe_window(probe_windows: tl.tensor, item: tl.tensor, column: tl.tensor) -> tl.tensor:
+    """Whether a column is in the half-open range of columns to be painted for layout `item`."""
+    return (column >= tl.load(probe_windows + 2 * item)) & (
+        column < tl.load(probe_windows + 2 * item + 1)
+    )
 
 
 @triton.jit
 def paint(
     planes: tl.tensor,
-    stretches: tl.tensor,
+    probe_windows: tl.tensor,
     layouts: tl.tensor,
     radii: tl.tensor,
     owners: tl.tensor,
@@ -96,15 +106,16 @@ def paint(
     PARTLY: tl.constexpr,
     BLOCK: tl.constexpr,
 ) -> None:
-    """One thread for each (sensor, column) pair. `TWICE` adds a second plane for the overlap.
+    """OR each layout's disks into its bit plane, with one thread for each (sensor, column) pair.
 
-    `PARTLY` keeps to each layout's stretch of columns.
+    `TWICE` adds a second bit plane, of the cells in two or more disks. `PARTLY` paints only the
+    columns in each layout's probe window.
     """
     item, x, y, radius, column, real = disk_columns(
         layouts, radii, owners, offsets, sensors, pairs, parts, per_cell, columns, BLOCK
     )
     if PARTLY:
-        real &= in_stretch(stretches, item, column)
+        real &= in_probe_window(probe_windows, item, column)
     plane = planes + item * size * (1 + TWICE)
     for step in range(WORDS):
         word = first_cell(y, radius, rows) // WORD + step
@@ -127,7 +138,7 @@ def weigh(
     KINDS: tl.constexpr,
     BLOCK: tl.constexpr,
 ) -> None:
-    """The total weight of the cells set in each plane."""
+    """Write to `out` the total weight of the cells set in each layout's bit plane."""
     item = tl.program_id(0).to(tl.int64)
     weight = tl.zeros([], tl.float64)
     for kind in range(KINDS):

@@ -1,4 +1,4 @@
-"""`GridKernels` on a GPU."""
+"""`GridKernels` on a GPU for plain disks: the host code that allocates and launches."""
 
 import math
 from functools import partial
@@ -16,82 +16,102 @@ from gpthoa_torch.kernels.cuda.grid import (
 )
 from gpthoa_torch.kernels.cuda.launching import launch
 from gpthoa_torch.kernels.interface import ForceLaw, ProbabilisticSensing, Scene
-from gpthoa_torch.kernels.lookup.bit_masks import SURE, WORD, bit_masks
-from gpthoa_torch.kernels.lookup.force_weights import strengths
+from gpthoa_torch.kernels.lookup.bit_masks import REJECTION_MARGIN, WORD, bit_masks
+from gpthoa_torch.kernels.lookup.force_weights import force_table
 from gpthoa_torch.kernels.lookup.neighbour_bins import Neighbourhood, neighbourhood
-from gpthoa_torch.kernels.portable.batching import in_pieces
+from gpthoa_torch.kernels.portable.batching import in_chunks
 from gpthoa_torch.kernels.portable.grid.disks import Disks, neighbour_windows
 
-BLOCK, FADING_BLOCK = 256, 32
+BLOCK = 256  # (sensor, column) pairs, or words, that a program takes at once
+EVIDENCE_BLOCK = 32  # fewer pairs under probabilistic sensing, where each takes 16 rows at once
+PROBE_BLOCK = 64  # sensors or words taken at once in early rejection
 # Columns of disks in a batch. With fewer, the five more launches of a probe would outweigh it.
 WORTH_PROBING = 2**23
 
 
 class Grid:
+    """`GridKernels` in Triton for a scene of plain disks, with or without probabilistic sensing."""
+
     def __init__(self, scene: Scene, device: str) -> None:
-        self.scene, self.disks = scene, Disks(scene.radii, scene, device)
-        masks, tensor = bit_masks(scene), partial(torch.tensor, device=device)
-        self.masks, self.weights = tensor(masks.planes), tensor(masks.weights)
+        self.scene = scene
+        self.disks = Disks(scene.radii, scene, device)
+        masks = bit_masks(scene)
+        tensor = partial(torch.tensor, device=device)
+        self.masks = tensor(masks.planes)
+        self.weights = tensor(masks.weights)
         self.site = tensor(np.bitwise_or.reduce(masks.planes))
         self.radii = self.disks.radii.float()
-        self.nearest, self.lines = tensor(scene.border.nearest), tensor(scene.border.lines)
+        self.nearest = tensor(scene.border.nearest)
+        self.lines = tensor(scene.border.lines)
         self.size = self.site.numel()
         self.elements = scene.weights.size if scene.fading else self.size
         self.shape = (1 / scene.cell, *scene.weights.shape, self.site.shape[1], self.size)
-        self.whole = float(scene.weights.sum(dtype=np.float64)) * (1 + SURE)
-        self.width = triton.cdiv(len(scene.weights), early_rejection.STRETCHES.value)
+        # With the margin added, rounding cannot make a trial look lost.
+        self.total_weight = float(scene.weights.sum(dtype=np.float64)) * (1 + REJECTION_MARGIN)
+        self.width = triton.cdiv(len(scene.weights), early_rejection.PROBE_WINDOWS.value)
         cells = np.count_nonzero(scene.weights, axis=1)
-        stretch = np.arange(len(cells)) // self.width
+        probe_window = np.arange(len(cells)) // self.width
         self.cells = tensor(
-            np.bincount(stretch, cells, early_rejection.STRETCHES.value).astype(np.float32)
+            np.bincount(probe_window, cells, early_rejection.PROBE_WINDOWS.value).astype(np.float32)
         )
         self.worth_probing = WORTH_PROBING
 
     def covered(self, layouts: Tensor, needed: Tensor | None = None) -> Tensor:
+        """The weight of the cells that each layout senses; maybe -inf if that is below `needed`."""
         if needed is None or len(layouts) * len(self.disks.owner) < self.worth_probing:
-            return in_pieces(lambda x: self.weigh(self._sense(x)), dense(layouts), self.elements)
-        return in_pieces(self._unless_lost, dense(layouts), self.elements, dense(needed))
+            return in_chunks(lambda x: self.weigh(self._sense(x)), dense(layouts), self.elements)
+        return in_chunks(self._unless_lost, dense(layouts), self.elements, dense(needed))
 
     def overlapped(self, layouts: Tensor) -> Tensor:
-        return in_pieces(
+        """The weight of the cells that lie in two or more disks, for each layout."""
+        return in_chunks(
             lambda x: self.weigh(self._paint(x, twice=True)), dense(layouts), 2 * self.size
         )
 
     def forces(self, layouts: Tensor, law: ForceLaw, sensed: Tensor | None = None) -> Tensor:
-        """`sensed`, if given, holds planes to take in place of those that the disks paint."""
+        """The resultant virtual force on each sensor, in the shape of `layouts`.
+
+        `sensed`, if given, holds bit planes of sensed cells to use in place of those that the disks
+        paint.
+        """
         near = neighbourhood(self.scene, law.spacing, law.reach)
-        table = strengths(law, layouts.device).expand(len(layouts), -1)
+        table = force_table(law, layouts.device).expand(len(layouts), -1)
         beside = [table] if sensed is None else [table, sensed.contiguous()]
-        return in_pieces(partial(self._forces, near), dense(layouts), self.elements, *beside)
+        return in_chunks(partial(self._forces, near), dense(layouts), self.elements, *beside)
 
     def _unless_lost(self, layouts: Tensor, needed: Tensor) -> Tensor:
-        stretches = layouts.new_empty(len(layouts), 2, dtype=torch.int32)
+        """Each layout's covered weight, or -inf if a probe shows that it cannot reach `needed`.
+
+        One window of columns is painted first, and the whole deck only for the layouts that survive
+        it.
+        """
+        probe_windows = layouts.new_empty(len(layouts), 2, dtype=torch.int32)
         sizes = (self.cells, 1 / self.scene.cell, self.width)
         launch(
-            early_rejection.barest,
+            early_rejection.choose_window,
             len(layouts),
-            stretches,
+            probe_windows,
             layouts,
             self.radii,
             *sizes,
             SENSORS=len(self.radii),
-            BLOCK=64,
+            BLOCK=PROBE_BLOCK,
         )
-        site = (self.masks, self.weights, self.whole, self.site.shape[1])
+        site = (self.masks, self.weights, self.total_weight, self.site.shape[1])
         launch(
-            early_rejection.judge,
+            early_rejection.reject_losers,
             len(layouts),
-            stretches,
-            self._sense(layouts, stretches),
+            probe_windows,
+            self._sense(layouts, probe_windows),
             needed,
             *site,
             WIDTH=self.width,
             WORDS=len(self.site),
             KINDS=len(self.weights),
-            BLOCK=64,
+            BLOCK=PROBE_BLOCK,
         )
-        covered = self.weigh(self._sense(layouts, stretches))
-        return covered.masked_fill_(stretches[:, 1] == 0, -math.inf)
+        covered = self.weigh(self._sense(layouts, probe_windows))
+        return covered.masked_fill_(probe_windows[:, 1] == 0, -math.inf)
 
     def extent(self, reach: float) -> tuple[int, int]:
         """The most columns and words that a disk of `reach` times the largest radius meets."""
@@ -99,8 +119,12 @@ class Grid:
         return min(cells, self.disks.columns), min(cells // WORD + 2, len(self.site))
 
     def _paint(
-        self, layouts: Tensor, stretches: Tensor | None = None, twice: bool = False
+        self, layouts: Tensor, probe_windows: Tensor | None = None, twice: bool = False
     ) -> Tensor:
+        """Each layout's bit plane of the cells in any disk or, with `twice`, in two or more.
+
+        `probe_windows`, `(batch, 2)`, limits each layout to a half-open range of columns.
+        """
         out = self.site.new_zeros(len(layouts), 1 + twice, self.size)
         pairs = len(self.disks.owner)
         parts = triton.cdiv(pairs, BLOCK)
@@ -108,7 +132,7 @@ class Grid:
             bit_planes.paint,
             len(out) * parts,
             out,
-            layouts if stretches is None else stretches,
+            layouts if probe_windows is None else probe_windows,
             layouts,
             self.radii,
             self.disks.owner,
@@ -119,23 +143,24 @@ class Grid:
             *self.shape,
             WORDS=self.extent(1)[1],
             TWICE=int(twice),
-            PARTLY=stretches is not None,
+            PARTLY=probe_windows is not None,
             BLOCK=BLOCK,
         )
         return out.select(1, -1)
 
-    def _sense(self, layouts: Tensor, stretches: Tensor | None = None) -> Tensor:
+    def _sense(self, layouts: Tensor, probe_windows: Tensor | None = None) -> Tensor:
+        """Each layout's bit plane of sensed cells, within its probe window if those are given."""
         if self.scene.fading is None:
-            return self._paint(layouts, stretches)
+            return self._paint(layouts, probe_windows)
         evidence = self.no_evidence(layouts)
         pairs = len(self.disks.owner)
-        parts = triton.cdiv(pairs, FADING_BLOCK)
+        parts = triton.cdiv(pairs, EVIDENCE_BLOCK)
         span = min(int(2 * self.scene.radii.max() / self.scene.cell) + 1, self.disks.rows)
         launch(
             probabilistic_sensing.gather_evidence,
             len(layouts) * parts,
             evidence,
-            layouts if stretches is None else stretches,
+            layouts if probe_windows is None else probe_windows,
             layouts,
             self.radii,
             self.disks.owner,
@@ -144,26 +169,34 @@ class Grid:
             pairs,
             parts,
             *self.shape[:3],
-            *self.fading_law(self.scene.fading),
+            *self.sensing_constants(self.scene.fading),
             SPAN=span,
-            PARTLY=stretches is not None,
-            BLOCK=FADING_BLOCK,
+            PARTLY=probe_windows is not None,
+            BLOCK=EVIDENCE_BLOCK,
         )
         return self.sensed_by(evidence)
 
-    def fading_law(self, law: ProbabilisticSensing) -> tuple[float, float, float]:
+    def sensing_constants(self, law: ProbabilisticSensing) -> tuple[float, float, float]:
+        """Probabilistic sensing as the kernels take it: `certain`, `decay` and `per_need`.
+
+        The decay is for each cell, and `per_need` is 1 over the sum of -log(1 - p) that senses a
+        cell.
+        """
         return law.certain, law.decay * self.scene.cell, -1 / math.log1p(-law.threshold)
 
     def no_evidence(self, layouts: Tensor) -> Tensor:
+        """Zeroed evidence for every cell of each layout, in integers too wide to overflow."""
         counter = torch.int32 if len(self.radii) < 2**15 else torch.int64
         return layouts.new_zeros(len(layouts), self.elements, dtype=counter)
 
     def sensed_by(self, evidence: Tensor) -> Tensor:
+        """Each layout's bit plane of the cells whose evidence is enough to sense them."""
         out = self.site.new_empty(len(evidence), self.size)
         launch(probabilistic_sensing.pack_sensed, out.numel() // 16, out, evidence, *self.shape[1:])
         return out
 
     def weigh(self, bits: Tensor) -> Tensor:
+        """The total weight of the site's cells that are set in each layout's bit plane."""
         out = self.weights.new_empty(len(bits))
         launch(
             bit_planes.weigh,
@@ -182,8 +215,10 @@ class Grid:
     def _forces(
         self, near: Neighbourhood, layouts: Tensor, law: Tensor, sensed: Tensor | None = None
     ) -> Tensor:
+        """Launch the force kernel on a chunk of layouts, whose `force_table` is `law`."""
         span, words = self.extent(near.reach)
-        out, sensors = torch.empty_like(layouts), len(self.radii)
+        out = torch.empty_like(layouts)
+        sensors = len(self.radii)
         order, windows = neighbour_windows(layouts, near)
         parts = triton.cdiv(sensors, virtual_forces.SENSORS.value)
         tables = (self.site, self.radii, self.nearest, self.lines)
@@ -216,4 +251,5 @@ class Grid:
 
 
 def dense(layouts: Tensor) -> Tensor:
+    """A tensor as contiguous float32, which the Triton kernels' pointer arithmetic assumes."""
     return layouts.float().contiguous()

@@ -1,16 +1,20 @@
-"""Settle a losing trial from one stretch of the deck: that in which it has the least disk area."""
+"""Early rejection: settle a losing trial from one window of the deck's columns.
+
+The probe window is the one in which the layout's disks fall furthest short of the site's area.
+"""
 
 import triton
 import triton.language as tl
 
 from gpthoa_torch.kernels.cuda.grid.bit_planes import popcount
 
-STRETCHES = tl.constexpr(8)
+PROBE_WINDOWS = tl.constexpr(8)  # equal ranges of columns into which the deck is cut
+ROUGH_PI = tl.constexpr(3.0)  # The areas only rank the windows.
 
 
 @triton.jit
-def barest(
-    stretches: tl.tensor,
+def choose_window(
+    probe_windows: tl.tensor,
     layouts: tl.tensor,
     radii: tl.tensor,
     cells: tl.tensor,
@@ -19,50 +23,62 @@ def barest(
     SENSORS: tl.constexpr,
     BLOCK: tl.constexpr,
 ) -> None:
-    """`cells` counts the site's cells in each stretch of `width` columns."""
-    item, stretch = tl.program_id(0).to(tl.int64), tl.arange(0, STRETCHES)
-    bare = tl.load(cells + stretch)
+    """Write each layout's probe window: the range of columns that it is likeliest to leave open.
+
+    That is where the site's cells most exceed the area of the disks centred there. `cells` counts
+    the site's cells in each window of `width` columns.
+    """
+    item = tl.program_id(0).to(tl.int64)
+    probe_window = tl.arange(0, PROBE_WINDOWS)
+    uncovered = tl.load(cells + probe_window)
     for start in range(0, SENSORS, BLOCK):
         sensor = start + tl.arange(0, BLOCK)
         x = tl.load(layouts + (item * SENSORS + sensor) * 2, mask=sensor < SENSORS, other=0.0)
         radius = tl.load(radii + sensor, mask=sensor < SENSORS, other=0.0)
-        own = tl.minimum(tl.maximum(x * per_cell / width, 0.0), STRETCHES - 1).to(tl.int32)
-        area = tl.where(own[:, None] == stretch[None, :], (3.0 * radius * radius)[:, None], 0.0)
-        bare -= tl.sum(area, axis=0)
-    first = tl.argmax(bare, axis=0) * width
-    tl.store(stretches + 2 * item, first)
-    tl.store(stretches + 2 * item + 1, first + width)
+        own = tl.minimum(tl.maximum(x * per_cell / width, 0.0), PROBE_WINDOWS - 1).to(tl.int32)
+        area = tl.where(
+            own[:, None] == probe_window[None, :], (ROUGH_PI * radius * radius)[:, None], 0.0
+        )
+        uncovered -= tl.sum(area, axis=0)
+    first = tl.argmax(uncovered, axis=0) * width
+    tl.store(probe_windows + 2 * item, first)
+    tl.store(probe_windows + 2 * item + 1, first + width)
 
 
 @triton.jit
-def judge(
-    stretches: tl.tensor,
+def reject_losers(
+    probe_windows: tl.tensor,
     planes: tl.tensor,
     needed: tl.tensor,
     masks: tl.tensor,
     weights: tl.tensor,
-    whole: tl.tensor,
+    total_weight: tl.tensor,
     stride: tl.tensor,
     WIDTH: tl.constexpr,
     WORDS: tl.constexpr,
     KINDS: tl.constexpr,
     BLOCK: tl.constexpr,
 ) -> None:
-    """A layout's stretch becomes empty if its misses there make it lose, and else the deck."""
+    """Reject each layout that misses too much in its probe window to reach its `needed`.
+
+    The verdict is the window to paint next: empty for a loser, and the whole deck for the others.
+    """
     item = tl.program_id(0).to(tl.int64)
-    first, missed = tl.load(stretches + 2 * item), tl.zeros([], tl.float64)
+    first = tl.load(probe_windows + 2 * item)
+    missed = tl.zeros([], tl.float64)
     for kind in range(KINDS):
         count = tl.zeros([BLOCK], tl.int64)
         for start in range(0, WORDS * WIDTH, BLOCK):
             step = start + tl.arange(0, BLOCK)
             column = first + step % WIDTH
-            at, inside = step // WIDTH * stride + column, (step < WORDS * WIDTH) & (column < stride)
+            at = step // WIDTH * stride + column
+            inside = (step < WORDS * WIDTH) & (column < stride)
             site = tl.load(masks + kind * WORDS * stride + at, mask=inside, other=0)
             count += popcount(
                 site & ~tl.load(planes + item * WORDS * stride + at, mask=inside, other=0)
             )
         missed += tl.sum(count).to(tl.float64) * tl.load(weights + kind).to(tl.float64)
-    lost = whole - missed < tl.load(needed + item).to(tl.float64)
-    tl.debug_barrier()  # Every thread has read the stretch before one overwrites it.
-    tl.store(stretches + 2 * item, 0)
-    tl.store(stretches + 2 * item + 1, tl.where(lost, 0, stride))
+    lost = total_weight - missed < tl.load(needed + item).to(tl.float64)
+    tl.debug_barrier()  # Every thread has read the window before one overwrites it.
+    tl.store(probe_windows + 2 * item, 0)
+    tl.store(probe_windows + 2 * item + 1, tl.where(lost, 0, stride))

@@ -1,14 +1,22 @@
-"""Probabilistic sensing. Evidence is added as whole numbers, so its order does not matter."""
+"""Probabilistic sensing in Triton, as a sum of evidence, -log(1 - p), over the sensors.
+
+Evidence is added as integers, so the order of the atomic additions cannot change the result.
+"""
 
 import triton
 import triton.language as tl
 
-from gpthoa_torch.kernels.cuda.grid.bit_planes import WORD, disk_columns, first_cell, in_stretch
+from gpthoa_torch.kernels.cuda.grid.bit_planes import (
+    WORD,
+    disk_columns,
+    first_cell,
+    in_probe_window,
+)
 
-ENOUGH = tl.constexpr(
-    2**16
-)  # the evidence that senses a cell; past 32,767 sensors, sums need int64
-ROWS = tl.constexpr(16)
+# The evidence at which a cell is sensed. Past 32,767 sensors, sums need int64.
+FULL_EVIDENCE = tl.constexpr(2**16)
+ROWS = tl.constexpr(16)  # taken at once
+LEAST_MISS = tl.constexpr(1e-30)  # keeps the logarithm finite where detection is certain
 
 
 @triton.jit
@@ -19,15 +27,18 @@ def evidence_at(
     decay: tl.tensor,
     per_need: tl.tensor,
 ) -> tl.tensor:
-    """One sensor's evidence, ready to be cut to a whole number."""
+    """The evidence that a sensor gives a cell at `distance`, where `FULL_EVIDENCE` senses it.
+
+    A half is added, so that a cast to an integer rounds to the nearest.
+    """
     miss = 1 - tl.exp(-decay * tl.maximum(distance - certain * radius, 0.0))
-    return tl.minimum(-tl.log(tl.maximum(miss, 1e-30)) * per_need, 1.0) * ENOUGH + 0.5
+    return tl.minimum(-tl.log(tl.maximum(miss, LEAST_MISS)) * per_need, 1.0) * FULL_EVIDENCE + 0.5
 
 
 @triton.jit
 def gather_evidence(
     evidence: tl.tensor,
-    stretches: tl.tensor,
+    probe_windows: tl.tensor,
     layouts: tl.tensor,
     radii: tl.tensor,
     owners: tl.tensor,
@@ -45,13 +56,18 @@ def gather_evidence(
     PARTLY: tl.constexpr,
     BLOCK: tl.constexpr,
 ) -> None:
-    """Add -log(1 - p), as a share of what the threshold needs, to each cell in range."""
+    """Add each sensor's evidence to every cell in its disk, by (sensor, column) pairs.
+
+    `PARTLY` keeps to the columns in each layout's probe window.
+    """
     item, x, y, radius, column, real = disk_columns(
         layouts, radii, owners, offsets, sensors, pairs, parts, per_cell, columns, BLOCK
     )
     if PARTLY:
-        real &= in_stretch(stretches, item, column)
-    x, y, radius, column = x[:, None], y[:, None], radius[:, None], column[:, None]
+        real &= in_probe_window(probe_windows, item, column)
+    x, y = x[:, None], y[:, None]
+    radius = radius[:, None]
+    column = column[:, None]
     for start in range(0, SPAN, ROWS):
         row = first_cell(y, radius, rows) + start + tl.arange(0, ROWS)[None, :]
         distance = tl.sqrt_rn((column - x) * (column - x) + (row - y) * (row - y))
@@ -74,13 +90,15 @@ def pack_sensed(
     stride: tl.tensor,
     size: tl.tensor,
 ) -> None:
-    """A program fills 16 words of a plane."""
+    """Pack the cells that have `FULL_EVIDENCE` into bit planes. A program fills 16 words."""
     flat = tl.program_id(0).to(tl.int64) * 16 + tl.arange(0, 16)
-    item, word, column = flat // size, flat % size // stride, flat % stride
+    item = flat // size
+    word = flat % size // stride
+    column = flat % stride
     bit = tl.arange(0, 64)[None, :].to(tl.int64)
     row = word[:, None] * WORD + bit
     inside = (column[:, None] < columns) & (bit < WORD) & (row < rows)
     found = tl.load(
         evidence + ((item * columns + column) * rows)[:, None] + row, mask=inside, other=0
     )
-    tl.store(planes + flat, tl.sum((found >= ENOUGH).to(tl.int64) << bit, axis=1))
+    tl.store(planes + flat, tl.sum((found >= FULL_EVIDENCE).to(tl.int64) << bit, axis=1))

@@ -1,20 +1,23 @@
-"""Footprints painted into planes of bits, with one thread for each (sensor, column) pair."""
+"""Footprints painted into bit planes, with one thread for each (sensor, column) pair."""
 
 import math
 
 import triton
 import triton.language as tl
 
+from gpthoa_torch.kernels import poses
 from gpthoa_torch.kernels.cuda.grid.bit_planes import WORD, chord, first_cell, rows_between
 from gpthoa_torch.kernels.cuda.grid.probabilistic_sensing import ROWS, evidence_at
 from gpthoa_torch.kernels.lookup import wall_index
 
-UPRIGHT, CLEARANCE = tl.constexpr(wall_index.UPRIGHT), tl.constexpr(wall_index.CLEARANCE)
-ENDLESS = tl.constexpr(math.inf)
+LEAST_DX, CLEARANCE = tl.constexpr(wall_index.LEAST_DX), tl.constexpr(wall_index.CLEARANCE)
+INFINITY = tl.constexpr(math.inf)
+X, Y, HEADING = tl.constexpr(poses.X), tl.constexpr(poses.Y), tl.constexpr(poses.HEADING)
 
 
 @triton.jit
 def _clip(low: tl.tensor, high: tl.tensor, level: tl.tensor, lower: tl.tensor) -> tuple:
+    """Narrow the range from `low` to `high` by `level`, as a `lower` bound or else an upper one."""
     return (
         tl.where(lower, tl.maximum(low, level), low),
         tl.where(lower, high, tl.minimum(high, level)),
@@ -25,13 +28,16 @@ def _clip(low: tl.tensor, high: tl.tensor, level: tl.tensor, lower: tl.tensor) -
 def _between(
     ax: tl.tensor, ay: tl.tensor, bx: tl.tensor, by: tl.tensor, sign: tl.tensor, dx: tl.tensor
 ) -> tuple:
-    """The offsets in y from direction a to b, which is toward +y from +x if `sign` is positive."""
+    """The range of y, in columns `dx` from a sensor, inside the wedge from direction a to b.
+
+    The wedge opens counterclockwise if `sign` is positive, and else clockwise.
+    """
     ax, ay, bx, by = ax.to(tl.float32), ay.to(tl.float32), bx.to(tl.float32), by.to(tl.float32)
     ax, bx = (
-        tl.where(tl.abs(ax) < UPRIGHT, UPRIGHT, ax),
-        tl.where(tl.abs(bx) < UPRIGHT, UPRIGHT, bx),
+        tl.where(tl.abs(ax) < LEAST_DX, LEAST_DX, ax),
+        tl.where(tl.abs(bx) < LEAST_DX, LEAST_DX, bx),
     )
-    high = tl.full(dx.shape, ENDLESS, tl.float32)
+    high = tl.full(dx.shape, INFINITY, tl.float32)
     low, high = _clip(-high, high, ay / ax * dx, sign * ax > 0)
     return _clip(low, high, by / bx * dx, sign * bx < 0)
 
@@ -40,8 +46,13 @@ def _between(
 def _sector(
     heading: tl.tensor, cosine: tl.tensor, sine: tl.tensor, dx: tl.tensor, centre: tl.tensor
 ) -> tl.tensor:
-    """Its bits in a word, at whose row `centre` the sensor stands."""
-    x, y, narrow = tl.cos(heading), tl.sin(heading), cosine >= 0
+    """The cells of one word that lie in a sensor's field of view, at any range, as bits.
+
+    The column is `dx` from the sensor, which is level with row `centre` of the word. `cosine` and
+    `sine` are of half the field of view.
+    """
+    x, y = tl.cos(heading), tl.sin(heading)
+    narrow = cosine >= 0
     low, high = _between(
         x * cosine + y * sine,
         y * cosine - x * sine,
@@ -64,7 +75,11 @@ def _shadow(
     dx: tl.tensor,
     centre: tl.tensor,
 ) -> tl.tensor:
-    """The bits that a row of `Walls.table` hides from a sensor at `x`, `y` metres."""
+    """The cells of one word that a wall hides from a sensor at `x`, `y` metres, as bits.
+
+    `wall` points at a row of `WallIndex.table`. The column is `dx` cells from the sensor, which is
+    level with row `centre` of the word.
+    """
     ax, ay = tl.load(wall) - x, tl.load(wall + 1) - y
     bx, by = tl.load(wall + 2) - x, tl.load(wall + 3) - y
     side = ax * by - ay * bx
@@ -106,19 +121,25 @@ def paint_footprints(
     AXES: tl.constexpr,
     WORDS: tl.constexpr,
     DEPTH: tl.constexpr,
-    FADING: tl.constexpr,
+    PROBABILISTIC: tl.constexpr,
     BLOCK: tl.constexpr,
 ) -> None:
-    """Plane k of `out` gets the cells in more than k footprints; with `FADING`, it is evidence."""
+    """Paint each sensor's footprint, its disk cut to its sector and less its shadows, into `out`.
+
+    Bit plane k gets the cells in more than k footprints. With `PROBABILISTIC`, `out` holds each
+    cell's evidence instead.
+    """
     item = (tl.program_id(0) // parts).to(tl.int64)
     pair = (tl.program_id(0) % parts) * BLOCK + tl.arange(0, BLOCK)
     sensor = tl.load(owners + pair, mask=pair < pairs, other=0)
-    point, radius = layouts + (item * sensors + sensor) * AXES, tl.load(radii + sensor)
-    east, north = tl.load(point), tl.load(point + 1)
+    pose = layouts + (item * sensors + sensor) * AXES
+    radius = tl.load(radii + sensor)
+    east, north = tl.load(pose + X), tl.load(pose + Y)
     x, y = east * per_cell - 0.5, north * per_cell - 0.5
     offset = tl.load(offsets + pair, mask=pair < pairs, other=0).to(tl.int32)
     column = first_cell(x, radius, columns) + offset
-    dx, real = column - x, (pair < pairs) & (column < columns)
+    dx = column - x
+    real = (pair < pairs) & (column < columns)
 
     own = tl.minimum(tl.maximum((east + margin) * per_bin, 0.0), bin_columns - 1).to(tl.int32)
     own *= bin_rows
@@ -133,14 +154,14 @@ def paint_footprints(
         run = tl.where(real & (word * WORD < rows), chord(x, y, radius, column, word), 0)
         if AXES == 3:
             cosine, sine = tl.load(openings + sensor), tl.load(openings + sensors + sensor)
-            run &= _sector(tl.load(point + 2) * per_cell / radius, cosine, sine, dx, centre)
+            run &= _sector(tl.load(pose + HEADING) * per_cell / radius, cosine, sine, dx, centre)
         k = 0
         while k < longest:
             wall = walls + 8 * tl.load(listed + first + k, mask=k < count, other=0)
             hidden = _shadow(wall, east.to(tl.float64), north.to(tl.float64), per_cell, dx, centre)
             run &= ~tl.where(k < count, hidden, 0)
             k += 1
-        if FADING:
+        if PROBABILISTIC:
             for start in range(0, WORD, ROWS):
                 bit = start + tl.arange(0, ROWS)[None, :]
                 row = word[:, None] * WORD + bit

@@ -1,4 +1,4 @@
-"""The three virtual forces in one launch. A program takes a tile of one layout's sensors."""
+"""The three virtual forces in one launch. A program takes a block of one layout's sensors."""
 
 import triton
 import triton.language as tl
@@ -10,7 +10,7 @@ from gpthoa_torch.kernels.lookup import bit_masks
 INDEX_BITS = tl.constexpr(
     tuple(sum(1 << row for row in range(bit_masks.WORD) if row >> b & 1) for b in range(6))
 )
-SENSORS = tl.constexpr(16)  # in a tile
+SENSORS = tl.constexpr(16)  # in a block
 ACROSS = tl.constexpr(32)  # neighbours or columns taken at once
 
 
@@ -19,7 +19,7 @@ def _repulsion(
     points: tl.tensor,
     radii: tl.tensor,
     order: tl.tensor,
-    place: tl.tensor,
+    rank: tl.tensor,
     x: tl.tensor,
     y: tl.tensor,
     radius: tl.tensor,
@@ -28,7 +28,10 @@ def _repulsion(
     spacing: tl.tensor,
     WINDOW: tl.constexpr,
 ) -> tuple:
-    """`radius` is in cells, and `spacing` in metres for each cell."""
+    """The x and y of the unweighted push on each sensor from those of ranks `first` to `stop`.
+
+    `radius` is in cells, and `spacing` in metres for each cell.
+    """
     along, across = tl.zeros([SENSORS], tl.float32), tl.zeros([SENSORS], tl.float32)
     for start in range(0, WINDOW, ACROSS):
         step = start + tl.arange(0, ACROSS)[None, :]
@@ -38,7 +41,7 @@ def _repulsion(
         dy = y[:, None] - tl.load(points + 2 * other + 1)
         distance = tl.sqrt(dx * dx + dy * dy)
         push = tl.maximum(spacing * (radius[:, None] + tl.load(radii + other)) - distance, 0.0)
-        side = tl.minimum(tl.maximum(place[:, None] - there, -1), 1).to(tl.float32)
+        side = tl.minimum(tl.maximum(rank[:, None] - there, -1), 1).to(tl.float32)
         push = tl.where(there < stop[:, None], push, 0.0) / tl.where(distance == 0, 1.0, distance)
         along += tl.sum(push * tl.where(distance == 0, side, dx), axis=1)
         across += tl.sum(push * dy, axis=1)
@@ -58,8 +61,13 @@ def _attraction(
     SPAN: tl.constexpr,
     WORDS: tl.constexpr,
 ) -> tuple:
-    """The summed offsets of the uncovered cells in reach. Lengths are in cells."""
-    x, y, reach = x[:, None], y[:, None], reach[:, None]
+    """The x and y of the summed offsets from each sensor to the uncovered cells within `reach`.
+
+    Lengths are in cells. The rows in a word are summed by one popcount for each bit of the row's
+    index.
+    """
+    x, y = x[:, None], y[:, None]
+    reach = reach[:, None]
     along, across = tl.zeros([SENSORS], tl.float32), tl.zeros([SENSORS], tl.float32)
     for step in range(WORDS):
         word = first_cell(y, reach, rows) // WORD + step
@@ -82,6 +90,7 @@ def _attraction(
 
 @triton.jit
 def _bin(value: tl.tensor, bins: tl.tensor) -> tl.tensor:
+    """The integer part of `value`, clamped to an index from 0 to `bins - 1`."""
     return tl.minimum(tl.maximum(value, 0.0), bins - 1).to(tl.int32)
 
 
@@ -111,31 +120,39 @@ def resultant(
     reach: tl.tensor,
     law: tl.tensor,
     law_pitch: tl.tensor,
-    places: tl.tensor,
+    band_pitch: tl.tensor,
     BANDS: tl.constexpr,
     WINDOW: tl.constexpr,
     SPAN: tl.constexpr,
     WORDS: tl.constexpr,
 ) -> None:
+    """Write to `out` the weighted sum of repulsion, attraction and boundary force on each sensor.
+
+    A program takes 16 sensors of consecutive ranks. `order` and `windows` come from
+    `neighbour_windows`, `planes` holds the sensed cells, and `law` is a `force_table`.
+    """
     item = (tl.program_id(0) // parts).to(tl.int64)
     wanted = (tl.program_id(0) % parts) * SENSORS + tl.arange(0, SENSORS)
-    place = tl.minimum(wanted, sensors - 1)
-    points, order = layouts + item * sensors * 2, order + item * sensors
-    sensor = tl.load(order + place)
+    rank = tl.minimum(wanted, sensors - 1)
+    points = layouts + item * sensors * 2
+    order = order + item * sensors
+    sensor = tl.load(order + rank)
     x = tl.load(points + 2 * sensor)
     y = tl.load(points + 2 * sensor + 1)
     radius = tl.load(radii + sensor)
 
     law += item * law_pitch
-    margin, repulsion = tl.load(law).to(tl.float32), tl.load(law + 1).to(tl.float32)
-    attraction, boundary = tl.load(law + 2).to(tl.float32), tl.load(law + 3).to(tl.float32)
+    margin = tl.load(law).to(tl.float32)
+    repulsion = tl.load(law + 1).to(tl.float32)
+    attraction = tl.load(law + 2).to(tl.float32)
+    boundary = tl.load(law + 3).to(tl.float32)
 
     push_x, push_y = tl.zeros([SENSORS], tl.float32), tl.zeros([SENSORS], tl.float32)
     for band in tl.static_range(BANDS):
-        first = tl.load(windows + band * places + item * sensors + place)
-        stop = tl.load(windows + (BANDS + band) * places + item * sensors + place)
+        first = tl.load(windows + band * band_pitch + item * sensors + rank)
+        stop = tl.load(windows + (BANDS + band) * band_pitch + item * sensors + rank)
         along, across = _repulsion(
-            points, radii, order, place, x, y, radius, first, stop, spacing * cell, WINDOW
+            points, radii, order, rank, x, y, radius, first, stop, spacing * cell, WINDOW
         )
         push_x += along
         push_y += across

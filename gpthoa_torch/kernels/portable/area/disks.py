@@ -15,12 +15,17 @@ from gpthoa_torch.kernels.interface import AreaTerms, Floats, FootprintModel
 from gpthoa_torch.kernels.lookup.edge_index import GRAZING, index_edges
 from gpthoa_torch.kernels.lookup.neighbour_bins import bands_around
 from gpthoa_torch.kernels.portable.area.footprints import FootprintArea
-from gpthoa_torch.kernels.portable.batching import in_pieces
+from gpthoa_torch.kernels.portable.batching import in_chunks
 
-TURN = 2 * math.pi
+FULL_CIRCLE = 2 * math.pi
+# Up to these sizes, a GPU tests everything against everything.
+FEW_SENSORS = 128
+FEW_EDGES = 8
 
 
 class Circles(NamedTuple):
+    """A list of circles, field by field. `number` is the sensor's index in its layout."""
+
     x: Tensor
     y: Tensor
     radius: Tensor
@@ -28,6 +33,8 @@ class Circles(NamedTuple):
 
 
 class Edges(NamedTuple):
+    """A list of the site's edges, field by field: start, unit direction, length and the end's x."""
+
     x: Tensor
     y: Tensor
     ux: Tensor
@@ -37,43 +44,64 @@ class Edges(NamedTuple):
 
 
 def _angle(x: Tensor, y: Tensor) -> Tensor:
-    """From -pi / 2 to 3 pi / 2. `atan2` would round a tensor's last few elements differently."""
+    """The angle of each vector (x, y), from -pi / 2 to 3 pi / 2.
+
+    `atan2` would round a tensor's last few elements differently, so a result would depend on its
+    batch.
+    """
     return torch.atan(y / (x + 0.0)) + (x < 0).double() * math.pi
 
 
 def _sum(values: Tensor) -> Tensor:
-    """Added in order, so that the padding's length does not change the rounding."""
+    """The sum over the last axis, skipping NaN.
+
+    It adds in order, so that the length of the padding does not change the rounding.
+    """
     return values.nan_to_num().cumsum(-1)[..., -1]
 
 
 def _chords(edges: Edges, circles: Circles) -> tuple[Tensor, Tensor, Tensor]:
-    """The foot of a centre along an edge, its height above it, and the half chord squared."""
+    """Where circles meet edges' lines, as the foot, the height and the half chord squared.
+
+    The foot is how far along the edge a centre lies, and the height how far to its left. The square
+    is negative if the circle misses the line.
+    """
     dx, dy = circles.x - edges.x, circles.y - edges.y
     height = edges.ux * dy - edges.uy * dx
     return edges.ux * dx + edges.uy * dy, height, circles.radius**2 - height**2
 
 
 class Area:
+    """The exact area that plain disks cover on a polygon, in torch. Call it with layouts."""
+
     def __init__(self, edges: Floats, radii: Floats, device: str) -> None:
-        index, tensor = index_edges(edges, radii), partial(torch.tensor, device=device)
+        index = index_edges(edges, radii)
+        tensor = partial(torch.tensor, device=device)
         self.per_metre = index.per_metre
         self.edges = tensor(index.edges)
         self.listed = tensor(index.listed)
-        self.radii, self.reach = tensor(radii), 2 * float(radii.max())
+        self.radii = tensor(radii)
+        self.reach = 2 * float(radii.max())
         self.bands = bands_around(edges, radii)
         self.pitch = max(float(edges[..., 0].max()), 0) + 3 * self.reach  # bands, end to end
         # Cutting a list to the length that it needs waits for the device. A GPU does better to
         # test everything against everything, as long as that is small.
-        self.trims = device == "cpu" or len(radii) > 128 or index.listed.shape[1] > 8
+        self.trims = (
+            device == "cpu" or len(radii) > FEW_SENSORS or index.listed.shape[1] > FEW_EDGES
+        )
 
     def __call__(self, layouts: Tensor) -> AreaTerms:
         elements = len(self.radii) * (min(len(self.radii), 256) + 8 * self.listed.shape[1]) * 4
-        rows = in_pieces(self._rows, layouts.detach().double(), elements)
-        share = rows[..., 5] / 2
-        return AreaTerms(_sum(share), rows[..., :2], rows[..., 2:4], rows[..., 4], share)
+        rows = in_chunks(self._rows, layouts.detach().double(), elements)
+        integral = rows[..., 5] / 2
+        return AreaTerms(_sum(integral), rows[..., :2], rows[..., 2:4], rows[..., 4], integral)
 
     def _trim(self, wanted: Tensor, *lists: Tensor) -> list[Tensor]:
-        """The lists with their wanted entries first, padded with NaN as far as is needed."""
+        """Blank the entries of `lists` that are not `wanted` with NaN.
+
+        If `self.trims`, the wanted ones also move to the front, and the last axis is cut to fit
+        them.
+        """
         lists = tuple(values.where(wanted, math.nan) for values in lists)
         if not self.trims:
             return list(lists)
@@ -85,13 +113,20 @@ class Area:
         return [values.gather(-1, order) for values in lists]
 
     def _rows(self, layouts: Tensor) -> Tensor:
+        """Each sensor's results, as `(batch, sensors, 6)`.
+
+        They are the gradient (two columns), the gap (two), the exposed length, and twice its term
+        of Green's integral.
+        """
         x, y = layouts.split(1, dim=2)
         index = torch.arange(len(self.radii), device=x.device, dtype=x.dtype)
         own = Circles(x, y, *(values[:, None].expand_as(x) for values in (self.radii, index)))
         slab = (x[..., 0] * self.per_metre).clamp(0, len(self.listed) - 1).long()
-        edges, others = Edges(*self.edges[self.listed[slab]].unbind(-1)), self._neighbours(own)
+        edges = Edges(*self.edges[self.listed[slab]].unbind(-1))
+        others = self._neighbours(own)
         foot, _, squared = _chords(edges, own)
-        half, slack = squared.clamp(min=0).sqrt(), GRAZING * own.radius
+        half = squared.clamp(min=0).sqrt()
+        slack = GRAZING * own.radius
         # A graze counts as a meeting: one too many only splits an arc.
         meets = (
             (squared >= -slack * own.radius)
@@ -111,7 +146,8 @@ class Area:
             angle[:, :, None] > 0, 0
         )
         gap = pull.gather(3, angle.argmax(dim=2)[..., None, None].expand(-1, -1, 2, 1))[..., 0]
-        gradient, exposed = own.radius * _sum(pull), own.radius * _sum(angle)[..., None]
+        gradient = own.radius * _sum(pull)
+        exposed = own.radius * _sum(angle)[..., None]
         integral = (
             own.radius * exposed
             + (layouts * gradient).sum(2, keepdim=True)
@@ -120,21 +156,26 @@ class Area:
         return torch.cat([gradient, gap, exposed, integral], dim=2)
 
     def _neighbours(self, own: Circles) -> Circles:
-        """The disks that overlap each one, found among those near it in x in three bands."""
+        """For each disk, the others that overlap it, padded with NaN.
+
+        If lists are trimmed, only those near it in x, in its own band and the two beside it, are
+        tested.
+        """
         others = Circles(*(values.mT.expand(-1, len(self.radii), -1) for values in own))
         if self.trims:
             band = (own.y[..., 0] * self.bands.per_metre).clamp(0, self.bands.number - 1).floor()
             key = band * self.pitch + own.x[..., 0].clamp(0, self.pitch - 3 * self.reach)
             keys, order = key.sort(dim=1, stable=True)
-            places, inside = [], []
+            ranks = []
+            inside = []
             for shift in (-self.pitch, 0, self.pitch) if self.bands.number > 1 else (0,):
                 first, stop = (
                     torch.searchsorted(keys, key + shift + side)[..., None]
                     for side in (-self.reach, self.reach)
                 )
-                places.append(first + torch.arange(int((stop - first).max()), device=key.device))
-                inside.append(places[-1] < stop)
-            listed = torch.cat(places, dim=2).clamp(max=len(self.radii) - 1)
+                ranks.append(first + torch.arange(int((stop - first).max()), device=key.device))
+                inside.append(ranks[-1] < stop)
+            listed = torch.cat(ranks, dim=2).clamp(max=len(self.radii) - 1)
             chosen = order.gather(1, listed.flatten(1)).view_as(listed)
             real = torch.cat(inside, dim=2)
             others = Circles(*(values.gather(2, chosen).where(real, math.nan) for values in others))
@@ -144,9 +185,14 @@ class Area:
         return Circles(*self._trim(overlap & (others.number != own.number), *others))
 
     def _hidden_off_site(self, own: Circles, met: Edges, edges: Edges) -> tuple[Tensor, Tensor]:
-        """The arcs between a circle's crossings with the edges whose middle is off the site."""
+        """The start and end angles of each circle's arcs that are off the site, padded with NaN.
+
+        Its crossings with the edges `met` cut a circle into arcs, each of which is tested at its
+        middle.
+        """
         foot, height, squared = _chords(met, own)
-        crossings, slack = [], GRAZING * own.radius
+        crossings = []
+        slack = GRAZING * own.radius
         for side in (-squared.clamp(min=0).sqrt(), squared.clamp(min=0).sqrt()):
             angle = _angle(side * met.ux + height * met.uy, side * met.uy - height * met.ux)
             crossings.append(
@@ -157,7 +203,7 @@ class Area:
         (starts,) = self._trim(~starts.isnan(), starts)
         ends = starts.roll(-1, dims=-1)
         ends[..., -1] = math.nan
-        ends = torch.where(ends.isnan(), starts[..., :1] + TURN, ends)
+        ends = torch.where(ends.isnan(), starts[..., :1] + FULL_CIRCLE, ends)
         middle = (starts + ends) / 2
         x = (own.x + own.radius * middle.cos())[..., None]
         y = (own.y + own.radius * middle.sin())[..., None]
@@ -170,13 +216,18 @@ class Area:
 def exact_area(
     edges: Floats, radii: Floats, sight: FootprintModel | None = None, *, device: str
 ) -> Area | FootprintArea:
+    """A function from layouts to `AreaTerms` on a polygon: for footprints if given `sight`."""
     if sight is None:
         return Area(edges, radii, device)
     return FootprintArea(edges, radii, sight, device)
 
 
 def _hidden_in_disks(own: Circles, others: Circles) -> tuple[tuple[Tensor, Tensor], Tensor]:
-    """The arc in each neighbour, and whether some neighbour holds the whole circle."""
+    """The start and end angles of a circle's arc inside each neighbour, and whether it is buried.
+
+    A circle is buried if one neighbour holds all of it. Of identical disks, the first buries the
+    others.
+    """
     dx, dy = others.x - own.x, others.y - own.y
     squared = dx**2 + dy**2
     along = squared + (own.radius**2 - others.radius**2)
@@ -188,17 +239,25 @@ def _hidden_in_disks(own: Circles, others: Circles) -> tuple[tuple[Tensor, Tenso
 
 
 def _free_arcs(starts: Tensor, ends: Tensor) -> tuple[Tensor, Tensor]:
-    """What the hidden arcs leave: each free arc ends where a hidden one starts. NaN elsewhere."""
+    """The start and end angles of the arcs of each circle that no hidden arc covers.
+
+    Each free arc ends where a hidden one starts. Entries that are no arc have NaN for their end.
+    """
     starts, order = starts.sort(dim=-1, stable=True)
-    ends = ends.gather(-1, order).masked_fill_(starts.isnan(), -TURN)
+    ends = ends.gather(-1, order).masked_fill_(starts.isnan(), -FULL_CIRCLE)
     last = ends.amax(dim=-1, keepdim=True)
-    reached = torch.cat([last - TURN, ends[..., :-1]], dim=-1).cummax(dim=-1).values
-    starts[..., 0].nan_to_num_(-TURN)  # With nothing hidden, the one arc is from -2 turns to -1.
+    reached = torch.cat([last - FULL_CIRCLE, ends[..., :-1]], dim=-1).cummax(dim=-1).values
+    starts[..., 0].nan_to_num_(
+        -FULL_CIRCLE
+    )  # With nothing hidden, the one arc is from -4 pi to -2 pi.
     return reached, starts.where(starts > reached, math.nan)
 
 
 def _along_edges(own: Circles, others: Circles, met: Edges) -> Tensor:
-    """Green's integral along each disk's chords, less what chords that start earlier cover."""
+    """Twice each disk's term of Green's integral from the parts of the site's edges that it covers.
+
+    What a neighbour's chord with an earlier start covers is left out, so that no part counts twice.
+    """
     foot, _, squared = _chords(met, own)
     start, end = foot - squared.sqrt(), foot + squared.sqrt()
     others = Circles(*(values[:, :, None] for values in others))

@@ -1,7 +1,7 @@
-"""The exact area that enough footprints cover, in torch, by Green's theorem.
+"""The exact area that lies in at least `depth` footprints, in torch, by Green's theorem.
 
-A stretch of a footprint's boundary counts where it is on the site and in `depth - 1` others. A
-stretch of the site's edge counts for the sensor that is the `depth`th, by index, to cover it.
+An interval of a footprint's boundary counts where it is on the site and in `depth - 1` others. An
+interval of the site's edge counts for the sensor that is the `depth`th, by index, to cover it.
 """
 
 import math
@@ -14,11 +14,14 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from gpthoa_torch.kernels.interface import AreaTerms, Floats, FootprintModel
-from gpthoa_torch.kernels.lookup.edge_index import index_edges
+from gpthoa_torch.kernels.lookup.edge_index import END_X, LENGTH, START_X, UNIT_X, index_edges
 from gpthoa_torch.kernels.lookup.symbolic_perturbation import (
-    ENDLESS,
-    NUDGE,
-    SPECK,
+    HALF_ANGLE,
+    INTO_WALLS,
+    PERTURBATION,
+    RADIUS,
+    SHORTEST_PIECE,
+    UNBOUNDED,
     real_walls,
     sensor_table,
 )
@@ -38,11 +41,12 @@ from gpthoa_torch.kernels.portable.area.footprint_boundary import (
     repeats,
     trace,
 )
-from gpthoa_torch.kernels.portable.batching import in_pieces
+from gpthoa_torch.kernels.portable.batching import in_chunks
+from gpthoa_torch.kernels.poses import HEADING, PLACE, X
 
 
-class _Listing:
-    """The rows of a table of segments that are within reach along x, padded with NaN."""
+class _SegmentIndex:
+    """A table of edges or walls, indexed by x to find those that a sensor may reach."""
 
     def __init__(self, ends: Floats, radii: Floats, table: Floats, device: str) -> None:
         index = index_edges(ends, radii) if len(ends) else None
@@ -53,64 +57,84 @@ class _Listing:
         self.width = listed.shape[1]
 
     def near(self, points: Tensor) -> Tensor:
-        slab = (points[:, 0] * self.per_metre).clamp(0, len(self.listed) - 1).long()
+        """For each point, the rows of the segments within its reach in x, padded with NaN."""
+        slab = (points[:, X] * self.per_metre).clamp(0, len(self.listed) - 1).long()
         return self.table[self.listed[slab]]
 
 
 class FootprintArea:
+    """Maps layouts to the exact area of a polygon that lies in enough footprints, in torch."""
+
     def __init__(self, edges: Floats, radii: Floats, sight: FootprintModel, device: str) -> None:
-        self.table, self.sight = torch.tensor(sensor_table(radii, sight), device=device), sight
-        self.edges = _Listing(edges, radii, index_edges(edges, radii).edges[:-1], device)
-        self.walls = _Listing(real_walls(sight), radii, real_walls(sight), device)
+        self.table = torch.tensor(sensor_table(radii, sight), device=device)
+        self.sight = sight
+        self.edges = _SegmentIndex(edges, radii, index_edges(edges, radii).edges[:-1], device)
+        self.walls = _SegmentIndex(real_walls(sight), radii, real_walls(sight), device)
 
     def __call__(self, layouts: Tensor) -> AreaTerms:
         elements = len(self.table) * (16 + 8 * self.walls.width)
-        rows = in_pieces(self._rows, layouts.detach().double(), elements)
-        gradient, share = rows[..., : layouts.shape[2]], rows[..., 4]
-        return AreaTerms(share.cumsum(1)[:, -1], gradient, rows[..., 5:], rows[..., 3], share)
+        rows = in_chunks(self._rows, layouts.detach().double(), elements)
+        gradient = rows[..., : layouts.shape[2]]
+        integral = rows[..., 4]
+        return AreaTerms(integral.cumsum(1)[:, -1], gradient, rows[..., 5:], rows[..., 3], integral)
 
     def _rows(self, layouts: Tensor) -> Tensor:
-        """For each sensor: the gradient, the exposed length, the share and the gap."""
-        table, flat = self.table.repeat(len(layouts), 1), layouts.flatten(0, 1)
-        radius, half = table[:, 0], table[:, 1]
-        heading = (flat[:, 2] / radius).where(half > 0, 0) if self.sight.directional else half
-        centre = flat[:, :2] + table[:, 2:4] - table[:, 4:5] * facing(heading)
-        sensors = Sensors(centre, heading, radius, half, table[:, 5])
+        """Each sensor's results, as `(batch, sensors, 7)`.
+
+        They are the gradient (three columns), the exposed length, its term of Green's integral and
+        the gap (two).
+        """
+        table = self.table.repeat(len(layouts), 1)
+        flat = layouts.flatten(0, 1)
+        radius = table[:, RADIUS]
+        half = table[:, HALF_ANGLE]
+        heading = (flat[:, HEADING] / radius).where(half > 0, 0) if self.sight.directional else half
+        centre = flat[:, PLACE] + table[:, 2:4] - table[:, 4:5] * facing(heading)
+        sensors = Sensors(centre, heading, radius, half, table[:, INTO_WALLS])
         everyone = torch.arange(len(flat), device=flat.device)
-        wedges = in_pieces(
+        wedges = in_chunks(
             partial(self._wedges, sensors), everyone, 4 * (self.walls.width + 1) ** 2
         )
         slices, pieces = trace(sensors, wedges)
         slices_in_row = torch.bincount(slices.owner // len(self.table), minlength=1).max()
         most_pieces = torch.bincount(pieces.owner, minlength=1).max() + self.edges.width
         elements = int(most_pieces * (slices_in_row + 4 * self.edges.width)) + len(self.table)
-        rows = in_pieces(partial(self._sum_up, sensors, slices, pieces), everyone, elements)
+        rows = in_chunks(partial(self._sum_up, sensors, slices, pieces), everyone, elements)
         return rows.view(*layouts.shape[:2], -1)
 
     def _wedges(self, sensors: Sensors, chosen: Tensor) -> Tensor:
+        """`find_wedges` for the consecutive sensors `chosen`, numbered as in the whole batch."""
         some = Sensors(*(column[chosen] for column in sensors))
         wedges = find_wedges(some, self.walls.near(some.centre))
         wedges[:, 0] += chosen[0]
         return wedges
 
     def _sum_up(self, sensors: Sensors, slices: Slices, traced: Pieces, chosen: Tensor) -> Tensor:
-        """The rows of some consecutive sensors."""
-        centre, radius = sensors.centre[chosen], sensors.radius[chosen]
+        """Integrate around the footprints of the consecutive sensors `chosen`, for their `_rows`.
+
+        Their boundary pieces, and the site's edges that they meet, are cut into intervals wherever
+        a slice or an edge crosses. Those on the site and at the right depth count.
+        """
+        centre = sensors.centre[chosen]
+        radius = sensors.radius[chosen]
         edges = self.edges.near(centre)
         offset = centre[:, None] - edges[..., :2]
-        foot, height = dot(edges[..., 2:], offset), cross(edges[..., 2:], offset)
-        beyond = (-foot).maximum(foot - edges[..., 4]).clamp(min=0)
+        foot = dot(edges[..., 2:], offset)
+        height = cross(edges[..., 2:], offset)
+        beyond = (-foot).maximum(foot - edges[..., LENGTH]).clamp(min=0)
         meets = beyond**2 + height**2 < radius[:, None] ** 2
-        met, meeting = edges[meets], chosen[meets.nonzero()[:, 0]]
-        one, zero = torch.ones_like(met[:, 0]), torch.zeros_like(met[:, 0])
-        rim = Pieces(meeting, EDGE * one, met[:, :2], met[:, 2:4], zero, met[:, 4], one, zero)
+        met = edges[meets]
+        meeting = chosen[meets.nonzero()[:, 0]]
+        one, zero = torch.ones_like(met[:, START_X]), torch.zeros_like(met[:, START_X])
+        rim = Pieces(meeting, EDGE * one, met[:, :2], met[:, 2:4], zero, met[:, LENGTH], one, zero)
         own = (traced.owner >= chosen[0]) & (traced.owner <= chosen[-1])
         pieces = Pieces(*(torch.cat([a[own], b]) for a, b in zip(traced, rim, strict=True)))
         local = pieces.owner - chosen[0]
 
         piece, part = self._pair_up(sensors, slices, chosen, local)
-        mine, theirs, on_edge = pieces.owner[piece], slices.owner[part], pieces.kind[piece] == EDGE
-        heavy = self.sight.depth + len(self.table)  # On an edge, its own outweigh all the others.
+        mine, theirs = pieces.owner[piece], slices.owner[part]
+        on_edge = pieces.kind[piece] == EDGE
+        heavy = self.sight.depth + len(self.table)  # on an edge, outweighs all other sensors
         weight = ((theirs < mine) + heavy * (theirs == mine)).where(on_edge, theirs != mine)
         piece, part, weight = (each[weight > 0] for each in (piece, part, weight))
         starts, ends = _within(sensors, _take(pieces, piece), Slices(*(a[part] for a in slices)))
@@ -125,7 +149,8 @@ class FootprintArea:
             torch.cat([weight[pair[0]], -weight[pair[0]]]),
         )
         counts = level == self.sight.depth - 1 + heavy * (pieces.kind[piece] == EDGE)
-        piece, start, end = piece[counts], start[counts], end[counts]
+        piece = piece[counts]
+        start, end = start[counts], end[counts]
         found = _take(pieces, piece)
         # Not the very middle, where a circle may touch an edge.
         inner = _middle(found, start, _middle(found, start, end))
@@ -138,11 +163,14 @@ class FootprintArea:
     def _pair_up(
         self, sensors: Sensors, slices: Slices, chosen: Tensor, local: Tensor
     ) -> tuple[Tensor, Tensor]:
-        """Each piece with each slice of the sensors whose disks overlap its own."""
+        """The indices of each (piece, slice) pair whose sensors' disks overlap in one layout.
+
+        `local` gives each piece's sensor, as an index into `chosen`.
+        """
         count = len(self.table)
         row = chosen // count
         offset = sensors.centre.view(-1, count, 2)[row] - sensors.centre[chosen, None]
-        overlap = dot(offset, offset) < (self.table[:, 0] + sensors.radius[chosen, None]) ** 2
+        overlap = dot(offset, offset) < (self.table[:, RADIUS] + sensors.radius[chosen, None]) ** 2
         sensor, other = overlap.nonzero().T.contiguous()
         pair, part = _matches(row[sensor] * count + other, slices.owner)
         piece, listed = _matches(local, sensor[pair])
@@ -150,24 +178,27 @@ class FootprintArea:
 
 
 def _take(pieces: Pieces, index: Tensor) -> Pieces:
+    """The pieces at `index`, with all their fields."""
     return Pieces(*(column[index] for column in pieces))
 
 
 def _matches(keys: Tensor, ordered: Tensor) -> tuple[Tensor, Tensor]:
-    """The pairs of indices at which the two lists are equal."""
+    """All pairs of indices (i, j) with `keys[i] == ordered[j]`, where `ordered` is sorted."""
     first = torch.searchsorted(ordered, keys)
     key, rank = repeats(torch.searchsorted(ordered, keys, right=True) - first)
     return key, first[key] + rank
 
 
 def _point_at(pieces: Pieces, radius: Tensor, t: Tensor) -> Tensor:
-    """As an offset from the piece's origin."""
-    arc, scale = pieces.kind == ARC, radius / (1 + t * t)
+    """The point at parameter t on each piece of boundary, as an offset from the piece's origin."""
+    arc = pieces.kind == ARC
+    scale = radius / (1 + t * t)
     along, across = ((1 - t * t) * scale).where(arc, t), (2 * t * scale).where(arc, 0)
     return along[:, None] * pieces.along + across[:, None] * left(pieces.along)
 
 
 def _middle(pieces: Pieces, start: Tensor, end: Tensor) -> Tensor:
+    """The parameter t halfway along each piece from `start` to `end`: by angle, on an arc."""
     a, b = (1 + start * start).sqrt(), (1 + end * end).sqrt()
     return ((start * b + end * a) / (a + b)).where(pieces.kind == ARC, (start + end) / 2)
 
@@ -175,11 +206,13 @@ def _middle(pieces: Pieces, start: Tensor, end: Tensor) -> Tensor:
 def _solve(
     pieces: Pieces, radius: Tensor, q: Tensor, curved: Tensor, normal: Tensor, limit: Tensor
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """A slice's condition is a quadratic in t: its roots or NaN, and if it holds far from them.
+    """Find where along each piece an offset p satisfies `curved * p.p + normal.p <= limit`.
 
-    `q` is the offset of the piece's origin from the slice's.
+    That is a quadratic in t. Returns its lower and higher root, or NaN, and whether the condition
+    holds outside the roots rather than between them. `q` is the offset p of the piece's origin.
     """
-    arc, slope = pieces.kind == ARC, normal + 2 * curved[:, None] * q
+    arc = pieces.kind == ARC
+    slope = normal + 2 * curved[:, None] * q
     level = curved * dot(q, q) + dot(normal, q) + ((curved * radius**2).where(arc, 0) - limit)
     along = dot(slope, pieces.along)
     a = (level - radius * along).where(arc, curved) + 0.0
@@ -192,9 +225,14 @@ def _solve(
 
 
 def _within(sensors: Sensors, pieces: Pieces, slices: Slices) -> tuple[Tensor, Tensor]:
-    """The starts and ends, `(pairs, 4)`, of what each piece has in its slice. Most are empty."""
-    q, zero = pieces.origin - sensors.centre[slices.owner], torch.zeros_like(slices.limit)
-    first, last, holes = pieces.first, pieces.last, []
+    """The intervals of t in which each piece lies inside the slice that it is paired with.
+
+    Returns their starts and ends, each `(pairs, 4)`. Most are empty.
+    """
+    q = pieces.origin - sensors.centre[slices.owner]
+    zero = torch.zeros_like(slices.limit)
+    first, last = pieces.first, pieces.last
+    holes = []
     for condition in slices[3:], (zero, -left(slices.a), zero), (zero, left(slices.b), zero):
         low, high, outer = _solve(pieces, sensors.radius[pieces.owner], q, *condition)
         first = first.where(outer, first.maximum(low))
@@ -207,39 +245,53 @@ def _within(sensors: Sensors, pieces: Pieces, slices: Slices) -> tuple[Tensor, T
 
 
 def _crossings(sensors: Sensors, pieces: Pieces, edges: Tensor) -> Tensor:
-    """`(pairs, 2)`: where each piece crosses its edge, or NaN."""
-    q, along, radius = pieces.origin - edges[:, :2], edges[:, 2:4], sensors.radius[pieces.owner]
-    zero, cuts = torch.zeros_like(radius), []
+    """The t at which each piece crosses the edge that it is paired with: `(pairs, 2)`, or NaN."""
+    q = pieces.origin - edges[:, :2]
+    along = edges[:, 2:4]
+    radius = sensors.radius[pieces.owner]
+    zero = torch.zeros_like(radius)
+    cuts = []
     for t in _solve(pieces, radius, q, zero, left(along), zero)[:2]:
         foot = dot(along, q + _point_at(pieces, radius, t))
-        real = (pieces.first < t) & (t < pieces.last) & (foot >= -NUDGE)
-        cuts.append(t.where(real & (foot <= edges[:, 4] + NUDGE), math.nan))
+        real = (pieces.first < t) & (t < pieces.last) & (foot >= -PERTURBATION)
+        cuts.append(t.where(real & (foot <= edges[:, LENGTH] + PERTURBATION), math.nan))
     return torch.stack(cuts, dim=1)
 
 
 def _levels(piece: Tensor, t: Tensor, by: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    """The piece, start, end and level of the stretches between steps. The last steps are by 0."""
+    """Sweep along each piece, whose count of footprints changes `by` so much at each `t`.
+
+    Returns the piece, start, end and count of every boundary interval between two such steps. `by`
+    may be shorter than `t`: the remaining steps only cut the piece.
+    """
     order = t.argsort(stable=True)
     order = order[piece[order].argsort(stable=True)]
     level = torch.cat([by, by.new_zeros(len(t) - len(by))])[order].cumsum(0)
-    piece, t = piece[order], t[order]
+    piece = piece[order]
+    t = t[order]
     real = (piece[:-1] == piece[1:]) & (t[:-1] < t[1:])
     return piece[:-1][real], t[:-1][real], t[1:][real], level[:-1][real]
 
 
 def _on_site(points: Tensor, edges: Tensor) -> Tensor:
-    """Whether an odd number of edges pass above each point."""
-    above = (cross(edges[..., 2:], points[:, None] - edges[..., :2]) < 0) == (edges[..., 2] > 0)
-    passes = (edges[..., 0] <= points[:, :1]) != (edges[..., 5] <= points[:, :1])
+    """Whether each point is inside the site, by the parity of the edges that pass above it."""
+    above = (cross(edges[..., 2:], points[:, None] - edges[..., :2]) < 0) == (
+        edges[..., UNIT_X] > 0
+    )
+    passes = (edges[..., START_X] <= points[:, :1]) != (edges[..., END_X] <= points[:, :1])
     return (passes & above).sum(1) % 2 == 1
 
 
 def _join(piece: Tensor, start: Tensor, end: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Make one of stretches that touch. On a whole circle one may then pass through the ends."""
+    """Merge the sorted boundary intervals of a piece where they touch.
+
+    On a whole circle the last may join the first, and then has its end before its start.
+    """
     opens = (piece != piece.roll(1)) | (start != end.roll(1))
-    piece, start, end = piece[opens], start[opens], end[opens.roll(-1)]
+    piece = piece[opens]
+    start, end = start[opens], end[opens.roll(-1)]
     before = around(piece, -1)
-    wraps = (start == -ENDLESS) & (end < ENDLESS) & (end[before] == ENDLESS)
+    wraps = (start == -UNBOUNDED) & (end < UNBOUNDED) & (end[before] == UNBOUNDED)
     kept = ~wraps[around(piece, 1)]
     return piece[kept], start[before].where(wraps, start)[kept], end[kept]
 
@@ -247,18 +299,25 @@ def _join(piece: Tensor, start: Tensor, end: Tensor) -> tuple[Tensor, Tensor, Te
 def _integrate(
     pieces: Pieces, radius: Tensor, start: Tensor, end: Tensor, row: Tensor, rows: int
 ) -> Tensor:
-    arc, ray, middle = pieces.kind == ARC, pieces.kind == RAY, _middle(pieces, start, end)
+    """Add up boundary intervals into each sensor's results, as `(rows, 7)`.
+
+    `row` is each interval's sensor. The columns are the gradient (three), the exposed length, the
+    term of Green's integral, and the gap (two), which points at the middle of the longest interval.
+    """
+    arc = pieces.kind == ARC
+    ray = pieces.kind == RAY
+    middle = _middle(pieces, start, end)
     chord = pieces.sign[:, None] * (
         _point_at(pieces, radius, end) - _point_at(pieces, radius, start)
     )
     # `atan2` would round a tensor's last few elements differently.
     half = math.pi / 2 - torch.atan((1 + start * end) / (end - start))
     length = (2 * radius * half).where(arc, end - start)
-    share = (cross(pieces.origin, chord) + (radius * length).where(arc, 0)) / 2
+    integral = (cross(pieces.origin, chord) + (radius * length).where(arc, 0)) / 2
     pull = -left(chord) * ((1 - middle * pieces.pivot) * (arc | ray))[:, None]
     twist = (-pieces.sign * length * middle / radius).where(ray & (pieces.pivot == 0), 0)
-    exposed = length.where((arc | ray) & (length > SPECK), 0)
-    terms = torch.column_stack([pull, twist, exposed, share])
+    exposed = length.where((arc | ray) & (length > SHORTEST_PIECE), 0)
+    terms = torch.column_stack([pull, twist, exposed, integral])
     sums = terms.new_zeros(rows, 5).index_put_((row,), terms, accumulate=True)
 
     longest = exposed.new_zeros(rows).scatter_reduce_(0, row, exposed, "amax")

@@ -8,32 +8,44 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.kernels.interface import FootprintModel, Scene
-from gpthoa_torch.kernels.lookup.wall_index import CLEARANCE, UPRIGHT, index_walls, openings
+from gpthoa_torch.kernels.lookup.wall_index import CLEARANCE, LEAST_DX, index_walls, openings
 
 Span = tuple[Tensor, Tensor]  # from low to high
 
 
 class Footprints:
-    """`owner` names the sensor of each run."""
+    """A scene's sectors and walls, as tables for cutting disks' runs of cells down to footprints.
+
+    `owner` gives the sensor of each run.
+    """
 
     def __init__(self, scene: Scene, sight: FootprintModel, owner: Tensor, device: str) -> None:
         tensor = partial(torch.tensor, device=device)
-        self.cell, self.owner, self.directional = scene.cell, owner, sight.directional
-        self.radii, self.openings = tensor(scene.radii), tensor(openings(sight))
+        self.cell = scene.cell
+        self.owner = owner
+        self.directional = sight.directional
+        self.radii = tensor(scene.radii)
+        self.openings = tensor(openings(sight))
         self.bins = index_walls(scene, sight)
         self.walls, self.starts, self.listed = map(tensor, self.bins[:3])
         self.longest = int(np.diff(self.bins.starts).max())
         self.most_runs = 1 + self.directional + self.longest
 
     def cut(self, layouts: Tensor, column: Tensor, low: Tensor, high: Tensor) -> Span:
-        """From half-open rows `(batch, runs)` to `(batch, runs, most_runs)`, some of them empty."""
+        """Cut each disk's run of rows, `low` up to `high`, to its sector and around its shadows.
+
+        Takes `(batch, runs)`, and returns the half-open rows that remain as
+        `(batch, runs, most_runs)`. Some of those are empty.
+        """
         x, y = self._spread(layouts.narrow(2, 0, 2) / self.cell - 0.5).split(1, dim=2)
-        dx, low, high = column.unsqueeze(2) - x, low.unsqueeze(2), high.unsqueeze(2)
+        dx = column.unsqueeze(2) - x
+        low, high = low.unsqueeze(2), high.unsqueeze(2)
         hidden = []
         if self.directional:
             bottom, top = self._wedge(layouts, dx)
             cosine, sine = self.openings.index_select(1, self.owner).unsqueeze(2).unbind(0)
-            narrow, blind = cosine >= 0, (cosine < 0) & (sine > 0)
+            narrow = cosine >= 0
+            blind = (cosine < 0) & (sine > 0)
             low = torch.where(narrow, (y + bottom).ceil().clamp(low, high), low)
             high = torch.where(narrow, ((y + top).floor() + 1).clamp(low, high), high)
             hidden.append((torch.where(blind, bottom + CLEARANCE, math.inf), top - CLEARANCE))
@@ -49,22 +61,33 @@ class Footprints:
         return low, torch.cat([first.sort(dim=2).values, high], 2).maximum(low)
 
     def _spread(self, values: Tensor) -> Tensor:
+        """Repeat each sensor's values for all its runs, along the second axis."""
         return values.index_select(1, self.owner)
 
     def _side(self, slope: Tensor, lower: Tensor, dx: Tensor, rise: Tensor | float = 0) -> Span:
-        """The offsets in y that lie above a line if it is a `lower` bound, and else below."""
-        level, lower = self._spread(slope.to(dx.dtype)) * dx + rise, self._spread(lower)
+        """The range of y in each column on one side of the line `slope * dx + rise`.
+
+        It is the side above where the line is a `lower` bound, and else the side below.
+        """
+        level = self._spread(slope.to(dx.dtype)) * dx + rise
+        lower = self._spread(lower)
         return torch.where(lower, level, -math.inf), torch.where(lower, math.inf, level)
 
     def _between(self, a: Span, b: Span, sign: Tensor, dx: Tensor) -> Span:
-        """From direction `a` to `b`, which is toward +y from +x if `sign` is positive."""
-        ax, bx = (torch.where(x.abs() < UPRIGHT, UPRIGHT, x) for x in (a[0], b[0]))
+        """The range of y, in columns `dx` from a sensor, in the wedge from direction `a` to `b`.
+
+        The wedge opens counterclockwise if `sign` is positive, and else clockwise.
+        """
+        ax, bx = (torch.where(x.abs() < LEAST_DX, LEAST_DX, x) for x in (a[0], b[0]))
         return _both(
             self._side(a[1] / ax, sign * ax > 0, dx), self._side(b[1] / bx, sign * bx < 0, dx)
         )
 
     def _wedge(self, layouts: Tensor, dx: Tensor) -> Span:
-        """The sector or, if that is wider than half a turn, the rest of the disk."""
+        """The range of y in each column that lies in a sensor's sector, as offsets from the sensor.
+
+        For a sector wider than half a circle, it is the range in the blind wedge instead.
+        """
         heading = layouts.narrow(2, 2, 1).double() / self.radii.unsqueeze(1)
         x, y = heading.cos(), heading.sin()
         cosine, sine = self.openings.unsqueeze(2).unbind(0)
@@ -73,7 +96,9 @@ class Footprints:
         return self._between(right, left, torch.where(cosine >= 0, 1, -1), dx)
 
     def _shadows(self, layouts: Tensor, dx: Tensor) -> Span:
-        bins, (x, y) = self.bins, layouts.narrow(2, 0, 2).double().split(1, dim=2)
+        """The range of y in each column that each nearby wall hides, as offsets from the sensor."""
+        bins = self.bins
+        x, y = layouts.narrow(2, 0, 2).double().split(1, dim=2)
         column, row = (
             ((axis + bins.margin) * bins.per_metre).clamp_(0, size - 1).long()
             for axis, size in ((x, bins.columns), (y, bins.rows))
@@ -94,4 +119,5 @@ class Footprints:
 
 
 def _both(a: Span, b: Span) -> Span:
+    """The intersection of two ranges. It is empty where low ends up above high."""
     return a[0].maximum(b[0]), a[1].minimum(b[1])
