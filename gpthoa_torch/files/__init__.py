@@ -1,1 +1,1 @@
-"""Users' sites and sensor tables in; plans and stored results out."""
+"""Reads users' sites and sensor tables, and writes plans and stored jobs."""

@@ -1,4 +1,4 @@
-"""Files that are either whole or absent, and stored formats that carry their version."""
+"""Writes files so that each is whole or absent, and checks the version of a stored format."""
 
 import csv
 import io
@@ -11,13 +11,16 @@ from typing import IO, Any
 
 from gpthoa_torch.errors import DamagedFile
 
-FORMAT = 3
+FORMAT = 3  # the version of the stored format that is written
 FORMULA = re.compile(r"'*[-+=@]")
 
 
 @contextmanager
 def atomically(path: Path) -> Iterator[IO[bytes]]:
-    """Write beside `path`, and take its place only when all is on the disk."""
+    """Open a temporary file for writing, which replaces `path` once it is safely on the disk.
+
+    A crash or an exception thus leaves the old file, and never half of the new one.
+    """
     partial = path.with_name(f".{path.name}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -34,12 +37,16 @@ def atomically(path: Path) -> Iterator[IO[bytes]]:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
+    """Write `content` to `path` atomically, and make its folder if need be."""
     with atomically(path) as file:
         file.write(content)
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[Any]], marked: bool = False) -> None:
-    """UTF-8, with a byte-order mark if `marked`, and floats at full precision."""
+    """Write `rows` atomically as CSV in UTF-8, with floats at full precision.
+
+    `marked` adds the byte-order mark by which Excel recognizes UTF-8.
+    """
     with atomically(path) as file:
         text = io.TextIOWrapper(file, encoding="utf-8-sig" if marked else "utf-8", newline="")
         csv.writer(text, lineterminator="\n").writerows(rows)
@@ -47,16 +54,17 @@ def write_csv(path: Path, rows: Iterable[Sequence[Any]], marked: bool = False) -
 
 
 def as_text(name: str) -> str:
-    """A name for a CSV cell. One that a spreadsheet would run as a formula gets an apostrophe."""
+    """Escape a name for a CSV cell: an apostrophe goes before one that would run as a formula."""
     return f"'{name}" if FORMULA.match(name) else name
 
 
 def as_typed(cell: str) -> str:
-    """The inverse of `as_text`."""
+    """A CSV cell without the apostrophe that `as_text` puts before a name like a formula."""
     return cell.removeprefix("'") if FORMULA.match(cell) else cell
 
 
 def check_format(version: int, path: Path) -> None:
+    """Raise `DamagedFile` unless this release can read stored format `version`, found in `path`."""
     if version not in range(1, FORMAT + 1):
         raise DamagedFile(
             f"{path}: has format {version}, but this release reads formats up to {FORMAT}; upgrade "

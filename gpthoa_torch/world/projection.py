@@ -1,7 +1,6 @@
-"""From a user's coordinate system to metres on the ground."""
+"""Conversion between the coordinates in a user's files and the metres in which a site is solved."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,23 @@ import numpy as np
 from gpthoa_torch.kernels.interface import Floats
 
 MAX_SCALE_ERROR = 0.0015  # of a map projection whose coordinates serve as the site's metres
+SCALE_BASELINE = 100.0  # metres over which a map projection's scale is measured
+WGS_84 = 4326  # its EPSG code
+ORIGIN_DECIMALS = 6  # of the longitude and latitude at a local projection's origin
+# Rounding to these moves a point by under a micrometre, and gives back the digits a user typed.
+DEGREE_DECIMALS = 12
+LENGTH_DECIMALS = 7
 
 
-def _through(transformer: Any, points: Floats, direction: str = "FORWARD") -> Floats:
+def _transformer(source: Any, target: Any) -> Any:
+    """A pyproj transformer between two coordinate systems that takes x, or longitude, first."""
+    import pyproj
+
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+
+def _transform(transformer: Any, points: Floats, direction: str = "FORWARD") -> Floats:
+    """Apply a pyproj transformer to points of shape `(..., 2)`, and keep that shape."""
     if not points.size:
         return points
     moved = transformer.itransform(points.reshape(-1, 2).tolist(), direction=direction)
@@ -19,14 +32,24 @@ def _through(transformer: Any, points: Floats, direction: str = "FORWARD") -> Fl
 
 
 class Projection:
-    """The coordinate system of a user's outline, and the metres that stand for it near one place.
+    """Converts between a map's coordinate system `crs` and the site's metres, near `centre`.
 
-    A projection in metres that is nearly true to scale there is `kept`, and `stretch` takes its
-    small error out. Anything else (degrees, feet, Web Mercator) gives way to a transverse Mercator
-    projection with its origin at that place. `legacy` does as jobs of format 1 did.
+    A projected system in metres that is nearly true to scale there serves as it is, so that users
+    see their own coordinates. Any other (degrees, feet, Web Mercator) is converted to a transverse
+    Mercator projection whose origin is `centre`.
+
+    Attributes:
+        crs: The outline's coordinate system, as a `pyproj.CRS`.
+        geographic: Whether that is longitude and latitude.
+        unit: The size of its unit, in metres or radians.
+        centre: The site's longitude and latitude in WGS 84.
+        keeps_coordinates: Whether the coordinates of `crs` serve as the site's metres.
+        stretch: If they do, the 2 x 2 matrix that corrects their scale to metres on the ground.
+        metric: The coordinate system of the site's metres.
+        degrees: The system of longitudes and latitudes: `crs` if it is geographic, else WGS 84.
     """
 
-    def __init__(self, crs: Any, centre: Floats, legacy: bool = False) -> None:
+    def __init__(self, crs: Any, centre: Floats) -> None:
         import pyproj
         from pyproj.crs.coordinate_operation import TransverseMercatorConversion
 
@@ -34,61 +57,71 @@ class Projection:
         self.geographic: bool = self.crs.is_geographic
         self.unit: float = self.crs.axis_info[0].unit_conversion_factor
         self._transformers: dict[Any, Any] = {}
-        between: Any = partial(pyproj.Transformer.from_crs, always_xy=True)
-        datum: Any = self.crs.geodetic_crs
-        lon, lat = self.centre = between(self.crs, 4326).transform(*centre.tolist(), errcheck=True)
-        if not legacy:  # A datum may count from Ferro or Paris, and in grads.
-            own = between(self.crs, datum).transform(*centre.tolist(), errcheck=True)
-            lon, lat = np.degrees(
-                np.multiply(own, datum.axis_info[0].unit_conversion_factor)
-            ).tolist()
+        self.centre = _transformer(self.crs, WGS_84).transform(*centre.tolist(), errcheck=True)
+        lon, lat = (round(angle, ORIGIN_DECIMALS) for angle in self._origin(centre))
         # On the file's own datum, since a change of datum does not invert to the millimetre.
-        conversion = TransverseMercatorConversion(round(lat, 6), round(lon, 6))
-        local = pyproj.crs.ProjectedCRS(conversion, geodetic_crs=datum)
-        self.kept = False
+        local = pyproj.crs.ProjectedCRS(
+            TransverseMercatorConversion(lat, lon), geodetic_crs=self.crs.geodetic_crs
+        )
+        self.keeps_coordinates = False
         self.stretch: Floats | None = None
         if self.crs.is_projected and self.unit == 1:
-            ends = _through(
-                between(self.crs, local),
-                centre + 50.0 * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]]),
-            )
-            _, scales, axes = np.linalg.svd((ends[:2] - ends[2:]).T / 100)
-            if legacy:
-                scales = np.array(pyproj.Proj(self.crs).get_factors(lon, lat)[:2], float)
-            self.kept = bool(abs(scales - 1).max() < MAX_SCALE_ERROR)
-            if self.kept and not legacy:
-                self.stretch = axes.T * scales @ axes
-        self.metric = self.crs if self.kept else local
-        # Degrees are in the file's own datum if the file is in degrees, and else in WGS 84.
-        self.degrees = self.crs if self.geographic else pyproj.CRS(4326)
+            scales, correction = self._distortion(centre, local)
+            if abs(scales - 1).max() < MAX_SCALE_ERROR:
+                self.keeps_coordinates = True
+                self.stretch = correction
+        self.metric = self.crs if self.keeps_coordinates else local
+        self.degrees = self.crs if self.geographic else pyproj.CRS(WGS_84)
+
+    def _origin(self, centre: Floats) -> tuple[float, float]:
+        """The longitude and latitude of `centre` in degrees, on the outline's own datum.
+
+        WGS 84 would not do, since a datum may count from Ferro or Paris, and in grads.
+        """
+        datum = self.crs.geodetic_crs
+        angles = _transformer(self.crs, datum).transform(*centre.tolist(), errcheck=True)
+        radians = np.multiply(angles, datum.axis_info[0].unit_conversion_factor)
+        lon, lat = np.degrees(radians).tolist()
+        return lon, lat
+
+    def _distortion(self, centre: Floats, local: Any) -> tuple[Floats, Floats | None]:
+        """The map's two principal scale factors at `centre`, and the matrix that corrects them.
+
+        They are measured against `local`, a projection that is true to scale there.
+        """
+        cross = centre + SCALE_BASELINE / 2 * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
+        ends = _transform(_transformer(self.crs, local), cross)
+        _, scales, axes = np.linalg.svd((ends[:2] - ends[2:]).T / SCALE_BASELINE)
+        return scales, axes.T * scales @ axes
 
     def to_metres(self, points: Floats, crs: Any = None) -> Floats:
-        """From the outline's coordinates, or from those of `crs`."""
-        return _through(self._from(crs or self.crs), points)
+        """Convert points in `crs`, by default the outline's system, to the site's metres."""
+        return _transform(self._from(crs or self.crs), points)
 
     def from_metres(self, points: Floats, crs: Any = None) -> Floats:
+        """Convert points in the site's metres to `crs`, by default the outline's system."""
         crs = crs or self.crs
-        if self.kept and crs == self.crs:
+        if self.keeps_coordinates and crs == self.crs:
             return points
-        found = _through(self._from(crs), points, "INVERSE")
-        if crs.geodetic_crs != self.crs.geodetic_crs:  # One more step, as a datum shift misses.
-            found = 2 * found - _through(self._from(crs), self.to_metres(found, crs), "INVERSE")
-        # The rounding is under a micrometre, and gives back the digits that the user typed.
-        return found.round(12 if crs.is_geographic else 7)
+        found = _transform(self._from(crs), points, "INVERSE")
+        # A datum shift does not invert exactly, so the error of a round trip is taken off.
+        if crs.geodetic_crs != self.crs.geodetic_crs:
+            found = 2 * found - _transform(self._from(crs), self.to_metres(found, crs), "INVERSE")
+        return found.round(DEGREE_DECIMALS if crs.is_geographic else LENGTH_DECIMALS)
 
     def _from(self, crs: Any) -> Any:
-        import pyproj
-
+        """The transformer from `crs` to the site's metres, cached because it is slow to build."""
         if crs.srs not in self._transformers:
-            self._transformers[crs.srs] = pyproj.Transformer.from_crs(
-                crs, self.metric, always_xy=True
-            )
+            self._transformers[crs.srs] = _transformer(crs, self.metric)
         return self._transformers[crs.srs]
 
 
 @dataclass(frozen=True)
 class Coordinates:
-    """How the numbers in a file relate to a site's metres."""
+    """The coordinate system and unit of one file, which convert its numbers to the site's metres.
+
+    The default is a file in plain metres, on a site that is on no map.
+    """
 
     projection: Projection | None = None  # the site's
     crs: Any = None  # of the numbers, if that is not the site's
@@ -96,13 +129,16 @@ class Coordinates:
 
     @property
     def axes(self) -> tuple[str, str]:
+        """The names of the file's coordinates: lon and lat if they are degrees, else x and y."""
         degrees = self.projection and (self.crs or self.projection.crs).is_geographic
         return ("lon", "lat") if degrees else ("x", "y")
 
     def to_metres(self, points: Floats) -> Floats:
+        """Convert points as the file gives them to the site's metres."""
         points = points * self.factor
         return self.projection.to_metres(points, self.crs) if self.projection else points
 
     def from_metres(self, points: Floats) -> Floats:
+        """Convert points in the site's metres to the file's coordinate system and unit."""
         points = self.projection.from_metres(points, self.crs) if self.projection else points
-        return points if np.all(self.factor == 1) else (points / self.factor).round(7)
+        return points if np.all(self.factor == 1) else (points / self.factor).round(LENGTH_DECIMALS)

@@ -1,4 +1,4 @@
-"""The formats that are read, one to a file. Each is known by its content, whatever its name."""
+"""A reader for each file format. A file is recognized by its content, whatever its name."""
 
 from typing import Protocol
 
@@ -20,11 +20,13 @@ from gpthoa_torch.files.input.source import Source
 
 
 class Format(Protocol):
-    """A module that reads shapes."""
+    """What a module must offer to read a vector format, such as GeoJSON or DXF."""
 
-    def holds(self, source: Source) -> bool: ...
+    def recognizes(self, source: Source) -> bool:
+        """Whether the file is in this format, judged by its content."""
 
-    def read(self, source: Source) -> Drawing: ...
+    def read(self, source: Source) -> Drawing:
+        """The features in the file. Raises `InputError` if it is damaged."""
 
 
 # Those that are not text come first.
@@ -32,15 +34,16 @@ SHAPES: list[Format] = [shapefile, geopackage, kml, dxf, esri_json, geojson, wkt
 
 
 def read_shapes(source: Source) -> Drawing | None:
-    """None if the file can only be a table."""
-    if xlsx.holds(source):
+    """The features of a file in any vector format, or None if it is in none, as a table is."""
+    if xlsx.recognizes(source):
         return None
-    return next((each.read(source) for each in SHAPES if each.holds(source)), None)
+    return next((each.read(source) for each in SHAPES if each.recognizes(source)), None)
 
 
-def read_sheets(source: Source, legacy: bool) -> list[Sheet]:
-    if xlsx.holds(source):
-        return xlsx.read(source, legacy)
+def read_sheets(source: Source) -> list[Sheet]:
+    """The sheets of a workbook or, for a text file, one sheet for each delimiter to try."""
+    if xlsx.recognizes(source):
+        return xlsx.read(source)
     if source.members is not None:
         raise InputError(f"{source.path}: is an archive that holds no shapefile, KML or workbook")
     return delimited.read(source)

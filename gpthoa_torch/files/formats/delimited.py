@@ -1,4 +1,4 @@
-"""Text with its cells parted by tabs, semicolons, commas, bars or spaces."""
+"""Text tables, such as CSV, whose delimiter is a tab, semicolon, comma, bar or spaces."""
 
 import csv
 import re
@@ -10,11 +10,17 @@ from gpthoa_torch.files.input.sheets import COMMENT_MARKS, Row, Sheet
 from gpthoa_torch.files.input.source import Source
 
 END = "\ufdd0"  # a non-character, added as a last row: an open quote swallows it
-WIDE_GAP, GAP = r"\s{2,}", r"\s+"
+# The delimiters of columns that are aligned with spaces.
+WIDE_GAP = r"\s{2,}"
+GAP = r"\s+"
+MAX_LINE_LENGTH = 20_000  # characters that are read of such a line
 
 
 def read(source: Source) -> list[Sheet]:
-    """The file split in each way, in the order in which to try them."""
+    """One sheet for each delimiter that a text file may have, in the order in which to try them.
+
+    Their rows are split lazily, so a delimiter that is not tried costs nothing.
+    """
     text, guessed = source.decoded
     return [
         Sheet(
@@ -28,22 +34,27 @@ def read(source: Source) -> list[Sheet]:
 
 
 def _lines(text: str) -> Iterator[str]:
+    """The lines of `text` with their line ends, one at a time, split at line feeds only."""
     return (line[0] for line in re.finditer(r".*\n|.+", text))
 
 
 def _aligned(text: str, gap: str) -> Iterator[Row]:
+    """The numbered rows of a text whose columns are separated by spaces: `GAP` or `WIDE_GAP`."""
     # A unit in brackets stays with its name, and quotes keep a name with spaces together.
     word = r"\S+(?: [(\[][^)\]]*[)\]])?" if gap == GAP else r"\S+(?: \S+)*"
     for number, line in enumerate(_lines(text), 1):
         if line.startswith(COMMENT_MARKS):  # numpy.savetxt's header may have commas all the same.
             line = re.sub(r",\s*(?=[^\d\s])", "  ", line)
-        yield number, [cell.strip('"') for cell in re.findall(rf'"[^"]*"|{word}', line[:20_000])]
+        cells = re.findall(rf'"[^"]*"|{word}', line[:MAX_LINE_LENGTH])
+        yield number, [cell.strip('"') for cell in cells]
 
 
 def _split(text: str, delimiter: str, path: Path) -> Iterator[Row]:
+    """The numbered rows of CSV text with this `delimiter`. An open quote raises `InputError`."""
     number = 1
 
     def lines() -> Iterator[str]:
+        """The text's lines for the CSV parser, with an unpaired quote in a comment removed."""
         for count, line in enumerate(_lines(f"{text}\n{END}"), 1):
             remark = count == number and line.startswith(COMMENT_MARKS) and line.count('"') % 2
             yield line.replace('"', "") if remark else line

@@ -10,25 +10,28 @@ from gpthoa_torch.files.formats.gdal import read_with_gdal
 from gpthoa_torch.files.input.features import Drawing
 from gpthoa_torch.files.input.source import Source
 
+# The unit for each code of the header variable $INSUNITS.
 INSUNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 7: "km", 10: "yd", 14: "dm", 21: "usft"}
 
 
-def holds(source: Source) -> bool:
+def recognizes(source: Source) -> bool:
+    """Whether the file is an ASCII DXF. A DWG or a binary DXF raises `InputError`."""
     if source.content.startswith((b"AutoCAD Binary DXF", b"AC10")):
         raise InputError(f"{source.path}: is a DWG or binary DXF; save it as an ASCII DXF")
     return bool(re.match(r"(999\n.*\n\s*)*0\s*\n\s*SECTION\b", source.head))
 
 
 def _attributes(properties: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of a block, which GDAL lists as `TAG value`."""
+    """The attributes of a DXF block by lower-case tag, parsed from GDAL's list of "TAG value"."""
     pairs = re.findall(r"""['"](\S+) (.*?)['"](?=\s|\])""", properties.get("blockattributes") or "")
     return {tag.lower(): value for tag, value in pairs}
 
 
 def read(source: Source) -> Drawing:
+    """Read the entities in a DXF's model space as features, without texts and dimensions."""
     text = source.decoded[0]
     if not re.search(r"\n\s*0\s*\n\s*EOF\s*$", text[-200:]):
-        raise source.cut_short()
+        raise source.damage_error()
     code = int(found[1]) if (found := re.search(r"\$INSUNITS\s+70\s+(\d{1,3})\s", text)) else 0
     # As a sensor, a block is the point where it is inserted, and not the lines of its symbol.
     options = {

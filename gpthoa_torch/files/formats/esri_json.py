@@ -1,4 +1,4 @@
-"""Esri JSON: a feature set, or one feature or geometry."""
+"""Esri JSON, as ArcGIS exports it: a feature set, or a single feature or geometry."""
 
 import json
 import re
@@ -7,14 +7,17 @@ from typing import Any
 
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.formats.gdal import read_with_gdal
-from gpthoa_torch.files.formats.geojson import parsed
+from gpthoa_torch.files.formats.geojson import parse_json
 from gpthoa_torch.files.input.features import Drawing, Feature, check_count
 from gpthoa_torch.files.input.source import Source
 
 KINDS = {"rings": "Polygon", "paths": "Polyline", "points": "Multipoint", "x": "Point"}
+ESRI_WEB_MERCATOR = 102100
+MAX_EPSG_CODE = 32767  # Higher codes are Esri's own.
 
 
-def holds(source: Source) -> bool:
+def recognizes(source: Source) -> bool:
+    """Whether the file is JSON with Esri's keys, such as "rings", and not GeoJSON."""
     if not source.head.startswith("{"):
         return False
     text = source.decoded[0]
@@ -23,7 +26,8 @@ def holds(source: Source) -> bool:
 
 
 def read(source: Source) -> Drawing:
-    document = parsed(source)
+    """Read the features of an Esri JSON file, each with its attributes and coordinate system."""
+    document = parse_json(source)
     try:
         items = document.get(
             "features", [document if "geometry" in document else {"geometry": document}]
@@ -53,7 +57,7 @@ def read(source: Source) -> Drawing:
         source, "ESRIJSON", {"0.json": json.dumps(whole).encode()}, {"0.json": None}
     )
     if len(found) != len(items):
-        raise source.cut_short()
+        raise source.damage_error()
     cut = (
         ["the server gave only the first of its features"]
         if document.get("exceededTransferLimit")
@@ -69,7 +73,10 @@ def read(source: Source) -> Drawing:
 
 
 def _system(reference: Mapping[str, Any]) -> str | None:
+    """The name that pyproj takes for an Esri `spatialReference`, or None if that is empty."""
     code = reference.get("latestWkid") or reference.get("wkid")
     if not code:
         return reference.get("wkt")
-    return "EPSG:3857" if code == 102100 else f"{'ESRI' if code > 32767 else 'EPSG'}:{code}"
+    if code == ESRI_WEB_MERCATOR:
+        return "EPSG:3857"
+    return f"{'ESRI' if code > MAX_EPSG_CODE else 'EPSG'}:{code}"

@@ -18,11 +18,12 @@ import shapely
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.input.features import Feature, check_count, parts_of
 from gpthoa_torch.files.input.source import Source
-from gpthoa_torch.files.input.text import shown
+from gpthoa_torch.files.input.text import printable
 from gpthoa_torch.limits import MAX_FEATURES
 
-SECONDS = 30
-SETTINGS = {
+TIMEOUT_SECONDS = 30
+# GDAL's environment: no network, no plug-ins, and no files that a document links to.
+ENVIRONMENT = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     "GDAL_DRIVER_PATH": "disable",
     "GDAL_PYTHON_DRIVER_PATH": "disable",
@@ -41,7 +42,12 @@ def read_with_gdal(
     opened: Mapping[str, str | None],
     **options: str,
 ) -> list[Feature]:
-    """`opened` names the `files` to open, each with a name for its layers if GDAL's will not do."""
+    """Read features with one GDAL `driver`, in a child process that has a time limit.
+
+    `files` gives the name and content of each file to put in its temporary folder. `opened` lists
+    those to open, each with a name for its layers, or None to keep GDAL's. `options` are GDAL
+    configuration options, and `source` is named in errors.
+    """
     if not find_spec("pyogrio"):
         raise InputError(
             f"{source.path}: this format needs pyogrio: pip install pyogrio, or the gis extra"
@@ -60,16 +66,18 @@ def read_with_gdal(
     with tempfile.TemporaryDirectory() as folder:
         for name, content in files.items():
             Path(folder, name).write_bytes(content)
-        environment = os.environ | SETTINGS | options | {"OGR_SKIP": others}
+        environment = os.environ | ENVIRONMENT | options | {"OGR_SKIP": others}
         try:
             done = subprocess.run(
-                command, cwd=folder, env=environment, capture_output=True, timeout=SECONDS
+                command, cwd=folder, env=environment, capture_output=True, timeout=TIMEOUT_SECONDS
             )
         except subprocess.TimeoutExpired:
-            raise InputError(f"{source.path}: was not read within {SECONDS} s") from None
+            raise InputError(f"{source.path}: was not read within {TIMEOUT_SECONDS} s") from None
     if done.returncode:
         reason = (done.stderr.decode(errors="replace").strip().splitlines() or ["it crashed"])[-1]
-        raise InputError(f"{source.path}: is cut short or damaged; GDAL says: {shown(reason, 120)}")
+        raise InputError(
+            f"{source.path}: is cut short or damaged; GDAL says: {printable(reason, 120)}"
+        )
     found = json.loads(done.stdout)
     check_count(len(found), source.path)
     with np.errstate(invalid="ignore"):  # NaN is refused later, by name.

@@ -1,4 +1,7 @@
-"""The program that `gdal` runs: DRIVER LIMIT FILE... It prints the features as JSON."""
+"""The child process of `read_with_gdal`, which prints the features of files as JSON.
+
+Its arguments are a GDAL driver, the greatest number of features to read, and the files.
+"""
 
 import json
 import math
@@ -9,17 +12,24 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-MEMORY = 1500 * 2**20
+MAX_MEMORY = 1500 * 2**20  # bytes
 
 
 def _plain(value: Any) -> Any:
-    """A column of whole numbers with a gap in it comes as floats."""
+    """An attribute's value as JSON can hold it, with None for NaN and an int for a whole float.
+
+    GDAL gives a column of integers as floats if it has a gap, which would turn the id 7 into 7.0.
+    """
     if isinstance(value, float):
         return None if math.isnan(value) else int(value) if value.is_integer() else value
     return value if value is None or isinstance(value, str | int) else str(value)
 
 
 def _features(driver: str, limit: int, files: list[str]) -> Iterator[dict[str, Any]]:
+    """Yield up to `limit` features of each layer in `files`, with the geometry as hex WKB.
+
+    The process exits if GDAL has any driver loaded but `driver`.
+    """
     import pyogrio.raw
 
     if list(pyogrio.list_drivers()) != [driver]:
@@ -47,7 +57,7 @@ if __name__ == "__main__":
     with suppress(ImportError, ValueError, OSError):
         import resource
 
-        resource.setrlimit(resource.RLIMIT_DATA, (MEMORY, MEMORY))
+        resource.setrlimit(resource.RLIMIT_DATA, (MAX_MEMORY, MAX_MEMORY))
     warnings.simplefilter("ignore")
     most = int(sys.argv[2])
     try:

@@ -1,4 +1,4 @@
-"""GeoJSON."""
+"""GeoJSON: a feature collection, a list of features, or a single feature or geometry."""
 
 import json
 import re
@@ -15,11 +15,13 @@ from gpthoa_torch.files.input.source import Source
 from gpthoa_torch.kernels.interface import Floats
 
 
-def holds(source: Source) -> bool:
+def recognizes(source: Source) -> bool:
+    """Whether the file starts like a JSON object, or like a list of objects or lists."""
     return bool(re.match(r"\{|\[\s*($|[\[{\]])", source.head))
 
 
-def parsed(source: Source) -> Any:
+def parse_json(source: Source) -> Any:
+    """The file's JSON document. A syntax error raises `InputError` with its line and column."""
     path = source.path
     try:
         return json.loads(source.decoded[0].strip())
@@ -34,7 +36,9 @@ def parsed(source: Source) -> Any:
 
 
 def read(source: Source) -> Drawing:
-    document, path = parsed(source), source.path
+    """Read the features of a GeoJSON file, with any `crs` on the file, a feature or a geometry."""
+    document = parse_json(source)
+    path = source.path
     items = document.get("features", [document]) if isinstance(document, dict) else document
     if not isinstance(items, list):
         raise InputError(f"{path}: its features must be a list")
@@ -68,6 +72,7 @@ def read(source: Source) -> Drawing:
 
 
 def _points(positions: Any, least: int) -> Floats:
+    """GeoJSON positions as an `(n, 2)` array; `ValueError` if under `least`, or not finite."""
     points = np.array([[float(point[0]), float(point[1])] for point in positions])
     if len(points) < least or not np.isfinite(points).all():
         raise ValueError
@@ -75,6 +80,7 @@ def _points(positions: Any, least: int) -> Floats:
 
 
 def _parts(geometry: Any) -> list[shapely.Geometry]:
+    """The single points, lines and polygons of a GeoJSON geometry; none for an unknown type."""
     kind = "" if geometry is None else geometry["type"].lower()
     if kind == "geometrycollection":
         return [part for each in geometry["geometries"] for part in _parts(each)]
@@ -92,6 +98,7 @@ def _parts(geometry: Any) -> list[shapely.Geometry]:
 
 
 def _named_crs(member: Any, path: Path) -> str | None:
+    """The name of the coordinate system in a GeoJSON `crs` member, or None if that is absent."""
     match member:
         case None | str():
             return member

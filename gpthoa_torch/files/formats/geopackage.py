@@ -1,4 +1,4 @@
-"""GeoPackage."""
+"""GeoPackage, an SQLite database of layers, read with GDAL."""
 
 from dataclasses import replace
 
@@ -8,14 +8,17 @@ from gpthoa_torch.files.input.source import Source
 from gpthoa_torch.files.input.text import with_companions
 
 
-def holds(source: Source) -> bool:
+def recognizes(source: Source) -> bool:
+    """Whether the file is an SQLite database, as every GeoPackage is."""
     return source.content.startswith(b"SQLite format 3\0")
 
 
 def read(source: Source) -> Drawing:
+    """Read the features of all layers of a GeoPackage, each with its layer's coordinate system."""
+    # SQLite's header gives the size of a page and their number.
     page, pages = (int.from_bytes(source.content[a:b]) for a, b in ((16, 18), (28, 32)))
     if len(source.content) < page * pages:
-        raise source.cut_short()
+        raise source.damage_error()
     # A program that has the file open may keep its last edits in the log beside it.
     logs = {
         f"0{path.suffix.lower()}": path.read_bytes() for path in with_companions(source.path)[1:]

@@ -1,4 +1,4 @@
-"""KML and KMZ. A folder is a layer."""
+"""KML and its zipped form KMZ, read with GDAL. Each folder is a layer."""
 
 import re
 from collections.abc import Mapping
@@ -12,7 +12,7 @@ from gpthoa_torch.files.input.source import Source
 from gpthoa_torch.files.input.text import decode
 
 # What GDAL adds to every placemark.
-DISPLAY = {
+DISPLAY_PROPERTIES = {
     "tessellate",
     "extrude",
     "visibility",
@@ -25,36 +25,41 @@ DISPLAY = {
 }
 
 
-def holds(source: Source) -> bool:
+def recognizes(source: Source) -> bool:
+    """Whether the file is a KML document, or a zip archive that holds one."""
     return bool(
-        source.ending_in(".kml")
+        source.members_ending_in(".kml")
         or (source.head.startswith("<") and re.search(r"<(\w+:)?kml\b", source.head))
     )
 
 
 def _in_utf_8(content: bytes, path: Path) -> bytes:
-    """GDAL knows few of the encodings that a document can declare."""
+    """A KML document recoded to UTF-8, since GDAL knows few of the encodings it can declare."""
     declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", content)
     text = decode(content, path, declared[1].decode() if declared else None)[0]
     return re.sub(r"^\s*<\?xml[^>]*>", "", text).encode()
 
 
-def _own(properties: Mapping[str, Any]) -> dict[str, Any]:
-    """Programs that write KML make up ids such as layer.1 and ID_00001."""
+def _user_properties(properties: Mapping[str, Any]) -> dict[str, Any]:
+    """A placemark's properties without display settings, and without a generated id.
+
+    Programs that write KML make up ids such as layer.1 and ID_00001, which would hide its name.
+    """
     made_up = properties.get("name") and re.fullmatch(
         r".+\.\d+|ID_\d+|[0-9A-F]{20}", str(properties.get("id"))
     )
     return {
         key: value
         for key, value in properties.items()
-        if key not in DISPLAY and not (made_up and key == "id")
+        if key not in DISPLAY_PROPERTIES and not (made_up and key == "id")
     }
 
 
 def read(source: Source) -> Drawing:
+    """Read the placemarks of a KML or KMZ file as features. Network links are not followed."""
     members = source.members
     documents = (
-        [members[name] for name in source.ending_in(".kml")]
+        [members[name] for name in source.members_ending_in(".kml")]
         if members
         else [source.content.lstrip()]
     )
@@ -64,7 +69,7 @@ def read(source: Source) -> Drawing:
     features = [
         replace(
             each,
-            properties=_own(each.properties),
+            properties=_user_properties(each.properties),
         )
         for each in read_with_gdal(source, "LIBKML", files, dict.fromkeys(files))
     ]

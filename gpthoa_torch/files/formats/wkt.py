@@ -1,4 +1,4 @@
-"""Well-known text."""
+"""Well-known text (WKT), with an optional `SRID=...;` as PostGIS writes it."""
 
 import re
 
@@ -9,27 +9,32 @@ from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.input.features import Drawing, Feature, check_count, parts_of
 from gpthoa_torch.files.input.source import Source
 
+MAX_COLLECTIONS = 100  # bounds how deeply the parser must recurse
 WKT_START = (
     r"(?im)^(?=[ \t]*(?:SRID=\d+;\s*)?(?:MULTI|GEOMETRYCOLLECTION|POLYGON|LINESTRING|POINT))"
 )
 
 
-def holds(source: Source) -> bool:
+def recognizes(source: Source) -> bool:
+    """Whether the file starts with a WKT geometry, such as `POLYGON ((`."""
     return bool(re.match(rf"{WKT_START}[\w=; \t]*?\s*(\(\s*[-+.\d(A-Z]|EMPTY)", source.head))
 
 
 def read(source: Source) -> Drawing:
-    """One geometry, or several that each start a line."""
-    text, path = source.decoded[0].strip(), source.path
-    if text.upper().count("COLLECTION") > 100:
+    """Read each geometry of a WKT file as a feature. Each must start on a new line."""
+    text = source.decoded[0].strip()
+    path = source.path
+    if text.upper().count("COLLECTION") > MAX_COLLECTIONS:
         raise InputError(f"{path}: is nested too deeply")
-    pieces, depth = [""], 0
+    pieces = [""]
+    depth = 0
     for piece in re.split(WKT_START, text):
         pieces[-1] += piece
         depth += piece.count("(") - piece.count(")")
         pieces += [""] * (depth == 0)
     check_count(len(pieces), path)
-    features, systems = [], set(re.findall(r"(?i)SRID=(\d+);", text))
+    features = []
+    systems = set(re.findall(r"(?i)SRID=(\d+);", text))
     for number, piece in enumerate(filter(str.strip, pieces)):
         try:
             shape = shapely.from_wkt(

@@ -1,4 +1,4 @@
-"""The features of a file of shapes, as they stand there."""
+"""The content of a vector file, such as GeoJSON or DXF, in a form common to all formats."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,37 +8,44 @@ from typing import Any, NamedTuple
 import shapely
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.input.text import some
+from gpthoa_torch.files.input.text import comma_list
 from gpthoa_torch.limits import MAX_FEATURES
 
 
 @dataclass(frozen=True, eq=False)
 class Feature:
-    number: int
+    """One feature of a vector file: its geometry, in the file's coordinates, and its attributes."""
+
+    number: int  # in the order of the file, from 0
     parts: Sequence[shapely.Geometry]  # single points, lines and polygons
     properties: dict[str, Any] = field(default_factory=dict)  # with keys in lower case
     crs: str | None = None  # stated on itself, its geometry or its layer
     layer: str | None = None
 
     def of_kind(self, kind: str) -> list[shapely.Geometry]:
+        """The feature's parts of one geometry type: "Point", "LineString" or "Polygon"."""
         return [part for part in self.parts if part.geom_type == kind]
 
     @property
     def ids(self) -> list[str]:
+        """The values of the feature's identifying attributes, such as `id` and `fid`, as text."""
         given = (self.properties.get(key) for key in ("id", "@id", "fid", "objectid"))
         return [str(each) for each in given if each is not None]
 
     @property
     def names(self) -> list[str]:
+        """The texts by which a user can select the feature: its name, and then its ids."""
         name = self.properties.get("name")
         return list(dict.fromkeys([*([] if name is None else [str(name)]), *self.ids]))
 
     def __str__(self) -> str:
-        about = some([*self.names, *([f"layer {self.layer}"] if self.layer else [])])
+        about = comma_list([*self.names, *([f"layer {self.layer}"] if self.layer else [])])
         return f"feature {self.number}" + (f" ({about})" if about else "")
 
 
 class Drawing(NamedTuple):
+    """All that a vector file holds: its features, what it says of their coordinates, and notes."""
+
     features: list[Feature]
     crs: str | None = None  # stated for the whole file
     unit: str | None = None  # stated, where there is no coordinate system
@@ -46,6 +53,7 @@ class Drawing(NamedTuple):
 
 
 def parts_of(shape: shapely.Geometry | None) -> list[shapely.Geometry]:
+    """Flatten any geometry into a list of single points, lines and polygons, without heights."""
     if shape is None or shape.is_empty:
         return []
     if hasattr(shape, "geoms"):
@@ -55,15 +63,20 @@ def parts_of(shape: shapely.Geometry | None) -> list[shapely.Geometry]:
 
 
 def check_count(features: int, path: Path) -> None:
+    """Raise `InputError` if the file at `path` has more `features` than the limit."""
     if features > MAX_FEATURES:
         raise InputError(f"{path}: has more than {MAX_FEATURES:,} features, which is the limit")
 
 
 def of_layer(features: Sequence[Feature], layer: str, key: str, path: Path) -> list[Feature]:
+    """The features in the named `layer`, whatever its letter case.
+
+    If there are none, the `InputError` lists the layers that the setting `key` can take.
+    """
     own = [each for each in features if (each.layer or "").casefold() == layer.casefold()]
     if not own:
         layers = dict.fromkeys(each.layer for each in features if each.layer)
         raise InputError(
-            f"{path}: has no layer {layer!r}; {key} takes {some(layers, 30) or 'none here'}"
+            f"{path}: has no layer {layer!r}; {key} takes {comma_list(layers, 30) or 'none here'}"
         )
     return own

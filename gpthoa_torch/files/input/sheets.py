@@ -1,4 +1,4 @@
-"""The cells of a table, as they stand in a file."""
+"""The cells of a table as they stand in a file, in a form common to all formats."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,17 +10,18 @@ from gpthoa_torch.limits import MAX_SENSORS
 
 Row = tuple[int, Sequence[Any]]  # its number, as an editor shows it, and its cells
 COMMENT_MARKS = ("#", "//", "%")
+MAX_COLUMNS = 500  # that are read
 
 
 class Measure(NamedTuple):
-    """A number whose cell's format shows a unit."""
+    """A workbook's number together with the text, usually a unit, that its format shows."""
 
     value: float
     unit: str
 
 
 class Uncalculated:
-    """A formula with no stored value."""
+    """Stands in for a workbook's formula that was never calculated, and so has no value."""
 
     def __str__(self) -> str:
         return "a formula with no stored value"
@@ -28,7 +29,10 @@ class Uncalculated:
 
 @dataclass
 class Sheet:
-    """A sheet of a workbook, a layer of points, or a text file split in one way."""
+    """Rows of cells that may hold a table.
+
+    It is a sheet of a workbook, a layer of points, or a text file split at one delimiter.
+    """
 
     rows: Iterable[Row]
     name: str | None = None
@@ -37,9 +41,10 @@ class Sheet:
     remarks: Mapping[str, set[int]] = field(default_factory=dict)  # such as "hidden": its rows
     notes: Sequence[str] = ()
     hidden: bool = False
-    crs: str | None = None
-    counts: str = "row"  # what the rows' numbers count
+    crs: str | None = None  # of a layer of points; "" if it states none
+    row_noun: str = "row"  # what messages call a row: "feature" in a layer of points
 
 
 def too_many_rows(path: Path) -> InputError:
+    """The error to raise for a table that has more rows than a fleet may have sensors."""
     return InputError(f"{path}: has more than {MAX_SENSORS:,} rows, which is the limit")

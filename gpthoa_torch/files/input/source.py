@@ -7,32 +7,43 @@ from functools import cached_property
 from pathlib import Path
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.input.text import decode, read_bytes
+from gpthoa_torch.files.input.text import MEGABYTE, decode, read_bytes
 from gpthoa_torch.limits import MAX_UNPACKED_BYTES
+
+HEAD_LENGTH = 4000  # characters by which a text format is recognized
 
 
 class Source:
-    """`as_points` says that sensors are wanted of it, and no outline."""
+    """A user's input file, read once, for the readers of each format to inspect.
+
+    `encoding` is that of its text, or None to detect it. `as_points` says that it is read for
+    sensors and not for an outline, so that a DXF block counts as one point.
+    """
 
     def __init__(self, path: Path, encoding: str | None = None, as_points: bool = False) -> None:
-        self.path, self.encoding, self.as_points = path, encoding, as_points
+        self.path = path
+        self.encoding = encoding
+        self.as_points = as_points
         self.content = read_bytes(path)
         if not self.content:
             raise InputError(f"{path}: is empty")
 
     @cached_property
     def decoded(self) -> tuple[str, bool]:
-        """The text, and whether its encoding had to be guessed."""
+        """The file's text, and whether its encoding had to be guessed."""
         return decode(self.content, self.path, self.encoding)
 
     @cached_property
     def head(self) -> str:
-        """The start of its text; nothing of an archive."""
-        return "" if self.members is not None else self.decoded[0][:4000].lstrip()
+        """The start of the file's text, by which its format is recognized; "" for an archive."""
+        return "" if self.members is not None else self.decoded[0][:HEAD_LENGTH].lstrip()
 
     @cached_property
     def members(self) -> dict[str, bytes] | None:
-        """By name, if it is a zip archive. No name is ever used as a path."""
+        """The content of each file in a zip archive by name, or None if this is no archive.
+
+        They are unpacked in memory, up to a limit, and no name is ever used as a path.
+        """
         if not self.content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             return None
         try:
@@ -40,8 +51,8 @@ class Source:
                 listed = [each for each in archive.infolist() if "__MACOSX" not in each.filename]
                 if sum(each.file_size for each in listed) > MAX_UNPACKED_BYTES:
                     raise InputError(
-                        f"{self.path}: unpacks to over {MAX_UNPACKED_BYTES / 1e6:.0f} MB, which "
-                        "is the limit"
+                        f"{self.path}: unpacks to over {MAX_UNPACKED_BYTES / MEGABYTE:.0f} MB, "
+                        "which is the limit"
                     )
                 if any(
                     each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
@@ -59,8 +70,10 @@ class Source:
                 "encrypted"
             ) from None
 
-    def ending_in(self, suffix: str) -> list[str]:
+    def members_ending_in(self, suffix: str) -> list[str]:
+        """The names in a zip archive that end in `suffix`, in any case; none for other files."""
         return [name for name in self.members or () if name.lower().endswith(suffix)]
 
-    def cut_short(self, part: str = "") -> InputError:
+    def damage_error(self, part: str = "") -> InputError:
+        """The error to raise if the file, or the named `part` of it, is truncated or damaged."""
         return InputError(f"{self.path}: {part}is cut short or damaged")

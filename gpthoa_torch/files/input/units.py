@@ -1,9 +1,11 @@
 """Units of length, as files and people spell them."""
 
-from gpthoa_torch.files.input.text import squashed
+from gpthoa_torch.files.input.text import normalized
 
+# The length of each unit.
 METRES = {"m": 1.0, "mm": 0.001, "cm": 0.01, "dm": 0.1, "km": 1000.0, "in": 0.0254, "yd": 0.9144}
 METRES |= {"ft": 0.3048, "intl ft": 0.3048, "usft": 1200 / 3937}  # A bare ft may be either.
+FOOT_TOLERANCE = 1e-5  # relative; just above the difference between the two feet
 _SPELLINGS = {
     "m": "metre metres meter meters",
     "mm": "millimetre millimetres millimeter millimeters",
@@ -20,5 +22,6 @@ UNITS = {name: name for name in (*METRES, "deg")} | {
 
 
 def unit_named(text: str) -> str | None:
+    """The standard name of the unit that `text` spells, such as "ft" for "Feet", or None."""
     signs = {"°": "deg", "°n": "deg", "°e": "deg", "'": "ft", "\u2032": "ft"}
-    return signs.get(text.strip().lower()) or UNITS.get(squashed(text))
+    return signs.get(text.strip().lower()) or UNITS.get(normalized(text))

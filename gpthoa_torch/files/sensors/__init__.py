@@ -1,1 +1,1 @@
-"""From a user's table or layer of points to a fleet."""
+"""Turns a user's table of sensors, or a layer of points, into a fleet."""

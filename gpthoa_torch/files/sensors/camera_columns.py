@@ -1,4 +1,4 @@
-"""What a table says of its cameras: their fields of view and their headings."""
+"""Reads the cameras' fields of view and headings from a sensor table."""
 
 import copy
 import re
@@ -15,18 +15,22 @@ from gpthoa_torch.world.headings import from_bearings, north_of
 
 
 def _degrees(table: Table, field: str, wanted: NDArray[np.bool_]) -> Floats:
-    """NaN for a blank cell, and for a row that is not wanted."""
+    """The column of `field` in degrees, with NaN for blank cells and for rows not `wanted`."""
     given = wanted & [
         not re.fullmatch(r"-?|n/?a", str(cell), re.I) for _, cell in table.cells(field)
     ]
-    some, degrees = copy.copy(table), np.full(len(given), np.nan)
-    some.rows = [table.rows[k] for k in np.flatnonzero(given)]
-    degrees[given] = some.numbers(field, angular=True)[0]
+    subset = copy.copy(table)
+    degrees = np.full(len(given), np.nan)
+    subset.rows = [table.rows[k] for k in np.flatnonzero(given)]
+    degrees[given] = subset.numbers(field, angular=True)[0]
     return degrees
 
 
 def angles_of(table: Table, angle: float | None) -> Floats:
-    """`angle` serves a table with no such column. A blank cell sees all around."""
+    """Each sensor's field of view in degrees, which is 360 where its cell is blank.
+
+    In a table with no such column, all sensors have `angle`, or 360 if that is None.
+    """
     if "angle" not in table.columns:
         return np.full(len(table.rows), angle or 360.0)
     if angle is not None:
@@ -36,7 +40,7 @@ def angles_of(table: Table, angle: float | None) -> Floats:
         convert(
             angles[k],
             Angle,
-            f"{table.path}: {table.sheet.counts} {table.rows[k][0]}: {table.title('angle')}",
+            f"{table.path}: {table.sheet.row_noun} {table.rows[k][0]}: {table.title('angle')}",
         )
     if (angles < 360).any() and angles[angles < 360].max() < 2 * np.pi:
         table.notes.append(f"{table.title('angle')} is taken as degrees, though it may be radians")
@@ -50,7 +54,11 @@ def headings_of(
     cameras: NDArray[np.bool_],
     fixed: NDArray[np.bool_],
 ) -> Floats | None:
-    """As `Fleet` takes them; None if the table gives none."""
+    """The table's compass bearings converted to the headings that `Fleet` takes.
+
+    The result is None if there are no `cameras`, or none has a bearing. Either all must have one or
+    none, and a `fixed` camera always must.
+    """
     if not cameras.any():
         return None
     bearings = (
@@ -58,11 +66,13 @@ def headings_of(
         if "heading" in table.columns
         else np.full(len(cameras), np.nan)
     )
-    blank, wild = cameras & np.isnan(bearings), np.abs(bearings) > 360
-    if wild.any():
+    blank = cameras & np.isnan(bearings)
+    out_of_range = np.abs(bearings) > 360
+    if out_of_range.any():
         raise table.error(
-            table.rows[wild.argmax()],
-            f"{table.title('heading')} is {bearings[wild][0]:g}; it must be in degrees, up to 360",
+            table.rows[out_of_range.argmax()],
+            f"{table.title('heading')} is {bearings[out_of_range][0]:g}; "
+            "it must be in degrees, up to 360",
         )
     if (blank & fixed).any():
         raise table.error(

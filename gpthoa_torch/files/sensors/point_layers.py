@@ -1,4 +1,4 @@
-"""The points of a file of shapes as sheets, one for each layer, with their properties as cells."""
+"""Turns the points of a vector file into sheets, so that they are read like a sensor table."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -10,14 +10,13 @@ import shapely
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.input.features import Drawing, Feature
 from gpthoa_torch.files.input.sheets import Row, Sheet
-from gpthoa_torch.files.input.text import some
+from gpthoa_torch.files.input.text import comma_list
 from gpthoa_torch.files.sites.roles import role_of
-from gpthoa_torch.files.tables.headers import FIELDS, MORE_FIELDS, column_of
-
-AXES = ("x", "y", "lon", "lat")
+from gpthoa_torch.files.tables.headers import ALL_FIELDS, AXES, column_of
 
 
 def sheets_of(drawing: Drawing, path: Path) -> list[Sheet]:
+    """One sheet for each layer of `drawing` that has points, or `InputError` if none has."""
     layers = defaultdict(list)
     for feature in drawing.features:
         layers[feature.layer].append(feature)
@@ -30,6 +29,11 @@ def sheets_of(drawing: Drawing, path: Path) -> list[Sheet]:
 def _sheet(
     layer: str | None, features: list[Feature], drawing: Drawing, path: Path
 ) -> Sheet | None:
+    """A layer's points as a sheet with their attributes, x and y, or None if it has no points.
+
+    Gateways and targets are left out. So are attributes that name a coordinate, which go stale when
+    a point is moved.
+    """
     points = [
         (each, point)
         for each in features
@@ -41,44 +45,38 @@ def _sheet(
     systems = {each.crs or drawing.crs for each, _ in points}
     if len(systems) > 1:
         raise InputError(
-            f"{path}: its points mix the coordinate systems {some(sorted(map(str, systems)))}"
+            f"{path}: its points mix the coordinate systems {comma_list(sorted(map(str, systems)))}"
         )
     keys = dict.fromkeys(
         key for each, _ in points for key, value in each.properties.items() if value is not None
     )
-    copies = [key for key in keys if (FIELDS | MORE_FIELDS).get(column_of(0, key).name) in AXES]
-    names, unit = (
-        [key for key in keys if key not in copies],
-        f" ({drawing.unit})" if drawing.unit else "",
-    )
+    copies = [key for key in keys if ALL_FIELDS.get(column_of(0, key).name) in AXES]
+    names = [key for key in keys if key not in copies]
+    unit = f" ({drawing.unit})" if drawing.unit else ""
     rows: list[Row] = [(-1, [*names, f"x{unit}", f"y{unit}"])]
     for each, point in points:
-        cells = (each.properties.get(key) for key in names)
-        rows.append(
-            (
-                each.number,
-                [
-                    *(
-                        "" if cell is None else cell.strip() if isinstance(cell, str) else cell
-                        for cell in cells
-                    ),
-                    point.x,
-                    point.y,
-                ],
-            )
-        )
+        cells = [_cell(each.properties.get(key)) for key in names]
+        rows.append((each.number, [*cells, point.x, point.y]))
     notes = list(drawing.notes)
     if others := len(features) - len({each.number for each, _ in points}):
         notes.append(f"{others} features are no sensors' points, and are left out")
     if stale := [key for key in copies if not _copies_an_axis(key, points)]:
         notes.append(
-            f"the attributes {some(stale)} disagree with the points, or are in another system; "
-            "the points are used"
+            f"the attributes {comma_list(stale)} disagree with the points, or are in another "
+            "system; the points are used"
         )
-    return Sheet(rows, layer, notes=notes, crs=systems.pop() or "", counts="feature")
+    return Sheet(rows, layer, notes=notes, crs=systems.pop() or "", row_noun="feature")
+
+
+def _cell(value: Any) -> Any:
+    """An attribute's value as a table's cell: text is stripped, and a missing value is empty."""
+    if value is None:
+        return ""
+    return value.strip() if isinstance(value, str) else value
 
 
 def _copies_an_axis(key: str, points: list[tuple[Feature, Any]]) -> bool:
+    """Whether the attribute `key` equals the x of all the `points`, or the y of all of them."""
     try:
         values = [float(each.properties[key]) for each, _ in points]
     except (LookupError, TypeError, ValueError):

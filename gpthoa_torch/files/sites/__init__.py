@@ -1,1 +1,1 @@
-"""From the features of a user's file to a site."""
+"""Turns the features in a user's file into a site: its outline, zones, walls and points."""

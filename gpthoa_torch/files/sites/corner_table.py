@@ -10,24 +10,21 @@ from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.formats import read_sheets
 from gpthoa_torch.files.input.features import Drawing, Feature
 from gpthoa_torch.files.input.source import Source
-from gpthoa_torch.files.tables.finding import find_table
-from gpthoa_torch.files.tables.numerals import readings
+from gpthoa_torch.files.tables.numerals import parse_number
 from gpthoa_torch.files.tables.table import Table
+from gpthoa_torch.files.tables.table_finder import TableFinder
 from gpthoa_torch.settings import SiteSettings
 
 
 def read_corners(source: Source, site: SiteSettings) -> Drawing:
-    path, named = source.path, dict[str, Any]()
+    """Read a table of corners as a drawing of one polygon, or one line with `site.line_width`."""
+    path = source.path
+    named: dict[str, Any] = {}
     first = [] if source.members else re.split(r"[\s,;]+", source.head.partition("\n")[0].strip())
-    if len(first) == 2 and all(map(readings, first)):  # Two columns need no header.
+    if len(first) == 2 and all(map(parse_number, first)):  # Two columns need no header.
         named = {"x": 1, "y": 2}
-    table = Table(
-        find_table(read_sheets(source, False), path, named, site.layer, "site.layer", False),
-        path,
-        named,
-        None,
-        False,
-    )
+    found = TableFinder(path, named).find(read_sheets(source), site.layer, "site.layer")
+    table = Table(found, path, named, decimal=None)
     if "radius" in table.columns:
         raise table.error(None, "has radii, so it seems to list sensors and not the site's corners")
     axes = ("x", "y") if {"x", "y"} <= set(table.columns) else ("lon", "lat")

@@ -1,7 +1,7 @@
-"""What a feature is for, by its `role` or else by the name of its layer."""
+"""The role of a feature in a site, such as the outline, a hole, a wall or a gateway."""
 
 from gpthoa_torch.files.input.features import Feature
-from gpthoa_torch.files.input.text import squashed
+from gpthoa_torch.files.input.text import normalized
 
 # Each role, and the kind of geometry that it takes.
 KINDS = {
@@ -13,12 +13,15 @@ KINDS = {
     "gateway": "Point",
     "target": "Point",
 }
-ROLES = {squashed(role) + ending: role for role in KINDS for ending in ("", "s")}
+ROLES = {normalized(role) + ending: role for role in KINDS for ending in ("", "s")}
 ROLES |= dict.fromkeys(["", "site", "deck", "outline", "outer"], "outline")
 
 
 def role_of(feature: Feature) -> str | None:
-    """None if it gives a role that is unknown."""
+    """A feature's role: its `role` property, else its layer's name if a role, else "outline".
+
+    The result is None if the property names a role that is unknown.
+    """
     if given := feature.properties.get("role"):
-        return ROLES.get(squashed(given))
-    return ROLES.get(squashed(feature.layer or ""), "outline")
+        return ROLES.get(normalized(given))
+    return ROLES.get(normalized(feature.layer or ""), "outline")

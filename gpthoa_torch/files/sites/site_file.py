@@ -1,4 +1,4 @@
-"""A site from a file: its outline and its zones, in metres."""
+"""Reads a site from a user's file: its outline and its zones, converted to metres."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -17,16 +17,24 @@ from gpthoa_torch.files.formats import read_shapes
 from gpthoa_torch.files.input.coordinate_systems import coordinates_of, system_named
 from gpthoa_torch.files.input.features import Drawing, Feature, of_layer
 from gpthoa_torch.files.input.source import Source
-from gpthoa_torch.files.input.text import some, squashed
+from gpthoa_torch.files.input.text import comma_list, normalized
 from gpthoa_torch.files.sites.corner_table import read_corners
-from gpthoa_torch.files.sites.outlines import area_of, choose, joined, rings_of, with_stitched
+from gpthoa_torch.files.sites.outlines import (
+    choose_outline,
+    merge_outline,
+    polygon_of,
+    rings_of,
+    with_merged_rings,
+)
 from gpthoa_torch.files.sites.roles import KINDS, ROLES, role_of
 from gpthoa_torch.limits import MAX_VERTICES
 from gpthoa_torch.settings import SiteSettings
 from gpthoa_torch.world.deck import Deck, Weight, furnished, shaped_deck, walled
-from gpthoa_torch.world.projection import Coordinates
+from gpthoa_torch.world.projection import Coordinates, Projection
 from gpthoa_torch.world.shapes import checked_walls, polygons_in
 from gpthoa_torch.world.site import Site, site_of
+
+Shapes = dict[Feature, shapely.Geometry]
 
 
 def read_site(
@@ -43,7 +51,35 @@ def read_site(
     clearance: float | None = None,
     walls: Any = (),
 ) -> Site:
-    """Read a site. The arguments are the `site` keys, and `notes` on the result says how."""
+    """Read a site, with its outline and zones, from a GIS file, a drawing or a table of corners.
+
+    Args:
+        file: GeoJSON, WKT, a shapefile, GeoPackage, KML, Esri JSON, DXF, or a table of corners.
+        feature: The outline, if the file has several: a number from 0, a name, "id:VALUE", a list
+            of these, or "all".
+        crs: The coordinate system, such as "EPSG:27700" or "metres". It overrules the file's.
+        cell: The side in metres of the grid cells on which coverage is counted.
+        layer: The layer or sheet that holds the outline.
+        units: The unit of a drawing: "m", "mm", "cm", "in", "ft" or "usft".
+        line_width: The deck's width in metres, if the file gives its centre line.
+        gateways: Points `(x, y)` where readings must arrive, in the file's coordinates.
+        targets: Points `(x, y)` that must be seen, in the file's coordinates.
+        clearance: The metres that a moved sensor keeps from edges, holes, walls and keep-out zones.
+        walls: Lines of points that block sight and movement, in the file's coordinates.
+
+    Returns:
+        The site. Its `notes` say how the file was read, and where on Earth that puts it.
+
+    Raises:
+        InputError: If the file is unreadable or ambiguous. The message names the cause.
+
+    Example:
+        >>> from importlib.resources import files
+        >>> from gpthoa_torch import read_site
+        >>> site = read_site(files("gpthoa_torch") / "example" / "deck.geojson")
+        >>> round(site.area)
+        4991
+    """
     given = {
         "file": str(Path(file)),
         "feature": feature,
@@ -60,102 +96,150 @@ def read_site(
     return site_of(load_deck(build(SiteSettings, DEFAULTS["site"] | given)))
 
 
-def load_deck(site: SiteSettings, legacy: bool = False) -> Deck:
-    """`legacy` reads as jobs of format 1 did."""
-    source = Source(path := Path(site.file or ""))
-    drawn = read_shapes(source)
-    drawing, notes = drawn or read_corners(source, site), list[str]()
-    roles = _by_role(drawing, site.layer if drawn else None, path, legacy)
-    candidates = roles.pop("outline")
-    if not (legacy or site.line_width):
-        candidates = with_stitched(candidates, len(drawing.features))
-    chosen = choose(candidates, site, path, notes, legacy)
-    zones = [each for own in roles.values() for each in own]
-    if (
-        vertices := sum(shapely.get_num_coordinates(each.parts).sum() for each in chosen + zones)
-    ) > MAX_VERTICES:
-        raise InputError(f"{path}: has {vertices:,} vertices; the limit is {MAX_VERTICES:,}")
-    kinds = dict.fromkeys(chosen, "LineString" if site.line_width else "Polygon")
-    kinds |= {each: KINDS[role] for role, own in roles.items() for each in own}
-    shapes = {
-        each: area_of(each, path, notes, legacy)
-        if kind == "Polygon"
-        else shapely.GeometryCollection(each.of_kind(kind))
-        for each, kind in kinds.items()
-    }
-    stated = {each: drawing.crs if legacy else each.crs or drawing.crs for each in shapes}
-    alike = [shapes[each] for each in chosen if stated[each] == stated[chosen[0]]]
-    coordinates, how = coordinates_of(
-        shapely.GeometryCollection(alike), stated[chosen[0]], drawing.unit, site, path, legacy
-    )
-    for each, crs in stated.items():
-        own = coordinates
-        if crs not in (None, stated[chosen[0]]) and not site.crs:
-            if not coordinates.projection:
-                raise InputError(
-                    f"{path}: {each}: has a coordinate system, but the outline has none"
-                )
-            own = Coordinates(coordinates.projection, system_named(crs, str(each), path))
-        shapes[each] = shapely.transform(shapes[each], own.to_metres)
-        if not np.isfinite(shapely.get_coordinates(shapes[each])).all():
-            raise InputError(f"{path}: {each}: lies outside its coordinate system")
-    outline = joined([shapes[each] for each in chosen], site.line_width)
-    apart = [
-        each for each in zones if kinds[each] == "Polygon" and not shapes[each].intersects(outline)
-    ]
-    if apart and len(candidates) == len(chosen):
-        raise InputError(f"{path}: {apart[0]}: this zone does not touch the site")
-    for hole in roles["hole"]:
-        outline = polygons_in(outline - shapes[hole])
-    priority = [(shapes[each], _weight(each, path)) for each in roles["priority"]]
-    try:
-        deck = shaped_deck(
-            outline, site.cell, [shapes[each] for each in roles["keep_out"]], priority, coordinates
-        )
-    except InputError as error:
-        drawing_unit = "; if the drawing is not in metres, set site.units" * (
-            "taken as metres" in how and "cell" in str(error)
-        )
-        raise InputError(
-            f"{path}: {re.sub('^cell', 'site.cell', str(error))}{drawing_unit}"
-        ) from None
-    walls = [
-        *coordinates.to_metres(checked_walls(site.walls, "site.walls").reshape(-1, 2)).reshape(
-            -1, 2, 2
-        )
-    ]
-    for each in roles["wall"]:
-        walls += [*checked_walls(shapely.get_parts(shapes[each]).tolist(), f"{path}: {each}")]
-    deck = walled(deck, walls, [shapes[each] for each in roles["obstacle"] if each not in apart])
-    gateways, targets = (
-        np.vstack(
-            [
-                coordinates.to_metres(np.reshape(given, (-1, 2))),
-                *(shapely.get_coordinates(shapes[each]) for each in roles[role]),
-            ]
-        )
-        for role, given in (("gateway", site.gateways), ("target", site.targets))
-    )
-    deck = furnished(deck, gateways, targets, site.clearance)
-    notes += [f"{each} is off this site, and left out" for each in apart]
-    if others := [each.number for each in drawing.features if each not in shapes]:
-        notes.append(f"not used: feature {some(others)}")
-    summary = _summary(
-        deck, chosen, {role: len(own) for role, own in roles.items() if own}, site.line_width
-    )
-    return replace(
-        deck, notes=tuple(f"{path.name}: {note}" for note in (summary, how, *drawing.notes, *notes))
-    )
+def load_deck(site: SiteSettings) -> Deck:
+    """Read the deck, with its zones, from the file that a job's `site` settings name."""
+    return DeckReader(site).read()
 
 
-def _by_role(
-    drawing: Drawing, layer: str | None, path: Path, legacy: bool
-) -> dict[str, list[Feature]]:
+class DeckReader:
+    """The steps from the site file in the settings `site` to a deck in metres."""
+
+    projection: type[Projection] = Projection
+
+    def __init__(self, site: SiteSettings) -> None:
+        self.site = site
+        self.path = Path(site.file or "")
+        self.notes: list[str] = []  # for the user, on what was assumed or left out
+
+    def read(self) -> Deck:
+        """The deck with its zones, walls, gateways and targets, and notes on how it was read."""
+        site, path = self.site, self.path
+        source = Source(path)
+        vectors = self._drawing(source)
+        drawing = vectors or read_corners(source, site)
+        roles = _by_role(drawing, site.layer if vectors else None, path)
+        candidates = roles.pop("outline")
+        if not site.line_width:
+            candidates = with_merged_rings(candidates, len(drawing.features))
+        chosen = choose_outline(candidates, site, path, self.notes)
+        shapes = self._shapes(chosen, roles)
+        shapes, coordinates, explanation = self._in_metres(shapes, chosen, drawing)
+        outline = merge_outline([shapes[each] for each in chosen], site.line_width)
+        off_site = [
+            each
+            for role, own in roles.items()
+            for each in own
+            if KINDS[role] == "Polygon" and not shapes[each].intersects(outline)
+        ]
+        # Where the file has other outlines, such a zone may belong to one of those.
+        if off_site and len(candidates) == len(chosen):
+            raise InputError(f"{path}: {off_site[0]}: this zone does not touch the site")
+        for hole in roles["hole"]:
+            outline = polygons_in(outline - shapes[hole])
+        keep_out = [shapes[each] for each in roles["keep_out"]]
+        priority = [(shapes[each], _weight(each, path)) for each in roles["priority"]]
+        try:
+            deck = shaped_deck(outline, site.cell, keep_out, priority, coordinates)
+        except InputError as error:
+            hint = "; if the drawing is not in metres, set site.units" * (
+                "taken as metres" in explanation and "cell" in str(error)
+            )
+            raise InputError(f"{path}: {re.sub('^cell', 'site.cell', str(error))}{hint}") from None
+        wall_ends = checked_walls(site.walls, "site.walls").reshape(-1, 2)
+        walls = [*coordinates.to_metres(wall_ends).reshape(-1, 2, 2)]
+        for each in roles["wall"]:
+            walls += [*checked_walls(shapely.get_parts(shapes[each]).tolist(), f"{path}: {each}")]
+        obstacles = [shapes[each] for each in roles["obstacle"] if each not in off_site]
+        deck = walled(deck, walls, obstacles)
+        gateways, targets = (
+            np.vstack(
+                [
+                    coordinates.to_metres(np.reshape(given, (-1, 2))),
+                    *(shapely.get_coordinates(shapes[each]) for each in roles[role]),
+                ]
+            )
+            for role, given in (("gateway", site.gateways), ("target", site.targets))
+        )
+        deck = furnished(deck, gateways, targets, site.clearance)
+        self.notes += [f"{each} is off this site, and left out" for each in off_site]
+        if others := [each.number for each in drawing.features if each not in shapes]:
+            self.notes.append(f"not used: feature {comma_list(others)}")
+        counts = {role: len(own) for role, own in roles.items() if own}
+        summary = _summary(deck, chosen, counts, site.line_width)
+        notes = (summary, explanation, *drawing.notes, *self.notes)
+        return replace(deck, notes=tuple(f"{path.name}: {note}" for note in notes))
+
+    def _drawing(self, source: Source) -> Drawing | None:
+        """The features of a site file in a vector format, or None for a table of corners."""
+        return read_shapes(source)
+
+    def _polygon(self, feature: Feature) -> shapely.Geometry:
+        """The area that a feature encloses, in the file's coordinates."""
+        return polygon_of(feature, self.path, self.notes)
+
+    def _shapes(self, chosen: list[Feature], roles: Mapping[str, list[Feature]]) -> Shapes:
+        """The geometry, in the file's coordinates, of the `chosen` outline and of all `roles`.
+
+        Each feature gives only the kind of geometry that its role takes.
+        """
+        kinds = dict.fromkeys(chosen, "LineString" if self.site.line_width else "Polygon")
+        kinds |= {each: KINDS[role] for role, own in roles.items() for each in own}
+        vertices = sum(shapely.get_num_coordinates(each.parts).sum() for each in kinds)
+        if vertices > MAX_VERTICES:
+            raise InputError(
+                f"{self.path}: has {vertices:,} vertices; the limit is {MAX_VERTICES:,}"
+            )
+        return {
+            each: self._polygon(each)
+            if kind == "Polygon"
+            else shapely.GeometryCollection(each.of_kind(kind))
+            for each, kind in kinds.items()
+        }
+
+    def _in_metres(
+        self, shapes: Shapes, chosen: list[Feature], drawing: Drawing
+    ) -> tuple[Shapes, Coordinates, str]:
+        """The `shapes` in the site's metres, the outline's `Coordinates`, and a note on those.
+
+        The first `chosen` feature sets the site's coordinate system. Others may state their own.
+        """
+        site, path = self.site, self.path
+        stated = {each: each.crs or drawing.crs for each in shapes}
+        outline_crs = stated[chosen[0]]
+        outline = shapely.GeometryCollection(
+            [shapes[each] for each in chosen if stated[each] == outline_crs]
+        )
+        coordinates, explanation = coordinates_of(
+            outline, outline_crs, drawing.unit, site, path, self.projection
+        )
+        converted = {}
+        for each, crs in stated.items():
+            own = coordinates
+            if crs not in (None, outline_crs) and not site.crs:
+                if not coordinates.projection:
+                    raise InputError(
+                        f"{path}: {each}: has a coordinate system, but the outline has none"
+                    )
+                own = Coordinates(coordinates.projection, system_named(crs, str(each), path))
+            converted[each] = shapely.transform(shapes[each], own.to_metres)
+            if not np.isfinite(shapely.get_coordinates(converted[each])).all():
+                raise InputError(f"{path}: {each}: lies outside its coordinate system")
+        return converted, coordinates, explanation
+
+
+def _by_role(drawing: Drawing, layer: str | None, path: Path) -> dict[str, list[Feature]]:
+    """Group a drawing's features by role, with the candidates for the outline under "outline".
+
+    With a `layer`, only that layer and those named after a role count. A polygon with an unknown
+    role, or a feature with the wrong geometry for its role, raises `InputError`.
+    """
     features = drawing.features
     if layer:  # A layer that is named after a role goes with any outline.
         wanted = set(of_layer(features, layer, "site.layer", path))
         features = [
-            each for each in features if each in wanted or ROLES.get(squashed(each.layer)) in KINDS
+            each
+            for each in features
+            if each in wanted or ROLES.get(normalized(each.layer)) in KINDS
         ]
     roles: dict[str, list[Feature]] = {role: [] for role in ("outline", *KINDS)}
     for each in features:
@@ -165,8 +249,6 @@ def _by_role(
                 f"{path}: {each}: role {each.properties['role']!r:.40} is unknown; use "
                 f"{', '.join(KINDS)}, or none for the outline"
             )
-        if legacy and (not each.of_kind("Polygon") or role in ("wall", "obstacle")):
-            role = "outline"
         if role in KINDS and not (
             rings_of(each) if KINDS[role] == "Polygon" else each.of_kind(KINDS[role])
         ):
@@ -180,10 +262,11 @@ def _by_role(
 def _summary(
     deck: Deck, chosen: list[Feature], zones: Mapping[str, int], line_width: float | None
 ) -> str:
+    """One line that tells the user which features are the outline, its size, and its zones."""
     which = (
         str(chosen[0])
         if len(chosen) == 1
-        else f"features {some(each.number for each in chosen)} together"
+        else f"features {comma_list(each.number for each in chosen)} together"
     )
     form = (
         f", a centre line {line_width:g} m wide"
@@ -200,6 +283,7 @@ def _summary(
 
 
 def _weight(feature: Feature, path: Path) -> float:
+    """The `weight` property of a priority zone, as a checked number. It may be stored as text."""
     weight = feature.properties.get("weight")
     if weight is None:
         raise InputError(f"{path}: {feature}: weight: is missing; a priority zone needs one")

@@ -1,1 +1,1 @@
-"""From cells to columns of numbers: headers, units, comments and numerals."""
+"""From a sheet's cells to columns of numbers: finding the table, its headers and its numerals."""

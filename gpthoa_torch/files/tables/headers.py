@@ -1,14 +1,14 @@
-"""What a column's header says: its field, its unit and its datum."""
+"""What a column's header says: its field (such as x or radius), its unit and its datum."""
 
 import itertools
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from gpthoa_torch.files.input.text import squashed
+from gpthoa_torch.files.input.text import normalized
 from gpthoa_torch.files.input.units import UNITS, unit_named
 
-# Without case, units or anything but letters. `to_x` is the plan's own column.
+# The headers that name each field, without case, units or punctuation. A plan has `to_x`.
 NAMES = {
     "id": "id sensorid nodeid deviceid",
     "name": "sensor name sensorname node label tag",
@@ -20,7 +20,7 @@ NAMES = {
     "fixed": "fixed isfixed static",
 }
 # These count only in a table that has none of the above for the field.
-MORE_NAMES = {
+FALLBACK_NAMES = {
     "name": "point pointid pointname pointno pointnumber pt ptid ptno pnt p sensorno sensornumber "
     "nodeno device serial serialnumber no nr number objectid fid",
     "x": "pointx xlocation locationx xloc coordx positionx e eastings utme "
@@ -35,10 +35,13 @@ MORE_NAMES = {
     "heading": "heading azimuth direction facing orientation yaw",
     "mobile": "mobile ismobile movable moveable ismovable canmove portable",
 }
-FIELDS, MORE_FIELDS = (
-    {name: field for field, names in table.items() for name in names.split()}
-    for table in (NAMES, MORE_NAMES)
-)
+# From a header's name to its field.
+FIELDS = {name: field for field, names in NAMES.items() for name in names.split()}
+FALLBACK_FIELDS = {name: field for field, names in FALLBACK_NAMES.items() for name in names.split()}
+ALL_FIELDS = FIELDS | FALLBACK_FIELDS
+AXES = ("x", "y", "lon", "lat")  # the fields that are coordinates
+MAX_TITLE_LENGTH = 200
+# The EPSG code of each datum that a header may name.
 DATUMS = {
     "wgs84": 4326,
     "wgs1984": 4326,
@@ -53,23 +56,31 @@ DATUMS = {
 
 
 class Column(NamedTuple):
-    place: int
-    title: str
-    name: str  # as in `NAMES`
+    """One column of a table, with what its header says of its content, unit and datum."""
+
+    offset: int  # from the left, starting at 0
+    title: str  # the header as it is written
+    name: str  # normalized and without its unit, as in `NAMES`
     unit: str = ""  # as in `UNITS`, or as it stands if it is none of those
     crs: str | None = None
 
 
 def _datum(text: str) -> str | None:
-    found = re.fullmatch(r"epsg(\d+)", squashed(text))
-    code = found[1] if found else DATUMS.get(squashed(text))
+    """The EPSG code, as in "EPSG:4326", that a text like "WGS 84" or "epsg 4326" names, or None."""
+    found = re.fullmatch(r"epsg(\d+)", normalized(text))
+    code = found[1] if found else DATUMS.get(normalized(text))
     return f"EPSG:{code}" if code else None
 
 
-def column_of(place: int, cell: Any) -> Column:
-    text = " ".join(str(cell)[:200].split())
+def column_of(offset: int, cell: Any) -> Column:
+    """Parse the header `cell` of the column at `offset` into a name, a unit and a datum.
+
+    Those may follow the name in brackets or after a separator: "x (m)", "range_ft", "lat WGS84".
+    """
+    text = " ".join(str(cell)[:MAX_TITLE_LENGTH].split())
     if found := re.fullmatch(r"(.*?)\s*[(\[](.*)[)\]]\W*", text):
-        name, remarks = found[1], re.split(r"[,;]|[)\]]\s*[(\[]", found[2])
+        name = found[1]
+        remarks = re.split(r"[,;]|[)\]]\s*[(\[]", found[2])
     else:
         cuts = (
             (text[: gap.start()], text[gap.end() :])
@@ -81,48 +92,58 @@ def column_of(place: int, cell: Any) -> Column:
         remarks = [rest]
     crs = next(filter(None, map(_datum, remarks)), None)
     units = [unit_named(each) or each.strip() for each in remarks if not _datum(each)]
-    return Column(place, text, squashed(name), ", ".join(filter(None, units)), crs)
+    return Column(offset, text, normalized(name), ", ".join(filter(None, units)), crs)
 
 
 def fields_of(
-    columns: Sequence[Column], named: Mapping[str, Any], legacy: bool
+    columns: Sequence[Column], named: Mapping[str, Any], vocabularies: Sequence[Mapping[str, str]]
 ) -> dict[str, list[Column]]:
-    """The columns that may give each field. Those that the user `named` have no rival."""
+    """For each field that a table has, such as x or radius, the columns that may give it.
+
+    A column that the user `named`, by header or by number from 1, comes before any other. The
+    remaining fields are looked up by header in the `vocabularies`, of which the first to match
+    counts.
+    """
     found = {
         field: [
             each
             for each in columns
             if (
-                each.place + 1 == wanted
+                each.offset + 1 == wanted
                 if isinstance(wanted, int)
-                else squashed(wanted) in (squashed(each.title), each.name)
+                else normalized(wanted) in (normalized(each.title), each.name)
             )
         ]
         for field, wanted in named.items()
     }
     for field, wanted in named.items():  # A whole title says more than a name without its unit.
         found[field] = [each for each in found[field] if each.title == wanted] or found[field]
-    taken = {each.place for rivals in found.values() for each in rivals}
-    for fields in (FIELDS,) if legacy else (FIELDS, MORE_FIELDS):
+    taken = {each.offset for candidates in found.values() for each in candidates}
+    for fields in vocabularies:
         known = set(found)
         for column in columns:
             own = fields.get(column.name)
-            if own and own not in known and column.place not in taken:
+            if own and own not in known and column.offset not in taken:
                 found.setdefault(own, []).append(column)
-    return {field: rivals for field, rivals in found.items() if rivals}
+    return {field: candidates for field, candidates in found.items() if candidates}
 
 
 def has_position(fields: Mapping[str, Any]) -> bool:
+    """Whether a table's fields include a pair of coordinates: x and y, or lon and lat."""
     return {"x", "y"} <= set(fields) or {"lon", "lat"} <= set(fields)
 
 
-def stacked(
+def combine_header_rows(
     above: Sequence[Any], own: Sequence[Any], below: Sequence[Sequence[Any]]
 ) -> list[Column]:
-    """The columns of a header of several rows: groups `above`, and units or more words `below`."""
+    """The columns of a header that may span several rows.
+
+    `own` is the header's main row, `above` the titles of groups of columns, and `below` the rows of
+    units or further words. Either of the last two may be empty.
+    """
     columns: list[Column] = []
     group = ""
-    for place, cells in enumerate(itertools.zip_longest(above, own, *below, fillvalue="")):
+    for offset, cells in enumerate(itertools.zip_longest(above, own, *below, fillvalue="")):
         upper, *words = (str(cell) for cell in cells)
         words = [
             f"({word.strip('()[]')})" if k and (unit_named(word) or _datum(word)) else word
@@ -130,23 +151,20 @@ def stacked(
             if word not in ("", "-", *words[:k])
         ]
         # Text cannot merge cells, so there a group stands over the first of its axes alone.
-        partner = FIELDS.get(columns[-1].name if columns else "") in ("x", "y", "lon", "lat")
-        bare = column_of(place, " ".join(words))
-        group = upper or (
-            group if partner and FIELDS.get(bare.name) in ("x", "y", "lon", "lat") else ""
-        )
-        whole = column_of(place, " ".join(dict.fromkeys(filter(None, [group, *words]))))
-        readings = [
+        partner = FIELDS.get(columns[-1].name if columns else "") in AXES
+        bare = column_of(offset, " ".join(words))
+        group = upper or (group if partner and FIELDS.get(bare.name) in AXES else "")
+        whole = column_of(offset, " ".join(dict.fromkeys(filter(None, [group, *words]))))
+        options = [
             bare,
             whole,
-            *(column_of(place, word) for word in words if not word.startswith("(")),
+            *(column_of(offset, word) for word in words if not word.startswith("(")),
         ]
-        known = next((each for each in readings if each.name in FIELDS | MORE_FIELDS), whole)
-        over = column_of(place, group)
+        known = next((each for each in options if each.name in ALL_FIELDS), whole)
+        over = column_of(offset, group)
         unit = known.unit or bare.unit or (over.unit if over.unit in UNITS else "")
         if known not in (bare, whole) and str(cells[1]) == known.title:
-            unit = unit or " ".join(
-                words[1:]
-            )  # An unknown word under a known name is no less a unit.
+            # An unknown word under a known name is no less a unit.
+            unit = unit or " ".join(words[1:])
         columns.append(known._replace(title=whole.title, unit=unit, crs=known.crs or over.crs))
     return columns

@@ -5,15 +5,22 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-MARKS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, and what may group digits
+# Each decimal mark, and the sign that may group digits beside it.
+DECIMAL_MARKS = {"point": (".", ","), "comma": (",", ".")}
+MAX_NUMBER = 1e300  # safely short of what overflows a float
+MAX_ANGLE_LENGTH = 60  # characters
 
 
-def readings(cell: Any) -> dict[str, float]:
-    """The cell's value under each decimal mark with which it is a number."""
+def parse_number(cell: Any) -> dict[str, float]:
+    """A cell's value under each decimal mark, "point" or "comma", with which it is a number.
+
+    "1,250" gives 1250 and 1.25, "1.5" gives one value, and a cell that is no number gives none.
+    """
     if type(cell) in (int, float):
-        return dict.fromkeys(MARKS, float(cell)) if abs(cell) < 1e300 else {}
-    text, found = re.sub(r"\s", " ", str(cell)).replace("\u2212", "-"), {}
-    for name, (mark, group) in MARKS.items():
+        return dict.fromkeys(DECIMAL_MARKS, float(cell)) if abs(cell) < MAX_NUMBER else {}
+    text = re.sub(r"\s", " ", str(cell)).replace("\u2212", "-")
+    found = {}
+    for name, (mark, group) in DECIMAL_MARKS.items():
         groups = f"[{group} '\u2019]"
         whole = rf"(?:[1-9]\d{{0,2}}(?:{groups}\d{{3}})+|\d+)"
         if re.fullmatch(
@@ -24,11 +31,15 @@ def readings(cell: Any) -> dict[str, float]:
 
 
 def decimal_mark(cells: Iterable[Any], delimiter: str | None) -> str | None:
-    """The mark that decides cells like 1.234 and 1,234, or None if the file leaves it open."""
+    """Infer a table's decimal mark, "point" or "comma", or None if the table leaves it open.
+
+    Cells that are numbers under one mark only decide it, and else the `delimiter` may. It is needed
+    for cells like 1.234 and 1,234, which are numbers under both.
+    """
     texts = [cell for cell in cells if isinstance(cell, str)]
-    shown = {name for found in map(readings, texts) if len(found) == 1 for name in found}
-    if shown:
-        return shown.pop() if len(shown) == 1 else None
+    evident = {name for found in map(parse_number, texts) if len(found) == 1 for name in found}
+    if evident:
+        return evident.pop() if len(evident) == 1 else None
     commas, points = (any(sign in text for text in texts) for sign in ",.")
     if delimiter == ";":
         return None if points else "comma"
@@ -36,12 +47,19 @@ def decimal_mark(cells: Iterable[Any], delimiter: str | None) -> str | None:
 
 
 def sexagesimal(text: str, sides: str) -> float | None:
-    """Degrees from forms like 74°1'12.1"W, N 40 42.5 and -74:01:12. `sides` is EW or NS."""
-    part, marks = r"(\d+(?:[.,]\d+)?)", r"[\s°º˚:dms'\"\u2018\u2019\u201d\u2032\u2033-]"
+    """Parse degrees, minutes and seconds to decimal degrees, or return None for other text.
+
+    It takes forms like 74°1'12.1"W, N 40 42.5 and -74:01:12. `sides` is "EW" or "NS": the letters
+    of the positive and the negative hemisphere.
+    """
+    part = r"(\d+(?:[.,]\d+)?)"
+    marks = r"[\s°º˚:dms'\"\u2018\u2019\u201d\u2032\u2033-]"
     found = re.fullmatch(
         rf"([{sides}+\u2212-])?\s*{part}(?:{marks}+{part})?(?:{marks}+{part})?{marks}*?([{sides}])?",
         re.sub(
-            rf"(?i)^[{sides}]|(?<=[^\d])[{sides}]$|[NEW]$", lambda sign: sign[0].upper(), text[:60]
+            rf"(?i)^[{sides}]|(?<=[^\d])[{sides}]$|[NEW]$",
+            lambda sign: sign[0].upper(),
+            text[:MAX_ANGLE_LENGTH],
         ),
     )
     if not found or (found[1] and found[5]):

@@ -1,4 +1,4 @@
-"""A table whose columns are known, and whose errors name their row."""
+"""Parses the cells of a table by field, with errors that name the file and the row."""
 
 import re
 import statistics
@@ -11,69 +11,87 @@ import numpy as np
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.formats.delimited import GAP
 from gpthoa_torch.files.input.sheets import Measure, Row, Uncalculated
-from gpthoa_torch.files.input.text import shown, some
+from gpthoa_torch.files.input.text import comma_list, printable
 from gpthoa_torch.files.input.units import METRES, unit_named
-from gpthoa_torch.files.tables.finding import Found
-from gpthoa_torch.files.tables.headers import fields_of
-from gpthoa_torch.files.tables.numerals import decimal_mark, readings, sexagesimal
+from gpthoa_torch.files.tables.headers import AXES
+from gpthoa_torch.files.tables.numerals import decimal_mark, parse_number, sexagesimal
+from gpthoa_torch.files.tables.table_finder import FoundTable
 from gpthoa_torch.kernels.interface import Floats
 
-SIDES = {"lon": "EW", "lat": "NS"}
+HEMISPHERES = {"lon": "EW", "lat": "NS"}
 
 
 class Table:
+    """A user's table, whose columns are read by field, such as x or radius.
+
+    `columns` maps each field that it has to a column, and `notes` gathers what the user should be
+    told. `named` holds the columns that the user chose, and `decimal` is the decimal mark, or None
+    to infer it.
+    """
+
     def __init__(
-        self, found: Found, path: Path, named: Mapping[str, Any], decimal: str | None, legacy: bool
+        self, found: FoundTable, path: Path, named: Mapping[str, Any], decimal: str | None
     ) -> None:
-        self.sheet, self.header, self.all_columns, self.rows, self.notes = found
-        self.path, self.named, self.legacy = path, named, legacy
-        self.rivals = fields_of(found.columns, named, legacy)
-        self.columns = {field: own[0] for field, own in self.rivals.items()}
-        self.used: dict[int, str] = {}
+        self.path = path
+        self.named = named
+        self.sheet = found.sheet
+        self.header = found.header
+        self.rows = found.rows
+        self.notes = found.notes
+        self.all_columns = found.columns
+        self.candidates = found.candidates
+        self.columns = {field: own[0] for field, own in self.candidates.items()}
+        self.used: dict[int, str] = {}  # by a column's offset, what it has been read as
         for field, wanted in named.items():
             if field not in self.columns:
                 raise self.error(
                     None, f"has no column {wanted!r} for sensors.columns.{field}; {self.headers}"
                 )
-        if len({self.columns[field].place for field in named}) < len(named):
+        if len({self.columns[field].offset for field in named}) < len(named):
             raise InputError("sensors.columns: gives one column for two fields")
         self._check_widths()
-        numeric = [field for field in ("x", "y", "lon", "lat", "radius") if field in self.columns]
-        cells = (self._split(row, field)[0] for row in self.rows for field in numeric)
+        numeric = [field for field in (*AXES, "radius") if field in self.columns]
+        cells = (self._split_unit(row, field)[0] for row in self.rows for field in numeric)
         self.decimal = decimal or decimal_mark(cells, self.sheet.delimiter)
 
     @property
     def headers(self) -> str:
+        """A phrase that lists the table's headers, for a message about a missing column."""
         if self.header is None:
             return f"it has {len(self.all_columns)} columns and no header"
-        return (
-            f"its headers are {some((each.title for each in self.all_columns if each.title), 20)}"
-        )
+        titles = (each.title for each in self.all_columns if each.title)
+        return f"its headers are {comma_list(titles, 20)}"
 
     def error(self, row: Row | None, problem: str) -> InputError:
-        """About a row, or else about the header."""
-        row = row or (self.header if self.sheet.counts == "row" else None)
+        """An error to raise, which names the file and `row`, or else the header's row."""
+        row = row or (self.header if self.sheet.row_noun == "row" else None)
         return InputError(
-            f"{self.path}: " + (f"{self.sheet.counts} {row[0]}: " if row else "") + problem
+            f"{self.path}: " + (f"{self.sheet.row_noun} {row[0]}: " if row else "") + problem
         )
 
     def title(self, field: str) -> str:
-        return shown(self.columns[field].title) or f"column {self.columns[field].place + 1}"
+        """What messages call a field's column: its header, or else "column 3"."""
+        return printable(self.columns[field].title) or f"column {self.columns[field].offset + 1}"
 
-    def cell(self, row: Row, place: int) -> Any:
-        return row[1][place] if place < len(row[1]) else ""
+    def cell(self, row: Row, offset: int) -> Any:
+        """The cell of `row` in the column at `offset`, or "" if the row ends before it."""
+        return row[1][offset] if offset < len(row[1]) else ""
 
     def cells(self, field: str) -> list[tuple[Row, Any]]:
-        first, *others = self.rivals.get(field, [self.columns[field]])
+        """Each row with its cell for `field`. The column then counts as used in `summary`.
+
+        Raises `InputError` if two columns give the field, or a cell is a formula with no value.
+        """
+        first, *others = self.candidates.get(field, [self.columns[field]])
         if others and field != "name":
             key = "fixed" if field == "mobile" else field
             raise self.error(
                 None,
                 f"both {first.title!r} and {others[0].title!r} give the {field}; keep one, or set "
-                f"sensors.columns.{key}={first.place + 1}",
+                f"sensors.columns.{key}={first.offset + 1}",
             )
-        self.used[first.place] = field
-        cells = [(row, self.cell(row, first.place)) for row in self.rows]
+        self.used[first.offset] = field
+        cells = [(row, self.cell(row, first.offset)) for row in self.rows]
         for row, cell in cells:
             if isinstance(cell, Uncalculated):
                 raise self.error(
@@ -84,8 +102,16 @@ class Table:
         return cells
 
     def numbers(self, field: str, angular: bool = False) -> tuple[Floats, list[str]]:
-        """The values, and the unit that the cell or else the header gives for each, or none."""
-        title, stated, values, units = self.title(field), self.columns[field].unit, [], []
+        """The numbers in a field's column, unconverted, and the unit of each, or "" for none.
+
+        The unit comes from the header or the cell. It must be a length, or degrees if `angular`,
+        which also allows minutes and seconds. A cell that is missing, ambiguous or no number raises
+        `InputError`.
+        """
+        title = self.title(field)
+        stated = self.columns[field].unit
+        values = []
+        units = []
         allowed = ("deg",) if angular else METRES
         if stated and stated not in allowed:
             raise self.error(
@@ -94,13 +120,14 @@ class Table:
                 f"{'degrees' if angular else 'm, mm, cm, km, in, ft or US ft'}",
             )
         for row, cell in self.cells(field):
-            bare, unit = self._split(row, field)
-            found = readings(bare)
+            bare, unit = self._split_unit(row, field)
+            found = parse_number(bare)
             if not found and angular and isinstance(cell, str):
                 angle = sexagesimal(
-                    cell, SIDES.get(field) or SIDES["lon" if field == "x" else "lat"]
+                    cell, HEMISPHERES.get(field) or HEMISPHERES["lon" if field == "x" else "lat"]
                 )
-                found, unit = ({} if angle is None else {"point": angle}), ""
+                found = {} if angle is None else {"point": angle}
+                unit = ""
             if not found:
                 raise self.error(
                     row,
@@ -114,7 +141,8 @@ class Table:
             ):
                 where = "cell's format" if isinstance(cell, Measure) else "cell"
                 raise self.error(
-                    row, f"{title}: the {where} says {shown(unit)}, which does not fit this column"
+                    row,
+                    f"{title}: the {where} says {printable(unit)}, which does not fit this column",
                 )
             if len(set(found.values())) > 1 and not self.decimal:
                 raise self.error(
@@ -130,38 +158,41 @@ class Table:
                 f"{title} has no unit, while other cells or their formats have one; put it in the "
                 "header",
             )
-        if named := some(sorted(set(units) - {""})):
-            self.used[self.columns[field].place] = f"{field} in {named}"
+        if named := comma_list(sorted(set(units) - {""})):
+            self.used[self.columns[field].offset] = f"{field} in {named}"
         return np.array(values), units
 
     def summary(self) -> list[str]:
-        """How it was read."""
+        """Lines that tell the user which rows and columns were read, and which were left out."""
         used = [
-            f"{use} from {shown(self.all_columns[place].title) or f'column {place + 1}'}"
-            for place, use in sorted(self.used.items())
+            f"{use} from {printable(self.all_columns[offset].title) or f'column {offset + 1}'}"
+            for offset, use in sorted(self.used.items())
         ]
         unused = [
-            each.title or f"column {each.place + 1}"
+            each.title or f"column {each.offset + 1}"
             for each in self.all_columns
-            if each.place not in self.used and (each.title or not self.header)
+            if each.offset not in self.used and (each.title or not self.header)
         ]
         sheet = f"{self.sheet.name!r:.40}, " if self.sheet.name else ""
         span = (
-            f"{len(self.rows):,} {self.sheet.counts}s taken, from {self.rows[0][0]} to "
+            f"{len(self.rows):,} {self.sheet.row_noun}s taken, from {self.rows[0][0]} to "
             f"{self.rows[-1][0]}"
         )
         return [
             f"{sheet}{span}; {', '.join(used)}",
             *self.sheet.notes,
             *self.notes,
-            *([f"columns not used: {some(unused, 20)}"] if unused else []),
+            *([f"columns not used: {comma_list(unused, 20)}"] if unused else []),
             *["not UTF-8, so read as Windows-1252; if the ids look wrong, set sensors.encoding"]
             * self.sheet.guessed_encoding,
         ]
 
-    def _split(self, row: Row, field: str) -> tuple[Any, str]:
-        """A cell's number, and its own unit."""
-        cell = self.cell(row, self.columns[field].place)
+    def _split_unit(self, row: Row, field: str) -> tuple[Any, str]:
+        """Split a row's cell for `field` into number and unit: "8 m" gives "8" and "m".
+
+        A cell without a unit comes back whole, with "".
+        """
+        cell = self.cell(row, self.columns[field].offset)
         if isinstance(cell, Measure):
             unit = unit_named(cell.unit)  # Other text, such as "R = ", is decoration.
             return cell.value, unit or ("" if re.search(r"[=:]|^[-+(]", cell.unit) else cell.unit)
@@ -170,10 +201,15 @@ class Table:
         return (found[1], unit) if found and unit else (cell, "")
 
     def _check_widths(self) -> None:
+        """Refuse a row of a text file whose values would land in the wrong columns.
+
+        That is one with too many values or, between spaces, too few.
+        """
         if not self.sheet.delimiter:
             return
-        count, gaps = len(self.all_columns), self.sheet.delimiter == GAP
-        width = max((each.place + 1 for each in self.all_columns if each.title), default=count)
+        count = len(self.all_columns)
+        gaps = self.sheet.delimiter == GAP
+        width = max((each.offset + 1 for each in self.all_columns if each.title), default=count)
         usual = max(count, statistics.mode(len(row[1]) for row in self.rows))
         width = (
             count
@@ -182,7 +218,7 @@ class Table:
         )
         for row in self.rows:
             # A decimal comma pushes a number into the last column, and its empty cell past it.
-            pushed = len(row[1]) > usual and readings(row[1][width - 1])
+            pushed = len(row[1]) > usual and parse_number(row[1][width - 1])
             if pushed or any(row[1][width:]) or (gaps and len(row[1]) < width):
                 raise self.error(
                     row, f"has {len(row[1])} values, but the table has {width} columns"
