@@ -11,6 +11,7 @@ from gpthoa_torch.experiments.entry import Entry
 from gpthoa_torch.experiments.relocation import Relocator
 from gpthoa_torch.experiments.scoring import scoring_entry
 from gpthoa_torch.experiments.studies.base import Study
+from gpthoa_torch.files import format_1
 from gpthoa_torch.files.sensors.sensor_file import load_fleet
 from gpthoa_torch.files.sites.site_file import load_deck
 from gpthoa_torch.goals.base import BaseGoal
@@ -40,7 +41,7 @@ def deck_from(settings: Settings) -> Deck:
             site.clearance,
         )
     else:
-        deck = load_deck(site, settings.legacy_reading)
+        deck = format_1.load_deck(site) if settings.legacy_reading else load_deck(site)
     return with_moves(deck, settings.moves)
 
 
@@ -59,9 +60,8 @@ def fleet_from(settings: Settings, deck: Deck) -> Fleet:
             radio_through_walls=sensors.radio_through_walls,
         )
     radius = sensors.radii[0] if len(sensors.radii) == 1 else None
-    return load_fleet(
-        sensors, deck, radius, sensing, settings.legacy_reading, settings.sensing.depth
-    )
+    load = format_1.load_fleet if settings.legacy_reading else load_fleet
+    return load(sensors, deck, radius, sensing, settings.sensing.depth)
 
 
 def best_run(
