@@ -51,7 +51,7 @@ class Stopper:
         if isinstance(outer := self._previous_handlers.get(number), Stopper):
             outer(number, frame)
 
-    def look(self) -> None:
+    def poll(self) -> None:
         """Poll the sweep's marker file, and treat its presence as a SIGTERM."""
         if self.signal is None and self.marker and self.marker.exists():
             self.signal = signal.SIGTERM

@@ -41,7 +41,7 @@ Relocation = Literal["optimal", "gpthoa", "identity"]
 
 
 def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested settings under dotted keys."""
+    """Nested settings as one flat mapping, with dotted keys such as `site.length`."""
     flat: dict[str, Any] = {}
     for key, value in values.items():
         flat |= (

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from gpthoa_torch.algorithms.search import Algorithm, Population, Search
-from gpthoa_torch.algorithms.variations import blend
+from gpthoa_torch.algorithms.variations import merge_per_run
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.problems.base import Problem
 
@@ -44,7 +44,7 @@ class Engine:
         """`algorithm` is the same for all runs, or a list with each run's own setting."""
         self._own = [algorithm] * len(runs) if isinstance(algorithm, Algorithm) else algorithm
         problem = self._own[0].formulation(problem)
-        self.algorithm, self.target = blend(self._own), self._own[0].target(problem)
+        self.algorithm, self.target = merge_per_run(self._own), self._own[0].target(problem)
         self.runs = torch.tensor(runs, device=problem.backend.device)
         self.search = Search(problem, seed, self.runs, population, iterations)
         self.state: Any = None
@@ -155,6 +155,6 @@ class Engine:
 
     def _activate(self, active: NDArray[np.int64]) -> None:
         self._active, self.search.runs = active, self.runs[active]
-        self.algorithm = blend([self._own[run] for run in active] or self._own)
+        self.algorithm = merge_per_run([self._own[run] for run in active] or self._own)
         self.search.tables.clear()
         self.search.leader = Population(*(part[active] for part in self._leaders))

@@ -43,7 +43,7 @@ def check_names(algorithms: Sequence[Algorithm[Any]], vary: Mapping[str, Any]) -
             raise InputError(f"vary.{name}: unknown constant; choose from {', '.join(known)}")
 
 
-def in_groups(settings: Sequence[Variation]) -> list[list[Variation]]:
+def batchable_groups(settings: Sequence[Variation]) -> list[list[Variation]]:
     """The variations, split into groups that can each run as one batch.
 
     Within a group only float constants differ, and none that the algorithm lists in `shaping`.
@@ -60,7 +60,7 @@ def in_groups(settings: Sequence[Variation]) -> list[list[Variation]]:
     return list(groups.values())
 
 
-def blend(algorithms: Sequence[Algorithm[Any]]) -> Algorithm[Any]:
+def merge_per_run(algorithms: Sequence[Algorithm[Any]]) -> Algorithm[Any]:
     """Merge the algorithms of a batch's runs into one, whose differing constants are `PerRun`."""
     blended = copy.copy(algorithms[0])
     if any(each is not algorithms[0] for each in algorithms):

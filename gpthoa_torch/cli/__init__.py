@@ -25,7 +25,7 @@ from gpthoa_torch.files.jobs.documents import (
     STATUS,
     SWEEP,
     locked,
-    of_members,
+    of_sweep_jobs,
     read_document,
     write_document,
 )
@@ -98,7 +98,7 @@ def _launched(
         except Exception as error:
             if sweep.folder is None:
                 raise
-            if not of_members(sweep.folder, STATUS) and not resumed:
+            if not of_sweep_jobs(sweep.folder, STATUS) and not resumed:
                 (sweep.folder / SWEEP).unlink()  # Nothing ran, so the folder is free again.
                 if isinstance(error, EXPECTED):
                     raise

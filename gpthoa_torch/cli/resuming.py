@@ -11,7 +11,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from gpthoa_torch.cli.arguments import flags_first, key_of, quoted
 from gpthoa_torch.cli.config import checked_settings
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.jobs.documents import JOB, of_members, read_document
+from gpthoa_torch.files.jobs.documents import JOB, of_sweep_jobs, read_document
 from gpthoa_torch.settings import PRESENTATION, Settings, flatten
 
 # Another device or back end may change the last digits, and the job then says so.
@@ -82,7 +82,7 @@ def resumed_arguments(
         if key_of(each).startswith(("hydra/launcher", "hydra.launcher"))
         or key_of(each) in MAY_CHANGE
     ]
-    started = next(iter(of_members(folder, JOB)), None)
+    started = next(iter(of_sweep_jobs(folder, JOB)), None)
     for override in (
         each for each in new if each not in free and key_of(each) != "hydra.sweep.dir"
     ):

@@ -14,7 +14,7 @@ from gpthoa_torch.cli.arguments import key_of
 from gpthoa_torch.cli.config import checked_settings, settings_of
 from gpthoa_torch.cli.folder import resume_job, start_job
 from gpthoa_torch.cli.launchers.requeuing import Requeuer
-from gpthoa_torch.cli.launchers.worker_slots import restore_visible_gpus, thread_share
+from gpthoa_torch.cli.launchers.worker_slots import restore_visible_gpus, threads_per_job
 from gpthoa_torch.cli.messages import EXPECTED, MAX_ERROR_LENGTH, explain
 from gpthoa_torch.cli.resuming import MAY_CHANGE, with_changes
 from gpthoa_torch.cli.sweeping import STOP_MARKER
@@ -87,7 +87,7 @@ def _run_and_record(config: DictConfig, hydra: Any, folder: Path, identity: dict
         Path(hydra.runtime.cwd, hydra.sweep.dir, STOP_MARKER), also=requeuer.signals
     ) as stopper:
         try:
-            stopper.look()
+            stopper.poll()
             if not _needs_running(folder, identity):
                 return
             if stopper.signal:
@@ -143,7 +143,7 @@ def _start_or_resume(settings: Settings, hydra: Any, folder: Path, stopper: Stop
             with_changes(stored, {key: now[key] for key in MAY_CHANGE}), folder
         )
     slot = WorkerSlot(
-        stopper, quiet=True, threads=thread_share(hydra.launcher), number=int(hydra.job.num)
+        stopper, quiet=True, threads=threads_per_job(hydra.launcher), number=int(hydra.job.num)
     )
     if begun:
         resume_job(settings, folder, slot)

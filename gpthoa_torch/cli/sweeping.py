@@ -20,7 +20,7 @@ from gpthoa_torch.files.jobs.documents import (
     LOCK,
     SWEEP,
     locked,
-    of_members,
+    of_sweep_jobs,
     write_document,
 )
 from gpthoa_torch.process import Stopper
@@ -172,7 +172,7 @@ def conclude(folder: Path, signal: int | None, tunes: bool = False) -> None:
 def _lock_errors(sweep: Path) -> list[Busy]:
     """The `Busy` error of each job of the sweep whose folder is still locked."""
     refusals = []
-    for lock in of_members(sweep, LOCK):
+    for lock in of_sweep_jobs(sweep, LOCK):
         try:
             if lock.parent != sweep:
                 with suppress(OSError), locked(lock.parent):

@@ -13,7 +13,7 @@ from gpthoa_torch.cli.arguments import flags_first, key_of, quoted, unused_key_n
 from gpthoa_torch.cli.config import settings_of
 from gpthoa_torch.cli.messages import EXPECTED
 from gpthoa_torch.errors import GoalMissed, GpthoaError, InputError, resume_hint
-from gpthoa_torch.files.jobs.documents import JOB, STATUS, SWEEP, of_members, read_document
+from gpthoa_torch.files.jobs.documents import JOB, STATUS, SWEEP, of_sweep_jobs, read_document
 from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.reporting.report.page import Block, Heading, Note
 from gpthoa_torch.reporting.report.tables import Table
@@ -81,7 +81,7 @@ def configure_sweeper(config: DictConfig, swept: Sequence[str], retest: bool) ->
 def _trials(sweep: Path) -> list[Trial]:
     """The sweep's trials that finished and have an objective value. Its report lists the others."""
     trials = []
-    for path in of_members(sweep, STATUS):
+    for path in of_sweep_jobs(sweep, STATUS):
         with suppress(*EXPECTED):
             status = read_document(path)
             settings = read_document(path.with_name(JOB))["settings"]
@@ -169,7 +169,7 @@ def conclude(sweep: Path, states: Sequence[str]) -> None:
     print(overrides_to_use(sweep, best))
     retest = best.retest_in(sweep)
     if best_trial(retest) is None:
-        ends = [read_document(path)["state"] for path in of_members(retest, STATUS)]
+        ends = [read_document(path)["state"] for path in of_sweep_jobs(retest, STATUS)]
         if ends == ["goal missed"]:
             raise GoalMissed(f"the best setting misses the goal on fresh seeds; see {retest}")
         raise GpthoaError(

@@ -9,6 +9,8 @@ from gpthoa_torch.files.jobs.arrays import load_arrays, save_arrays
 
 
 class CheckpointStore:
+    """Names the files of one entry's batches, and finds where its work goes on."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
@@ -19,7 +21,10 @@ class CheckpointStore:
         return self.record(runs).with_suffix(".checkpoint.npz")
 
     def next_batch(self, left: range, size: int) -> range:
-        """The first runs of `left`, as they are stored if they are, else at most `size`."""
+        """The batch to do next among the runs `left`: a stored one, or else up to `size`.
+
+        A stored checkpoint of more than `size` runs is first divided on disk.
+        """
         names = (re.match(r"runs_(\d+)-(\d+)\.", path.name) for path in self.folder.glob("*.npz"))
         stored = [range(int(name[1]), int(name[2]) + 1) for name in names if name]
         runs = max((each for each in stored if each.start == left.start), key=len, default=None)

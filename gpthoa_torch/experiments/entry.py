@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gpthoa_torch.algorithms.search import Algorithm
-from gpthoa_torch.algorithms.variations import Variation, in_groups, variations
+from gpthoa_torch.algorithms.variations import Variation, batchable_groups, variations
 from gpthoa_torch.algorithms.worker_pool import split
 from gpthoa_torch.defaults import CONSTANTS
 from gpthoa_torch.errors import InputError
@@ -111,7 +111,8 @@ def entries_of(
 ) -> list[Entry]:
     """One algorithm on one case: an entry for each group of settings that can share a batch."""
     return [
-        Entry(case, label, group, budget) for group in in_groups(variations(algorithm, vary or {}))
+        Entry(case, label, group, budget)
+        for group in batchable_groups(variations(algorithm, vary or {}))
     ]
 
 

@@ -23,7 +23,7 @@ from gpthoa_torch.kernels.machine.devices import is_out_of_memory
 from gpthoa_torch.process import Stopper
 from gpthoa_torch.reporting import csv_rows
 from gpthoa_torch.reporting.progress.console import progress_bar, say
-from gpthoa_torch.reporting.progress.tensorboard import Board
+from gpthoa_torch.reporting.progress.tensorboard import TensorBoardLog
 from gpthoa_torch.results import Outcome, by_setting, join
 from gpthoa_torch.settings import PRESENTATION, Budget, Settings, flatten
 
@@ -41,7 +41,7 @@ class JobRunner:
 
     def solve(self, entry: Entry) -> list[Outcome]:
         store, parts = CheckpointStore(self.folder / "data" / entry.place), list[Outcome]()
-        boards: dict[int, Board] = {}
+        boards: dict[int, TensorBoardLog] = {}
 
         def draw(outcome: Outcome, until: int) -> None:
             if self.settings.log.tensorboard:
@@ -52,7 +52,9 @@ class JobRunner:
                         else f"{outcome.name}.{outcome.number}"
                     )
                     folder = self.folder / "tensorboard" / outcome.subject.name / name
-                    boards[outcome.number] = Board(folder, self._hyperparameters(entry, outcome))
+                    boards[outcome.number] = TensorBoardLog(
+                        folder, self._hyperparameters(entry, outcome)
+                    )
                 boards[outcome.number].update(outcome, until)
 
         def watch(batch: Batch) -> None:
@@ -138,7 +140,7 @@ class JobRunner:
             if time.monotonic() - flushed > FLUSH_SECONDS:
                 batch.flush()
                 watch(batch)
-                self.stopper.look()
+                self.stopper.poll()
                 flushed = time.monotonic()
             stop = self.stopper.signal
             if stop or time.monotonic() - saved > self.settings.checkpoint_seconds:

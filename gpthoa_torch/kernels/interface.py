@@ -88,7 +88,7 @@ class Scene:
 
 
 class GridKernels(Protocol):
-    """The kernels for one scene."""
+    """The kernels that measure and push layouts on the grid of one scene."""
 
     def covered(self, layouts: Tensor, needed: Tensor | None = None) -> Tensor:
         """The total weight of the cells that are sensed, Eq. (3). Shape `(batch,)`.
@@ -99,7 +99,7 @@ class GridKernels(Protocol):
         """
 
     def overlapped(self, layouts: Tensor) -> Tensor:
-        """The weight of the cells in more than `depth` footprints, Eq. (7). Shape `(batch,)`."""
+        """The total weight of the cells in more than `depth` footprints, Eq. (7), by layout."""
 
     def forces(self, layouts: Tensor, law: ForceLaw) -> Tensor:
         """The resultant virtual force on each sensor, in the shape of `layouts`.
@@ -130,10 +130,12 @@ class AreaTerms(NamedTuple):
 
 
 class ExactArea(Protocol):
+    """Makes a back end's kernel for the exact covered area."""
+
     def __call__(
         self, edges: Floats, radii: Floats, sight: FootprintModel | None = None
     ) -> Callable[[Tensor], AreaTerms]:
-        """For a polygon's edges, `(edges, 2, 2)` with the inside on the left."""
+        """The area kernel for a polygon, whose edges `(n, 2, 2)` have the inside on the left."""
 
 
 @dataclass(frozen=True)
@@ -143,16 +145,16 @@ class Backend:
     name: str
     device: str
     uniform: Callable[[Stream, int], Tensor]
-    """`(runs, count)` float32 in the open interval (0, 1); the same bits on every back end."""
+    """Draws `(runs, count)` float32 in the open interval (0, 1), alike on every back end."""
     student: Callable[[Stream, int, float], Tensor]
-    """`(runs, count)` float32 from Student's t. Uses the stream's draw and the next one."""
+    """Draws `(runs, count)` float32 from Student's t. Uses the stream's draw and the next one."""
     grid: Callable[[Scene], GridKernels]
     area: ExactArea
     compute: Callable[..., Tensor] = field(default=operator.call)
     """Works out `equation(x, *others)`, perhaps in one pass over memory.
     `x` is `(runs, members, dim)`, and the others are numbers or 3-D."""
     clamp: Callable[[Tensor, Tensor, Tensor], Tensor] = field(default=clamp)
-    """Points `(..., dim)` put in a box. May overwrite them."""
+    """Clamps points `(..., dim)` to a box, and may overwrite them."""
 
     def on_host(self, kernel: Callable[..., Floats], *tensors: Tensor) -> Tensor:
         """Call one of the `kernels.host` on tensors, which it may overwrite, as NumPy arrays.

@@ -76,7 +76,7 @@ def tabulate_border(shape: shapely.Geometry, length: float, width: float, cell: 
     return Border(samples.cell, samples.nearest(np.ones(len(lines))), lines.astype(np.float32))
 
 
-class Footholds(NamedTuple):
+class InscribedDisks(NamedTuple):
     """A look-up table for moving points into a shape: a nearby inscribed disk for each raster cell.
 
     Moving a point into its cell's disk is nearly the projection onto the shape. A cell well inside
@@ -89,9 +89,9 @@ class Footholds(NamedTuple):
     inside: NDArray[np.bool_]  # (columns, rows): whether the cell's centre is in the shape
 
 
-def tabulate_footholds(
+def tabulate_inscribed_disks(
     shape: shapely.Geometry, length: float, width: float, cell: float, clearance: float
-) -> Footholds:
+) -> InscribedDisks:
     """The table of inscribed disks by which points are moved into `shape`.
 
     Each boundary sample gets the largest tangent disk that fits, from a series of halving radii,
@@ -117,7 +117,7 @@ def tabulate_footholds(
     index[inside & ~binary_dilation(samples.marks(np.ones(len(radii))) >= 0, np.ones((3, 3)))] = (
         len(disks)
     )
-    return Footholds(
+    return InscribedDisks(
         samples.cell,
         index,
         np.vstack([disks, [0, 0, np.inf]]),

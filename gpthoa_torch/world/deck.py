@@ -169,7 +169,9 @@ def shaped_deck(
     """A deck made from Shapely polygons in metres, as `Site.from_polygon` describes them."""
     outline = checked_polygon(outline, "outline")
     coordinates = coordinates or Coordinates()
-    frame = Frame.along(outline, coordinates.projection.stretch if coordinates.projection else None)
+    frame = Frame.along(
+        outline, coordinates.projection.to_ground if coordinates.projection else None
+    )
 
     def inward(shapes: Sequence[Any], name: str) -> shapely.Geometry:
         turned = (shapely.transform(checked_polygon(shape, name), frame.inward) for shape in shapes)

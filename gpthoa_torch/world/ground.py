@@ -15,7 +15,7 @@ from gpthoa_torch.kernels import host
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.portable.grid.disks import raster_lookup
 from gpthoa_torch.kernels.poses import clamp, lengths
-from gpthoa_torch.world.boundary import tabulate_footholds
+from gpthoa_torch.world.boundary import tabulate_inscribed_disks
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, interchangeable
 
@@ -89,12 +89,12 @@ class ShapedGround(Ground):
         device: str,
         piece: int = 0,
     ) -> None:
-        table = tabulate_footholds(
+        table = tabulate_inscribed_disks(
             deck.pieces[piece], deck.length, deck.width, deck.cell, deck.margin
         )
         super().__init__(deck, fixed, given, device)
         tensor = partial(torch.tensor, device=device)
-        self.cell, self.footholds = table.cell, table
+        self.cell, self.inscribed_disks = table.cell, table
         self.index = tensor(table.raster)
         self.disks = _in_both_precisions(table.disks, device)
         counts = table.inside.sum(axis=1)
@@ -117,7 +117,7 @@ class ShapedGround(Ground):
     @cached_property
     def confinement(self) -> Routine:
         bounds, fixed = host.confinement.Bounds(*self.boxes), self.fixed[:, 0].cpu().numpy()
-        table = self.footholds
+        table = self.inscribed_disks
         polygon = host.confinement.Polygon(bounds, fixed, 1 / table.cell, table.raster, table.disks)
         return host.confinement.to_polygon(polygon)
 

@@ -44,7 +44,7 @@ class Projection:
         unit: The size of its unit, in metres or radians.
         centre: The site's longitude and latitude in WGS 84.
         keeps_coordinates: Whether the coordinates of `crs` serve as the site's metres.
-        stretch: If they do, the 2 x 2 matrix that corrects their scale to metres on the ground.
+        to_ground: If they do, the 2 x 2 matrix that corrects their scale to metres on the ground.
         metric: The coordinate system of the site's metres.
         degrees: The system of longitudes and latitudes: `crs` if it is geographic, else WGS 84.
     """
@@ -64,12 +64,12 @@ class Projection:
             TransverseMercatorConversion(lat, lon), geodetic_crs=self.crs.geodetic_crs
         )
         self.keeps_coordinates = False
-        self.stretch: Floats | None = None
+        self.to_ground: Floats | None = None
         if self.crs.is_projected and self.unit == 1:
             scales, correction = self._distortion(centre, local)
             if abs(scales - 1).max() < MAX_SCALE_ERROR:
                 self.keeps_coordinates = True
-                self.stretch = correction
+                self.to_ground = correction
         self.metric = self.crs if self.keeps_coordinates else local
         self.degrees = self.crs if self.geographic else pyproj.CRS(WGS_84)
 

@@ -79,7 +79,7 @@ def _measure_this_process(profile: bool) -> None:
     from gpthoa_torch.experiments import job as whole
     from gpthoa_torch.experiments.runner import JobRunner
     from gpthoa_torch.problems.grid_coverage import GridCoverage
-    from gpthoa_torch.reporting.progress.tensorboard import Board
+    from gpthoa_torch.reporting.progress.tensorboard import TensorBoardLog
     from scripts.benchmarks.measuring import clock
 
     spent: Any = Counter()
@@ -116,7 +116,11 @@ def _measure_this_process(profile: bool) -> None:
         timed(GridCoverage, "forces", "force kernel")
         for name in ("uniform", "student"):
             timed(Random, name, "random numbers")
-        for owner, name in ((batch.Batch, "flush"), (Board, "__init__"), (Board, "update")):
+        for owner, name in (
+            (batch.Batch, "flush"),
+            (TensorBoardLog, "__init__"),
+            (TensorBoardLog, "update"),
+        ):
             timed(owner, name, "logging")
     main()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 from tensorboard.plugins.hparams import metadata
 
-from gpthoa_torch.cli.launchers.worker_slots import thread_share
+from gpthoa_torch.cli.launchers.worker_slots import threads_per_job
 from tests.cli.test_resume import launch
 from tests.helpers import SMALL, assert_refused, events, rows, run_program, timeless
 
@@ -131,7 +131,7 @@ def test_a_bad_key_stops_a_sweep_before_it_starts(gpthoa):
 def test_parallel_jobs_share_the_threads(monkeypatch):
     monkeypatch.setattr("joblib.cpu_count", lambda: 16)
     assert [
-        thread_share(SimpleNamespace(_target_="joblib", n_jobs=jobs)) for jobs in (-1, 1, 5, 32)
+        threads_per_job(SimpleNamespace(_target_="joblib", n_jobs=jobs)) for jobs in (-1, 1, 5, 32)
     ] == [1, 16, 3, 1]
 
 

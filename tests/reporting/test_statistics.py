@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from gpthoa_torch.reporting.comparison import printed_figures
+from gpthoa_torch.reporting.comparison import paper_results
 from gpthoa_torch.reporting.comparison.rank_tests import friedman, holm, wilcoxon
 from gpthoa_torch.reporting.report.page import latex
 from gpthoa_torch.reporting.report.tables import Table
@@ -31,11 +31,11 @@ def test_ties_everywhere_are_no_evidence():
 def test_the_papers_means_give_back_its_friedman_ranks():
     means = np.array(
         [
-            [printed_figures.TABLE_2[number, 20, name][1] for name in printed_figures.FRIEDMAN[20]]
+            [paper_results.TABLE_2[number, 20, name][1] for name in paper_results.FRIEDMAN[20]]
             for number in range(1, 13)
         ]
     )
-    assert friedman(means)[0] == pytest.approx(list(printed_figures.FRIEDMAN[20].values()), abs=0.1)
+    assert friedman(means)[0] == pytest.approx(list(paper_results.FRIEDMAN[20].values()), abs=0.1)
 
 
 def test_latex_escapes_its_special_signs():

@@ -11,7 +11,7 @@ from hydra.core.utils import JobReturn, JobStatus
 
 from gpthoa_torch.cli.launchers import slurm
 from gpthoa_torch.errors import GpthoaError
-from gpthoa_torch.files.jobs.documents import STATUS, of_members, read_document, write_document
+from gpthoa_torch.files.jobs.documents import STATUS, of_sweep_jobs, read_document, write_document
 
 LONGEST_PAUSE = 30  # seconds between two questions to Slurm
 BACKOFF = 10  # a pause is the time waited so far, divided by this
@@ -83,7 +83,7 @@ def _job_or_stand_in(job: Any, number: int, sweep: Path) -> Any:
         return job
     log = job.paths.stderr if job.paths.stderr.exists() else job.paths.stdout
     message = "its process was ended" + (f"; see {log}" if log.exists() else " before it began")
-    for path in of_members(sweep, STATUS):
+    for path in of_sweep_jobs(sweep, STATUS):
         with suppress(GpthoaError, OSError):
             status = read_document(path)
             if status["number"] == number and status["state"] == "unfinished":

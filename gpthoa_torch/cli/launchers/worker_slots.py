@@ -68,7 +68,7 @@ def restore_visible_gpus(hydra: Any) -> None:
         os.environ.pop(GPUS, None)
 
 
-def thread_share(launcher: Any) -> int | None:
+def threads_per_job(launcher: Any) -> int | None:
     """How many CPU threads one job may use, or None if the launcher runs one job at a time."""
     if is_submitit(launcher):
         return launcher.cpus_per_task or 1

@@ -19,6 +19,7 @@ def save_arrays(path: Path, arrays: Mapping[str, NDArray[Any]]) -> None:
 
 
 def load_arrays(path: Path) -> dict[str, NDArray[Any]]:
+    """The arrays of a stored file, once its checksums and its format have been verified."""
     with path.open("rb") as file:
         try:
             with np.load(file, allow_pickle=False) as stored:

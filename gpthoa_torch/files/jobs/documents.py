@@ -27,6 +27,7 @@ def write_document(path: Path, content: Mapping[str, Any]) -> None:
 
 
 def read_document(path: Path) -> dict[str, Any]:
+    """The content of a stored document, migrated to the present format."""
     try:
         content = json.loads(path.read_bytes())
         check_format(content["format"], path)
@@ -62,7 +63,7 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def of_members(sweep: Path, name: str) -> list[Path]:
+def of_sweep_jobs(sweep: Path, name: str) -> list[Path]:
     """The documents called `name` of a sweep's own jobs, and not of a sweep in a subfolder."""
     others = [path.parent for path in sweep.rglob(SWEEP) if path.parent != sweep]
     return [path for path in sorted(sweep.rglob(name)) if not any(map(path.is_relative_to, others))]

@@ -18,7 +18,7 @@ class Bounds(NamedTuple):
 
 
 class Polygon(NamedTuple):
-    """The boxes, and the `Footholds` of a polygon: for each raster cell, a disk inside it."""
+    """The boxes, and the `InscribedDisks` of a polygon: for each raster cell, a disk inside it."""
 
     bounds: Bounds
     fixed: Array

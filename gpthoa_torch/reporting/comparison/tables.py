@@ -7,7 +7,7 @@ import numpy as np
 
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.metrics.catalogue import METRICS
-from gpthoa_torch.reporting.comparison import printed_figures
+from gpthoa_torch.reporting.comparison import paper_results
 from gpthoa_torch.reporting.figures.style import display_name
 from gpthoa_torch.reporting.report.tables import Table, mean_and_spread, number
 from gpthoa_torch.results import Outcome, by_case
@@ -91,10 +91,10 @@ def beside_tables_5_and_6(outcomes: Sequence[Outcome]) -> Table:
     for outcome in outcomes:
         printed = dict(
             zip(
-                printed_figures.COVERAGE_KEYS,
+                paper_results.COVERAGE_KEYS,
                 zip(
-                    printed_figures.TABLE_5[outcome.algorithm],
-                    printed_figures.TABLE_6[outcome.algorithm],
+                    paper_results.TABLE_5[outcome.algorithm],
+                    paper_results.TABLE_6[outcome.algorithm],
                     strict=True,
                 ),
                 strict=True,
@@ -119,7 +119,7 @@ def beside_tables_5_and_6(outcomes: Sequence[Outcome]) -> Table:
         if "amd_paper" in outcomes[0].figures
         else "under this job's relocation, which may not be the paper's"
     )
-    header = ["Algorithm", "Source", *(METRICS[key].label for key in printed_figures.COVERAGE_KEYS)]
+    header = ["Algorithm", "Source", *(METRICS[key].label for key in paper_results.COVERAGE_KEYS)]
     return Table(
         "paper", f"Beside the paper's Tables 5 and 6. Our AMD is {rule}", header, rows, labels=2
     )
@@ -131,7 +131,7 @@ def _errors(outcome: Outcome) -> tuple[Floats, Floats | None]:
     The paper's are its best, mean and worst, or None if its Table 2 does not apply.
     """
     optimum = float(outcome.subject.factors["optimum"])
-    printed = printed_figures.in_table_2(outcome)
+    printed = paper_results.in_table_2(outcome)
     return outcome.figures["best"] - optimum, np.subtract(printed, optimum) if printed else None
 
 
@@ -141,7 +141,7 @@ def function_errors(outcomes: Sequence[Outcome], name: str) -> Table:
     It follows the paper's Table 2 with each optimum subtracted, and shows the paper's errors where
     they apply.
     """
-    printed = any(map(printed_figures.in_table_2, outcomes))
+    printed = any(map(paper_results.in_table_2, outcomes))
     rows: list[list[str]] = []
     best = set()
     for case in by_case(outcomes):

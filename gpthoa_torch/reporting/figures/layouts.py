@@ -12,7 +12,7 @@ from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.reporting.figures import mpl
 from gpthoa_torch.reporting.figures.point_labels import write_labels
-from gpthoa_torch.reporting.figures.raster import cut_shapes, paint_layout
+from gpthoa_torch.reporting.figures.raster import footprint_polygons, paint_layout
 from gpthoa_torch.reporting.figures.style import (
     INK,
     OBSTACLE,
@@ -111,7 +111,7 @@ def _draw_footprints(
         "edgecolors": colours,
         "linewidths": 0.6 * line_scale,
     }
-    if (shapes := cut_shapes(deck, fleet, poses)) is None:
+    if (shapes := footprint_polygons(deck, fleet, poses)) is None:
         drawn = mpl.EllipseCollection(
             diameters,
             diameters,

@@ -18,7 +18,7 @@ MAX_FINE_SENSORS = 500
 MAX_RADIUS = 4000  # pixels
 
 
-def cut_shapes(deck: Deck, fleet: Fleet, poses: Floats) -> NDArray[np.object_] | None:
+def footprint_polygons(deck: Deck, fleet: Fleet, poses: Floats) -> NDArray[np.object_] | None:
     """Each sensor's footprint as a polygon, cut by its field of view and by what blocks sight.
 
     Returns None if there are no cameras and nothing is opaque: whole disks draw quicker as circles.
@@ -47,7 +47,7 @@ def paint_layout(
         """A ring's vertices in pixels, as the flat list x0, y0, x1, ... that Pillow takes."""
         return pixels(shapely.get_coordinates(ring)).ravel().tolist()
 
-    if (shapes := cut_shapes(deck, fleet, poses)) is None:
+    if (shapes := footprint_polygons(deck, fleet, poses)) is None:
         centres = pixels(poses[:, :2])
         reach = np.minimum(fleet.radii * scale, MAX_RADIUS)[:, None]
         boxes = np.hstack([centres - reach, centres + reach]).tolist()

@@ -16,7 +16,7 @@ from gpthoa_torch.files.plans.plan_file import move_records
 from gpthoa_torch.files.writing import write_bytes
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.plans.plan import Plan
-from gpthoa_torch.reporting.figures.raster import cut_shapes
+from gpthoa_torch.reporting.figures.raster import footprint_polygons
 from gpthoa_torch.reporting.figures.style import (
     HOLE,
     INK,
@@ -130,7 +130,7 @@ def _content(plan: Plan) -> dict[str, Any]:
 
 
 def _footprints(plan: Plan, poses: Floats) -> list[Any] | None:
-    shapes = cut_shapes(plan.deck, plan.fleet, poses)
+    shapes = footprint_polygons(plan.deck, plan.fleet, poses)
     return None if shapes is None else list(map(_rings, shapes))
 
 

@@ -32,7 +32,7 @@ TAGS = {
 }
 
 
-class Board:
+class TensorBoardLog:
     """The TensorBoard log of one algorithm on one case: curves averaged over runs, and layouts.
 
     It starts by clearing its folder, so a resumed job neither repeats nor skips a step.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpthoa_torch.metrics.catalogue import METRICS
-from gpthoa_torch.reporting.comparison import printed_figures
+from gpthoa_torch.reporting.comparison import paper_results
 from gpthoa_torch.reporting.figures import charts, layouts, mpl
 from gpthoa_torch.reporting.figures.style import HOLE, line_styles, type_names
 from gpthoa_torch.reporting.report import tables
@@ -67,13 +67,11 @@ def _front(outcomes: Sequence[Outcome]) -> mpl.Figure:
         axes.set(xlabel=METRICS["amd"].label, xlim=(0, None))
     if compare:
         linear.plot(
-            printed_figures.TABLE_5["vf_gpthoa"][3],
-            100 * printed_figures.TABLE_5["vf_gpthoa"][0],
+            paper_results.TABLE_5["vf_gpthoa"][3],
+            100 * paper_results.TABLE_5["vf_gpthoa"][0],
             **printed,
         )
-        linear.set_xlim(
-            0, 1.05 * max(printed_figures.TABLE_5["vf_gpthoa"][3], linear.get_xlim()[1])
-        )
+        linear.set_xlim(0, 1.05 * max(paper_results.TABLE_5["vf_gpthoa"][3], linear.get_xlim()[1]))
     linear.set_ylabel(METRICS["cr_exact"].label)
     magnified.set(ylabel="Uncovered (%)", yscale="log")
     return figure

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from gpthoa_torch.metrics.catalogue import METRICS
-from gpthoa_torch.reporting.comparison import printed_figures
+from gpthoa_torch.reporting.comparison import paper_results
 from gpthoa_torch.reporting.comparison import tables as comparison_tables
 from gpthoa_torch.reporting.figures import charts, layouts
 from gpthoa_torch.reporting.figures.charts import Panel
@@ -12,7 +12,7 @@ from gpthoa_torch.reporting.report import tables
 from gpthoa_torch.reporting.report.page import Block, Heading, Note, Picture
 from gpthoa_torch.results import Outcome, by_case
 
-PAPER_METRICS = printed_figures.COVERAGE_KEYS
+PAPER_METRICS = paper_results.COVERAGE_KEYS
 PAPER_OUTCOMES = 48  # in one dimension of CEC2022: 12 functions by 4 algorithms
 BANDS = "the median of the runs, in a band between the quartiles"
 RECONSTRUCTION = (
@@ -48,7 +48,7 @@ def summary(outcomes: Sequence[Outcome]) -> list[Block]:
                 headline=True,
             )
         )
-    if printed := [outcome for outcome in outcomes if printed_figures.in_table_5(outcome)]:
+    if printed := [outcome for outcome in outcomes if paper_results.in_table_5(outcome)]:
         blocks.append(comparison_tables.beside_tables_5_and_6(printed))
     if any(key in outcomes[0].figures for key in ("amd_paper", "amd_gap")):
         keys = ["amd_paper", "amd_identity", "amd_gpthoa", "amd_optimal", "amd_gap"]
@@ -159,13 +159,13 @@ def cec2022(outcomes: Sequence[Outcome]) -> list[Block]:
             comparison_tables.function_errors(own, f"values_D{dim}"),
         ]
         if len(panels[0].outcomes) > 1:
-            whole = len(own) == PAPER_OUTCOMES and all(map(printed_figures.in_table_2, own))
+            whole = len(own) == PAPER_OUTCOMES and all(map(paper_results.in_table_2, own))
             blocks.append(
                 comparison_tables.ranks(
                     own,
                     "best",
                     f"friedman_D{dim}",
-                    printed_figures.FRIEDMAN[dim] if whole else None,
+                    paper_results.FRIEDMAN[dim] if whole else None,
                 )
             )
             blocks.append(comparison_tables.pairwise(own, "best", f"wilcoxon_D{dim}"))
@@ -179,6 +179,6 @@ def cec2022(outcomes: Sequence[Outcome]) -> list[Block]:
         blocks.append(
             Picture(f"boxes_D{dim}", "The final errors of the runs", partial(charts.boxes, panels))
         )
-    if any(map(printed_figures.in_table_2, outcomes)):
+    if any(map(paper_results.in_table_2, outcomes)):
         blocks += [Heading("Against the paper"), comparison_tables.agreement(outcomes)]
     return blocks

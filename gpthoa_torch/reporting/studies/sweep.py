@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gpthoa_torch.errors import DamagedFile
-from gpthoa_torch.files.jobs.documents import STATUS, SWEEP, of_members, read_document
+from gpthoa_torch.files.jobs.documents import STATUS, SWEEP, of_sweep_jobs, read_document
 from gpthoa_torch.files.writing import as_text, write_csv
 from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.reporting.csv_rows import KEYS, RESULT_COLUMNS
@@ -76,7 +76,7 @@ def read_jobs(folder: Path, sweep: dict[str, Any]) -> list[SweptJob]:
         return SweptJob(number, {key: given.get(key, "") for key in sweep["swept"]})
 
     jobs = {number: job(number, overrides) for number, overrides in enumerate(sweep["jobs"])}
-    for path in of_members(folder, STATUS):
+    for path in of_sweep_jobs(folder, STATUS):
         number = int(path.parent.name) if path.parent.name.isdigit() else len(jobs)
         try:
             status = read_document(path)
