@@ -5,7 +5,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from gpthoa_torch.cli import main
+from gpthoa_torch.__main__ import run
 
 if __name__ == "__main__":
-    main()
+    run()

@@ -15,7 +15,7 @@ from gpthoa_torch.problems.base import Problem
 
 Arrays = dict[str, NDArray[Any]]
 
-CHECK_EVERY = 5  # iterations between two looks at whether runs have reached their target
+CHECK_EVERY = 5  # iterations between two looks at whether runs are finished
 
 
 def part_of(snapshot: Arrays, rows: slice) -> Arrays:
@@ -30,7 +30,7 @@ def part_of(snapshot: Arrays, rows: slice) -> Arrays:
 
 
 class Engine:
-    """Drives one algorithm for a batch of runs. A run that reaches its target leaves the batch."""
+    """Drives one algorithm for a batch of runs. A run that is finished early leaves the batch."""
 
     def __init__(
         self,
@@ -84,8 +84,17 @@ class Engine:
             self.state = self.algorithm.step(self.state, self.search)
         if self.search.iteration <= 1:  # A wrong shape shows in the start or the first step.
             self._check_state()
-        if self.target is not None and self.search.iteration % CHECK_EVERY == CHECK_EVERY - 1:
-            self._keep(np.flatnonzero((self.search.leader.cost[:, 0] > self.target).cpu().numpy()))
+        if self.search.iteration % CHECK_EVERY == CHECK_EVERY - 1:
+            self._drop_finished_runs()
+
+    def _drop_finished_runs(self) -> None:
+        """Let the runs that have reached the target, or have stalled, leave the batch."""
+        done = self.algorithm.stalled(self.state)
+        if self.target is not None:
+            reached = self.search.leader.cost[:, 0] <= self.target
+            done = reached if done is None else done | reached
+        if done is not None:
+            self._keep(np.flatnonzero(~done.cpu().numpy()))
 
     def _check_state(self) -> None:
         """Refuse a state that does not keep to the protocol, naming the method that made it."""

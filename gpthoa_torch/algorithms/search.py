@@ -217,6 +217,14 @@ class Algorithm(Checked, ABC, Generic[S]):
         """The problem that it searches when it is given `problem`: by default, that one."""
         return problem
 
+    def waits_for_host(self, problem: Problem) -> str | None:
+        """Why each step on `problem` would have to wait for the CPU, if it ran on a GPU."""
+        return None
+
     def target(self, problem: Problem) -> float | None:
         """A cost at which a run stops early, if there is one."""
+        return None
+
+    def stalled(self, state: S) -> Tensor | None:
+        """Which runs, `(runs,)`, gain no more and so stop early, each by its own state alone."""
         return None

@@ -16,7 +16,7 @@ from gpthoa_torch.cli import resuming, sweep_job, sweeping
 from gpthoa_torch.cli.arguments import for_hydra
 from gpthoa_torch.cli.config import settings_of
 from gpthoa_torch.cli.folder import resume_job, start_job
-from gpthoa_torch.cli.launchers.worker_slots import allow_requeues
+from gpthoa_torch.cli.launchers.launcher_setup import allow_requeues
 from gpthoa_torch.cli.messages import EXPECTED, MAX_ERROR_LENGTH, explain
 from gpthoa_torch.defaults import CONF
 from gpthoa_torch.errors import GpthoaError, InputError

@@ -13,8 +13,8 @@ from omegaconf import DictConfig
 from gpthoa_torch.cli.arguments import key_of
 from gpthoa_torch.cli.config import checked_settings, settings_of
 from gpthoa_torch.cli.folder import resume_job, start_job
+from gpthoa_torch.cli.launchers.launcher_setup import restore_visible_gpus, threads_per_job
 from gpthoa_torch.cli.launchers.requeuing import Requeuer
-from gpthoa_torch.cli.launchers.worker_slots import restore_visible_gpus, threads_per_job
 from gpthoa_torch.cli.messages import EXPECTED, MAX_ERROR_LENGTH, explain
 from gpthoa_torch.cli.resuming import MAY_CHANGE, with_changes
 from gpthoa_torch.cli.sweeping import STOP_MARKER

@@ -13,7 +13,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
 from gpthoa_torch.cli.folder import check_unused
-from gpthoa_torch.cli.launchers.worker_slots import launching
+from gpthoa_torch.cli.launchers.launcher_setup import launching
 from gpthoa_torch.cli.messages import EXPECTED
 from gpthoa_torch.errors import Busy, GoalMissed, GpthoaError, InputError, Stopped, resume_hint
 from gpthoa_torch.files.jobs.documents import (

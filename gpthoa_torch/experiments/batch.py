@@ -47,6 +47,8 @@ def as_outcomes(entry: Entry, rows: range, record: Arrays) -> list[Outcome]:
         figures, points, curves = (
             {key: values[own] for key, values in group.items()} for group in groups
         )
+        if figures and entry.algorithm.target(entry.problem) is not None:  # It may stop early.
+            figures["stopped_at"] = np.array([*map(entry.iteration_after, figures["evaluations"])])
         # A picture takes longer than a short run, so settings get none.
         album = (
             {}

@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from gpthoa_torch.algorithms.engine import Arrays
 from gpthoa_torch.algorithms.search import Population
+from gpthoa_torch.experiments.keep_current_layout import no_worse
 from gpthoa_torch.experiments.relocation import Relocator
-from gpthoa_torch.experiments.staying import no_worse
+from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.metrics.catalogue import measure
 from gpthoa_torch.metrics.final_layouts import FinalLayouts
 from gpthoa_torch.metrics.grid import GridMetrics
@@ -31,6 +33,10 @@ class Case(ABC):
         self, leader: Population, runs: Sequence[int], algorithm: str
     ) -> tuple[Arrays, Arrays]:
         """The final figures and points of each run."""
+
+    def on(self, backend: Backend) -> "Case":
+        """The same case on another back end, where it can move."""
+        return self
 
     def completed(self, figures: Arrays, points: Arrays) -> Arrays:
         """The figures of runs that an earlier release finished, with those that it lacked."""
@@ -96,6 +102,12 @@ class CoverageCase(Case):
         )
         final = FinalLayouts(self.problem, starts, layouts, figures)
         return measure(final), {"start": starts, "layout": layouts}
+
+    def on(self, backend: Backend) -> Case:
+        relocator = replace(self.relocator, placement=self.placement.on(backend))
+        moved = CoverageCase(self.subject.name, self.subject.factors, relocator)
+        moved.subject = self.subject
+        return moved
 
     def completed(self, figures: Arrays, points: Arrays) -> Arrays:
         return measure(FinalLayouts(self.problem, points["start"], points["layout"], figures))

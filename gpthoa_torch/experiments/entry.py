@@ -1,6 +1,6 @@
 """One algorithm on one case, in settings that can share a batch. A *row* is one run of one."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -14,6 +14,7 @@ from gpthoa_torch.algorithms.worker_pool import split
 from gpthoa_torch.defaults import CONSTANTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case
+from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.machine.devices import free_bytes
 from gpthoa_torch.limits import MAX_COORDINATES, MAX_ITERATIONS
 from gpthoa_torch.problems.base import Problem
@@ -32,6 +33,7 @@ class Entry:
     label: str
     variations: Sequence[Variation]
     budget: Budget
+    note: str | None = None  # why it runs on another device than its job
 
     def __post_init__(self) -> None:
         if reason := self.algorithm.objection(self.case.problem):
@@ -88,6 +90,11 @@ class Entry:
         enough = next(2**k for k in count() if spent(2**k) > allowed)
         return bisect_right(range(enough), allowed, key=spent) - 1
 
+    def iteration_after(self, evaluations: int) -> int:
+        """The iteration by whose end a run has made so many evaluations."""
+        spent = partial(self.algorithm.evaluations, self.budget.population)
+        return bisect_left(range(self.iterations), evaluations, key=spent)
+
     def standard_budget(self, variation: Variation) -> tuple[int, int] | None:
         """The population and iterations, if the algorithm's constants are its defaults."""
         standard = vars(variation.algorithm) == CONSTANTS.get(self.label)
@@ -109,11 +116,17 @@ def entries_of(
     budget: Budget,
     vary: Mapping[str, Sequence[Any]] | None = None,
 ) -> list[Entry]:
-    """One algorithm on one case: an entry for each group of settings that can share a batch."""
-    return [
-        Entry(case, label, group, budget)
-        for group in batchable_groups(variations(algorithm, vary or {}))
-    ]
+    """One algorithm on one case: an entry for each group of settings that can share a batch.
+
+    Under `device=auto`, one whose every step would wait for the host is given the CPU.
+    """
+    note, free_choice = None, budget.device == "auto" and budget.backend in ("auto", "torch")
+    on_gpu = case.problem.backend.device != "cpu"
+    if free_choice and on_gpu and (reason := algorithm.waits_for_host(case.problem)):
+        case = case.on(choose_backend(budget.backend, "cpu"))
+        note = f"{label} runs on the CPU, since {reason}; device=cuda keeps it on the GPU"
+    groups = batchable_groups(variations(algorithm, vary or {}))
+    return [Entry(case, label, group, budget, note) for group in groups]
 
 
 def batches(rows: range, size: int) -> list[range]:

@@ -17,6 +17,7 @@ from gpthoa_torch.files.plans.plan_file import write_plan
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.process import WorkerSlot
 from gpthoa_torch.reporting.plan import summary
+from gpthoa_torch.reporting.plan.at_a_glance import at_a_glance
 from gpthoa_torch.reporting.plan.interactive_map import write_plan_page
 from gpthoa_torch.reporting.progress.console import say, show_headlines
 from gpthoa_torch.reporting.report.page import Block, Link, Note, write_report
@@ -47,8 +48,9 @@ def run_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
     machine = f"device {backend.device}, backend {backend.name}"
     if slot.quiet:
         settings = replace(settings, log=replace(settings.log, progress=False))
+    moved = list(dict.fromkeys(entry.note for entry in study.entries if entry.note))
     if slot.number == 0:  # The first job of a sweep speaks for all.
-        say("\n".join([machine, *study.notes()]))
+        say("\n".join([machine, *moved, *study.notes()]))
     runner = JobRunner(settings, folder, slot.stopper)
     try:
         study.run(runner.solve)
@@ -77,7 +79,7 @@ def run_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
         write_report(
             folder,
             settings.title,
-            f"{study.effort()}; {machine}",
+            "; ".join([study.effort(), machine, *moved]),
             blocks,
             asdict(study.settings),
             settings.report.formats,
@@ -100,7 +102,8 @@ def _write_plans(study: Study, outcomes: list[Outcome], folder: Path) -> list[Bl
         )
         if study.settings.report.html:
             title = f"Plan: {outcome.subject.name}, {outcome.algorithm}, run {run}"
-            write_plan_page(plan, folder / place, title)
+            opening = at_a_glance(plan, outcome.figures_of(run), study.goals_of(outcome))
+            write_plan_page(plan, folder / place, title, opening)
             page = Path(place, "plan.html").as_posix()
             blocks.append(Link(f"A map to zoom and click: {page}", page))
         blocks += summary.describe(plan, outcome, run) if place == "." else []

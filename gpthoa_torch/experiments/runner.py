@@ -5,6 +5,7 @@ done. Every other file is made from those, so resuming a job is just running it 
 """
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -36,7 +37,8 @@ class JobRunner:
     def __init__(self, settings: Settings, folder: Path, stopper: Stopper) -> None:
         self.settings, self.folder, self.stopper = settings, folder, stopper
         self.outcomes: list[Outcome] = []
-        self.machines: list[str] = []
+        # Entries that were given the CPU on purpose are kept apart, by their note.
+        self.machines: dict[str | None, list[str]] = defaultdict(list)
         self.keys, self.entries = asdict(settings), 0
 
     def solve(self, entry: Entry) -> list[Outcome]:
@@ -83,7 +85,7 @@ class JobRunner:
                     size = len(runs) // 2
                     continue
                 record = load_arrays(store.record(runs))
-                self._note_machine(record)
+                self._note_machine(entry, record)
                 if any(f"figure/{key}" not in record for key in ADDED_FIGURES):
                     record |= named(
                         "figure",
@@ -130,10 +132,10 @@ class JobRunner:
             else None
         )
         batch = Batch(entry, runs, self.settings.log.every)
-        self._note_machine(batch.record)
+        self._note_machine(entry, batch.record)
         if checkpoint.exists():
             batch.restore(load_arrays(checkpoint))
-            self._note_machine(batch.record)
+            self._note_machine(entry, batch.record)
         flushed = saved = time.monotonic()
         while not batch.pool.finished:
             batch.advance()
@@ -153,16 +155,17 @@ class JobRunner:
         after = record["figure/seconds"] * 0 + (time.perf_counter() - began) / len(runs)
         return record | memory | ({"figure/seconds_after": after} if gauge else {})
 
-    def _note_machine(self, record: Arrays) -> None:
+    def _note_machine(self, entry: Entry, record: Arrays) -> None:
         """Warn when the batches of one job have run on different back ends or devices."""
         backend = str(record["backend"])
         # Format 1 does not name the device; only the torch back end leaves it open.
         device = record.get("device", "cuda" if backend == "triton" else "cpu")
-        if (machine := f"{backend} on {device}") not in self.machines:
-            self.machines.append(machine)
-            if len(self.machines) > 1:
+        machines = self.machines[entry.note]
+        if (machine := f"{backend} on {device}") not in machines:
+            machines.append(machine)
+            if len(machines) > 1:
                 say(
-                    f"This job has run with {' and with '.join(self.machines)}, which round "
+                    f"This job has run with {' and with '.join(machines)}, which round "
                     f"differently, so its digits may differ from those of a job run on one"
                 )
 

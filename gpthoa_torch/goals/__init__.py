@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from gpthoa_torch.goals.base import BaseGoal, Context
-from gpthoa_torch.goals.reach import check_in_reach
+from gpthoa_torch.goals.reach_check import check_in_reach
 from gpthoa_torch.world.fleet import radio_ranges
 
 

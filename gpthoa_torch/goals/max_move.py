@@ -17,7 +17,7 @@ TRIES = 2
 
 
 class Cap(NamedTuple):
-    """The longest move, and the routines for the routes and the ground."""
+    """The longest move, with the routines that find a route's last leg and confine a sensor."""
 
     metres: float
     last_leg: Routine

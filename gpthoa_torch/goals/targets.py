@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpthoa_torch.goals.base import BaseGoal, Context, Figures
-from gpthoa_torch.goals.reach import check_in_reach
+from gpthoa_torch.goals.reach_check import check_in_reach
 from gpthoa_torch.kernels.host.distance_constraints import (
     Optics,
     put_constraint,

@@ -155,6 +155,8 @@ class Backend:
     `x` is `(runs, members, dim)`, and the others are numbers or 3-D."""
     clamp: Callable[[Tensor, Tensor, Tensor], Tensor] = field(default=clamp)
     """Clamps points `(..., dim)` to a box, and may overwrite them."""
+    compiled: bool = False
+    """Whether its exact area is a routine, which a compiled search can call."""
 
     def on_host(self, kernel: Callable[..., Floats], *tensors: Tensor) -> Tensor:
         """Call one of the `kernels.host` on tensors, which it may overwrite, as NumPy arrays.

@@ -10,6 +10,7 @@ from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.interface import (
     Backend,
     Border,
+    Floats,
     FootprintModel,
     ForceLaw,
     ProbabilisticSensing,
@@ -52,6 +53,14 @@ def disagreement(backend: Backend) -> str | None:
         vars(grid)["worth_probing"] = 0
         return (grid.covered(layouts, needed) - needed).clamp(min=-0.5)
 
+    shell = np.array([[0, 0], [37, 0], [37, 70], [20, 41], [0, 70]], np.float64)
+    edges = np.stack([shell, np.roll(shell, -1, axis=0)], axis=1)
+
+    def area(backend: Backend, radii: Floats, layouts: Tensor) -> Tensor:
+        """Every number that the exact area gives for these layouts, on a notched polygon."""
+        terms = backend.area(edges, radii)(layouts.double())
+        return torch.cat([part.flatten() for part in terms])
+
     # Each kernel by its name, with the difference that rounding may cause.
     checks = {
         "uniform": (lambda b: b.uniform(stream, 150), 0.0),
@@ -60,6 +69,8 @@ def disagreement(backend: Backend) -> str | None:
         "probabilistic sensing": (lambda b: b.grid(probabilistic).covered(layouts), 2.0),
         "early rejection": (early_rejection, 0.0),
         "bands": (lambda b: b.grid(crowd).forces(crowded, law._replace(attraction=0.0)), 1e-2),
+        "exact area": (lambda b: area(b, radii, layouts), 1e-7),
+        "exact area in bands": (lambda b: area(b, crowd.radii, crowded), 1e-7),
         "overlapped": (lambda b: b.grid(scene).overlapped(layouts), 0.0),
         "forces": (lambda b: b.grid(scene).forces(layouts, law), 1e-2),
         "footprints": (lambda b: b.grid(deep).covered(aimed), 1.0),

@@ -136,6 +136,7 @@ METRICS = {
         measure=_of_plans(lambda plan: plan.network.cut_off_by.max()),
         detail=True,
     ),
+    "stopped_at": Metric("Stopped at iteration", 1, ",.0f"),
 }
 
 

@@ -25,7 +25,7 @@ class WeightedTerms(NamedTuple):
     area: Tensor  # weighted, as are the next two
     gradient: Tensor
     share: Tensor
-    weight: Tensor | float  # (..., sensors, 1): of the heaviest ground at each sensor's free arcs
+    weight: Tensor | None  # (..., sensors, 1): the most of any zone at a sensor's free arcs, or 1
 
 
 class CoveredArea:
@@ -53,7 +53,7 @@ class CoveredArea:
         )
         area, gradient, share = plain.area, plain.gradient, plain.share
         if not zones:
-            return WeightedTerms(plain, area, gradient, share, 1.0)
+            return WeightedTerms(plain, area, gradient, share, None)
         heaviest = torch.ones_like(plain.exposed)
         for weight, zone in zip(self.in_zones, zones, strict=True):
             area = area + (weight - 1) * zone.area

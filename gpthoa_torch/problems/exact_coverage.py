@@ -27,24 +27,40 @@ CEILING = 1e8  # above every objective: more metres than any sensor can move
 PENALTY = 4.0  # mean radii: the square metres that a layout loses for each metre of violation
 
 
+class Totals(NamedTuple):
+    """What is measured of each layout as a whole."""
+
+    area: Tensor
+    weighted_area: Tensor
+    travel: Tensor  # metres moved in all; 0 unless movement has a price
+    penalty: Tensor  # square metres, for the violations of goals
+
+
+class SensorTerms(NamedTuple):
+    """What is measured of each sensor. The first three are as in `AreaTerms`."""
+
+    gap: Tensor
+    exposed: Tensor
+    share: Tensor  # of the weighted area, less the sensor's penalty
+    moved: Tensor  # its part of the travel
+
+
 class Evaluation(NamedTuple):
     """All that measuring layouts `(runs, members, sensors, axes)` tells about them."""
 
-    cost: Tensor  # (runs, members): what ranks plans
-    standing: Standing
-    uncovered: Tensor  # (runs, members): weighted square metres, and the penalty for violations
-    travel: Tensor  # (runs, members): metres moved in all; 0 unless movement has a price
+    totals: Totals
+    terms: SensorTerms
     gradient: Tensor  # of the weighted area
-    weight: Tensor | float  # of the heaviest ground at each sensor's free arcs
-    gap: Tensor  # these three as in `AreaTerms`; the share is weighted, and less the penalty
-    exposed: Tensor
-    share: Tensor
-    moved: Tensor  # (runs, members, sensors): each one's part of `travel`
-    bend: Tensor  # where each one's route last bends, or starts
+    weight: Tensor | None  # of the heaviest ground at each sensor's free arcs, if there are zones
+    bend: Tensor | None  # where each sensor's route last bends or starts, if movement has a price
 
-    def loss(self, price: Tensor) -> Tensor:
-        """What a search descends, in square metres, at a price `(runs, 1)` for a metre moved."""
-        return self.uncovered + price * self.travel
+
+class Score(NamedTuple):
+    """How good layouts are, by their `Totals`."""
+
+    cost: Tensor  # what ranks plans
+    uncovered: Tensor  # weighted square metres, and the penalty
+    standing: Standing
 
 
 class ExactCoverage(LayoutProblem):
@@ -54,17 +70,24 @@ class ExactCoverage(LayoutProblem):
         super().__init__(placement)
         self.area, self.goals = placement.area, placement.goals
         self.mean_radius = float(self.fleet.radii.mean())
+        self.penalty = PENALTY * self.mean_radius
+        self._nothing = torch.zeros((), dtype=torch.float64, device=self.backend.device)
         self.first_price = max((goal.first_price() for goal in self.goals), default=0.0)
 
     @cached_property
     def projector(self) -> Projector:
         return projector_of(self.placement)
 
-    @property
-    def good_enough(self) -> float:
-        """The cost at which a run may stop: by default, no ground is left or no disk is wasted."""
+    @cached_property
+    def unbeatable(self) -> float:
+        """The uncovered share at which no ground is left, or no disk is wasted."""
         unreachable = 1 - self.fleet.disk_area / self.fleet.depth / self.area.total
-        cost = max(COVERED / 2, (0 if self.area.in_zones else unreachable) + COVERED / 10)
+        return max(COVERED / 2, (0 if self.area.in_zones else unreachable) + COVERED / 10)
+
+    @cached_property
+    def good_enough(self) -> float:
+        """The cost at which a run may stop: the unbeatable one, unless a goal says otherwise."""
+        cost = self.unbeatable
         for goal in self.goals:
             cost = goal.good_enough(cost)
         return cost
@@ -77,19 +100,19 @@ class ExactCoverage(LayoutProblem):
         start = poses[:, :1] if given is None else given.expand(len(x), 1, -1, -1)
         origins = self.origins(start)
         _, listed = self.project(poses.clone(), origins)
-        return self.evaluate(poses, origins, listed).cost.to(x.dtype)
+        return self.score(self.evaluate(poses, origins, listed).totals).cost.to(x.dtype)
 
     def origins(self, start: Tensor) -> Tensor:
-        """For starts `(runs, 1, sensors, axes)`, the origins that the goals' routines take."""
+        """Each sensor's start, home and entry onto the ground, as `(runs, sensors, 6)`."""
         places = start[:, 0, :, PLACE]
-        if not self.goals:
-            return places
+        if not self.goals:  # Nothing then reads more than the start.
+            return places.repeat(1, 1, 3)
         homes = self.placement.ground.home_of(places).expand_as(places)
         entries = self.backend.on_host(self.placement.routes.entries, places)
         return torch.cat([places, homes, entries], dim=-1)
 
     def settle(self, x: Tensor, origins: Tensor) -> Tensor:
-        """Move each sensor onto allowed ground, and by the goals' projections. May overwrite `x`.
+        """Put each sensor on allowed ground, then apply each goal's projection. May overwrite `x`.
 
         A free heading is left as it is, and not wrapped, so that momentum can carry it round.
         """
@@ -112,41 +135,39 @@ class ExactCoverage(LayoutProblem):
     def evaluate(self, x: Tensor, origins: Tensor, listed: Listed | None) -> Evaluation:
         """Measure layouts, given the constraints that `project` listed for them."""
         terms = self.area.terms(x)
-        uncovered = (self.area.weighted_total - terms.area).clamp_(min=0)
-        objective = shortfall = uncovered / self.area.weighted_total
-        if self.area.in_zones:
-            shortfall = shortfall.maximum((self.area.total - terms.plain.area) / self.area.total)
-        moved, bend = torch.zeros_like(terms.share), origins[:, None, :, PLACE]
+        share, moved, bend = terms.share, self._nothing.expand_as(terms.share), None
+        travel = penalty = self._nothing.expand_as(terms.area)
         if self.first_price:
             measure = partial(host.last_legs.measure_moves, self.placement.routes.last_leg)
             legs = self.backend.on_host(measure, x, origins)
-            moved, bend = legs[..., -1].contiguous(), legs[..., PLACE]
-        travel, share, violation = moved.sum(dim=2), terms.share, torch.zeros_like(uncovered)
+            moved, bend = legs[..., -1], legs[..., PLACE]
+            travel = moved.sum(dim=2)
         if listed is not None:
             metres = self.backend.on_host(partial(self.projector.violations, listed), x, origins)
-            penalties = PENALTY * self.mean_radius * metres
-            penalty = penalties.sum(dim=2)
-            uncovered, share = uncovered + penalty, share - penalties
-            violation = (penalty > 0) * uncovered / self.area.weighted_total
-        standing = Standing(shortfall, travel / len(self.fleet), violation > 0)
+            share, penalty = share - self.penalty * metres, self.penalty * metres.sum(dim=2)
         return Evaluation(
-            self._ranked(objective, standing, violation),
-            standing,
-            uncovered,
-            travel,
+            Totals(terms.plain.area, terms.area, travel, penalty),
+            SensorTerms(terms.plain.gap, terms.plain.exposed, share, moved),
             terms.gradient,
             terms.weight,
-            terms.plain.gap,
-            terms.plain.exposed,
-            share,
-            moved,
             bend,
         )
 
+    def score(self, totals: Totals) -> Score:
+        """Rank layouts by what was measured of them."""
+        uncovered = (self.area.weighted_total - totals.weighted_area).clamp_(min=0)
+        objective = shortfall = uncovered / self.area.weighted_total
+        if self.area.in_zones:
+            shortfall = shortfall.maximum((self.area.total - totals.area) / self.area.total)
+        standing = Standing(shortfall, totals.travel / len(self.fleet), totals.penalty > 0)
+        if not self.goals:
+            return Score(objective, uncovered, standing)
+        uncovered = uncovered + totals.penalty
+        violation = standing.violates * uncovered / self.area.weighted_total
+        return Score(self._ranked(objective, standing, violation), uncovered, standing)
+
     def _ranked(self, objective: Tensor, standing: Standing, violation: Tensor) -> Tensor:
         """The cost: a sensor's violation is graver than a miss by the layout as a whole."""
-        if not self.goals:
-            return objective
         for goal in self.goals:
             own = goal.objective(standing)
             objective = objective if own is None else own

@@ -21,6 +21,7 @@ from gpthoa_torch.problems.covered_area import CoveredArea
 from gpthoa_torch.settings import Goal, StartFrom
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, cameras
+from gpthoa_torch.world.footprints import footprint_model
 from gpthoa_torch.world.ground import ground_of
 from gpthoa_torch.world.headings import Headings
 
@@ -40,6 +41,7 @@ class Placement:
         movement_is_free: bool = False,
     ) -> None:
         self.deck, self.fleet, self.backend, self.start_from = deck, fleet, backend, start_from
+        self._asked = goal, start_from, movement_is_free
         self.ground = ground_of(deck, fleet, backend.device)
         self.headings = Headings(deck, fleet, backend.device) if cameras(fleet).any() else None
         self.axes = 3 if self.headings else 2
@@ -49,6 +51,19 @@ class Placement:
     @cached_property
     def area(self) -> CoveredArea:
         return CoveredArea(self.deck, self.fleet, self.backend)
+
+    def on(self, backend: Backend) -> "Placement":
+        """The same task on another back end."""
+        return Placement(self.deck, self.fleet, backend, *self._asked)
+
+    @property
+    def host_work(self) -> str | None:
+        """What a search on the exact area must do on the host in every step, on any device."""
+        if self.goals:
+            return "its goals are worked out on the CPU"
+        if footprint_model(self.deck, self.fleet) or self.backend.name != "triton":
+            return "this exact area has no Triton kernel"
+        return None
 
     @property
     def binding_keys(self) -> list[str]:

@@ -18,3 +18,8 @@ def ranked_cost(objective: Tensor, violations: Sequence[Tensor | None], ceiling:
         if violation is not None:
             cost = torch.where(violation > 0, ceiling * (gravity + violation), cost)
     return cost
+
+
+def gains_on(cost: Tensor, before: Tensor, share: float, ceiling: float) -> Tensor:
+    """Whether a ranked cost is lower than `before` by a share of that objective or violation."""
+    return cost < before - share * before.fmod(ceiling).abs()

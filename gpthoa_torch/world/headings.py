@@ -38,7 +38,7 @@ def north_of(deck: Deck) -> str:
 
 
 def to_bearings(deck: Deck, places: Floats, degrees: Floats) -> Floats:
-    """Compass bearings from `north_of`, for headings from the y axis at places in site metres."""
+    """Turn degrees from the y axis, at places in the site's metres, into compass bearings."""
     if not (projection := deck.projection):
         return degrees
     here, there = (
@@ -50,7 +50,7 @@ def to_bearings(deck: Deck, places: Floats, degrees: Floats) -> Floats:
 
 
 def from_bearings(deck: Deck, places: Floats, bearings: Floats) -> Floats:
-    """Headings from the y axis, for compass bearings at places in the site's metres."""
+    """Turn compass bearings, at places in the site's metres, into degrees from the y axis."""
     degrees = bearings
     for _ in range(4):  # Once is enough unless the projection bends angles.
         degrees = degrees + (bearings - to_bearings(deck, places, degrees) + 180) % 360 - 180

@@ -31,8 +31,9 @@ class Counting(TorchDispatchMode):
         return operation(*args, **(kwargs or {}))
 
 
-def count(name: str, backend: Backend) -> Counter[str]:
-    engine = Engine(make_algorithm(name), bridge(backend), 0, range(20), 100, 1500)
+def count(name: str, backend: Backend, sensors: int = 60) -> Counter[str]:
+    """The launches of one step for 20 runs, on a bridge that is as long as its fleet needs."""
+    engine = Engine(make_algorithm(name), bridge(backend, sensors), 0, range(20), 100, 1500)
     counting = Counting()
     with patch(
         "triton.runtime.jit.KernelInterface.__getitem__",
@@ -40,8 +41,9 @@ def count(name: str, backend: Backend) -> Counter[str]:
     ):
         engine.advance()
         engine.advance()
+        engine.search.begin(38)  # In the next step a large site has patches, and their cuts move.
         counting.counts.clear()
-        with counting:
+        with counting, patch.object(engine, "_drop_finished_runs"):  # the one look that waits
             engine.advance()
     return counting.counts
 
@@ -54,6 +56,7 @@ def run(_: Backend) -> None:
     print(
         f"vf_gpthoa on the torch back end: {count('vf_gpthoa', portable.backend('meta')).total()}"
     )
+    print(f"area_ascent, 600 sensors: {count('area_ascent', cuda.backend('meta'), 600).total()}")
     for name in ALGORITHMS:
         counts = count(name, cuda.backend("meta"))
         print(f"{name:12} {counts.total():5} a step, {counts['triton']} of them Triton kernels")

@@ -15,6 +15,10 @@ def run(backend: Backend) -> None:
     for angle in (30, 90, 180, 300):  # The sectors have 1.4 times the square's area.
         fleet = Fleet([12], [round(4011 / angle)], angles=[angle])
         cases[f"{len(fleet)} cameras of {angle} degrees on a square"] = (Site(60, 60), fleet, 2)
+    for angle in (30, 60, 120):  # These have 1.18 times its area.
+        fleet = Fleet([15], [6000 // angle], angles=[angle])
+        label = f"{len(fleet)} cameras of {angle} degrees on a square of 100 m"
+        cases[label] = (Site(100, 100), fleet, 2)
     for label, (site, fleet, runs) in cases.items():
         found = deploy(site, fleet, "area_ascent", runs=runs, device=backend.device).metrics
         exact = found["cr_exact"]

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -156,3 +157,26 @@ def test_a_cap_that_the_ground_forbids_names_the_sensors(gpthoa):
     )
     assert code == 3
     assert "N1, N2, N3, N4" in err
+
+
+def test_the_crews_sheet_shows_centimetres_and_the_page_opens_with_the_verdict(gpthoa):
+    job = ["experiment=cameras", "runs=1", "iterations=6", "goal.coverage=1", "goal.max_move=9"]
+    assert gpthoa(*job, "report.formats=[]", "hydra.run.dir=job")[0] == 3
+    exact, (run,) = rows("job/plan.csv"), rows("job/details.csv")
+    sheet = {
+        head.value: cells for head, *cells in openpyxl.load_workbook("job/plan.xlsx").active.columns
+    }
+    formats = {"distance": "0.00", "bearing": "0.0", "heading": "0.0", "to_lon": "0.0000000"}
+    moved = next(k for k, row in enumerate(exact) if float(row["distance"]))
+    for column, shown in formats.items():
+        assert sheet[column][moved].number_format == shown
+        assert sheet[column][moved].value == pytest.approx(float(exact[moved][column]), rel=1e-14)
+    assert len(exact[moved]["distance"]) > 8
+    glance = re.search(r'<ul id="glance">.*?</ul>', Path("job/plan.html").read_text())[0]
+    cards = dict(re.findall(r"<span>(.*?)</span><b>(.*?)</b>", glance))
+    moves = [float(row["distance"]) for row in exact]
+    assert cards["Coverage before"] == f"{float(run['cr_exact_start']):.2%}"
+    assert cards["Coverage after"] == f"{float(rows('job/results.csv')[0]['cr_exact']):.2%}"
+    assert cards["Total move"] == f"{sum(moves):.2f} m"
+    assert cards["Longest move"] == f"{max(moves):.2f} m"
+    assert (cards["Cover 100% of the site"], cards["No move over 9 m"]) == ("missed", "met")

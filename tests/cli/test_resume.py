@@ -132,10 +132,8 @@ def test_a_damaged_checkpoint_is_named_and_costs_only_its_own_runs(gpthoa, disk_
         )
     code, _, err = gpthoa("resume=job")
     assert code == 1
-    assert (
-        f"{path.name}: {'has format 3' if damage == 'newer' else 'is damaged'}"
-        in err.splitlines()[-1]
-    )
+    reason = f"has format {FORMAT + 1}" if damage == "newer" else "is damaged"
+    assert f"{path.name}: {reason}" in err.splitlines()[-1]
     assert not Path("sprung").exists()
     assert len(rows("job/results.csv")) == 4
     path.unlink()

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 from tensorboard.plugins.hparams import metadata
 
-from gpthoa_torch.cli.launchers.worker_slots import threads_per_job
+from gpthoa_torch.cli.launchers.launcher_setup import threads_per_job
 from tests.cli.test_resume import launch
 from tests.helpers import SMALL, assert_refused, events, rows, run_program, timeless
 

@@ -1,4 +1,5 @@
 import math
+from itertools import product
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.world.boundary import edges_of
-from tests.conftest import needs_gpu
+from tests.conftest import interpreted, needs_gpu
 from tests.oracles import covered_area
 
 SHAPES = [
@@ -108,3 +109,34 @@ def test_a_large_site_with_many_sensors(cover, size):
     assert cover(shape, [layout], radii).area[0] == pytest.approx(
         covered_area(shape, layout, radii), rel=1e-6
     )
+
+
+def scene_of(kind, seed):
+    rng = np.random.default_rng(seed)
+    if kind == "degenerate":  # Whole numbers make tangent, nested and identical disks common.
+        radii = rng.choice([1.0, 2, 3, 5, 10], 9)
+        layouts = rng.integers(-2, (23, 15), (3, 9, 2)).astype(float)
+        layouts[:, 1], radii[1] = layouts[:, 0], radii[0]
+        return SHAPES[seed % 4], layouts, radii
+    sensors = 140 if kind == "sorted" else 19
+    radii = rng.uniform(0.3, 1.2, sensors) * (1 if kind == "sorted" else 4)
+    return SHAPES[seed % 5], rng.uniform(-1, (21, 13), (1, sensors, 2)), radii
+
+
+@pytest.mark.parametrize(
+    "device", [pytest.param("cpu", marks=interpreted), pytest.param("cuda", marks=needs_gpu)]
+)
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [*product(["degenerate"], range(4)), ("random", 3), ("random", 4), ("sorted", 1)],
+)
+def test_the_triton_kernel_agrees_with_shapely_and_numba(device, kind, seed):
+    from gpthoa_torch.kernels import cuda
+
+    shape, layouts, radii = scene_of(kind, seed)
+    found = cuda.backend(device).area(edges_of(shape), radii)(torch.tensor(layouts, device=device))
+    expected = [covered_area(shape, layout, radii) for layout in layouts]
+    assert found.area.tolist() == pytest.approx(expected, abs=2e-3)
+    if kind != "degenerate":
+        reference = choose_backend("numba").area(edges_of(shape), radii)(torch.tensor(layouts))
+        torch.testing.assert_close(found, reference, rtol=0, atol=1e-9, check_device=False)

@@ -37,15 +37,17 @@ def test_triton_kernels_compile_for_sm_80_and_sm_90(tmp_path):
     assert compiled == {
         (name, target)
         for name in (
+            "_area_terms",
             "_fill",
+            "_sort_keys",
             "paint",
             "paint_footprints",
             "weigh",
             "resultant",
             "gather_evidence",
             "pack_sensed",
-            "barest",
-            "judge",
+            "choose_window",
+            "reject_losers",
         )
         for target in ("80", "90")
     }

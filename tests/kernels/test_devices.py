@@ -5,14 +5,20 @@ from types import SimpleNamespace
 import pytest
 import torch
 
-from gpthoa_torch import Fleet, Site, covered_area
+from gpthoa_torch import Fleet, Goal, Site, covered_area
 from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.variations import Variation
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.experiments.entry import Entry
+from gpthoa_torch.experiments.batch import solve
+from gpthoa_torch.experiments.cases import CoverageCase
+from gpthoa_torch.experiments.entry import Entry, entries_of
+from gpthoa_torch.experiments.relocation import Relocator
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.machine.devices import choose_device
+from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.settings import Budget
+from gpthoa_torch.world.site import deck_of
+from scripts.benchmarks import launches
 from tests.helpers import SMALL, assert_refused
 
 OLD_CARD = "CUDA error: no kernel image is available\nCompile with `TORCH_USE_CUDA_DSA` to debug."
@@ -77,3 +83,29 @@ def test_nan_is_refused_on_any_device(monkeypatch):
     monkeypatch.setattr(torch.Tensor, "is_cpu", False)
     with pytest.raises(InputError, match="finite"):
         covered_area(Site(), Fleet([5]), torch.full((1, 2), torch.nan))
+
+
+def test_auto_gives_the_cpu_to_an_entry_that_would_wait_for_the_host():
+    cuda = pytest.importorskip("gpthoa_torch.kernels.cuda")
+
+    def entry(name="area_ascent", device="auto", goal=None, angles=None):
+        fleet, gpu = Fleet([8], [9], angles=angles), cuda.backend("meta")
+        relocator = Relocator(Placement(deck_of(Site(60, 20)), fleet, gpu, goal), "optimal", 0)
+        budget = Budget(1, 0, 4, 5, None, device, "auto", None)
+        return entries_of(CoverageCase("site", {}, relocator), name, make_algorithm(name), budget)[
+            0
+        ]
+
+    for stays in (entry(), entry("de", angles=[90]), entry(device="cuda", goal=Goal(0.9))):
+        assert (stays.problem.backend.device, stays.note) == ("meta", None)
+    for moved in (entry(goal=Goal(0.5)), entry(angles=[90])):
+        assert "area_ascent runs on the CPU, since" in moved.note
+        assert solve([moved], every=1)[0].figures["cr_exact"] > 0.3
+
+
+@pytest.mark.parametrize("sensors", [60, 600])
+def test_an_iteration_of_area_ascent_makes_few_launches_and_waits_for_nothing(sensors):
+    """On meta tensors, which have no values to wait for."""
+    cuda = pytest.importorskip("gpthoa_torch.kernels.cuda")
+    counts = launches.count("area_ascent", cuda.backend("meta"), sensors)
+    assert counts["triton"] >= 10 and counts.total() <= 400

@@ -101,7 +101,7 @@ def test_after_a_zoom_a_click_shows_the_sensor_and_its_id_stays_text(visit, tmp_
     page.mouse.click(*on_screen(page, (50, 10)))
     expect(page.locator(".sensor h2")).to_have_text(["<b>x</b>"])
     expect(page.locator(".sensor td")).to_have_text(
-        ["50.000, 10.000", "47.000, 6.000", "5.00 m", "6 m"]
+        ["50.000, 10.000", "47.000, 6.000", "5.00 m", "6 m", "critical: its loss would cut off 1"]
     )
     page.click("#whole")
     page.mouse.click(*on_screen(page, (20, 5)))

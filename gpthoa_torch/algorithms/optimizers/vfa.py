@@ -11,7 +11,7 @@ from typing import Annotated
 import torch
 from torch import Tensor
 
-from gpthoa_torch.algorithms.geometric_moves import ROOM, Mover
+from gpthoa_torch.algorithms.geometric_methods import ROOM, Mover
 from gpthoa_torch.algorithms.search import Search
 from gpthoa_torch.checks import NonNegative, Within
 from gpthoa_torch.kernels.interface import ForceLaw

@@ -7,7 +7,7 @@ import time
 from typing import Any
 
 from gpthoa_torch.cli.launchers import slurm
-from gpthoa_torch.cli.launchers.worker_slots import is_submitit
+from gpthoa_torch.cli.launchers.launcher_setup import is_submitit
 from gpthoa_torch.process import Stopper
 
 WARNING_LAG = 1.0  # seconds by which Slurm's warning may follow a pre-emption's SIGTERM

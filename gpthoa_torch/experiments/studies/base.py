@@ -12,8 +12,9 @@ from gpthoa_torch.algorithms.variations import check_names
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case
 from gpthoa_torch.experiments.entry import Entry, entries_of
+from gpthoa_torch.goals.base import BaseGoal
 from gpthoa_torch.kernels.interface import Backend
-from gpthoa_torch.reporting.plan.verdict import cautions
+from gpthoa_torch.reporting.plan.verdict import cautions, early_stops
 from gpthoa_torch.reporting.report.page import Block
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.settings import Settings
@@ -85,9 +86,14 @@ class Study(ABC):
         """How the outcomes fall short of the goal, if they do."""
         return None
 
+    def goals_of(self, outcome: Outcome) -> list[BaseGoal]:
+        """What was asked of an outcome's case."""
+        return []
+
     def opening(self, outcomes: list[Outcome]) -> list[Block]:
         """What the report says first: whether the goals were met, and any warnings."""
-        return cautions(outcomes)
+        caps = {entry.label: entry.iterations for entry in self.entries}
+        return [*cautions(outcomes), *early_stops(outcomes, caps)]
 
     def effort(self) -> str:
         """How much searching the job does, in words for the report's subtitle."""

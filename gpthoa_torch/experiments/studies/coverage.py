@@ -145,7 +145,7 @@ class Coverage(Study):
                 outcome, run = best_run(case, False, among_misses=True)
                 missing = f"{len(met) - met.sum()} of {len(met)} runs"
                 plan, figures = outcome.plan(run), outcome.figures_of(run)
-                for goal in self.goals[outcome.subject.name]:
+                for goal in self.goals_of(outcome):
                     if reason := goal.reason_missed(plan, figures):
                         return f"{reason}, in {missing}" if met.any() else reason
                 best = (
@@ -155,9 +155,12 @@ class Coverage(Study):
                 return f"{missing} miss it; the best of those {best}"
         return None
 
+    def goals_of(self, outcome: Outcome) -> list[BaseGoal]:
+        return self.goals[outcome.subject.name]
+
     def opening(self, outcomes: list[Outcome]) -> list[Block]:
         best = self.plans(outcomes).get(".")
-        goals = self.goals[best[0].subject.name] if best else []
+        goals = self.goals_of(best[0]) if best else []
         verdict = asked_and_met(outcomes, goals, best) if best and goals else []
         return [*verdict, *super().opening(outcomes)]
 

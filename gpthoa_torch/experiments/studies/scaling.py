@@ -5,11 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from gpthoa_torch.algorithms.variations import Variation
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case
-from gpthoa_torch.experiments.entry import Entry
-from gpthoa_torch.experiments.studies.base import entrant
+from gpthoa_torch.experiments.entry import Entry, entries_of
 from gpthoa_torch.experiments.studies.coverage import Coverage
 from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.reporting.report.page import Block
@@ -72,8 +70,9 @@ class Scaling(Coverage):
             sizes["batch"] = self.settings.batch or self.settings.runs
         budget = replace(self.settings, **sizes)
         return [
-            Entry(case, label, [Variation(entrant(self.settings, label))], budget)
-            for label in self.settings.algorithm
+            entry
+            for label, algorithm in self.algorithms.items()
+            for entry in entries_of(case, label, algorithm, budget)
         ]
 
     def report(self, outcomes: list[Outcome]) -> list[Block]:

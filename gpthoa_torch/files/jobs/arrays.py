@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpthoa_torch.errors import DamagedFile
+from gpthoa_torch.files.jobs.migration import migrated_arrays
 from gpthoa_torch.files.writing import FORMAT, atomically, check_format
 
 
@@ -33,4 +34,4 @@ def load_arrays(path: Path) -> dict[str, NDArray[Any]]:
             f"{path}: is damaged; delete it and resume, and only those runs are done again"
         )
     check_format(version, path)
-    return arrays
+    return migrated_arrays(arrays, version)

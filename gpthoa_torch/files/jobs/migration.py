@@ -8,7 +8,10 @@ from gpthoa_torch.files.writing import FORMAT
 from gpthoa_torch.settings import flatten
 
 # By format: the keys that came after it, where their default is not what its jobs did.
-AS_IT_WAS: dict[int, dict[str, Any]] = {1: {"legacy_reading": True, "moves": "straight"}}
+AS_IT_WAS: dict[int, dict[str, Any]] = {
+    1: {"legacy_reading": True, "moves": "straight"},
+    2: {"params": {"area_ascent": {"stall": 0}}},
+}
 # The figures that came after format 1. They are measured as stored layouts are read.
 ADDED_FIGURES = ("cr_delivered", "cr_exact_start", "critical_sensors")
 
@@ -42,3 +45,11 @@ def migrated_arguments(arguments: list[str], version: int) -> list[str]:
     """A stored sweep's command line, with the overrides that keep its new jobs like its old."""
     changes = (change for keys in _as_it_was(version) for change in flatten(keys).items())
     return [*arguments, *(f"++{key}={value}" for key, value in changes)]
+
+
+def migrated_arrays(arrays: dict[str, Any], version: int) -> dict[str, Any]:
+    """A stored checkpoint, with the clock that `area_ascent` has kept since format 3."""
+    if version >= 3 or (price := arrays.get("engine/state.price")) is None:
+        return arrays
+    clock = {f"engine/state.{name}": 0 * price for name in ("mark", "idle", "quenched")}
+    return clock | arrays

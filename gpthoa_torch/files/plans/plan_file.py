@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import shapely
 
+from gpthoa_torch.files.plans.crew_sheet import write_crew_sheet
 from gpthoa_torch.files.sensors.sensor_file import SurveyedFleet
-from gpthoa_torch.files.writing import FORMAT, as_text, atomically, write_bytes, write_csv
+from gpthoa_torch.files.writing import FORMAT, as_text, write_bytes, write_csv
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.poses import PLACE
 from gpthoa_torch.plans.plan import Plan
@@ -126,7 +127,8 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
         marked=not "".join(plan.fleet.ids).isascii(),
     )
     if plan.fleet.positions is not None:
-        _write_xlsx(folder / "plan.xlsx", rows)
+        table = plan.fleet.coordinates if isinstance(plan.fleet, SurveyedFleet) else None
+        write_crew_sheet(folder / "plan.xlsx", rows, deck.coordinates, table)
 
     def outward(shapes: Any) -> Any:
         return shapely.orient_polygons(
@@ -173,18 +175,3 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
 
 def _feature(geometry: dict[str, Any], properties: dict[str, Any]) -> dict[str, Any]:
     return {"type": "Feature", "properties": properties, "geometry": geometry}
-
-
-def _write_xlsx(path: Path, rows: list[list[Any]]) -> None:
-    """Write rows as a workbook. Ids are text, so 007 keeps its zeros and =A1 is no formula."""
-    import openpyxl
-
-    book = openpyxl.Workbook()
-    sheet = book.active
-    sheet.title = "plan"
-    for row in rows:
-        sheet.append(row)
-    for cell in sheet["A"]:
-        cell.data_type, cell.number_format = "s", "@"
-    with atomically(path) as file:
-        book.save(file)

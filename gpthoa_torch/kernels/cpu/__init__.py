@@ -1,7 +1,7 @@
 """The kernels in numba, with SIMD and threads."""
 
 from gpthoa_torch.kernels.cpu.area.disks import exact_area
-from gpthoa_torch.kernels.cpu.fused_arithmetic import clamp, compute
+from gpthoa_torch.kernels.cpu.fused_elementwise import clamp, compute
 from gpthoa_torch.kernels.cpu.grid.disks import Grid
 from gpthoa_torch.kernels.cpu.grid.footprints import FootprintGrid
 from gpthoa_torch.kernels.cpu.philox import student, uniform
@@ -15,4 +15,6 @@ def _grid(scene: Scene) -> GridKernels:
 
 def backend() -> Backend:
     """The numba back end. Each kernel is compiled, or loaded from disk, at its first use."""
-    return Backend("numba", "cpu", uniform, student, _grid, exact_area, compute, clamp)
+    return Backend(
+        "numba", "cpu", uniform, student, _grid, exact_area, compute, clamp, compiled=True
+    )

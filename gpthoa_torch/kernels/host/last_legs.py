@@ -14,13 +14,23 @@ from gpthoa_torch.kernels.host.signatures import (
     START_Y,
     call_last_leg,
 )
-from gpthoa_torch.kernels.host.visibility_graph import NO_CORNER, VisibilityGraph, shortest_route
+from gpthoa_torch.kernels.host.visibility_graph import (
+    NO_CORNER,
+    VisibilityGraph,
+    is_clear,
+    shortest_route,
+)
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.jit.compiling import Array, in_parallel, inline, kernel
 from gpthoa_torch.kernels.jit.routines import Routine
 from gpthoa_torch.kernels.poses import X, Y
 
 Leg = tuple[float, float, float]
+
+
+@inline
+def _length(dx: float, dy: float) -> float:
+    return math.sqrt(dx * dx + dy * dy)
 
 
 def _straight(_: int, origin: Array, x: float, y: float) -> Leg:
@@ -31,11 +41,16 @@ def _routed(graph: VisibilityGraph, origin: Array, x: float, y: float) -> Leg:
     bend_x, bend_y = origin[HOME_X], origin[HOME_Y]
     if x == origin[START_X] and y == origin[START_Y]:
         return bend_x, bend_y, 0.0
-    length, _, last = shortest_route(origin[ENTRY_X], origin[ENTRY_Y], x, y, graph)
-    if last != NO_CORNER:
-        bend_x, bend_y = graph.corners[last, X], graph.corners[last, Y]
-    entering = math.hypot(origin[ENTRY_X] - origin[START_X], origin[ENTRY_Y] - origin[START_Y])
-    return bend_x, bend_y, entering + length - math.hypot(x - bend_x, y - bend_y)
+    entry_x, entry_y = origin[ENTRY_X], origin[ENTRY_Y]
+    before = _length(entry_x - origin[START_X], entry_y - origin[START_Y])
+    if is_clear(entry_x, entry_y, x, y, graph.edges):
+        before += _length(x - entry_x, y - entry_y)
+    else:
+        length, _, last = shortest_route(entry_x, entry_y, x, y, graph)
+        before += length
+        if last != NO_CORNER:
+            bend_x, bend_y = graph.corners[last, X], graph.corners[last, Y]
+    return bend_x, bend_y, before - _length(x - bend_x, y - bend_y)
 
 
 def of_straight_lines() -> Routine:
@@ -52,8 +67,7 @@ def of_routes(graph: VisibilityGraph) -> Routine:
 def measure_move(last_leg: int, origin: Array, x: float, y: float) -> Leg:
     """Where the route to `(x, y)` last bends, and the length of the whole route."""
     bend_x, bend_y, before = call_last_leg(last_leg, (origin, x, y))
-    dx, dy = x - bend_x, y - bend_y
-    return bend_x, bend_y, before + math.sqrt(dx * dx + dy * dy)
+    return bend_x, bend_y, before + _length(x - bend_x, y - bend_y)
 
 
 @kernel

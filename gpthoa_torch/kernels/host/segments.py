@@ -7,7 +7,7 @@ import numpy as np
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.jit.compiling import Array, compiled, inline, kernel
 
-FAN_OUT = 16  # segments in a box, and boxes in a larger one
+FAN_OUT = 8  # segments in a box, and boxes in a larger one
 BOX_MARGIN = 1e-9  # metres, for rounding
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from gpthoa_torch.kernels.jit.compiling import compiled, kernel
+from gpthoa_torch.kernels.jit.compiling import kernel
 
 WORD_BYTES = 8
 
@@ -114,11 +114,15 @@ def _data_loader(kind: Any) -> Any:
 @cache
 def _entry_point(signature: Signature, function: Callable[..., Any], kind: Any) -> int:
     """The address of machine code that loads a routine's data and calls its function."""
-    load, body = _data_loader(kind), compiled(function)
-
-    def entry(address: int, arguments: Any) -> Any:
-        return body(load(address), *arguments)
-
+    # The function is inlined before it is typed. Otherwise LLVM would optimize it twice over.
+    scope: dict[str, Any] = {
+        "load": _data_loader(kind),
+        "body": numba.njit(inline="always")(function),
+    }
+    given = "".join(f", arguments[{k}]" for k in range(len(signature.entry_arguments[1])))
+    exec(f"def entry(address, arguments): return body(load(address){given})", scope)
+    entry = scope["entry"]
+    entry.__module__ = __name__
     # Machine code is looked up by name, also when another process compiled it.
     variant = sha256(str(kind).encode()).hexdigest()[:12]
     entry.__qualname__ = f"{function.__module__}.{function.__qualname__}.{variant}"

@@ -32,7 +32,8 @@ from gpthoa_torch.reporting.plan.summary import HAZARDS
 DIGITS = 3  # of a metre
 
 
-def write_plan_page(plan: Plan, folder: Path, title: str) -> None:
+def write_plan_page(plan: Plan, folder: Path, title: str, opening: str = "") -> None:
+    """Write `plan.html`. `opening` is HTML that goes between the title and the map."""
     leaflet, own = files("xstatic.pkg.leaflet") / "data", files(__package__)
     scripts = [
         (leaflet / "leaflet.js").read_text("utf-8").partition("//# sourceMappingURL")[0],
@@ -54,6 +55,7 @@ def write_plan_page(plan: Plan, folder: Path, title: str) -> None:
         f'<header><h1>{escape(title)}</h1><input id="find" type="search" '
         'placeholder="Find a sensor by id" aria-label="Find a sensor by id">',
         '<button id="whole">Whole site</button></header>',
+        opening,
         "<noscript>The map needs JavaScript. plan.csv holds the same plan.</noscript>",
         '<div id="map"></div><footer id="legend"></footer>',
         f'<script id="plan" type="application/json">{data}</script>',

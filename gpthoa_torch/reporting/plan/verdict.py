@@ -1,6 +1,6 @@
 """What was asked and whether it was met, and the warnings that belong beside the headline."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -76,3 +76,20 @@ def cautions(outcomes: Sequence[Outcome]) -> list[Block]:
             "algorithm=area_ascent aims for them."
         )
     return [Note(text, headline=True) for text in notes]
+
+
+def early_stops(outcomes: Sequence[Outcome], caps: Mapping[str, int]) -> list[Block]:
+    """For each algorithm, a note of when its runs stopped, if any did before its cap."""
+    notes: list[Block] = []
+    for name, cap in caps.items():
+        own = [each.figures for each in outcomes if each.name == name]
+        stops = np.array([stop for figures in own for stop in figures.get("stopped_at", ())])
+        if len(early := stops[stops < cap]):
+            first, last = f"{early.min():,.0f}", f"{early.max():,.0f}"
+            when = f"at iteration {first}" if first == last else f"at iterations {first} to {last}"
+            text = (
+                f"{len(early)} of {len(stops)} runs of {name} stopped early, {when} of {cap:,}: "
+                "they had stalled, or had nothing left to gain."
+            )
+            notes.append(Note(text, headline=True))
+    return notes

@@ -20,9 +20,8 @@ def test_a_patchs_loss_is_the_area_that_its_changes_alone_uncover(size, backend)
     both = patches.follow_incumbent(
         torch.cat([x, x + torch.tensor(rng.normal(0, 6, x.shape))], dim=1)
     )
-    losses = patches.losses(problem.evaluate(both, problem.origins(x), None), torch.zeros(1, 1))[
-        0, 1
-    ]
+    terms = problem.evaluate(both, problem.origins(x), None).terms
+    losses = patches.losses(None, terms, torch.zeros(1, 1))[0, 1]
     assert (losses.abs() > 1).sum() > 2
 
     def area(layout):

@@ -1,49 +1,63 @@
-"""Gradient ascent on the problem covered area, with hops between local optima. Not from the paper.
+"""Gradient ascent on the exact covered area, with hops between local optima. Not from the paper.
 
 A few climbers take momentum steps together. The first is the incumbent. The others start one hop
-away from it, replace it if they do better, and hop again once they can no longer hope to. A large
+away from it, replace it if they do better, and hop again once they can no longer catch up. A large
 fleet's site is cut into patches, and all of this happens in every patch at once.
 
-The area's curvature has no unit and is about the same on every site, so one fixed step size serves
-without a line search. Every step is projected toward the goals, and a goal may put a price on
-movement.
+Every step is projected toward the goals, and a goal may put a price on movement.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import torch
 from torch import Tensor
 
-from gpthoa_torch.algorithms.optimizers.area_ascent import hops
-from gpthoa_torch.algorithms.optimizers.area_ascent.patches import Patches, cut_at, patches_of
+from gpthoa_torch.algorithms.optimizers.area_ascent import cooling, hops
+from gpthoa_torch.algorithms.optimizers.area_ascent.climb import Climb, Slope, climber_for
+from gpthoa_torch.algorithms.optimizers.area_ascent.patches import cut_at, patches_of
 from gpthoa_torch.algorithms.optimizers.area_ascent.problem import AscentProblem
+from gpthoa_torch.algorithms.optimizers.area_ascent.starts import even_layouts
 from gpthoa_torch.algorithms.search import Algorithm, Search, ranking, take
 from gpthoa_torch.checks import Count, NonNegative, Positive, Share, Within
 from gpthoa_torch.goals.base import Standing
-from gpthoa_torch.kernels.poses import PLACE, at_places, lengths
 from gpthoa_torch.problems.base import Problem
-from gpthoa_torch.problems.exact_coverage import Evaluation
 from gpthoa_torch.problems.placement import LayoutProblem
 
-GOLDEN = (math.sqrt(5) - 1) / 2
+NEGLIGIBLE = 1e-4  # of a patch's loss: a climber that gains less has converged
+# The share of its first step size that a cold run is left with, where footprints have straight
+# sides. The gradient jumps as two of those pass each other, so a long step never settles.
+LAST_STEP, PRICED_LAST_STEP = 0.05, 0.3
 
 
 class Climbers(NamedTuple):
+    """The state of `area_ascent`. Climber 0 of each run is its incumbent."""
+
     position: Tensor  # (runs, climbers, sensors, axes)
     velocity: Tensor
     start: Tensor  # (runs, 1, sensors, axes)
     price: Tensor  # (runs, 1): the square metres that a metre of movement must gain
+    mark: Tensor  # these three are the `cooling.Clock`
+    idle: Tensor
+    quenched: Tensor
+
+    @property
+    def clock(self) -> cooling.Clock:
+        return cooling.Clock(self.mark, self.idle, self.quenched)
 
 
 class Verdict(NamedTuple):
+    """What becomes of each climber in each patch."""
+
     winner: Tensor  # (runs, 1, patches): whose sensors the incumbent takes
     hopeless: Tensor  # (runs, climbers, patches)
 
 
 @dataclass(frozen=True)
 class AreaAscent(Algorithm[Climbers]):
+    """Basin hopping on the exact area, with annealing. `conf/params.yaml` has its constants."""
+
     climbers: Annotated[int, Within(1, 10**4)]
     steps: Annotated[int, Within(2)]
     step_size: Positive
@@ -55,6 +69,7 @@ class AreaAscent(Algorithm[Climbers]):
     shake: NonNegative
     price_gain: Share
     rematch_every: Count
+    stall: Annotated[int, Within(0)]
 
     State = Climbers
     shaping = ()
@@ -66,28 +81,46 @@ class AreaAscent(Algorithm[Climbers]):
         start = problem.placement.drop(search.seed, search.runs)[:, None]
         x = start.repeat(1, search.population, 1, 1)
         if not problem.placement.limits_movement:
-            x[:, 1:] = self.even_layouts(search)[:, 1:]
+            x[:, 1:] = even_layouts(search.population, search.random, problem)[:, 1:]
         origins = problem.origins(start)
         x, listed = problem.project(x, origins)
-        order = ranking(self.evaluate(x, origins, listed, search).uncovered)
-        x = take(x, order[:, torch.arange(self.climbers, device=x.device) % search.population])
+        score = problem.score(problem.evaluate(x, origins, listed).totals)
+        search.record(x.flatten(2), score.cost)
+        best = torch.arange(self.climbers, device=x.device) % search.population
+        x = take(x, ranking(score.uncovered)[:, best])
         price = x.new_full((len(x), 1), problem.first_price)
-        return Climbers(x, torch.zeros_like(x), start, price)
+        clock = cooling.new_clock(search.leader.cost)
+        return Climbers(x, torch.zeros_like(x), start, price, *clock)
 
     def step(self, state: Climbers, search: Search[AscentProblem]) -> Climbers:
-        problem = search.problem
-        patches = patches_of(state.position[:, :1], problem, cut_at(search.iteration, problem))
-        origins = problem.origins(state.start)
-        for step in range(1, self.steps + 1):
-            state, evaluation = self.climb(state, origins, patches, search)
-            if step == self.steps // 2:
-                halfway = evaluation
-        verdict = self.judge(halfway, evaluation, state.price, patches, search)
-        state = self.hop(state, origins, evaluation, verdict, patches, search)
+        problem, heat = search.problem, cooling.heat(state.clock, self.stall, search)
+        slope = self.slope(state, heat, search)
+        climb = climber_for(problem)(state.position, state.velocity, self.steps, slope, problem)
+        score = problem.score(climb.totals)
+        search.record(climb.trail.flatten(1, 2).flatten(2), score.cost.flatten(1))
+        loss = score.uncovered + state.price[..., None] * climb.totals.travel
+        state = self.hop(state, climb, self.judge(loss, climb, heat, slope, search), slope, search)
         if problem.placement.limits_movement and search.iteration % self.rematch_every == 0:
             state = self.rematch(state, search)
-        incumbent = Standing(*(part[:, :1] for part in evaluation.standing))
+        if self.stall:
+            clock = cooling.tick(state.clock, search.leader.cost, self.stall, problem)
+            state = state._replace(**clock._asdict())
+        incumbent = Standing(*(part[:, -1, :1] for part in score.standing))
         return state._replace(price=problem.repriced(state.price, incumbent, self.price_gain))
+
+    def slope(self, state: Climbers, heat: Tensor, search: Search[AscentProblem]) -> Slope:
+        """What this iteration's climb goes by: the price, the step size and the patches."""
+        problem, last_step = search.problem, 1.0
+        if problem.straight_sides:
+            last_step = PRICED_LAST_STEP if problem.first_price else LAST_STEP
+        step_size = self.step_size * (last_step + (1 - last_step) * heat)
+        momentum = self.momentum * torch.ones_like(heat)
+        cut = cut_at(search.iteration, search.iterations, problem)
+        patches = patches_of(state.position[:, :1], problem, cut)
+        return Slope(problem.origins(state.start), state.price, step_size, momentum, patches)
+
+    def stalled(self, state: Climbers) -> Tensor | None:
+        return cooling.has_stalled(state.clock)[:, 0] if self.stall else None
 
     def evaluations(self, population: int, iterations: int) -> int:
         return population + self.climbers * self.steps * iterations
@@ -95,138 +128,77 @@ class AreaAscent(Algorithm[Climbers]):
     def objection(self, problem: Problem) -> str | None:
         if not isinstance(problem, LayoutProblem):
             return "it needs sensors on a site"
-        return (
-            "its problem area needs sensing.model=boolean; use vf_gpthoa"
-            if problem.fleet.sensing
-            else None
-        )
-
-    def target(self, problem: Problem) -> float | None:
-        return problem.good_enough if isinstance(problem, AscentProblem) else None
+        if problem.fleet.sensing:
+            return "its exact area needs sensing.model=boolean; use vf_gpthoa"
+        return None
 
     def formulation(self, problem: Problem) -> Problem:
         if isinstance(problem, AscentProblem) or not isinstance(problem, LayoutProblem):
             return problem
         return AscentProblem(problem.placement)
 
-    def even_layouts(self, search: Search[AscentProblem]) -> Tensor:
-        """Sensors in random order along the site, each given room for its disk's area."""
-        problem = search.problem
-        sensors = len(problem.radii)
-        order = search.random.uniform(search.population, sensors).argsort(dim=2, stable=True)
-        areas = problem.sizes * (1e-9 + ~problem.placement.ground.fixed[:, 0])
-        share = areas.take(order) / areas.sum()
-        along = share.cumsum(dim=2) - share / 2
-        across = (
-            GOLDEN * torch.arange(sensors, device=order.device, dtype=share.dtype)
-            + search.random.uniform(search.population, 1)
-        ).frac()
-        unit = torch.stack([along, across], dim=-1)
-        x = problem.placement.ground.spread(unit.scatter(2, order[..., None].expand_as(unit), unit))
-        if not problem.placement.headings:
-            return x
-        facing = problem.placement.headings.spread(
-            search.random.uniform(search.population, sensors, 1).double()
-        )
-        return torch.cat([x, facing], dim=-1)
+    def waits_for_host(self, problem: Problem) -> str | None:
+        return problem.placement.host_work if isinstance(problem, LayoutProblem) else None
 
-    def evaluate(
-        self, x: Tensor, origins: Tensor, listed: Any, search: Search[AscentProblem]
-    ) -> Evaluation:
-        evaluation = search.problem.evaluate(x, origins, listed)
-        search.record(x.flatten(2), evaluation.cost)
-        return evaluation
-
-    def climb(
-        self, state: Climbers, origins: Tensor, patches: Patches, search: Search[AscentProblem]
-    ) -> tuple[Climbers, Evaluation]:
-        """One step of Nesterov's method. The price of movement draws each sensor back."""
-        problem = search.problem
-        ahead, listed = problem.project(state.position + self.momentum * state.velocity, origins)
-        ahead = patches.follow_incumbent(ahead)
-        evaluation = self.evaluate(ahead, origins, listed, search)
-        step = self.step_size / evaluation.weight
-        x = ahead + step * evaluation.gradient
-        if problem.first_price:
-            move = x[..., PLACE] - evaluation.bend
-            kept = 1 - step * state.price[..., None, None] / lengths(move).clamp(min=1e-300)
-            x = at_places(x, evaluation.bend + move * kept.clamp(min=0))
-        x = problem.settle(x, origins)
-        return state._replace(position=x, velocity=x - state.position), evaluation
+    def target(self, problem: Problem) -> float | None:
+        return problem.good_enough if isinstance(problem, AscentProblem) else None
 
     def judge(
-        self,
-        halfway: Evaluation,
-        evaluation: Evaluation,
-        price: Tensor,
-        patches: Patches,
-        search: Search[AscentProblem],
+        self, loss: Tensor, climb: Climb, heat: Tensor, slope: Slope, search: Search[AscentProblem]
     ) -> Verdict:
-        """Choose each patch's winner, with a falling tolerance for one worse than the incumbent."""
-        loss = patches.losses(evaluation, price)
-        gain = patches.losses(halfway, price) - loss
+        """Choose each patch's winner by the Metropolis rule, and find who can no longer catch up.
+
+        `loss` is in square metres, for each step and climber.
+        """
+        patches, exposed = slope.patches, climb.last.exposed
+        now = patches.losses(loss[:, -1], climb.last, slope.price)
+        gain = patches.losses(loss[:, self.steps // 2 - 1], climb.halfway, slope.price) - now
         # About how much is lost in each patch: the holes are where the free arcs are.
-        local_loss = evaluation.loss(price)[..., None] * patches.portion(evaluation.exposed)
-        sensors = evaluation.exposed.shape[2] * patches.portion(
-            torch.ones_like(evaluation.exposed[:, :1])
-        )
+        local_loss = loss[:, -1, :, None] * patches.portion(exposed)
+        sensors = exposed.shape[2] * patches.portion(torch.ones_like(exposed[:, :1]))
         # Neighbouring optima differ by about the geometric mean of a sensor's loss and its disk.
         disk = math.pi * search.problem.mean_radius**2
         scale = (local_loss[:, :1] * (torch.full_like(sensors, disk) / sensors.clamp(min=1))).sqrt()
         noise = patches.temperature * search.random.uniform(1, patches.count).log()
-        bar = loss[:, :1] - self.temperature * (1 - search.progress) * scale * noise
-        winner = torch.cat([bar, loss[:, 1:]], dim=1).argmin(dim=1, keepdim=True)
-        behind = loss - loss.gather(1, winner)
-        expected_gain = self.patience * patches.patience * gain - 1e-4 * local_loss
+        bar = now[:, :1] - self.temperature * heat[..., None] * scale * noise
+        winner = torch.cat([bar, now[:, 1:]], dim=1).argmin(dim=1, keepdim=True)
+        behind = now - now.gather(1, winner)
+        expected_gain = self.patience * patches.patience * gain - NEGLIGIBLE * local_loss
         return Verdict(winner, (behind >= expected_gain) | (behind == 0))
 
     def hop(
         self,
         state: Climbers,
-        origins: Tensor,
-        evaluation: Evaluation,
+        climb: Climb,
         verdict: Verdict,
-        patches: Patches,
+        slope: Slope,
         search: Search[AscentProblem],
     ) -> Climbers:
         """Join the winners into the incumbent, and restart the hopeless one hop away from it."""
-        problem, winner = search.problem, patches.spread(verdict.winner)
-        incumbent, its_velocity, gap, exposed = (
+        if self.climbers == 1:
+            return state._replace(position=climb.position, velocity=climb.velocity)
+        problem, patches, last = search.problem, slope.patches, climb.last
+        winner = patches.spread(verdict.winner)
+        known = (last.gap, last.exposed[..., None], last.moved[..., None])
+        incumbent, its_velocity, *terms = (
             values.gather(1, winner.expand(-1, -1, *values.shape[2:]))
-            for values in (
-                state.position,
-                state.velocity,
-                evaluation.gap,
-                evaluation.exposed[..., None],
-            )
+            for values in (climb.position, climb.velocity, *known)
         )
-        restart, cut_number = (
-            patches.spread(verdict.hopeless),
-            cut_at(search.iteration + 1, problem),
-        )
-        if cut_number != cut_at(
-            search.iteration, problem
-        ):  # The new cuts would run through old hops.
-            patches, restart = patches_of(incumbent, problem, cut_number), torch.ones_like(restart)
-        hopped = hops.hop(
-            incumbent,
-            gap,
-            exposed[..., 0],
-            patches,
-            self.climbers,
-            (self.swap_share, self.jump_share),
-            self.shake,
-            search.random,
-            problem,
-        )
-        hopped = patches.follow_incumbent(torch.cat([incumbent, hopped[:, 1:]], dim=1))
-        position = torch.where(restart, problem.settle(hopped, origins), state.position)
-        velocity = state.velocity * ~restart
+        restart = patches.spread(verdict.hopeless)
+        cut, next_cut = (cut_at(search.iteration + k, search.iterations, problem) for k in (0, 1))
+        if next_cut != cut:  # The new cuts would run through the old hops.
+            patches, restart = patches_of(incumbent, problem, next_cut), torch.ones_like(restart)
+        origin = hops.Incumbent(state.start, incumbent, *terms)
+        draws = hops.Hops(origin, self.climbers - 1, patches, search.random, problem)
+        hopped = draws.mixed(self.swap_share, self.jump_share, self.shake)
+        hopped = patches.follow_incumbent(torch.cat([incumbent, hopped], dim=1))
+        position = torch.where(restart, problem.settle(hopped, slope.origins), climb.position)
+        velocity = climb.velocity * ~restart
         position[:, :1], velocity[:, :1] = incumbent, its_velocity
         return state._replace(position=position, velocity=velocity)
 
     def rematch(self, state: Climbers, search: Search[AscentProblem]) -> Climbers:
-        """Deal the incumbent's positions out afresh. Only this waits for the device."""
+        """Deal the incumbent's places out afresh, for the least movement."""
         position, velocity = state.position.clone(), state.velocity.clone()
         position[:, 0] = search.problem.rematched(state.start[:, 0], position[:, 0])
         velocity[:, 0] *= (position[:, 0] == state.position[:, 0]).all(dim=-1, keepdim=True)

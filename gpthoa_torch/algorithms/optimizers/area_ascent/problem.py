@@ -10,7 +10,7 @@ from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.problems.exact_coverage import ExactCoverage
 from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import interchangeable, type_numbers
+from gpthoa_torch.world.fleet import cameras, interchangeable, type_numbers
 from gpthoa_torch.world.footprints import footprint_model
 
 
@@ -36,4 +36,6 @@ class AscentProblem(ExactCoverage):
         self.plain_disks = footprint_model(self.deck, fleet) is None
         self.reach = 2 * float(fleet.radii.max())  # sensors further apart do not overlap
         self.movable = int((~fleet.fixed).sum())
+        self.turning = int((cameras(fleet) & ~fleet.fixed).sum())
+        self.straight_sides = bool(cameras(fleet).any() or len(self.deck.opaque))
         self.landmarks = tensor(_landmarks(self.deck))

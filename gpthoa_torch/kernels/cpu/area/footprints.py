@@ -5,12 +5,20 @@ interval of the site's edge counts for the sensor that is the `depth`th, by inde
 """
 
 import math
+from typing import NamedTuple
 
 import numba
 import numpy as np
-from torch import Tensor
 
 from gpthoa_torch.kernels.cpu.area import boundary_intervals, circle_arcs, footprint_boundary
+from gpthoa_torch.kernels.cpu.area.batches import (
+    AREA,
+    EXPOSED,
+    GAP,
+    INTEGRAL,
+    LONGEST,
+    CompiledArea,
+)
 from gpthoa_torch.kernels.cpu.area.boundary_intervals import WEIGHT, point_at
 from gpthoa_torch.kernels.cpu.area.footprint_boundary import (
     ARC,
@@ -24,8 +32,9 @@ from gpthoa_torch.kernels.cpu.area.footprint_boundary import (
     Piece,
 )
 from gpthoa_torch.kernels.cpu.spatial_sort import bin_of, sort_into_bins
-from gpthoa_torch.kernels.interface import AreaTerms, Floats, FootprintModel
-from gpthoa_torch.kernels.jit.compiling import Array, in_parallel, inline, kernel
+from gpthoa_torch.kernels.interface import Floats, FootprintModel
+from gpthoa_torch.kernels.jit.compiling import Array, inline
+from gpthoa_torch.kernels.jit.routines import Routine
 from gpthoa_torch.kernels.jit.simd import bits, counting, load, lowest_bit
 from gpthoa_torch.kernels.lookup.edge_index import LENGTH, index_edges
 from gpthoa_torch.kernels.lookup.neighbour_bins import SLABS_IN_RANGE, Bands, bands_around
@@ -43,9 +52,7 @@ from gpthoa_torch.kernels.lookup.symbolic_perturbation import (
 )
 from gpthoa_torch.kernels.poses import HEADING, X, Y
 
-# The columns of a sensor's results, after the three of its gradient. `INTEGRAL` is its term of
-# Green's integral, and `LONGEST` the length of the interval at which the gap points.
-GAP, EXPOSED, INTEGRAL, LONGEST = 3, 5, 6, 7
+MICROSECONDS_PER_SENSOR = 1.0
 
 
 @inline
@@ -230,68 +237,68 @@ def _sum_up(
             _integrate(piece, radius, found[0, each], found[1, each], out)
 
 
-@kernel
-def _cover(
-    first: int,
-    stop: int,
-    layouts: Array,
-    table: Array,
-    depth: int,
-    site: Array,
-    walls: Array,
-    bands: Bands,
-    area: Array,
-    rows: Array,
-) -> None:
-    """One thread's part of the exact area: fill `area` and `rows` for layouts `first` to `stop`."""
-    per_metre, edges, listed, sizes = site
+class Footprints(NamedTuple):
+    """The sensors' table, the depth, the indexed edges of the site and the walls, and the bands."""
+
+    table: Array
+    depth: int
+    site: tuple[float, Array, Array, Array]
+    walls: tuple[float, Array, Array, Array]
+    bands: Bands
+
+
+def _area_of_footprints(scene: Footprints, layout: Array, rows: Array) -> float:
+    """The `AREA` routine: the exact area of the polygon that lies in enough footprints."""
+    table, depth, (per_metre, edges, listed, sizes), walls, bands = scene
     sensors = len(table)
     slabs = len(listed)
-    radii = table[:, RADIUS]
     starts = np.empty(slabs * bands.number + 2, np.int64)
     order = np.empty(2 * sensors, np.uint32)
     moved = np.empty((sensors, 3))
     sorted_disks = np.empty((3, sensors))
     firsts = np.zeros((2, sensors + 1), np.int64)
     faces = np.empty((walls[2].shape[1], 5))
+    _perturb(layout, table, moved)
+    sort_into_bins(moved, table[:, RADIUS], 1.0, per_metre, bands, starts, order, sorted_disks)
+    room = 8 * sensors + 43
+    while True:  # Start again with more room if this layout needs it.
+        slices = np.empty((footprint_boundary.SLICE_ROWS, room))
+        pieces = np.empty((room, footprint_boundary.PIECE_COLUMNS))
+        shapes = (firsts, faces, np.empty((room, 5)), slices, pieces)
+        if _trace_all(moved, table, walls, order, shapes):
+            break
+        room = 2 * room + 1
+    room = firsts[0, sensors] + circle_arcs.WIDTH
+    near = np.zeros((WEIGHT + 1, room))
     met = np.empty(listed.shape[1] + 1, np.uint32)
     spans = np.empty((8, circle_arcs.WIDTH))
-    item = first
-    room = 4 * sensors + 21
-    while item < stop:  # Start again with more room whenever a layout needs it.
-        room = 2 * room + 1
-        slices = np.empty((footprint_boundary.SLICE_ROWS, room))
-        near = np.zeros((WEIGHT + 1, room))
-        pieces = np.empty((room, footprint_boundary.PIECE_COLUMNS))
-        rays = np.empty((room, 5))
-        steps = np.empty((2, 8 * room + 2 * len(met)))
-        found = np.empty((2, 8 * room + 2 * len(met)))
-        while item < stop:
-            _perturb(layouts[item], table, moved)
-            sort_into_bins(moved, radii, 1.0, per_metre, bands, starts, order, sorted_disks)
-            if not _trace_all(moved, table, walls, order, (firsts, faces, rays, slices, pieces)):
-                break
-            for rank in range(sensors):
-                x, y, radius = sorted_disks[0, rank], sorted_disks[1, rank], sorted_disks[2, rank]
-                slab = numba.int64(bin_of(x, per_metre, slabs))
-                band = numba.int64(bin_of(y, bands.per_metre, bands.number))
-                count = 0
-                box = _box(slices, firsts[0, rank], firsts[0, rank + 1])
-                for row in range(max(band - 1, 0), min(band + 2, bands.number)):
-                    low = starts[row * slabs + max(slab - SLABS_IN_RANGE, 0)]
-                    high = starts[row * slabs + min(slab + SLABS_IN_RANGE + 1, slabs)]
-                    count = _gather(slices, firsts[0, low], firsts[0, high], box, near, count)
-                _sum_up(
-                    (x, y, radius, float(order[rank])),
-                    pieces[firsts[1, rank] : firsts[1, rank + 1]],
-                    count,
-                    depth,
-                    (edges, listed[slab, : sizes[slab]]),
-                    (near, met, spans, steps, found),
-                    rows[item, order[rank]],
-                )
-                area[item] += rows[item, order[rank], INTEGRAL]
-            item += 1
+    steps = np.empty((2, 8 * room + 2 * len(met)))
+    found = np.empty((2, 8 * room + 2 * len(met)))
+    rows[:] = 0.0
+    area = 0.0
+    for rank in range(sensors):
+        x, y, radius = sorted_disks[0, rank], sorted_disks[1, rank], sorted_disks[2, rank]
+        slab = numba.int64(bin_of(x, per_metre, slabs))
+        if not sizes[slab]:  # It is out of reach of the polygon, as most are of a priority zone.
+            continue
+        band = numba.int64(bin_of(y, bands.per_metre, bands.number))
+        count = 0
+        box = _box(slices, firsts[0, rank], firsts[0, rank + 1])
+        for row in range(max(band - 1, 0), min(band + 2, bands.number)):
+            low = starts[row * slabs + max(slab - SLABS_IN_RANGE, 0)]
+            high = starts[row * slabs + min(slab + SLABS_IN_RANGE + 1, slabs)]
+            count = _gather(slices, firsts[0, low], firsts[0, high], box, near, count)
+        _sum_up(
+            (x, y, radius, float(order[rank])),
+            pieces[firsts[1, rank] : firsts[1, rank + 1]],
+            count,
+            depth,
+            (edges, listed[slab, : sizes[slab]]),
+            (near, met, spans, steps, found),
+            rows[order[rank]],
+        )
+        area += rows[order[rank], INTEGRAL]
+    return area
 
 
 @inline
@@ -309,30 +316,16 @@ def _perturb(layout: Array, table: Array, moved: Array) -> None:
         footprint_boundary.put(moved, k, (x, y, heading))
 
 
-class FootprintArea:
-    """Maps layouts to the exact area of a polygon that lies in enough footprints, in numba."""
-
-    def __init__(self, edges: Floats, radii: Floats, sight: FootprintModel) -> None:
-        self.table = sensor_table(radii, sight)
-        self.depth = int(sight.depth)
-        self.bands = bands_around(edges, radii)
-        self.columns = 2 + sight.directional
-        site = index_edges(edges, radii)
-        walls = real_walls(sight)
-        self.site = (float(site.per_metre), site.edges, site.listed.astype(np.uint32), site.sizes)
-        index = index_edges(walls, radii) if len(walls) else site._replace(sizes=0 * site.sizes)
-        self.walls = (float(index.per_metre), walls, index.listed.astype(np.uint32), index.sizes)
-
-    def __call__(self, layouts: Tensor) -> AreaTerms:
-        points = layouts.detach().double().contiguous()
-        if points.shape[1:] != (len(self.table), max(self.columns, points.shape[2])):
-            raise ValueError(f"Layouts of {tuple(points.shape)} do not fit these sensors.")
-        area = points.new_zeros(len(points))
-        rows = points.new_zeros(len(points), len(self.table), LONGEST + 1)
-        scene = (self.table, self.depth, self.site, self.walls, self.bands)
-        in_parallel(
-            _cover, len(points), len(self.table), points.numpy(), *scene, area.numpy(), rows.numpy()
-        )
-        gradient = rows[..., : points.shape[2]]
-        gap = rows[..., GAP:EXPOSED]
-        return AreaTerms(area, gradient, gap, rows[..., EXPOSED], rows[..., INTEGRAL])
+def footprint_area(edges: Floats, radii: Floats, sight: FootprintModel) -> CompiledArea:
+    """The kernel for the exact area of a polygon that lies in enough footprints."""
+    site, walls = index_edges(edges, radii), real_walls(sight)
+    near = index_edges(walls, radii) if len(walls) else site._replace(sizes=0 * site.sizes)
+    scene = Footprints(
+        sensor_table(radii, sight),
+        int(sight.depth),
+        (float(site.per_metre), site.edges, site.listed.astype(np.uint32), site.sizes),
+        (float(near.per_metre), walls, near.listed.astype(np.uint32), near.sizes),
+        bands_around(edges, radii),
+    )
+    routine, sensors = Routine(AREA, _area_of_footprints, scene), len(radii)
+    return CompiledArea(routine, sensors, 2 + sight.directional, MICROSECONDS_PER_SENSOR * sensors)

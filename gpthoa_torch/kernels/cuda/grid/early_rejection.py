@@ -37,7 +37,7 @@ def choose_window(
         radius = tl.load(radii + sensor, mask=sensor < SENSORS, other=0.0)
         own = tl.minimum(tl.maximum(x * per_cell / width, 0.0), PROBE_WINDOWS - 1).to(tl.int32)
         area = tl.where(
-            own[:, None] == probe_window[None, :], (ROUGH_PI * radius * radius)[:, None], 0.0
+            own[:, None] == probe_window[None, :], (radius * ROUGH_PI * radius)[:, None], 0.0
         )
         uncovered -= tl.sum(area, axis=0)
     first = tl.argmax(uncovered, axis=0) * width

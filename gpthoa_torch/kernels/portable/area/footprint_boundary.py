@@ -164,8 +164,9 @@ def _face_walls(sensors: Sensors, walls: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def find_wedges(sensors: Sensors, walls: Tensor) -> Tensor:
-    """Divide each sensor's surroundings into wedges that end at one wall, `OPEN` or `BLIND`.
+    """Divide each sensor's surroundings into wedges, each of which has one kind of ending.
 
+    That is a wall, or `OPEN` for the sensor's own range, or `BLIND` outside its field of view.
     Returns a row for each wedge: its sensor, a point on its first ray, its ending, and the normal
     and distance of its wall.
     """

@@ -1,0 +1,1 @@
+"""The exact covered area and its gradient, in Triton."""

@@ -1,0 +1,38 @@
+"""The strip that opens `plan.html`: what the plan gains, what it costs, and each goal's verdict."""
+
+from collections.abc import Sequence
+from html import escape
+
+from gpthoa_torch.goals.base import BaseGoal, Figures
+from gpthoa_torch.plans.plan import Plan
+
+
+def _percent(share: float) -> str:
+    """A share to two decimals, or to as many as tell it from 100%."""
+    decimals = next((k for k in (2, 3, 4, 5) if round(100 * share, k) < 100), 2)
+    return f"{share:.{decimals}%}"
+
+
+def _card(label: str, value: str, remark: str = "", kind: str = "") -> str:
+    label, value, remark = map(escape, (label, value, remark))
+    return f'<li class="{kind}"><span>{label}</span><b>{value}</b><small>{remark}</small></li>'
+
+
+def at_a_glance(plan: Plan, figures: Figures, goals: Sequence[BaseGoal]) -> str:
+    """An HTML list of cards for one plan, given its figures and the goals of its job."""
+    key = "cr" if plan.fleet.sensing else "cr_exact"
+    before, after = _percent(figures[f"{key}_start"]), _percent(figures[key])
+    lost_by_radio = figures["cr_exact"] - figures["cr_delivered"] > 1e-7
+    remark = f"only {_percent(figures['cr_delivered'])} is delivered" if lost_by_radio else ""
+    moves, longest = plan.distances, int(plan.distances.argmax())
+    cards = [_card("Coverage before", before), _card("Coverage after", after, remark)]
+    movers = f"{(moves > 0).sum()} of {len(moves)} sensors move"
+    cards.append(_card("Total move", f"{moves.sum():,.2f} m", movers))
+    whose = f"sensor {plan.fleet.ids[longest]}" if moves.any() else ""
+    cards.append(_card("Longest move", f"{moves[longest]:,.2f} m", whose))
+    for goal in goals:
+        verdict = "met" if goal.met(plan, figures) else "missed"
+        cards.append(_card(goal.asked, verdict, goal.reached(plan, figures), verdict))
+    if plan.critical.any():
+        cards.append(_card("Critical sensors", str(plan.critical.sum()), plan.worst_loss))
+    return f'<ul id="glance">{"".join(cards)}</ul>'
