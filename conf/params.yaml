@@ -127,5 +127,5 @@ params:
     shake: 0.5                  # in mean radii
     price_gain: 0.2             # how fast the price of movement follows goal.coverage
     rematch_every: 5            # iterations, when there is a goal
-    stall: 30                   # iterations without a gain, after which a run cools and stops; more
+    stall: 25                   # iterations without a gain, after which a run cools and stops; more
                                 # for over 30 sensors, or if movement is free. 0 never stops a run

@@ -9,6 +9,7 @@ from contextlib import suppress
 
 # New objects between two garbage collections. Imports and figures make many, and little garbage.
 COLLECT_EVERY = 50_000
+BUFFERED = {io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom}
 
 
 def _leave(exit_codes: list[int]) -> None:
@@ -17,7 +18,7 @@ def _leave(exit_codes: list[int]) -> None:
     Every other exit handler has run by now. Files that a user's algorithm left open are flushed.
     """
     if exit_codes:
-        files = [each for each in gc.get_objects() if issubclass(type(each), io.IOBase)]
+        files = [each for each in gc.get_objects() if type(each) in BUFFERED]
         for file in (*files, sys.stdout, sys.stderr):
             with suppress(Exception):  # It may be closed, or not for writing.
                 file.flush()

@@ -20,6 +20,7 @@ from gpthoa_torch.world.fleet import radio_ranges
 
 NEAR = 1.3  # spacings: a pair this close may be pushed together as others are pushed apart
 MOST_NEIGHBOURS = 10  # constraints for each sensor
+FEW = 48  # sensors; up to here, looking at every pair is quicker than sorting them
 POLYGON_ERROR = 1.01  # a buffered polygon has a little less area than the true offset
 
 
@@ -31,14 +32,15 @@ class Spacing(NamedTuple):
 
 
 def _list_near_pairs(spacing: Spacing, points: Array, out: Array) -> int:
-    """List the pairs that are within the spacing, or nearly, by a sweep along x."""
+    """List the pairs that are within the spacing, or nearly. A large fleet is swept along x."""
     fixed, near, count = spacing.fixed, NEAR * spacing.metres, 0
-    order = np.argsort(points[: len(fixed), X])
+    swept = len(fixed) > FEW
+    order = np.argsort(points[: len(fixed), X]) if swept else np.arange(len(fixed))
     for place, a in enumerate(order):
         most = count + MOST_NEIGHBOURS
         for later in range(place + 1, len(order)):
             b = order[later]
-            if points[b, X] - points[a, X] > near or count == most:
+            if (swept and points[b, X] - points[a, X] > near) or count == most:
                 break
             if squared_distance(points, a, b) < near**2 and not (fixed[a] and fixed[b]):
                 put_constraint(out, count, a, b, -spacing.metres)

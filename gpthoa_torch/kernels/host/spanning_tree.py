@@ -77,21 +77,40 @@ def _from_gateways(radios: Radios, points: Array, links: Array) -> Array:
 
 
 def _dense_prim(radios: Radios, points: Array, links: Array) -> int:
-    """Prim's method over all pairs."""
-    ranges, costs = radios.ranges, _from_gateways(radios, points, links)
-    waiting, best = np.arange(len(ranges)), costs.argmin()
-    for left in range(len(ranges) - 1, 0, -1):
-        joined = waiting[best]
-        waiting[best] = waiting[left]
-        best, least = 0, np.inf
-        for k in range(left):
-            other = waiting[k]
-            _try_link(
-                radios, points, joined, other, min(ranges[joined], ranges[other]), costs, links
+    """Prim's method over all pairs. The waiting sensors are kept packed, so its loops vectorize."""
+    sensors = len(radios.ranges)
+    costs, table = _from_gateways(radios, points, links), np.empty((7, sensors))
+    number, parent, x, y = table[0], table[1], table[2], table[3]
+    ranges, fixed, offers = table[4], table[5], table[6]
+    for k in range(sensors):
+        number[k], parent[k], x[k], y[k] = k, links[k].first, points[k, X], points[k, Y]
+        ranges[k], fixed[k] = radios.ranges[k], radios.fixed[k]
+    for left in range(sensors - 1, -1, -1):
+        best, least = 0, costs[0]
+        for k in range(1, left + 1):
+            best, least = (k if costs[k] < least else best), min(least, costs[k])
+        joined, above = int(number[best]), int(parent[best])
+        own_x, own_y, own_range, own_fixed = x[best], y[best], ranges[best], fixed[best]
+        if above != joined and above < sensors:
+            reach = min(own_range, radios.ranges[above])
+            put_constraint(
+                links, joined, above, joined, rate_link(radios, points, above, joined, reach)[1]
             )
-            if costs[other] < least:
-                best, least = k, costs[other]
-    return len(ranges)
+        costs[best] = costs[left]
+        for row in range(len(table)):
+            table[row, best] = table[row, left]
+        for k in range(left):
+            reach = min(own_range, ranges[k])
+            cost = ((x[k] - own_x) ** 2 + (y[k] - own_y) ** 2) / (reach * reach)
+            offers[k] = cost + (IMMOVABLE * own_fixed * fixed[k] if cost > 1 else 0.0)
+        for k in range(left if len(radios.walls.ends) else 0):
+            if offers[k] < costs[k]:
+                reach = min(own_range, ranges[k])
+                offers[k] = rate_link(radios, points, joined, int(number[k]), reach)[0]
+        for k in range(left):
+            parent[k] = joined if offers[k] < costs[k] else parent[k]
+            costs[k] = min(offers[k], costs[k])
+    return sensors
 
 
 def _sparse_prim(radios: Radios, points: Array, links: Array) -> int:

@@ -21,7 +21,7 @@ LEAST_GAIN = 0.001  # of the leader's objective or violation
 QUENCH = 0.5  # windows
 USUAL_FLEET = 30  # sensors, up to which the window does not depend on their number
 GROWTH = 3  # Hops go with the square of the sensors, and each changes a smaller part of the whole.
-ANY_PAIR = 7  # the factor on the window when a hop may pair sensors that are far apart
+ANY_PAIR = 8  # the factor on the window when a hop may pair sensors that are far apart
 HOPEFUL = 2  # times the objective that is asked for; a run further off is given less time
 
 

@@ -26,6 +26,8 @@ from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.placement import LayoutProblem
 
 NEGLIGIBLE = 1e-4  # of a patch's loss: a climber that gains less has converged
+PRICE_SETTLES = 150  # iterations in which the price finds its level, at up to twice its gain
+PRICED_PATIENCE = 0.5  # of the patience: under a price, more hops pay better than longer climbs
 # The share of its first step size that a cold run is left with, where footprints have straight
 # sides. The gradient jumps as two of those pass each other, so a long step never settles.
 LAST_STEP, PRICED_LAST_STEP = 0.05, 0.3
@@ -106,7 +108,8 @@ class AreaAscent(Algorithm[Climbers]):
             clock = cooling.tick(state.clock, search.leader.cost, self.stall, problem)
             state = state._replace(**clock._asdict())
         incumbent = Standing(*(part[:, -1, :1] for part in score.standing))
-        return state._replace(price=problem.repriced(state.price, incumbent, self.price_gain))
+        gain = self.price_gain * (1 + math.exp(-search.iteration / PRICE_SETTLES))
+        return state._replace(price=problem.repriced(state.price, incumbent, gain))
 
     def slope(self, state: Climbers, heat: Tensor, search: Search[AscentProblem]) -> Slope:
         """What this iteration's climb goes by: the price, the step size and the patches."""
@@ -163,7 +166,8 @@ class AreaAscent(Algorithm[Climbers]):
         bar = now[:, :1] - self.temperature * heat[..., None] * scale * noise
         winner = torch.cat([bar, now[:, 1:]], dim=1).argmin(dim=1, keepdim=True)
         behind = now - now.gather(1, winner)
-        expected_gain = self.patience * patches.patience * gain - NEGLIGIBLE * local_loss
+        patience = patches.patience * (PRICED_PATIENCE if search.problem.first_price else 1)
+        expected_gain = self.patience * patience * gain - NEGLIGIBLE * local_loss
         return Verdict(winner, (behind >= expected_gain) | (behind == 0))
 
     def hop(
