@@ -43,7 +43,7 @@ class Engine:
     ) -> None:
         """`algorithm` is the same for all runs, or a list with each run's own setting."""
         self._own = [algorithm] * len(runs) if isinstance(algorithm, Algorithm) else algorithm
-        problem = self._own[0].formulation(problem)
+        problem = self._own[0].problem_to_search(problem)
         self.algorithm, self.target = merge_per_run(self._own), self._own[0].target(problem)
         self.runs = torch.tensor(runs, device=problem.backend.device)
         self.search = Search(problem, seed, self.runs, population, iterations)
@@ -89,7 +89,7 @@ class Engine:
 
     def _drop_finished_runs(self) -> None:
         """Let the runs that have reached the target, or have stalled, leave the batch."""
-        done = self.algorithm.stalled(self.state)
+        done = self.algorithm.runs_that_stalled(self.state)
         if self.target is not None:
             reached = self.search.leader.cost[:, 0] <= self.target
             done = reached if done is None else done | reached

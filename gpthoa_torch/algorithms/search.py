@@ -213,7 +213,7 @@ class Algorithm(Checked, ABC, Generic[S]):
         """Why this algorithm cannot solve `problem`, if it cannot."""
         return problem.objection
 
-    def formulation(self, problem: Problem) -> Problem:
+    def problem_to_search(self, problem: Problem) -> Problem:
         """The problem that it searches when it is given `problem`: by default, that one."""
         return problem
 
@@ -225,6 +225,6 @@ class Algorithm(Checked, ABC, Generic[S]):
         """A cost at which a run stops early, if there is one."""
         return None
 
-    def stalled(self, state: S) -> Tensor | None:
+    def runs_that_stalled(self, state: S) -> Tensor | None:
         """Which runs, `(runs,)`, gain no more and so stop early, each by its own state alone."""
         return None

@@ -22,6 +22,7 @@ from gpthoa_torch.settings import Budget
 
 # Coordinates in one batch's population: about a cache's worth on the CPU, and 128 MB on a GPU.
 CPU_BATCH, GPU_BATCH = 2**19, 2**25
+POPULATIONS_A_STEP = 4  # that the sizes above allow for
 COPIES = 40  # of the population that a step may hold at once, with room to spare
 
 
@@ -57,7 +58,7 @@ class Entry:
     @cached_property
     def problem(self) -> Problem:
         """The case's problem, in the form that the algorithm searches."""
-        return self.algorithm.formulation(self.case.problem)
+        return self.algorithm.problem_to_search(self.case.problem)
 
     @property
     def rows(self) -> range:
@@ -106,7 +107,10 @@ class Entry:
         if problem.backend.device != "cpu":
             each = COPIES * problem.lower.element_size()
             room = min(GPU_BATCH, free_bytes(problem.backend.device) // each)
-        return self.budget.batch or max(1, room // self.coordinates)
+        spent = partial(self.algorithm.evaluations, self.budget.population)
+        # An algorithm may hold all that it evaluates in a step, and that may be many populations.
+        populations = max(1, (spent(1) - spent(0)) // (POPULATIONS_A_STEP * self.budget.population))
+        return self.budget.batch or max(1, room // (self.coordinates * populations))
 
 
 def entries_of(

@@ -4,12 +4,13 @@ from importlib import import_module
 
 from gpthoa_torch.goals.base import BaseGoal, Context
 from gpthoa_torch.goals.reach_check import check_in_reach
+from gpthoa_torch.kernels import host
 from gpthoa_torch.world.fleet import radio_ranges
 
 
 def _class_in(name: str) -> type[BaseGoal]:
-    """The goal that a file of this folder defines. It loads only now, since it may need numba."""
-    module = import_module(f"{__name__}.{name}")
+    """The goal that a file of this folder defines. It loads only now, since goals need numba."""
+    module = host.imported(f"{__name__}.{name}")
     (found,) = (
         each
         for each in vars(module).values()

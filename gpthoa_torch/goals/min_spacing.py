@@ -40,11 +40,17 @@ def _list_near_pairs(spacing: Spacing, points: Array, out: Array) -> int:
         most = count + MOST_NEIGHBOURS
         for later in range(place + 1, len(order)):
             b = order[later]
-            if (swept and points[b, X] - points[a, X] > near) or count == most:
+            if swept and points[b, X] - points[a, X] > near:
                 break
-            if squared_distance(points, a, b) < near**2 and not (fixed[a] and fixed[b]):
+            squared = squared_distance(points, a, b)
+            if squared >= near**2 or (fixed[a] and fixed[b]):
+                continue
+            if count < most:
                 put_constraint(out, count, a, b, -spacing.metres)
                 count += 1
+            elif squared < spacing.metres**2:  # A full list must still show a violation.
+                put_constraint(out, most - 1, a, b, -spacing.metres)
+                break
     return count
 
 

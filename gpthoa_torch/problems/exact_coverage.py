@@ -22,6 +22,7 @@ from gpthoa_torch.problems.ranking import ranked_cost
 
 if TYPE_CHECKING:
     from gpthoa_torch.kernels.host.projection import Listed, Projector
+    from gpthoa_torch.kernels.jit.routines import Routine
 
 CEILING = 1e8  # above every objective: more metres than any sensor can move
 PENALTY = 4.0  # mean radii: the square metres that a layout loses for each metre of violation
@@ -77,6 +78,11 @@ class ExactCoverage(LayoutProblem):
     @cached_property
     def projector(self) -> Projector:
         return projector_of(self.placement)
+
+    @cached_property
+    def last_leg(self) -> Routine | None:
+        """The routine that measures moves, if movement has a price."""
+        return self.placement.routes.last_leg if self.first_price else None
 
     @cached_property
     def unbeatable(self) -> float:
@@ -137,8 +143,8 @@ class ExactCoverage(LayoutProblem):
         terms = self.area.terms(x)
         share, moved, bend = terms.share, self._nothing.expand_as(terms.share), None
         travel = penalty = self._nothing.expand_as(terms.area)
-        if self.first_price:
-            measure = partial(host.last_legs.measure_moves, self.placement.routes.last_leg)
+        if self.last_leg:
+            measure = partial(host.last_legs.measure_moves, self.last_leg)
             legs = self.backend.on_host(measure, x, origins)
             moved, bend = legs[..., -1], legs[..., PLACE]
             travel = moved.sum(dim=2)

@@ -23,3 +23,8 @@ def ranked_cost(objective: Tensor, violations: Sequence[Tensor | None], ceiling:
 def gains_on(cost: Tensor, before: Tensor, share: float, ceiling: float) -> Tensor:
     """Whether a ranked cost is lower than `before` by a share of that objective or violation."""
     return cost < before - share * before.fmod(ceiling).abs()
+
+
+def is_feasible(cost: Tensor, ceiling: float) -> Tensor:
+    """Whether a ranked cost is that of a point with no violation."""
+    return cost < ceiling

@@ -122,3 +122,18 @@ def test_what_is_not_delivered_is_said_with_its_cure_and_a_miss_exits_with_3(gpt
 )
 def test_what_cannot_be_met_is_refused(gpthoa, override, named):
     assert_refused(gpthoa(*SMALL, "algorithm=area_ascent", "goal.connected=true", override), named)
+
+
+def test_fixed_sensors_exactly_in_range_do_not_keep_the_moves_from_being_the_least():
+    places, fixed = [(10, 10), (20, 10), (25, 10), (25, 10)], [True, True, False, False]
+    fleet = Fleet([6], [4], positions=places, fixed=fixed, radio_range=10)
+    goal = Goal(coverage=0.1, connected=True)
+    found = deploy(Site(60, 20), fleet, "area_ascent", goal=goal, iterations=20)
+    assert found.metrics["goal_met"] and found.metrics["amd"] == 0
+
+
+def test_a_crowd_of_near_neighbours_does_not_hide_one_that_is_too_near():
+    layout = np.array([(10.0, 10), *[(12.2, 10)] * 12, (10, 11)])
+    fleet = Fleet([3], [14], positions=layout, fixed=[False] + [True] * 13)
+    ends, _, _ = constraints_of(Site(30, 20), fleet, Goal(min_spacing=2), layout)
+    assert [0, 13] in ends.tolist()

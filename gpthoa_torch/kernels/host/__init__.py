@@ -6,7 +6,11 @@ does not need numba. `Backend.on_host` is how tensors reach them.
 """
 
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
+
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.kernels.machine.devices import first_line
 
 if TYPE_CHECKING:
     from gpthoa_torch.kernels.host import (
@@ -30,7 +34,17 @@ __all__ = [
 ]
 
 
+def imported(module: str) -> ModuleType:
+    """Import a module that needs numba, or say in one line that numba does not load."""
+    try:
+        import_module("numba")
+    except ImportError as error:
+        reason = f"numba does not load here ({first_line(error)})"
+        raise InputError(f"{reason}; goals, routes and walls need it on every back end") from error
+    return import_module(module)
+
+
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return import_module(f"{__name__}.{name}")
+    return imported(f"{__name__}.{name}")

@@ -103,7 +103,7 @@ def _list_links(network: Network, points: Array, links: Array) -> int:
         hanging += NO_POINT < blocks.heads[sensor] < sensors
     order = np.argsort(points[:sensors, X])
     costs, limits, partners = np.empty(sensors), np.empty(sensors), np.empty(sensors, np.int64)
-    most, excess = IN_RANGE, FIRST_EXCESS
+    most, excess = IN_RANGE, 0.0
     while hanging > 0 and most < np.inf:
         costs[:] = np.inf
         for place in range(sensors):
@@ -133,7 +133,7 @@ def _list_links(network: Network, points: Array, links: Array) -> int:
                 put_constraint(links, count, partners[a], a, limits[a])
                 count += 1
         if count == before:
-            most, excess = 1 + excess, GROWTH * excess
+            most, excess = 1 + excess, max(GROWTH * excess, FIRST_EXCESS)
     return count
 
 

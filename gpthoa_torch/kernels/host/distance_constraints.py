@@ -80,12 +80,15 @@ def turn_to_face(points: Array, sensor: int, point: int, optics: Optics) -> floa
 
 
 @inline
-def add_violations(points: Array, constraints: Array, optics: Optics, metres: Array) -> None:
+def add_violations(
+    points: Array, mobility: Array, constraints: Array, optics: Optics, metres: Array
+) -> None:
     """Add to the second end of each constraint the metres, and metres of arc, by which it fails."""
     for row in range(len(constraints)):
         a, b, limit = constraints[row].first, constraints[row].second, constraints[row].limit
         if limit != 0:
             length = math.sqrt(squared_distance(points, a, b))
-            metres[b] += max(math.copysign(1, limit) * length - limit + ROUNDING, 0)
+            spare = ROUNDING if mobility[a] + mobility[b] else 0.0
+            metres[b] += max(math.copysign(1, limit) * length - limit + spare, 0)
         if constraints[row].facing:
             metres[b] += abs(turn_to_face(points, b, a, optics))

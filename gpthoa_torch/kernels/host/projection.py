@@ -161,7 +161,7 @@ def _check(
             own = constraints[ends[k] : ends[k + 1]]
         else:
             own = fresh[: call_listing(listing, (points, fresh))]
-        add_violations(points, own, goals.optics, metres)
+        add_violations(points, goals.mobility, own, goals.optics, metres)
     for violation in goals.violations:
         call_violation(violation, (layout, origins, metres))
 

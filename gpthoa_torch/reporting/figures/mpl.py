@@ -1,5 +1,6 @@
 """Lazy access to Matplotlib, as in `mpl.Figure`, since importing it takes half a second."""
 
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -17,6 +18,18 @@ _MODULES = {
     "rc_context": "",
     "to_rgba_array": "colors",
 }
+
+
+@cache
+def embed_fonts_without_layout() -> None:
+    """Keep a font's layout tables out of PDF files, which place every glyph themselves.
+
+    Subsetting those tables is most of the cost of embedding a font, and Matplotlib has no setting
+    for it. If fontTools no longer has this list, the files only take longer.
+    """
+    from fontTools.subset import Options
+
+    getattr(Options, "_drop_tables_default", []).extend(["GSUB", "GPOS", "GDEF", "MATH", "kern"])
 
 
 def __getattr__(name: str) -> Any:

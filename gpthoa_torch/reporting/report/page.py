@@ -160,6 +160,8 @@ def _encode(picture: Picture, kinds: Sequence[str]) -> dict[str, bytes]:
         "font.size": 9,
         "axes.formatter.useoffset": False,
     }
+    if "pdf" in kinds:
+        mpl.embed_fonts_without_layout()
     with mpl.rc_context(style):
         figure = picture.draw()
         for kind in kinds:

@@ -1,8 +1,8 @@
 """Draw figures in forked processes. Threads would not help, as Matplotlib holds the GIL."""
 
+import multiprocessing
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -21,18 +21,27 @@ def in_processes(tasks: Sequence[Callable[[], T]]) -> list[T]:
         return [task() for task in tasks]
     from gpthoa_torch.kernels.machine.worker_process import Worker, can_fork
 
-    def run_from(first: int) -> list[T]:
-        """The results of one process's tasks: every `count`-th, starting at index `first`."""
-        return [task() for task in tasks[first::count]]
+    if not can_fork():
+        return [task() for task in tasks]
 
-    workers = []
-    with suppress(OSError):
-        workers = [Worker(run_from) for _ in range(1, count)] if can_fork() else []
-    for first, worker in enumerate(workers, 1):
-        worker.ask(first)
-    parts = (
-        [run_from(0), *(worker.reply() for worker in workers)]
-        if workers
-        else list(map(run_from, range(count)))
-    )
-    return [parts[k % count][k // count] for k in range(len(tasks))]
+    def run_free_tasks(_: None) -> dict[int, T]:
+        """Take the next task that no process has taken, until none is left."""
+        results = {}
+        while True:
+            with taken.get_lock():
+                number, taken.value = taken.value, taken.value + 1
+            if number >= len(tasks):
+                return results
+            results[number] = tasks[number]()
+
+    try:
+        taken = multiprocessing.get_context("fork").Value("q", 0)
+        workers = [Worker(run_free_tasks) for _ in range(1, count)]
+    except OSError:  # No shared memory or no process is to be had.
+        return [task() for task in tasks]
+    for worker in workers:
+        worker.ask(None)
+    results = run_free_tasks(None)
+    for worker in workers:
+        results |= worker.reply()
+    return [results[number] for number in range(len(tasks))]

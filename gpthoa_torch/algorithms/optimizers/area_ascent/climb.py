@@ -46,8 +46,9 @@ def climb(
     position: Tensor, velocity: Tensor, steps: int, slope: Slope, problem: ExactCoverage
 ) -> Climb:
     """Take so many steps up the area. Any price draws each sensor back along its route."""
-    trail, evaluations, momentum = [], [], slope.momentum[..., None, None]
-    for _ in range(steps):
+    trail, totals = [], []
+    momentum = slope.momentum[..., None, None]
+    for number in range(1, steps + 1):
         ahead, listed = problem.project(_plus_product(position, momentum, velocity), slope.origins)
         ahead = slope.patches.follow_incumbent(ahead)
         evaluation = problem.evaluate(ahead, slope.origins, listed)
@@ -62,11 +63,11 @@ def climb(
         x = problem.settle(x, slope.origins)
         position, velocity = x, x - position
         trail.append(ahead)
-        evaluations.append(evaluation)
-    by_step = zip(*(each.totals for each in evaluations), strict=True)
-    totals = Totals(*(torch.stack(parts, dim=1) for parts in by_step))
-    halfway, last = evaluations[steps // 2 - 1].terms, evaluations[-1].terms
-    return Climb(position, velocity, torch.stack(trail, dim=1), totals, halfway, last)
+        totals.append(evaluation.totals)
+        if number == steps // 2:
+            halfway = evaluation.terms
+    by_step = Totals(*(torch.stack(parts, dim=1) for parts in zip(*totals, strict=True)))
+    return Climb(position, velocity, torch.stack(trail, dim=1), by_step, halfway, evaluation.terms)
 
 
 def climber_for(problem: ExactCoverage) -> Callable[..., Climb]:

@@ -173,7 +173,7 @@ def _routines_of(problem: ExactCoverage, site: CompiledArea) -> Routines:
         projector.settling.address,
         _address(projector.tightening),
         _address(projector.checking),
-        _address(problem.placement.routes.last_leg if problem.first_price else None),
+        _address(problem.last_leg),
         site.routine.address,
         np.array([each.routine.address for each in compiled_zones], np.int64),
         np.array(list(zones), np.float64),

@@ -15,13 +15,14 @@ from gpthoa_torch.algorithms.optimizers.area_ascent.patches import SMALL_FLEET
 from gpthoa_torch.algorithms.optimizers.area_ascent.problem import AscentProblem
 from gpthoa_torch.algorithms.search import Search
 from gpthoa_torch.problems.exact_coverage import CEILING
-from gpthoa_torch.problems.ranking import gains_on
+from gpthoa_torch.problems.ranking import gains_on, is_feasible
 
 LEAST_GAIN = 0.001  # of the leader's objective or violation
 QUENCH = 0.5  # windows
 USUAL_FLEET = 30  # sensors, up to which the window does not depend on their number
 GROWTH = 3  # Hops go with the square of the sensors, and each changes a smaller part of the whole.
 ANY_PAIR = 8  # the factor on the window when a hop may pair sensors that are far apart
+NO_PLAN_YET = 4  # the factor on the window until a run has found a layout that meets the goals
 HOPEFUL = 2  # times the objective that is asked for; a run further off is given less time
 
 
@@ -51,9 +52,12 @@ def window_of(stall: int, problem: AscentProblem) -> float:
 
 def tick(clock: Clock, cost: Tensor, stall: int, problem: AscentProblem) -> Clock:
     """The clock after one more iteration, at whose end the leaders have this cost."""
-    pace = torch.full_like(cost, 1 / window_of(stall, problem))
+    usual_pace = 1 / window_of(stall, problem)
+    pace = torch.full_like(cost, usual_pace)
     if problem.good_enough > problem.unbeatable:  # Then all that matters is to get there.
         pace *= (cost / (HOPEFUL * problem.good_enough)).clamp(1, ANY_PAIR)
+    if problem.goals:
+        pace = pace.where(is_feasible(cost, CEILING), usual_pace / NO_PLAN_YET)
     gained = gains_on(cost, clock.mark, LEAST_GAIN, CEILING)
     idle = (clock.idle + pace).masked_fill_(gained, 0)
     quenching = (idle >= 1) | (clock.quenched > 0)

@@ -122,7 +122,7 @@ class AreaAscent(Algorithm[Climbers]):
         patches = patches_of(state.position[:, :1], problem, cut)
         return Slope(problem.origins(state.start), state.price, step_size, momentum, patches)
 
-    def stalled(self, state: Climbers) -> Tensor | None:
+    def runs_that_stalled(self, state: Climbers) -> Tensor | None:
         return cooling.has_stalled(state.clock)[:, 0] if self.stall else None
 
     def evaluations(self, population: int, iterations: int) -> int:
@@ -135,7 +135,7 @@ class AreaAscent(Algorithm[Climbers]):
             return "its exact area needs sensing.model=boolean; use vf_gpthoa"
         return None
 
-    def formulation(self, problem: Problem) -> Problem:
+    def problem_to_search(self, problem: Problem) -> Problem:
         if isinstance(problem, AscentProblem) or not isinstance(problem, LayoutProblem):
             return problem
         return AscentProblem(problem.placement)

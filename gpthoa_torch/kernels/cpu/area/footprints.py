@@ -282,7 +282,7 @@ def _area_of_footprints(scene: Footprints, layout: Array, rows: Array) -> float:
         if not sizes[slab]:  # It is out of reach of the polygon, as most are of a priority zone.
             continue
         band = numba.int64(bin_of(y, bands.per_metre, bands.number))
-        count = 0
+        count = numba.int64(0)  # For a literal 0, numba would compile what takes it twice.
         box = _box(slices, firsts[0, rank], firsts[0, rank + 1])
         for row in range(max(band - 1, 0), min(band + 2, bands.number)):
             low = starts[row * slabs + max(slab - SLABS_IN_RANGE, 0)]
