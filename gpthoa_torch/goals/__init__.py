@@ -1,7 +1,5 @@
 """What a plan can be asked to meet. The key `goal.NAME` asks for the goal in `NAME.py`."""
 
-from importlib import import_module
-
 from gpthoa_torch.goals.base import BaseGoal, Context
 from gpthoa_torch.goals.reach_check import check_in_reach
 from gpthoa_torch.kernels import host

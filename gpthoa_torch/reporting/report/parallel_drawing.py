@@ -26,7 +26,7 @@ def in_processes(tasks: Sequence[Callable[[], T]]) -> list[T]:
 
     def run_free_tasks(_: None) -> dict[int, T]:
         """Take the next task that no process has taken, until none is left."""
-        results = {}
+        results: dict[int, T] = {}
         while True:
             with taken.get_lock():
                 number, taken.value = taken.value, taken.value + 1

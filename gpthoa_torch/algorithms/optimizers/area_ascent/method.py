@@ -27,10 +27,6 @@ from gpthoa_torch.problems.placement import LayoutProblem
 
 NEGLIGIBLE = 1e-4  # of a patch's loss: a climber that gains less has converged
 PRICE_SETTLES = 150  # iterations in which the price finds its level, at up to twice its gain
-PRICED_PATIENCE = 0.5  # of the patience: under a price, more hops pay better than longer climbs
-# The share of its first step size that a cold run is left with, where footprints have straight
-# sides. The gradient jumps as two of those pass each other, so a long step never settles.
-LAST_STEP, PRICED_LAST_STEP = 0.05, 0.3
 
 
 class Climbers(NamedTuple):
@@ -113,11 +109,10 @@ class AreaAscent(Algorithm[Climbers]):
 
     def slope(self, state: Climbers, heat: Tensor, search: Search[AscentProblem]) -> Slope:
         """What this iteration's climb goes by: the price, the step size and the patches."""
-        problem, last_step = search.problem, 1.0
-        if problem.straight_sides:
-            last_step = PRICED_LAST_STEP if problem.first_price else LAST_STEP
+        problem = search.problem
+        last_step, friction = problem.adjustments.last_step, problem.adjustments.friction
         step_size = self.step_size * (last_step + (1 - last_step) * heat)
-        momentum = self.momentum * torch.ones_like(heat)
+        momentum = (self.momentum + (1 - friction) * (1 - self.momentum)) * torch.ones_like(heat)
         cut = cut_at(search.iteration, search.iterations, problem)
         patches = patches_of(state.position[:, :1], problem, cut)
         return Slope(problem.origins(state.start), state.price, step_size, momentum, patches)
@@ -166,7 +161,7 @@ class AreaAscent(Algorithm[Climbers]):
         bar = now[:, :1] - self.temperature * heat[..., None] * scale * noise
         winner = torch.cat([bar, now[:, 1:]], dim=1).argmin(dim=1, keepdim=True)
         behind = now - now.gather(1, winner)
-        patience = patches.patience * (PRICED_PATIENCE if search.problem.first_price else 1)
+        patience = patches.patience * search.problem.adjustments.patience
         expected_gain = self.patience * patience * gain - NEGLIGIBLE * local_loss
         return Verdict(winner, (behind >= expected_gain) | (behind == 0))
 
@@ -194,7 +189,9 @@ class AreaAscent(Algorithm[Climbers]):
             patches, restart = patches_of(incumbent, problem, next_cut), torch.ones_like(restart)
         origin = hops.Incumbent(state.start, incumbent, *terms)
         draws = hops.Hops(origin, self.climbers - 1, patches, search.random, problem)
-        hopped = draws.mixed(self.swap_share, self.jump_share, self.shake)
+        hopped = draws.mixed(
+            self.swap_share, self.jump_share, self.shake * problem.adjustments.shake
+        )
         hopped = patches.follow_incumbent(torch.cat([incumbent, hopped], dim=1))
         position = torch.where(restart, problem.settle(hopped, slope.origins), climb.position)
         velocity = climb.velocity * ~restart

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 import torch
 
+from gpthoa_torch.algorithms.optimizers.area_ascent.adjustments import adjustments_for
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.problems.exact_coverage import ExactCoverage
 from gpthoa_torch.problems.placement import Placement
@@ -37,5 +38,5 @@ class AscentProblem(ExactCoverage):
         self.reach = 2 * float(fleet.radii.max())  # sensors further apart do not overlap
         self.movable = int((~fleet.fixed).sum())
         self.turning = int((cameras(fleet) & ~fleet.fixed).sum())
-        self.straight_sides = bool(cameras(fleet).any() or len(self.deck.opaque))
+        self.adjustments = adjustments_for(self)
         self.landmarks = tensor(_landmarks(self.deck))
