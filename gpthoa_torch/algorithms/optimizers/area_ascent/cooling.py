@@ -20,7 +20,7 @@ from gpthoa_torch.problems.ranking import gains_on, is_feasible
 LEAST_GAIN = 0.001  # of the leader's objective or violation
 QUENCH = 0.5  # windows
 USUAL_FLEET = 30  # sensors, up to which the window does not depend on their number
-CONSTRAINED_FLEET = 45  # the same where distance constraints give even a few sensors many optima
+RUGGED_FLEET = 45  # the same where cameras or constraints give even a few sensors many optima
 GROWTH = 3  # Hops go with the square of the sensors, and each changes a smaller part of the whole.
 ANY_PAIR = 8  # the factor on the window when a hop may pair sensors that are far apart
 NO_PLAN_YET = 4  # the factor on the window until a run has found a layout that meets the goals
@@ -47,8 +47,8 @@ def window_of(stall: int, problem: AscentProblem) -> float:
     patches at once. When movement counts, only neighbours are paired.
     """
     free = not problem.placement.limits_movement
-    constrained = free and problem.goals and problem.projector.lists
-    least = CONSTRAINED_FLEET if constrained else USUAL_FLEET
+    rugged = problem.turning or (problem.goals and problem.projector.lists)
+    least = RUGGED_FLEET if free and rugged else USUAL_FLEET
     sensors = min(max(problem.movable + problem.turning, least), SMALL_FLEET)
     pairing = ANY_PAIR if free else 1
     return stall * pairing * (sensors / USUAL_FLEET) ** GROWTH

@@ -108,6 +108,8 @@ class Hops:
     def shaken(self, shake: Any) -> Tensor:
         """Layouts in which the sensors around the hole move at random, by `shake` mean radii."""
         noise = self.random.normal(self.count, *self.x.shape[2:])
+        if (least := self.problem.adjustments.least_shake) < 1:
+            noise = noise * (least + (1 - least) * self._lots())
         return self.x + shake * self.problem.mean_radius * noise * (self.from_hole < SHAKEN)
 
     def relieved(self) -> Tensor:

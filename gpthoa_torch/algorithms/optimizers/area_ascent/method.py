@@ -189,9 +189,7 @@ class AreaAscent(Algorithm[Climbers]):
             patches, restart = patches_of(incumbent, problem, next_cut), torch.ones_like(restart)
         origin = hops.Incumbent(state.start, incumbent, *terms)
         draws = hops.Hops(origin, self.climbers - 1, patches, search.random, problem)
-        hopped = draws.mixed(
-            self.swap_share, self.jump_share, self.shake * problem.adjustments.shake
-        )
+        hopped = draws.mixed(self.swap_share, self.jump_share, self.shake)
         hopped = patches.follow_incumbent(torch.cat([incumbent, hopped], dim=1))
         position = torch.where(restart, problem.settle(hopped, slope.origins), climb.position)
         velocity = climb.velocity * ~restart
