@@ -31,4 +31,5 @@ hydra:
       sweep:      forces, metropolis, nodes, population, tune
 
       gpthoa --cfg job prints every key with its value.
+      gpthoa --version prints the package's version.
       gpthoa --hydra-help lists Hydra's own flags.

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from importlib.metadata import version
 
 from tests.helpers import ROOT, SMALL, rows
 
@@ -34,3 +35,7 @@ def test_an_installed_wheel_runs_the_job_from_an_empty_folder(tmp_path):
     )
     (results,) = empty.glob("outputs/*/*/results.csv")
     assert len(rows(results)) == 3
+
+
+def test_the_program_gives_the_installed_version(gpthoa):
+    assert gpthoa("--version") == (0, f"gpthoa-torch {version('gpthoa-torch')}\n", "")

@@ -12,6 +12,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from gpthoa_torch import __version__
 from gpthoa_torch.cli import resuming, sweep_job, sweeping
 from gpthoa_torch.cli.arguments import for_hydra
 from gpthoa_torch.cli.config import settings_of
@@ -132,6 +133,8 @@ def _dispatch(arguments: list[str]) -> None:
 
     The first two are handled before Hydra starts, since it would make a new output folder.
     """
+    if "--version" in arguments:  # Hydra would give its own.
+        return print(f"gpthoa-torch {__version__}")
     for argument in arguments:
         key, _, value = argument.partition("=")
         if key in ("resume", "collect") and value != "null":
