@@ -7,6 +7,8 @@ They load at first use, so that the command line can answer without importing to
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gpthoa_torch.version import VERSION
+
 if TYPE_CHECKING:
     from gpthoa_torch.algorithms.search import Algorithm, Population, Search
     from gpthoa_torch.api import Deployment, Minimum, deploy, minimize, score
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
     from gpthoa_torch.world.fleet import Fleet
     from gpthoa_torch.world.site import Site
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "CEC2022",
     "Algorithm",

@@ -1,13 +1,13 @@
 """Random numbers for one iteration of a batch of runs."""
 
 import math
-from typing import Any
 
 import torch
 from torch import Tensor
 
-from gpthoa_torch.kernels.interface import Backend, Stream
-from gpthoa_torch.kernels.per_run import ALL, for_each_value
+from gpthoa_torch.kernels.equations.operands import Draw, Stream
+from gpthoa_torch.kernels.equations.working_out import drawn
+from gpthoa_torch.kernels.interface import Backend
 
 
 class Random:
@@ -31,7 +31,7 @@ class Random:
         return Stream(*self._stream_key, self._drawn - draws)
 
     def _shaped(self, numbers: Tensor, shape: tuple[int, ...]) -> Tensor:
-        """Flat numbers `(runs, count)` as `(runs, *shape)`, in the search's dtype."""
+        """Each run's numbers as `(runs, *shape)`, in the search's dtype."""
         numbers = numbers.view(numbers.shape[0], *shape)
         return numbers if numbers.dtype == self._dtype else numbers.to(self._dtype)
 
@@ -41,16 +41,20 @@ class Random:
 
     def student(self, freedom: float, *shape: int) -> Tensor:
         """Numbers from Student's t distribution with `freedom` degrees, shaped `(runs, *shape)`."""
-        stream = self._next(2)
-        count = math.prod(shape)
+        draw = Draw(self._next(2), freedom, 1, math.prod(shape))
+        return self._shaped(drawn(self._backend, draw), shape)
 
-        def draw(rows: Any, freedom: float) -> Tensor:
-            """The numbers of the runs `rows`, which have the same degrees of freedom."""
-            return self._backend.student(
-                stream if rows is ALL else stream._replace(runs=stream.runs[rows]), count, freedom
-            )
+    def deferred_uniform(self, members: int, dim: int) -> Draw | Tensor:
+        """The numbers of `uniform(members, dim)`, to be drawn by the equation that uses them."""
+        if self._dtype != torch.float32:
+            return self.uniform(members, dim)
+        return Draw(self._next(), 0, members, dim)
 
-        return self._shaped(for_each_value(draw, [freedom], self._backend.device), shape)
+    def deferred_student(self, freedom: float, members: int, dim: int) -> Draw | Tensor:
+        """The numbers of `student(freedom, members, dim)`, deferred as by `deferred_uniform`."""
+        if self._dtype != torch.float32:
+            return self.student(freedom, members, dim)
+        return Draw(self._next(2), freedom, members, dim)
 
     def normal(self, *shape: int) -> Tensor:
         """Standard normal numbers, shaped `(runs, *shape)`."""

@@ -3,96 +3,46 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
-import numpy as np
 import torch
 from torch import Tensor
 
+from gpthoa_torch.algorithms.populations import (
+    Population,
+    concatenate,
+    overwrite,
+    pick,
+    put,
+    ranking,
+    replace,
+)
 from gpthoa_torch.algorithms.random import Random
 from gpthoa_torch.checks import Checked
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.kernels.per_run import PerRun
+from gpthoa_torch.kernels.equations.formulas import Formula
+from gpthoa_torch.kernels.equations.operands import Expression, Lengths, Operand, Rows, take
+from gpthoa_torch.kernels.equations.working_out import fused, worked_out
+from gpthoa_torch.kernels.trials import RULES, Keep, KeptPlanes, Trials
 from gpthoa_torch.problems.base import Problem
 
-
-class Population(NamedTuple):
-    position: Tensor  # (runs, members, dim)
-    cost: Tensor  # (runs, members)
-
-
-Group = TypeVar("Group", bound=Any)
-
-
-# On the CPU, `gather`, `scatter` and `where` go element by element, so NumPy moves
-# whole rows there. Elsewhere launches are the cost, and those three need the fewest.
-
-
-def take(values: Tensor, members: Tensor) -> Tensor:
-    """Pick `members`, `(runs, k)`, from each run of `values`, `(runs, members, ...)`."""
-    if values.is_cpu:
-        return torch.from_numpy(values.numpy()[_rows(members)])
-    return values.gather(1, _spread(members, values))
-
-
-def _spread(members: Tensor, values: Tensor) -> Tensor:
-    return members.view(*members.shape, *[1] * (values.ndim - 2)).expand(-1, -1, *values.shape[2:])
-
-
-def pick(group: Group, members: Tensor) -> Group:
-    """Pick `members`, `(runs, k)`, from each tensor of a named tuple."""
-    return type(group)(*(take(part, members) for part in group))
-
-
-def put(old: Population, members: Tensor, new: Population) -> Population:
-    """Overwrite the distinct `members` of `old` with `new`."""
-    if old.position.is_cpu:
-        rows = _rows(members)
-        old.position.numpy()[rows], old.cost.numpy()[rows] = new.position.numpy(), new.cost.numpy()
-    else:
-        old.position.scatter_(1, _spread(members, old.position), new.position)
-        old.cost.scatter_(1, members, new.cost)
-    return old
-
-
-def concatenate(*groups: Group) -> Group:
-    """The members of several named tuples, one after the other."""
-    return type(groups[0])(*(torch.cat(parts, dim=1) for parts in zip(*groups, strict=True)))
-
-
-def _rows(members: Tensor) -> tuple[Any, Any]:
-    return np.arange(members.shape[0])[:, None], members.numpy()
-
-
-def ranking(cost: Tensor) -> Tensor:
-    """Each run's members from best to worst. Ties keep their order."""
-    if cost.is_cpu:
-        return torch.from_numpy(cost.numpy().argsort(axis=1, kind="stable"))
-    return cost.argsort(dim=1, stable=True)
-
-
-def replace(old: Population, new: Population, chosen: Tensor) -> Population:
-    """A population with the `chosen` members, `(runs, members)`, from `new` and the rest old."""
-    if chosen.is_cpu and old.position.shape == new.position.shape:
-        return overwrite(
-            Population(*(part.clone(memory_format=torch.contiguous_format) for part in old)),
-            new,
-            chosen,
-        )
-    position = torch.where(chosen[..., None], new.position, old.position)
-    return Population(position, torch.where(chosen, new.cost, old.cost))
-
-
-def overwrite(old: Population, new: Population, chosen: Tensor) -> Population:
-    """Copy the `chosen` members of `new` into `old`, which must share no memory."""
-    if not chosen.is_cpu:
-        return replace(old, new, chosen)
-    rows = chosen.numpy().nonzero()
-    if len(rows[0]):
-        for before, after in zip(old, new, strict=True):
-            before.numpy()[rows] = after.numpy()[rows]
-    return old
-
+# An optimizer finds all that it needs here.
+__all__ = [
+    "Algorithm",
+    "Expression",
+    "Lengths",
+    "Operand",
+    "Population",
+    "Rows",
+    "Search",
+    "concatenate",
+    "overwrite",
+    "pick",
+    "put",
+    "ranking",
+    "replace",
+    "take",
+]
 
 P = TypeVar("P", bound=Any)
 
@@ -112,6 +62,7 @@ class Search(Generic[P]):
         self.population, self.dim, self.iterations = population, len(problem.lower), iterations
         self.span = problem.upper - problem.lower
         self.tables: dict[str, Tensor] = {}  # constants that an algorithm works out once
+        self.planes = KeptPlanes()  # for `problem.forces`
         self.evaluations = 0
         self.leader = Population(
             problem.lower.repeat(len(runs), 1, 1), problem.lower.new_full((len(runs), 1), math.inf)
@@ -139,33 +90,126 @@ class Search(Generic[P]):
         """Map the unit cube to the problem's box, Eq. (14)."""
         return self.problem.lower + unit * self.span
 
-    def compute(
-        self, equation: Callable[..., Tensor], x: Tensor, *others: Tensor | float
-    ) -> Tensor:
+    def propose(self, equation: Callable[..., Tensor], *operands: Operand) -> Expression:
+        """The elementwise `equation(*operands)`, not yet worked out.
+
+        `attempt`, `evaluate` and `compute` take it in place of a tensor, and so may another
+        equation. Its operands must not be changed before then.
+        """
+        return Expression(equation, operands)
+
+    def compute(self, equation: Callable[..., Tensor], x: Operand, *others: Operand) -> Tensor:
         """Work out the elementwise `equation(x, *others)`, in one pass if the back end can."""
-        plain = (each.beside(x) if isinstance(each, PerRun) else each for each in others)
-        return self.problem.backend.compute(equation, x, *plain)
+        value: Tensor = worked_out(self.problem.backend, Expression(equation, (x, *others)))
+        return value
 
     def scatter(self, members: int | None = None) -> Population:
         """A population drawn uniformly from the box."""
         return self.evaluate(self.in_box(self.random.uniform(members or self.population, self.dim)))
 
-    def evaluate(self, x: Tensor, bar: Tensor | None = None) -> Population:
+    def evaluate(self, x: Tensor | Expression, bar: Tensor | None = None) -> Population:
         """Confine the points `x`, which may be overwritten, and find their cost.
 
         `bar` is for trials that are dropped if they cost more: those may be given infinity.
         """
-        if x.ndim != 3 or x.shape[0] != self.runs.shape[0] or x.shape[2] != self.dim:
-            raise InputError(
-                f"algorithm: search.evaluate takes points of shape ({len(self.runs)}, members, "
-                f"{self.dim}), got {tuple(x.shape)}"
-            )
         if not self.evaluations and (given := self.given) is not None:
-            x = torch.cat([given, x[:, 1:]], dim=1)
-        x = self.problem.confine(x)
+            x = torch.cat([given, self._points(x)[:, 1:]], dim=1)
+        if bar is not None:
+            bar = bar.maximum(self.leader.cost)
+        if formula := self._formula(x):
+            position = self.span.new_empty(formula.shape)
+            if bar is None:
+                cost = self.span.new_full(formula.shape[:2], math.inf)
+            else:
+                cost = bar.expand(formula.shape[:2]).float().contiguous()
+            return self._hold(Trials(formula, position, cost, None, 0.0, "all", None))
+        x = self.problem.confine(self._points(x))
         if bar is None:
             return self.record(x, self.problem.cost(x))
-        return self.record(x, self.problem.cost_under(x, bar.maximum(self.leader.cost)))
+        return self.record(x, self.problem.cost_under(x, bar))
+
+    def attempt(
+        self,
+        old: Population,
+        proposal: Tensor | Expression,
+        keep: Keep = "better",
+        allowance: Tensor | float = 0.0,
+        members: Tensor | None = None,
+    ) -> Population:
+        """Try a new point for each member, and return the population with those that are kept.
+
+        The points are confined and evaluated as by `evaluate`, in one pass if the back end can.
+        `old` came from this search, and may be overwritten. `keep` takes the trials that are
+        "better" than their member, or "no_worse", or "all". An `allowance` of 0 or more,
+        `(runs, trials)` or a number, is added to the member's cost first. With `members`,
+        `(runs, trials)` and distinct, only those are tried.
+        """
+        if keep not in RULES:
+            raise InputError(f"algorithm: keep must be one of {', '.join(RULES)}, got {keep!r}")
+        shape = (old.cost if members is None else members).shape
+        if self._can_overwrite(old, members) and (formula := self._formula(proposal, shape[1])):
+            if keep == "all":
+                allowance = math.inf
+            elif isinstance(allowance, float | int):
+                allowance = float(allowance)
+            else:
+                allowance = self._for_each_trial(allowance, shape)
+            position, cost = old.position.contiguous(), old.cost.contiguous()
+            return self._hold(
+                Trials(formula, position, cost, members, allowance, keep, self.planes)
+            )
+        x = self._points(proposal, shape[1])
+        if keep == "all":
+            new = self.evaluate(x)
+        else:
+            before = old if members is None else pick(old, members)
+            bar = before.cost + allowance
+            new = self.evaluate(x, bar)
+            new = overwrite(before, new, new.cost < bar if keep == "better" else new.cost <= bar)
+        return new if members is None else put(old, members, new)
+
+    def _can_overwrite(self, old: Population, members: Tensor | None) -> bool:
+        """Whether the fused kernels, which check no bounds, may write to these members of `old`."""
+        runs = self.runs.shape[0]
+        return (
+            self.evaluations > 0
+            and old.position.dtype == old.cost.dtype == torch.float32
+            and old.position.shape == (runs, old.cost.shape[-1], self.dim)
+            and old.cost.shape == old.position.shape[:2]
+            and (members is None or (members.shape[:-1], members.dtype) == ((runs,), torch.int64))
+        )
+
+    def _for_each_trial(self, allowance: Any, shape: torch.Size) -> Tensor:
+        """An allowance that is a tensor or `PerRun`, as contiguous float32 of this shape."""
+        if not isinstance(allowance, Tensor):
+            allowance = allowance.beside(self.leader.cost)
+        spread: Tensor = allowance if allowance.shape == shape else allowance.expand(shape)
+        return spread.float().contiguous()
+
+    def _formula(self, x: Tensor | Expression, members: int | None = None) -> Formula | None:
+        """The points as the problem's fused kernels take them, or None if those cannot."""
+        formula = self.problem.fused and fused(self.problem.backend, x)
+        return formula if formula and self._fits(formula.shape, members) else None
+
+    def _fits(self, shape: tuple[int, ...], members: int | None) -> bool:
+        return len(shape) == 3 and shape == (self.runs.shape[0], members or shape[1], self.dim)
+
+    def _points(self, x: Tensor | Expression, members: int | None = None) -> Tensor:
+        """The points worked out. They are refused if they have the wrong shape."""
+        points: Tensor = worked_out(self.problem.backend, x)
+        if not self._fits(points.shape, members):
+            raise InputError(
+                f"algorithm: search.{'attempt' if members else 'evaluate'} takes points of shape "
+                f"({len(self.runs)}, {members or 'members'}, {self.dim}), got {tuple(points.shape)}"
+            )
+        return points
+
+    def _hold(self, trials: Trials) -> Population:
+        """Hold trials in the fused kernels, count them, and keep the best point so far."""
+        assert self.problem.fused
+        self.leader = Population(*self.problem.fused.attempt(trials, self.leader))
+        self.evaluations += trials.proposal.shape[1]
+        return Population(trials.position, trials.cost)
 
     def record(self, x: Tensor, cost: Tensor) -> Population:
         """Count evaluated points, and keep the best so far. NaN counts as the worst cost."""

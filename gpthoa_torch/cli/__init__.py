@@ -12,7 +12,6 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from gpthoa_torch import __version__
 from gpthoa_torch.cli import resuming, sweep_job, sweeping
 from gpthoa_torch.cli.arguments import for_hydra
 from gpthoa_torch.cli.config import settings_of
@@ -31,6 +30,7 @@ from gpthoa_torch.files.jobs.documents import (
     write_document,
 )
 from gpthoa_torch.process import Stopper, WorkerSlot
+from gpthoa_torch.version import VERSION
 
 
 def _task(config: DictConfig) -> float | None:
@@ -134,7 +134,7 @@ def _dispatch(arguments: list[str]) -> None:
     The first two are handled before Hydra starts, since it would make a new output folder.
     """
     if "--version" in arguments:  # Hydra would give its own.
-        return print(f"gpthoa-torch {__version__}")
+        return print(f"gpthoa-torch {VERSION}")
     for argument in arguments:
         key, _, value = argument.partition("=")
         if key in ("resume", "collect") and value != "null":

@@ -4,9 +4,8 @@ Layouts are `(batch, sensors, 2)` tensors in metres. Cell `(i, j)` has its centr
 `((i + 0.5) * cell, (j + 0.5) * cell)`. A row's result never depends on the rest of its batch.
 """
 
-import operator
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,18 +13,11 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from gpthoa_torch.kernels.poses import clamp
+from gpthoa_torch.kernels.equations.formulas import Formula
+from gpthoa_torch.kernels.equations.operands import Rows, Stream
+from gpthoa_torch.kernels.trials import Enclosure, KeptPlanes, Trials
 
 Floats = NDArray[np.float64]
-
-
-class Stream(NamedTuple):
-    """The name of one sequence of random numbers in each run of a batch."""
-
-    seed: int
-    runs: Tensor  # (runs,) int64
-    iteration: int
-    draw: int
 
 
 class ForceLaw(NamedTuple):
@@ -115,6 +107,28 @@ class GridKernels(Protocol):
         """
 
 
+class TrialKernels(Protocol):
+    """The fused kernels of a search on the grid, for a scene of disks.
+
+    Each gives what the plain steps would: `compute`, confinement and `GridKernels`.
+    """
+
+    def attempt(self, trials: Trials, leader: tuple[Tensor, Tensor]) -> tuple[Tensor, Tensor]:
+        """Hold the trials, and return the position and cost of each run's leader after them.
+
+        Those are `(runs, 1, dim)` and `(runs, 1)`, as in `leader`, which is not overwritten. The
+        first of a run's best kept trials takes the lead, if it costs less than the leader.
+        """
+
+    def forces(
+        self, points: Rows, runs: Tensor | None, law: ForceLaw, planes: KeptPlanes
+    ) -> Tensor:
+        """`GridKernels.forces` on some members, from their kept planes where those still hold.
+
+        `runs` lists the rows of the batch to take, or is None for them all.
+        """
+
+
 class AreaTerms(NamedTuple):
     """The exact covered area of each layout, in float64, and where its disks face open ground."""
 
@@ -150,11 +164,10 @@ class Backend:
     """Draws `(runs, count)` float32 from Student's t. Uses the stream's draw and the next one."""
     grid: Callable[[Scene], GridKernels]
     area: ExactArea
-    compute: Callable[..., Tensor] = field(default=operator.call)
-    """Works out `equation(x, *others)`, perhaps in one pass over memory.
-    `x` is `(runs, members, dim)`, and the others are numbers or 3-D."""
-    clamp: Callable[[Tensor, Tensor, Tensor], Tensor] = field(default=clamp)
-    """Clamps points `(..., dim)` to a box, and may overwrite them."""
+    compute: Callable[[Formula], Tensor] | None = None
+    """Works out a formula in one pass over memory."""
+    trials: Callable[[GridKernels, Enclosure, float], TrialKernels | None] | None = None
+    """Fuses a grid's kernels if it can, for a cost of that number times the covered weight."""
     compiled: bool = False
     """Whether its exact area is a routine, which a compiled search can call."""
 

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 from torch.utils._pytree import tree_leaves, tree_map
-
-from gpthoa_torch.kernels.interface import Floats
 
 ALL = slice(None)  # the index that selects every run
 
@@ -41,7 +40,7 @@ class PerRun:
     the runs on its first axis, unless it is a single point, `(dim,)`.
     """
 
-    def __init__(self, values: Floats) -> None:
+    def __init__(self, values: NDArray[np.float64]) -> None:
         self.values = values
 
     __add__, __radd__ = _reflected(operator.add)

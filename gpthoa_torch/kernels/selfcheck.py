@@ -6,7 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpthoa_torch.kernels import portable
+from gpthoa_torch.kernels import portable, selfcheck_trials
+from gpthoa_torch.kernels.equations.operands import Stream
+from gpthoa_torch.kernels.equations.working_out import worked_out
 from gpthoa_torch.kernels.interface import (
     Backend,
     Border,
@@ -15,7 +17,6 @@ from gpthoa_torch.kernels.interface import (
     ForceLaw,
     ProbabilisticSensing,
     Scene,
-    Stream,
 )
 
 
@@ -61,6 +62,10 @@ def disagreement(backend: Backend) -> str | None:
         terms = backend.area(edges, radii)(layouts.double())
         return torch.cat([part.flatten() for part in terms])
 
+    population = (reference.uniform(stream, 6 * len(radii)).view(3, 3, -1, 2) * size).flatten(2)
+    members = torch.tensor([[2, 0], [1, 2], [0, 1]], device=backend.device)
+    trials = (stream, population, members)
+
     # Each kernel by its name, with the difference that rounding may cause.
     checks = {
         "uniform": (lambda b: b.uniform(stream, 150), 0.0),
@@ -73,6 +78,8 @@ def disagreement(backend: Backend) -> str | None:
         "exact area in bands": (lambda b: area(b, crowd.radii, crowded), 1e-7),
         "overlapped": (lambda b: b.grid(scene).overlapped(layouts), 0.0),
         "forces": (lambda b: b.grid(scene).forces(layouts, law), 1e-2),
+        "equations": (lambda b: worked_out(b, selfcheck_trials.proposal(*trials)), 1e-2),
+        "trials": (lambda b: selfcheck_trials.contest(b, scene, law, *trials), 5e-2),
         "footprints": (lambda b: b.grid(deep).covered(aimed), 1.0),
         "probabilistic footprints": (
             lambda b: b.grid(probabilistic_footprints).covered(aimed),

@@ -5,8 +5,10 @@ from typing import Protocol, runtime_checkable
 
 from torch import Tensor
 
-from gpthoa_torch.kernels.interface import Backend, ForceLaw
+from gpthoa_torch.kernels.equations.operands import Rows
+from gpthoa_torch.kernels.interface import Backend, ForceLaw, TrialKernels
 from gpthoa_torch.kernels.poses import clamp
+from gpthoa_torch.kernels.trials import KeptPlanes
 
 
 class Problem(ABC):
@@ -17,6 +19,7 @@ class Problem(ABC):
     upper: Tensor
     objection: str | None = None  # why an algorithm that only minimizes `cost` must refuse
     pure = False  # whether `cost` has no side effects, so that other processes may work it out
+    fused: TrialKernels | None = None  # kernels that confine, cost and keep points in one pass
 
     @abstractmethod
     def cost(self, x: Tensor) -> Tensor:
@@ -39,5 +42,8 @@ class Problem(ABC):
 class Pushable(Protocol):
     """A problem whose points are sensors that virtual forces can push."""
 
-    def forces(self, x: Tensor, law: ForceLaw) -> Tensor:
-        """The virtual forces, `(runs, members, sensors, axes)`, on each of the points."""
+    def forces(self, x: Tensor | Rows, law: ForceLaw, planes: KeptPlanes | None = None) -> Tensor:
+        """The virtual forces, `(runs, members, sensors, axes)`, on each of the points.
+
+        With a search's `planes`, rows of its population need not be painted again.
+        """

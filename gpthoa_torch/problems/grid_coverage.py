@@ -6,8 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from gpthoa_torch.kernels.equations.operands import Rows, take
 from gpthoa_torch.kernels.interface import ForceLaw
 from gpthoa_torch.kernels.per_run import ALL, PerRun, for_each_value
+from gpthoa_torch.kernels.trials import KeptPlanes
 from gpthoa_torch.problems.placement import LayoutProblem, Placement
 from gpthoa_torch.world.footprints import scene_of
 
@@ -20,6 +22,9 @@ class GridCoverage(LayoutProblem):
         self.scene = scene_of(self.deck, self.fleet)
         self.grid = self.backend.grid(self.scene)
         self.weight = float(self.deck.weights.sum(dtype=np.float64))
+        if self.backend.trials:
+            enclosure = placement.ground.enclosure()
+            self.fused = self.backend.trials(self.grid, enclosure, -100 / self.weight)
 
     @property
     def is_the_papers(self) -> bool:
@@ -39,22 +44,27 @@ class GridCoverage(LayoutProblem):
         covered = self.grid.covered(x.reshape(-1, len(self.fleet), self.axes), needed)
         return covered.view(x.shape[:-1]) * (-100 / self.weight)
 
-    def forces(self, x: Tensor, law: ForceLaw) -> Tensor:
+    def forces(self, x: Tensor | Rows, law: ForceLaw, planes: KeptPlanes | None = None) -> Tensor:
         """The virtual forces, `(runs, members, sensors, axes)`, on each of the points."""
+        members = (x.members if isinstance(x, Rows) else x).shape[1]
 
         def push(rows: Any, spacing: float, reach: float) -> Tensor:
-            own = x if rows is ALL else x[rows]
+            """The forces in the runs `rows`, which have the same spacing and reach."""
             weights = [
                 torch.from_numpy(each.values)
-                .to(x.device, non_blocking=True)[rows]
-                .repeat_interleave(x.shape[1])
+                .to(self.lower.device, non_blocking=True)[rows]
+                .repeat_interleave(members)
                 if isinstance(each, PerRun)
                 else each
                 for each in law[2:]
             ]
-            layouts = own.reshape(-1, len(self.fleet), self.axes)
-            return self.grid.forces(layouts, ForceLaw(spacing, reach, *weights)).view(
-                *own.shape[:2], -1, self.axes
-            )
+            own = ForceLaw(spacing, reach, *weights)
+            if self.fused and planes and isinstance(x, Rows):
+                force = self.fused.forces(x, None if rows is ALL else rows, own, planes)
+            else:
+                points = x if isinstance(x, Tensor) else take(*x)
+                points = points if rows is ALL else points[rows]
+                force = self.grid.forces(points.reshape(-1, len(self.fleet), self.axes), own)
+            return force.view(-1, members, len(self.fleet), self.axes)
 
         return for_each_value(push, law[:2], self.backend.device)

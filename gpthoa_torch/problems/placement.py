@@ -13,7 +13,8 @@ from torch import Tensor
 from gpthoa_torch.goals import goals_of
 from gpthoa_torch.goals.base import Context
 from gpthoa_torch.kernels import portable
-from gpthoa_torch.kernels.interface import Backend, Floats, Stream
+from gpthoa_torch.kernels.equations.operands import Stream
+from gpthoa_torch.kernels.interface import Backend, Floats
 from gpthoa_torch.kernels.poses import HEADING, PLACE
 from gpthoa_torch.plans.routes import routes_on
 from gpthoa_torch.problems.base import Problem
@@ -131,8 +132,6 @@ class LayoutProblem(Problem):
 
     def confine(self, x: Tensor) -> Tensor:
         placement = self.placement
-        if self.deck.rectangle and x.dtype == self.lower.dtype and not placement.headings:
-            return self.backend.clamp(x, self.lower, self.upper)
         poses = x.unflatten(-1, (-1, self.axes))
         return placement.moved(placement.ground.confine, poses).flatten(-2)
 

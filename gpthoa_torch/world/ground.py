@@ -15,7 +15,8 @@ from gpthoa_torch.kernels import host
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.portable.grid.disks import raster_lookup
 from gpthoa_torch.kernels.poses import clamp, lengths
-from gpthoa_torch.world.boundary import tabulate_inscribed_disks
+from gpthoa_torch.kernels.trials import Enclosure
+from gpthoa_torch.world.boundary import InscribedDisks, tabulate_inscribed_disks
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, interchangeable
 
@@ -46,7 +47,7 @@ class Ground:
             lower[fixed] = upper[fixed] = given[fixed]
             self.given = tensor(given)
             self.home = tensor(np.where(fixed[:, None], given, _nearest(deck, given)))
-        self.boxes = lower, upper
+        self.boxes, self._is_fixed = (lower, upper), fixed
         self.lower = _in_both_precisions(lower, device)
         self.upper = _in_both_precisions(upper, device)
 
@@ -58,6 +59,25 @@ class Ground:
     def confinement(self) -> Routine:
         """The `CONFINEMENT` routine, which does to one sensor what `confine` does to them all."""
         return host.confinement.to_box(*self.boxes)
+
+    def enclosure(self) -> Enclosure:
+        """The tables with which the fused kernels do what `confine` does."""
+        lower, upper = (each.astype(np.float32) for each in self.boxes)
+        pieces = np.full(len(lower), -1, np.int32)
+        rasters, disks, per_metre = [], [np.zeros((0, 3))], 1.0
+        for piece, (sensors, table) in enumerate(self._tables()):
+            pieces[sensors], per_metre = piece, 1 / table.cell
+            rasters.append(table.raster + sum(map(len, disks)))
+            disks.append(table.disks)
+        pieces[self._is_fixed] = -1
+        stacked = np.array(rasters or np.zeros((0, 1, 1)), np.int32)
+        return Enclosure(
+            lower, upper, per_metre, stacked, np.concatenate(disks, dtype=np.float32), pieces
+        )
+
+    def _tables(self) -> list[tuple[NDArray[np.int64], InscribedDisks]]:
+        """For each piece of ground that is no rectangle, its sensors and its inscribed disks."""
+        return []
 
     def home_of(self, start: Tensor) -> Tensor:
         """Where sensors end that move no further than they must."""
@@ -116,10 +136,13 @@ class ShapedGround(Ground):
 
     @cached_property
     def confinement(self) -> Routine:
-        bounds, fixed = host.confinement.Bounds(*self.boxes), self.fixed[:, 0].cpu().numpy()
+        bounds, fixed = host.confinement.Bounds(*self.boxes), self._is_fixed
         table = self.inscribed_disks
         polygon = host.confinement.Polygon(bounds, fixed, 1 / table.cell, table.raster, table.disks)
         return host.confinement.to_polygon(polygon)
+
+    def _tables(self) -> list[tuple[NDArray[np.int64], InscribedDisks]]:
+        return [(np.arange(len(self._is_fixed)), self.inscribed_disks)]
 
     def spread(self, unit: Tensor) -> Tensor:
         along = unit[..., 0].clamp(max=1 - 1e-12) * len(self.columns)
@@ -144,6 +167,7 @@ class PiecedGround(Ground):
     ) -> None:
         super().__init__(deck, fixed, given, device)
         members = {int(piece): np.flatnonzero(pieces == piece) for piece in np.unique(pieces)}
+        self._sensors = list(members.values())
         self.parts = [
             (
                 torch.tensor(own, device=device),
@@ -168,6 +192,12 @@ class PiecedGround(Ground):
         }
         routines, numbers = zip(*(found[sensor] for sensor in sorted(found)), strict=True)
         return host.confinement.to_pieces(host.confinement.Pieces([*routines], np.array(numbers)))
+
+    def _tables(self) -> list[tuple[NDArray[np.int64], InscribedDisks]]:
+        return [
+            (own, part.inscribed_disks)
+            for own, (_, part) in zip(self._sensors, self.parts, strict=True)
+        ]
 
     def spread(self, unit: Tensor) -> Tensor:
         points = torch.empty_like(unit)

@@ -8,6 +8,7 @@ import torch
 from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.engine import Engine
 from gpthoa_torch.kernels import choose_backend
+from gpthoa_torch.kernels.equations.working_out import worked_out
 from gpthoa_torch.problems.function import FunctionProblem
 
 LOW, HIGH, DIM, ITERATIONS = -4.0, 6.0, 3, 10
@@ -32,7 +33,7 @@ class Recorder:
     def __getattr__(self, name):
         def draw(*arguments):
             numbers = getattr(self.random, name)(*arguments)
-            self.draws.append(numbers.clone())
+            self.draws.append(worked_out(choose_backend("torch", "cpu"), numbers).clone())
             return numbers
 
         return draw

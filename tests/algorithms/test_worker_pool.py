@@ -30,6 +30,7 @@ def test_stopping_early_changes_no_result(seed, name, temperature):
     for early in (True, False):
         problem = GridCoverage(Placement(deck, fleet, choose_backend("numba")))
         if not early:
+            problem.fused = None
             problem.cost_under = lambda x, _, problem=problem: problem.cost(x)
         engines.append(Engine(algorithm, problem, seed, range(2), 20, 40))
         engines[-1].advance(41)

@@ -2,30 +2,22 @@
 
 import triton
 from triton.backends.compiler import GPUTarget
-from triton.compiler import ASTSource
-from triton.runtime.jit import JITFunction, mangle_type
+from triton.compiler import ASTSource, make_backend
+from triton.runtime.jit import JITFunction, create_function_from_signature
 
 from gpthoa_torch.kernels import cuda, selfcheck
 
 
-def compile_instead(kernel, *arguments, grid, warmup, enable_fp_fusion, **constants):
-    named = dict(zip(kernel.arg_names, arguments, strict=False))
-    # As at a real launch, an integer argument that equals 1 becomes a constant.
-    ones = {
-        name: 1
-        for name, value in named.items()
-        if type(value) is int and value == 1 and name not in kernel.do_not_specialize
-    }
-    signature = {
-        name: "constexpr" if name in constants | ones else mangle_type(named[name])
-        for name in kernel.arg_names
-    }
+def compile_instead(kernel, *arguments, grid, warmup, **named):
+    """Bind and specialize the arguments as a real launch does, and stop after compiling."""
     for capability in (80, 90):
-        binary = triton.compile(
-            ASTSource(kernel, signature, constants | ones),
-            target=GPUTarget("cuda", capability, 32),
-            options={"enable_fp_fusion": enable_fp_fusion},
+        target = GPUTarget("cuda", capability, 32)
+        backend = make_backend(target)
+        bound = create_function_from_signature(kernel.signature, kernel.params, backend)(
+            *arguments, **named
         )
+        options, *source = kernel._pack_args(backend, named, *bound)
+        binary = triton.compile(ASTSource(kernel, *source), target=target, options=vars(options))
         print(kernel.__name__, capability, len(binary.asm["cubin"]))
 
 

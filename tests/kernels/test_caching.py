@@ -9,7 +9,7 @@ from tests.helpers import ROOT
 DRAW = """
 import torch
 from gpthoa_torch.kernels.cpu import philox
-from gpthoa_torch.kernels.interface import Stream
+from gpthoa_torch.kernels.equations.operands import Stream
 number = philox.student(Stream(0, torch.tensor([0]), 0, 0), 1, 10)
 print(number.item(), len(philox._fill.stats.cache_hits))
 """

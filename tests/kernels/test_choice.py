@@ -38,7 +38,11 @@ def test_triton_kernels_compile_for_sm_80_and_sm_90(tmp_path):
         (name, target)
         for name in (
             "_area_terms",
+            "_compute",
             "_fill",
+            "attempt",
+            "follow_best",
+            "recall",
             "_sort_keys",
             "paint",
             "paint_footprints",

@@ -3,7 +3,7 @@ import torch
 from scipy import stats
 
 from gpthoa_torch.kernels import portable
-from gpthoa_torch.kernels.interface import Stream
+from gpthoa_torch.kernels.equations.operands import Stream
 from gpthoa_torch.kernels.portable.philox import philox
 
 

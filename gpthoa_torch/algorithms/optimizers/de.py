@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from gpthoa_torch.algorithms.search import Algorithm, Population, Search, overwrite, take
+from gpthoa_torch.algorithms.search import Algorithm, Expression, Operand, Population, Rows, Search
 from gpthoa_torch.checks import Positive, Share
 
 
@@ -22,11 +22,20 @@ def index_avoiding(u: Tensor, size: int | Tensor, *taken: Tensor) -> Tensor:
     return index
 
 
-def crossover(parent: Tensor, mutant: Tensor, rate: float | Tensor, search: Search) -> Tensor:
-    """Binomial crossover. One coordinate always comes from the mutant."""
+def binomial(
+    parent: Tensor, mutant: Tensor, u: Tensor, rate: float, j: Tensor, forced: Tensor
+) -> Tensor:
+    """Coordinate `j` comes from the mutant with the chance `rate`, and always if it is `forced`."""
+    return torch.where((u <= rate) | (j == forced), mutant, parent)
+
+
+def crossover(parent: Tensor, mutant: Operand, rate: float | Tensor, search: Search) -> Expression:
+    """Binomial crossover. One random coordinate always comes from the mutant."""
     _, members, dim = parent.shape
-    from_mutant = search.random.uniform(members, dim).le_(rate)
-    return parent.lerp(mutant, from_mutant.scatter_(2, search.random.integers(dim, members, 1), 1))
+    u = search.random.deferred_uniform(members, dim)
+    forced = search.random.integers(dim, members, 1).to(parent.dtype)
+    j = torch.arange(dim, dtype=parent.dtype, device=parent.device)
+    return search.propose(binomial, parent, mutant, u, rate, j, forced)
 
 
 def mutant(a: Tensor, b: Tensor, c: Tensor, scale: float) -> Tensor:
@@ -49,15 +58,13 @@ class DE(Algorithm[Population]):
 
     def step(self, parents: Population, search: Search) -> Population:
         mutants = self.mutants(parents.position, search)
-        trials = search.evaluate(
-            crossover(parents.position, mutants, self.crossover_rate, search), parents.cost
-        )
-        return overwrite(parents, trials, trials.cost <= parents.cost)
+        trials = crossover(parents.position, mutants, self.crossover_rate, search)
+        return search.attempt(parents, trials, keep="no_worse")
 
-    def mutants(self, x: Tensor, search: Search) -> Tensor:
+    def mutants(self, x: Tensor, search: Search) -> Expression:
         """A mutant for each member, from three random donors that differ from it and each other."""
         members = [torch.arange(search.population, device=x.device)]
         for u in search.random.uniform(3, search.population).unbind(1):
             members.append(index_avoiding(u, search.population, *members))
-        a, b, c = (take(x, member) for member in members[1:])
-        return search.compute(mutant, a, b, c, self.scale)
+        a, b, c = (Rows(x, member) for member in members[1:])
+        return search.propose(mutant, a, b, c, self.scale)

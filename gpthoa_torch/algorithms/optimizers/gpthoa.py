@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.algorithms.optimizers.hoa import HOA
-from gpthoa_torch.algorithms.search import Population, Search, overwrite
+from gpthoa_torch.algorithms.search import Expression, Population, Search
 from gpthoa_torch.checks import NonNegative, Share, Within
 
 Freedom = Annotated[float, Within(1, 1000)]
@@ -77,19 +77,18 @@ class GPTHOA(HOA):
     def evaluations(self, population: int, iterations: int) -> int:
         return super().evaluations(population, iterations) + self.perturb * population * iterations
 
-    def perturbed(self, x: Tensor, search: Search) -> Tensor:
+    def perturbed(self, x: Tensor, search: Search) -> Expression:
         """The points perturbed by Eq. (15): heavy-tailed noise early, nearly normal late."""
         t = search.progress
-        late = search.random.student(self.late_freedom, search.population, search.dim)
-        early = search.random.student(self.early_freedom, search.population, search.dim)
-        return search.compute(READINGS[self.perturbation], x, late, t, early, 1 - t)
+        late = search.random.deferred_student(self.late_freedom, search.population, search.dim)
+        early = search.random.deferred_student(self.early_freedom, search.population, search.dim)
+        return search.propose(READINGS[self.perturbation], x, late, t, early, 1 - t)
 
-    def accept(self, hikers: Population, perturbed: Tensor, search: Search) -> Population:
+    def accept(self, hikers: Population, perturbed: Expression, search: Search) -> Population:
         """The hikers, each moved to its perturbed point if the Metropolis criterion accepts that.
 
         The test u <= exp(-increase in cost / T) is taken in logarithms, so that T may be 0.
         """
         temperature = self.metropolis * self.temperature * self.cooling ** (search.iteration - 1)
-        bar = hikers.cost - temperature * search.random.uniform(search.population).log()
-        trial = search.evaluate(perturbed, bar)
-        return overwrite(hikers, trial, trial.cost <= bar)
+        allowance = -temperature * search.random.uniform(search.population).log()
+        return search.attempt(hikers, perturbed, keep="no_worse", allowance=allowance)

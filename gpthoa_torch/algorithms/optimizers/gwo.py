@@ -11,7 +11,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from gpthoa_torch.algorithms.search import Algorithm, Population, Search, take
+from gpthoa_torch.algorithms.search import Algorithm, Expression, Population, Search, take
 from gpthoa_torch.checks import NonNegative
 
 
@@ -42,6 +42,15 @@ def promote(wolves: Population, leaders: Tensor, leader_cost: Tensor) -> Pack:
     )
 
 
+def near_leader(x: Tensor, leader: Tensor, a: float, r: Tensor, other: Tensor) -> Tensor:
+    """A wolf's point near the leader L, for two uniform numbers: L - a (2 r - 1) |2 r' L - x|."""
+    return leader - a * (2 * r - 1) * (2 * leader * other - x).abs()
+
+
+def mean(alpha: Tensor, beta: Tensor, delta: Tensor) -> Tensor:
+    return (alpha + beta + delta) / 3
+
+
 @dataclass(frozen=True)
 class GWO(Algorithm[Pack]):
     """The grey wolf optimizer: a wolf moves to the mean of three points, one near each leader."""
@@ -66,9 +75,12 @@ class GWO(Algorithm[Pack]):
             self.encircle(pack.position, leader, a, search)
             for leader in pack.leaders.split(1, dim=1)
         )
-        return promote(search.evaluate((alpha + beta + delta) / 3), pack.leaders, pack.leader_cost)
+        # A wolf's cost matters only if it beats one of the leaders.
+        bar = pack.leader_cost.amax(dim=1, keepdim=True).expand(-1, search.population)
+        wolves = search.evaluate(search.propose(mean, alpha, beta, delta), bar)
+        return promote(wolves, pack.leaders, pack.leader_cost)
 
-    def encircle(self, x: Tensor, leader: Tensor, a: float, search: Search) -> Tensor:
-        """Each wolf's random point near the leader L: L - a (2 r - 1) |2 r' L - x|."""
-        r, other = (search.random.uniform(search.population, search.dim) for _ in range(2))
-        return leader - a * (2 * r - 1) * (2 * leader * other - x).abs()
+    def encircle(self, x: Tensor, leader: Tensor, a: float, search: Search) -> Expression:
+        """Each wolf's random point near the leader."""
+        r, other = (search.random.deferred_uniform(search.population, search.dim) for _ in range(2))
+        return search.propose(near_leader, x, leader, a, r, other)

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal
 import torch
 from torch import Tensor
 
-from gpthoa_torch.algorithms.search import Algorithm, Population, Search, overwrite
+from gpthoa_torch.algorithms.search import Algorithm, Population, Search
 from gpthoa_torch.checks import Count, NonNegative, Within
 
 
@@ -67,7 +67,6 @@ class HOA(Algorithm[Population]):
     def follow_leader(self, hikers: Population, search: Search) -> Population:
         """The hikers after a step toward the leader. With `greedy`, only gains are kept."""
         speed, sweep = self.terrain(search)
-        r = search.random.uniform(search.population, search.dim)
-        x = search.compute(hike, hikers.position, search.leader.position, speed, sweep, r)
-        moved = search.evaluate(x, hikers.cost if self.greedy else None)
-        return overwrite(hikers, moved, moved.cost < hikers.cost) if self.greedy else moved
+        r = search.random.deferred_uniform(search.population, search.dim)
+        x = search.propose(hike, hikers.position, search.leader.position, speed, sweep, r)
+        return search.attempt(hikers, x, keep="better" if self.greedy else "all")

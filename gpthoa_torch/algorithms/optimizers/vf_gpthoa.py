@@ -8,38 +8,22 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.algorithms.optimizers.gpthoa import GPTHOA
-from gpthoa_torch.algorithms.search import (
-    Population,
-    Search,
-    overwrite,
-    pick,
-    put,
-    ranking,
-)
+from gpthoa_torch.algorithms.search import Lengths, Population, Rows, Search, ranking
 from gpthoa_torch.checks import NonNegative, Share, Within
 from gpthoa_torch.kernels.interface import ForceLaw
-from gpthoa_torch.kernels.poses import both_axes
 from gpthoa_torch.problems.base import Problem, Pushable
 
 Range = Annotated[float, Within(0, 100)]
 Weight = Annotated[float, Within(0, 10**6)]
 
 
-def stride(force: Tensor) -> Tensor:
-    """The factor exp(-1 / |F|) / |F| that turns a force into a move of bounded length, Eq. (16).
+def displaced(x: Tensor, force: Tensor, size: Tensor, step: float) -> Tensor:
+    """The positions after a move of step * exp(-1 / |F|) along each force F, Eq. (16).
 
-    `force` and the result are `(..., sensors, axes)`.
+    `size` is |F|. Below 1/60 the move is under 1e-26 m; stopping there avoids dividing 0 by 0.
     """
-    x, y, *turning = (force * force).unbind(-1)
-    # Below |F| = 1/60 the move is under 1e-26 m; stopping there avoids slow subnormal numbers.
-    inverse = sum(turning, x + y).rsqrt().clamp(max=60)
-    size = inverse * torch.exp(-inverse)
-    return size[..., None].expand_as(force) if turning else both_axes(size)
-
-
-def displaced(x: Tensor, force: Tensor, stride: Tensor, step: float) -> Tensor:
-    """The positions after the virtual forces move them by at most `step`, Eq. (16)."""
-    return x + force * (stride * step)
+    inverse = (1 / size).clamp(max=60)
+    return x + force * (inverse * torch.exp(-inverse) * step)
 
 
 @dataclass(frozen=True)
@@ -83,16 +67,12 @@ class VFGPTHOA(GPTHOA):
     def push_weakest(self, hikers: Population, search: Search[Pushable]) -> Population:
         """Step 5: the forces move every sensor of the hikers with the poorest coverage."""
         weakest = ranking(hikers.cost)[:, -self.pushed(search.population) :]
-        before = pick(hikers, weakest)
+        x = Rows(hikers.position, weakest)
         law = ForceLaw(
             self.spacing, self.reach, self.margin, self.repulsion, self.attraction, self.boundary
         )
-        force = search.problem.forces(before.position, law)
+        forces = search.problem.forces(x, law, search.planes)
+        force, axes = forces.flatten(2), forces.shape[-1]
         step = self.step_length(search.progress)
-        x = search.compute(
-            displaced, before.position, force.flatten(2), stride(force).flatten(2), step
-        )
-        after = search.evaluate(x, None if self.keep_push else before.cost)
-        if not self.keep_push:
-            after = overwrite(before, after, after.cost < before.cost)
-        return put(hikers, weakest, after)
+        moved = search.propose(displaced, x, force, Lengths(force, axes), step)
+        return search.attempt(hikers, moved, "all" if self.keep_push else "better", members=weakest)

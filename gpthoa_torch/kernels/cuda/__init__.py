@@ -6,11 +6,14 @@ The exact area of footprints has no Triton kernel: it takes the torch path on th
 from functools import partial
 
 from gpthoa_torch.kernels.cuda.area.disks import Area
+from gpthoa_torch.kernels.cuda.fused_elementwise import compute
 from gpthoa_torch.kernels.cuda.grid.disks import Grid
 from gpthoa_torch.kernels.cuda.grid.footprints import FootprintGrid
+from gpthoa_torch.kernels.cuda.grid.trials import FusedTrials, can_fuse
 from gpthoa_torch.kernels.cuda.philox import student, uniform
 from gpthoa_torch.kernels.interface import Backend, Floats, FootprintModel, GridKernels, Scene
 from gpthoa_torch.kernels.portable.area.footprints import FootprintArea
+from gpthoa_torch.kernels.trials import Enclosure
 
 
 def _grid(scene: Scene, device: str) -> GridKernels:
@@ -24,6 +27,12 @@ def _area(
     return FootprintArea(edges, radii, sight, device) if sight else Area(edges, radii, device)
 
 
+def _trials(grid: GridKernels, enclosure: Enclosure, scale: float) -> FusedTrials | None:
+    return (
+        FusedTrials(grid, enclosure, scale) if isinstance(grid, Grid) and can_fuse(grid) else None
+    )
+
+
 def backend(device: str) -> Backend:
     """The Triton back end on a device. Each kernel is compiled at its first launch."""
     return Backend(
@@ -33,4 +42,6 @@ def backend(device: str) -> Backend:
         student,
         partial(_grid, device=device),
         partial(_area, device=device),
+        partial(compute, device=device),
+        _trials,
     )

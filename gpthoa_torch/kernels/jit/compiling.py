@@ -21,12 +21,16 @@ Array = Any
 WORTH_A_THREAD = 150.0  # microseconds of work; waking a thread takes a good part of that
 
 
-def kernel(function: Callable[..., Any], origin: Any = None, source: str = "") -> Any:
+def kernel(
+    function: Callable[..., Any], origin: Any = None, source: str = "", allocates: bool = True
+) -> Any:
     """Compile at first use, keep the result on disk, and run without Python's lock.
 
     A function that was generated from `source` is kept beside the function `origin`.
     """
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates)(
+        function
+    )
     with suppress(RuntimeError):  # No folder can be written, so each process compiles.
         dispatcher._cache = KernelCache(origin or function, source)  # noqa: SLF001
     return dispatcher

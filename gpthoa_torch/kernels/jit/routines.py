@@ -24,11 +24,12 @@ WORD_BYTES = 8
 class Signature:
     """The result and arguments of one kind of routine, as numba types.
 
-    Compiled code calls a routine of this kind as `call(address, (argument, ...))`.
+    Compiled code calls a routine of this kind as `call(address, (argument, ...))`. One that
+    `allocates` no arrays counts no references either, which makes a call cheaper.
     """
 
-    def __init__(self, result: Any, *arguments: Any) -> None:
-        self.result = result
+    def __init__(self, result: Any, *arguments: Any, allocates: bool = True) -> None:
+        self.result, self.allocates = result, allocates
         self.entry_arguments = (types.int64, types.Tuple(arguments))
         self.call: Any = intrinsic(_indirect_call(result, self.entry_arguments))
 
@@ -127,7 +128,7 @@ def _entry_point(signature: Signature, function: Callable[..., Any], kind: Any) 
     variant = sha256(str(kind).encode()).hexdigest()[:12]
     entry.__qualname__ = f"{function.__module__}.{function.__qualname__}.{variant}"
     typed = signature.result(*signature.entry_arguments)
-    result = kernel(entry, function, variant).get_compile_result(typed)
+    result = kernel(entry, function, variant, signature.allocates).get_compile_result(typed)
     _LOADED.append(result)
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 

@@ -176,7 +176,7 @@ def _unary(name: str) -> Any:
 sqrt, floor, ceil, fabs, popcount = map(_unary, ("sqrt", "floor", "ceil", "fabs", "ctpop"))
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def vector_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """Emit a pointer to the vector that starts at a flat index of an array."""
     array = signature.args[0]
     data = context.make_array(array)(context, builder, values[0]).data
@@ -190,7 +190,7 @@ def load(_: Any, array: Any, start: Any) -> Any:
     """The vector at a flat index of a contiguous array. Bounds are not checked."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=1)
+        return builder.load(vector_address(context, builder, signature, values), align=1)
 
     return Lanes(array.dtype)(array, start), lower
 
@@ -216,7 +216,7 @@ def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
     """Write a vector at a flat index of a contiguous array. Bounds are not checked."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values), align=1)
+        builder.store(values[2], vector_address(context, builder, signature, values), align=1)
 
     return types.void(array, start, vector), lower
 

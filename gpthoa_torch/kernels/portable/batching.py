@@ -27,6 +27,11 @@ def _most_elements(device: torch.device) -> int:
     )
 
 
+def rows_at_once(device: torch.device, elements: int) -> int:
+    """How many rows of a batch to take at once, if a temporary has `elements` for each."""
+    return max(1, _most_elements(device) // elements)
+
+
 def in_chunks(
     kernel: Callable[..., Tensor], batch: Tensor, elements: int, *beside: Tensor
 ) -> Tensor:
@@ -35,7 +40,7 @@ def in_chunks(
     Its largest temporary has `elements` for each row of `batch`. It also gets the same rows of the
     tensors `beside`.
     """
-    size = max(1, _most_elements(batch.device) // elements)
+    size = rows_at_once(batch.device, elements)
     chunks = zip(*(each.split(size) for each in (batch, *beside)), strict=True)
     results = [kernel(*chunk) for chunk in chunks]
     return torch.cat(results) if len(results) > 1 else results[0]

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from gpthoa_torch.kernels.interface import Stream
+from gpthoa_torch.kernels.equations.operands import Stream
 from gpthoa_torch.kernels.lookup.philox_constants import (
     GROUP,
     LANES,

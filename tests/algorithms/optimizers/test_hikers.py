@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from gpthoa_torch import Fleet, Site, deploy, minimize
 from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.optimizers.gpthoa import good_points
-from gpthoa_torch.algorithms.optimizers.vf_gpthoa import displaced, stride
+from gpthoa_torch.algorithms.optimizers.vf_gpthoa import displaced
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.problems.placement import Placement
@@ -81,7 +81,7 @@ def test_the_step_shrinks_from_two_metres_to_a_tenth():
 
 
 def test_no_force_means_no_move():
-    assert displaced(0, torch.zeros(1, 2), stride(torch.zeros(1, 2)), 2.0).tolist() == [[0, 0]]
+    assert displaced(0, torch.zeros(1, 2), torch.zeros(1, 2), 2.0).tolist() == [[0, 0]]
 
 
 def test_a_temperature_that_underflows_gives_no_nan():

@@ -47,6 +47,57 @@ def chord(
 
 
 @triton.jit
+def column_of(
+    layout: tl.tensor,
+    radii: tl.tensor,
+    owners: tl.tensor,
+    offsets: tl.tensor,
+    pair: tl.tensor,
+    pairs: tl.tensor,
+    per_cell: tl.tensor,
+    columns: tl.tensor,
+) -> tuple:
+    """Load some (sensor, column) pairs of one layout.
+
+    Returns for each the disk's x, y and radius in cells, the column, and whether the pair exists
+    and is on the grid.
+    """
+    real = pair < pairs
+    sensor = tl.load(owners + pair, mask=real, other=0)
+    x = tl.load(layout + sensor * 2) * per_cell - 0.5
+    y = tl.load(layout + sensor * 2 + 1) * per_cell - 0.5
+    radius = tl.load(radii + sensor)
+    offset = tl.load(offsets + pair, mask=real, other=0).to(tl.int32)
+    column = first_cell(x, radius, columns) + offset
+    return x, y, radius, column, real & (column < columns)
+
+
+@triton.jit
+def paint_columns(
+    plane: tl.tensor,
+    x: tl.tensor,
+    y: tl.tensor,
+    radius: tl.tensor,
+    column: tl.tensor,
+    real: tl.tensor,
+    rows: tl.tensor,
+    stride: tl.tensor,
+    size: tl.tensor,
+    WORDS: tl.constexpr,
+    TWICE: tl.constexpr,
+) -> None:
+    """OR the pairs of `column_of` into a bit plane, and with `TWICE` the overlaps into the next."""
+    for step in range(WORDS):
+        word = first_cell(y, radius, rows) // WORD + step
+        run = chord(x, y, radius, column, word)
+        inside = real & (word * WORD < rows) & (run != 0)
+        at = plane + word * stride + column
+        before = tl.atomic_or(at, run, mask=inside, sem="relaxed")
+        if TWICE:
+            tl.atomic_or(at + size, before & run, mask=inside, sem="relaxed")
+
+
+@triton.jit
 def disk_columns(
     layouts: tl.tensor,
     radii: tl.tensor,
@@ -61,20 +112,14 @@ def disk_columns(
 ) -> tuple:
     """Load the block of (sensor, column) pairs that this program is to paint.
 
-    Returns the layout's index and, for each pair, the disk's x, y and radius in cells, the column,
-    and whether the pair exists and is on the grid.
+    Returns the layout's index, and then what `column_of` does.
     """
     item = (tl.program_id(0) // parts).to(tl.int64)
     pair = (tl.program_id(0) % parts) * BLOCK + tl.arange(0, BLOCK)
-    real = pair < pairs
-    sensor = tl.load(owners + pair, mask=real, other=0)
-    x = tl.load(layouts + (item * sensors + sensor) * 2) * per_cell - 0.5
-    y = tl.load(layouts + (item * sensors + sensor) * 2 + 1) * per_cell - 0.5
-    radius = tl.load(radii + sensor)
-    column = first_cell(x, radius, columns) + tl.load(offsets + pair, mask=real, other=0).to(
-        tl.int32
+    x, y, radius, column, real = column_of(
+        layouts + item * sensors * 2, radii, owners, offsets, pair, pairs, per_cell, columns
     )
-    return item, x, y, radius, column, real & (column < columns)
+    return item, x, y, radius, column, real
 
 
 @triton.jit
@@ -117,14 +162,31 @@ def paint(
     if PARTLY:
         real &= in_probe_window(probe_windows, item, column)
     plane = planes + item * size * (1 + TWICE)
-    for step in range(WORDS):
-        word = first_cell(y, radius, rows) // WORD + step
-        run = chord(x, y, radius, column, word)
-        inside = real & (word * WORD < rows) & (run != 0)
-        at = plane + word * stride + column
-        before = tl.atomic_or(at, run, mask=inside, sem="relaxed")
-        if TWICE:
-            tl.atomic_or(at + size, before & run, mask=inside, sem="relaxed")
+    paint_columns(plane, x, y, radius, column, real, rows, stride, size, WORDS, TWICE)
+
+
+@triton.jit
+def weight_of(
+    plane: tl.tensor,
+    masks: tl.tensor,
+    weights: tl.tensor,
+    SIZE: tl.constexpr,
+    KINDS: tl.constexpr,
+    BLOCK: tl.constexpr,
+) -> tl.tensor:
+    """The total weight of the cells set in a bit plane, as float32.
+
+    It reads past the first cache, which atomic operations do not renew.
+    """
+    weight = tl.zeros([], tl.float64)
+    for kind in range(KINDS):
+        count = tl.zeros([BLOCK], tl.int64)
+        for start in range(0, SIZE, BLOCK):
+            at = start + tl.arange(0, BLOCK)
+            cells = tl.load(plane + at, mask=at < SIZE, other=0, cache_modifier=".cg")
+            count += popcount(cells & tl.load(masks + kind * SIZE + at, mask=at < SIZE, other=0))
+        weight += tl.sum(count).to(tl.float64) * tl.load(weights + kind).to(tl.float64)
+    return weight.to(tl.float32)
 
 
 @triton.jit
@@ -140,12 +202,4 @@ def weigh(
 ) -> None:
     """Write to `out` the total weight of the cells set in each layout's bit plane."""
     item = tl.program_id(0).to(tl.int64)
-    weight = tl.zeros([], tl.float64)
-    for kind in range(KINDS):
-        count = tl.zeros([BLOCK], tl.int64)
-        for start in range(0, SIZE, BLOCK):
-            at = start + tl.arange(0, BLOCK)
-            cells = tl.load(planes + item * pitch + at, mask=at < SIZE, other=0)
-            count += popcount(cells & tl.load(masks + kind * SIZE + at, mask=at < SIZE, other=0))
-        weight += tl.sum(count).to(tl.float64) * tl.load(weights + kind).to(tl.float64)
-    tl.store(out + item, weight.to(tl.float32))
+    tl.store(out + item, weight_of(planes + item * pitch, masks, weights, SIZE, KINDS, BLOCK))

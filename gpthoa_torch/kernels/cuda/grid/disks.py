@@ -1,7 +1,7 @@
 """`GridKernels` on a GPU for plain disks: the host code that allocates and launches."""
 
 import math
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import torch
@@ -55,6 +55,7 @@ class Grid:
             np.bincount(probe_window, cells, early_rejection.PROBE_WINDOWS.value).astype(np.float32)
         )
         self.worth_probing = WORTH_PROBING
+        self._table_of = cache(partial(force_table, device=self.site.device))
 
     def covered(self, layouts: Tensor, needed: Tensor | None = None) -> Tensor:
         """The weight of the cells that each layout senses; maybe -inf if that is below `needed`."""
@@ -75,7 +76,9 @@ class Grid:
         paint.
         """
         near = neighbourhood(self.scene, law.spacing, law.reach)
-        table = force_table(law, layouts.device).expand(len(layouts), -1)
+        varies = any(isinstance(each, Tensor) for each in law)
+        table = force_table(law, layouts.device) if varies else self._table_of(law)
+        table = table.expand(len(layouts), -1)
         beside = [table] if sensed is None else [table, sensed.contiguous()]
         return in_chunks(partial(self._forces, near), dense(layouts), self.elements, *beside)
 
@@ -219,7 +222,8 @@ class Grid:
         span, words = self.extent(near.reach)
         out = torch.empty_like(layouts)
         sensors = len(self.radii)
-        order, windows = neighbour_windows(layouts, near)
+        is_sorted = near.window < sensors or near.bands.number > 1
+        order, windows = neighbour_windows(layouts, near) if is_sorted else (out, out)
         parts = triton.cdiv(sensors, virtual_forces.SENSORS.value)
         tables = (self.site, self.radii, self.nearest, self.lines)
         raster = (1 / self.scene.border.cell, *self.nearest.shape)
@@ -242,7 +246,8 @@ class Grid:
             law,
             law.stride(0),
             order.numel(),
-            BANDS=windows.shape[1],
+            SORTED=is_sorted,
+            BANDS=windows.shape[1] if is_sorted else 1,
             WINDOW=near.window,
             SPAN=span,
             WORDS=words,

@@ -27,6 +27,7 @@ def _repulsion(
     stop: tl.tensor,
     spacing: tl.tensor,
     WINDOW: tl.constexpr,
+    SORTED: tl.constexpr,
 ) -> tuple:
     """The x and y of the unweighted push on each sensor from those of ranks `first` to `stop`.
 
@@ -36,7 +37,9 @@ def _repulsion(
     for start in range(0, WINDOW, ACROSS):
         step = start + tl.arange(0, ACROSS)[None, :]
         there = first[:, None] + step
-        other = tl.load(order + there, mask=there < stop[:, None], other=0)
+        other = tl.where(there < stop[:, None], there, 0)
+        if SORTED:
+            other = tl.load(order + other)
         dx = x[:, None] - tl.load(points + 2 * other)
         dy = y[:, None] - tl.load(points + 2 * other + 1)
         distance = tl.sqrt(dx * dx + dy * dy)
@@ -89,7 +92,7 @@ def _attraction(
 
 
 @triton.jit
-def _bin(value: tl.tensor, bins: tl.tensor) -> tl.tensor:
+def bin_of(value: tl.tensor, bins: tl.tensor) -> tl.tensor:
     """The integer part of `value`, clamped to an index from 0 to `bins - 1`."""
     return tl.minimum(tl.maximum(value, 0.0), bins - 1).to(tl.int32)
 
@@ -121,6 +124,7 @@ def resultant(
     law: tl.tensor,
     law_pitch: tl.tensor,
     band_pitch: tl.tensor,
+    SORTED: tl.constexpr,
     BANDS: tl.constexpr,
     WINDOW: tl.constexpr,
     SPAN: tl.constexpr,
@@ -129,14 +133,17 @@ def resultant(
     """Write to `out` the weighted sum of repulsion, attraction and boundary force on each sensor.
 
     A program takes 16 sensors of consecutive ranks. `order` and `windows` come from
-    `neighbour_windows`, `planes` holds the sensed cells, and `law` is a `force_table`.
+    `neighbour_windows`, `planes` holds the sensed cells, and `law` is a `force_table`. Unless
+    `SORTED`, the first two are not read: each sensor feels all the others.
     """
     item = (tl.program_id(0) // parts).to(tl.int64)
     wanted = (tl.program_id(0) % parts) * SENSORS + tl.arange(0, SENSORS)
     rank = tl.minimum(wanted, sensors - 1)
     points = layouts + item * sensors * 2
     order = order + item * sensors
-    sensor = tl.load(order + rank)
+    sensor = rank
+    if SORTED:
+        sensor = tl.load(order + rank)
     x = tl.load(points + 2 * sensor)
     y = tl.load(points + 2 * sensor + 1)
     radius = tl.load(radii + sensor)
@@ -149,10 +156,13 @@ def resultant(
 
     push_x, push_y = tl.zeros([SENSORS], tl.float32), tl.zeros([SENSORS], tl.float32)
     for band in tl.static_range(BANDS):
-        first = tl.load(windows + band * band_pitch + item * sensors + rank)
-        stop = tl.load(windows + (BANDS + band) * band_pitch + item * sensors + rank)
+        if SORTED:
+            first = tl.load(windows + band * band_pitch + item * sensors + rank)
+            stop = tl.load(windows + (BANDS + band) * band_pitch + item * sensors + rank)
+        else:
+            first, stop = rank * 0, rank * 0 + sensors
         along, across = _repulsion(
-            points, radii, order, rank, x, y, radius, first, stop, spacing * cell, WINDOW
+            points, radii, order, rank, x, y, radius, first, stop, spacing * cell, WINDOW, SORTED
         )
         push_x += along
         push_y += across
@@ -171,8 +181,8 @@ def resultant(
     pull = attraction * cell * cell / radius
     line = lines + 3 * tl.load(
         nearest
-        + _bin(x * per_raster, raster_columns) * raster_rows
-        + _bin(y * per_raster, raster_rows)
+        + bin_of(x * per_raster, raster_columns) * raster_rows
+        + bin_of(y * per_raster, raster_rows)
     )
     normal_x, normal_y = tl.load(line), tl.load(line + 1)
     depth = normal_x * x + normal_y * y + tl.load(line + 2)

@@ -1,0 +1,1 @@
+"""An algorithm's elementwise equations, held as data so that a back end can fuse them."""
