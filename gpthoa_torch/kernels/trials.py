@@ -59,7 +59,8 @@ class Trials(NamedTuple):
     """A trial for each of some members of a population, which takes its place if it is kept.
 
     A trial's bar is its member's cost plus the allowance. `keep` asks for a cost below the bar, or
-    not above it, or for nothing; a trial that is kept though above its bar may get infinite cost.
+    not above it, or for nothing. A trial that is kept though above its bar may get infinite cost;
+    where that can happen, `planes` must be None.
     """
 
     proposal: Formula  # (runs, trials, dim)

@@ -46,14 +46,18 @@ def sort_into_bins(
         if bands.number > 1:
             own += bin_of(layout[sensor, Y], bands.per_metre, bands.number) * uint64(slabs)
         bins[sensor] = own + uint64(1)
-        starts[own + uint64(2)] += 1
+    # A loop of its own: some machines hold back a load until all earlier stores have addresses.
+    for sensor in range(len(radii)):
+        starts[uint64(bins[sensor]) + uint64(1)] += 1
     running = starts[0]
     for each in range(len(starts)):
         running += starts[each]
         starts[each] = running
     for sensor in range(len(radii)):
-        rank = starts[bins[sensor]]
-        starts[bins[sensor]] = rank + 1
+        rank = uint64(starts[bins[sensor]])
+        starts[bins[sensor]] = rank + uint64(1)
         order[rank] = sensor
-        sorted_disks[0, rank], sorted_disks[1, rank] = layout[sensor, X], layout[sensor, Y]
-        sorted_disks[2, rank] = radii[sensor] * unit
+    for rank in range(len(radii)):
+        own = uint64(order[rank])
+        sorted_disks[0, rank], sorted_disks[1, rank] = layout[own, X], layout[own, Y]
+        sorted_disks[2, rank] = radii[own] * like(radii[own], unit)

@@ -54,7 +54,7 @@ def _widen(context: Any, builder: Any, value: Any, kind: Any, wanted: Lanes) -> 
     )
 
 
-def _llvm(builder: Any, name: str, value: Any) -> Any:
+def call_llvm(builder: Any, name: str, value: Any) -> Any:
     """Emit a call to the LLVM intrinsic `llvm.<name>` on one scalar or vector."""
     vector = isinstance(value.type, ir.VectorType)
     suffix = (
@@ -164,7 +164,7 @@ def _unary(name: str) -> Any:
     """A function for compiled code that applies the LLVM intrinsic `name` to a vector or scalar."""
 
     def typer(_: Any, kind: Any) -> Any:
-        return kind(kind), lambda context, builder, signature, values: _llvm(
+        return kind(kind), lambda context, builder, signature, values: call_llvm(
             builder, name, values[0]
         )
 
@@ -285,6 +285,7 @@ def _reduction(name: str, combine: Emit) -> Any:
 
 
 total = _reduction("total", _instruction("fadd", "add"))
+union = _reduction("union", _instruction("", "or_"))
 greatest = _reduction("greatest", _extreme(">"))
 least = _reduction("least", _extreme("<"))
 

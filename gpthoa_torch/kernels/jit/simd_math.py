@@ -8,11 +8,9 @@ from gpthoa_torch.kernels.jit.simd import (
     float_bits,
     floor,
     from_float_bits,
-    maximum,
     minimum,
     to_float32,
     to_int32,
-    where,
 )
 
 LN_2 = math.log(2)
@@ -20,9 +18,7 @@ ROOT_HALF_BITS = 0x3F3504F3  # the square root of 1/2, as the bits of a float32
 MANTISSA_BITS = 23
 MANTISSA_MASK = 0x7FFFFF
 EXPONENT_BIAS = 127
-LARGEST_EXPONENT = 87  # exp of this, and of its negative, is still a normal float32
-OVERFLOWING_EXPONENT = 89
-LN_2_HEAD = 0.693359375  # the first bits of log 2, whose product with a small integer is exact
+LARGEST_EXPONENT = 87  # exp of this still fits a float32
 
 
 @inline
@@ -39,34 +35,14 @@ def log(x: Vector) -> Vector:
 
 
 @inline
-def _series(f: Vector) -> Vector:
-    """exp(f) - 1 for |f| <= log(2) / 2."""
-    return f * (1 + f * (1 / 2 + f * (1 / 6 + f * (1 / 24 + f * (1 / 120 + f * (1 / 720))))))
-
-
-@inline
-def _power_of_two(exponent: Vector) -> Vector:
-    return from_float_bits((to_int32(exponent) + EXPONENT_BIAS) << MANTISSA_BITS)
-
-
-@inline
-def exp(x: Vector) -> Vector:
-    """exp(x) for any x. It is 0 where it would be under 1.7e-38, as subnormal numbers are slow."""
-    bounded = minimum(maximum(x, -LARGEST_EXPONENT), OVERFLOWING_EXPONENT)
-    doublings = floor(bounded * (1 / LN_2) + 0.5)
-    f = bounded - doublings * LN_2_HEAD - doublings * (LN_2 - LN_2_HEAD)
-    half = floor(doublings * 0.5)  # 2^128 alone would overflow.
-    value = (_series(f) + 1) * _power_of_two(half) * _power_of_two(doublings - half)
-    return where(x >= -LARGEST_EXPONENT, value, where(x == x, 0, x))
-
-
-@inline
 def expm1(x: Vector) -> Vector:
     """exp(x) - 1 for x >= 0, saturating near the largest float32."""
     x = minimum(x, LARGEST_EXPONENT)
     doublings = floor(x * (1 / LN_2) + 0.5)
-    scale = _power_of_two(doublings)
-    return scale * _series(x - doublings * LN_2) + (scale - 1)
+    f = x - doublings * LN_2
+    series = f * (1 + f * (1 / 2 + f * (1 / 6 + f * (1 / 24 + f * (1 / 120 + f * (1 / 720))))))
+    scale = from_float_bits((to_int32(doublings) + EXPONENT_BIAS) << MANTISSA_BITS)
+    return scale * series + (scale - 1)
 
 
 @inline

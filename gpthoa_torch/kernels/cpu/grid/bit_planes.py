@@ -30,10 +30,13 @@ from gpthoa_torch.kernels.jit.simd import (
     total,
     unzip,
 )
+from gpthoa_torch.kernels.jit.simd_moves import aligned, aligned_copy
 from gpthoa_torch.kernels.lookup.bit_masks import WORD, bit_masks
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
 
-AHEAD = 8  # Square roots are taken this many tiles early, which hides their latency.
+AHEAD = (
+    8  # A tile is prepared so many tiles early, which hides the latency of its root and address.
+)
 X_LANES = 0x5555  # the even lanes, which hold x where x and y alternate
 
 
@@ -79,13 +82,13 @@ def pack(scene: Scene) -> PackedScene:
         rows,
         scene.cell,
         radii.astype(np.float32),
-        planes,
+        aligned_copy(planes),
         weights,
-        axes.reshape(4, -1),
+        aligned_copy(axes.reshape(4, -1)),
         tiles,
         squares,
         np.pad(np.append(0, counts.cumsum()), (0, 8), "edge").astype(np.uint32),
-        zipped,
+        aligned_copy(zipped),
     )
 
 
@@ -93,8 +96,11 @@ class PaintScratch(NamedTuple):
     """A thread's scratch space for `paint`."""
 
     steps: Array  # for each sensor: its first column and word
-    offsets: Array  # (3, ...): from the centre to those, and two sums of that for `_row_counts`
-    halves: Array  # a ring buffer of half chords
+    offsets: (
+        Array  # (3, ...): from the centre to those, and from a word's bottom and top to the centre
+    )
+    ring: Array  # for each prepared tile: how far its chords reach from the bottom and the top
+    places: Array  # and where it lies in the bit plane
     every: Array  # 0, 1, 2, ...: all the tiles, and a spare entry
     chosen: Array  # the tiles that `_choose_tiles` lists
 
@@ -109,22 +115,17 @@ def new_scratch(scene: PackedScene) -> PaintScratch:
     return PaintScratch(
         np.zeros(size, np.int32),
         np.zeros((3, size), np.float32),
-        np.zeros((2 * AHEAD, LANES), np.float32),
+        aligned(np.zeros((4 * AHEAD + 1) * LANES, np.float32)),
+        np.zeros(2 * AHEAD, np.int32),
         every,
         every.copy(),
     )
 
 
 @inline
-def _row_counts(half: Vector, above: Vector, below: Vector) -> tuple[Vector, Vector]:
-    """How many rows a vertical chord reaches up from a word's bottom, and down from its top.
-
-    `half` is half the chord, and NaN gives 0. For a centre at row y of the word, `above` is y + 1
-    and `below` is 63 - y.
-    """
-    return to_int32(minimum(maximum(half + above, 0), WORD)), to_int32(
-        minimum(maximum(half + below, 0), WORD)
-    )
+def _rows(reach: Vector) -> Vector:
+    """How many of a word's rows lie within a `reach` from its bottom or its top. NaN gives 0."""
+    return to_int32(minimum(maximum(reach, 0), WORD))
 
 
 @inline
@@ -140,8 +141,8 @@ def rows_between(low: Vector, high: Vector, centre: float) -> Vector:
     The bounds come in the lane order of `PackedScene.zipped`, and the words in column order. A NaN
     bound gives an empty word.
     """
-    from_bottom = to_int32(minimum(maximum(high + (centre + float32(1)), 0), WORD))
-    from_top = to_int32(minimum(maximum((float32(WORD) - centre) - low, 0), WORD))
+    from_bottom = _rows(high + (centre + float32(1)))
+    from_top = _rows((float32(WORD) - centre) - low)
     return _run_of(unzip(from_bottom), unzip(from_top))
 
 
@@ -201,10 +202,23 @@ def _choose_tiles(scene: PackedScene, scratch: PaintScratch, first: int, stop: i
 
 
 @inline
-def _store_half_chords(scene: PackedScene, scratch: PaintScratch, tile: int, nth: int) -> None:
-    """Put the half chords of a tile's 16 columns in the ring buffer, for the `nth` tile painted."""
-    dx = load(scene.zipped, scene.tiles[tile, 1]) + scratch.offsets[0, scene.tiles[tile, 0]]
-    store(scratch.halves, (nth & (2 * AHEAD - 1)) * LANES, sqrt(scene.squares[tile] - dx * dx))
+def _prepare_tile(
+    scene: PackedScene, scratch: PaintScratch, tile: int, nth: int, stride: int
+) -> None:
+    """Put in the ring buffer all that the `nth` tile painted needs, for a plane of this stride."""
+    x, slot = uint64(scene.tiles[tile, 0]), uint64(nth & (2 * AHEAD - 1))
+    y = x + uint64(1)
+    dx = load(scene.zipped, scene.tiles[tile, 1]) + scratch.offsets[0, x]
+    half = sqrt(scene.squares[tile] - dx * dx)
+    at = scratch.steps[x] + numba.int64(scene.tiles[tile, 3])
+    above, below = scratch.offsets[1, y], scratch.offsets[2, y]
+    if scene.rows > WORD:
+        rise = float32(scene.tiles[tile, 2]) * float32(WORD)
+        at += scratch.steps[y] * stride
+        above, below = above - rise, below + rise
+    store(scratch.ring, slot * uint64(2 * LANES), half + above)
+    store(scratch.ring, slot * uint64(2 * LANES) + uint64(LANES), half + below)
+    scratch.places[slot] = at
 
 
 @inline
@@ -225,23 +239,14 @@ def paint(
         listed = scratch.chosen
         count = _choose_tiles(scene, scratch, first, stop)
     for nth in range(min(AHEAD, count)):
-        _store_half_chords(scene, scratch, listed[nth], nth)
+        _prepare_tile(scene, scratch, listed[nth], nth, once.shape[1])
     for nth in range(count):
         if nth + AHEAD < count:
-            _store_half_chords(scene, scratch, listed[uint64(nth + AHEAD)], nth + AHEAD)
-        tile = listed[uint64(nth)]
-        x = scene.tiles[tile, 0]
-        y = uint64(x) + uint64(1)
-        at = scratch.steps[x] + numba.int64(scene.tiles[tile, 3])
-        above = scratch.offsets[1, y]
-        below = scratch.offsets[2, y]
-        if scene.rows > WORD:
-            rise = float32(scene.tiles[tile, 2]) * float32(WORD)
-            at += scratch.steps[y] * once.shape[1]
-            above, below = above - rise, below + rise
-        from_bottom, from_top = _row_counts(
-            load(scratch.halves, (nth & (2 * AHEAD - 1)) * LANES), above, below
-        )
+            _prepare_tile(scene, scratch, listed[uint64(nth + AHEAD)], nth + AHEAD, once.shape[1])
+        slot = nth & (2 * AHEAD - 1)
+        at = scratch.places[uint64(slot)]
+        from_bottom = _rows(load(scratch.ring, slot * 2 * LANES))
+        from_top = _rows(load(scratch.ring, slot * 2 * LANES + LANES))
         before = load(once, at)
         run = _run_of(unzip(from_bottom), unzip(from_top))
         store(once, at, before | run)

@@ -20,11 +20,13 @@ from gpthoa_torch.kernels.cpu.grid.bit_planes import (
     paint,
     weigh,
 )
+from gpthoa_torch.kernels.cpu.grid.glance import boxes_of
 from gpthoa_torch.kernels.cpu.grid.resultants import resultants
 from gpthoa_torch.kernels.cpu.grid.sensing import sensing
 from gpthoa_torch.kernels.interface import ForceLaw, Scene
 from gpthoa_torch.kernels.jit.compiling import Array, in_parallel, kernel
 from gpthoa_torch.kernels.jit.routines import Routine
+from gpthoa_torch.kernels.jit.simd_moves import aligned_copy
 from gpthoa_torch.kernels.lookup.neighbour_bins import neighbourhood
 
 # Rough speeds in tiles for each microsecond, which decide whether threads are worth waking.
@@ -38,9 +40,9 @@ NONE_KNOWN = np.zeros((0, 0, 0), np.float32), np.zeros((0, 0, 0), np.int64)
 @kernel
 def _cover(first: int, stop: int, layouts: Array, scorer: Array, needed: Array, out: Array) -> None:
     """Write to `out` what `Grid.covered` gives for the layouts `first` to `stop`."""
-    judge = early_rejection.new_judge(PackedScene(*scorer[0]), scorer[1], scorer[2], scorer[3])
+    judge = early_rejection.new_judge(scorer)
     for item in range(first, stop):
-        out[item] = early_rejection.covered(judge, layouts[item], needed[item])
+        out[item] = early_rejection.covered(judge, layouts[item], needed[item], judge.plane)
 
 
 @kernel
@@ -61,9 +63,9 @@ class Grid:
 
     def __init__(self, scene: Scene) -> None:
         self.scene, self.packed = scene, pack(scene)
-        self.site = np.bitwise_or.reduce(self.packed.masks)
-        cell, *tables = scene.border
-        self.border = (cell, *map(np.ascontiguousarray, tables))
+        self.site = aligned_copy(np.bitwise_or.reduce(self.packed.masks))
+        cell, nearest, lines = scene.border
+        self.border = (cell, np.ascontiguousarray(nearest), for_look_up(lines))
         self.near = cache(partial(neighbourhood, scene))
         # The rough time for one layout.
         self.microseconds = len(self.packed.tiles) / (
@@ -76,9 +78,10 @@ class Grid:
 
     @cached_property
     def scorer(self) -> tuple[Any, ...]:
-        """The arguments of `early_rejection.new_judge`."""
+        """The packed scene, the `SENSING` routine, whether it fades, the weight, and the boxes."""
         total_weight = float(self.scene.weights.sum(dtype=np.float64))
-        return tuple(self.packed), self._sensing.address, bool(self.scene.fading), total_weight
+        fades, boxes = bool(self.scene.fading), tuple(boxes_of(self.scene))
+        return tuple(self.packed), self._sensing.address, fades, total_weight, boxes
 
     def covered(self, layouts: Tensor, needed: Tensor | None = None) -> Tensor:
         """The weight of the cells that each layout senses; maybe -inf if that is below `needed`."""
@@ -115,7 +118,7 @@ class Grid:
         near = self.near(law.spacing, law.reach)
         table = (
             np.column_stack(np.broadcast_arrays(*law[2:])).astype(np.float64)
-            if any(isinstance(each, Tensor) for each in law[2:])
+            if Tensor in map(type, law)
             else np.array([law[2:]], np.float64)
         )
         in_parallel(
@@ -128,9 +131,14 @@ class Grid:
             self.border,
             table,
             (*near[:2], *near.bands, *near[3:]),
-            out,
+            out.reshape(len(out), -1),
         )
         return torch.from_numpy(out)
+
+
+def for_look_up(table: Array) -> Array:
+    """A table of three columns as `look_up` takes it: in float32, with a spare fourth."""
+    return np.ascontiguousarray(np.pad(table, ((0, 0), (0, 1))), np.float32)
 
 
 def as_array(values: Tensor) -> Array:

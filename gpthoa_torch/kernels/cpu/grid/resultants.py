@@ -6,16 +6,20 @@ from numba import uint64
 from gpthoa_torch.kernels.cpu.grid.bit_planes import PackedScene, new_scratch
 from gpthoa_torch.kernels.cpu.grid.sensing import new_misses, sense
 from gpthoa_torch.kernels.cpu.grid.virtual_forces import (
+    HOLE_COLUMNS,
     attraction,
     block_at,
     boundary_force,
-    repulsion,
+    list_holes,
+    repulsion_across_bands,
+    repulsion_in_band,
 )
 from gpthoa_torch.kernels.cpu.spatial_sort import sort_into_bins
 from gpthoa_torch.kernels.interface import Border
 from gpthoa_torch.kernels.jit.compiling import Array, inline, kernel
-from gpthoa_torch.kernels.jit.simd import bits, store
-from gpthoa_torch.kernels.jit.simd_moves import load_first
+from gpthoa_torch.kernels.jit.simd import bits, load, maximum, minimum, store
+from gpthoa_torch.kernels.jit.simd_moves import load_first, prefetch
+from gpthoa_torch.kernels.lookup.bit_masks import WORD
 from gpthoa_torch.kernels.lookup.neighbour_bins import Bands, Neighbourhood
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
 from gpthoa_torch.kernels.poses import X, Y
@@ -50,8 +54,11 @@ def resultants(
     buffers = (
         np.zeros(slabs * bands + 2, np.int32),
         np.zeros(2 * sensors, np.uint32),
-        np.zeros((3, ranks), np.float32),
+        np.zeros((4, ranks), np.float32)[1:],  # The first row is read, though never used.
         np.zeros((2, ranks), np.float32),
+        np.zeros((2, ranks // LANES), np.int64),
+        np.empty((3, scene.columns * (WORD + 1) // 2), np.float32),
+        np.zeros((scene.columns // HOLE_COLUMNS // LANES + 2) * LANES, np.int32),
     )
     _add_up(first, stop, batch, scene, site, Border(*border), law, near, out, painter, buffers)
 
@@ -85,12 +92,15 @@ def _add_up(
     """
     layouts, picked, known_layouts, known_planes = batch
     sensing, scratch, miss, painted = painter
-    starts, order, sorted_disks, sums = buffers
-    sensors = len(scene.radii)
-    chosen = order[sensors:]
+    starts, order, sorted_disks, sums = buffers[:4]
     for item in range(first, stop):
         layout, plane = layouts[picked[item]], painted
         own = law[min(item, len(law) - 1)]
+        later = picked[min(item + 1, stop - 1)]
+        prefetch(layouts[later])
+        if len(known_planes):
+            prefetch(known_layouts[later])
+            prefetch(known_planes[later])
         if len(known_planes) and _equal(layout, known_layouts[picked[item]]):
             plane = known_planes[picked[item]]
         else:
@@ -99,15 +109,59 @@ def _add_up(
             layout, scene.radii, scene.cell, near.per_metre, near.bands, starts, order, sorted_disks
         )
         for band in range(near.bands.number):
-            end = starts[(band + 1) * near.slabs]
-            # A block's spare lanes are overwritten by the next band.
-            for at in range(starts[band * near.slabs], end, LANES):
-                block = block_at(at, end, band, sorted_disks)
-                push = repulsion(block, near, starts, sorted_disks, chosen)
-                pull = attraction(block, scene, near, own[2], sorted_disks, plane, site)
-                inward = boundary_force(at, own[0], own[3], edges, sorted_disks)
-                store(sums, at, push[0] * own[1] + pull[0] + inward[0])
-                store(sums, sums.shape[1] + at, push[1] * own[1] + pull[1] + inward[1])
-        for at in range(uint64(sensors)):
-            out[item, order[at], X] = sums[0, at]
-            out[item, order[at], Y] = sums[1, at]
+            _add_up_band(band, plane, scene, site, edges, own, near, buffers)
+        forces = out[item]
+        for rank in range(uint64(len(scene.radii))):
+            forces[uint64(2 * order[rank]) + uint64(X)] = sums[0, rank]
+            forces[uint64(2 * order[rank]) + uint64(Y)] = sums[1, rank]
+
+
+@inline
+def _add_up_band(
+    band: int,
+    plane: Array,
+    scene: PackedScene,
+    site: Array,
+    edges: Border,
+    law: Array,
+    near: Neighbourhood,
+    buffers: Array,
+) -> None:
+    """Write to `sums` the forces on the sensors of one band, by rank.
+
+    A block's spare lanes are overwritten by the next band.
+    """
+    starts, order, sorted_disks, sums, spans, holes, ends = buffers
+    begin, end = starts[band * near.slabs], starts[(band + 1) * near.slabs]
+    per_cell, ys = 1 / scene.cell, sums.shape[1]
+    farthest = near.reach * near.largest * per_cell + 1
+    bottom, top = float(scene.rows), 0.0
+    for number, at in enumerate(range(begin, end, LANES)):
+        block = block_at(at, end, band, sorted_disks)
+        along, across = repulsion_in_band(block, near, begin, end, sorted_disks)
+        if near.bands.number > 1:
+            chosen = order[len(scene.radii) :]
+            push = repulsion_across_bands(block, near, starts, sorted_disks, chosen)
+            along, across = along + push[0], across + push[1]
+        inward = boundary_force(at, law[0], law[3], edges, sorted_disks)
+        store(sums, at, along * law[1] + inward[0])
+        store(sums, ys + at, across * law[1] + inward[1])
+        left = _within(block.left * per_cell - farthest, scene.columns)
+        right = _within(block.right * per_cell + farthest, scene.columns)
+        spans[0, number], spans[1, number] = left // HOLE_COLUMNS, right // HOLE_COLUMNS + 1
+        bottom, top = minimum(block.bottom * per_cell, bottom), maximum(block.top * per_cell, top)
+    lowest, highest = _within(bottom - farthest, scene.rows), _within(top + farthest, scene.rows)
+    for word in range(lowest // WORD, (highest + WORD - 1) // WORD):
+        rows = (-1 << max(lowest - word * WORD, 0)) & ~(-1 << min(highest - word * WORD, WORD))
+        list_holes(plane, site, word, rows, scene.columns, holes, ends)
+        for number, at in enumerate(range(begin, end, LANES)):
+            first, stop = ends[spans[0, number]], ends[spans[1, number]]
+            pull = attraction(at, scene.cell, near.reach, sorted_disks, holes, first, stop)
+            store(sums, at, load(sums, at) + pull[0] * law[2])
+            store(sums, ys + at, load(sums, ys + at) + pull[1] * law[2])
+
+
+@inline
+def _within(cells: float, size: int) -> int:
+    """A number of cells as an integer from 0 to `size`. NaN gives 0."""
+    return int(minimum(maximum(cells, 0), size))

@@ -18,8 +18,10 @@ from gpthoa_torch.kernels.jit.compiling import Array
 from gpthoa_torch.kernels.jit.routines import Routine, Signature
 from gpthoa_torch.kernels.lookup.bit_masks import WORD
 
-_FLOATS, _TILES = types.float32[:, ::1], types.uint32[::1]
-_SCRATCH = types.NamedTuple((types.int32[::1], _FLOATS, _FLOATS, _TILES, _TILES), PaintScratch)
+_FLOATS, _INTEGERS, _TILES = types.float32[:, ::1], types.int32[::1], types.uint32[::1]
+_SCRATCH = types.NamedTuple(
+    (_INTEGERS, _FLOATS, types.float32[::1], _INTEGERS, _TILES, _TILES), PaintScratch
+)
 
 # Sets in a bit plane the cells that a layout senses, in the columns from `first` to `stop`.
 # It takes the layout, scratch from `new_scratch` and `new_misses`, `first`, `stop` and the plane.

@@ -3,6 +3,7 @@
 All of that happens in the first cache, and a trial that loses is never written to memory.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +11,13 @@ import torch
 from numba import float32
 from torch import Tensor
 
-from gpthoa_torch.kernels.cpu import fused_elementwise
+from gpthoa_torch.kernels.cpu.fused_elementwise import Packed, checked, members_of, pack, work_out
 from gpthoa_torch.kernels.cpu.grid import early_rejection
-from gpthoa_torch.kernels.cpu.grid.bit_planes import PackedScene
-from gpthoa_torch.kernels.cpu.grid.disks import Grid
+from gpthoa_torch.kernels.cpu.grid.disks import Grid, for_look_up
 from gpthoa_torch.kernels.equations.operands import Rows
 from gpthoa_torch.kernels.interface import ForceLaw
 from gpthoa_torch.kernels.jit.compiling import Array, in_parallel, inline, kernel
 from gpthoa_torch.kernels.jit.simd import (
-    gather,
     load,
     maximum,
     minimum,
@@ -27,7 +26,16 @@ from gpthoa_torch.kernels.jit.simd import (
     to_int32,
     where,
 )
-from gpthoa_torch.kernels.jit.simd_moves import join_pairs, load_first, split_pairs, store_first
+from gpthoa_torch.kernels.jit.simd_moves import (
+    aligned,
+    aligned_copy,
+    join_pairs,
+    load_first,
+    look_up,
+    prefetch,
+    split_pairs,
+    store_first,
+)
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
 from gpthoa_torch.kernels.trials import (
     EVERY,
@@ -43,7 +51,7 @@ PAIRS = 2 * LANES  # the coordinates of the sensors that are confined at once
 
 # Empty arrays stand for arguments that are not given, so that one compiled kernel serves.
 ALL_MEMBERS = np.zeros((0, 0), np.int64)
-NOT_KEPT = np.zeros((0, 0, 0), np.float32), np.zeros((0, 0, 0), np.int64)
+NOT_KEPT = np.zeros((0, 0, 0), np.float32), np.zeros((0, 0, 0, 0), np.int64)
 
 
 class Contest(NamedTuple):
@@ -56,7 +64,9 @@ class Contest(NamedTuple):
     rule: int
     kept_layouts: Array
     kept_planes: Array
+    least: Array  # (runs, 1): the cost of each run's leader
     scores: Array  # (runs, trials): gets each trial's cost, or infinity if it is dropped
+    news: Array  # (1,): is set if a trial beats its leader
 
 
 @inline
@@ -74,9 +84,10 @@ def _confine(proposed: Array, dim: int, enclosure: Enclosure, layout: Array) -> 
         piece = load(enclosure.pieces, at // 2)
         column = to_int32(minimum(maximum(x * enclosure.per_metre, 0), columns - 1))
         row = to_int32(minimum(maximum(y * enclosure.per_metre, 0), rows - 1))
-        disk = 3 * gather(enclosure.rasters, (maximum(piece, 0) * columns + column) * rows + row)
-        dx, dy = x - gather(enclosure.disks, disk), y - gather(enclosure.disks, disk + 1)
-        excess = maximum(1 - gather(enclosure.disks, disk + 2) / sqrt(dx * dx + dy * dy), 0)
+        cell = (maximum(piece, 0) * columns + column) * rows + row
+        centre_x, centre_y, radius = look_up(enclosure.rasters, cell, enclosure.disks)
+        dx, dy = x - centre_x, y - centre_y
+        excess = maximum(1 - radius / sqrt(dx * dx + dy * dy), 0)
         excess = where(piece < 0, 0, excess)
         first, second = join_pairs(x - dx * excess, y - dy * excess)
         store(layout, at, first)
@@ -94,31 +105,24 @@ def _copy(source: Array, count: int, target: Array) -> None:
 
 @kernel
 def _attempt(
-    first: int,
-    stop: int,
-    proposer: tuple[int, fused_elementwise.Packed, int, int],
-    bounds: Array,
-    scorer: Array,
-    scale: float,
-    trials: Array,
+    first: int, stop: int, packed: Array, bounds: Array, scorer: Array, scale: float, trials: Array
 ) -> None:
     """One thread's part of `FusedTrials.attempt`: allocate scratch, do blocks `first` to `stop`."""
-    _, formula, block, room = proposer
-    dim = formula[-1]
+    formula = Packed(*packed)
     buffers = (
-        np.zeros(room, np.float32),
-        np.zeros(block * dim + LANES, np.float32),
-        np.zeros((dim // 2 + LANES, 2), np.float32),
+        aligned(np.zeros(formula.draws * formula.room + LANES, np.float32)),
+        aligned(np.zeros(formula.room + LANES, np.float32)),
+        np.zeros((formula.dim // 2 + LANES, 2), np.float32),
     )
-    judge = early_rejection.new_judge(PackedScene(*scorer[0]), scorer[1], scorer[2], scorer[3])
-    _contest(first, stop, proposer, Enclosure(*bounds), judge, scale, Contest(*trials), buffers)
+    judge = early_rejection.new_judge(scorer)
+    _contest(first, stop, formula, Enclosure(*bounds), judge, scale, Contest(*trials), buffers)
 
 
 @inline
 def _contest(
     first: int,
     stop: int,
-    proposer: tuple[int, fused_elementwise.Packed, int, int],
+    formula: Packed,
     enclosure: Enclosure,
     judge: early_rejection.Judge,
     scale: float,
@@ -126,19 +130,23 @@ def _contest(
     buffers: Array,
 ) -> None:
     """Hold the trials of some blocks of members. A cost is `scale` times the covered weight."""
-    interpreter, formula, block, _ = proposer
-    slots, proposed, layout = buffers
-    dim, count = formula[-1], trials.scores.shape[1]
-    for item in range(first, stop):
-        run, part = divmod(item, (count + block - 1) // block)
-        start, end = part * block, min(part * block + block, count)
-        fused_elementwise.interpret(interpreter, (formula, run, start, end, proposed, slots))
+    drawn, proposed, room = buffers
+    dim, chosen, each = formula.dim, len(trials.members) > 0, trials.allowance.size > 1
+    layout, per_cost, keeps_planes = room[: dim // 2], 1 / scale, len(trials.kept_planes) > 0
+    in_place = keeps_planes and trials.rule == EVERY  # It is painted where it will be kept.
+    for block in range(first, stop):
+        run, start, end = members_of(formula, block)
+        work_out(formula, run, start, end, drawn, proposed)
         for trial in range(start, end):
-            _confine(proposed[(trial - start) * dim :], dim, enclosure, layout)
-            member = trials.members[run, trial] if len(trials.members) else trial
-            each = trials.allowance.size > 1
+            _confine(proposed[(trial - start) * dim :], dim, enclosure, room)
+            member, plane = trials.members[run, trial] if chosen else trial, judge.plane
+            if in_place:
+                plane, later = trials.kept_planes[run, member], min(trial + 1, formula.members - 1)
+                later = trials.members[run, later] if chosen else later
+                prefetch(trials.kept_planes[run, later])
+                prefetch(trials.kept_layouts[run, later])
             bar = trials.cost[run, member] + trials.allowance[run * each, trial * each]
-            covered = early_rejection.covered(judge, layout[: dim // 2], bar / scale)
+            covered = early_rejection.covered(judge, layout, bar * per_cost, plane)
             cost = float32(covered) * float32(scale)
             if not (
                 trials.rule == EVERY or cost < bar or (trials.rule == NO_WORSE and cost == bar)
@@ -146,11 +154,18 @@ def _contest(
                 trials.scores[run, trial] = np.inf
                 continue
             trials.scores[run, trial] = trials.cost[run, member] = cost
+            if cost < trials.least[run, 0]:
+                trials.news[0] = True
             _copy(layout, dim, trials.position[run, member])
-            if len(trials.kept_planes) and cost < np.inf:
+            if keeps_planes:
                 _copy(layout, dim, trials.kept_layouts[run, member])
-                for at in range(0, judge.plane.size, LANES):
-                    store(trials.kept_planes[run, member], at, load(judge.plane, at))
+                for at in range(0, 0 if in_place else plane.size, LANES):
+                    store(trials.kept_planes[run, member], at, load(plane, at))
+
+
+@lru_cache(maxsize=8)
+def _one(allowance: float) -> Array:
+    return np.full((1, 1), allowance, np.float32)
 
 
 class FusedTrials:
@@ -161,48 +176,48 @@ class FusedTrials:
         spare = (0, -len(enclosure.pieces) % LANES)
         self.enclosure = tuple(
             enclosure._replace(
-                lower=np.pad(enclosure.lower, (spare, (0, 0))),
-                upper=np.pad(enclosure.upper, (spare, (0, 0))),
+                lower=aligned_copy(np.pad(enclosure.lower, (spare, (0, 0)))),
+                upper=aligned_copy(np.pad(enclosure.upper, (spare, (0, 0)))),
+                disks=for_look_up(enclosure.disks),
                 pieces=np.pad(enclosure.pieces, spare, constant_values=-1),
             )
         )
 
+    def _arrays(self, kept: tuple[Tensor, Tensor] | None) -> tuple[Array, Array]:
+        """Kept layouts and planes as arrays, with each plane in its own shape."""
+        if kept is None:
+            return NOT_KEPT
+        planes = kept[1].numpy()
+        return kept[0].numpy(), planes.reshape(planes.shape[:2] + self.grid.site.shape)
+
     def attempt(self, trials: Trials, leader: tuple[Tensor, Tensor]) -> tuple[Tensor, Tensor]:
         """Hold the trials, and return the position and cost of each run's leader after them."""
         formula = without_hazards(trials)
-        block, blocks, room, microseconds = fused_elementwise.workload(formula)
-        position, members = trials.position.numpy(), ALL_MEMBERS
+        packed, blocks, microseconds = pack(formula)
+        position, least, members = trials.position.numpy(), leader[1].numpy(), ALL_MEMBERS
         if trials.members is not None:
-            members = fused_elementwise.checked(trials.position, trials.members).numpy()
-        kept = trials.planes and trials.planes.of(trials.position)
+            members = np.ascontiguousarray(checked(trials.position, trials.members).numpy())
         allowance = trials.allowance
-        scores = np.empty(formula.shape[:2], np.float32)
-        in_parallel(
-            _attempt,
-            len(scores) * blocks,
-            microseconds + block * self.grid.microseconds,
-            (fused_elementwise.interpreter().address, fused_elementwise.pack(formula), block, room),
-            self.enclosure,
-            self.grid.scorer,
-            self.scale,
-            (
-                position,
-                trials.cost.numpy(),
-                members,
-                allowance.numpy()
-                if isinstance(allowance, Tensor)
-                else np.full((1, 1), allowance, np.float32),
-                RULES[trials.keep],
-                *((kept[0].numpy(), kept[1].numpy()) if kept else NOT_KEPT),
-                scores,
-            ),
+        scores, news = np.empty(formula.shape[:2], np.float32), np.zeros(1, np.bool_)
+        contest = (
+            position,
+            trials.cost.numpy(),
+            members,
+            _one(allowance) if isinstance(allowance, float) else allowance.numpy(),
+            RULES[trials.keep],
+            *self._arrays(trials.planes.of(trials.position) if trials.planes else None),
+            least,
+            scores,
+            news,
         )
-        best, least = leader[0].numpy(), leader[1].numpy()
-        if not (beaten := scores < least).any():
+        microseconds += scores.size / blocks * self.grid.microseconds
+        fixed = (self.enclosure, self.grid.scorer, self.scale)
+        in_parallel(_attempt, blocks, microseconds, packed, *fixed, contest)
+        if not news[0]:
             return leader
-        runs = np.flatnonzero(beaten.any(axis=1))
+        runs = np.flatnonzero((scores < least).any(axis=1))
         winners = scores[runs].argmin(axis=1)
-        best, least = best.copy(), least.copy()
+        best, least = leader[0].numpy().copy(), least.copy()
         best[runs, 0] = position[runs, members[runs, winners] if len(members) else winners]
         least[runs, 0] = scores[runs, winners]
         return torch.from_numpy(best), torch.from_numpy(least)
@@ -213,7 +228,7 @@ class FusedTrials:
         """The virtual forces on some members, from their kept planes where those still hold."""
         position = points.values.contiguous()
         batch, members, dim = position.shape
-        picked = fused_elementwise.checked(*points).numpy() + members * np.arange(batch)[:, None]
+        picked = checked(*points).numpy() + members * np.arange(batch)[:, None]
         if runs is not None:
             picked = picked[runs.numpy()]
         kept = planes.reserve(position, self.grid.site.size)

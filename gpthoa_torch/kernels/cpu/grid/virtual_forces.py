@@ -1,10 +1,14 @@
-"""The three virtual forces on one layout, for 16 sensors at a time in the order of their bins."""
+"""The three virtual forces on one layout, for 16 sensors at a time in the order of their bins.
+
+A neighbour at distance d pushes with `spacing * (r_i + r_j) - d`, if it is within the sensor's
+window as `Neighbourhood` defines it. `sorted_disks` must have 16 spare floats on either side.
+"""
 
 from typing import NamedTuple
 
+import numpy as np
 from numba import float32, int32, int64, uint64
 
-from gpthoa_torch.kernels.cpu.grid.bit_planes import PackedScene
 from gpthoa_torch.kernels.cpu.spatial_sort import bin_of
 from gpthoa_torch.kernels.interface import Border
 from gpthoa_torch.kernels.jit.compiling import Array, inline
@@ -23,16 +27,18 @@ from gpthoa_torch.kernels.jit.simd import (
     maximum,
     minimum,
     sqrt,
-    to_float32,
+    store,
     to_int32,
     where,
 )
+from gpthoa_torch.kernels.jit.simd_moves import look_up
 from gpthoa_torch.kernels.lookup.bit_masks import WORD
 from gpthoa_torch.kernels.lookup.neighbour_bins import SLABS_IN_RANGE, Neighbourhood
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
 
 PERTURBATION = 1e-15  # metres along x for each rank, which parts sensors on one spot
 REACH_ALLOWANCE = 1.001  # widens the range of a first test, so that rounding loses no neighbour
+HOLE_COLUMNS = 8  # Listed holes are found by their column, to the nearest so many.
 
 
 class Block(NamedTuple):
@@ -87,107 +93,153 @@ def _near_box(
 
 
 @inline
-def repulsion(
-    block: Block, near: Neighbourhood, starts: Array, sorted_disks: Array, chosen: Array
-) -> tuple[Vector, Vector]:
-    """The x and y of the push from neighbours on each sensor of a block, before its weight.
+def _push(dx: Vector, dy: Vector, apart: Vector, felt: Vector) -> tuple[Vector, Vector]:
+    """The push, `apart` less the distance, from a neighbour at -(dx, dy), where it is `felt`."""
+    size = maximum(apart / maximum(sqrt(dx * dx + dy * dy), PERTURBATION) - 1, 0)
+    return where(felt, size * dx, 0), where(felt, size * dy, 0)
 
-    A neighbour at distance d pushes with `spacing * (r_i + r_j) - d`, if it is within the sensor's
-    window as `Neighbourhood` defines it.
+
+@inline
+def _window(anchor: Vector, begin: int, end: int, near: Neighbourhood) -> tuple[Vector, Vector]:
+    """The first rank and the stop of the window around each `anchor`, in a band of those ranks."""
+    first = maximum(minimum(anchor - (near.window >> 1), end - near.window), begin)
+    return first, minimum(first + near.window, end)
+
+
+@inline
+def repulsion_in_band(
+    block: Block, near: Neighbourhood, begin: int, end: int, sorted_disks: Array
+) -> tuple[Vector, Vector]:
+    """The x and y of the unweighted push on each sensor of a block from the rest of its band.
+
+    The band has the ranks `begin` to `end`. Each sensor meets the next in rank, then the next but
+    one, and so on to either side, until all have come to a slab that is out of their range.
     """
-    stride = sorted_disks.shape[1]
-    spacing = float32(near.spacing)
+    stride, spacing = sorted_disks.shape[1], float32(near.spacing)
     x, y = load(sorted_disks, block.first), load(sorted_disks, stride + block.first)
     own = spacing * load(sorted_disks, 2 * stride + block.first)
     ranks = counting(int32(block.first))
+    first, stop = _window(ranks, begin, end, near)
+    stop = where(ranks < end, stop, 0)
+    reach = (own + near.spacing * near.largest) * REACH_ALLOWANCE
+    high = floor(maximum((x + reach) * near.per_metre, 0)) + 1
+    low = floor(minimum((x - reach) * near.per_metre, near.slabs - 1))
+    limit = where(high < near.slabs, high, np.inf)
+    along, across = full(float32(0)), full(float32(0))
+    for side in range(1, -2, -2):
+        shift, per_metre = side, float32(side * near.per_metre)
+        while True:
+            at, other = block.first + shift, ranks + shift
+            xs = load(sorted_disks, at)
+            felt = (first <= other) & (other < stop) & (xs * per_metre <= limit)
+            if not bits(felt):
+                break
+            dx = x - xs - float32(shift) * float32(PERTURBATION)
+            apart = own + spacing * load(sorted_disks, 2 * stride + at)
+            push = _push(dx, y - load(sorted_disks, stride + at), apart, felt)
+            along, across, shift = along + push[0], across + push[1], shift + side
+        limit = where(low > 0, 0 - low, np.inf)
+    return along, across
+
+
+@inline
+def repulsion_across_bands(
+    block: Block, near: Neighbourhood, starts: Array, sorted_disks: Array, chosen: Array
+) -> tuple[Vector, Vector]:
+    """As `repulsion_in_band`, from the two bands beside the block's. Few of those come near."""
+    stride, spacing = sorted_disks.shape[1], float32(near.spacing)
+    x, y = load(sorted_disks, block.first), load(sorted_disks, stride + block.first)
+    own = spacing * load(sorted_disks, 2 * stride + block.first)
     low = max(int64(bin_of(block.left, near.per_metre, near.slabs)) - SLABS_IN_RANGE, 0)
     high = min(
         int64(bin_of(block.right, near.per_metre, near.slabs)) + SLABS_IN_RANGE + 1, near.slabs
     )
     slab = to_int32(minimum(maximum(x * near.per_metre, low), high - 1))
     along, across = full(float32(0)), full(float32(0))
-    farthest = greatest(own)
-    numbers = to_float32(ranks)
-    for band in range(max(block.band - 1, 0), min(block.band + 2, near.bands.number)):
+    for band in range(block.band - 1, min(block.band + 2, near.bands.number), 2):
+        if band < 0:
+            continue
         bins = band * near.slabs
         begin, end = int64(starts[uint64(bins)]), int64(starts[uint64(bins + near.slabs)])
         first, stop = int64(starts[uint64(bins + low)]), int64(starts[uint64(bins + high)])
-        anchor = ranks if band == block.band else gather(starts, slab + bins)
-        window = maximum(minimum(anchor - (near.window >> 1), end - near.window), begin)
-        limited = end - begin > near.window
-        if limited:
-            first, stop = (
-                max(first, int64(least(window))),
-                min(stop, greatest(window) + near.window),
+        window = full(int32(first)), full(int32(stop))
+        if stop - first > near.window >> 1:  # Otherwise every sensor's window holds them all.
+            window = _window(gather(starts, slab + bins), begin, end, near)
+            first, stop = max(first, int64(least(window[0]))), min(stop, int64(greatest(window[1])))
+        for k in range(_near_box(block, first, stop, spacing, greatest(own), sorted_disks, chosen)):
+            other = uint64(chosen[uint64(k)])
+            push = _push(
+                x - sorted_disks[0, other],
+                y - sorted_disks[1, other],
+                own + spacing * sorted_disks[2, other],
+                (window[0] <= other) & (other < window[1]),
             )
-        count = 0
-        if band != block.band:  # Few of another band's sensors come near.
-            count = _near_box(block, first, stop, spacing, farthest, sorted_disks, chosen)
-        for k in range(stop - first if band == block.band else count):
-            other = uint64(first + k) if band == block.band else uint64(chosen[uint64(k)])
-            dx = x - sorted_disks[0, other] + (numbers - float32(int64(other))) * PERTURBATION
-            dy = y - sorted_disks[1, other]
-            distance = maximum(sqrt(dx * dx + dy * dy), PERTURBATION)
-            push = maximum((own + spacing * sorted_disks[2, other]) / distance - 1, 0)
-            if limited:
-                push = where((window <= other) & (window + near.window > other), push, 0)
-            along += push * dx
-            across += push * dy
+            along, across = along + push[0], across + push[1]
     return along, across
 
 
 @inline
-def attraction(
-    block: Block,
-    scene: PackedScene,
-    near: Neighbourhood,
-    weight: float,
-    sorted_disks: Array,
-    plane: Array,
-    site: Array,
-) -> tuple[Vector, Vector]:
-    """The x and y of the pull of uncovered ground on each sensor of a block, times `weight`.
+def list_holes(
+    plane: Array, site: Array, word: int, rows: int, columns: int, holes: Array, ends: Array
+) -> None:
+    """List in order of x the holes among some `rows`, a mask, of one word of every column.
 
-    That ground is the cells set in the bit plane `site` and not in `plane`. Holes are few for most
-    of a search, so the loop is over their runs of cells in a column.
+    A hole is a run of cells in a column that are set in `site` and not in `plane`. `holes` gets
+    each one's column, first row and last row, and `ends[k]` how many lie left of column 8 k.
     """
-    stride = sorted_disks.shape[1]
-    per_cell = float32(1 / scene.cell)
-    x, y = (
-        load(sorted_disks, block.first) * per_cell - 0.5,
-        load(sorted_disks, stride + block.first) * per_cell - 0.5,
-    )
-    radius = load(sorted_disks, 2 * stride + block.first) * per_cell
-    reach = radius * near.reach
-    farthest = near.reach * near.largest * per_cell + 1
-    first = int64(min(max(block.left * per_cell - farthest, 0), scene.columns))
-    stop = int64(min(max(block.right * per_cell + farthest, 0), scene.columns))
-    lowest = int64(min(max(block.bottom * per_cell - farthest, 0), scene.rows))
-    highest = int64(min(max(block.top * per_cell + farthest, 0), scene.rows))
+    for at in range(0, len(ends), LANES):
+        store(ends, at, full(int32(0)))
+    count, row = uint64(0), word * plane.shape[1]
+    for start in range(0, columns, 4 * LANES):
+        waiting = 0  # 64 columns at once, as each loop's end is a branch to mispredict
+        for part in range(start, min(start + 4 * LANES, columns), LANES):
+            uncovered = load(site, row + part) & (load(plane, row + part) ^ -1) & rows
+            waiting |= bits(uncovered != 0) << (part - start)
+        while waiting:
+            column = uint64(start + lowest_bit(waiting))
+            waiting &= waiting - 1
+            cells = site[uint64(word), column] & ~plane[uint64(word), column] & rows
+            while cells:
+                carried = cells + (cells & -cells)  # The carry ends just past the lowest run.
+                holes[0, count] = int64(column)
+                holes[1, count] = word * WORD + lowest_bit(cells)
+                holes[2, count] = word * WORD + lowest_bit(carried) - 1
+                cells &= carried
+                count += uint64(1)
+            ends[column // uint64(HOLE_COLUMNS) + uint64(1)] = count
+    most = ends[0]
+    for at in range(uint64(columns // HOLE_COLUMNS + 2)):
+        ends[at] = most = max(most, ends[at])
+
+
+@inline
+def attraction(
+    block: int,
+    cell: float,
+    reach: float,
+    sorted_disks: Array,
+    holes: Array,
+    first: int,
+    stop: int,
+) -> tuple[Vector, Vector]:
+    """The x and y of the unweighted pull of the holes `first` to `stop` on 16 sensors.
+
+    Those have the ranks from `block`, and each feels the cells within `reach` times its radius.
+    """
+    stride, per_cell = sorted_disks.shape[1], float32(1 / cell)
+    x = load(sorted_disks, block) * per_cell - 0.5
+    y = load(sorted_disks, stride + block) * per_cell - 0.5
+    radius = load(sorted_disks, 2 * stride + block) * per_cell
+    square, above = (radius * reach) * (radius * reach), y + 0.5
     along, across = full(float32(0)), full(float32(0))
-    for word in range(lowest // WORD, (highest + WORD - 1) // WORD):
-        rows = (-1 << max(lowest - word * WORD, 0)) & ~(-1 << min(highest - word * WORD, WORD))
-        for start in range(first, stop, 4 * LANES):
-            waiting = 0  # 64 columns at once, as each loop's end is a branch to mispredict
-            for part in range(start, min(start + 4 * LANES, stop), LANES):
-                at = word * plane.shape[1] + part
-                uncovered = load(site, at) & (load(plane, at) ^ -1) & rows
-                waiting |= bits((uncovered != 0) & (counting(int32(part)) < stop)) << (part - start)
-            while waiting:
-                column = uint64(start + lowest_bit(waiting))
-                waiting &= waiting - 1
-                dx = float32(int64(column)) - x
-                half = sqrt(reach * reach - dx * dx)  # NaN out of reach, which `maximum` drops
-                bottom, top = maximum(ceil(y - half), 0), maximum(floor(y + half) + 1, 0)
-                holes = site[word, column] & ~plane[word, column] & rows
-                while holes:
-                    carried = holes + (holes & -holes)  # The carry ends just past the lowest run.
-                    row = maximum(bottom, word * WORD + lowest_bit(holes))
-                    cells = maximum(minimum(top, word * WORD + lowest_bit(carried)) - row, 0)
-                    along += cells * dx
-                    across += cells * (row + (cells - 1) * 0.5 - y)
-                    holes &= carried
-    scale = weight * scene.cell * scene.cell / radius
+    for hole in range(uint64(first), uint64(stop)):
+        dx = holes[0, hole] - x
+        half = sqrt(square - dx * dx)  # NaN out of reach, which `maximum` drops
+        bottom = maximum(ceil(y - half), holes[1, hole])
+        cells = maximum(minimum(holes[2, hole], floor(y + half)) - bottom + 1, 0)
+        along += cells * dx
+        across += cells * (bottom - above + cells * 0.5)
+    scale = cell * cell / radius
     return along * scale, across * scale
 
 
@@ -205,8 +257,7 @@ def boundary_force(
     x, y = load(sorted_disks, block), load(sorted_disks, stride + block)
     column = to_int32(minimum(maximum(x * per_metre, 0), columns - 1))
     row = to_int32(minimum(maximum(y * per_metre, 0), rows - 1))
-    line = gather(border.nearest, column * rows + row) * 3
-    nx, ny = gather(border.lines, line), gather(border.lines, line + 1)
-    depth = nx * x + ny * y + gather(border.lines, line + 2)
+    nx, ny, at_origin = look_up(border.nearest, column * rows + row, border.lines)
+    depth = nx * x + ny * y + at_origin
     push = weight * maximum(margin * load(sorted_disks, 2 * stride + block) - depth, 0)
     return push * nx, push * ny
