@@ -1,6 +1,6 @@
 """The data of the fused primitive, which proposes, confines and scores points, and keeps some."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import torch
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from gpthoa_torch.kernels.equations.formulas import Formula
-from gpthoa_torch.kernels.equations.operands import Lengths, Rows
+from gpthoa_torch.kernels.equations.operands import Rows
 
 Keep = Literal["better", "no_worse", "all"]
 BETTER, NO_WORSE, EVERY = range(3)
@@ -77,23 +77,29 @@ def without_hazards(trials: Trials) -> Formula:
 
     A trial may safely read its own member.
     """
-    position, storage = trials.position, trials.position.untyped_storage()
-    leaves, copy = list(trials.proposal.leaves), None
-    for number, leaf in enumerate(leaves):
-        values = leaf[0] if isinstance(leaf, Rows | Lengths) else leaf
-        if not isinstance(values, Tensor):
-            continue
-        members = leaf.members if isinstance(leaf, Rows) else None
+    formula, position = trials.proposal, trials.position
+    overwritten, copy = (position.untyped_storage(), trials.cost.untyped_storage()), None
+    leaves: dict[int, Any] = {}
+    for number in formula.pattern.in_memory:
+        leaf: Any = formula.leaves[number]
+        values = leaf[0] if isinstance(leaf, tuple) else leaf
         if values is position:
-            if members is trials.members:
+            if (leaf.members if type(leaf) is Rows else None) is trials.members:
                 continue
             values = copy = position.clone() if copy is None else copy
-        elif values.untyped_storage() in (storage, trials.cost.untyped_storage()):
-            values = values.clone(memory_format=torch.contiguous_format)
+        elif values.untyped_storage() in overwritten:
+            values = _copy_with_strides(values)
         else:
             continue
-        if isinstance(leaf, Rows):
-            leaves[number] = Rows(values, leaf.members)
-        else:
-            leaves[number] = Lengths(values, leaf.axes) if isinstance(leaf, Lengths) else values
-    return trials.proposal._replace(leaves=leaves)
+        leaves[number] = values if isinstance(leaf, Tensor) else type(leaf)(values, leaf[1])
+    if not leaves:
+        return formula
+    safe = [leaves.get(number, leaf) for number, leaf in enumerate(formula.leaves)]
+    return Formula(formula.program, safe, *formula[2:])
+
+
+def _copy_with_strides(values: Tensor) -> Tensor:
+    """A copy of a tensor that lies in memory as it does, and so fits the same `Pattern`."""
+    shape, strides = values.shape, values.stride()
+    span = 1 + sum((size - 1) * stride for size, stride in zip(shape, strides, strict=True))
+    return values.as_strided((span,), (1,)).clone().as_strided(shape, strides)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from gpthoa_torch.algorithms.search import Algorithm, Expression, Population, Search, take
+from gpthoa_torch.algorithms.search import Algorithm, Expression, Population, Search, pick, replace
 from gpthoa_torch.checks import NonNegative
 
 
@@ -33,13 +33,11 @@ def promote(wolves: Population, leaders: Tensor, leader_cost: Tensor) -> Pack:
         line = torch.cat([leader_cost[:, post, None], eligible], dim=1)
         holder = line.cummin(dim=1).values[:, :-1]
         eligible = eligible.masked_fill(eligible <= holder, math.inf)
-        winner = line.argmin(dim=1)
-        chosen.append(torch.where(winner == 0, post, winner + 2))
-    members = torch.stack(chosen, dim=1)
-    position = take(torch.cat([leaders, wolves.position], dim=1), members)
-    return Pack(
-        wolves.position, position, take(torch.cat([leader_cost, wolves.cost], dim=1), members)
-    )
+        chosen.append(line.argmin(dim=1))
+    winners = torch.stack(chosen, dim=1)  # 0 for a leader that keeps its post
+    members = (winners - 1).clamp(min=0)
+    promoted = pick(wolves, members)
+    return Pack(wolves.position, *replace(Population(leaders, leader_cost), promoted, winners > 0))
 
 
 def near_leader(x: Tensor, leader: Tensor, a: float, r: Tensor, other: Tensor) -> Tensor:

@@ -13,15 +13,16 @@ from torch import Tensor
 
 from gpthoa_torch.algorithms.search import (
     Algorithm,
+    Expression,
     Population,
     Search,
     concatenate,
     pick,
     ranking,
     replace,
+    take,
 )
 from gpthoa_torch.checks import NonNegative, Share
-from gpthoa_torch.kernels.poses import clamp
 
 
 class Mayflies(NamedTuple):
@@ -62,9 +63,42 @@ def halves(flies: Mayflies) -> tuple[Mayflies, Mayflies]:
     )
 
 
+def survivors(males: Mayflies, females: Mayflies, young: Mayflies) -> Mayflies:
+    """The best of each sex, males first, after half of the young have joined it."""
+    everyone, adults = concatenate(males, young, females), males.cost.shape[1]
+    middle = adults + (young.cost.shape[1] + 1) // 2
+    # Adults go before the young of equal cost.
+    sisters = torch.arange(middle, everyone.cost.shape[1], device=males.cost.device).roll(adults)
+    best_males = ranking(everyone.cost[:, :middle])[:, :adults]
+    best_females = sisters[ranking(everyone.cost[:, sisters])[:, :adults]]
+    return pick(everyone, torch.cat([best_males, best_females], dim=1))
+
+
 def fittest(points: Population) -> Population:
     """Each run's point of least cost, as a population of one."""
     return pick(points, points.cost.argmin(dim=1, keepdim=True))
+
+
+def attraction(x: Tensor, to: Tensor, strength: float, visibility: float) -> Tensor:
+    """The pull along the offset d from `x`, fading with distance: a exp(-beta d^2) d by coordinate.
+
+    The exponent stops at -60, to avoid slow subnormal numbers.
+    """
+    offset = to - x
+    return strength * ((-visibility * (offset * offset)).clamp(min=-60).exp() * offset)
+
+
+def drawn_or_wandering(behind: Tensor, drawn: Tensor, size: float, u: Tensor) -> Tensor:
+    """A change of velocity: `drawn` for those who are `behind`, and else uniform within ±`size`."""
+    return torch.where(behind, drawn, size * (2 * u - 1))
+
+
+def accelerated(velocity: Tensor, inertia: float, impulse: Tensor, limit: Tensor) -> Tensor:
+    return (inertia * velocity + impulse).clamp(-limit, limit)
+
+
+def added(a: Tensor, b: Tensor) -> Tensor:
+    return a + b
 
 
 @dataclass(frozen=True)
@@ -99,12 +133,8 @@ class MA(Algorithm[Swarm]):
         females = self.fly(females, self.courtship(females, males, search), search)
         males = self.fly(males, self.ambition(males, goal, search), search)
         young = search.evaluate(self.offspring(males, females, search))
-        goal = fittest(concatenate(goal, Population(*males[:2]), young))
-        survivors = []
-        for adults, joining in zip((males, females), halves(newborn(young)), strict=True):
-            everyone = concatenate(adults, joining)
-            survivors.append(pick(everyone, ranking(everyone.cost)[:, : search.population // 2]))
-        return Swarm(*concatenate(*survivors), *goal)
+        goal = fittest(concatenate(goal, fittest(Population(*males[:2])), fittest(young)))
+        return Swarm(*survivors(males, females, newborn(young)), *goal)
 
     def evaluations(self, population: int, iterations: int) -> int:
         adults = population // 2 * 2
@@ -114,45 +144,42 @@ class MA(Algorithm[Swarm]):
         """How many mutated children each iteration makes."""
         return int(self.mutant_share * (population // 2) + 0.5)
 
-    def attraction(self, offset: Tensor) -> Tensor:
-        """The pull along an offset d, fading with distance: exp(-beta d^2) d by coordinate.
+    def impulse(
+        self, behind: Tensor, drawn: Expression, wandering: float, search: Search
+    ) -> Expression:
+        """Each mayfly's change of velocity: `drawn` if it is `behind`, and else random."""
+        u = search.random.deferred_uniform(behind.shape[1], search.dim)
+        return search.propose(drawn_or_wandering, behind[..., None], drawn, wandering, u)
 
-        The exponent stops at -60, to avoid slow subnormal numbers.
-        """
-        return (-self.visibility * (offset * offset)).clamp(min=-60).exp() * offset
-
-    def wander(self, size: float, flies: Mayflies, search: Search) -> Tensor:
-        """A random change of velocity for each mayfly, uniform within ±`size` by coordinate."""
-        return size * (2 * search.random.uniform(*flies.position.shape[1:]) - 1)
-
-    def courtship(self, females: Mayflies, males: Mayflies, search: Search) -> Tensor:
+    def courtship(self, females: Mayflies, males: Mayflies, search: Search) -> Expression:
         """Each female's change of velocity: toward her mate if he is better, and else random.
 
         Her mate is the male of the same rank.
         """
-        drawn = self.mate_attraction * self.attraction(males.position - females.position)
-        flight = self.wander(
-            self.flight * self.flight_damping ** (search.iteration - 1), females, search
+        drawn = search.propose(
+            attraction, females.position, males.position, self.mate_attraction, self.visibility
         )
-        return torch.where((females.cost > males.cost)[..., None], drawn, flight)
+        flight = self.flight * self.flight_damping ** (search.iteration - 1)
+        return self.impulse(females.cost > males.cost, drawn, flight, search)
 
-    def ambition(self, males: Mayflies, goal: Population, search: Search) -> Tensor:
+    def ambition(self, males: Mayflies, goal: Population, search: Search) -> Expression:
         """Each male's change of velocity: toward his personal best and the global best.
 
         A male who is as good as the global best dances at random instead.
         """
-        drawn = self.own_attraction * self.attraction(males.best - males.position)
-        drawn += self.goal_attraction * self.attraction(goal.position - males.position)
-        dance = self.wander(
-            self.dance * self.dance_damping ** (search.iteration - 1), males, search
-        )
-        return torch.where((males.cost > goal.cost)[..., None], drawn, dance)
+        x, beta = males.position, self.visibility
+        to_own = search.propose(attraction, x, males.best, self.own_attraction, beta)
+        to_goal = search.propose(attraction, x, goal.position, self.goal_attraction, beta)
+        dance = self.dance * self.dance_damping ** (search.iteration - 1)
+        drawn = search.propose(added, to_own, to_goal)
+        return self.impulse(males.cost > goal.cost, drawn, dance, search)
 
-    def fly(self, flies: Mayflies, impulse: Tensor, search: Search) -> Mayflies:
+    def fly(self, flies: Mayflies, impulse: Expression, search: Search) -> Mayflies:
         """Add `impulse` to the mayflies' velocity, move them, and update their personal bests."""
         limit = self.top_speed * search.span
-        velocity = clamp(self.inertia * flies.velocity + impulse, -limit, limit)
-        moved, best = search.evaluate(flies.position + velocity), Population(*flies[3:])
+        velocity = search.compute(accelerated, flies.velocity, self.inertia, impulse, limit)
+        moved = search.evaluate(search.propose(added, flies.position, velocity))
+        best = Population(*flies[3:])
         return Mayflies(*moved, velocity, *replace(best, moved, moved.cost < best.cost))
 
     def offspring(self, males: Mayflies, females: Mayflies, search: Search) -> Tensor:
@@ -164,12 +191,10 @@ class MA(Algorithm[Swarm]):
         )
         shift = search.random.uniform(pairs, search.dim) * (x - y)
         children = torch.cat([y + shift, x - shift], dim=1)
-        copies = children.gather(
-            1, search.random.integers(2 * pairs, mutants, 1).expand(-1, -1, search.dim)
-        )
-        changed = search.random.uniform(mutants, search.dim).argsort(dim=2, stable=True)[
-            ..., : math.ceil(self.mutation_rate * search.dim)
-        ]
+        copies = take(children, search.random.integers(2 * pairs, mutants))
+        keys = search.random.uniform(mutants, search.dim)
+        changed = ranking(keys.flatten(0, 1)).view_as(keys)
+        changed = changed[..., : math.ceil(self.mutation_rate * search.dim)]
         noise = (
             search.random.normal(*changed.shape[1:])
             * self.mutation_size

@@ -14,10 +14,10 @@ from gpthoa_torch.algorithms.search import (
     Population,
     Search,
     concatenate,
+    overwrite,
     pick,
     put,
     ranking,
-    replace,
     take,
 )
 from gpthoa_torch.checks import Count, Share
@@ -30,6 +30,17 @@ class Flock(NamedTuple):
     cost: Tensor
     memory: Tensor  # each bird's best point, and its cost
     memory_cost: Tensor
+
+
+def signed_distance(p: Tensor, best: Tensor, u: Tensor) -> Tensor:
+    """A follower's distance from the best point, by coordinate, with a random sign."""
+    distance = (p - best).abs()
+    return torch.where(u < 0.5, -distance, distance)
+
+
+def starving(p: Tensor, worst: Tensor, rank: Tensor, q: Tensor) -> Tensor:
+    """The new point of a hungry follower of rank k, for a normal Q: Q exp((worst - p) / k^2)."""
+    return q * ((worst - p) / rank**2).exp()
 
 
 @dataclass(frozen=True)
@@ -50,21 +61,22 @@ class SSA(Algorithm[Flock]):
 
     def step(self, flock: Flock, search: Search) -> Flock:
         order = ranking(flock.memory_cost)
-        working, memory = pick(Population(*flock[:2]), order), pick(Population(*flock[2:]), order)
-        worst = working.position[:, -1:]
+        memory, worst = pick(Population(*flock[2:]), order), take(flock.position, order[:, -1:])
         count = min(
             max(1, int(self.producer_share * search.population + 0.5)), search.population - 1
         )
 
         producers = search.evaluate(self.forage(memory.position[:, :count], search))
-        so_far = concatenate(producers, Population(*(part[:, count:] for part in working)))
+        others = order[:, count:]
+        best_other = others.gather(1, take(flock.cost, others).argmin(dim=1, keepdim=True))
+        so_far = concatenate(producers, pick(Population(*flock[:2]), best_other))
         best = take(so_far.position, so_far.cost.argmin(dim=1, keepdim=True))
         followers = search.evaluate(self.follow(memory.position[:, count:], best, worst, search))
 
         scouts = ranking(search.random.uniform(search.population))[:, : self.scouts]
         alarmed = search.evaluate(self.flee(pick(memory, scouts), memory, worst, search))
         working = put(concatenate(producers, followers), scouts, alarmed)
-        return Flock(*working, *replace(memory, working, working.cost < memory.cost))
+        return Flock(*working, *overwrite(memory, working, working.cost < memory.cost))
 
     def evaluations(self, population: int, iterations: int) -> int:
         return population + (population + min(self.scouts, population)) * iterations
@@ -84,12 +96,14 @@ class SSA(Algorithm[Flock]):
         """The followers' new points: the better ones gather at `best`, and the rest fly off."""
         first = search.population - p.shape[1] + 1
         fed = max(0, search.population // 2 + 1 - first)
-        signs = (search.random.uniform(fed, search.dim) - 0.5).sign()
-        gathered = best + (signs * (p[:, :fed] - best).abs()).mean(dim=2, keepdim=True)
+        u = search.random.deferred_uniform(fed, search.dim)
+        gathered = best + search.compute(signed_distance, p[:, :fed], best, u).mean(2, keepdim=True)
         rank = torch.arange(first + fed, search.population + 1, device=p.device, dtype=p.dtype)[
             :, None
         ]
-        hungry = search.random.normal(len(rank), 1) * ((worst - p[:, fed:]) / rank**2).exp()
+        hungry = search.compute(
+            starving, p[:, fed:], worst, rank, search.random.normal(len(rank), 1)
+        )
         return torch.cat([gathered, hungry], dim=1)
 
     def flee(self, scouts: Population, memory: Population, worst: Tensor, search: Search) -> Tensor:

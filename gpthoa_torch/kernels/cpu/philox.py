@@ -4,22 +4,17 @@ from functools import cache
 
 import numpy as np
 import torch
-from numba import int64, types
+from numba import types
 from torch import Tensor
 
 from gpthoa_torch.kernels.equations.operands import Stream
-from gpthoa_torch.kernels.jit.compiling import Array, in_parallel, inline, kernel
+from gpthoa_torch.kernels.jit.compiling import Array, in_parallel, kernel
 from gpthoa_torch.kernels.jit.routines import Routine, Signature
-from gpthoa_torch.kernels.jit.simd import Vector, counting, full, sqrt, store, to_float32, truncate
+from gpthoa_torch.kernels.jit.simd import load, sqrt, store
 from gpthoa_torch.kernels.jit.simd_math import cos_pi, expm1, log
-from gpthoa_torch.kernels.lookup.philox_constants import (
-    GROUP,
-    LANES,
-    LOW_32,
-    PHILOX_KEY_STEPS,
-    PHILOX_MULTIPLIERS,
-    PHILOX_ROUNDS,
-)
+from gpthoa_torch.kernels.jit.simd_moves import STACK_FLOATS, array_at, stack_room
+from gpthoa_torch.kernels.jit.simd_philox import store_groups
+from gpthoa_torch.kernels.lookup.philox_constants import GROUP, LANES
 
 MICROSECONDS_PER_GROUP = 0.05
 
@@ -37,42 +32,33 @@ GENERATOR = Signature(
 generate = GENERATOR.call
 
 
-@inline
-def _unit(word: Vector) -> Vector:
-    """Map the top 23 bits of each 32-bit word to a float32 strictly between 0 and 1."""
-    return (to_float32(truncate(word) >> 9) + 0.5) * 2.0**-23
-
-
-@inline
-def _group(seed: int, run: int, iteration: int, draw: int, group: int) -> Vector:
-    """The 64 uniform numbers of one group of a stream, as four vectors, from Philox4x32-10."""
-    a, b, c, d = counting(int64(group * LANES)), full(draw), full(iteration), full(run)
-    key0, key1 = seed & LOW_32, seed >> 32
-    for _ in range(PHILOX_ROUNDS):
-        first, second = (a & LOW_32) * PHILOX_MULTIPLIERS[0], (c & LOW_32) * PHILOX_MULTIPLIERS[1]
-        a, b, c, d = (second >> 32) ^ b ^ key0, second, (first >> 32) ^ d ^ key1, first
-        key0, key1 = key0 + PHILOX_KEY_STEPS[0], key1 + PHILOX_KEY_STEPS[1]
-    return _unit(a), _unit(b), _unit(c), _unit(d)
-
-
 def _generate(
     _: int, name: tuple[int, int, int, int], freedom: float, start: int, stop: int, out: Array
 ) -> None:
-    """Write to `out` the groups of a stream from the number `start`, until `stop` is among them."""
+    """Write to `out` the groups of a stream from the number `start`, until `stop` is among them.
+
+    Student's t takes several short passes, in which the processor can overlap many vectors.
+    """
     seed, run, iteration, draw = name
-    for at in range(0, stop - start, GROUP):
-        u = _group(seed, run, iteration, draw, (start + at) // GROUP)
-        if freedom == 0:
-            for k in range(4):
-                store(out, at + k * LANES, u[k])
-        elif freedom == 2:
-            for k in range(4):
-                store(out, at + k * LANES, (2 * u[k] - 1) / sqrt(2 * u[k] * (1 - u[k])))
-        else:
-            v = _group(seed, run, iteration, draw + 1, (start + at) // GROUP)
-            for k in range(4):
-                radius = sqrt(freedom * expm1(log(u[k]) * (-2 / freedom)))
-                store(out, at + k * LANES, radius * cos_pi(v[k]))
+    angles = array_at(stack_room(), (STACK_FLOATS,), np.float32)
+    for first in range(start, stop, STACK_FLOATS):
+        count = min((stop - first + GROUP - 1) // GROUP * GROUP, STACK_FLOATS)
+        part = out[first - start :]
+        for second in range(2 if freedom != 0 and freedom != 2 else 1):
+            store_groups(
+                angles if second else part, (seed, run, iteration, draw + second), first, count
+            )
+        if freedom == 2:
+            for at in range(0, count, LANES):
+                u = load(part, at)
+                store(part, at, (2 * u - 1) / sqrt(2 * u * (1 - u)))
+        elif freedom:
+            for at in range(0, count, LANES):
+                store(part, at, log(load(part, at)) * (-2 / freedom))
+            for at in range(0, count, LANES):
+                store(part, at, expm1(load(part, at)))
+            for at in range(0, count, LANES):
+                store(part, at, sqrt(freedom * load(part, at)) * cos_pi(load(angles, at)))
 
 
 @cache

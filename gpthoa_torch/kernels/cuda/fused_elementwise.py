@@ -44,7 +44,7 @@ def pack(formula: Formula, spare: Tensor) -> tuple[tuple[Any, ...], tuple[Any, .
         if isinstance(leaf, Tensor):
             kind, arguments = TENSOR, (leaf, *strides_of(leaf))
         elif isinstance(leaf, Rows):
-            members = side_by_side(leaf.members)
+            members = leaf.members
             kind, arguments = ROWS, (leaf.values, leaf.values.shape[1], members, members.stride(0))
         elif isinstance(leaf, Lengths):
             kind, arguments = LENGTHS, (leaf.vectors, leaf.vectors.shape[1])

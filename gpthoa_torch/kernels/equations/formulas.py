@@ -1,6 +1,7 @@
 """An expression made ready for a fused kernel: its program, and a flat list of its operands."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import torch
@@ -22,17 +23,83 @@ from gpthoa_torch.kernels.per_run import PerRun
 Leaf = Tensor | float | Draw | Rows | Lengths
 
 
+MOST_PATTERNS = 256
+
+
+@dataclass(eq=False)
+class Pattern:
+    """What formulas have in common if they differ only in their numbers and addresses.
+
+    A search makes the same few in every iteration, so all that follows from one is worked out once.
+    """
+
+    program: Program
+    shape: tuple[int, int, int]
+    unready: list[int]  # the operands that are not yet leaves
+    in_memory: list[int]  # the leaves that are tensors, rows or lengths
+
+
 class Formula(NamedTuple):
     """A float32 expression as the kernels take it.
 
     Its tensors are 3-D, with their coordinates side by side in memory or one for all of a member's.
-    Its draws, rows and lengths have the whole `shape`, and its lengths two axes.
+    Its draws, rows and lengths have the whole `shape`, and its lengths two axes. The members of its
+    rows are side by side.
     """
 
     program: Program
     leaves: list[Leaf]  # in the order of the program's operands
     shape: tuple[int, int, int]  # runs, members, dim
     stream: Stream | None  # the seed, runs and iteration that all its draws share
+    pattern: Pattern
+
+
+_PATTERNS: dict[tuple[Any, ...], Pattern] = {}
+
+
+class _Operands:
+    """The distinct operands of an expression, and all about them that decides its `Pattern`."""
+
+    def __init__(self, expression: Operand) -> None:
+        self.found: list[Any] = []
+        self.forms: list[Any] = []
+        self.equations: list[Callable[..., Any]] = []
+        self.stream: Stream | None = None
+        self._numbers: dict[int, int] = {}
+        self.tree = self._flattened(expression)
+
+    def _flattened(self, part: Any) -> Tree:
+        kind, number = type(part), len(self.found)
+        if kind is Expression:
+            self.equations.append(part.equation)
+            return (part.equation, *map(self._flattened, part.operands))
+        if kind is Draw:
+            self.stream = self.stream or part.stream
+            runs, shared = part.stream.runs.shape, _shares(part.stream, self.stream)
+            form: Any = (runs, shared, type(part.freedom), part[2:])
+        elif kind is Rows:
+            form = (_form(part.values), _form(part.members))
+        elif kind is Lengths:
+            form = (_form(part.vectors), part.axes)
+        elif kind is PerRun:
+            form = len(part.values)
+        else:
+            form = kind if kind is float or not isinstance(part, Tensor) else _form(part)
+        # Numbers stay apart, so that the program does not change when two happen to be equal.
+        if form is kind or self._numbers.setdefault(id(part), number) == number:
+            self.found.append(part)
+            self.forms.append(form)
+            return number
+        return self._numbers[id(part)]
+
+
+def _form(tensor: Tensor) -> tuple[Any, ...]:
+    return tensor.dtype, tensor.shape, tensor.stride()
+
+
+def _shares(stream: Stream, other: Stream | None) -> bool:
+    """Whether two streams have the same runs, seed and iteration."""
+    return other is not None and stream.runs is other.runs and stream[::2] == other[::2]
 
 
 def formula_of(operand: Operand, drawn: Callable[[Draw], Tensor]) -> Formula | None:
@@ -40,27 +107,30 @@ def formula_of(operand: Operand, drawn: Callable[[Draw], Tensor]) -> Formula | N
 
     `drawn` gives the numbers of any draw that a kernel cannot make in passing.
     """
-    found: list[Any] = []
-    equations: list[Callable[..., Any]] = []
-    numbers: dict[int, int] = {}
-
-    def flattened(part: Operand) -> Tree:
-        if isinstance(part, Expression):
-            equations.append(part.equation)
-            return (part.equation, *map(flattened, part.operands))
-        # Numbers stay apart, so that the program does not change when two happen to be equal.
-        if isinstance(part, float | int) or id(part) not in numbers:
-            numbers[id(part)] = len(found)
-            found.append(part)
-        return numbers[id(part)]
-
-    tree = flattened(operand)
-    program, shape = program_of(tree, len(found), equations), _shape(found)
-    if program is None or shape is None:
+    operands = _Operands(operand)
+    found, stream, key = operands.found, operands.stream, (operands.tree, *operands.forms)
+    if pattern := _PATTERNS.get(key):
+        program, leaves = pattern.program, [*found, *pattern.program.literals]
+        for number in pattern.unready:
+            leaves[number] = _leaf(found[number], pattern.shape, stream, drawn, found)
+        return Formula(program, leaves, pattern.shape, stream, pattern)
+    traced, shape = program_of(operands.tree, len(found)), _shape(found)
+    if traced is None or shape is None:
         return None
-    stream = next((each.stream for each in found if isinstance(each, Draw)), None)
     leaves = [_leaf(each, shape, stream, drawn, found) for each in found]
-    return Formula(program, [*leaves, *program.literals], shape, stream)
+    unready = [number for number, leaf in enumerate(leaves) if leaf is not found[number]]
+    in_memory = [number for number, leaf in enumerate(leaves) if not isinstance(leaf, float | Draw)]
+    pattern = Pattern(traced, shape, unready, in_memory)
+    if all(map(_is_plain, operands.equations)):
+        if len(_PATTERNS) >= MOST_PATTERNS:
+            _PATTERNS.clear()
+        _PATTERNS[key] = pattern
+    return Formula(traced, [*leaves, *traced.literals], shape, stream, pattern)
+
+
+def _is_plain(equation: Callable[..., Any]) -> bool:
+    """Whether an equation is a function that holds no numbers which could change between calls."""
+    return not getattr(equation, "__closure__", True) and not hasattr(equation, "__self__")
 
 
 def _own_shape(operand: Any) -> tuple[int, ...] | None:
@@ -106,26 +176,29 @@ def _leaf(
 ) -> Leaf:
     """An operand in one of the forms that `Formula` allows, worked out now if it must be."""
     if isinstance(operand, float | int):
-        return float(operand)
+        return operand if type(operand) is float else float(operand)
     if isinstance(operand, PerRun):
         values = torch.from_numpy(operand.values).view(-1, 1, 1)
         return values.to(_device(beside), torch.float32, non_blocking=True)
     if not isinstance(operand, Tensor):
         whole = _own_shape(operand) == shape
         if isinstance(operand, Rows):
+            values, members = operand
+            if whole and values.is_contiguous() and members.stride(1) == 1:
+                return operand
             if whole:
-                return Rows(operand.values.contiguous(), operand.members)
+                return Rows(values.contiguous(), members.contiguous())
             operand = take(*operand)
         elif isinstance(operand, Lengths):
             if whole and operand.axes == 2:
-                return Lengths(operand.vectors.contiguous(), 2)
+                ready = operand.vectors.is_contiguous()
+                return operand if ready else Lengths(operand.vectors.contiguous(), 2)
             operand = measured(operand)
         else:
-            own = operand.stream
-            shared = stream and own.runs is stream.runs and own[::2] == stream[::2]
-            if whole and shared and not isinstance(operand.freedom, PerRun):
-                return Draw(*operand)
-            operand = drawn(operand)
+            draw: Draw = operand
+            if whole and _shares(draw.stream, stream) and not isinstance(draw.freedom, PerRun):
+                return draw
+            operand = drawn(draw)
     tensor: Tensor = operand if operand.ndim == 3 else operand[(None,) * (3 - operand.ndim)]
     if tensor.dtype != torch.float32:
         tensor = tensor.float()

@@ -4,8 +4,6 @@ The function is called once on symbols that record what is done to them. One tha
 but elementwise arithmetic has no program, and is left to torch.
 """
 
-from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import torch
@@ -126,8 +124,8 @@ class _Symbol:
         return getattr(cls, function.__name__)(*args, **(kwargs or {}))
 
 
-@lru_cache(maxsize=256)
-def _trace(tree: Tree, operands: int) -> Program | None:
+def program_of(tree: Tree, operands: int) -> Program | None:
+    """The program of nested equations on so many operands, or None if they cannot be fused."""
     recording = _Recording(operands)
 
     def value(tree: Tree) -> Any:
@@ -140,15 +138,3 @@ def _trace(tree: Tree, operands: int) -> Program | None:
         return None if result.is_mask else recording.program(result)
     except Exception:  # Torch will do what a symbol cannot, or report the mistake.
         return None
-
-
-def program_of(tree: Tree, operands: int, equations: list[Callable[..., Any]]) -> Program | None:
-    """The program of nested equations on so many operands, or None if they cannot be fused.
-
-    It is remembered only if all the `equations` are plain functions, which hold no numbers that
-    could change between two calls.
-    """
-    for each in equations:
-        if getattr(each, "__closure__", True) or hasattr(each, "__self__"):
-            return _trace.__wrapped__(tree, operands)
-    return _trace(tree, operands)

@@ -10,12 +10,16 @@ import numba
 import torch
 
 from gpthoa_torch.kernels.jit.disk_cache import KernelCache
+from gpthoa_torch.kernels.jit.linking import WholeKernel
 from gpthoa_torch.kernels.machine.threads import in_threads
 
-# Decorators for the functions that kernels call. An `inline` one counts no references, and so
-# cannot make arrays; a `compiled` one can. "numpy" errors mean no check before each division.
-inline: Any = numba.njit(forceinline=True, error_model="numpy", _nrt=False)
-compiled: Any = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}  # no check before each division
+
+# Decorators for the functions that kernels call; Python cannot. An `inline` one counts no
+# references, and so cannot make arrays. An `allocating` one, also inlined, or a `compiled` can.
+inline: Any = numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+allocating: Any = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+compiled: Any = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
 Array = Any
 
 WORTH_A_THREAD = 150.0  # microseconds of work; waking a thread takes a good part of that
@@ -28,22 +32,20 @@ def kernel(
 
     A function that was generated from `source` is kept beside the function `origin`.
     """
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates)(
-        function
-    )
+    compiler = numba.njit(nogil=True, _nrt=allocates, pipeline_class=WholeKernel, **_OPTIONS)
+    dispatcher = compiler(function)
     with suppress(RuntimeError):  # No folder can be written, so each process compiles.
         dispatcher._cache = KernelCache(origin or function, source)  # noqa: SLF001
     return dispatcher
 
 
-def in_parallel(work: Any, items: int, microseconds: float, *arguments: Any) -> None:
+def in_parallel(work: Any, items: int, microseconds: float, *arguments: Any) -> list[Any]:
     """Call `work(first, stop, *arguments)` over all the items, on as many threads as pay.
 
-    `microseconds` is about how long one item takes.
+    `microseconds` is about how long one item takes. The result has that of each call.
     """
     parts = min(int(items * microseconds / WORTH_A_THREAD), items, torch.get_num_threads())
     if parts < 2:
-        work(0, items, *arguments)
-    else:
-        ends = pairwise(items * k // parts for k in range(parts + 1))
-        in_threads([partial(work, first, stop, *arguments) for first, stop in ends])
+        return [work(0, items, *arguments)]
+    ends = pairwise(items * k // parts for k in range(parts + 1))
+    return in_threads([partial(work, first, stop, *arguments) for first, stop in ends])

@@ -29,8 +29,8 @@ from gpthoa_torch.kernels.lookup.philox_constants import LANES
 # The kinds of leaf. One that is BY_MEMBER has one value for all of a member's coordinates.
 NUMBER, BY_COORDINATE, BY_MEMBER, ROWS, LENGTHS, DRAW = range(6)
 # The columns of the table of leaves. Strides are in elements. A draw's ADDRESS is its place among
-# the formula's draws, and the INDEX of rows is the address of their members.
-ADDRESS, RUN_STRIDE, MEMBER_STRIDE, INDEX, INDEX_STRIDE = range(COLUMNS := 5)
+# the formula's draws, and the INDEX of rows is the address of their members, which are below COUNT.
+ADDRESS, RUN_STRIDE, MEMBER_STRIDE, INDEX, INDEX_STRIDE, COUNT = range(COLUMNS := 6)
 
 OVERFLOWING_EXPONENT = 89
 LN_2_HEAD = 0.693359375  # the first bits of log 2, whose product with a small integer is exact
@@ -39,7 +39,7 @@ _WORD, _FLOAT = ir.IntType(64), ir.FloatType()
 _VECTOR, _INTEGERS = ir.VectorType(_FLOAT, LANES), ir.VectorType(ir.IntType(32), LANES)
 _SIZES = 6  # the run, the first member, the stop, all the members, `dim`, and a draw's room
 _FUNCTION = ir.FunctionType(
-    ir.VoidType(),
+    _WORD,
     [each.as_pointer() for each in (_WORD, ir.DoubleType(), _FLOAT, _FLOAT)] + [_WORD] * _SIZES,
 )
 _ARITHMETIC = {
@@ -58,16 +58,17 @@ def run_formula(_: Any, code: Any, arrays: Any, sizes: Any) -> Any:
     """Call the `machine_code` of a formula for some members of one run.
 
     `arrays` are the table of leaves, their numbers, the draws, and where the values go; the last
-    two start at the first member. `sizes` are as `_SIZES` lists them.
+    two start at the first member. `sizes` are as `_SIZES` lists them. The result is 0 unless
+    the index of a row was out of range.
     """
 
-    def lower(context: Any, builder: Any, _: Any, values: Any) -> None:
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
         parts = zip(arrays, cgutils.unpack_tuple(builder, values[1]), strict=True)
         data = [context.make_array(kind)(context, builder, each).data for kind, each in parts]
         function = builder.inttoptr(values[0], _FUNCTION.as_pointer())
-        builder.call(function, [*data, *cgutils.unpack_tuple(builder, values[2])])
+        return builder.call(function, [*data, *cgutils.unpack_tuple(builder, values[2])])
 
-    return types.void(types.int64, arrays, types.UniTuple(types.int64, _SIZES)), lower
+    return types.int64(types.int64, arrays, types.UniTuple(types.int64, _SIZES)), lower
 
 
 def _full(value: float) -> Any:
@@ -126,6 +127,7 @@ class _Writer:
     ) -> None:
         self.builder = builder = ir.IRBuilder(function.append_basic_block())
         self.steps, self.kinds = steps, kinds
+        self.strayed = cgutils.alloca_once_value(builder, _WORD(0))
         self.table, self.numbers, self.draws, out = function.args[:4]
         self.run, self.first, stop, members, self.dim, self.room = function.args[4:]
         whole, block = builder.and_(self.dim, _WORD(-LANES)), builder.sub(stop, self.first)
@@ -147,7 +149,7 @@ class _Writer:
             with builder.if_then(builder.icmp_signed(">", rest, _WORD(0))):
                 value = self._value(sources, whole, rest)
                 emit_store_first(builder, self._vector_at(row, whole), rest, value)
-        builder.ret_void()
+        builder.ret(builder.load(self.strayed))
 
     def _entry(self, leaf: int, column: int) -> Any:
         return self.builder.load(self.builder.gep(self.table, [_WORD(leaf * COLUMNS + column)]))
@@ -162,9 +164,19 @@ class _Writer:
     def _row(self, leaf: int, member: Any) -> Any:
         """Emit a pointer to a member's values in a leaf that is a tensor."""
         if self.kinds[leaf] == ROWS:
-            member = self.builder.load(self._element(leaf, INDEX, INDEX_STRIDE, _WORD, member))
+            index = self.builder.load(self._element(leaf, INDEX, INDEX_STRIDE, _WORD, member))
+            member = self._in_range(index, self._entry(leaf, COUNT))
         offset = self.builder.mul(member, self._entry(leaf, MEMBER_STRIDE))
         return self._element(leaf, ADDRESS, RUN_STRIDE, _FLOAT, offset)
+
+    def _in_range(self, index: Any, count: Any) -> Any:
+        """Emit an index, perhaps from the end, as one from 0. One out of range is noted, as 0."""
+        builder = self.builder
+        from_end = builder.icmp_signed("<", index, _WORD(0))
+        index = builder.select(from_end, builder.add(index, count), index)
+        inside = builder.icmp_unsigned("<", index, count)
+        builder.store(builder.select(inside, builder.load(self.strayed), _WORD(1)), self.strayed)
+        return builder.select(inside, index, _WORD(0))
 
     def _source(self, leaf: int, member: Any, start: Any) -> Any:
         """Emit a pointer to a member's values in a leaf or, if they are all alike, a vector."""

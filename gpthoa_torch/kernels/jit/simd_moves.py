@@ -12,6 +12,7 @@ from numba.extending import intrinsic
 from gpthoa_torch.kernels.jit.simd import Lanes, vector_address
 
 CACHE_LINE = 64  # bytes
+STACK_FLOATS = 2048
 _INT = ir.IntType(32)
 _FLOATS = Lanes(types.float32)
 _LANES = range(_FLOATS.count)
@@ -45,6 +46,46 @@ join_pairs = _rearrangement(
 
 
 @intrinsic
+def gather_points(_: Any, points: Any, indices: Any, start: Any) -> Any:
+    """The xs and ys of `points[indices[start : start + 16]]`, for float32 `points`, `(n, 2)`."""
+    pair, whole = types.UniTuple(_FLOATS, 2), ir.DoubleType()
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        data, index = (
+            context.make_array(kind)(context, builder, value).data
+            for kind, value in ((points, values[0]), (indices, values[1]))
+        )
+        data, index = builder.bitcast(data, whole.as_pointer()), builder.gep(index, [values[2]])
+        both = ir.VectorType(whole, len(_LANES))(None)
+        for lane in map(_INT, _LANES):
+            point = builder.gep(data, [builder.load(builder.gep(index, [lane]))])
+            both = builder.insert_element(both, builder.load(point, align=4), lane)
+        both = builder.bitcast(both, ir.VectorType(ir.FloatType(), 2 * len(_LANES)))
+        axes = [shuffled(builder, both, both, (2 * k + axis for k in _LANES)) for axis in (0, 1)]
+        return context.make_tuple(builder, pair, axes)
+
+    return pair(points, indices, types.int64), lower
+
+
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """Emit the four columns of 16 rows of four floats, moving lanes only within their quarter."""
+
+    def joined(first: Any, second: Any) -> Any:
+        return shuffled(builder, first, second, range(2 * first.type.count))
+
+    def by_quarter(first: Any, second: Any, *lanes: int) -> Any:
+        return shuffled(builder, first, second, (4 * k + lane for k in range(4) for lane in lanes))
+
+    a, b, c, d = (joined(joined(*rows[k:8:4]), joined(*rows[k + 8 :: 4])) for k in range(4))
+    columns = []
+    for lane in (0, 2):
+        zipped = (lane, lane + 16, lane + 1, lane + 17)
+        low, high = by_quarter(a, b, *zipped), by_quarter(c, d, *zipped)
+        columns += [by_quarter(low, high, k, k + 1, k + 16, k + 17) for k in (0, 2)]
+    return columns
+
+
+@intrinsic
 def look_up(_: Any, raster: Any, cells: Any, table: Any) -> Any:
     """The three columns of `table[raster.flat[cells]]`, for a vector of cells.
 
@@ -62,13 +103,7 @@ def look_up(_: Any, raster: Any, cells: Any, table: Any) -> Any:
         for lane in _LANES:
             row = builder.load(builder.gep(index, [builder.extract_element(values[1], _INT(lane))]))
             parts.append(builder.load(builder.gep(rows, [row]), align=4))
-        while len(parts) > 2:
-            pairs = zip(parts[::2], parts[1::2], strict=True)
-            parts = [shuffled(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
-        low, high = parts
-        columns = [
-            shuffled(builder, low, high, (4 * k + axis for k in _LANES)) for axis in range(3)
-        ]
+        columns = _transposed(builder, parts)[:3]
         return context.make_tuple(builder, result, columns)
 
     return result(raster, cells, table), lower
@@ -81,9 +116,10 @@ def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
 
 def _first_lanes(builder: Any, count: Any) -> Any:
     """Emit the mask of the first `count` lanes, for a count from 0 to 16."""
-    ones = builder.sub(builder.shl(count.type(1), count), count.type(1))
-    mask = ir.VectorType(ir.IntType(1), len(_LANES))
-    return builder.bitcast(builder.trunc(ones, ir.IntType(mask.count)), mask)
+    numbers = ir.VectorType(_INT, len(_LANES))
+    one = builder.insert_element(numbers(None), builder.trunc(count, _INT), _INT(0))
+    every = shuffled(builder, one, one, [0] * len(_LANES))
+    return builder.icmp_signed("<", numbers(list(_LANES)), every)
 
 
 def emit_load_first(builder: Any, address: Any, count: Any) -> Any:
@@ -156,6 +192,37 @@ def aligned(_: Any, array: Any) -> Any:
         return parts._getvalue()  # noqa: SLF001
 
     return array(array), lower
+
+
+@intrinsic
+def array_at(_: Any, address: Any, shape: Any, dtype: Any) -> Any:
+    """The contiguous array at an address. A tensor is far cheaper to pass by its address."""
+    kind = types.Array(dtype.dtype, len(shape), "C")
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        parts, sizes = context.make_array(kind)(context, builder), values[1]
+        element = context.get_data_type(kind.dtype)
+        strides = [cgutils.intp_t(context.get_abi_sizeof(element))]
+        for size in cgutils.unpack_tuple(builder, sizes)[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], size))
+        data = builder.inttoptr(values[0], element.as_pointer())
+        context.populate_array(
+            parts, data=data, shape=sizes, strides=strides, itemsize=strides[-1], meminfo=None
+        )
+        return parts._getvalue()  # noqa: SLF001
+
+    return kind(types.int64, types.UniTuple(types.int64, len(shape)), dtype), lower
+
+
+@intrinsic
+def stack_room(_: Any) -> Any:
+    """The address of `STACK_FLOATS` floats that last until the calling function returns."""
+
+    def lower(context: Any, builder: Any, *_: Any) -> Any:
+        room = cgutils.alloca_once(builder, _VECTOR, STACK_FLOATS // len(_LANES))
+        return builder.ptrtoint(room, cgutils.intp_t)
+
+    return types.int64(), lower
 
 
 def aligned_copy(array: Any) -> Any:

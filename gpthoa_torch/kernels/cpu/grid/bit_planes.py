@@ -6,17 +6,17 @@ mispredict. A disk gets ceil(2 r) columns; one more could hold only a cell exact
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
-from numba import float32, uint64
+from numba import float32, int64, uint64
 
 from gpthoa_torch.kernels.interface import Scene
-from gpthoa_torch.kernels.jit.compiling import Array, inline
+from gpthoa_torch.kernels.jit.compiling import Array, allocating, inline
 from gpthoa_torch.kernels.jit.simd import (
     Vector,
     bits,
     ceil,
     floor,
+    from_float_bits,
     full,
     load,
     lowest_bit,
@@ -25,19 +25,23 @@ from gpthoa_torch.kernels.jit.simd import (
     popcount,
     sqrt,
     store,
-    to_float32,
     to_int32,
     total,
     unzip,
 )
-from gpthoa_torch.kernels.jit.simd_moves import aligned, aligned_copy
+from gpthoa_torch.kernels.jit.simd_moves import aligned, aligned_copy, gather_points
 from gpthoa_torch.kernels.lookup.bit_masks import WORD, bit_masks
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
 
-AHEAD = (
-    8  # A tile is prepared so many tiles early, which hides the latency of its root and address.
-)
-X_LANES = 0x5555  # the even lanes, which hold x where x and y alternate
+AT_ONCE = 64  # tiles whose chords are worked out before any is painted, which hides their latency
+
+# The rows of `PackedScene.tiles`: its disk's radius, and that squared; its first column and its
+# word, counted from the disk's; and the last column and word at which that disk may start.
+RADIUS, SQUARE, COLUMN, WORD_NUMBER, LAST_COLUMN, LAST_WORD = range(6)
+# The first rows of the scratch space: how far a tile's first column lies past its disk's centre;
+# how far that centre lies from the word's bottom and top; and where the tile lies in the plane.
+# Then come half the chords, 16 for each tile.
+OFFSET, FROM_BOTTOM, FROM_TOP, PLACE, CHORDS = range(5)
 
 
 class PackedScene(NamedTuple):
@@ -49,11 +53,9 @@ class PackedScene(NamedTuple):
     radii: Array
     masks: Array  # the bit planes of `BitMasks`
     weights: Array  # the weight of the cells in each of those
-    axes: Array  # (4, x and y of each sensor): radius, cells in a step, its inverse, last step
-    tiles: Array  # (tiles, 4): index of its x in `axes`, column, word, offset in the bit plane
-    squares: Array  # (tiles,): its disk's radius squared
-    firsts: Array  # the first tile of each sensor, and an end
-    zipped: Array  # 0, 8, 1, 9, ... 7, 15, 16, 24, ...: the columns that `unzip` puts in order
+    tiles: Array  # (6, tiles), then up to a multiple of 16 with a radius of -inf
+    owners: Array  # each tile's sensor
+    zipped: Array  # 0, 8, 1, 9, ... 7, 15: the columns that `unzip` puts in order
 
 
 def pack(scene: Scene) -> PackedScene:
@@ -61,71 +63,43 @@ def pack(scene: Scene) -> PackedScene:
     planes, weights = bit_masks(scene)
     columns, rows = scene.weights.shape
     radii = scene.radii / scene.cell
-    _, words, stride = planes.shape
+    words = planes.shape[1]
     spans = np.minimum(np.ceil(2 * radii), columns).astype(np.int64)
     depths = np.minimum(np.ceil(2 * radii / WORD) + 1, words).astype(np.int64)
-    axes = np.zeros((4, -(-len(radii) // 8) * 8, 2), np.float32)
-    axes[0, : len(radii)], axes[1], axes[2] = radii[:, None], (1, WORD), (1, 1 / WORD)
-    axes[3, : len(radii)] = np.column_stack([columns - spans, words - depths])
     counts = -(-spans // LANES) * depths
     sensor = np.repeat(np.arange(len(radii)), counts)
     block, word = np.divmod(
         np.arange(len(sensor)) - (counts.cumsum() - counts)[sensor], depths[sensor]
     )
-    tiles = np.column_stack(
-        [2 * sensor, LANES * block, word, word * stride + LANES * block]
-    ).astype(np.uint32)
-    zipped = np.arange(stride, dtype=np.float32).reshape(-1, 2, 8).swapaxes(1, 2).flatten()
-    squares = np.square(radii.astype(np.float32))[sensor]
+    radii, spare = radii.astype(np.float32), (0, -len(sensor) % LANES)
+    lasts = (columns - spans)[sensor], (words - depths)[sensor]
+    tiles = np.array([radii[sensor], radii[sensor] ** 2, LANES * block, word, *lasts], np.float32)
+    tiles = np.pad(tiles, ((0, 0), spare))
+    tiles[RADIUS, len(sensor) :] = -np.inf
+    zipped = np.arange(LANES, dtype=np.float32).reshape(2, -1).T.flatten()
     return PackedScene(
         columns,
         rows,
         scene.cell,
-        radii.astype(np.float32),
+        radii,
         aligned_copy(planes),
         weights,
-        aligned_copy(axes.reshape(4, -1)),
-        tiles,
-        squares,
-        np.pad(np.append(0, counts.cumsum()), (0, 8), "edge").astype(np.uint32),
+        aligned_copy(tiles),
+        np.pad(sensor, spare).astype(np.int32),
         aligned_copy(zipped),
     )
 
 
-class PaintScratch(NamedTuple):
-    """A thread's scratch space for `paint`."""
-
-    steps: Array  # for each sensor: its first column and word
-    offsets: (
-        Array  # (3, ...): from the centre to those, and from a word's bottom and top to the centre
-    )
-    ring: Array  # for each prepared tile: how far its chords reach from the bottom and the top
-    places: Array  # and where it lies in the bit plane
-    every: Array  # 0, 1, 2, ...: all the tiles, and a spare entry
-    chosen: Array  # the tiles that `_choose_tiles` lists
-
-
-@numba.njit(forceinline=True)
-def new_scratch(scene: PackedScene) -> PaintScratch:
-    """Allocate the scratch space that one thread needs to paint the scene's disks."""
-    size = scene.axes.shape[1]
-    every = np.zeros(len(scene.tiles) + 1, np.uint32)
-    for tile in range(len(scene.tiles)):
-        every[tile] = tile
-    return PaintScratch(
-        np.zeros(size, np.int32),
-        np.zeros((3, size), np.float32),
-        aligned(np.zeros((4 * AHEAD + 1) * LANES, np.float32)),
-        np.zeros(2 * AHEAD, np.int32),
-        every,
-        every.copy(),
-    )
+@allocating
+def new_scratch() -> Array:
+    """Allocate the scratch space that one thread needs to `paint`."""
+    return aligned(np.zeros((CHORDS + LANES) * AT_ONCE + LANES, np.float32))
 
 
 @inline
 def _rows(reach: Vector) -> Vector:
     """How many of a word's rows lie within a `reach` from its bottom or its top. NaN gives 0."""
-    return to_int32(minimum(maximum(reach, 0), WORD))
+    return to_int32(minimum(maximum(reach, 0.5), WORD))  # A maximum with 0 takes two instructions.
 
 
 @inline
@@ -155,103 +129,72 @@ def clear(plane: Array, first: int, stop: int) -> None:
 
 
 @inline
-def locate_disks(layout: Array, scene: PackedScene, scratch: PaintScratch) -> None:
-    """Prepare a layout for `paint`: note in `scratch` each disk's first column and word.
+def _locate_tiles(
+    layout: Array, scene: PackedScene, at: int, first: int, stop: int, scratch: Array
+) -> int:
+    """Note in `scratch` where the 16 tiles from `at` lie, and return a bit for each worth painting.
 
-    The offsets from its centre to those are kept too. A vector takes eight sensors, with x and y in
-    alternate lanes.
+    Those that miss the columns from `first` to `stop` are left out, as are those above their disk.
     """
-    size = scene.axes.shape[1]
-    whole = layout.size // LANES * LANES
-    for k in range(whole, layout.size):
-        scratch.offsets[0, k] = layout[k // 2, k % 2]
-    for at in range(0, size, LANES):
-        centre = (load(layout, at) if at < whole else load(scratch.offsets, at)) * (
-            1 / scene.cell
-        ) - 0.5
-        first = maximum(ceil(centre - load(scene.axes, at)), 0)
-        steps = minimum(
-            floor((first + 0.5) * load(scene.axes, 2 * size + at)), load(scene.axes, 3 * size + at)
-        )
-        offset = steps * load(scene.axes, size + at) - centre
-        store(scratch.steps, at, to_int32(steps))
-        store(scratch.offsets, at, offset)
-        store(scratch.offsets, size + at, 1 - offset)
-        store(scratch.offsets, 2 * size + at, WORD + offset)
-
-
-@inline
-def _choose_tiles(scene: PackedScene, scratch: PaintScratch, first: int, stop: int) -> int:
-    """List in `scratch.chosen` the tiles worth painting for the columns from `first` to `stop`.
-
-    Disks that miss those columns are left out, as are tiles above their disk. Returns the count.
-    """
-    count = uint64(0)
-    for at in range(0, scene.axes.shape[1], LANES):
-        left = to_float32(load(scratch.steps, at))
-        found = bits((left < stop) & (left + 2 * load(scene.axes, at) + 1 > first)) & X_LANES
-        while found:
-            x = uint64(at + lowest_bit(found))
-            found &= found - 1
-            sensor = x >> uint64(1)
-            top = scratch.offsets[1, x + uint64(1)] + scene.axes[0, x]
-            for tile in range(scene.firsts[sensor], scene.firsts[sensor + uint64(1)]):
-                scratch.chosen[count] = tile
-                count += uint64(top > float32(scene.tiles[tile, 2]) * float32(WORD))
-    return numba.int64(count)
-
-
-@inline
-def _prepare_tile(
-    scene: PackedScene, scratch: PaintScratch, tile: int, nth: int, stride: int
-) -> None:
-    """Put in the ring buffer all that the `nth` tile painted needs, for a plane of this stride."""
-    x, slot = uint64(scene.tiles[tile, 0]), uint64(nth & (2 * AHEAD - 1))
-    y = x + uint64(1)
-    dx = load(scene.zipped, scene.tiles[tile, 1]) + scratch.offsets[0, x]
-    half = sqrt(scene.squares[tile] - dx * dx)
-    at = scratch.steps[x] + numba.int64(scene.tiles[tile, 3])
-    above, below = scratch.offsets[1, y], scratch.offsets[2, y]
-    if scene.rows > WORD:
-        rise = float32(scene.tiles[tile, 2]) * float32(WORD)
-        at += scratch.steps[y] * stride
-        above, below = above - rise, below + rise
-    store(scratch.ring, slot * uint64(2 * LANES), half + above)
-    store(scratch.ring, slot * uint64(2 * LANES) + uint64(LANES), half + below)
-    scratch.places[slot] = at
+    count, slot = scene.tiles.shape[1], at % AT_ONCE
+    x, y = gather_points(layout, scene.owners, at)
+    x, y = x * (1 / scene.cell) - 0.5, y * (1 / scene.cell) - 0.5
+    radius = load(scene.tiles, RADIUS * count + at)
+    column = minimum(maximum(ceil(x - radius), 0), load(scene.tiles, LAST_COLUMN * count + at))
+    column += load(scene.tiles, COLUMN * count + at)
+    word = floor((maximum(ceil(y - radius), 0) + 0.5) * (1 / WORD))
+    word = minimum(word, load(scene.tiles, LAST_WORD * count + at))
+    word += load(scene.tiles, WORD_NUMBER * count + at)
+    bottom = word * WORD - y
+    place = to_int32(word) * scene.masks.shape[2] + to_int32(column)
+    store(scratch, OFFSET * AT_ONCE + slot, column - x)
+    store(scratch, FROM_BOTTOM * AT_ONCE + slot, 1 - bottom)
+    store(scratch, FROM_TOP * AT_ONCE + slot, WORD + bottom)
+    store(scratch, PLACE * AT_ONCE + slot, from_float_bits(place))
+    return bits((column < stop) & (column > first - LANES) & (bottom < radius + 1))
 
 
 @inline
 def paint(
-    scene: PackedScene, scratch: PaintScratch, first: int, stop: int, once: Array, twice: Array
+    layout: Array,
+    scene: PackedScene,
+    scratch: Array,
+    first: int,
+    stop: int,
+    once: Array,
+    twice: Array,
 ) -> None:
     """Set in the bit plane `once` the cells in any disk, and in `twice` those in two or more.
 
-    `twice` may be None. The disks are those last given to `locate_disks`. Only the columns from
-    `first` to `stop`, which are multiples of 16, come out whole.
+    `twice` may be None. Only the columns from `first` to `stop`, which are multiples of 16, come
+    out whole.
     """
     clear(once, first, stop)
     if twice is not None:
         clear(twice, first, stop)
-    listed = scratch.every
-    count = len(scene.tiles)
-    if scene.rows > WORD or stop - first < scene.columns:
-        listed = scratch.chosen
-        count = _choose_tiles(scene, scratch, first, stop)
-    for nth in range(min(AHEAD, count)):
-        _prepare_tile(scene, scratch, listed[nth], nth, once.shape[1])
-    for nth in range(count):
-        if nth + AHEAD < count:
-            _prepare_tile(scene, scratch, listed[uint64(nth + AHEAD)], nth + AHEAD, once.shape[1])
-        slot = nth & (2 * AHEAD - 1)
-        at = scratch.places[uint64(slot)]
-        from_bottom = _rows(load(scratch.ring, slot * 2 * LANES))
-        from_top = _rows(load(scratch.ring, slot * 2 * LANES + LANES))
-        before = load(once, at)
-        run = _run_of(unzip(from_bottom), unzip(from_top))
-        store(once, at, before | run)
-        if twice is not None:
-            store(twice, at, load(twice, at) | (before & run))
+    count, zipped = scene.tiles.shape[1], load(scene.zipped, 0)
+    for start in range(0, count, AT_ONCE):
+        chosen = 0
+        for at in range(start, min(start + AT_ONCE, count), LANES):
+            chosen |= _locate_tiles(layout, scene, at, first, stop, scratch) << (at - start)
+        waiting, squares = chosen, scene.tiles[SQUARE][start:]
+        while waiting:
+            slot = uint64(lowest_bit(waiting))
+            waiting &= waiting - 1
+            dx = zipped + scratch[uint64(OFFSET * AT_ONCE) + slot]
+            store(scratch, CHORDS * AT_ONCE + int64(slot) * LANES, sqrt(squares[slot] - dx * dx))
+        while chosen:
+            slot = uint64(lowest_bit(chosen))
+            chosen &= chosen - 1
+            half = load(scratch, CHORDS * AT_ONCE + int64(slot) * LANES)
+            from_bottom = _rows(half + scratch[uint64(FROM_BOTTOM * AT_ONCE) + slot])
+            from_top = _rows(half + scratch[uint64(FROM_TOP * AT_ONCE) + slot])
+            place = np.float32(scratch[uint64(PLACE * AT_ONCE) + slot]).view(np.int32)
+            before = load(once, place)
+            run = _run_of(unzip(from_bottom), unzip(from_top))
+            store(once, place, before | run)
+            if twice is not None:
+                store(twice, place, load(twice, place) | (before & run))
 
 
 @inline

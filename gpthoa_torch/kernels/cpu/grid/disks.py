@@ -14,7 +14,6 @@ from torch import Tensor
 from gpthoa_torch.kernels.cpu.grid import early_rejection
 from gpthoa_torch.kernels.cpu.grid.bit_planes import (
     PackedScene,
-    locate_disks,
     new_scratch,
     pack,
     paint,
@@ -34,8 +33,6 @@ DISK_SPEED = 80
 PROBABILISTIC_SPEED = 5
 FORCES_COST = 3  # in evaluations of coverage
 
-NONE_KNOWN = np.zeros((0, 0, 0), np.float32), np.zeros((0, 0, 0), np.int64)
-
 
 @kernel
 def _cover(first: int, stop: int, layouts: Array, scorer: Array, needed: Array, out: Array) -> None:
@@ -49,12 +46,11 @@ def _cover(first: int, stop: int, layouts: Array, scorer: Array, needed: Array, 
 def _overlap(first: int, stop: int, layouts: Array, packed: Array, out: Array) -> None:
     """Write to `out` the weight of cells in two disks or more, for layouts `first` to `stop`."""
     scene = PackedScene(*packed)
-    scratch = new_scratch(scene)
+    scratch = new_scratch()
     once = np.empty_like(scene.masks[0])
     twice = np.empty_like(scene.masks[0])
     for item in range(first, stop):
-        locate_disks(layouts[item], scene, scratch)
-        paint(scene, scratch, 0, scene.columns, once, twice)
+        paint(layouts[item], scene, scratch, 0, scene.columns, once, twice)
         out[item] = weigh(twice, scene, 0, scene.columns, 0)
 
 
@@ -68,7 +64,7 @@ class Grid:
         self.border = (cell, np.ascontiguousarray(nearest), for_look_up(lines))
         self.near = cache(partial(neighbourhood, scene))
         # The rough time for one layout.
-        self.microseconds = len(self.packed.tiles) / (
+        self.microseconds = len(self.packed.owners) / (
             PROBABILISTIC_SPEED if scene.fading else DISK_SPEED
         )
 
@@ -103,18 +99,25 @@ class Grid:
         `sensed`, if given, holds bit planes of sensed cells to use in place of those that the disks
         paint.
         """
-        points = as_array(layouts)
-        known = None if sensed is None else (points, sensed.numpy())
-        return self.forces_on(points, np.arange(len(points)), law, known)
+        points, only_run = layouts.float().contiguous()[None], np.zeros(1, np.int64)
+        known = None if sensed is None else (points, sensed.contiguous())
+        return self.forces_on(points, only_run, np.arange(len(layouts))[None], law, known)
 
     def forces_on(
-        self, layouts: Array, picked: Array, law: ForceLaw, known: tuple[Array, Array] | None
+        self,
+        position: Tensor,
+        runs: Array,
+        members: Array,
+        law: ForceLaw,
+        known: tuple[Tensor, Tensor] | None,
     ) -> Tensor:
-        """The forces on the `picked` layouts.
+        """The forces on the `members`, `(all runs, k)`, of some `runs` of a population.
 
-        `known` has a layout and its bit plane for each of `layouts`, to use if the two are equal.
+        `known` has a layout and its bit plane for each member, to use if the two layouts are equal.
+        All tensors are contiguous.
         """
-        out = np.empty((len(picked), *layouts.shape[1:]), np.float32)
+        out = np.empty((len(runs) * members.shape[1], len(self.scene.radii), 2), np.float32)
+        addresses = (known[0].data_ptr(), known[1].data_ptr()) if known else (0, 0)
         near = self.near(law.spacing, law.reach)
         table = (
             np.column_stack(np.broadcast_arrays(*law[2:])).astype(np.float64)
@@ -125,13 +128,15 @@ class Grid:
             resultants,
             len(out),
             FORCES_COST * self.microseconds,
-            (layouts, picked, *(known or NONE_KNOWN)),
+            (position.data_ptr(), *addresses, *position.shape[:2]),
+            runs,
+            members,
             self.scorer,
             self.site,
             self.border,
             table,
             (*near[:2], *near.bands, *near[3:]),
-            out.reshape(len(out), -1),
+            out,
         )
         return torch.from_numpy(out)
 

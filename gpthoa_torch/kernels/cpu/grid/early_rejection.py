@@ -8,13 +8,12 @@ block of 16 columns, as a running mean over the losers that were scored in full.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
-from gpthoa_torch.kernels.cpu.grid.bit_planes import PackedScene, PaintScratch, new_scratch, weigh
+from gpthoa_torch.kernels.cpu.grid.bit_planes import PackedScene, new_scratch, weigh
 from gpthoa_torch.kernels.cpu.grid.glance import Boxes, surely_missed
 from gpthoa_torch.kernels.cpu.grid.sensing import new_misses, sense
-from gpthoa_torch.kernels.jit.compiling import Array, inline
+from gpthoa_torch.kernels.jit.compiling import Array, allocating, inline
 from gpthoa_torch.kernels.lookup.bit_masks import REJECTION_MARGIN
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
 
@@ -42,14 +41,14 @@ class Judge(NamedTuple):
     sensing: int  # the address of the `SENSING` routine
     total_weight: float
     boxes: Boxes
-    scratch: PaintScratch
+    scratch: Array
     miss: Array
     plane: Array
     miss_profile: Array
     counts: Array
 
 
-@numba.njit(forceinline=True)
+@allocating
 def new_judge(scorer: Array) -> Judge:
     """Allocate one thread's `Judge`, from `Grid.scorer`."""
     scene, counts = PackedScene(*scorer[0]), np.zeros(COUNTS, np.int64)
@@ -59,7 +58,7 @@ def new_judge(scorer: Array) -> Judge:
         scorer[1],
         scorer[3],
         Boxes(*scorer[4]),
-        new_scratch(scene),
+        new_scratch(),
         new_misses(scene, scorer[2]),
         np.zeros(scene.masks.shape[1:], np.int64),
         np.zeros((scene.columns + LANES - 1) // LANES, np.float32),

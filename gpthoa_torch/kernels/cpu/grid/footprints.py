@@ -212,7 +212,7 @@ class FootprintGrid:
         self.depth = sight.depth
         self.plane = packed.masks[0]
         # The rough time for one layout.
-        self.microseconds = len(packed.tiles) / (
+        self.microseconds = len(packed.owners) / (
             PROBABILISTIC_SPEED if scene.fading else FOOTPRINT_SPEED
         )
         self.equivalent_disks = EquivalentDisks(scene, sight, "cpu")

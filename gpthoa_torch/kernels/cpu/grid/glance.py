@@ -67,8 +67,8 @@ def surely_missed(boxes: Boxes, layout: Array, strip: int) -> float:
             load_first(layout, at + LANES, max(min(left - LANES, LANES), 0)),
         )
         radius = load(boxes.radii, at // 2)
-        first = to_int32(minimum(maximum((x - radius) * boxes.per_metre, 0), BOXES - 1))
-        last = to_int32(minimum(maximum((x + radius) * boxes.per_metre, 0), BOXES - 1))
+        first = to_int32(minimum(maximum((x - radius) * boxes.per_metre, 0.5), BOXES - 1))
+        last = to_int32(minimum(maximum((x + radius) * boxes.per_metre, 0.5), BOXES - 1))
         run = (-1 << first) & (-1 >> (BOXES - 1 - last))  # `>>` shifts zeros in.
         reached |= where(fabs(y - middle) <= radius + half, run, 0)
     taken, missed = union(reached), full(float32(0))

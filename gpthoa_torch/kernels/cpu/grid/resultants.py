@@ -1,24 +1,26 @@
 """The sum of the three virtual forces on each sensor, for a batch of layouts."""
 
 import numpy as np
-from numba import uint64
+from numba import float32, uint64
 
+from gpthoa_torch.kernels.cpu.fused_elementwise import member_at
 from gpthoa_torch.kernels.cpu.grid.bit_planes import PackedScene, new_scratch
 from gpthoa_torch.kernels.cpu.grid.sensing import new_misses, sense
 from gpthoa_torch.kernels.cpu.grid.virtual_forces import (
     HOLE_COLUMNS,
+    STRETCH,
+    add_repulsion_in_band,
     attraction,
     block_at,
     boundary_force,
     list_holes,
     repulsion_across_bands,
-    repulsion_in_band,
 )
 from gpthoa_torch.kernels.cpu.spatial_sort import sort_into_bins
 from gpthoa_torch.kernels.interface import Border
 from gpthoa_torch.kernels.jit.compiling import Array, inline, kernel
-from gpthoa_torch.kernels.jit.simd import bits, load, maximum, minimum, store
-from gpthoa_torch.kernels.jit.simd_moves import load_first, prefetch
+from gpthoa_torch.kernels.jit.simd import bits, full, load, maximum, minimum, store
+from gpthoa_torch.kernels.jit.simd_moves import array_at, load_first, prefetch
 from gpthoa_torch.kernels.lookup.bit_masks import WORD
 from gpthoa_torch.kernels.lookup.neighbour_bins import Bands, Neighbourhood
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
@@ -31,7 +33,9 @@ ALL_LANES = 2**LANES - 1
 def resultants(
     first: int,
     stop: int,
-    batch: Array,
+    population: Array,
+    runs: Array,
+    members: Array,
     scorer: Array,
     site: Array,
     border: Array,
@@ -39,7 +43,10 @@ def resultants(
     bins: Array,
     out: Array,
 ) -> None:
-    """One thread's part of `Grid.forces_on`: allocate scratch, and do layouts `first` to `stop`."""
+    """One thread's part of `Grid.forces_on`: allocate scratch, and do layouts `first` to `stop`.
+
+    `population` has the addresses of the layouts, known layouts and planes, then runs and members.
+    """
     scene = PackedScene(*scorer[0])
     per_metre, slabs, per_band, bands, window, spacing, reach, largest = bins
     near = Neighbourhood(per_metre, slabs, Bands(per_band, bands), window, spacing, reach, largest)
@@ -47,18 +54,36 @@ def resultants(
     ranks = (sensors // LANES + 2) * LANES
     painter = (
         scorer[1],
-        new_scratch(scene),
+        new_scratch(),
         new_misses(scene, scorer[2]),
         np.zeros(site.shape, np.int64),
     )
     buffers = (
         np.zeros(slabs * bands + 2, np.int32),
         np.zeros(2 * sensors, np.uint32),
-        np.zeros((4, ranks), np.float32)[1:],  # The first row is read, though never used.
+        np.zeros((3, ranks), np.float32),
         np.zeros((2, ranks), np.float32),
+        (
+            np.zeros((4, ranks), np.float32),
+            np.zeros(2 * STRETCH, np.int32),
+            np.zeros((2, STRETCH), np.float32),
+        ),
         np.zeros((2, ranks // LANES), np.int64),
         np.empty((3, scene.columns * (WORD + 1) // 2), np.float32),
         np.zeros((scene.columns // HOLE_COLUMNS // LANES + 2) * LANES, np.int32),
+    )
+    size, picked = population[4], np.empty(len(out), np.int64)
+    for row in range(len(runs)):
+        for k in range(members.shape[1]):
+            member = member_at(members[runs[row], k], size)
+            picked[row * members.shape[1] + k] = runs[row] * size + member
+    count = population[3] * size
+    known = count * (population[2] != 0)
+    batch = (
+        array_at(population[0], (count, sensors, 2), np.float32),
+        picked,
+        array_at(population[1], (known, sensors, 2), np.float32),
+        array_at(population[2], (known, site.shape[0], site.shape[1]), np.int64),
     )
     _add_up(first, stop, batch, scene, site, Border(*border), law, near, out, painter, buffers)
 
@@ -92,7 +117,7 @@ def _add_up(
     """
     layouts, picked, known_layouts, known_planes = batch
     sensing, scratch, miss, painted = painter
-    starts, order, sorted_disks, sums = buffers[:4]
+    starts, order, sorted_disks, sums, repulsion = buffers[:5]
     for item in range(first, stop):
         layout, plane = layouts[picked[item]], painted
         own = law[min(item, len(law) - 1)]
@@ -108,12 +133,14 @@ def _add_up(
         sort_into_bins(
             layout, scene.radii, scene.cell, near.per_metre, near.bands, starts, order, sorted_disks
         )
+        for at in range(0, repulsion[0].size, LANES):
+            store(repulsion[0], at, full(float32(0)))
         for band in range(near.bands.number):
             _add_up_band(band, plane, scene, site, edges, own, near, buffers)
         forces = out[item]
         for rank in range(uint64(len(scene.radii))):
-            forces[uint64(2 * order[rank]) + uint64(X)] = sums[0, rank]
-            forces[uint64(2 * order[rank]) + uint64(Y)] = sums[1, rank]
+            sensor = uint64(order[rank])
+            forces[sensor, X], forces[sensor, Y] = sums[0, rank], sums[1, rank]
 
 
 @inline
@@ -131,14 +158,17 @@ def _add_up_band(
 
     A block's spare lanes are overwritten by the next band.
     """
-    starts, order, sorted_disks, sums, spans, holes, ends = buffers
+    starts, order, sorted_disks, sums, repulsion, spans, holes, ends = buffers
     begin, end = starts[band * near.slabs], starts[(band + 1) * near.slabs]
     per_cell, ys = 1 / scene.cell, sums.shape[1]
     farthest = near.reach * near.largest * per_cell + 1
-    bottom, top = float(scene.rows), 0.0
+    bottom, top, pushes = float(scene.rows), 0.0, repulsion[0]
+    for at in range(begin, end, STRETCH):
+        add_repulsion_in_band(at, band, near, starts, sorted_disks, repulsion)
     for number, at in enumerate(range(begin, end, LANES)):
         block = block_at(at, end, band, sorted_disks)
-        along, across = repulsion_in_band(block, near, begin, end, sorted_disks)
+        along = load(pushes, at) + load(pushes, 2 * ys + at)
+        across = load(pushes, ys + at) + load(pushes, 3 * ys + at)
         if near.bands.number > 1:
             chosen = order[len(scene.radii) :]
             push = repulsion_across_bands(block, near, starts, sorted_disks, chosen)

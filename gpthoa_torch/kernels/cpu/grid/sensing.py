@@ -2,33 +2,27 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numba import types
 
 from gpthoa_torch.kernels.cpu.grid.bit_planes import (
     PackedScene,
-    PaintScratch,
-    locate_disks,
     paint,
 )
 from gpthoa_torch.kernels.cpu.grid.probabilistic_sensing import paint_probabilistic
 from gpthoa_torch.kernels.interface import ProbabilisticSensing
-from gpthoa_torch.kernels.jit.compiling import Array
+from gpthoa_torch.kernels.jit.compiling import Array, allocating
 from gpthoa_torch.kernels.jit.routines import Routine, Signature
 from gpthoa_torch.kernels.lookup.bit_masks import WORD
 
-_FLOATS, _INTEGERS, _TILES = types.float32[:, ::1], types.int32[::1], types.uint32[::1]
-_SCRATCH = types.NamedTuple(
-    (_INTEGERS, _FLOATS, types.float32[::1], _INTEGERS, _TILES, _TILES), PaintScratch
-)
+_FLOATS = types.float32[:, ::1]
 
 # Sets in a bit plane the cells that a layout senses, in the columns from `first` to `stop`.
 # It takes the layout, scratch from `new_scratch` and `new_misses`, `first`, `stop` and the plane.
 SENSING = Signature(
     types.void,
     _FLOATS,
-    _SCRATCH,
+    types.float32[::1],
     _FLOATS,
     types.int64,
     types.int64,
@@ -46,20 +40,19 @@ class _FadingScene(NamedTuple):
 def _in_disks(
     scene: PackedScene,
     layout: Array,
-    scratch: PaintScratch,
+    scratch: Array,
     miss: Array,
     first: int,
     stop: int,
     plane: Array,
 ) -> None:
-    locate_disks(layout, scene, scratch)
-    paint(scene, scratch, first, stop, plane, None)
+    paint(layout, scene, scratch, first, stop, plane, None)
 
 
 def _by_chance(
     data: _FadingScene,
     layout: Array,
-    scratch: PaintScratch,
+    scratch: Array,
     miss: Array,
     first: int,
     stop: int,
@@ -75,7 +68,7 @@ def sensing(scene: PackedScene, fading: ProbabilisticSensing | None) -> Routine:
     return Routine(SENSING, _by_chance, _FadingScene(scene, np.array(fading, np.float64)))
 
 
-@numba.njit(forceinline=True)
+@allocating
 def new_misses(scene: PackedScene, fades: bool) -> Array:
     """Allocate a thread's room for each cell's chance of a miss, which plain disks do not need."""
     return np.zeros((scene.columns if fades else 0, scene.rows + WORD + 1), np.float32)

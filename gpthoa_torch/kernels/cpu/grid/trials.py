@@ -3,7 +3,6 @@
 All of that happens in the first cache, and a trial that loses is never written to memory.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +10,12 @@ import torch
 from numba import float32
 from torch import Tensor
 
-from gpthoa_torch.kernels.cpu.fused_elementwise import Packed, checked, members_of, pack, work_out
+from gpthoa_torch.kernels.cpu.fused_elementwise import Packed, member_at, members_of, pack, work_out
 from gpthoa_torch.kernels.cpu.grid import early_rejection
 from gpthoa_torch.kernels.cpu.grid.disks import Grid, for_look_up
 from gpthoa_torch.kernels.equations.operands import Rows
 from gpthoa_torch.kernels.interface import ForceLaw
-from gpthoa_torch.kernels.jit.compiling import Array, in_parallel, inline, kernel
+from gpthoa_torch.kernels.jit.compiling import Array, allocating, in_parallel, inline, kernel
 from gpthoa_torch.kernels.jit.simd import (
     load,
     maximum,
@@ -29,6 +28,7 @@ from gpthoa_torch.kernels.jit.simd import (
 from gpthoa_torch.kernels.jit.simd_moves import (
     aligned,
     aligned_copy,
+    array_at,
     join_pairs,
     load_first,
     look_up,
@@ -49,24 +49,42 @@ from gpthoa_torch.kernels.trials import (
 
 PAIRS = 2 * LANES  # the coordinates of the sensors that are confined at once
 
-# Empty arrays stand for arguments that are not given, so that one compiled kernel serves.
-ALL_MEMBERS = np.zeros((0, 0), np.int64)
-NOT_KEPT = np.zeros((0, 0, 0), np.float32), np.zeros((0, 0, 0, 0), np.int64)
-
 
 class Contest(NamedTuple):
-    """`Trials` as compiled code takes them, but for the proposal."""
+    """`Trials` as compiled code takes them, but for the proposal. What is not given is empty."""
 
     position: Array
     cost: Array
-    members: Array
-    allowance: Array  # (runs, trials) or (1, 1)
+    members: Array  # (runs, at least the trials)
+    allowances: Array  # (runs, trials)
+    allowance: float  # of every trial, if there are no `allowances`
     rule: int
     kept_layouts: Array
     kept_planes: Array
     least: Array  # (runs, 1): the cost of each run's leader
     scores: Array  # (runs, trials): gets each trial's cost, or infinity if it is dropped
-    news: Array  # (1,): is set if a trial beats its leader
+
+
+@allocating
+def _contest_at(
+    addresses: Array, sizes: Array, allowance: float, scores: Array, plane: Array
+) -> Contest:
+    """The `Contest` whose arrays lie at these addresses, where 0 stands for none."""
+    position, cost, members, allowances, layouts, planes, least = addresses
+    runs, trials, dim, size, stride, rule = sizes
+    kept = runs * (planes != 0)
+    return Contest(
+        array_at(position, (runs, size, dim), np.float32),
+        array_at(cost, (runs, size), np.float32),
+        array_at(members, (runs * (members != 0), stride), np.int64),
+        array_at(allowances, (runs * (allowances != 0), trials), np.float32),
+        float32(allowance),
+        rule,
+        array_at(layouts, (kept, size, dim), np.float32),
+        array_at(planes, (kept, size, plane.shape[0], plane.shape[1]), np.int64),
+        array_at(least, (runs, 1), np.float32),
+        scores,
+    )
 
 
 @inline
@@ -106,7 +124,7 @@ def _copy(source: Array, count: int, target: Array) -> None:
 @kernel
 def _attempt(
     first: int, stop: int, packed: Array, bounds: Array, scorer: Array, scale: float, trials: Array
-) -> None:
+) -> bool:
     """One thread's part of `FusedTrials.attempt`: allocate scratch, do blocks `first` to `stop`."""
     formula = Packed(*packed)
     buffers = (
@@ -115,7 +133,8 @@ def _attempt(
         np.zeros((formula.dim // 2 + LANES, 2), np.float32),
     )
     judge = early_rejection.new_judge(scorer)
-    _contest(first, stop, formula, Enclosure(*bounds), judge, scale, Contest(*trials), buffers)
+    contest = _contest_at(trials[0], trials[1], trials[2], trials[3], judge.plane)
+    return _contest(first, stop, formula, Enclosure(*bounds), judge, scale, contest, buffers)
 
 
 @inline
@@ -128,24 +147,31 @@ def _contest(
     scale: float,
     trials: Contest,
     buffers: Array,
-) -> None:
-    """Hold the trials of some blocks of members. A cost is `scale` times the covered weight."""
+) -> bool:
+    """Hold the trials of some blocks of members, and return whether one has beaten its leader.
+
+    A cost is `scale` times the covered weight.
+    """
     drawn, proposed, room = buffers
-    dim, chosen, each = formula.dim, len(trials.members) > 0, trials.allowance.size > 1
+    dim, chosen, each = formula.dim, len(trials.members) > 0, len(trials.allowances) > 0
     layout, per_cost, keeps_planes = room[: dim // 2], 1 / scale, len(trials.kept_planes) > 0
     in_place = keeps_planes and trials.rule == EVERY  # It is painted where it will be kept.
+    news, size = False, trials.cost.shape[1]
     for block in range(first, stop):
         run, start, end = members_of(formula, block)
         work_out(formula, run, start, end, drawn, proposed)
         for trial in range(start, end):
             _confine(proposed[(trial - start) * dim :], dim, enclosure, room)
-            member, plane = trials.members[run, trial] if chosen else trial, judge.plane
+            member = member_at(trials.members[run, trial], size) if chosen else trial
+            plane = judge.plane
             if in_place:
                 plane, later = trials.kept_planes[run, member], min(trial + 1, formula.members - 1)
                 later = trials.members[run, later] if chosen else later
                 prefetch(trials.kept_planes[run, later])
                 prefetch(trials.kept_layouts[run, later])
-            bar = trials.cost[run, member] + trials.allowance[run * each, trial * each]
+            bar = trials.cost[run, member] + (
+                trials.allowances[run, trial] if each else trials.allowance
+            )
             covered = early_rejection.covered(judge, layout, bar * per_cost, plane)
             cost = float32(covered) * float32(scale)
             if not (
@@ -154,18 +180,13 @@ def _contest(
                 trials.scores[run, trial] = np.inf
                 continue
             trials.scores[run, trial] = trials.cost[run, member] = cost
-            if cost < trials.least[run, 0]:
-                trials.news[0] = True
+            news |= cost < trials.least[run, 0]
             _copy(layout, dim, trials.position[run, member])
             if keeps_planes:
                 _copy(layout, dim, trials.kept_layouts[run, member])
                 for at in range(0, 0 if in_place else plane.size, LANES):
                     store(trials.kept_planes[run, member], at, load(plane, at))
-
-
-@lru_cache(maxsize=8)
-def _one(allowance: float) -> Array:
-    return np.full((1, 1), allowance, np.float32)
+    return news
 
 
 class FusedTrials:
@@ -183,58 +204,45 @@ class FusedTrials:
             )
         )
 
-    def _arrays(self, kept: tuple[Tensor, Tensor] | None) -> tuple[Array, Array]:
-        """Kept layouts and planes as arrays, with each plane in its own shape."""
-        if kept is None:
-            return NOT_KEPT
-        planes = kept[1].numpy()
-        return kept[0].numpy(), planes.reshape(planes.shape[:2] + self.grid.site.shape)
-
     def attempt(self, trials: Trials, leader: tuple[Tensor, Tensor]) -> tuple[Tensor, Tensor]:
         """Hold the trials, and return the position and cost of each run's leader after them."""
         formula = without_hazards(trials)
         packed, blocks, microseconds = pack(formula)
-        position, least, members = trials.position.numpy(), leader[1].numpy(), ALL_MEMBERS
-        if trials.members is not None:
-            members = np.ascontiguousarray(checked(trials.position, trials.members).numpy())
-        allowance = trials.allowance
-        scores, news = np.empty(formula.shape[:2], np.float32), np.zeros(1, np.bool_)
-        contest = (
-            position,
-            trials.cost.numpy(),
-            members,
-            _one(allowance) if isinstance(allowance, float) else allowance.numpy(),
-            RULES[trials.keep],
-            *self._arrays(trials.planes.of(trials.position) if trials.planes else None),
-            least,
-            scores,
-            news,
+        position, members, least = trials.position, trials.members, leader[1].contiguous()
+        if members is not None and members.stride(1) != 1:
+            members = members.contiguous()
+        allowance, (runs, count, dim) = trials.allowance, formula.shape
+        kept = trials.planes.of(position) if trials.planes else None
+        scores = np.empty((runs, count), np.float32)
+        addresses = (
+            position.data_ptr(),
+            trials.cost.data_ptr(),
+            0 if members is None else members.data_ptr(),
+            0 if isinstance(allowance, float) else allowance.data_ptr(),
+            *((kept[0].data_ptr(), kept[1].data_ptr()) if kept else (0, 0)),
+            least.data_ptr(),
         )
-        microseconds += scores.size / blocks * self.grid.microseconds
+        stride = 0 if members is None else members.stride(0)
+        sizes = (runs, count, dim, position.shape[1], stride, RULES[trials.keep])
+        contest = (addresses, sizes, allowance if isinstance(allowance, float) else 0.0, scores)
+        microseconds += runs * count / blocks * self.grid.microseconds
         fixed = (self.enclosure, self.grid.scorer, self.scale)
-        in_parallel(_attempt, blocks, microseconds, packed, *fixed, contest)
-        if not news[0]:
+        if not any(in_parallel(_attempt, blocks, microseconds, packed, *fixed, contest)):
             return leader
-        runs = np.flatnonzero((scores < least).any(axis=1))
-        winners = scores[runs].argmin(axis=1)
-        best, least = leader[0].numpy().copy(), least.copy()
-        best[runs, 0] = position[runs, members[runs, winners] if len(members) else winners]
-        least[runs, 0] = scores[runs, winners]
-        return torch.from_numpy(best), torch.from_numpy(least)
+        best, lowest = leader[0].numpy().copy(), least.numpy().copy()
+        led = np.flatnonzero((scores < lowest).any(axis=1))
+        winners = scores[led].argmin(axis=1)
+        lowest[led, 0] = scores[led, winners]
+        winners = winners if members is None else members.numpy()[led, winners]
+        best[led, 0] = position.numpy()[led, winners]
+        return torch.from_numpy(best), torch.from_numpy(lowest)
 
     def forces(
         self, points: Rows, runs: Tensor | None, law: ForceLaw, planes: KeptPlanes
     ) -> Tensor:
         """The virtual forces on some members, from their kept planes where those still hold."""
         position = points.values.contiguous()
-        batch, members, dim = position.shape
-        picked = checked(*points).numpy() + members * np.arange(batch)[:, None]
-        if runs is not None:
-            picked = picked[runs.numpy()]
+        picked = np.ascontiguousarray(points.members.numpy())
+        own = np.arange(len(picked)) if runs is None else runs.contiguous().numpy()
         kept = planes.reserve(position, self.grid.site.size)
-        layouts = position.numpy().reshape(-1, dim // 2, 2)
-        known = kept and (
-            kept[0].numpy().reshape(layouts.shape),
-            kept[1].numpy().reshape(-1, *self.grid.site.shape),
-        )
-        return self.grid.forces_on(layouts, picked.ravel(), law, known)
+        return self.grid.forces_on(position, own, picked, law, kept)

@@ -1,12 +1,11 @@
 """The three virtual forces on one layout, for 16 sensors at a time in the order of their bins.
 
 A neighbour at distance d pushes with `spacing * (r_i + r_j) - d`, if it is within the sensor's
-window as `Neighbourhood` defines it. `sorted_disks` must have 16 spare floats on either side.
+window as `Neighbourhood` defines it. `sorted_disks` must have 16 spare floats at its end.
 """
 
 from typing import NamedTuple
 
-import numpy as np
 from numba import float32, int32, int64, uint64
 
 from gpthoa_torch.kernels.cpu.spatial_sort import bin_of
@@ -38,6 +37,7 @@ from gpthoa_torch.kernels.lookup.philox_constants import LANES
 
 PERTURBATION = 1e-15  # metres along x for each rank, which parts sensors on one spot
 REACH_ALLOWANCE = 1.001  # widens the range of a first test, so that rounding loses no neighbour
+STRETCH = 4 * LANES  # sensors whose repulsion within their band is worked out together
 HOLE_COLUMNS = 8  # Listed holes are found by their column, to the nearest so many.
 
 
@@ -93,10 +93,9 @@ def _near_box(
 
 
 @inline
-def _push(dx: Vector, dy: Vector, apart: Vector, felt: Vector) -> tuple[Vector, Vector]:
-    """The push, `apart` less the distance, from a neighbour at -(dx, dy), where it is `felt`."""
-    size = maximum(apart / maximum(sqrt(dx * dx + dy * dy), PERTURBATION) - 1, 0)
-    return where(felt, size * dx, 0), where(felt, size * dy, 0)
+def _push(dx: Vector, dy: Vector, apart: Vector) -> Vector:
+    """The push, `apart` less the distance, from a neighbour at -(dx, dy), over that distance."""
+    return maximum(apart / maximum(sqrt(dx * dx + dy * dy), PERTURBATION), 1) - 1
 
 
 @inline
@@ -107,46 +106,71 @@ def _window(anchor: Vector, begin: int, end: int, near: Neighbourhood) -> tuple[
 
 
 @inline
-def repulsion_in_band(
-    block: Block, near: Neighbourhood, begin: int, end: int, sorted_disks: Array
-) -> tuple[Vector, Vector]:
-    """The x and y of the unweighted push on each sensor of a block from the rest of its band.
+def _meetings(
+    at: int, band: int, near: Neighbourhood, starts: Array, sorted_disks: Array
+) -> tuple[Vector, Vector, Vector]:
+    """How far the 16 sensors from rank `at` look up their band.
 
-    The band has the ranks `begin` to `end`. Each sensor meets the next in rank, then the next but
-    one, and so on to either side, until all have come to a slab that is out of their range.
+    Each result is a difference in rank: the first at which a sensor no longer feels the other, the
+    first at which the other no longer feels it, and the first in a slab that is out of its range.
     """
+    begin, end = starts[uint64(band * near.slabs)], starts[uint64((band + 1) * near.slabs)]
+    ranks = counting(int32(at))
+    feels = _window(ranks, begin, end, near)[1] - ranks
+    felt = where(ranks < end - near.window, (near.window >> 1) + 1, end - ranks)
+    radius = load(sorted_disks, 2 * sorted_disks.shape[1] + at)
+    reach = (radius + near.largest) * (near.spacing * REACH_ALLOWANCE)
+    slab = (load(sorted_disks, at) + reach) * near.per_metre
+    beyond = to_int32(minimum(maximum(slab, 0.5), near.slabs - 1)) + (band * near.slabs + 1)
+    return feels, felt, gather(starts, beyond) - ranks
+
+
+@inline
+def add_repulsion_in_band(
+    first: int, band: int, near: Neighbourhood, starts: Array, sorted_disks: Array, buffers: Array
+) -> None:
+    """Add to `sums` the unweighted pushes between some sensors and those after them in their band.
+
+    Those are the `STRETCH` from rank `first`, or up to the end of the band. Each meets
+    the next in rank, then the next but one, and so on, until all have come to a slab that is out
+    of their range. A pair's push is worked out once. Its x and y go to the first two rows for the
+    lower rank, and to the last two for the higher.
+    """
+    sums, counts, recoil = buffers
     stride, spacing = sorted_disks.shape[1], float32(near.spacing)
-    x, y = load(sorted_disks, block.first), load(sorted_disks, stride + block.first)
-    own = spacing * load(sorted_disks, 2 * stride + block.first)
-    ranks = counting(int32(block.first))
-    first, stop = _window(ranks, begin, end, near)
-    stop = where(ranks < end, stop, 0)
-    reach = (own + near.spacing * near.largest) * REACH_ALLOWANCE
-    high = floor(maximum((x + reach) * near.per_metre, 0)) + 1
-    low = floor(minimum((x - reach) * near.per_metre, near.slabs - 1))
-    limit = where(high < near.slabs, high, np.inf)
-    along, across = full(float32(0)), full(float32(0))
-    for side in range(1, -2, -2):
-        shift, per_metre = side, float32(side * near.per_metre)
-        while True:
-            at, other = block.first + shift, ranks + shift
-            xs = load(sorted_disks, at)
-            felt = (first <= other) & (other < stop) & (xs * per_metre <= limit)
-            if not bits(felt):
-                break
-            dx = x - xs - float32(shift) * float32(PERTURBATION)
-            apart = own + spacing * load(sorted_disks, 2 * stride + at)
-            push = _push(dx, y - load(sorted_disks, stride + at), apart, felt)
-            along, across, shift = along + push[0], across + push[1], shift + side
-        limit = where(low > 0, 0 - low, np.inf)
-    return along, across
+    end = int64(starts[uint64((band + 1) * near.slabs)])
+    count, shifts = min(end - first, STRETCH), full(int32(0))
+    for k in range(0, count, LANES):
+        feels, felt, in_range = _meetings(first + k, band, near, starts, sorted_disks)
+        store(counts, k, feels)
+        store(counts, STRETCH + k, felt)
+        shifts = maximum(shifts, minimum(maximum(feels, felt), in_range))
+    for shift in range(1, greatest(shifts)):
+        for k in range(0, count, LANES):
+            at = first + k
+            other = min(at + shift, end)
+            feels, felt = shift < load(counts, k), shift < load(counts, STRETCH + k)
+            dx = load(sorted_disks, at) - load(sorted_disks, other)
+            dx -= float32(shift) * float32(PERTURBATION)
+            dy = load(sorted_disks, stride + at) - load(sorted_disks, stride + other)
+            radii = load(sorted_disks, 2 * stride + at) + load(sorted_disks, 2 * stride + other)
+            size = _push(dx, dy, spacing * radii)
+            dx, dy = size * dx, size * dy
+            store(sums, at, load(sums, at) + where(feels, dx, 0))
+            store(sums, stride + at, load(sums, stride + at) + where(feels, dy, 0))
+            store(recoil, k, where(felt, dx, 0))
+            store(recoil, STRETCH + k, where(felt, dy, 0))
+        for k in range(0, count, LANES):
+            other = 2 * stride + min(first + k + shift, end)
+            store(sums, other, load(sums, other) - load(recoil, k))
+            store(sums, stride + other, load(sums, stride + other) - load(recoil, STRETCH + k))
 
 
 @inline
 def repulsion_across_bands(
     block: Block, near: Neighbourhood, starts: Array, sorted_disks: Array, chosen: Array
 ) -> tuple[Vector, Vector]:
-    """As `repulsion_in_band`, from the two bands beside the block's. Few of those come near."""
+    """The unweighted push on a block from the two bands beside its own. Few of those come near."""
     stride, spacing = sorted_disks.shape[1], float32(near.spacing)
     x, y = load(sorted_disks, block.first), load(sorted_disks, stride + block.first)
     own = spacing * load(sorted_disks, 2 * stride + block.first)
@@ -168,13 +192,10 @@ def repulsion_across_bands(
             first, stop = max(first, int64(least(window[0]))), min(stop, int64(greatest(window[1])))
         for k in range(_near_box(block, first, stop, spacing, greatest(own), sorted_disks, chosen)):
             other = uint64(chosen[uint64(k)])
-            push = _push(
-                x - sorted_disks[0, other],
-                y - sorted_disks[1, other],
-                own + spacing * sorted_disks[2, other],
-                (window[0] <= other) & (other < window[1]),
-            )
-            along, across = along + push[0], across + push[1]
+            dx, dy = x - sorted_disks[0, other], y - sorted_disks[1, other]
+            size = _push(dx, dy, own + spacing * sorted_disks[2, other])
+            felt = (window[0] <= other) & (other < window[1])
+            along, across = along + where(felt, size * dx, 0), across + where(felt, size * dy, 0)
     return along, across
 
 
@@ -255,8 +276,8 @@ def boundary_force(
     per_metre = 1 / border.cell
     stride = sorted_disks.shape[1]
     x, y = load(sorted_disks, block), load(sorted_disks, stride + block)
-    column = to_int32(minimum(maximum(x * per_metre, 0), columns - 1))
-    row = to_int32(minimum(maximum(y * per_metre, 0), rows - 1))
+    column = to_int32(minimum(maximum(x * per_metre, 0.5), columns - 1))
+    row = to_int32(minimum(maximum(y * per_metre, 0.5), rows - 1))
     nx, ny, at_origin = look_up(border.nearest, column * rows + row, border.lines)
     depth = nx * x + ny * y + at_origin
     push = weight * maximum(margin * load(sorted_disks, 2 * stride + block) - depth, 0)
