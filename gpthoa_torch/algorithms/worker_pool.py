@@ -44,13 +44,39 @@ def _status(engine: Engine) -> EngineStatus:
     return EngineStatus(engine.finished, iteration, (position, cost), engine.evaluations)
 
 
-def _answer(engines: Sequence[Engine], iterations: int | None) -> list[Any]:
-    """Advance the engines or, for None, take their snapshots."""
-    if iterations is None:
+class Standing(NamedTuple):
+    """How a whole batch stands, from the status of each of its engines."""
+
+    statuses: Sequence[EngineStatus]
+
+    @property
+    def finished(self) -> bool:
+        return all(each.finished for each in self.statuses)
+
+    @property
+    def iteration(self) -> int:
+        return max(each.iteration for each in self.statuses)
+
+    @property
+    def leader(self) -> Population:
+        parts = zip(*(each.leader for each in self.statuses), strict=True)
+        return Population(*(torch.cat([torch.as_tensor(each) for each in part]) for part in parts))
+
+    @property
+    def evaluations(self) -> NDArray[np.int64]:
+        return np.concatenate([each.evaluations for each in self.statuses])
+
+
+def _answer(engines: Sequence[Engine], legs: Sequence[int] | None) -> list[Any]:
+    """Each engine's status after each leg of so many iterations or, for None, its snapshot."""
+    if legs is None:
         return [engine.snapshot() for engine in engines]
-    for engine in engines:
+
+    def after(engine: Engine, iterations: int) -> EngineStatus:
         engine.advance(iterations)
-    return [_status(engine) for engine in engines]
+        return _status(engine)
+
+    return [[after(engine, leg) for leg in legs] for engine in engines]
 
 
 class WorkerPool:
@@ -84,29 +110,17 @@ class WorkerPool:
             coordinates < MOST // 2
         )  # Waking torch's threads would cost more than they save.
         self.workers: list[Worker] = []
-        self.statuses = [_status(engine) for engine in self.engines]
+        self.standing = Standing([_status(engine) for engine in self.engines])
 
-    @property
-    def finished(self) -> bool:
-        return all(each.finished for each in self.statuses)
+    def advance(self, *legs: int) -> list[Standing]:
+        """Take so many iterations for each leg, and return how the batch stood after each.
 
-    @property
-    def iteration(self) -> int:
-        return max(each.iteration for each in self.statuses)
-
-    @property
-    def leader(self) -> Population:
-        parts = zip(*(each.leader for each in self.statuses), strict=True)
-        return Population(*(torch.cat([torch.as_tensor(each) for each in part]) for part in parts))
-
-    @property
-    def evaluations(self) -> NDArray[np.int64]:
-        return np.concatenate([each.evaluations for each in self.statuses])
-
-    def advance(self, iterations: int = 1) -> None:
-        began, started = time.perf_counter(), self.iteration >= 0
-        self.statuses = self._ask(iterations)
-        left = (self.engines[0].search.iterations - self.iteration) / iterations
+        The cores wait for each other only after the last.
+        """
+        began, started = time.perf_counter(), self.standing.iteration >= 0
+        standings = [Standing(each) for each in zip(*self._ask(legs), strict=True)]
+        self.standing = standings[-1]
+        left = (self.engines[0].search.iterations - self.standing.iteration) / sum(legs)
         if self.cores > 1 and started and (time.perf_counter() - began) * left > WORTH_A_FORK:
             own, *others = (
                 self.engines[part.start : part.stop]
@@ -116,12 +130,13 @@ class WorkerPool:
                 self.workers = [Worker(partial(_answer, engines)) for engines in others]
                 self.engines = own
             self.cores = 1
+        return standings
 
-    def _ask(self, iterations: int | None) -> list[Any]:
+    def _ask(self, legs: Sequence[int] | None) -> list[Any]:
         for worker in self.workers:
-            worker.ask(iterations)
+            worker.ask(legs)
         with serially() if self.workers or self.small else nullcontext():
-            answers = _answer(self.engines, iterations)
+            answers = _answer(self.engines, legs)
         return answers + [each for worker in self.workers for each in worker.reply()]
 
     def snapshot(self) -> Arrays:
@@ -129,7 +144,7 @@ class WorkerPool:
         for part, rows in zip(parts, self.rows, strict=True):
             part["active"] = part["active"] + rows.start
         return {
-            key: np.array(self.iteration)
+            key: np.array(self.standing.iteration)
             if key == "iteration"
             else np.concatenate([part[key] for part in parts])
             for key in parts[0]
@@ -139,4 +154,4 @@ class WorkerPool:
         """Take up a snapshot of the whole batch. It must come before the first `advance`."""
         for engine, rows in zip(self.engines, self.rows, strict=True):
             engine.restore(part_of(arrays, rows))
-        self.statuses = [_status(engine) for engine in self.engines]
+        self.standing = Standing([_status(engine) for engine in self.engines])

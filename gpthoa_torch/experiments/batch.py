@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -15,7 +16,8 @@ from gpthoa_torch.results import Outcome, by_setting
 
 ALBUM = (0, 1, 4, 16, 64)  # the samples whose layout is kept for TensorBoard, beside the last
 MAX_PENDING = 32
-SECONDS_AT_A_TIME = 0.05
+SECONDS_AT_A_TIME = 0.25
+MOST_GROWTH = 3  # of the iterations taken at a time, since the first ones tell little
 
 
 def section(arrays: Arrays, name: str) -> Arrays:
@@ -108,16 +110,19 @@ class Batch:
         self._pending: list[tuple[int, Population, np.ndarray]] = []
 
     def advance(self) -> None:
-        """Go on to the next sample, or for about `SECONDS_AT_A_TIME` if that is sooner."""
-        began, steps = time.perf_counter(), self.every - self.pool.iteration % self.every
+        """Go on for about `SECONDS_AT_A_TIME`, or one iteration if that takes longer."""
+        began, now = time.perf_counter(), self.pool.standing.iteration
+        end = now + min(self._stride, MAX_PENDING * self.every)
+        stops = [now, *range(now + self.every - now % self.every, end, self.every), end]
         with self._timed():
-            self.pool.advance(steps := min(steps, self._stride))
-        self._stride = max(1, int(steps * SECONDS_AT_A_TIME / (time.perf_counter() - began + 1e-9)))
-        iteration = self.pool.iteration
-        if iteration % self.every == 0 and not self.pool.finished:
-            self._pending.append((iteration, self.pool.leader, self.pool.evaluations))
-            if len(self._pending) == MAX_PENDING:
-                self.flush()
+            standings = self.pool.advance(*(later - earlier for earlier, later in pairwise(stops)))
+        growth = min(SECONDS_AT_A_TIME / (time.perf_counter() - began + 1e-9), MOST_GROWTH)
+        self._stride = max(1, int((end - now) * growth))
+        for each in standings:
+            if each.iteration % self.every == 0 and not each.finished:
+                self._pending.append((each.iteration, each.leader, each.evaluations))
+        if len(self._pending) >= MAX_PENDING:
+            self.flush()
 
     def flush(self) -> None:
         """Measure the sampled leaders that are waiting, and add them to the curves."""
@@ -142,12 +147,12 @@ class Batch:
 
     def finish(self) -> Arrays:
         """Run to the end. The curves close with the final figures."""
-        while not self.pool.finished:
+        while not self.pool.standing.finished:
             self.advance()
         self.flush()
-        leader, step = self.pool.leader, self.pool.iteration
+        leader, step = self.pool.standing.leader, self.pool.standing.iteration
         figures, points = self.entry.case.assess(leader, self.runs, self.entry.label)
-        figures["evaluations"] = self.pool.evaluations
+        figures["evaluations"] = self.pool.standing.evaluations
         self._extend(
             (step,),
             {

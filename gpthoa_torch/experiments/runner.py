@@ -60,7 +60,7 @@ class JobRunner:
                 boards[outcome.number].update(outcome, until)
 
         def watch(batch: Batch) -> None:
-            rows, done = batch.rows, batch.pool.iteration / max(entry.iterations, 1)
+            rows, done = batch.rows, batch.pool.standing.iteration / max(entry.iterations, 1)
             show_progress((rows.start + done * len(rows)) / len(entry.rows))
             # The curves are means over all runs, so they can be drawn once the last batch is on.
             if (
@@ -137,7 +137,7 @@ class JobRunner:
             batch.restore(load_arrays(checkpoint))
             self._note_machine(entry, batch.record)
         flushed = saved = time.monotonic()
-        while not batch.pool.finished:
+        while not batch.pool.standing.finished:
             batch.advance()
             if time.monotonic() - flushed > FLUSH_SECONDS:
                 batch.flush()

@@ -51,7 +51,7 @@ def test_a_team_saves_and_restores_what_one_engine_would(monkeypatch):
     engine, pool, resumed = Engine(*job), WorkerPool(*job), WorkerPool(*job)
     while len(engine.search.runs) == 6 and not engine.finished:
         engine.advance()
-        pool.advance()
+        pool.advance(1)
     assert len(pool.rows) > 2 and len(pool.workers) == can_fork() and not engine.finished
     resumed.restore(pool.snapshot())
     for _ in range(2):

@@ -9,19 +9,6 @@ from gpthoa_torch.algorithms.search import Algorithm, Expression, Operand, Popul
 from gpthoa_torch.checks import Positive, Share
 
 
-def index_avoiding(u: Tensor, size: int | Tensor, *taken: Tensor) -> Tensor:
-    """Turn uniform numbers `u` into indices below `size`, avoiding the distinct ones `taken`."""
-    index = (u * (size - len(taken))).long()
-    ordered: list[Tensor] = []
-    for each in taken:  # an insertion sort, since there are three at most
-        for k, other in enumerate(ordered):
-            ordered[k], each = other.minimum(each), other.maximum(each)
-        ordered.append(each)
-    for used in ordered:
-        index = index + (index >= used)
-    return index
-
-
 def binomial(
     parent: Tensor, mutant: Tensor, u: Tensor, rate: float, j: Tensor, forced: Tensor
 ) -> Tensor:
@@ -34,8 +21,28 @@ def crossover(parent: Tensor, mutant: Operand, rate: float | Tensor, search: Sea
     _, members, dim = parent.shape
     u = search.random.deferred_uniform(members, dim)
     forced = search.random.integers(dim, members, 1).to(parent.dtype)
-    j = torch.arange(dim, dtype=parent.dtype, device=parent.device)
-    return search.propose(binomial, parent, mutant, u, rate, j, forced)
+    if "coordinates" not in search.tables:
+        search.tables["coordinates"] = torch.arange(dim, device=parent.device).to(parent)[
+            None, None
+        ]
+    return search.propose(binomial, parent, mutant, u, rate, search.tables["coordinates"], forced)
+
+
+def donors(search: Search) -> Tensor:
+    """Three members for each, `(runs, 3, members)`, that differ from it and from each other.
+
+    Each is drawn from one member fewer than the last. If it meets an earlier one, it takes the
+    place that has dropped out: a shuffle by Fisher and Yates, stopped after three steps.
+    """
+    size = search.population
+    if "members" not in search.tables:
+        search.tables["members"] = torch.arange(size, device=search.runs.device)
+        search.tables["choices"] = (size - 1 - search.tables["members"][:3, None]).to(search.span)
+    drawn = (search.random.uniform(3, size) * search.tables["choices"]).long()
+    for k in (2, 1):
+        later = drawn[:, k:]
+        later.masked_fill_(later == drawn[:, k - 1 : k], size - 1 - k)
+    return drawn.masked_fill_(drawn == search.tables["members"], size - 1)
 
 
 def mutant(a: Tensor, b: Tensor, c: Tensor, scale: float) -> Tensor:
@@ -63,8 +70,5 @@ class DE(Algorithm[Population]):
 
     def mutants(self, x: Tensor, search: Search) -> Expression:
         """A mutant for each member, from three random donors that differ from it and each other."""
-        members = [torch.arange(search.population, device=x.device)]
-        for u in search.random.uniform(3, search.population).unbind(1):
-            members.append(index_avoiding(u, search.population, *members))
-        a, b, c = (Rows(x, member) for member in members[1:])
+        a, b, c = (Rows(x, donor) for donor in donors(search).unbind(1))
         return search.propose(mutant, a, b, c, self.scale)

@@ -12,7 +12,7 @@ from typing import Annotated, NamedTuple
 import torch
 from torch import Tensor
 
-from gpthoa_torch.algorithms.optimizers.de import crossover, index_avoiding
+from gpthoa_torch.algorithms.optimizers.de import crossover
 from gpthoa_torch.algorithms.search import (
     Algorithm,
     Population,
@@ -44,6 +44,19 @@ def lehmer_mean(values: Tensor, weights: Tensor) -> Tensor:
     return (weights * values * values).sum(1, keepdim=True) / (weights * values).sum(
         1, keepdim=True
     )
+
+
+def index_avoiding(u: Tensor, size: int | Tensor, *taken: Tensor) -> Tensor:
+    """Turn uniform numbers `u` into indices below `size`, avoiding the distinct ones `taken`."""
+    index = (u * (size - len(taken))).long()
+    ordered: list[Tensor] = []
+    for each in taken:  # an insertion sort, since there are two at most
+        for k, other in enumerate(ordered):
+            ordered[k], each = other.minimum(each), other.maximum(each)
+        ordered.append(each)
+    for used in ordered:
+        index = index + (index >= used)
+    return index
 
 
 @dataclass(frozen=True)

@@ -46,17 +46,19 @@ def sort_into_bins(
         if bands.number > 1:
             own += bin_of(layout[sensor, Y], bands.per_metre, bands.number) * uint64(slabs)
         bins[sensor] = own + uint64(1)
-    # A loop of its own: some machines hold back a load until all earlier stores have addresses.
+    # Short loops, as some machines hold back a load until all earlier stores have addresses.
     for sensor in range(len(radii)):
-        starts[uint64(bins[sensor]) + uint64(1)] += 1
+        own = bins[sensor]
+        place = starts[own]
+        order[sensor], starts[own] = place, place + 1  # `order` has its place in its bin, for now.
     running = starts[0]
-    for each in range(len(starts)):
+    for each in range(uint64(len(starts))):
         running += starts[each]
         starts[each] = running
     for sensor in range(len(radii)):
-        rank = uint64(starts[bins[sensor]])
-        starts[bins[sensor]] = rank + uint64(1)
-        order[rank] = sensor
+        bins[sensor] = starts[uint64(bins[sensor]) - uint64(1)] + order[sensor]  # now its rank
+    for sensor in range(len(radii)):
+        order[bins[sensor]] = sensor
     for rank in range(len(radii)):
         own = uint64(order[rank])
         sorted_disks[0, rank], sorted_disks[1, rank] = layout[own, X], layout[own, Y]

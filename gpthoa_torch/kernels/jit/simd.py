@@ -176,12 +176,12 @@ def _unary(name: str) -> Any:
 sqrt, floor, ceil, fabs, popcount = map(_unary, ("sqrt", "floor", "ceil", "fabs", "ctpop"))
 
 
-def vector_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def vector_address(context: Any, builder: Any, signature: Any, values: Any, lanes: int = 0) -> Any:
     """Emit a pointer to the vector that starts at a flat index of an array."""
     array = signature.args[0]
     data = context.make_array(array)(context, builder, values[0]).data
     index = context.cast(builder, values[1], signature.args[1], types.intp)
-    vector = context.get_value_type(Lanes(array.dtype))
+    vector = context.get_value_type(Lanes(array.dtype, lanes))
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
 
@@ -216,7 +216,8 @@ def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
     """Write a vector at a flat index of a contiguous array. Bounds are not checked."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], vector_address(context, builder, signature, values), align=1)
+        address = vector_address(context, builder, signature, values, vector.count)
+        builder.store(values[2], address, align=1)
 
     return types.void(array, start, vector), lower
 

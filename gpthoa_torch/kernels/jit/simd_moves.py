@@ -16,6 +16,7 @@ STACK_FLOATS = 2048
 _INT = ir.IntType(32)
 _FLOATS = Lanes(types.float32)
 _LANES = range(_FLOATS.count)
+_ROW = ir.VectorType(ir.FloatType(), 4)
 _VECTOR = ir.VectorType(ir.FloatType(), len(_LANES))
 
 
@@ -86,27 +87,32 @@ def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
 
 
 @intrinsic
-def look_up(_: Any, raster: Any, cells: Any, table: Any) -> Any:
-    """The three columns of `table[raster.flat[cells]]`, for a vector of cells.
+def copy_row(_: Any, table: Any, row: Any, target: Any, place: Any) -> Any:
+    """`target[place] = table[row]` in one move, for float32 arrays with four floats in a row."""
 
-    `table` is `(n, 4)` float32, so that one load takes a row. Bounds are not checked.
-    """
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> None:
+        def address(kind: Any, array: Any, index: Any) -> Any:
+            data = context.make_array(kind)(context, builder, array).data
+            return builder.gep(builder.bitcast(data, _ROW.as_pointer()), [index])
+
+        value = builder.load(address(table, *values[:2]), align=4)
+        builder.store(value, address(target, *values[2:]), align=4)
+
+    return types.void(table, types.int64, target, types.int64), lower
+
+
+@intrinsic
+def load_columns(_: Any, table: Any, row: Any) -> Any:
+    """The first three columns of 16 rows from `row`, for float32 with four floats in a row."""
     result = types.UniTuple(_FLOATS, 3)
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        index, data = (
-            context.make_array(kind)(context, builder, value).data
-            for kind, value in ((raster, values[0]), (table, values[2]))
-        )
-        rows = builder.bitcast(data, ir.VectorType(ir.FloatType(), 4).as_pointer())
-        parts = []
-        for lane in _LANES:
-            row = builder.load(builder.gep(index, [builder.extract_element(values[1], _INT(lane))]))
-            parts.append(builder.load(builder.gep(rows, [row]), align=4))
-        columns = _transposed(builder, parts)[:3]
-        return context.make_tuple(builder, result, columns)
+        data = context.make_array(table)(context, builder, values[0]).data
+        first = builder.gep(builder.bitcast(data, _ROW.as_pointer()), [values[1]])
+        rows = [builder.load(builder.gep(first, [_INT(lane)]), align=4) for lane in _LANES]
+        return context.make_tuple(builder, result, _transposed(builder, rows)[:3])
 
-    return result(raster, cells, table), lower
+    return result(table, types.int64), lower
 
 
 def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
@@ -138,6 +144,15 @@ def emit_prefetch(builder: Any, address: Any) -> None:
     """Emit a request for the cache line at an address, which need not be valid."""
     arguments = [builder.bitcast(address, cgutils.voidptr_t), _INT(0), _INT(3), _INT(1)]
     _call(builder, "llvm.prefetch.p0", ir.VoidType(), arguments)
+
+
+@intrinsic
+def load_half(_: Any, array: Any, start: Any) -> Any:
+    """As `load` from a float32 array, but a vector of 8 lanes."""
+    kind = Lanes(types.float32, len(_LANES) // 2)
+    return kind(array, start), lambda context, builder, signature, values: builder.load(
+        vector_address(context, builder, signature, values, kind.count), align=4
+    )
 
 
 @intrinsic

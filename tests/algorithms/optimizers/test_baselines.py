@@ -17,6 +17,12 @@ def choose(u, size, *taken):
     return options[int(u * len(options))]
 
 
+def drawn_from(hat, u):
+    place = int(u * len(hat))
+    hat[place], hat[-1] = hat[-1], hat[place]
+    return hat.pop()
+
+
 def cross(parent, mutant, u, rate, forced):
     return np.array([mutant[j] if u[j] <= rate or j == forced else parent[j] for j in range(DIM)])
 
@@ -26,9 +32,8 @@ def test_de():
         partners, u, forced = step.draws
         x = step.old.position
         for i in range(N):
-            a = choose(partners[0, i], N, i)
-            b = choose(partners[1, i], N, i, a)
-            c = choose(partners[2, i], N, i, a, b)
+            hat = list(range(N))
+            _, a, b, c = (drawn_from(hat, u) for u in ((i + 0.5) / N, *partners[:, i]))
             trial = clip(cross(x[i], x[a] + 0.5 * (x[b] - x[c]), u[i], 0.4, forced[i, 0]))
             assert_allclose(step.new.position[i], trial if f(trial) <= f(x[i]) else x[i])
 
@@ -134,7 +139,7 @@ def test_ma():
             for k in range(2)
         ]
         young.append(
-            clip(young[copied[0, 0]] + 0.1 * SPAN * noise[0, 0] * np.eye(DIM)[lots[0].argmin()])
+            clip(young[copied[0]] + 0.1 * SPAN * noise[0, 0] * np.eye(DIM)[lots[0].argmin()])
         )
         born = [(child, np.zeros(DIM), child) for child in young]
         survivors = [

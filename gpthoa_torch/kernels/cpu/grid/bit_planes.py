@@ -7,7 +7,7 @@ mispredict. A disk gets ceil(2 r) columns; one more could hold only a cell exact
 from typing import NamedTuple
 
 import numpy as np
-from numba import float32, int64, uint64
+from numba import float32, uint64
 
 from gpthoa_torch.kernels.interface import Scene
 from gpthoa_torch.kernels.jit.compiling import Array, allocating, inline
@@ -33,15 +33,14 @@ from gpthoa_torch.kernels.jit.simd_moves import aligned, aligned_copy, gather_po
 from gpthoa_torch.kernels.lookup.bit_masks import WORD, bit_masks
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
 
-AT_ONCE = 64  # tiles whose chords are worked out before any is painted, which hides their latency
+AT_ONCE = 64  # tiles that are located before any is painted: one for each bit of an integer
 
 # The rows of `PackedScene.tiles`: its disk's radius, and that squared; its first column and its
 # word, counted from the disk's; and the last column and word at which that disk may start.
 RADIUS, SQUARE, COLUMN, WORD_NUMBER, LAST_COLUMN, LAST_WORD = range(6)
-# The first rows of the scratch space: how far a tile's first column lies past its disk's centre;
+# The rows of the scratch space: how far a tile's first column lies past its disk's centre;
 # how far that centre lies from the word's bottom and top; and where the tile lies in the plane.
-# Then come half the chords, 16 for each tile.
-OFFSET, FROM_BOTTOM, FROM_TOP, PLACE, CHORDS = range(5)
+OFFSET, FROM_BOTTOM, FROM_TOP, PLACE = range(SCRATCH_ROWS := 4)
 
 
 class PackedScene(NamedTuple):
@@ -93,7 +92,7 @@ def pack(scene: Scene) -> PackedScene:
 @allocating
 def new_scratch() -> Array:
     """Allocate the scratch space that one thread needs to `paint`."""
-    return aligned(np.zeros((CHORDS + LANES) * AT_ONCE + LANES, np.float32))
+    return aligned(np.zeros(SCRATCH_ROWS * AT_ONCE + LANES, np.float32))
 
 
 @inline
@@ -155,6 +154,13 @@ def _locate_tiles(
 
 
 @inline
+def _half_chords(scratch: Array, zipped: Vector, squares: Array, slot: int) -> Vector:
+    """Half of its disk's chord in each column of a located tile; NaN where it misses the disk."""
+    dx = zipped + scratch[uint64(OFFSET * AT_ONCE) + slot]
+    return sqrt(squares[slot] - dx * dx)
+
+
+@inline
 def paint(
     layout: Array,
     scene: PackedScene,
@@ -177,16 +183,15 @@ def paint(
         chosen = 0
         for at in range(start, min(start + AT_ONCE, count), LANES):
             chosen |= _locate_tiles(layout, scene, at, first, stop, scratch) << (at - start)
-        waiting, squares = chosen, scene.tiles[SQUARE][start:]
-        while waiting:
-            slot = uint64(lowest_bit(waiting))
-            waiting &= waiting - 1
-            dx = zipped + scratch[uint64(OFFSET * AT_ONCE) + slot]
-            store(scratch, CHORDS * AT_ONCE + int64(slot) * LANES, sqrt(squares[slot] - dx * dx))
+        if not chosen:
+            continue
+        squares, following = scene.tiles[SQUARE][start:], uint64(lowest_bit(chosen))
+        next_half = _half_chords(scratch, zipped, squares, following)
         while chosen:
-            slot = uint64(lowest_bit(chosen))
+            slot, half = following, next_half  # A tile's roots are taken while the last is painted.
             chosen &= chosen - 1
-            half = load(scratch, CHORDS * AT_ONCE + int64(slot) * LANES)
+            following = uint64(lowest_bit(chosen)) if chosen else slot
+            next_half = _half_chords(scratch, zipped, squares, following)
             from_bottom = _rows(half + scratch[uint64(FROM_BOTTOM * AT_ONCE) + slot])
             from_top = _rows(half + scratch[uint64(FROM_TOP * AT_ONCE) + slot])
             place = np.float32(scratch[uint64(PLACE * AT_ONCE) + slot]).view(np.int32)

@@ -20,6 +20,7 @@ from gpthoa_torch.kernels.cpu.grid.bit_planes import (
     weigh,
 )
 from gpthoa_torch.kernels.cpu.grid.glance import boxes_of
+from gpthoa_torch.kernels.cpu.grid.rasters import for_look_up
 from gpthoa_torch.kernels.cpu.grid.resultants import resultants
 from gpthoa_torch.kernels.cpu.grid.sensing import sensing
 from gpthoa_torch.kernels.interface import ForceLaw, Scene
@@ -61,7 +62,7 @@ class Grid:
         self.scene, self.packed = scene, pack(scene)
         self.site = aligned_copy(np.bitwise_or.reduce(self.packed.masks))
         cell, nearest, lines = scene.border
-        self.border = (cell, np.ascontiguousarray(nearest), for_look_up(lines))
+        self.border = (cell, np.ascontiguousarray(nearest, np.int32), for_look_up(lines))
         self.near = cache(partial(neighbourhood, scene))
         # The rough time for one layout.
         self.microseconds = len(self.packed.owners) / (
@@ -139,11 +140,6 @@ class Grid:
             out,
         )
         return torch.from_numpy(out)
-
-
-def for_look_up(table: Array) -> Array:
-    """A table of three columns as `look_up` takes it: in float32, with a spare fourth."""
-    return np.ascontiguousarray(np.pad(table, ((0, 0), (0, 1))), np.float32)
 
 
 def as_array(values: Tensor) -> Array:

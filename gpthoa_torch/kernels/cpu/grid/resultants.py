@@ -5,6 +5,7 @@ from numba import float32, uint64
 
 from gpthoa_torch.kernels.cpu.fused_elementwise import member_at
 from gpthoa_torch.kernels.cpu.grid.bit_planes import PackedScene, new_scratch
+from gpthoa_torch.kernels.cpu.grid.rasters import new_look_ups
 from gpthoa_torch.kernels.cpu.grid.sensing import new_misses, sense
 from gpthoa_torch.kernels.cpu.grid.virtual_forces import (
     HOLE_COLUMNS,
@@ -13,20 +14,33 @@ from gpthoa_torch.kernels.cpu.grid.virtual_forces import (
     attraction,
     block_at,
     boundary_force,
+    find_edges,
     list_holes,
     repulsion_across_bands,
 )
 from gpthoa_torch.kernels.cpu.spatial_sort import sort_into_bins
 from gpthoa_torch.kernels.interface import Border
 from gpthoa_torch.kernels.jit.compiling import Array, inline, kernel
-from gpthoa_torch.kernels.jit.simd import bits, full, load, maximum, minimum, store
-from gpthoa_torch.kernels.jit.simd_moves import array_at, load_first, prefetch
+from gpthoa_torch.kernels.jit.simd import (
+    bits,
+    full,
+    greatest,
+    least,
+    load,
+    maximum,
+    minimum,
+    store,
+    where,
+)
+from gpthoa_torch.kernels.jit.simd_moves import array_at, load_first, load_half, prefetch
 from gpthoa_torch.kernels.lookup.bit_masks import WORD
 from gpthoa_torch.kernels.lookup.neighbour_bins import Bands, Neighbourhood
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
 from gpthoa_torch.kernels.poses import X, Y
 
 ALL_LANES = 2**LANES - 1
+HALF = LANES // 2
+LANE_NUMBERS = np.arange(HALF, dtype=np.float32)
 
 
 @kernel
@@ -68,7 +82,8 @@ def resultants(
             np.zeros(2 * STRETCH, np.int32),
             np.zeros((2, STRETCH), np.float32),
         ),
-        np.zeros((2, ranks // LANES), np.int64),
+        new_look_ups(sensors),
+        np.zeros((2, ranks // HALF), np.int64),
         np.empty((3, scene.columns * (WORD + 1) // 2), np.float32),
         np.zeros((scene.columns // HOLE_COLUMNS // LANES + 2) * LANES, np.int32),
     )
@@ -117,7 +132,7 @@ def _add_up(
     """
     layouts, picked, known_layouts, known_planes = batch
     sensing, scratch, miss, painted = painter
-    starts, order, sorted_disks, sums, repulsion = buffers[:5]
+    starts, order, sorted_disks, sums, repulsion, look_ups = buffers[:6]
     for item in range(first, stop):
         layout, plane = layouts[picked[item]], painted
         own = law[min(item, len(law) - 1)]
@@ -135,8 +150,9 @@ def _add_up(
         )
         for at in range(0, repulsion[0].size, LANES):
             store(repulsion[0], at, full(float32(0)))
+        find_edges(edges, len(scene.radii), sorted_disks, look_ups)
         for band in range(near.bands.number):
-            _add_up_band(band, plane, scene, site, edges, own, near, buffers)
+            _add_up_band(band, plane, scene, site, own, near, buffers)
         forces = out[item]
         for rank in range(uint64(len(scene.radii))):
             sensor = uint64(order[rank])
@@ -149,7 +165,6 @@ def _add_up_band(
     plane: Array,
     scene: PackedScene,
     site: Array,
-    edges: Border,
     law: Array,
     near: Neighbourhood,
     buffers: Array,
@@ -158,37 +173,43 @@ def _add_up_band(
 
     A block's spare lanes are overwritten by the next band.
     """
-    starts, order, sorted_disks, sums, repulsion, spans, holes, ends = buffers
+    starts, order, sorted_disks, sums, repulsion, look_ups, spans, holes, ends = buffers
     begin, end = starts[band * near.slabs], starts[(band + 1) * near.slabs]
     per_cell, ys = 1 / scene.cell, sums.shape[1]
     farthest = near.reach * near.largest * per_cell + 1
     bottom, top, pushes = float(scene.rows), 0.0, repulsion[0]
     for at in range(begin, end, STRETCH):
         add_repulsion_in_band(at, band, near, starts, sorted_disks, repulsion)
-    for number, at in enumerate(range(begin, end, LANES)):
-        block = block_at(at, end, band, sorted_disks)
+    for at in range(begin, end, LANES):
         along = load(pushes, at) + load(pushes, 2 * ys + at)
         across = load(pushes, ys + at) + load(pushes, 3 * ys + at)
         if near.bands.number > 1:
-            chosen = order[len(scene.radii) :]
+            block, chosen = block_at(at, end, band, sorted_disks), order[len(scene.radii) :]
             push = repulsion_across_bands(block, near, starts, sorted_disks, chosen)
             along, across = along + push[0], across + push[1]
-        inward = boundary_force(at, law[0], law[3], edges, sorted_disks)
+        inward = boundary_force(at, law[0], law[3], look_ups[1], sorted_disks)
         store(sums, at, along * law[1] + inward[0])
         store(sums, ys + at, across * law[1] + inward[1])
-        left = _within(block.left * per_cell - farthest, scene.columns)
-        right = _within(block.right * per_cell + farthest, scene.columns)
+    for number, at in enumerate(range(begin, end, HALF)):
+        x, y = load_half(sorted_disks, at), load_half(sorted_disks, ys + at)
+        real = load_half(LANE_NUMBERS, 0) < end - at
+        x, y = (
+            where(real, x, sorted_disks[X, uint64(at)]),
+            where(real, y, sorted_disks[Y, uint64(at)]),
+        )
+        left = _within(least(x) * per_cell - farthest, scene.columns)
+        right = _within(greatest(x) * per_cell + farthest, scene.columns)
         spans[0, number], spans[1, number] = left // HOLE_COLUMNS, right // HOLE_COLUMNS + 1
-        bottom, top = minimum(block.bottom * per_cell, bottom), maximum(block.top * per_cell, top)
+        bottom, top = minimum(least(y) * per_cell, bottom), maximum(greatest(y) * per_cell, top)
     lowest, highest = _within(bottom - farthest, scene.rows), _within(top + farthest, scene.rows)
     for word in range(lowest // WORD, (highest + WORD - 1) // WORD):
         rows = (-1 << max(lowest - word * WORD, 0)) & ~(-1 << min(highest - word * WORD, WORD))
         list_holes(plane, site, word, rows, scene.columns, holes, ends)
-        for number, at in enumerate(range(begin, end, LANES)):
+        for number, at in enumerate(range(begin, end, HALF)):
             first, stop = ends[spans[0, number]], ends[spans[1, number]]
             pull = attraction(at, scene.cell, near.reach, sorted_disks, holes, first, stop)
-            store(sums, at, load(sums, at) + pull[0] * law[2])
-            store(sums, ys + at, load(sums, ys + at) + pull[1] * law[2])
+            store(sums, at, load_half(sums, at) + pull[0] * law[2])
+            store(sums, ys + at, load_half(sums, ys + at) + pull[1] * law[2])
 
 
 @inline

@@ -12,7 +12,8 @@ from torch import Tensor
 
 from gpthoa_torch.kernels.cpu.fused_elementwise import Packed, member_at, members_of, pack, work_out
 from gpthoa_torch.kernels.cpu.grid import early_rejection
-from gpthoa_torch.kernels.cpu.grid.disks import Grid, for_look_up
+from gpthoa_torch.kernels.cpu.grid.disks import Grid
+from gpthoa_torch.kernels.cpu.grid.rasters import cells_at, for_look_up, look_up, new_look_ups
 from gpthoa_torch.kernels.equations.operands import Rows
 from gpthoa_torch.kernels.interface import ForceLaw
 from gpthoa_torch.kernels.jit.compiling import Array, allocating, in_parallel, inline, kernel
@@ -22,7 +23,6 @@ from gpthoa_torch.kernels.jit.simd import (
     minimum,
     sqrt,
     store,
-    to_int32,
     where,
 )
 from gpthoa_torch.kernels.jit.simd_moves import (
@@ -30,8 +30,8 @@ from gpthoa_torch.kernels.jit.simd_moves import (
     aligned_copy,
     array_at,
     join_pairs,
+    load_columns,
     load_first,
-    look_up,
     prefetch,
     split_pairs,
     store_first,
@@ -88,25 +88,30 @@ def _contest_at(
 
 
 @inline
-def _confine(proposed: Array, dim: int, enclosure: Enclosure, layout: Array) -> None:
+def _confine(
+    proposed: Array, dim: int, enclosure: Enclosure, layout: Array, look_ups: Array
+) -> None:
     """Write to `layout` the proposed coordinates, moved into the enclosure. NaN stays NaN.
 
     All arrays by sensor have room for a multiple of 16 sensors.
     """
-    _, columns, rows = enclosure.rasters.shape
     for at in range(0, dim + LANES - 1 & -LANES, LANES):
         raised = maximum(load(enclosure.lower, at), load(proposed, at))
         store(layout, at, minimum(load(enclosure.upper, at), raised))
-    for at in range(0, dim if len(enclosure.rasters) else 0, PAIRS):
+    if not len(enclosure.rasters):
+        return
+    (_, columns, rows), (cells, disks) = enclosure.rasters.shape, look_ups
+    for at in range(0, dim, PAIRS):
         x, y = split_pairs(load(layout, at), load(layout, at + LANES))
-        piece = load(enclosure.pieces, at // 2)
-        column = to_int32(minimum(maximum(x * enclosure.per_metre, 0), columns - 1))
-        row = to_int32(minimum(maximum(y * enclosure.per_metre, 0), rows - 1))
-        cell = (maximum(piece, 0) * columns + column) * rows + row
-        centre_x, centre_y, radius = look_up(enclosure.rasters, cell, enclosure.disks)
+        first_cell = maximum(load(enclosure.pieces, at // 2), 0) * (columns * rows)
+        store(cells, at // 2, first_cell + cells_at(x, y, enclosure.per_metre, columns, rows))
+    look_up(enclosure.rasters, enclosure.disks, dim // 2, cells, disks)
+    for at in range(0, dim, PAIRS):
+        x, y = split_pairs(load(layout, at), load(layout, at + LANES))
+        centre_x, centre_y, radius = load_columns(disks, at // 2)
         dx, dy = x - centre_x, y - centre_y
         excess = maximum(1 - radius / sqrt(dx * dx + dy * dy), 0)
-        excess = where(piece < 0, 0, excess)
+        excess = where(load(enclosure.pieces, at // 2) < 0, 0, excess)
         first, second = join_pairs(x - dx * excess, y - dy * excess)
         store(layout, at, first)
         store(layout, at + LANES, second)
@@ -131,6 +136,7 @@ def _attempt(
         aligned(np.zeros(formula.draws * formula.room + LANES, np.float32)),
         aligned(np.zeros(formula.room + LANES, np.float32)),
         np.zeros((formula.dim // 2 + LANES, 2), np.float32),
+        new_look_ups(formula.dim // 2),
     )
     judge = early_rejection.new_judge(scorer)
     contest = _contest_at(trials[0], trials[1], trials[2], trials[3], judge.plane)
@@ -152,7 +158,7 @@ def _contest(
 
     A cost is `scale` times the covered weight.
     """
-    drawn, proposed, room = buffers
+    drawn, proposed, room, look_ups = buffers
     dim, chosen, each = formula.dim, len(trials.members) > 0, len(trials.allowances) > 0
     layout, per_cost, keeps_planes = room[: dim // 2], 1 / scale, len(trials.kept_planes) > 0
     in_place = keeps_planes and trials.rule == EVERY  # It is painted where it will be kept.
@@ -161,7 +167,7 @@ def _contest(
         run, start, end = members_of(formula, block)
         work_out(formula, run, start, end, drawn, proposed)
         for trial in range(start, end):
-            _confine(proposed[(trial - start) * dim :], dim, enclosure, room)
+            _confine(proposed[(trial - start) * dim :], dim, enclosure, room, look_ups)
             member = member_at(trials.members[run, trial], size) if chosen else trial
             plane = judge.plane
             if in_place:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from numba import float32, int32, int64, uint64
 
+from gpthoa_torch.kernels.cpu.grid.rasters import cells_at, look_up
 from gpthoa_torch.kernels.cpu.spatial_sort import bin_of
 from gpthoa_torch.kernels.interface import Border
 from gpthoa_torch.kernels.jit.compiling import Array, inline
@@ -30,7 +31,7 @@ from gpthoa_torch.kernels.jit.simd import (
     to_int32,
     where,
 )
-from gpthoa_torch.kernels.jit.simd_moves import look_up
+from gpthoa_torch.kernels.jit.simd_moves import load_columns, load_half
 from gpthoa_torch.kernels.lookup.bit_masks import WORD
 from gpthoa_torch.kernels.lookup.neighbour_bins import SLABS_IN_RANGE, Neighbourhood
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
@@ -243,16 +244,17 @@ def attraction(
     first: int,
     stop: int,
 ) -> tuple[Vector, Vector]:
-    """The x and y of the unweighted pull of the holes `first` to `stop` on 16 sensors.
+    """The x and y of the unweighted pull of the holes `first` to `stop` on 8 sensors.
 
     Those have the ranks from `block`, and each feels the cells within `reach` times its radius.
+    They are fewer than a vector's 16, since that makes their common stretch of holes shorter.
     """
     stride, per_cell = sorted_disks.shape[1], float32(1 / cell)
-    x = load(sorted_disks, block) * per_cell - 0.5
-    y = load(sorted_disks, stride + block) * per_cell - 0.5
-    radius = load(sorted_disks, 2 * stride + block) * per_cell
+    x = load_half(sorted_disks, block) * per_cell - 0.5
+    y = load_half(sorted_disks, stride + block) * per_cell - 0.5
+    radius = load_half(sorted_disks, 2 * stride + block) * per_cell
     square, above = (radius * reach) * (radius * reach), y + 0.5
-    along, across = full(float32(0)), full(float32(0))
+    along = across = radius * 0
     for hole in range(uint64(first), uint64(stop)):
         dx = holes[0, hole] - x
         half = sqrt(square - dx * dx)  # NaN out of reach, which `maximum` drops
@@ -265,20 +267,26 @@ def attraction(
 
 
 @inline
+def find_edges(border: Border, sensors: int, sorted_disks: Array, look_ups: Array) -> None:
+    """Look up the line of the site's nearest edge for every sensor, by rank."""
+    (columns, rows), (cells, lines) = border.nearest.shape, look_ups
+    for at in range(0, sensors, LANES):
+        x, y = load(sorted_disks, at), load(sorted_disks, sorted_disks.shape[1] + at)
+        store(cells, at, cells_at(x, y, 1 / border.cell, columns, rows))
+    look_up(border.nearest, border.lines, sensors, cells, lines)
+
+
+@inline
 def boundary_force(
-    block: int, margin: float, weight: float, border: Border, sorted_disks: Array
+    block: int, margin: float, weight: float, lines: Array, sorted_disks: Array
 ) -> tuple[Vector, Vector]:
     """The x and y of the inward push of the site's nearest edge on 16 sensors from rank `block`.
 
-    At depth d inside the edge it is `weight * (margin * r - d)`, or 0 if that is negative.
+    At depth d inside the edge it is `weight * (margin * r - d)`, or 0 if that is negative. `lines`
+    are from `find_edges`.
     """
-    columns, rows = border.nearest.shape
-    per_metre = 1 / border.cell
     stride = sorted_disks.shape[1]
-    x, y = load(sorted_disks, block), load(sorted_disks, stride + block)
-    column = to_int32(minimum(maximum(x * per_metre, 0.5), columns - 1))
-    row = to_int32(minimum(maximum(y * per_metre, 0.5), rows - 1))
-    nx, ny, at_origin = look_up(border.nearest, column * rows + row, border.lines)
-    depth = nx * x + ny * y + at_origin
+    nx, ny, at_origin = load_columns(lines, block)
+    depth = nx * load(sorted_disks, block) + ny * load(sorted_disks, stride + block) + at_origin
     push = weight * maximum(margin * load(sorted_disks, 2 * stride + block) - depth, 0)
     return push * nx, push * ny
