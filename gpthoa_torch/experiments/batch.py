@@ -8,10 +8,12 @@ from itertools import pairwise
 import numpy as np
 import torch
 
-from gpthoa_torch.algorithms.engine import Arrays, Engine, part_of
+from gpthoa_torch.algorithms.engine import Arrays, part_of
 from gpthoa_torch.algorithms.search import Population
 from gpthoa_torch.algorithms.worker_pool import WorkerPool
 from gpthoa_torch.experiments.entry import Entry, batches
+from gpthoa_torch.experiments.warm_up import rehearsals
+from gpthoa_torch.kernels.machine.first_compile import on_every_core
 from gpthoa_torch.results import Outcome, by_setting
 
 ALBUM = (0, 1, 4, 16, 64)  # the samples whose layout is kept for TensorBoard, beside the last
@@ -192,13 +194,6 @@ def solve(entries: Sequence[Entry], every: int) -> list[Outcome]:
     parts = []
     for entry in entries:
         for rows in batches(entry.rows, entry.batch_size()):
-            parts += as_outcomes(entry, rows, Batch(entry, rows, every).finish())
+            with on_every_core(rehearsals(entry)):
+                parts += as_outcomes(entry, rows, Batch(entry, rows, every).finish())
     return by_setting(parts)
-
-
-def warm_up(entry: Entry) -> None:
-    """Take one small step, so that compiling and loading kernels is not timed as search."""
-    engine = Engine(
-        entry.algorithm, entry.problem, 0, range(1), entry.algorithm.smallest_population, 1
-    )
-    engine.advance(2)

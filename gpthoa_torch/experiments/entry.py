@@ -103,10 +103,10 @@ class Entry:
 
     def batch_size(self) -> int:
         """The most runs that advance together: as set, or else as many as fit the device now."""
-        problem, room = self.problem, CPU_BATCH
-        if problem.backend.device != "cpu":
-            each = COPIES * problem.lower.element_size()
-            room = min(GPU_BATCH, free_bytes(problem.backend.device) // each)
+        device, room = self.case.problem.backend.device, CPU_BATCH
+        if device != "cpu":
+            each = COPIES * self.problem.lower.element_size()
+            room = min(GPU_BATCH, free_bytes(device) // each)
         spent = partial(self.algorithm.evaluations, self.budget.population)
         # An algorithm may hold all that it evaluates in a step, and that may be many populations.
         populations = max(1, (spent(1) - spent(0)) // (POPULATIONS_A_STEP * self.budget.population))

@@ -15,6 +15,7 @@ from gpthoa_torch.experiments.studies.frontiers import Fewest, Pareto
 from gpthoa_torch.experiments.studies.scaling import Scaling
 from gpthoa_torch.files.plans.plan_file import write_plan
 from gpthoa_torch.kernels import choose_backend
+from gpthoa_torch.kernels.machine.first_compile import give_notice_through
 from gpthoa_torch.process import WorkerSlot
 from gpthoa_torch.reporting.plan import summary
 from gpthoa_torch.reporting.plan.at_a_glance import at_a_glance
@@ -43,6 +44,7 @@ def run_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
     objective_of(asdict(settings))
     if slot.threads:
         torch.set_num_threads(slot.threads)
+    give_notice_through(say)
     backend = choose_backend(settings.backend, settings.device, slot.number)
     study = STUDIES[settings.study](settings, backend)
     machine = f"device {backend.device}, backend {backend.name}"

@@ -13,10 +13,11 @@ from typing import Any
 
 from gpthoa_torch.algorithms.engine import Arrays
 from gpthoa_torch.errors import Stopped
-from gpthoa_torch.experiments.batch import Batch, as_outcomes, named, section, warm_up
+from gpthoa_torch.experiments.batch import Batch, as_outcomes, named, section
 from gpthoa_torch.experiments.checkpoint_store import CheckpointStore
 from gpthoa_torch.experiments.entry import Entry
 from gpthoa_torch.experiments.memory import MemoryGauge
+from gpthoa_torch.experiments.warm_up import warm_up
 from gpthoa_torch.files.jobs.arrays import load_arrays, save_arrays
 from gpthoa_torch.files.jobs.migration import ADDED_FIGURES
 from gpthoa_torch.files.writing import write_csv

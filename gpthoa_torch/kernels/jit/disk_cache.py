@@ -6,14 +6,18 @@ looks at what that file imports, and takes a damaged entry for a missing one.
 
 import pickle
 import re
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
+LONGEST_WAIT = 180  # seconds, for another process to compile one kernel
 PACKAGE = Path(__file__).parents[2]
 IMPORT = re.compile(rb"^from gpthoa_torch\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 COMPILERS = (PACKAGE / "kernels/jit/compiling.py", PACKAGE / "kernels/jit/routines.py")
@@ -76,6 +80,21 @@ class KernelCache(FunctionCache):
             self._impl.filename_base,
             source_digest(Path(function.__code__.co_filename)),
         )
+
+    def holds(self, signature: Any, target_context: Any) -> bool:
+        """Whether the index lists code for `signature` on this processor."""
+        key = self._index_key(signature, target_context.codegen())
+        return key in self._cache_file._load_index()  # noqa: SLF001
+
+    @contextmanager
+    def turn_to_compile(self) -> Iterator[None]:
+        """Wait until no other process that shares this cache is compiling the kernel."""
+        path = Path(self._cache_path, f"{self._impl.filename_base}.lock")
+        with ExitStack() as stack:
+            # Without a lock, or past the timeout (an OSError too), both compile, which is safe.
+            with suppress(OSError, NotImplementedError), warnings.catch_warnings(action="ignore"):
+                stack.enter_context(FileLock(path, LONGEST_WAIT, is_singleton=True))
+            yield
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         return super()._index_key(signature, codegen), self._source

@@ -1,0 +1,58 @@
+"""Compile and load an entry's kernels before its search begins."""
+
+from functools import partial
+
+import torch
+
+from gpthoa_torch.algorithms.engine import Engine
+from gpthoa_torch.algorithms.search import Population
+from gpthoa_torch.experiments.cases import Case
+from gpthoa_torch.experiments.entry import Entry
+from gpthoa_torch.kernels.equations.operands import Stream
+from gpthoa_torch.kernels.interface import Backend
+from gpthoa_torch.kernels.machine.first_compile import Rehearsal, on_every_core
+
+MOST_COORDINATES = 3000  # past which rehearsing a layout would take longer than compiling
+
+
+def warm_up(entry: Entry) -> None:
+    """Take one small step, so that compiling and loading kernels is not timed as search."""
+    with on_every_core(rehearsals(entry)):
+        smallest = entry.algorithm.smallest_population
+        Engine(entry.algorithm, entry.problem, 0, range(1), smallest, 1).advance(2)
+
+
+def rehearsals(entry: Entry) -> list[Rehearsal]:
+    """The parts of an entry's work that other cores can compile while its search is compiled."""
+    problem = entry.case.problem
+    # A GPU cannot be used after a fork, and a user's function would see calls that we made up.
+    if problem.backend.device != "cpu" or not entry.case.subject.deck:
+        return []
+    if len(problem.lower) > MOST_COORDINATES:
+        return []
+    return [
+        partial(_trace, entry.case),
+        partial(_assess, entry.case, entry.label),
+        partial(_draw, problem.backend),
+    ]
+
+
+def _made_up_leader(case: Case) -> Population:
+    """The leader of one run, at random in the problem's box."""
+    lower, upper = case.problem.lower, case.problem.upper
+    shares = torch.rand(1, len(lower), generator=torch.Generator().manual_seed(0))
+    return Population(lower + shares * (upper - lower), torch.zeros(1))
+
+
+def _assess(case: Case, algorithm: str) -> None:
+    case.assess(_made_up_leader(case), [0], algorithm)
+
+
+def _draw(backend: Backend) -> None:
+    stream = Stream(0, torch.tensor([0]), 0, 0)
+    backend.uniform(stream, 1)
+    backend.student(stream, 1, 1)
+
+
+def _trace(case: Case) -> None:
+    case.trace(Population(*(part[:, None] for part in _made_up_leader(case))), [0], [0])
