@@ -31,5 +31,6 @@ hydra:
       sweep:      forces, metropolis, nodes, population, tune
 
       gpthoa --cfg job prints every key with its value.
+      gpthoa --doctor compiles, checks and times each back end on this machine.
       gpthoa --version prints the package's version.
       gpthoa --hydra-help lists Hydra's own flags.

@@ -12,6 +12,7 @@ USUAL = ("kernels", "job", "start")
 PARTS = (
     *USUAL,
     "before",
+    "compiling",
     "vary",
     "area",
     "footprints",

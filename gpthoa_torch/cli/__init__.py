@@ -129,12 +129,18 @@ def _resume(folder: Path, overrides: list[str]) -> None:
 
 
 def _dispatch(arguments: list[str]) -> None:
-    """Carry out a command line: `resume=DIR`, `collect=DIR`, or else a new job or sweep.
+    """Carry out a command line: one of our flags, `resume=DIR`, `collect=DIR`, or a job or sweep.
 
-    The first two are handled before Hydra starts, since it would make a new output folder.
+    All but the last are handled before Hydra starts, since it would make a new output folder.
     """
     if "--version" in arguments:  # Hydra would give its own.
         return print(f"gpthoa-torch {VERSION}")
+    if "--doctor" in arguments:
+        if others := [each for each in arguments if each != "--doctor"]:
+            raise InputError(f"{others[0]}: --doctor takes no other key")
+        from gpthoa_torch.cli.doctor import examine
+
+        return examine()
     for argument in arguments:
         key, _, value = argument.partition("=")
         if key in ("resume", "collect") and value != "null":

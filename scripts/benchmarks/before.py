@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import resource
 import statistics
 import subprocess
@@ -9,6 +10,7 @@ import sys
 import tarfile
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -18,16 +20,21 @@ from scripts.benchmarks.job import ROOT
 
 RELEASE = "bb82bfa"
 ASCENT = "algorithm=area_ascent"
+DECK = "site.file=example:deck.geojson sensors.file=example:sensors.csv"
 JOBS = {
     "main": "",
+    "exp2": "experiment=exp2",
     "de": "algorithm=de runs=1 report.html=false",
-    "real_site": f"site.file=example:deck.geojson sensors.file=example:sensors.csv {ASCENT} "
-    "goal.coverage=0.99 goal.connected=true goal.min_spacing=2",
+    "square": "sensors.counts=[6000,6000,6000] site.length=1549 site.width=1549 runs=1 "
+    "iterations=100 report.html=false",
+    "curved": DECK,
+    "real_site": f"{DECK} {ASCENT} goal.coverage=0.99 goal.connected=true goal.min_spacing=2",
     "goal_97": f"{ASCENT} goal.coverage=0.9707",
     "goal_999": f"{ASCENT} goal.coverage=0.999",
     "cameras": "experiment=cameras",
 }
 TIMES = ("search", "process", "cpu")
+Figures = dict[str, float]
 
 
 def _cpu_seconds() -> float:
@@ -35,12 +42,18 @@ def _cpu_seconds() -> float:
     return used.ru_utime + used.ru_stime
 
 
-def timed(root: Path, *overrides: str) -> dict[str, float]:
-    """Run one job in its own process, and return its seconds and its mean results."""
+def timed(root: Path, *overrides: str, cache: str | None = None) -> Figures:
+    """Run one job in its own process, and return its seconds and its mean results.
+
+    `cache` is a folder for the compiled kernels, in place of the usual one.
+    """
+    environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, str(root / "scripts/run.py"), f"hydra.run.dir={folder}/job"]
         began, cpu_before = time.perf_counter(), _cpu_seconds()
-        done = subprocess.run([*command, *overrides], cwd=folder, capture_output=True, text=True)
+        done = subprocess.run(
+            [*command, *overrides], cwd=folder, env=environment, capture_output=True, text=True
+        )
         process, cpu = time.perf_counter() - began, _cpu_seconds() - cpu_before
         if done.returncode not in (0, 3):
             raise RuntimeError(done.stderr)
@@ -58,10 +71,40 @@ def timed(root: Path, *overrides: str) -> dict[str, float]:
             for key in ("cr_exact", "cr", "amd")
         },
         "plan": statistics.mean([float(row["distance"]) for row in moves] or [float("nan")]),
+    } | _by_entry(rows)
+
+
+def _by_entry(rows: list[dict[str, str]]) -> Figures:
+    """The mean and the standard deviation of CR and AMD over the runs of each entry."""
+    values = defaultdict(list)
+    for row in rows:
+        for key in ("cr", "amd"):
+            values[f"{row['case']}, {row['algorithm']}, {key}"].append(float(row[key]))
+    return {
+        f"{name} of {entry}": statistic(each)
+        for entry, each in values.items()
+        for name, statistic in (("mean", statistics.mean), ("spread", statistics.stdev))
+        if len(each) > 1
     }
 
 
-def in_turns(*jobs: Callable[[], dict[str, float]], rounds: int = 3) -> list[dict[str, float]]:
+def _compare_means(then: Figures, now: Figures) -> None:
+    """Print how far the means have moved, in standard deviations of the release's runs."""
+    entries = [key.removeprefix("mean of ") for key in then if key.startswith("mean of ")]
+    moves = {
+        entry: abs(now[f"mean of {entry}"] - then[f"mean of {entry}"])
+        / max(then[f"spread of {entry}"], 1e-12)
+        for entry in entries
+    }
+    if moves:
+        most = max(moves, key=moves.__getitem__)
+        print(
+            f"{sum(move <= 1 for move in moves.values())} of {len(moves)} means are within one "
+            f"deviation; the furthest, {most}, moved by {moves[most]:.2f}"
+        )
+
+
+def in_turns(*jobs: Callable[[], Figures], rounds: int = 3) -> list[Figures]:
     """Run the jobs one after another, round after round, and return each one's median figures."""
     results = [[job() for job in jobs] for _ in range(rounds)]
     return [
@@ -93,4 +136,5 @@ def run(backend: Backend, names: list[str], rounds: int) -> None:
                 f"{each['cpu']:6.2f} s; CR {each['cr']:.4%}, exact {each['cr_exact']:.5%}, AMD "
                 f"{each['amd']:.4f} m, the plan's {each['plan']:.4f} m, exit {each['exit']:.0f}"
             )
+        _compare_means(then, now)
         print(", ".join(f"{key} {then[key] / now[key]:.2f}x" for key in TIMES), flush=True)

@@ -62,10 +62,10 @@ def run(backend: Any) -> None:
         print(f"{label}: {median[key]:.1f} s, {median['dense'] / median[key]:.0f}x")
     print(f"peak memory {median['peak_mb']:.0f} MB")
     profile = child(device, profile=True)
-    print(f"{profile.pop('stopped'):,.0f} of the evaluations stopped early. On one thread:")
+    print("On one thread:")
     for key, spent in profile.items():
         if key not in ("job", "process", "peak_mb", "least_exact", "search"):
-            print(f"  {key:22} {spent:5.2f} s {spent / profile['job']:6.1%}")
+            print(f"  {key:42} {spent:5.2f} s {spent / profile['job']:6.1%}")
 
 
 def _measure_this_process(profile: bool) -> None:
@@ -73,7 +73,7 @@ def _measure_this_process(profile: bool) -> None:
     import torch
 
     from gpthoa_torch.algorithms.engine import Engine
-    from gpthoa_torch.algorithms.random import Random
+    from gpthoa_torch.algorithms.search import Search
     from gpthoa_torch.cli import main
     from gpthoa_torch.experiments import batch
     from gpthoa_torch.experiments import job as whole
@@ -83,14 +83,13 @@ def _measure_this_process(profile: bool) -> None:
     from scripts.benchmarks.measuring import clock
 
     spent: Any = Counter()
-    stopped: list[Any] = []
 
     def timed(owner: Any, name: str, label: str) -> None:
         inner = getattr(owner, name)
 
-        def outer(*arguments: Any) -> Any:
+        def outer(*arguments: Any, **named: Any) -> Any:
             began = clock() - spent.total()
-            result = inner(*arguments)
+            result = inner(*arguments, **named)
             own = clock() - spent.total() - began
             spent[label] += own
             return result
@@ -101,21 +100,10 @@ def _measure_this_process(profile: bool) -> None:
     timed(whole, "write_report", "report")
     if profile:
         timed(JobRunner, "solve", "results and checkpoints")
-        timed(Engine, "advance", "tensor arithmetic")
-        timed(GridCoverage, "cost", "coverage kernel")
         torch.set_num_threads(1)  # The timers are not made for threads.
-        under = GridCoverage.cost_under
-
-        def counting(*arguments: Any) -> Any:
-            cost = under(*arguments)
-            stopped.append(cost.isposinf().sum().item())
-            return cost
-
-        setattr(GridCoverage, "cost_under", counting)  # noqa: B010
-        timed(GridCoverage, "cost_under", "coverage of trials")
-        timed(GridCoverage, "forces", "force kernel")
-        for name in ("uniform", "student"):
-            timed(Random, name, "random numbers")
+        timed(Engine, "advance", "Python and torch between the kernels")
+        timed(Search, "attempt", "fused trials: hikes, perturbations, pushes")
+        timed(GridCoverage, "forces", "forces")
         for owner, name in (
             (batch.Batch, "flush"),
             (TensorBoardLog, "__init__"),
@@ -126,12 +114,7 @@ def _measure_this_process(profile: bool) -> None:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         2**20 if sys.platform == "darwin" else 2**10
     )
-    print(
-        json.dumps(
-            dict(spent.most_common())
-            | {"job": spent.total(), "peak_mb": peak, "stopped": sum(stopped)}
-        )
-    )
+    print(json.dumps(dict(spent.most_common()) | {"job": spent.total(), "peak_mb": peak}))
 
 
 if __name__ == "__main__":

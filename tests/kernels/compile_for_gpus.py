@@ -1,11 +1,15 @@
 """Compile, for two GPU generations, every Triton launch that the self-check makes."""
 
+import sys
+from functools import partial
+
 import triton
 from triton.backends.compiler import GPUTarget
 from triton.compiler import ASTSource, make_backend
 from triton.runtime.jit import JITFunction, create_function_from_signature
 
 from gpthoa_torch.kernels import cuda, selfcheck
+from gpthoa_torch.kernels.machine import first_compile
 
 
 def compile_instead(kernel, *arguments, grid, warmup, **named):
@@ -22,6 +26,7 @@ def compile_instead(kernel, *arguments, grid, warmup, **named):
 
 
 if __name__ == "__main__":
+    first_compile.give_notice_through(partial(print, file=sys.stderr))
     JITFunction.run = compile_instead
     selfcheck.torch.allclose = lambda *_, **__: True
     selfcheck.disagreement(cuda.backend("cpu"))

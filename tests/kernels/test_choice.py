@@ -29,6 +29,7 @@ def test_triton_kernels_compile_for_sm_80_and_sm_90(tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stderr[-3000:]
+    assert done.stderr.count("Compiling kernels") == 1
     compiled = {
         (name, target)
         for name, target, size in map(str.split, done.stdout.splitlines())

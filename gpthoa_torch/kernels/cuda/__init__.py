@@ -5,6 +5,8 @@ The exact area of footprints has no Triton kernel: it takes the torch path on th
 
 from functools import partial
 
+from triton import knobs
+
 from gpthoa_torch.kernels.cuda.area.disks import Area
 from gpthoa_torch.kernels.cuda.fused_elementwise import compute
 from gpthoa_torch.kernels.cuda.grid.disks import Grid
@@ -12,6 +14,7 @@ from gpthoa_torch.kernels.cuda.grid.footprints import FootprintGrid
 from gpthoa_torch.kernels.cuda.grid.trials import FusedTrials, can_fuse
 from gpthoa_torch.kernels.cuda.philox import student, uniform
 from gpthoa_torch.kernels.interface import Backend, Floats, FootprintModel, GridKernels, Scene
+from gpthoa_torch.kernels.machine.first_compile import about_to_compile
 from gpthoa_torch.kernels.portable.area.footprints import FootprintArea
 from gpthoa_torch.kernels.trials import Enclosure
 
@@ -33,8 +36,15 @@ def _trials(grid: GridKernels, enclosure: Enclosure, scale: float) -> FusedTrial
     )
 
 
+def _after_loading(*, cache_hit: bool, **_: object) -> None:
+    """Triton's listener. It hears of a kernel afterwards, but one that was new has company."""
+    if not cache_hit:
+        about_to_compile()
+
+
 def backend(device: str) -> Backend:
     """The Triton back end on a device. Each kernel is compiled at its first launch."""
+    knobs.compilation.listener = knobs.compilation.listener or _after_loading
     return Backend(
         "triton",
         device,
