@@ -12,15 +12,18 @@ from gpthoa_torch.checks import Positive, Share
 def binomial(
     parent: Tensor, mutant: Tensor, u: Tensor, rate: float, j: Tensor, forced: Tensor
 ) -> Tensor:
-    """Coordinate `j` comes from the mutant with the chance `rate`, and always if it is `forced`."""
-    return torch.where((u <= rate) | (j == forced), mutant, parent)
+    """Coordinate `j` comes from the mutant with the chance `rate`, and always if it is forced.
+
+    The forced one is the whole part of `forced`, a uniform number below the dimension.
+    """
+    return torch.where((u <= rate) | ((j <= forced) & (forced < j + 1)), mutant, parent)
 
 
 def crossover(parent: Tensor, mutant: Operand, rate: float | Tensor, search: Search) -> Expression:
     """Binomial crossover. One random coordinate always comes from the mutant."""
     _, members, dim = parent.shape
     u = search.random.deferred_uniform(members, dim)
-    forced = search.random.integers(dim, members, 1).to(parent.dtype)
+    forced = search.random.uniform(members, 1).mul_(dim)
     if "coordinates" not in search.tables:
         search.tables["coordinates"] = torch.arange(dim, device=parent.device).to(parent)[
             None, None
