@@ -30,6 +30,7 @@ site:                   # the rectangle [0, length] x [0, width], in metres
   file: null            # an outline in place of the rectangle: GeoJSON, shapefile, DXF, KML, ...
   feature: null         # which of its shapes: a number, a name, id:VALUE, a list of those, or all
   layer: null           # which of its layers
+  roles: {}             # layers for each role: {wall: [A-WALL*], obstacle: [S-COLS]}
   units: null           # of a drawing with no coordinate system: m, mm, cm, in, ft or usft
   line_width: null      # metres of deck around a centre line
   crs: null             # its coordinates: metres, EPSG:27700, ...; null takes the file's or guesses
@@ -44,7 +45,7 @@ sensors:                # counts[k] sensors of range radii[k], dropped uniformly
   angles: null          # each type's field of view, in degrees; null is 360
   totals: []            # if given, a case for each of these fleet sizes, in the mix of counts
   file: null            # a table or points, in place of the drop; radii=[r] serves one with no radius
-  sheet: null           # which of its sheets or layers
+  sheet: null           # which of its sheets or layers: a name, a list, or all
   crs: null             # its coordinate system, if that is not the outline's
   columns:              # the header, or the number from 1, of any column that is not recognized
     id: null
@@ -57,7 +58,7 @@ sensors:                # counts[k] sensors of range radii[k], dropped uniformly
     angle: null
     heading: null
   failed: []            # ids in that table to leave out
-  encoding: null        # of a CSV that is not Unicode; null is Windows-1252
+  encoding: null        # of a CSV that is not Unicode, or a shapefile with no .cpg
   decimal: null         # point or comma, if the table leaves it open
   radio_range: null     # metres; null is twice each sensor's radius
   radio_through_walls: true

@@ -17,6 +17,8 @@ MAX_WEIGHTS = 32  # different ones, among the priority zones
 MAX_FILE_BYTES = 50 * 10**6
 MAX_UNPACKED_BYTES = 100 * 10**6
 MAX_FEATURES = 2 * MAX_SENSORS
+MAX_DRAWN_VERTICES = 5 * 10**6  # of all in a drawing or a map, whether it is used or not
+MAX_READING_SECONDS = 30
 MAX_DISTANCE_TO_SITE = 20_000  # metres; further off, the coordinates are surely wrong
 MAX_COORDINATES = 2**26  # population x dimension, for one run
 

@@ -112,6 +112,7 @@ class SiteSettings(Checked):
     targets: tuple[tuple[float, ...], ...]
     clearance: NonNegative | None
     walls: tuple[Any, ...]
+    roles: dict[str, tuple[str, ...]]
 
     def check(self) -> None:
         for key in ("gateways", "targets"):
@@ -123,6 +124,8 @@ class SiteSettings(Checked):
             for key in ("feature", "crs", "layer", "units", "line_width"):
                 if getattr(self, key) is not None:
                     raise InputError(f"{key}: needs site.file")
+            if self.roles:
+                raise InputError("roles: needs site.file")
 
 
 @dataclass(frozen=True)
@@ -155,7 +158,7 @@ class SensorSettings(Checked):
     encoding: str | None
     decimal: Literal["point", "comma"] | None
     radio_range: Positive | None
-    sheet: str | None
+    sheet: tuple[str, ...] | None
     crs: str | None
     columns: dict[str, Any]
     angles: tuple[Angle, ...] | None
@@ -179,6 +182,8 @@ class SensorSettings(Checked):
             raise InputError(
                 "angles: with sensors.file, give one angle for all, or a column of them"
             )
+        if self.sheet is not None:
+            _each_once("sheet", tuple(name.casefold() for name in self.sheet))
         if self.totals and self.file is not None:
             raise InputError("totals: cannot resize the table in sensors.file")
         _each_once("totals", self.totals, may_be_empty=True)
@@ -310,6 +315,7 @@ class Settings(Budget):
     checkpoint_seconds: NonNegative
     code_folder: str | None = None  # where the modules of `_target_` are also looked for
     legacy_reading: bool = False  # for a job stored in format 1: read its files as it did
+    format_2_reading: bool = False  # likewise, for format 2
     bench: BenchSettings | None = None  # experiment=bench brings it
 
     @property

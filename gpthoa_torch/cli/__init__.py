@@ -13,11 +13,11 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from gpthoa_torch.cli import resuming, sweep_job, sweeping
-from gpthoa_torch.cli.arguments import for_hydra
+from gpthoa_torch.cli.arguments import for_hydra, help_as_text
 from gpthoa_torch.cli.config import settings_of
 from gpthoa_torch.cli.folder import resume_job, start_job
 from gpthoa_torch.cli.launchers.launcher_setup import allow_requeues
-from gpthoa_torch.cli.messages import EXPECTED, MAX_ERROR_LENGTH, explain
+from gpthoa_torch.cli.messages import EXPECTED, explain, plugin_error, reason_of
 from gpthoa_torch.defaults import CONF
 from gpthoa_torch.errors import GpthoaError, InputError
 from gpthoa_torch.files.jobs.documents import (
@@ -93,7 +93,8 @@ def _launched(
         # Hydra then raises its errors, and does not print them.
         os.environ["HYDRA_FULL_ERROR"] = "1"
         try:
-            hydra.main(str(CONF), "config", "1.3")(_task)()
+            with help_as_text():
+                hydra.main(str(CONF), "config", "1.3")(_task)()
         except sweeping.Abort as abort:
             raise abort.__cause__ or abort from None
         except Exception as error:
@@ -103,12 +104,9 @@ def _launched(
                 (sweep.folder / SWEEP).unlink()  # Nothing ran, so the folder is free again.
                 if isinstance(error, EXPECTED):
                     raise
-                raise GpthoaError(f"hydra/launcher: {error}") from error
+                raise GpthoaError(plugin_error(error)) from error
             # A launcher fails when a job's process dies. What the others did is still reported.
-            print(
-                f"gpthoa: the launcher failed: {' '.join(str(error).split())[:MAX_ERROR_LENGTH]}",
-                file=sys.stderr,
-            )
+            print(f"gpthoa: the launcher failed: {reason_of(error)}", file=sys.stderr)
         yield sweep
 
 

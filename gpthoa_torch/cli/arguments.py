@@ -1,6 +1,10 @@
 """Command-line overrides: quote and order them for Hydra, and spot those with no effect."""
 
-from collections.abc import Sequence
+import re
+from argparse import ArgumentParser
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
@@ -30,7 +34,9 @@ def key_of(override: str) -> str:
 
 def quoted(key: str, text: str) -> str:
     """The Hydra override that sets `key` to the literal string `text`."""
-    return f"{key}='" + text.replace("'", "\\'") + "'"
+    # Backslashes stand for themselves, except just before a quote.
+    escaped = re.sub(r"\\+(?='|$)", lambda run: 2 * run[0], text).replace("'", "\\'")
+    return f"{key}='{escaped}'"
 
 
 def flags_first(arguments: Sequence[str]) -> list[str]:
@@ -49,12 +55,37 @@ def for_hydra(argument: str) -> str:
     key, _, value = argument.partition("=")
     if key.startswith("--") and key[2:].partition(".")[0] in Settings.__dataclass_fields__:
         raise InputError(f"{key}: keys take no dashes; write {key[2:]}=VALUE")
+    if key == "site.roles" or key.startswith("site.roles."):  # Its roles are new keys to Hydra.
+        return f"++{argument}"
     if key in TEXT_KEYS or key.startswith("sensors.columns."):
         try:
             OverridesParser.create().parse_overrides([argument])
         except HydraException:
             return quoted(key, value)
+        if not value.startswith(("'", '"')):
+            # Hydra takes two backslashes for one, but \\server\share needs both.
+            return re.sub(r"(?<=[=,])\\\\(?!\\)", lambda start: 2 * start[0], argument)
     return argument
+
+
+@contextmanager
+def help_as_text() -> Iterator[None]:
+    """Within the block, argparse is given the text of any help that is another kind of object.
+
+    Hydra passes one that makes its text only when shown, and Python 3.14 refuses that.
+    """
+
+    def add_argument(parser: ArgumentParser, *names: Any, **options: Any) -> Any:
+        if not isinstance(options.get("help"), str | None):
+            options["help"] = repr(options["help"]).replace("%", "%%")
+        return usual(parser, *names, **options)
+
+    usual = ArgumentParser.add_argument
+    ArgumentParser.add_argument = add_argument  # type: ignore[assignment,method-assign]
+    try:
+        yield
+    finally:
+        ArgumentParser.add_argument = usual  # type: ignore[method-assign]
 
 
 def unused_key_notes(settings: Settings, overrides: Sequence[str]) -> list[str]:

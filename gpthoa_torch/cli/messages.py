@@ -1,6 +1,7 @@
 """Turn an expected failure into one line and an exit code."""
 
 import re
+from traceback import walk_tb
 
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf.errors import OmegaConfBaseException
@@ -26,6 +27,22 @@ def explain(error: BaseException) -> tuple[str, int]:
     if isinstance(error, OSError) and not isinstance(error, HydraException):
         return f"{error.filename}: {error.strerror}" if error.filename else text, 1
     return _config_error(error, text), InputError.exit_code
+
+
+def reason_of(error: BaseException) -> str:
+    """An unexpected exception in one line, which is its class if it has no message."""
+    return " ".join(str(error).split())[:MAX_ERROR_LENGTH] or type(error).__name__
+
+
+def plugin_error(error: BaseException) -> str:
+    """The line for an exception in Hydra's sweeper or launcher, under the key of the likely one."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__))
+    if any(name.startswith("optuna.storages") for name in modules):
+        return (
+            f"hydra.sweeper.storage: cannot be opened ({reason_of(error)}); it needs a folder that "
+            "exists, and 'sqlalchemy<2'"
+        )
+    return f"hydra/launcher: {reason_of(error)}"
 
 
 def _config_error(error: BaseException, text: str) -> str:

@@ -9,6 +9,7 @@ import torch
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.interface import Backend
+from gpthoa_torch.kernels.machine.cpu_quota import keep_to_quota
 from gpthoa_torch.kernels.machine.devices import choose_device
 from gpthoa_torch.kernels.selfcheck import disagreement
 
@@ -22,6 +23,7 @@ def choose_backend(name: str = "auto", device: str = "auto", turn: int = 0) -> B
     `auto` takes the fastest that works there, and falls back to torch with a warning. Where
     `device` names no GPU, `turn` is the number of the job, so that jobs take the GPUs in rotation.
     """
+    keep_to_quota()
     device = choose_device("cpu" if (name, device) == ("numba", "auto") else device, turn)
     # Once glibc has seen a block of this size freed, it keeps smaller ones for reuse. Otherwise it
     # hands each population tensor back to the system, and page faults take a tenth of the time.

@@ -43,6 +43,7 @@ class Deck:
     clearance: float = 0.0
     routed: bool = True  # whether moves keep to the ground, and so to one piece of it
     notes: tuple[str, ...] = ()  # what was assumed in reading its file
+    guesses: dict[str, str] = field(default_factory=dict)  # the `site` keys that its reader chose
 
     @property
     def projection(self) -> Projection | None:

@@ -49,11 +49,22 @@ def to_bearings(deck: Deck, places: Floats, degrees: Floats) -> Floats:
     return np.where(np.isnan(degrees), np.nan, (found % 360).round(5) % 360)
 
 
-def from_bearings(deck: Deck, places: Floats, bearings: Floats) -> Floats:
-    """Turn compass bearings, at places in the site's metres, into degrees from the y axis."""
-    degrees = bearings
+def is_mirrored(deck: Deck) -> bool:
+    """Whether the site's metres are left-handed, as a southing and a westing are."""
+    middle = deck.frame.outward(np.array([[deck.length, deck.width]] * 2) / 2)
+    along_y, along_x = to_bearings(deck, middle, np.array([0.0, 90.0]))
+    return bool((along_x - along_y) % 360 > 180)
+
+
+def from_bearings(deck: Deck, places: Floats, bearings: Floats, mirrored: bool) -> Floats:
+    """Turn compass bearings, at places in the site's metres, into degrees from the y axis.
+
+    Where those metres are `mirrored`, the two turn in opposite senses.
+    """
+    degrees, sense = bearings, -1 if mirrored else 1
     for _ in range(4):  # Once is enough unless the projection bends angles.
-        degrees = degrees + (bearings - to_bearings(deck, places, degrees) + 180) % 360 - 180
+        turn = sense * (bearings - to_bearings(deck, places, degrees))
+        degrees = degrees + (turn + 180) % 360 - 180
     return degrees % 360
 
 

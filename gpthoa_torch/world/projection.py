@@ -1,5 +1,6 @@
 """Conversion between the coordinates in a user's files and the metres in which a site is solved."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -108,6 +109,21 @@ class Projection:
         if crs.geodetic_crs != self.crs.geodetic_crs:
             found = 2 * found - _transform(self._from(crs), self.to_metres(found, crs), "INVERSE")
         return found.round(DEGREE_DECIMALS if crs.is_geographic else LENGTH_DECIMALS)
+
+    def datum_accuracy(self, crs: Any) -> float | None:
+        """The metres to which PROJ vouches for a conversion from `crs` at the site.
+
+        It is 0 on the outline's own datum, and None where PROJ has only a ballpark offset.
+        """
+        import pyproj
+
+        if crs.geodetic_crs.equals(self.crs.geodetic_crs, ignore_axis_order=True):
+            return 0.0
+        transformer = self._from(crs)
+        transformer.transform(*_transformer(WGS_84, crs).transform(*self.centre))
+        with suppress(pyproj.exceptions.ProjError):  # It has only the one operation.
+            transformer = transformer.get_last_used_operation()
+        return None if transformer.accuracy < 0 else float(transformer.accuracy)
 
     def _from(self, crs: Any) -> Any:
         """The transformer from `crs` to the site's metres, cached because it is slow to build."""

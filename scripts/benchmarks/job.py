@@ -111,10 +111,14 @@ def _measure_this_process(profile: bool) -> None:
         ):
             timed(owner, name, "logging")
     main()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
-    print(json.dumps(dict(spent.most_common()) | {"job": spent.total(), "peak_mb": peak}))
+    print(json.dumps(dict(spent.most_common()) | {"job": spent.total(), "peak_mb": _peak_mb()}))
+
+
+def _peak_mb() -> float:
+    """This process's peak memory. On Linux, `getrusage` would give its parent's if that is more."""
+    if sys.platform == "linux":
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 if __name__ == "__main__":

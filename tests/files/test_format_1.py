@@ -8,8 +8,8 @@ import shapely
 from gpthoa_torch.checks import build
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files import format_1
-from gpthoa_torch.files.sensors.sensor_file import load_fleet
+from gpthoa_torch.files.earlier.format_1 import Format1DeckReader, Format1FleetReader
+from gpthoa_torch.files.sensors.sensor_file import FleetReader
 from gpthoa_torch.files.sites.site_file import load_deck
 from gpthoa_torch.settings import SensorSettings, SiteSettings
 from tests.files.scene import DECK, collection, feature, named
@@ -27,7 +27,7 @@ def fleet(load, folder, content, deck=DECK.wkt):
     path = folder / "sensors"
     path.write_text(content) if isinstance(content, str) else content.save(path)
     settings = build(SensorSettings, DEFAULTS["sensors"] | {"file": str(path)})
-    return load(settings, format_1.load_deck(site(folder, deck)), 5, None)
+    return load(settings, Format1DeckReader(site(folder, deck)).read()).read(5, None, 1)
 
 
 @pytest.mark.parametrize(
@@ -41,7 +41,7 @@ def fleet(load, folder, content, deck=DECK.wkt):
 )
 def test_the_area_of_a_site(tmp_path, text, then, now):
     settings = site(tmp_path, text)
-    assert format_1.load_deck(settings).area == pytest.approx(then)
+    assert Format1DeckReader(settings).read().area == pytest.approx(then)
     assert load_deck(settings).area == pytest.approx(now, abs=0.02)
 
 
@@ -52,7 +52,7 @@ def test_lines_and_points_are_left_out(tmp_path):
         feature(shapely.LineString([(30, 0), (30, 8)]), role="wall"),
         feature(shapely.Point(1, 1), role="gateway"),
     )
-    deck = format_1.load_deck(site(tmp_path, text))
+    deck = Format1DeckReader(site(tmp_path, text)).read()
     assert (deck.area, len(deck.walls), len(deck.gateways)) == (720, 0, 0)
     assert deck.notes[-1] == "deck: not used: feature 1, 2, 3"
 
@@ -68,7 +68,7 @@ def test_lines_and_points_are_left_out(tmp_path):
     ],
 )
 def test_the_columns_of_a_table(tmp_path, text, field, then, now):
-    for load, expected in ((format_1.load_fleet, then), (load_fleet, now)):
+    for load, expected in ((Format1FleetReader, then), (FleetReader, now)):
         assert np.asarray(getattr(fleet(load, tmp_path, text), field)).tolist() == expected
 
 
@@ -81,10 +81,10 @@ def test_the_columns_of_a_table(tmp_path, text, field, then, now):
     ],
 )
 def test_later_checks_refuse_no_table(tmp_path, text, deck, first, refusal):
-    found = fleet(format_1.load_fleet, tmp_path, text, deck)
+    found = fleet(Format1FleetReader, tmp_path, text, deck)
     assert found.positions[0].tolist() == pytest.approx(first, abs=1e-6)
     with pytest.raises(InputError, match=refusal):
-        fleet(load_fleet, tmp_path, text, deck)
+        fleet(FleetReader, tmp_path, text, deck)
 
 
 def test_a_workbook_gives_its_plain_values(tmp_path):
@@ -94,6 +94,6 @@ def test_a_workbook_gives_its_plain_values(tmp_path):
     book.active.merge_cells("D2:D3")
     for cell in ("C2", "C3"):
         book.active[cell].number_format = '0 "ft"'
-    then, now = (fleet(load, tmp_path, book) for load in (format_1.load_fleet, load_fleet))
+    then, now = (fleet(load, tmp_path, book) for load in (Format1FleetReader, FleetReader))
     assert (then.radii.tolist(), then.fixed.tolist()) == ([10, 10], [True, False])
     assert (now.radii.tolist(), now.fixed.tolist()) == ([3.048, 3.048], [True, True])

@@ -17,6 +17,7 @@ from torch import Tensor
 
 from gpthoa_torch.algorithms.search import Algorithm, Search, ranking, take
 from gpthoa_torch.checks import Positive, Within
+from gpthoa_torch.kernels.machine.threads import serial_blas
 
 
 class Normal(NamedTuple):
@@ -108,6 +109,7 @@ class CMAES(Algorithm[Normal]):
         sigma, still = self.first_step * torch.ones_like(mean[..., :1]), torch.zeros_like(mean)
         return self.step(Normal(mean, sigma, unit, unit, still, still), search)
 
+    @serial_blas()
     def step(self, state: Normal, search: Search) -> Normal:
         n, members, diagonal = search.dim, search.population, search.dim > self.full_up_to
         rates, parents = rates_of(members, n, diagonal), members // 2

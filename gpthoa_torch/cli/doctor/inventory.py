@@ -46,9 +46,12 @@ def machine() -> Machine:
     """Look at the CPU and the GPUs. Of several GPUs of one model, the first stands for all."""
     try:
         import torch
+
+        from gpthoa_torch.kernels.machine.cpu_quota import keep_to_quota
     except Exception as error:  # A broken installation can fail in any way.
         raise GpthoaError(f"--doctor: torch cannot be imported ({error})") from error
 
+    keep_to_quota()
     cores, vectors = torch.get_num_threads(), torch.backends.cpu.get_cpu_capability()
     on_cpu = [Target("numba", "cpu"), Target("torch", "cpu")]
     found = Machine(cores, [f"cpu: {_processor()}, {cores} threads, {vectors}"], on_cpu, on_cpu[0])

@@ -41,6 +41,7 @@ def waiting_for_every_job(sweep: Path) -> Iterator[None]:
         jobs = submit(executor, launcher, *arguments)
         if executor.cluster == "slurm":
             _wait_for_slurm(jobs)
+            _wait_for_late_results(jobs)
         else:
             for job in jobs:
                 job.wait()
@@ -71,6 +72,17 @@ def _wait_for_slurm(jobs: list[Any]) -> None:
                 jobs = [job for job in jobs if not job.done()]
             else:
                 jobs = [job for job in jobs if job.job_id in queue]
+        time.sleep(POLL_INTERVAL)
+
+
+def _wait_for_late_results(jobs: list[Any]) -> None:
+    """Give the results of jobs that have ended the time to show on a network file system.
+
+    It waits as long as submitit would for one job, but once for them all.
+    """
+    patience = max((job._results_timeout_s for job in jobs), default=0)  # noqa: SLF001
+    end = time.monotonic() + patience
+    while time.monotonic() < end and not all(job.paths.result_pickle.exists() for job in jobs):
         time.sleep(POLL_INTERVAL)
 
 

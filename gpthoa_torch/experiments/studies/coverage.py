@@ -11,9 +11,8 @@ from gpthoa_torch.experiments.entry import Entry
 from gpthoa_torch.experiments.relocation import Relocator
 from gpthoa_torch.experiments.scoring import scoring_entry
 from gpthoa_torch.experiments.studies.base import Study
-from gpthoa_torch.files import format_1
-from gpthoa_torch.files.sensors.sensor_file import load_fleet
-from gpthoa_torch.files.sites.site_file import load_deck
+from gpthoa_torch.files.earlier.readers import readers_of
+from gpthoa_torch.files.plausibility import doubts
 from gpthoa_torch.goals.base import BaseGoal
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.problems.placement import Placement
@@ -41,7 +40,7 @@ def deck_from(settings: Settings) -> Deck:
             site.clearance,
         )
     else:
-        deck = format_1.load_deck(site) if settings.legacy_reading else load_deck(site)
+        deck = readers_of(settings)[0](site).read()
     return with_moves(deck, settings.moves)
 
 
@@ -60,8 +59,7 @@ def fleet_from(settings: Settings, deck: Deck) -> Fleet:
             radio_through_walls=sensors.radio_through_walls,
         )
     radius = sensors.radii[0] if len(sensors.radii) == 1 else None
-    load = format_1.load_fleet if settings.legacy_reading else load_fleet
-    return load(sensors, deck, radius, sensing, settings.sensing.depth)
+    return readers_of(settings)[1](sensors, deck).read(radius, sensing, settings.sensing.depth)
 
 
 def best_run(
@@ -96,6 +94,8 @@ class Coverage(Study):
     def __init__(self, settings: Settings, backend: Backend) -> None:
         self.deck = deck_from(settings)
         self.fleet = fleet_from(settings, self.deck)
+        # A sensor file's reader has already held its fleet against the site.
+        self.doubts = [] if settings.sensors.file else doubts(self.deck, self.fleet)
         self.goals: dict[str, list[BaseGoal]] = {}  # by case
         super().__init__(settings, backend)
 
@@ -111,7 +111,7 @@ class Coverage(Study):
                 f"{self.deck.width:g} m",
                 *self.fleet.notes,
             ]
-        return [*self.deck.notes, *self.fleet.notes]
+        return [*self.deck.notes, *self.fleet.notes, *self.doubts]
 
     def report(self, outcomes: list[Outcome]) -> list[Block]:
         return sections.coverage(outcomes, self.plans(outcomes).get("."))

@@ -19,9 +19,8 @@ from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.input.features import Feature, check_count, parts_of
 from gpthoa_torch.files.input.source import Source
 from gpthoa_torch.files.input.text import printable
-from gpthoa_torch.limits import MAX_FEATURES
+from gpthoa_torch.limits import MAX_FEATURES, MAX_READING_SECONDS
 
-TIMEOUT_SECONDS = 30
 # GDAL's environment: no network, no plug-ins, and no files that a document links to.
 ENVIRONMENT = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
@@ -69,10 +68,16 @@ def read_with_gdal(
         environment = os.environ | ENVIRONMENT | options | {"OGR_SKIP": others}
         try:
             done = subprocess.run(
-                command, cwd=folder, env=environment, capture_output=True, timeout=TIMEOUT_SECONDS
+                command,
+                cwd=folder,
+                env=environment,
+                capture_output=True,
+                timeout=MAX_READING_SECONDS,
             )
         except subprocess.TimeoutExpired:
-            raise InputError(f"{source.path}: was not read within {TIMEOUT_SECONDS} s") from None
+            raise InputError(
+                f"{source.path}: was not read within {MAX_READING_SECONDS} s"
+            ) from None
     if done.returncode:
         reason = (done.stderr.decode(errors="replace").strip().splitlines() or ["it crashed"])[-1]
         raise InputError(

@@ -13,8 +13,11 @@ def recognizes(source: Source) -> bool:
     return source.content.startswith(b"SQLite format 3\0")
 
 
-def read(source: Source) -> Drawing:
-    """Read the features of all layers of a GeoPackage, each with its layer's coordinate system."""
+def read(source: Source, true_arcs: bool = True) -> Drawing:
+    """Read the features of all layers of a GeoPackage, each with its layer's coordinate system.
+
+    With `true_arcs`, arcs are followed to within a millimetre, and else in steps of 4 degrees.
+    """
     # SQLite's header gives the size of a page and their number.
     page, pages = (int.from_bytes(source.content[a:b]) for a, b in ((16, 18), (28, 32)))
     if len(source.content) < page * pages:
@@ -23,7 +26,8 @@ def read(source: Source) -> Drawing:
     logs = {
         f"0{path.suffix.lower()}": path.read_bytes() for path in with_companions(source.path)[1:]
     }
-    features = read_with_gdal(source, "GPKG", {"0.gpkg": source.content, **logs}, {"0.gpkg": None})
+    files, options = {"0.gpkg": source.content, **logs}, {"GPTHOA_TRUE_ARCS": "1" * true_arcs}
+    features = read_with_gdal(source, "GPKG", files, {"0.gpkg": None}, **options)
     return Drawing(
         [replace(each, crs=None) if "Undefined" in (each.crs or "") else each for each in features]
     )

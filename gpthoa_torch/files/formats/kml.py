@@ -3,14 +3,15 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from gpthoa_torch.files.formats.gdal import read_with_gdal
+from gpthoa_torch.files.input.descriptions import with_description
 from gpthoa_torch.files.input.features import Drawing
 from gpthoa_torch.files.input.source import Source
-from gpthoa_torch.files.input.text import decode
+from gpthoa_torch.files.input.xml import xml_text
 
+NUMBERED_TWIN = r" \(#\d+\)$"  # what GDAL adds to the name of a folder if another has it too
 # What GDAL adds to every placemark.
 DISPLAY_PROPERTIES = {
     "tessellate",
@@ -33,13 +34,6 @@ def recognizes(source: Source) -> bool:
     )
 
 
-def _in_utf_8(content: bytes, path: Path) -> bytes:
-    """A KML document recoded to UTF-8, since GDAL knows few of the encodings it can declare."""
-    declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", content)
-    text = decode(content, path, declared[1].decode() if declared else None)[0]
-    return re.sub(r"^\s*<\?xml[^>]*>", "", text).encode()
-
-
 def _user_properties(properties: Mapping[str, Any]) -> dict[str, Any]:
     """A placemark's properties without display settings, and without a generated id.
 
@@ -56,7 +50,25 @@ def _user_properties(properties: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def read(source: Source) -> Drawing:
-    """Read the placemarks of a KML or KMZ file as features. Network links are not followed."""
+    """Read the placemarks of a KML or KMZ file as features. Network links are not followed.
+
+    Folders of one name are one layer, and a description may hold attributes.
+    """
+    drawing = read_as_gdal_does(source)
+    return drawing._replace(
+        features=[
+            replace(
+                each,
+                layer=re.sub(NUMBERED_TWIN, "", each.layer or ""),
+                properties=with_description(each.properties, each.properties.get("description")),
+            )
+            for each in drawing.features
+        ]
+    )
+
+
+def read_as_gdal_does(source: Source) -> Drawing:
+    """Read the placemarks with their own fields, and each folder as a layer of its own."""
     members = source.members
     documents = (
         [members[name] for name in source.members_ending_in(".kml")]
@@ -64,13 +76,11 @@ def read(source: Source) -> Drawing:
         else [source.content.lstrip()]
     )
     files = {
-        f"{number}.kml": _in_utf_8(content, source.path) for number, content in enumerate(documents)
+        f"{number}.kml": xml_text(content, source.path).encode()  # GDAL knows few encodings.
+        for number, content in enumerate(documents)
     }
     features = [
-        replace(
-            each,
-            properties=_user_properties(each.properties),
-        )
+        replace(each, properties=_user_properties(each.properties))
         for each in read_with_gdal(source, "LIBKML", files, dict.fromkeys(files))
     ]
     links = sum(content.count(b"</NetworkLink>") for content in documents)

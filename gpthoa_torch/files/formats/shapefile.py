@@ -1,12 +1,13 @@
 """Shapefiles, with their sidecar files beside them or in a zip archive, read with GDAL."""
 
+import codecs
 from pathlib import PurePosixPath
 
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.formats.gdal import read_with_gdal
 from gpthoa_torch.files.input.features import Drawing
 from gpthoa_torch.files.input.source import Source
-from gpthoa_torch.files.input.text import printable, with_companions
+from gpthoa_torch.files.input.text import printable, unknown_encoding, with_companions
 
 MAGIC = b"\0\0\x27\x0a"
 PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
@@ -34,6 +35,15 @@ def _is_whole(suffix: str, content: bytes) -> bool:
     )
 
 
+def _code_page(encoding: str) -> bytes:
+    """The content of a .cpg file that names an encoding, in the spelling that GDAL knows."""
+    try:
+        name = codecs.lookup(encoding).name.upper().removesuffix("-SIG")
+    except LookupError:
+        raise unknown_encoding(encoding) from None
+    return name.replace("ISO8859", "ISO-8859").replace("EUC_", "EUC-").encode()
+
+
 def read(source: Source) -> Drawing:
     """Read a shapefile's features, or those of each shapefile in a zip archive as a layer."""
     if source.members is None and source.path.suffix.lower() != ".shp":
@@ -52,6 +62,8 @@ def read(source: Source) -> Drawing:
                 if not _is_whole(suffix, content):
                     raise source.damage_error(f"{printable(layer)}{suffix} ")
                 files[f"{number}{suffix}"] = content
+        if source.encoding and f"{number}.cpg" not in files:
+            files[f"{number}.cpg"] = _code_page(source.encoding)
         for suffix, lost in ((".dbf", "names, roles or attributes"), (".prj", "coordinate system")):
             if f"{number}{suffix}" not in files:
                 notes.append(f"{printable(layer)}{suffix} is missing, so it gives no {lost}")

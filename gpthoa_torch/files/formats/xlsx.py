@@ -11,15 +11,13 @@ from xml.etree import ElementTree
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.input.sheets import (
     MAX_COLUMNS,
+    MAX_ROWS,
     Measure,
     Sheet,
     Uncalculated,
     too_many_rows,
 )
 from gpthoa_torch.files.input.source import Source
-from gpthoa_torch.limits import MAX_SENSORS
-
-MAX_ROWS = MAX_SENSORS + 100  # with room for titles and headers
 
 
 class Markup(NamedTuple):

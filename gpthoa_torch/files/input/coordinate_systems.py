@@ -1,5 +1,6 @@
 """Works out which coordinate system and unit a file's numbers are in."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 import shapely
 
 from gpthoa_torch.errors import InputError
+from gpthoa_torch.files.input.features import LON_LAT
 from gpthoa_torch.files.input.text import printable
-from gpthoa_torch.files.input.units import FOOT_TOLERANCE, METRES
+from gpthoa_torch.files.input.units import FOOT_TOLERANCE, METRES, METRES_PER_DEGREE
 from gpthoa_torch.settings import SiteSettings
 from gpthoa_torch.world.projection import Coordinates, Projection
 
@@ -17,6 +19,7 @@ MAX_LON_LAT = (180, 90)
 MAX_SITE_DEGREES = 2  # an outline that spans more is not in degrees
 MAX_GUESSED_DEGREES = 0.5  # one that spans less, and states no system, is taken to be
 ANTIMERIDIAN_SPAN = 359  # degrees that an outline across longitude 180 seems to span
+MATERIAL_SHARE = 0.1  # of a radius; an error in position that is larger matters
 UNIT_TOLERANCE = 1e-9  # relative; units that differ by less are the same
 
 
@@ -41,6 +44,81 @@ def system_named(name: Any, source: str, path: Path) -> Any:
             "coordinate system"
         )
     return system.to_2d()
+
+
+def unit_length_of(
+    site: SiteSettings,
+    path: Path,
+    crs: str | None = None,
+    unit: str | None = None,
+    shapes: Sequence[shapely.Geometry] = (),
+) -> float | None:
+    """Roughly the metres in one unit of a site file, or None if nothing says.
+
+    The settings in `site` come before the `crs` and the `unit` that the file states, and those
+    before the size of its `shapes`. It serves for tolerances, before there is an outline.
+    """
+    if site.units:
+        return METRES[site.units]
+    if (name := site.crs or crs) and name.lower() not in LOCAL:
+        system = system_named(name, "site.crs" if site.crs else "the file", path)
+        size = system.axis_info[0].unit_conversion_factor
+        return float(METRES_PER_DEGREE if system.is_geographic else size)
+    if name or unit:
+        return 1.0 if site.crs else METRES[unit or "m"]
+    points = shapely.get_coordinates(shapes)
+    is_small = len(points) and np.ptp(points, axis=0).max() < MAX_GUESSED_DEGREES
+    return METRES_PER_DEGREE if is_small else None
+
+
+def fits_only_in(unit: str, shape: shapely.Geometry, crs: str, path: Path) -> bool:
+    """Whether a shape lies where the map `crs` is used if it is drawn in `unit`, and else not."""
+    import pyproj
+
+    system = None if crs.lower() in LOCAL else system_named(crs, "site.crs", path)
+    if not (system and system.is_projected and system.area_of_use):
+        return False
+    to_degrees = pyproj.Transformer.from_crs(system, LON_LAT, always_xy=True)
+    centre = np.reshape(shape.bounds, (2, 2)).mean(axis=0)
+    as_it_is, in_unit = (
+        _is_in_use(system, *to_degrees.transform(*(centre * factor).tolist()))
+        for factor in (1, METRES[unit] / system.axis_info[0].unit_conversion_factor)
+    )
+    return in_unit and not as_it_is
+
+
+def _is_in_use(system: Any, lon: float, lat: float) -> bool:
+    """Whether a place is within a degree of the area for which a system is meant, if it has one."""
+    use = system.area_of_use
+    if not use or use.west >= use.east:
+        return True
+    return bool(use.west - 1 <= lon <= use.east + 1 and use.south - 1 <= lat <= use.north + 1)
+
+
+def datum_note(coordinates: Coordinates, radius: float | None = None) -> str | None:
+    """How far the change of datum may move a file's points, or None if there is no such change.
+
+    For the outline's own file it is the change to WGS 84, in which a plan also gives places. The
+    note is a warning if PROJ knows no accuracy, or if that matters beside sensors of this `radius`.
+    """
+    projection = coordinates.projection
+    if projection is None:
+        return None
+    crs: Any = coordinates.crs or projection.degrees
+    if (metres := projection.datum_accuracy(crs)) == 0:
+        return None
+    first, second = printable(crs.geodetic_crs.name), printable(projection.crs.geodetic_crs.name)
+    change = f"the change of datum between {first} and {second}"
+    if coordinates.crs is None:
+        change += ", behind any longitudes and latitudes in the results,"
+    if metres is None:
+        return f"warning: {change} is not known to PROJ, and may be tens of metres out, or more"
+    if radius and metres >= MATERIAL_SHARE * radius:
+        return (
+            f"warning: {change} is only good to {metres:g} m, and the shortest range is {radius:g} "
+            "m; give the sensors in the outline's system if you can"
+        )
+    return f"{change} is good to {metres:g} m"
 
 
 def coordinates_of(
@@ -119,10 +197,6 @@ def coordinates_of(
         f"coordinates {said}{f', but in {unit}' * (factor != 1)}; the site is at {place}"
         + ", the origin of its metres" * (not projection.keeps_coordinates)
     )
-    if (
-        (use := system.area_of_use)
-        and use.west < use.east
-        and not shapely.dwithin(shapely.box(*use.bounds), shapely.Point(lon, lat), 1)
-    ):
+    if not _is_in_use(system, lon, lat):
         how += ", which is far outside the area of that system: check it, and the order of x and y"
     return Coordinates(projection, factor=factor), how

@@ -1,15 +1,28 @@
 """The content of a vector file, such as GeoJSON or DXF, in a form common to all formats."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import shapely
 
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.input.text import comma_list
 from gpthoa_torch.limits import MAX_FEATURES
+
+LON_LAT = "EPSG:4326"
+# How a CAD drawing holds a feature: as such, as a hatch or another fill, as a part of a block that
+# is a symbol, or as the point where such a block is inserted.
+Origin = Literal["drawn", "fill", "symbol", "insertion"]
+# The attributes of an insertion that give the bearing of each side of its symbol, and the direction
+# of that side before the symbol is turned.
+FACINGS = {
+    "rotation_right": (1, 0),
+    "rotation_up": (0, 1),
+    "rotation_left": (-1, 0),
+    "rotation_down": (0, -1),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +34,8 @@ class Feature:
     properties: dict[str, Any] = field(default_factory=dict)  # with keys in lower case
     crs: str | None = None  # stated on itself, its geometry or its layer
     layer: str | None = None
+    origin: Origin = "drawn"
+    symbol: str | None = None  # the name of the block, for an insertion
 
     def of_kind(self, kind: str) -> list[shapely.Geometry]:
         """The feature's parts of one geometry type: "Point", "LineString" or "Polygon"."""
@@ -50,6 +65,8 @@ class Drawing(NamedTuple):
     crs: str | None = None  # stated for the whole file
     unit: str | None = None  # stated, where there is no coordinate system
     notes: Sequence[str] = ()
+    unread: Mapping[tuple[str, str], int] = {}  # how many entities, by their kind and layer
+    unit_may_be_stale: bool = False  # as a CAD header's is, which comes from a template
 
 
 def parts_of(shape: shapely.Geometry | None) -> list[shapely.Geometry]:
@@ -62,21 +79,37 @@ def parts_of(shape: shapely.Geometry | None) -> list[shapely.Geometry]:
     return [shapely.LineString(shape) if shape.geom_type == "LinearRing" else shape]
 
 
+def lon_lat(point: Mapping[str, Any]) -> tuple[float, float]:
+    """The `lon` and `lat` of a point. Raises `ValueError` if they are missing or out of range."""
+    lon, lat = (float(point.get(key, "nan")) for key in ("lon", "lat"))
+    if not (abs(lon) <= 180 and abs(lat) <= 90):
+        raise ValueError("no longitude and latitude")
+    return lon, lat
+
+
 def check_count(features: int, path: Path) -> None:
     """Raise `InputError` if the file at `path` has more `features` than the limit."""
     if features > MAX_FEATURES:
         raise InputError(f"{path}: has more than {MAX_FEATURES:,} features, which is the limit")
 
 
-def of_layer(features: Sequence[Feature], layer: str, key: str, path: Path) -> list[Feature]:
+def of_layer(drawing: Drawing, layer: str, path: Path) -> list[Feature]:
     """The features in the named `layer`, whatever its letter case.
 
-    If there are none, the `InputError` lists the layers that the setting `key` can take.
+    If there are none, the `InputError` lists the layers that `site.layer` can take.
     """
+    features = drawing.features
     own = [each for each in features if (each.layer or "").casefold() == layer.casefold()]
+    kinds = [kind for kind, name in drawing.unread if name.casefold() == layer.casefold()]
+    if kinds and not own:
+        raise InputError(
+            f"{path}: the layer {layer!r} holds only {comma_list(kinds)}, which cannot be "
+            "read; explode that into lines in CAD"
+        )
     if not own:
         layers = dict.fromkeys(each.layer for each in features if each.layer)
         raise InputError(
-            f"{path}: has no layer {layer!r}; {key} takes {comma_list(layers, 30) or 'none here'}"
+            f"{path}: has no layer {layer!r}; site.layer takes "
+            f"{comma_list(layers, 30) or 'none here'}"
         )
     return own

@@ -11,6 +11,7 @@ from gpthoa_torch.limits import MAX_SENSORS
 Row = tuple[int, Sequence[Any]]  # its number, as an editor shows it, and its cells
 COMMENT_MARKS = ("#", "//", "%")
 MAX_COLUMNS = 500  # that are read
+MAX_ROWS = MAX_SENSORS + 100  # with room for titles and headers
 
 
 class Measure(NamedTuple):
@@ -43,6 +44,7 @@ class Sheet:
     hidden: bool = False
     crs: str | None = None  # of a layer of points; "" if it states none
     row_noun: str = "row"  # what messages call a row: "feature" in a layer of points
+    unit_may_be_stale: bool = False  # that of its x and y, if it is from a CAD header
 
 
 def too_many_rows(path: Path) -> InputError:

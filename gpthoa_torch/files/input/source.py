@@ -3,6 +3,7 @@
 import io
 import zipfile
 import zlib
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -17,13 +18,23 @@ class Source:
     """A user's input file, read once, for the readers of each format to inspect.
 
     `encoding` is that of its text, or None to detect it. `as_points` says that it is read for
-    sensors and not for an outline, so that a DXF block counts as one point.
+    sensors and not for an outline, so that a DXF block counts as one point. A drawing shows the
+    `layers` even if they are frozen. `unit_length` is the metres in its unit, if the user has said.
     """
 
-    def __init__(self, path: Path, encoding: str | None = None, as_points: bool = False) -> None:
+    def __init__(
+        self,
+        path: Path,
+        encoding: str | None = None,
+        as_points: bool = False,
+        layers: Sequence[str] = (),
+        unit_length: float | None = None,
+    ) -> None:
         self.path = path
         self.encoding = encoding
         self.as_points = as_points
+        self.layers = layers
+        self.unit_length = unit_length
         self.content = read_bytes(path)
         if not self.content:
             raise InputError(f"{path}: is empty")

@@ -50,7 +50,7 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> tuple[str
     try:
         text = content.decode(chosen or "utf-8")
     except LookupError:
-        raise InputError(f"encoding: {encoding!r} is unknown; try cp1250, cp1251 or gbk") from None
+        raise unknown_encoding(encoding) from None
     except UnicodeError:
         if chosen:
             raise InputError(f"{path}: is not valid {chosen} text") from None
@@ -59,6 +59,10 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> tuple[str
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"), guessed
+
+
+def unknown_encoding(encoding: str | None) -> InputError:
+    return InputError(f"encoding: {encoding!r} is unknown; try cp1250, cp1251 or gbk")
 
 
 def with_companions(path: Path) -> list[Path]:

@@ -6,6 +6,9 @@ from gpthoa_torch.files.input.text import normalized
 METRES = {"m": 1.0, "mm": 0.001, "cm": 0.01, "dm": 0.1, "km": 1000.0, "in": 0.0254, "yd": 0.9144}
 METRES |= {"ft": 0.3048, "intl ft": 0.3048, "usft": 1200 / 3937}  # A bare ft may be either.
 FOOT_TOLERANCE = 1e-5  # relative; just above the difference between the two feet
+# The unit for each code of a DXF's header variable $INSUNITS.
+CAD_UNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 7: "km", 10: "yd", 14: "dm", 21: "usft"}
+METRES_PER_DEGREE = 111_000  # of latitude, roughly
 _SPELLINGS = {
     "m": "metre metres meter meters",
     "mm": "millimetre millimetres millimeter millimeters",

@@ -10,7 +10,7 @@ from gpthoa_torch.settings import flatten
 # By format: the keys that came after it, where their default is not what its jobs did.
 AS_IT_WAS: dict[int, dict[str, Any]] = {
     1: {"legacy_reading": True, "moves": "straight"},
-    2: {"params": {"area_ascent": {"stall": 0}}},
+    2: {"format_2_reading": True, "params": {"area_ascent": {"stall": 0}}},
 }
 # The figures that came after format 1. They are measured as stored layouts are read.
 ADDED_FIGURES = ("cr_delivered", "cr_exact_start", "critical_sensors")

@@ -1,6 +1,6 @@
 """Turns the points of a vector file into sheets, so that they are read like a sensor table."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +8,13 @@ import numpy as np
 import shapely
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.input.features import Drawing, Feature
+from gpthoa_torch.files.input.features import FACINGS, Drawing, Feature
 from gpthoa_torch.files.input.sheets import Row, Sheet
 from gpthoa_torch.files.input.text import comma_list
 from gpthoa_torch.files.sites.roles import role_of
 from gpthoa_torch.files.tables.headers import ALL_FIELDS, AXES, column_of
+
+Marked = tuple[Feature, shapely.Point]  # a point, and the feature that it is part of
 
 
 def sheets_of(drawing: Drawing, path: Path) -> list[Sheet]:
@@ -22,7 +24,7 @@ def sheets_of(drawing: Drawing, path: Path) -> list[Sheet]:
         layers[feature.layer].append(feature)
     sheets = [_sheet(name, own, drawing, path) for name, own in layers.items()]
     if not any(sheets):
-        raise InputError(f"{path}: holds no points to use as sensors")
+        raise InputError("; ".join([f"{path}: holds no points to use as sensors", *drawing.notes]))
     return [sheet for sheet in sheets if sheet]
 
 
@@ -42,6 +44,10 @@ def _sheet(
     ]
     if not points:
         return None
+    notes = list(drawing.notes)
+    if unread := [kind for kind, name in drawing.unread if name == layer]:
+        notes.append(f"warning: cannot be read, and left out: {comma_list(unread)}")
+    points = _without_other_symbols(points, notes)
     systems = {each.crs or drawing.crs for each, _ in points}
     if len(systems) > 1:
         raise InputError(
@@ -57,7 +63,6 @@ def _sheet(
     for each, point in points:
         cells = [_cell(each.properties.get(key)) for key in names]
         rows.append((each.number, [*cells, point.x, point.y]))
-    notes = list(drawing.notes)
     if others := len(features) - len({each.number for each, _ in points}):
         notes.append(f"{others} features are no sensors' points, and are left out")
     if stale := [key for key in copies if not _copies_an_axis(key, points)]:
@@ -65,7 +70,35 @@ def _sheet(
             f"the attributes {comma_list(stale)} disagree with the points, or are in another "
             "system; the points are used"
         )
-    return Sheet(rows, layer, notes=notes, crs=systems.pop() or "", row_noun="feature")
+    return Sheet(
+        rows,
+        layer,
+        notes=notes,
+        crs=systems.pop() or "",
+        row_noun="feature",
+        unit_may_be_stale=drawing.unit_may_be_stale,
+    )
+
+
+def _without_other_symbols(points: list[Marked], notes: list[str]) -> list[Marked]:
+    """A CAD layer's points without those that are plainly no sensors.
+
+    Beside blocks with attributes, that is all that have none, such as a north arrow. Otherwise it
+    is a bare point under a block.
+    """
+    blocks = [(each, point) for each, point in points if each.symbol]
+    if not blocks:
+        return points
+    taken = {point for _, point in blocks}
+    described = [(each, point) for each, point in blocks if set(each.properties) - set(FACINGS)]
+    kept = described or [
+        (each, point) for each, point in points if each.symbol or point not in taken
+    ]
+    kinds = Counter(each.symbol or "a bare point" for each, _ in kept)
+    listed = comma_list(f"{name} ({count:,})" for name, count in kinds.items())
+    mixed = len(kinds) > 1 and not described
+    notes.append(f"{'warning: different ' * mixed}symbols taken as sensors: {listed}")
+    return kept
 
 
 def _cell(value: Any) -> Any:
@@ -75,7 +108,7 @@ def _cell(value: Any) -> Any:
     return value.strip() if isinstance(value, str) else value
 
 
-def _copies_an_axis(key: str, points: list[tuple[Feature, Any]]) -> bool:
+def _copies_an_axis(key: str, points: list[Marked]) -> bool:
     """Whether the attribute `key` equals the x of all the `points`, or the y of all of them."""
     try:
         values = [float(each.properties[key]) for each, _ in points]

@@ -13,7 +13,7 @@ from gpthoa_torch.files.input.coordinate_systems import (
     system_named,
 )
 from gpthoa_torch.files.input.text import printable
-from gpthoa_torch.files.input.units import FOOT_TOLERANCE, METRES
+from gpthoa_torch.files.input.units import FOOT_TOLERANCE, METRES, METRES_PER_DEGREE
 from gpthoa_torch.files.tables.table import Table
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.limits import MAX_DISTANCE_TO_SITE
@@ -26,12 +26,12 @@ FAR_AWAY = 1e12  # stands in for a coordinate that is not finite
 NOTED_DISAGREEMENT = 0.5  # between a row's two pairs of coordinates
 MAX_DISAGREEMENT = 5.0
 MAX_SURVEY_FOOT_SHIFT = 0.01  # by which the choice of foot may move a sensor unremarked
-METRES_PER_DEGREE = 111_000
 # A sensor's coordinates count as swapped if swapping them brings it SWAP_RATIO times nearer to the
 # site and, on a map, it is over SWAP_DISTANCE away.
 SWAP_RATIO = 100
 SWAP_DISTANCE = 1000
 
+HUDDLE = 2  # how much further points must spread on the site, for another unit to fit better
 MAX_FLEET_DEGREES = 0.05  # x and y that spread wider are not suspected of being degrees
 MAX_DECIMALS = 8  # that count towards a coordinate's precision
 
@@ -70,6 +70,8 @@ class PositionReader:
         The second is None if they are the outline's. Otherwise the plan is written in both.
         """
         table, deck = self.table, self.deck
+        if table.sheet.unit_may_be_stale and table.columns["x"].unit:
+            self._drop_stale_unit()
         pairs = [axes for axes in (("x", "y"), ("lon", "lat")) if set(axes) <= set(table.columns)]
         pairs = [axes for axes in pairs if set(axes) & set(table.named)] or pairs
         geographic = bool(deck.projection and deck.projection.geographic)
@@ -93,6 +95,43 @@ class PositionReader:
         )
         same_unit = np.all(coordinates.factor == deck.coordinates.factor)
         return metres, None if same_system and same_unit else coordinates
+
+    def _drop_stale_unit(self) -> None:
+        """Let the unit in a CAD header give way, if the points fit the site better without it.
+
+        They then have the unit of `crs`, or else that of the outline.
+        """
+        table = self.table
+        stated = {axis: table.columns[axis] for axis in "xy"}
+        bare = {axis: column._replace(unit="") for axis, column in stated.items()}
+        fits = []
+        for columns in (stated, bare):
+            table.columns |= columns
+            try:
+                points, coordinates = self._read_pair(("x", "y"))
+            except InputError:  # It is raised again if this reading is the one that is taken.
+                fits.append((False, False, 0.0))
+                continue
+            metres = coordinates.to_metres(points)
+            distances = distances_to(self.deck, metres)
+            near, on_site = (
+                np.median(distances) <= most for most in (MAX_DISTANCE_TO_SITE, OFF_SITE)
+            )
+            # In too small a unit, all the points huddle at the origin, which may be on the site.
+            fits.append(
+                (bool(near), bool(on_site), float(np.ptp(metres, axis=0).max()) if on_site else 0.0)
+            )
+        (was_near, was_on, spread), (is_near, is_on, new_spread) = fits
+        better = is_on and (not was_on or new_spread > HUDDLE * spread)
+        if better or (is_near and (self.crs or not was_near)):
+            if fits[0] != fits[1]:
+                other = "sensors.crs" if self.crs else "the outline"
+                table.notes.append(
+                    f"warning: its header says {stated['x'].unit}, but that does not fit the site, "
+                    f"so the points are taken in the unit of {other}"
+                )
+        else:
+            table.columns |= stated
 
     def _system(self, axes: tuple[str, str]) -> Any:
         """The `pyproj.CRS` of the two columns `axes`, or None if they are in the outline's system.

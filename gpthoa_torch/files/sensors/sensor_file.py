@@ -1,10 +1,9 @@
 """Reads a fleet from a user's table of sensors, or from a layer of points."""
 
-import re
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,34 +12,34 @@ from gpthoa_torch.checks import Count, build, convert
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.formats import read_shapes, read_sheets
-from gpthoa_torch.files.input.sheets import Measure, Sheet, Uncalculated, too_many_rows
+from gpthoa_torch.files.input.coordinate_systems import datum_note
+from gpthoa_torch.files.input.features import Drawing
+from gpthoa_torch.files.input.sheets import Sheet, too_many_rows
 from gpthoa_torch.files.input.source import Source
 from gpthoa_torch.files.input.text import comma_list, printable
-from gpthoa_torch.files.input.units import METRES
-from gpthoa_torch.files.sensors.camera_columns import angles_of, headings_of
+from gpthoa_torch.files.plausibility import doubts
+from gpthoa_torch.files.sensors.camera_columns import CameraColumns
 from gpthoa_torch.files.sensors.point_layers import sheets_of
 from gpthoa_torch.files.sensors.positions import OFF_SITE, PositionReader, distances_to
-from gpthoa_torch.files.tables.headers import FALLBACK_FIELDS, FIELDS, Column
+from gpthoa_torch.files.sensors.sensor_columns import (
+    STATES,
+    TRUTHS,
+    fixed_flags,
+    has_mobile_flags,
+    ids_of,
+    radii_of,
+    words_of,
+)
+from gpthoa_torch.files.tables.headers import Column
 from gpthoa_torch.files.tables.table import Table
 from gpthoa_torch.files.tables.table_finder import TableFinder
-from gpthoa_torch.files.writing import as_typed
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.limits import MAX_SENSORS, Length, check_depth
+from gpthoa_torch.limits import MAX_SENSORS, check_depth
 from gpthoa_torch.settings import Sensing, SensorSettings
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet
 from gpthoa_torch.world.projection import Coordinates
 from gpthoa_torch.world.site import Site, deck_of
-
-YES = ["1", "1.0", "-1", "true", "t", "yes", "y", "x", "ja", "wahr", "oui", "vrai", "si", "sí", "✓"]
-NO = ["", "0", "0.0", "false", "f", "no", "n", "nein", "falsch", "non", "faux"]
-TRUTHS = dict.fromkeys(YES, True) | dict.fromkeys(NO, False)
-# These say whether a sensor is fixed under any header.
-STATES = dict.fromkeys(["fixed", "static", "stationary"], True) | dict.fromkeys(
-    ["mobile", "movable", "moveable"], False
-)
-# What other code pages, and UTF-8 with a stray byte, look like in Windows-1252.
-MOJIBAKE = r"[^\x00-\x7f]{3}|[ÂÃ][^\x00-\x7f]"
 
 
 class SurveyedFleet(Fleet):
@@ -65,7 +64,7 @@ def read_sensors(
     sensing: Sensing | None = None,
     radio_range: float | None = None,
     columns: Mapping[str, str | int] | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
     crs: str | int | None = None,
     angle: float | None = None,
     depth: int = 1,
@@ -74,7 +73,8 @@ def read_sensors(
     """Read a fleet from a table of sensors, or from a layer of points.
 
     Args:
-        file: A CSV or other text table, an xlsx workbook, or any vector format of `read_site`.
+        file: A CSV or other text table, an xlsx or ODS workbook, or any vector format of
+            `read_site`.
         site: The site on which the sensors stand. By default their coordinates are its outline's.
         radius: The sensing radius in metres, for a table with no such column.
         failed: The ids of sensors to leave out.
@@ -84,7 +84,7 @@ def read_sensors(
         radio_range: The radio range in metres. By default it is twice a sensor's radius.
         columns: For fields whose header is not recognized, the header or the column's number from
             1, as in `{"x": "Rechtswert", "y": 3}`.
-        sheet: The sheet or layer to read, if several hold sensors.
+        sheet: The sheet or layer to read, if several hold sensors; or a list of them, or "all".
         crs: The table's coordinate system, such as "EPSG:4326", if it is not the outline's.
         angle: The field of view in degrees, for a table with no such column. By default it is 360.
         depth: How many sensors must see a point for it to count as covered.
@@ -139,11 +139,25 @@ def load_fleet(
     return FleetReader(settings, deck).read(radius, sensing, depth)
 
 
+class _Part(NamedTuple):
+    """The sensors of one table, with the failed ones."""
+
+    ids: list[str]
+    positions: Floats
+    coordinates: Coordinates | None
+    radii: Floats
+    fixed: NDArray[np.bool_]
+    angles: Floats
+    headings: Floats  # NaN if the table gives none
+    notes: list[str]
+
+
 class FleetReader:
     """The steps from the sensor file in `settings` to a fleet on `deck`."""
 
     table_finder: type[TableFinder] = TableFinder
     position_reader: type[PositionReader] = PositionReader
+    camera_columns: type[CameraColumns] = CameraColumns
 
     def __init__(self, settings: SensorSettings, deck: Deck) -> None:
         self.settings = settings
@@ -156,11 +170,10 @@ class FleetReader:
         `radius` serves a table with no such column. `sensing` and `depth` are passed on to `Fleet`.
         """
         settings, deck = self.settings, self.deck
-        table = self._table()
-        ids = _ids(table)
-        positions, coordinates = self.position_reader(table, deck, settings.crs).read()
-        radii = _radii(table, radius, deck)
-        fixed = self._fixed(table)
+        parts: list[_Part] = []
+        for table in self._tables():
+            parts.append(self._part(table, radius, [name for each in parts for name in each.ids]))
+        ids = [name for part in parts for name in part.ids]
         failed = set(settings.failed)
         if unknown := failed - set(ids):
             raise InputError(
@@ -170,54 +183,88 @@ class FleetReader:
         working = np.array([name not in failed for name in ids])
         if not working.any():
             raise InputError("sensors.failed: leaves no sensor")
-        angles = angles_of(table, settings.angles[0] if settings.angles else None)
-        headings = headings_of(table, deck, positions, angles < 360, fixed & working)
         check_depth(
             convert(depth, Count, "depth"), working.sum(), sensing is not None, "sensing.depth"
         )
-        off = (distances_to(deck, positions[working]) > OFF_SITE).sum()
-        count = f"{working.sum()} sensors, {fixed[working].sum()} fixed, {off} off the site"
-        notes = [count + f"; {len(failed)} failed and left out" * bool(failed), *table.summary()]
-        return SurveyedFleet(
-            coordinates,
-            radii[working],
-            positions=positions[working],
-            fixed=fixed[working],
+        positions, radii, fixed, angles, headings = (
+            np.concatenate([getattr(part, name) for part in parts])[working]
+            for name in ("positions", "radii", "fixed", "angles", "headings")
+        )
+        aimed = ~np.isnan(headings)
+        if aimed.any() and (angles[~aimed] < 360).any():
+            raise InputError(f"{self.path}: the cameras have headings in only some of its sheets")
+        fleet = SurveyedFleet(
+            parts[0].coordinates,
+            radii,
+            positions=positions,
+            fixed=fixed,
             ids=[name for name in ids if name not in failed],
-            angles=angles[working],
-            headings=None if headings is None else headings[working],
+            angles=angles,
+            headings=np.nan_to_num(headings) if aimed.any() else None,
             sensing=sensing,
             depth=depth,
             radio_through_walls=settings.radio_through_walls,
             radio_range=settings.radio_range,
-            notes=[f"{self.path.name}: {note}" for note in notes],
         )
+        off = (distances_to(deck, positions) > OFF_SITE).sum()
+        count = f"{len(fleet)} sensors, {fixed.sum()} fixed, {off} off the site"
+        notes = [
+            count + f"; {len(failed)} failed and left out" * bool(failed),
+            *dict.fromkeys(note for part in parts for note in part.notes),
+            *doubts(deck, fleet),
+        ]
+        fleet.notes = tuple(f"{self.path.name}: {note}" for note in notes)
+        return fleet
+
+    def _part(self, table: Table, radius: float | None, earlier_ids: list[str]) -> _Part:
+        """The sensors of one table, which follow those with the `earlier_ids`."""
+        settings, deck = self.settings, self.deck
+        if len(earlier_ids) + len(table.rows) > MAX_SENSORS:
+            raise too_many_rows(self.path)
+        ids = ids_of(table, earlier_ids)
+        positions, coordinates = self.position_reader(table, deck, settings.crs).read()
+        radii = radii_of(table, radius, deck)
+        if coordinates and coordinates.crs and (note := datum_note(coordinates, radii.min())):
+            table.notes.append(note)
+        fixed = self._fixed(table)
+        cameras = self.camera_columns(table, deck)
+        angles = cameras.angles(settings.angles[0] if settings.angles else None)
+        standing = fixed & np.isin(ids, settings.failed, invert=True)
+        headings = cameras.headings(
+            positions, coordinates or deck.coordinates, angles < 360, standing
+        )
+        if headings is None:
+            headings = np.full(len(ids), np.nan)
+        return _Part(ids, positions, coordinates, radii, fixed, angles, headings, table.summary())
+
+    def _drawing(self, source: Source) -> Drawing | None:
+        """The features of a sensor file in a vector format, or None for a table."""
+        return read_shapes(source)
 
     def _sheets(self, source: Source) -> list[Sheet]:
         """The sheets in which to look for sensors: a table's own, or a vector file's layers."""
-        drawing = read_shapes(source)
+        drawing = self._drawing(source)
         return sheets_of(drawing, self.path) if drawing else read_sheets(source)
 
-    def _table(self) -> Table:
-        """Open the sensor file, and find the table of sensors in it."""
-        settings = self.settings
-        sheets = self._sheets(Source(self.path, settings.encoding, as_points=True))
+    def _tables(self) -> list[Table]:
+        """Open the sensor file, and find the tables of sensors that are wanted from it."""
+        settings, wanted = self.settings, self.settings.sheet or ()
+        sheets = self._sheets(Source(self.path, settings.encoding, as_points=True, layers=wanted))
         named = {field: column for field, column in settings.columns.items() if column is not None}
-        found = self.table_finder(self.path, named).find(sheets, settings.sheet, "sensors.sheet")
-        table = Table(found, self.path, named, settings.decimal)
-        if len(table.rows) > MAX_SENSORS:
-            raise too_many_rows(self.path)
-        return table
+        found = self.table_finder(self.path, named).find_each(sheets, wanted, "sensors.sheet")
+        return [Table(each, self.path, named, settings.decimal, len(found) > 1) for each in found]
 
     def _fixed(self, table: Table) -> NDArray[np.bool_]:
         """Whether each sensor is fixed. If no column says, all can move, and a note says so."""
-        fields = ["fixed"] * ("fixed" in table.columns) + ["mobile"] * _has_mobile_flags(table)
+        fields = ["fixed"] * ("fixed" in table.columns) + ["mobile"] * has_mobile_flags(table)
         unused = [each for each in table.all_columns if each.offset not in table.used]
         if not fields and (column := self._state_column(table, unused)):
             table.columns["fixed"] = column
             fields = ["fixed"]
         if not fields:
-            likely = [each for each in unused if {""} != _words(table, each) <= {*TRUTHS, *STATES}]
+            likely = [
+                each for each in unused if {""} != words_of(table, each) <= {*TRUTHS, *STATES}
+            ]
             hint = (
                 f"; if {printable(likely[0].title)!r} does, set "
                 f"sensors.columns.fixed={likely[0].offset + 1}"
@@ -226,7 +273,7 @@ class FleetReader:
             )
             table.notes.append(f"no column says which sensors are fixed, so all can move{hint}")
             return np.zeros(len(table.rows), bool)
-        first, *second = (_fixed_flags(table, field) for field in fields)
+        first, *second = (fixed_flags(table, field) for field in fields)
         if second and (first != second[0]).any():
             raise table.error(
                 table.rows[(first != second[0]).argmax()],
@@ -237,114 +284,4 @@ class FleetReader:
 
     def _state_column(self, table: Table, unused: list[Column]) -> Column | None:
         """The first `unused` column that holds only words like "fixed" and "mobile", if any."""
-        return next((each for each in unused if _words(table, each) <= set(STATES)), None)
-
-
-def _without_unit(cell: Any) -> Any:
-    """A cell's plain value, without the unit that its number format may show."""
-    return cell.value if isinstance(cell, Measure) else cell
-
-
-def _ids(table: Table) -> list[str]:
-    """Each sensor's id, from the id or name column, or else its number from 1.
-
-    An id that is missing, repeated or garbled raises `InputError`, and so does a row of totals.
-    """
-    field = next((field for field in ("id", "name") if field in table.columns), None)
-    if field is None:
-        table.notes.append(
-            "no id column, so the sensors are numbered from 1; sensors.columns.id names one"
-        )
-        return [str(number + 1) for number in range(len(table.rows))]
-    rows: dict[str, int] = {}
-    for row, cell in table.cells(field):
-        cell = _without_unit(cell)
-        if type(cell) not in (str, int, float):
-            raise table.error(
-                row, f"the spreadsheet has turned the id into {cell}; format that column as text"
-            )
-        name = as_typed(str(cell))
-        if not name or re.search(r"[\x00-\x1f\ud800-\udfff\ufffd-\uffff]", name):
-            raise table.error(
-                row,
-                f"the id {name!r:.40} has an unreadable sign; check sensors.encoding"
-                if name
-                else "the id is missing",
-            )
-        if table.sheet.guessed_encoding and re.search(MOJIBAKE, name):
-            raise table.error(
-                row, f"the id {name!r:.40} does not look like Windows-1252; set sensors.encoding"
-            )
-        if name.lower().rstrip(":") in ("total", "totals", "sum"):
-            raise table.error(
-                row, f"{name!r} looks like a row of totals, and not a sensor; delete or rename it"
-            )
-        if name in rows:
-            raise table.error(
-                row, f"the id {name!r:.40} is already in {table.sheet.row_noun} {rows[name]}"
-            )
-        rows[name] = row[0]
-    return list(rows)
-
-
-def _radii(table: Table, radius: float | None, deck: Deck) -> Floats:
-    """Each sensor's radius in metres, from the table's column or else the common `radius`.
-
-    A column known only by a fallback header, such as "rs", gives way to `radius`.
-    """
-    column = table.columns.get("radius")
-    if column and (radius is None or column.name in FIELDS or "radius" in table.named):
-        if radius is not None:
-            table.notes.append(f"has its own radii, so the radius of {radius} m is not used")
-        values, units = table.numbers("radius")
-        radii = values * [METRES[unit or "m"] for unit in units]
-        unit = deck.projection.unit if deck.projection and not deck.projection.geographic else 1
-        if "" in units and (
-            unit != 1
-            or deck.coordinates.factor != 1
-            or table.columns.get("x", column).unit not in ("", "m", "deg")
-        ):
-            table.notes.append(
-                f"{table.title('radius')} is taken as metres, unlike the coordinates; if it is "
-                "not, put its unit in the header"
-            )
-        for k in (radii.argmin(), radii.argmax()):
-            convert(
-                radii[k], Length, f"{table.path}: {table.sheet.row_noun} {table.rows[k][0]}: radius"
-            )
-        return radii
-    if radius is None:
-        raise table.error(
-            None,
-            f"has no radius column ({table.headers}); name one with sensors.columns.radius, or "
-            f"give one radius for all, as in sensors.radii=[8]",
-        )
-    table.notes.append(f"no radius column, so every sensor has {radius} m")
-    return np.full(len(table.rows), radius)
-
-
-def _words(table: Table, column: Column) -> set[str]:
-    """The distinct values in a column, as lower-case text."""
-    return {str(_without_unit(table.cell(row, column.offset))).lower() for row in table.rows}
-
-
-def _fixed_flags(table: Table, field: str) -> NDArray[np.bool_]:
-    """Whether each sensor is fixed, by the column of `field`; one headed "mobile" is negated."""
-    opposite = FALLBACK_FIELDS.get(table.columns[field].name) == "mobile"
-    flags = []
-    for row, cell in table.cells(field):
-        word = str(_without_unit(cell)).lower()
-        if word not in TRUTHS and word not in STATES:
-            raise table.error(row, f"{table.title(field)} is {cell!r:.40}; write yes or no")
-        flags.append(STATES[word] if word in STATES else TRUTHS[word] != opposite)
-    return np.array(flags)
-
-
-def _has_mobile_flags(table: Table) -> bool:
-    """Whether a column headed "mobile" says which sensors move; it may hold telephone numbers."""
-    column = table.columns.get("mobile")
-    if column is None:
-        return False
-    if any(isinstance(table.cell(row, column.offset), Uncalculated) for row in table.rows):
-        return True  # so that reading it reports the formula
-    return "fixed" not in table.named and bool(_words(table, column) & {*TRUTHS, *STATES} - {""})
+        return next((each for each in unused if words_of(table, each) <= set(STATES)), None)

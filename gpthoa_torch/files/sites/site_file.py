@@ -14,19 +14,20 @@ from gpthoa_torch.checks import build, convert
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.formats import read_shapes
-from gpthoa_torch.files.input.coordinate_systems import coordinates_of, system_named
-from gpthoa_torch.files.input.features import Drawing, Feature, of_layer
-from gpthoa_torch.files.input.source import Source
-from gpthoa_torch.files.input.text import comma_list, normalized
-from gpthoa_torch.files.sites.corner_table import read_corners
-from gpthoa_torch.files.sites.outlines import (
-    choose_outline,
-    merge_outline,
-    polygon_of,
-    rings_of,
-    with_merged_rings,
+from gpthoa_torch.files.input.coordinate_systems import (
+    coordinates_of,
+    datum_note,
+    fits_only_in,
+    system_named,
+    unit_length_of,
 )
-from gpthoa_torch.files.sites.roles import KINDS, ROLES, role_of
+from gpthoa_torch.files.input.features import Drawing, Feature
+from gpthoa_torch.files.input.source import Source
+from gpthoa_torch.files.input.text import comma_list
+from gpthoa_torch.files.sites.corner_table import read_corners
+from gpthoa_torch.files.sites.outlines import merge_outline, polygon_of, with_holes
+from gpthoa_torch.files.sites.roles import KINDS
+from gpthoa_torch.files.sites.selection import Selection, Selector
 from gpthoa_torch.limits import MAX_VERTICES
 from gpthoa_torch.settings import SiteSettings
 from gpthoa_torch.world.deck import Deck, Weight, furnished, shaped_deck, walled
@@ -50,11 +51,13 @@ def read_site(
     targets: Any = (),
     clearance: float | None = None,
     walls: Any = (),
+    roles: Mapping[str, Sequence[str]] | None = None,
 ) -> Site:
     """Read a site, with its outline and zones, from a GIS file, a drawing or a table of corners.
 
     Args:
-        file: GeoJSON, WKT, a shapefile, GeoPackage, KML, Esri JSON, DXF, or a table of corners.
+        file: GeoJSON, WKT, a shapefile, GeoPackage, KML, Esri JSON, DXF, GPX, OpenStreetMap data,
+            or a table of corners.
         feature: The outline, if the file has several: a number from 0, a name, "id:VALUE", a list
             of these, or "all".
         crs: The coordinate system, such as "EPSG:27700" or "metres". It overrules the file's.
@@ -66,6 +69,7 @@ def read_site(
         targets: Points `(x, y)` that must be seen, in the file's coordinates.
         clearance: The metres that a moved sensor keeps from edges, holes, walls and keep-out zones.
         walls: Lines of points that block sight and movement, in the file's coordinates.
+        roles: For each role, the layers that have it, as in `{"wall": ["A-WALL*"]}`.
 
     Returns:
         The site. Its `notes` say how the file was read, and where on Earth that puts it.
@@ -92,6 +96,7 @@ def read_site(
         "targets": targets,
         "clearance": clearance,
         "walls": walls,
+        "roles": roles or {},
     }
     return site_of(load_deck(build(SiteSettings, DEFAULTS["site"] | given)))
 
@@ -114,17 +119,14 @@ class DeckReader:
     def read(self) -> Deck:
         """The deck with its zones, walls, gateways and targets, and notes on how it was read."""
         site, path = self.site, self.path
-        source = Source(path)
+        layers = [site.layer] if site.layer else []
+        source = Source(path, layers=layers, unit_length=unit_length_of(site, path))
         vectors = self._drawing(source)
         drawing = vectors or read_corners(source, site)
-        roles = _by_role(drawing, site.layer if vectors else None, path)
-        candidates = roles.pop("outline")
-        if not site.line_width:
-            candidates = with_merged_rings(candidates, len(drawing.features))
-        chosen = choose_outline(candidates, site, path, self.notes)
+        chosen, roles, has_others = self._selection(drawing, site.layer if vectors else None)
         shapes = self._shapes(chosen, roles)
         shapes, coordinates, explanation = self._in_metres(shapes, chosen, drawing)
-        outline = merge_outline([shapes[each] for each in chosen], site.line_width)
+        outline = self._outline({each: shapes[each] for each in chosen})
         off_site = [
             each
             for role, own in roles.items()
@@ -132,17 +134,19 @@ class DeckReader:
             if KINDS[role] == "Polygon" and not shapes[each].intersects(outline)
         ]
         # Where the file has other outlines, such a zone may belong to one of those.
-        if off_site and len(candidates) == len(chosen):
+        if off_site and not has_others:
             raise InputError(f"{path}: {off_site[0]}: this zone does not touch the site")
         for hole in roles["hole"]:
             outline = polygons_in(outline - shapes[hole])
         keep_out = [shapes[each] for each in roles["keep_out"]]
         priority = [(shapes[each], _weight(each, path)) for each in roles["priority"]]
+        guesses = self._guesses(drawing, chosen, coordinates)
         try:
             deck = shaped_deck(outline, site.cell, keep_out, priority, coordinates)
         except InputError as error:
-            hint = "; if the drawing is not in metres, set site.units" * (
-                "taken as metres" in explanation and "cell" in str(error)
+            doubtful = "units" in guesses and str(error).startswith(("cell", "outline: is"))
+            hint = (
+                f"; if the drawing is not in {guesses['units']}, set site.units" if doubtful else ""
             )
             raise InputError(f"{path}: {re.sub('^cell', 'site.cell', str(error))}{hint}") from None
         wall_ends = checked_walls(site.walls, "site.walls").reshape(-1, 2)
@@ -162,16 +166,36 @@ class DeckReader:
         )
         deck = furnished(deck, gateways, targets, site.clearance)
         self.notes += [f"{each} is off this site, and left out" for each in off_site]
-        if others := [each.number for each in drawing.features if each not in shapes]:
-            self.notes.append(f"not used: feature {comma_list(others)}")
+        if note := datum_note(coordinates):
+            self.notes.append(note)
         counts = {role: len(own) for role, own in roles.items() if own}
         summary = _summary(deck, chosen, counts, site.line_width)
         notes = (summary, explanation, *drawing.notes, *self.notes)
-        return replace(deck, notes=tuple(f"{path.name}: {note}" for note in notes))
+        return replace(deck, notes=tuple(f"{path.name}: {note}" for note in notes), guesses=guesses)
 
     def _drawing(self, source: Source) -> Drawing | None:
         """The features of a site file in a vector format, or None for a table of corners."""
         return read_shapes(source)
+
+    def _selection(self, drawing: Drawing, layer: str | None) -> Selection:
+        return Selector(drawing, self.site, self.path, self.notes).select(layer)
+
+    def _outline(self, shapes: Shapes) -> shapely.Geometry:
+        """One outline from the shapes, in metres, of the features that were chosen for it."""
+        width = self.site.line_width
+        return merge_outline([*shapes.values()] if width else with_holes(shapes, self.notes), width)
+
+    def _guesses(
+        self, drawing: Drawing, chosen: list[Feature], found: Coordinates
+    ) -> dict[str, str]:
+        """The keys of `site` that the user left to the reader, and the values that it took."""
+        site, guesses = self.site, {}
+        if not (site.feature or site.layer):
+            guesses["feature"] = str(chosen[0].number)
+        is_sure = drawing.unit and not drawing.unit_may_be_stale
+        if not (site.units or site.crs or found.projection or is_sure):
+            guesses["units"] = drawing.unit or "m"
+        return guesses
 
     def _polygon(self, feature: Feature) -> shapely.Geometry:
         """The area that a feature encloses, in the file's coordinates."""
@@ -209,8 +233,11 @@ class DeckReader:
         outline = shapely.GeometryCollection(
             [shapes[each] for each in chosen if stated[each] == outline_crs]
         )
+        unit = drawing.unit
+        if unit and drawing.unit_may_be_stale and site.crs and not site.units:
+            unit = unit if fits_only_in(unit, outline, site.crs, path) else None
         coordinates, explanation = coordinates_of(
-            outline, outline_crs, drawing.unit, site, path, self.projection
+            outline, outline_crs, unit, site, path, self.projection
         )
         converted = {}
         for each, crs in stated.items():
@@ -221,42 +248,12 @@ class DeckReader:
                         f"{path}: {each}: has a coordinate system, but the outline has none"
                     )
                 own = Coordinates(coordinates.projection, system_named(crs, str(each), path))
+                if (note := datum_note(own)) and note not in self.notes:
+                    self.notes.append(note)
             converted[each] = shapely.transform(shapes[each], own.to_metres)
             if not np.isfinite(shapely.get_coordinates(converted[each])).all():
                 raise InputError(f"{path}: {each}: lies outside its coordinate system")
         return converted, coordinates, explanation
-
-
-def _by_role(drawing: Drawing, layer: str | None, path: Path) -> dict[str, list[Feature]]:
-    """Group a drawing's features by role, with the candidates for the outline under "outline".
-
-    With a `layer`, only that layer and those named after a role count. A polygon with an unknown
-    role, or a feature with the wrong geometry for its role, raises `InputError`.
-    """
-    features = drawing.features
-    if layer:  # A layer that is named after a role goes with any outline.
-        wanted = set(of_layer(features, layer, "site.layer", path))
-        features = [
-            each
-            for each in features
-            if each in wanted or ROLES.get(normalized(each.layer)) in KINDS
-        ]
-    roles: dict[str, list[Feature]] = {role: [] for role in ("outline", *KINDS)}
-    for each in features:
-        role = role_of(each)
-        if role is None and each.of_kind("Polygon"):
-            raise InputError(
-                f"{path}: {each}: role {each.properties['role']!r:.40} is unknown; use "
-                f"{', '.join(KINDS)}, or none for the outline"
-            )
-        if role in KINDS and not (
-            rings_of(each) if KINDS[role] == "Polygon" else each.of_kind(KINDS[role])
-        ):
-            kind = KINDS[role].lower().removesuffix("string")
-            raise InputError(f"{path}: {each}: a feature with the role {role} must be a {kind}")
-        if role:
-            roles[role].append(each)
-    return roles
 
 
 def _summary(

@@ -35,9 +35,23 @@ FALLBACK_NAMES = {
     "heading": "heading azimuth direction facing orientation yaw",
     "mobile": "mobile ismobile movable moveable ismovable canmove portable",
 }
+# What data sheets and maps call a camera's columns. These come last of all.
+VIEW_NAMES = "fov aov fieldofview angleofview viewangle viewingangle viewfield fovangle beamangle"
+CAMERA_NAMES = {
+    "angle": " ".join(
+        name
+        for view in VIEW_NAMES.split()
+        for side in ("", "h", "hor", "horiz", "horizontal", "camera")
+        for name in (side + view, view + side)
+    )
+    + " horizontalangle horizontalview openingangle coverageangle detectionangle sensingangle",
+    "heading": "cameradirection cameraheading cameraazimuth viewdirection viewingdirection "
+    "lookdirection compass compassdirection compassheading trueheading",
+}
 # From a header's name to its field.
 FIELDS = {name: field for field, names in NAMES.items() for name in names.split()}
 FALLBACK_FIELDS = {name: field for field, names in FALLBACK_NAMES.items() for name in names.split()}
+CAMERA_FIELDS = {name: field for field, names in CAMERA_NAMES.items() for name in names.split()}
 ALL_FIELDS = FIELDS | FALLBACK_FIELDS
 AXES = ("x", "y", "lon", "lat")  # the fields that are coordinates
 MAX_TITLE_LENGTH = 200

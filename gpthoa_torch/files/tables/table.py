@@ -10,6 +10,7 @@ import numpy as np
 
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.formats.delimited import GAP
+from gpthoa_torch.files.input.features import FACINGS
 from gpthoa_torch.files.input.sheets import Measure, Row, Uncalculated
 from gpthoa_torch.files.input.text import comma_list, printable
 from gpthoa_torch.files.input.units import METRES, unit_named
@@ -26,14 +27,20 @@ class Table:
 
     `columns` maps each field that it has to a column, and `notes` gathers what the user should be
     told. `named` holds the columns that the user chose, and `decimal` is the decimal mark, or None
-    to infer it.
+    to infer it. Errors name the sheet if the table is `one_of_several`.
     """
 
     def __init__(
-        self, found: FoundTable, path: Path, named: Mapping[str, Any], decimal: str | None
+        self,
+        found: FoundTable,
+        path: Path,
+        named: Mapping[str, Any],
+        decimal: str | None,
+        one_of_several: bool = False,
     ) -> None:
         self.path = path
         self.named = named
+        self.place = f"{path}: {printable(found.sheet.name)}" if one_of_several else str(path)
         self.sheet = found.sheet
         self.header = found.header
         self.rows = found.rows
@@ -66,7 +73,7 @@ class Table:
         """An error to raise, which names the file and `row`, or else the header's row."""
         row = row or (self.header if self.sheet.row_noun == "row" else None)
         return InputError(
-            f"{self.path}: " + (f"{self.sheet.row_noun} {row[0]}: " if row else "") + problem
+            f"{self.place}: " + (f"{self.sheet.row_noun} {row[0]}: " if row else "") + problem
         )
 
     def title(self, field: str) -> str:
@@ -172,6 +179,7 @@ class Table:
             each.title or f"column {each.offset + 1}"
             for each in self.all_columns
             if each.offset not in self.used and (each.title or not self.header)
+            if each.title not in FACINGS  # The reader of drawings adds those.
         ]
         sheet = f"{self.sheet.name!r:.40}, " if self.sheet.name else ""
         span = (

@@ -22,6 +22,7 @@ from gpthoa_torch.files.input.units import unit_named
 from gpthoa_torch.files.tables.headers import (
     ALL_FIELDS,
     AXES,
+    CAMERA_FIELDS,
     FALLBACK_FIELDS,
     FIELDS,
     Column,
@@ -128,7 +129,7 @@ class TableFinder:
     `named` holds the columns that the user chose, by field: a header, or a number from 1.
     """
 
-    vocabularies: Sequence[Mapping[str, str]] = (FIELDS, FALLBACK_FIELDS)
+    vocabularies: Sequence[Mapping[str, str]] = (FIELDS, FALLBACK_FIELDS, CAMERA_FIELDS)
 
     def __init__(self, path: Path, named: Mapping[str, Any]) -> None:
         self.path = path
@@ -178,7 +179,7 @@ class TableFinder:
         if len(tables) > 1:
             raise InputError(
                 f"{path}: {comma_list(repr(each.sheet.name) for each in tables)} each hold a "
-                f"table; set {key} to one"
+                f"table; set {key} to one" + ", a list of them, or all" * (key == "sensors.sheet")
             )
         if not tables:
             advice = (
@@ -194,6 +195,34 @@ class TableFinder:
         if others := [name for name in names if name != tables[0].sheet.name]:
             tables[0].notes.append(f"not used: {comma_list(others)}; {key} chooses")
         return tables[0]
+
+    def find_each(
+        self, sheets: Sequence[Sheet], wanted: Sequence[str], key: str
+    ) -> list[FoundTable]:
+        """The table of each sheet in `wanted`, or with "all" of each visible sheet that has one.
+
+        If none is wanted, it is the only table, as `find` gives it.
+        """
+        by_name = {sheet.name.casefold(): sheet for sheet in sheets if sheet.name}
+        if [name.casefold() for name in wanted] == ["all"] and "all" not in by_name:
+            wanted = [
+                name
+                for name, sheet in by_name.items()
+                if not sheet.hidden
+                and self._locate_header([*itertools.islice(sheet.rows, HEADER_WITHIN)])
+            ]
+        if len(wanted) < 2:
+            return [self.find(sheets, next(iter(wanted), None), key)]
+        chosen = [by_name.pop(name.casefold(), None) for name in wanted]
+        tables = [
+            self.find([sheet] if sheet else sheets, name, key)
+            for sheet, name in zip(chosen, wanted, strict=True)
+        ]
+        if by_name:
+            tables[-1].notes.append(
+                f"not used: {comma_list(each.name for each in by_name.values())}"
+            )
+        return tables
 
     def _candidates(self, columns: Sequence[Column]) -> dict[str, list[Column]]:
         """For each field, such as x or radius, those of `columns` that may give it."""

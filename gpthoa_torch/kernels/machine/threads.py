@@ -8,10 +8,11 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import TypeVar
 
 import torch
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 
@@ -49,6 +50,24 @@ def serially() -> Iterator[None]:
     finally:
         if threads > 1:
             torch.set_num_threads(threads)
+
+
+@cache
+def _blas_libraries() -> ThreadpoolController:
+    """The libraries of linear algebra under NumPy and SciPy. Finding them takes milliseconds."""
+    import scipy.linalg  # noqa: F401  It loads SciPy's own.
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep NumPy's and SciPy's linear algebra to one thread inside a `with` block.
+
+    Its threads know nothing of ours, and on small matrices they only fight them for the cores.
+    """
+    with _blas_libraries().limit(limits=1):
+        yield
 
 
 def in_threads(works: Sequence[Callable[[], T]]) -> list[T]:

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -11,7 +12,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing import Pipe
 from pathlib import Path
-from typing import Any
+from traceback import format_exception
+from typing import Any, NamedTuple
 
 from gpthoa_torch.errors import GpthoaError
 
@@ -19,6 +21,27 @@ from gpthoa_torch.errors import GpthoaError
 def can_fork() -> bool:
     """Whether workers can be forked safely, which is only on Linux and from the main thread."""
     return sys.platform == "linux" and threading.current_thread() is threading.main_thread()
+
+
+class WorkerTraceback(Exception):
+    """The traceback of an exception in a worker, as text. It is shown as that exception's cause."""
+
+
+class _Failure(NamedTuple):
+    """An exception on its way from a worker, which strips it of its frames."""
+
+    error: Exception
+    traceback: str
+
+
+def _failure(error: Exception) -> _Failure:
+    """What a worker sends for an exception. One that would not arrive whole goes as its words."""
+    text = "in a worker process\n" + "".join(format_exception(error)).rstrip()
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:  # Pickling can fail in any way.
+        error = RuntimeError(f"{type(error).__name__}: {error}")
+    return _Failure(error, text)
 
 
 class Worker:
@@ -50,8 +73,8 @@ class Worker:
             answer = self._pipe.recv()
         except (EOFError, OSError):
             raise GpthoaError("a worker process was killed, perhaps for lack of memory") from None
-        if isinstance(answer, Exception):
-            raise answer
+        if isinstance(answer, _Failure):
+            raise answer.error from WorkerTraceback(answer.traceback)
         return answer
 
 
@@ -72,7 +95,7 @@ def _serve(pipe: Any, answer: Callable[[Any], Any]) -> None:
         try:
             pipe.send(answer(question))
         except Exception as error:
-            pipe.send(error)
+            pipe.send(_failure(error))
 
 
 def _end(process: int, parent: int) -> None:

@@ -1,24 +1,14 @@
-"""DXF drawings: the model space, in the unit that the header states."""
+"""DXF as format 2 read it, through GDAL, which knows neither frozen layers nor nested symbols."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.formats.gdal import read_with_gdal
 from gpthoa_torch.files.input.features import Drawing
 from gpthoa_torch.files.input.source import Source
-
-# The unit for each code of the header variable $INSUNITS.
-INSUNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 7: "km", 10: "yd", 14: "dm", 21: "usft"}
-
-
-def recognizes(source: Source) -> bool:
-    """Whether the file is an ASCII DXF. A DWG or a binary DXF raises `InputError`."""
-    if source.content.startswith((b"AutoCAD Binary DXF", b"AC10")):
-        raise InputError(f"{source.path}: is a DWG or binary DXF; save it as an ASCII DXF")
-    return bool(re.match(r"(999\n.*\n\s*)*0\s*\n\s*SECTION\b", source.head))
+from gpthoa_torch.files.input.units import CAD_UNITS
 
 
 def _attributes(properties: Mapping[str, Any]) -> dict[str, Any]:
@@ -56,7 +46,7 @@ def read(source: Source) -> Drawing:
         )
         for number, each in enumerate(drawn)
     ]
-    notes = [] if code in INSUNITS else ["it states no unit that is known; site.units gives one"]
+    notes = [] if code in CAD_UNITS else ["it states no unit that is known; site.units gives one"]
     if left_out := sum(each.layer == "entities" for each in entities) - len(drawn):
         notes.append(f"{left_out} texts, dimensions and entities in paper space are left out")
-    return Drawing(features, unit=INSUNITS.get(code), notes=notes)
+    return Drawing(features, unit=CAD_UNITS.get(code), notes=notes)

@@ -1,9 +1,4 @@
-"""Reads input files as jobs of stored format 1 did, so that such a job resumes on the same data.
-
-The present readers understand more, and so take some files differently. Every difference is here,
-as a subclass that overrides the steps concerned. A change to what an accepted file means needs an
-override here too.
-"""
+"""Reads input files as jobs of stored format 1 did, where that differs from format 2."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,42 +7,19 @@ from typing import Any
 import numpy as np
 import shapely
 
+from gpthoa_torch.files.earlier.format_2 import Format2DeckReader, Format2FleetReader
 from gpthoa_torch.files.formats import read_sheets, xlsx
 from gpthoa_torch.files.input.features import Drawing, Feature
 from gpthoa_torch.files.input.sheets import Measure, Row, Sheet
 from gpthoa_torch.files.input.source import Source
 from gpthoa_torch.files.sensors.positions import PositionReader
-from gpthoa_torch.files.sensors.sensor_file import FleetReader
 from gpthoa_torch.files.sites.outlines import union_of_parts
 from gpthoa_torch.files.sites.roles import role_of
-from gpthoa_torch.files.sites.site_file import DeckReader
 from gpthoa_torch.files.tables.headers import FIELDS, Column
 from gpthoa_torch.files.tables.table import Table
 from gpthoa_torch.files.tables.table_finder import FoundTable, TableFinder
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.settings import Sensing, SensorSettings, SiteSettings
-from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet
 from gpthoa_torch.world.projection import Projection
-
-
-def load_deck(site: SiteSettings) -> Deck:
-    """Read the deck from the file that a job's `site` settings name, as format 1 did."""
-    return _DeckReader(site).read()
-
-
-def load_fleet(
-    settings: SensorSettings,
-    deck: Deck,
-    radius: float | None,
-    sensing: Sensing | None,
-    depth: int = 1,
-) -> Fleet:
-    """Read the fleet on `deck` from the file that a job's `sensors` settings name, as format 1 did.
-
-    `radius` serves a table with no such column. `sensing` and `depth` are passed on to `Fleet`.
-    """
-    return _FleetReader(settings, deck).read(radius, sensing, depth)
 
 
 class _Projection(Projection):
@@ -64,7 +36,7 @@ class _Projection(Projection):
         return np.array(pyproj.Proj(self.crs).get_factors(*self.centre)[:2], float), None
 
 
-class _DeckReader(DeckReader):
+class Format1DeckReader(Format2DeckReader):
     """Format 1's reader of sites, which knew only polygons, in one coordinate system."""
 
     projection = _Projection
@@ -131,7 +103,7 @@ class _PositionReader(PositionReader):
         """Ignore a table's second pair of coordinates, even if it disagrees with the first."""
 
 
-class _FleetReader(FleetReader):
+class Format1FleetReader(Format2FleetReader):
     """Format 1's reader of sensors, which took only tables, and only their cells' plain values."""
 
     table_finder = _TableFinder

@@ -1,0 +1,219 @@
+"""Sorts a drawing's features into the outline and the roles, and says what it leaves out."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+import shapely
+
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.files.input.coordinate_systems import unit_length_of
+from gpthoa_torch.files.input.features import Drawing, Feature, of_layer, parts_of
+from gpthoa_torch.files.input.text import comma_list, printable
+from gpthoa_torch.files.sites.loose_lines import MAX_GAP, enclosed_by, narrowest_opening
+from gpthoa_torch.files.sites.outline_choice import OutlineChoice
+from gpthoa_torch.files.sites.outlines import rings_of
+from gpthoa_torch.files.sites.roles import IGNORED, KINDS, role_of, role_of_layer, roles_by_layer
+from gpthoa_torch.limits import MAX_VERTICES
+from gpthoa_torch.settings import SiteSettings
+
+# Parts of the names that offices give to layers of things that block sight.
+OPAQUE = r"(?i)wall|wand|\bmurs?\b|muro|\bcols?\b|column|pier|pylon|obstac|barrier|building"
+
+
+class Selection(NamedTuple):
+    """The features that make a site."""
+
+    outline: list[Feature]
+    roles: dict[str, list[Feature]]
+    has_others: bool  # whether the file has features that might be other sites
+
+
+class Selector:
+    """Selects from one drawing, and adds to `notes` each choice that the user did not make."""
+
+    def __init__(self, drawing: Drawing, site: SiteSettings, path: Path, notes: list[str]) -> None:
+        self.drawing, self.site, self.path, self.notes = drawing, site, path, notes
+        layers = [each.layer for each in drawing.features] + [each[1] for each in drawing.unread]
+        self.by_layer = roles_by_layer(site.roles, filter(None, layers), notes)
+        self.numbers = count(max((each.number for each in drawing.features), default=-1) + 1)
+        self.sources: dict[Feature, list[Feature]] = {}  # the lines that each new ring is made of
+
+    def select(self, layer: str | None) -> Selection:
+        """The outline, from the named `layer` or from any, and the features of each role."""
+        roles = self._by_role(layer)
+        candidates = roles.pop("outline")
+        if not self.site.line_width:
+            candidates += self._rings(candidates)
+        roles = {role: self._fit_for(role, own) for role, own in roles.items()}
+        choice = OutlineChoice(candidates, self.site, self.path, self.notes)
+        walled = [each for each in roles["wall"] if not layer or _is_on(each, layer)]
+        outline = choice.choose(lambda: self._within(walled))
+        used = {*outline, *(each for own in roles.values() for each in own)}
+        self._note_left_out(used | {line for each in used for line in self.sources.get(each, ())})
+        return Selection(outline, roles, len(candidates) > len(outline))
+
+    def _by_role(self, layer: str | None) -> dict[str, list[Feature]]:
+        """The features by role, with the candidates for the outline under "outline".
+
+        With a `layer`, only that layer and those with a role count.
+        """
+        features = self.drawing.features
+        homes = {name for name, role in self.by_layer.items() if role == "outline"}
+        if layer:
+            homes = {each.layer or "" for each in of_layer(self.drawing, layer, self.path)}
+        roles: dict[str, list[Feature]] = {role: [] for role in ("outline", *KINDS)}
+        for each in features:
+            of_its_layer = role_of_layer(each.layer, self.by_layer)
+            elsewhere = homes and each.layer not in homes and of_its_layer not in KINDS
+            if elsewhere or of_its_layer == IGNORED:
+                continue
+            if role := role_of(each, self.by_layer):
+                roles[role].append(each)
+            elif each.of_kind("Polygon"):
+                raise InputError(
+                    f"{self.path}: {each}: role {each.properties['role']!r:.40} is unknown; use "
+                    f"{', '.join(KINDS)}, or none for the outline"
+                )
+        return roles
+
+    def _unit_length(self, features: Sequence[Feature]) -> float:
+        parts = [part for each in features for part in each.parts]
+        crs = features[0].crs or self.drawing.crs
+        return unit_length_of(self.site, self.path, crs, self.drawing.unit, parts) or 1.0
+
+    def _rings(self, features: Sequence[Feature]) -> list[Feature]:
+        """A new feature for each figure that the open lines of one layer close together."""
+        loose = defaultdict(list)
+        for each in features:
+            if each.of_kind("LineString") and not rings_of(each):
+                shared = each.properties.get("role"), str(each.properties.get("weight"))
+                loose[each.layer, each.crs, each.origin, str(shared)].append(each)
+        rings = []
+        for own in loose.values():
+            lines = [line for each in own for line in each.of_kind("LineString")]
+            if shapely.get_num_coordinates(lines).sum() > MAX_VERTICES:
+                self.notes.append(f"warning: too many lines to join, from {own[0]} on")
+                continue
+            unit = self._unit_length(own)
+            tree = shapely.STRtree([shapely.GeometryCollection(each.parts) for each in own])
+            kept = {key: own[0].properties.get(key) for key in ("role", "weight")}
+            for figure in enclosed_by(lines, unit):
+                number, parts = next(self.numbers), [shapely.LineString(figure.exterior)]
+                rings.append(replace(own[0], number=number, parts=parts, properties=kept))
+                near = tree.query(figure.exterior, "dwithin", MAX_GAP / unit)
+                self.sources[rings[-1]] = [own[k] for k in near]
+        return rings
+
+    def _fit_for(self, role: str, features: list[Feature]) -> list[Feature]:
+        """The features of a role, in the kind of geometry that it takes.
+
+        What merely shares their layer, such as a point among walls, is left out. A feature that is
+        meant for the role and cannot serve raises `InputError`.
+        """
+        if KINDS[role] == "Polygon":
+            fit = [each for each in features if rings_of(each)] + self._rings(features)
+            # Such as the cross that marks a column's centre.
+            areas = shapely.STRtree([ring for each in fit for ring in rings_of(each)])
+            marks = {
+                each
+                for each in features
+                if areas.query(each.parts, "intersects").size or not each.of_kind("LineString")
+            }
+        else:
+            fit = self._as_lines(features) if role == "wall" else features
+            fit, marks = [each for each in fit if each.of_kind(KINDS[role])], set(features)
+        served = {each.number for ring in fit for each in [ring, *self.sources.get(ring, ())]}
+        for each in features:
+            is_extra = each.origin != "drawn" or (each in marks and "role" not in each.properties)
+            if each.number not in served and not (fit and is_extra):
+                kind = KINDS[role].lower().removesuffix("string")
+                lines = [line for other in features for line in other.of_kind("LineString")]
+                raise InputError(
+                    f"{self.path}: {each}: a feature with the role {role} must be a {kind}"
+                    + (narrowest_opening(lines) if kind == "polygon" and lines else "")
+                )
+        return fit
+
+    def _as_lines(self, walls: list[Feature]) -> list[Feature]:
+        """Walls as lines. A polygon gives its edges, unless other walls already trace them."""
+        drawn = shapely.STRtree([line for each in walls for line in each.of_kind("LineString")])
+        gap = MAX_GAP / 10 / self._unit_length(walls) if walls else 0.0
+        found = []
+        for each in walls:
+            edges = [edge for area in each.of_kind("Polygon") for edge in parts_of(area.boundary)]
+            new = [
+                edge
+                for edge in edges
+                if not shapely.union_all(
+                    shapely.buffer(drawn.geometries[drawn.query(edge, "dwithin", gap)], gap)
+                ).covers(edge)
+            ]
+            found.append(
+                replace(each, parts=[*each.of_kind("LineString"), *new]) if edges else each
+            )
+            self.sources[found[-1]] = [each]
+        return found
+
+    def _within(self, walls: list[Feature]) -> list[Feature]:
+        """A new feature for each area that walls enclose, without the rooms inside it."""
+        same = [each for each in walls if each.crs == walls[0].crs]
+        lines = [line for each in same for line in each.of_kind("LineString")]
+        if not lines or shapely.get_num_coordinates(lines).sum() > MAX_VERTICES:
+            return []
+        whole = shapely.union_all(enclosed_by(lines, self._unit_length(same)))
+        shells = shapely.union_all([shapely.Polygon(each.exterior) for each in parts_of(whole)])
+        return [
+            Feature(
+                next(self.numbers),
+                [shapely.LineString(each.exterior)],
+                {},
+                same[0].crs,
+                same[0].layer,
+            )
+            for each in parts_of(shells)
+        ]
+
+    def _note_left_out(self, used: set[Feature]) -> None:
+        """Name the features that are not used, and warn of those that may well have been meant."""
+        for (kind, layer), number in self.drawing.unread.items():
+            role = role_of_layer(layer, self.by_layer)
+            if role in KINDS or any(each.layer == layer for each in used):
+                self.notes.append(
+                    f"warning: {number:,} {printable(kind)} on layer {printable(layer)} cannot be "
+                    "read, and the site lacks that; explode it into lines in CAD"
+                )
+        if unread := [f"{kind} on {layer}" for kind, layer in self.drawing.unread]:
+            self.notes.append(f"cannot be read, and left out: {comma_list(unread)}")
+        others = [
+            each
+            for each in self.drawing.features
+            if each not in used and each.origin != "insertion"
+        ]
+        if others:
+            layers = Counter(each.layer for each in others if each.layer)
+            by_layer = comma_list(f"{name} ({number:,})" for name, number in layers.items())
+            self.notes.append(
+                f"not used: feature {comma_list(each.number for each in others)}"
+                + f"; by layer: {by_layer}" * bool(layers)
+            )
+        opaque = dict.fromkeys(
+            printable(each.layer)
+            for each in others
+            if each.layer and each.layer not in self.by_layer and not each.of_kind("Point")
+            if role_of_layer(each.layer, {}) == "outline"
+            if re.search(OPAQUE, each.layer.replace("_", " "))
+        )
+        if opaque:
+            self.notes.append(
+                f"warning: layers with no role block no sight: {comma_list(opaque)}; give them "
+                f"one, as in '+site.roles={{wall:[{next(iter(opaque))}]}}'"
+            )
+
+
+def _is_on(feature: Feature, layer: str) -> bool:
+    return (feature.layer or "").casefold() == layer.casefold()
