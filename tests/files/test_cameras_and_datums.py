@@ -20,7 +20,7 @@ def camera(heading, view=90, header="fov"):
 @pytest.mark.parametrize(
     ("cell", "degrees"),
     [
-        *{"NE": 45, "ssw": 202.5, "North-West": 315, "south south east": 157.5, "W": 270}.items(),
+        *{"NE": 45, "ssw": 202.5, "North-West": 315, "south south east": 157.5, "N-10": 10}.items(),
         *{"170° S": 170, "200° S": 200, "(NW) 310": 310, "S 30 W": 210, "N10°30'E": 10.5}.items(),
         *{"338-68": 23, "5-95": 50, "300° to 30°": 345, "45°30'": 45.5, "45-30-36": 45.51}.items(),
     ],
@@ -54,7 +54,8 @@ def test_a_range_of_bearings_gives_a_missing_field_of_view(load):
     ["Horizontal FOV", "H-FOV (°)", "FOV (H)", "Field of view, horizontal", "Viewing angle"],
 )
 def test_a_data_sheets_header_for_the_field_of_view(load, header):
-    text = camera(45, "50;90", f"FOV (V);{header}")
+    other = "FOV (V)" if header == "Viewing angle" else "Angle"
+    text = camera(45, "50;90", f"{other};{header}")
     assert load(sensors=text)[1].angles.tolist() == [90]
 
 

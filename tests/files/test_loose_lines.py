@@ -69,6 +69,35 @@ def test_a_real_gap_is_located(load):
         load(cad)
 
 
+@pytest.mark.parametrize(
+    ("layer", "inner", "words"),
+    [
+        ("0", [(30, 0), (30, 12)], "a gap of 0.5"),
+        ("Walls", [(30, 0), (30, 12)], "a gap of 0.5"),
+        ("0", "a stair", "a gap of 0.5"),
+        ("Walls", "a table", "closed line around"),
+    ],
+)
+def test_what_closes_within_the_outline_is_not_taken_for_it(load, layer, inner, words):
+    cad = Cad(deck=False)
+    cad.lines(ROUND if inner == "a table" else [*CORNERS, (0, 0.5)], layer)
+    if isinstance(inner, str):
+        cad.ring([(10, 2), (22, 2), (22, 9), (10, 9)], "Fittings")
+    else:
+        cad.lines(inner, layer)
+    with pytest.raises(InputError, match=words):
+        load(cad)
+
+
+@pytest.mark.parametrize("layer", ["Deck", "Grid", "Obstacles"])
+def test_a_grid_is_no_figure(load, layer):
+    cad = Cad()
+    cad.ring(shapely.get_coordinates(PIER)[:-1], "Obstacles")
+    for line in ([(29, -1), (29, 13)], [(31, -1), (31, 13)], [(5, 3), (55, 3)], [(5, 9), (55, 9)]):
+        cad.lines(line, layer)
+    assert_right(*load(cad), BESIDE_THE_PIER)
+
+
 def test_with_all_a_closed_line_inside_the_outline_is_a_hole(load):
     cad = Cad()
     cad.ring([(8, 4), (15, 4), (15, 10), (8, 10)], "Deck")

@@ -83,6 +83,9 @@ class _CameraColumns(CameraColumns):
     def _translated(self, field: str, row: Row, cell: Any) -> Any:
         return cell
 
+    def _keep_horizontal(self) -> None:
+        """Keep the column that has the plainest name, whatever others there are."""
+
     def _is_mirrored(self) -> bool:
         """No: format 2 took every map to be right-handed."""
         return False

@@ -26,7 +26,7 @@ def select(
     candidates = roles.pop("outline")
     if not site.line_width:
         candidates = _with_merged_rings(candidates, len(drawing.features))
-    outline = _OutlineChoice(candidates, site, path, notes).choose(list)
+    outline = _OutlineChoice(candidates, site, path, notes, {}).choose([])
     used = {*outline, *(each for own in roles.values() for each in own)}
     if others := [each.number for each in drawing.features if each not in used]:
         notes.append(f"not used: feature {comma_list(others)}")

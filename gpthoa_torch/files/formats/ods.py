@@ -157,10 +157,12 @@ def _value(cell: Element) -> Any:
     if kind not in ("float", "percentage", "currency"):
         lost = f"{TABLE}formula" in cell.attrib and not (kind or len(cell))
         return Uncalculated() if lost else cell.get(f"{OFFICE}string-value") or shown
-    if re.fullmatch(r"0\d+|#.*[A-Z!?]|Err:\d+", shown):
+    if re.fullmatch(r"#.*[A-Z!?]|Err:\d+", shown):
         return shown
     number = float(cell.attrib[f"{OFFICE}value"])
+    if re.fullmatch(r"0\d+", shown) and int(shown) == number:
+        return shown
     value = int(number) if number.is_integer() else number
-    digits = r"[-+\u2212]?\d(?:[\d.,'\u2019\s]*\d)?(?:E[-+]?\d+)?|#+"
+    digits = r"[-+\u2212]?[.,]?\d(?:[\d.,'\u2019\s]*\d)?(?:E[-+]?\d+)?|#+"
     unit = re.sub(digits, "", shown, count=1).strip()
     return Measure(value, unit) if unit else value

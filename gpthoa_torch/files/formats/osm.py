@@ -115,7 +115,7 @@ class _Elements:
                 continue
             if parts:
                 key = next((key for key in MAIN_KEYS if key in tags), None)
-                properties = {"id": str(item["id"]), "@id": name} | tags
+                properties = {"id": str(item["id"]), "fid": name} | tags
                 layer = f"{key}:{tags[key]}" if key else "other"
                 features.append(Feature(len(features), parts, properties, layer=layer))
                 check_count(len(features), self.path)

@@ -5,6 +5,7 @@ import re
 
 MAX_LENGTH = 20_000  # characters that are looked at
 MAX_NAME_LENGTH = 40
+MAX_WORDS = 2  # in a value outside a table, such as "5 m"
 TAG = r"<[^<>]*>"
 
 
@@ -19,19 +20,27 @@ def attributes_in(description: str) -> dict[str, str]:
     headed = len(rows) == 2 and len(rows[0]) == len(rows[1])
     if headed and (len(rows[0]) > 2 or len(_after("th", _after("tr", text)[0])) == 2):
         pairs = list(zip(*rows, strict=True))
-    elif rows:
-        pairs = [(row[0], row[1]) for row in rows if len(row) == 2]
     else:
-        lines = map(_plain, re.split(r"(?i)\n|</?(?:br|p|li|div)\b[^<>]*>", text))
-        # A comma parts two attributes, unless it is a decimal mark.
-        items = (item for line in lines for item in re.split(r"[;|]|,(?=\s*[^\W\d])", line))
-        found = (re.fullmatch(r"([^:=]+)[:=](?!//)(.*)", item) for item in items)
-        pairs = [(each[1], each[2]) for each in found if each]
+        pairs = [(row[0], row[1]) for row in rows if len(row) == 2]
+    outside = re.sub(r"(?is)<table\b.*</table>", "\n", text) if "</table>" in text.lower() else text
+    for line in re.split(r"(?i)\n|</?(?:br|p|li|div)\b[^<>]*>", outside):
+        pairs += _pairs_in(_plain(line))
     return {
         name.strip(" :").lower(): value.strip()
         for name, value in pairs
         if 0 < len(name.strip(" :")) <= MAX_NAME_LENGTH and value.strip() not in ("", "<Null>")
     }
+
+
+def _pairs_in(line: str) -> list[tuple[str, str]]:
+    """The names and values in a line that holds nothing else. Prose gives none."""
+    # A comma parts two attributes, unless it is a decimal mark.
+    between = r"[;|]|,(?=\s*[^\W\d])" + r"|\s(?=\w+=)" * (line.count("=") > 1)
+    items = [item for item in re.split(between, line) if item.strip()]
+    found = [each for item in items if (each := re.fullmatch(r"([^:=]+)[:=](?!//)(.*)", item))]
+    if len(found) < len(items) or any(len(each[2].split()) > MAX_WORDS for each in found):
+        return []
+    return [(each[1], each[2]) for each in found]
 
 
 def _after(tag: str, text: str) -> list[str]:

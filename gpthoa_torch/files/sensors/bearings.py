@@ -46,8 +46,10 @@ def heading_in(text: str) -> float | None:
             raise ValueError("a bearing from north or south is at most 90 degrees")
         angle = angle if found[1].upper() == "N" else 180 - angle
         return (angle if found[5].upper() == "E" else -angle) % 360
-    number = re.search(rf"-?{NUMBER}", text)
-    point = number and compass_point(text.replace(number[0], "").strip(" (),"))
+    if found := re.fullmatch(rf"{NUMBER}\s*T", text):  # from true north
+        return _number(found[1])
+    number = re.search(rf"(?:^-)?{NUMBER}", text)
+    point = number and compass_point(text.replace(number[0], "").strip(" (),-"))
     if number and point is not None:
         degrees = -_number(number[1]) if number[0].startswith("-") else _number(number[1])
         if abs((degrees - point + 180) % 360 - 180) > MAX_DISAGREEMENT:

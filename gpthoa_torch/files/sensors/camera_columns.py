@@ -113,21 +113,28 @@ class CameraColumns:
 
     def _keep_horizontal(self) -> None:
         """Of columns such as "FOV (H)" and "FOV (V)", keep the one that lies in the plan."""
-        table, kept = self.table, []
+        table, known = self.table, ALL_FIELDS | CAMERA_FIELDS
         options = table.candidates.pop("angle", [])
-        if options and not table.named.get("angle") and _is_upright(options[0]):
-            # The vertical one has the plainer name, and so has hidden any other.
-            options = [
-                each
-                for each in table.all_columns
-                if (ALL_FIELDS | CAMERA_FIELDS).get(each.name) == "angle"
-            ]
-        for column in options:
-            if "angle" in table.named or not _is_upright(column):
-                remarks = re.split(r"[,\s]+", column.unit)
-                unit = " ".join(each for each in remarks if not re.fullmatch(HORIZONTAL, each))
-                kept.append(column._replace(unit=unit_named(unit) or unit))
         table.columns.pop("angle", None)
+        if "angle" not in table.named:
+            taken = {table.columns[field].offset for field in table.named}
+            views = [each for each in table.all_columns if known.get(each.name) == "angle"]
+            views = [
+                each
+                for each in views
+                if each.offset not in taken and not _says(each, NOT_HORIZONTAL)
+            ]
+            level = [
+                each
+                for each in views
+                if _says(each, HORIZONTAL) or re.search("^h|(?<!widt)h$|hor", each.name)
+            ]
+            options = level or [each for each in views if each in options] or views
+        kept = []
+        for column in options:
+            remarks = re.split(r"[,\s]+", column.unit)
+            unit = " ".join(each for each in remarks if not re.fullmatch(HORIZONTAL, each))
+            kept.append(column._replace(unit=unit_named(unit) or unit))
         if kept:
             table.candidates["angle"], table.columns["angle"] = kept, kept[0]
 
@@ -198,9 +205,9 @@ class CameraColumns:
                 )
 
 
-def _is_upright(column: Column) -> bool:
-    """Whether a header says in brackets that its angle is vertical or diagonal."""
-    return any(re.fullmatch(NOT_HORIZONTAL, each) for each in re.split(r"[,\s]+", column.unit))
+def _says(column: Column, remark: str) -> bool:
+    """Whether a header has a word in brackets that fits the pattern `remark`."""
+    return any(re.fullmatch(remark, each) for each in re.split(r"[,\s]+", column.unit))
 
 
 def _in_site(coordinates: Coordinates, positions: Floats, degrees: Floats) -> Floats:

@@ -83,14 +83,18 @@ def _sheet(
 def _without_other_symbols(points: list[Marked], notes: list[str]) -> list[Marked]:
     """A CAD layer's points without those that are plainly no sensors.
 
-    Beside blocks with attributes, that is all that have none, such as a north arrow. Otherwise it
+    Where most are blocks with attributes, that is the rest, such as a north arrow. Otherwise it
     is a bare point under a block.
     """
     blocks = [(each, point) for each, point in points if each.symbol]
     if not blocks:
         return points
     taken = {point for _, point in blocks}
-    described = [(each, point) for each, point in blocks if set(each.properties) - set(FACINGS)]
+    names = {each.symbol for each, _ in blocks if set(each.properties) - set(FACINGS)}
+    described = [(each, point) for each, point in blocks if each.symbol in names]
+    others = [point for each, point in points if not each.symbol and point not in taken]
+    if len(described) <= len(blocks) - len(described) + len(others):  # such as one title block
+        described = []
     kept = described or [
         (each, point) for each, point in points if each.symbol or point not in taken
     ]

@@ -14,28 +14,75 @@ from gpthoa_torch.kernels.interface import Floats
 
 Indices = NDArray[np.intp]
 MAX_GAP = 0.02  # metres; a narrower gap between two lines or spans is a slip, and is closed
+MAX_OPENING = 3.0  # metres; lines that leave no wider gap were perhaps meant to close
 MAX_GAP_SHARE = 0.01  # of the lines' extent, in case their unit is not the one that is assumed
 NEIGHBOURS = 4  # of an end, that are looked at; ends that meet through others join too
 
 
-def enclosed_by(lines: Sequence[shapely.Geometry], unit_length: float) -> list[shapely.Polygon]:
+def enclosed_by(
+    lines: Sequence[shapely.Geometry], unit_length: float, by_crossing: bool = True
+) -> list[shapely.Polygon]:
     """A polygon without holes for each connected figure that the lines close.
 
     Small gaps are closed, an edge that is drawn twice counts once, and lines that cross a figure
-    or stick out of it are ignored. `unit_length` is the metres in one unit of the coordinates.
+    or stick out of it are ignored. Unless `by_crossing`, a line with a free end closes nothing, so
+    that a grid makes no figure. `unit_length` is the metres in one unit of the coordinates.
     """
     if not len(lines):
         return []
+    gap, rings, rest = _chains(lines, unit_length)
+    if rest and not by_crossing:
+        free = set(map(tuple, _free_ends(rest, gap).tolist()))
+        rest = [each for each in rest if not {each.coords[0], each.coords[-1]} & free]
+    figures = [*map(shapely.Polygon, rings), *_figures([*rest, *_bridges(rest, gap)])]
+    return [each for each in figures if each.area > gap * each.length / 8]  # no slivers
+
+
+def nearly_enclosed_by(
+    lines: Sequence[shapely.Geometry], unit_length: float
+) -> list[tuple[shapely.Polygon, str]]:
+    """The figures that lines would close but for an opening such as a door, each with its words."""
+    gap, _, rest = _chains(lines, unit_length)
+    if len(ends := _free_ends(rest, gap)) < 2:
+        return []
+    nearest = KDTree(ends).query(ends, 2)[1][:, 1]
+    pairs = np.unique(np.sort(np.column_stack([np.arange(len(ends)), nearest])), axis=0)
+    doors = shapely.linestrings(ends[pairs])
+    doors = doors[shapely.length(doors) <= MAX_OPENING / unit_length]
+    return [
+        (figure, _gap_in_words(own[0].length, own[0].coords[0]))
+        for figure in _figures([*rest, *_bridges(rest, gap), *doors])
+        if len(own := doors[shapely.dwithin(figure.exterior, shapely.centroid(doors), gap)])
+    ]
+
+
+def _chains(
+    lines: Sequence[shapely.Geometry], unit_length: float
+) -> tuple[float, list[shapely.Geometry], list[shapely.Geometry]]:
+    """The gap that is closed, and the lines joined end to end: the rings, and then the rest.
+
+    A ring that closes by itself is meant as it is, whatever else crosses it.
+    """
     extent = np.ptp(shapely.get_coordinates(lines), axis=0).max()
     gap = min(MAX_GAP / unit_length, MAX_GAP_SHARE * extent)
     met = [line for line in _with_ends_met(lines, gap) if line.length > 0]
     distinct = list({shapely.normalize(line).wkb: line for line in met}.values())
-    chains = parts_of(shapely.line_merge(shapely.MultiLineString(distinct)))
-    # A ring that closes by itself is meant as it is, whatever else crosses it.
-    rings = [each for each in chains if each.is_ring and len(each.coords) > 3]
-    rest = [each for each in chains if not (each.is_ring and len(each.coords) > 3)]
-    figures = [*map(shapely.Polygon, rings), *_figures([*rest, *_bridges(rest, gap)])]
-    return [each for each in figures if each.area > gap * each.length / 8]  # no slivers
+    chains = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(distinct)))
+    is_ring = shapely.is_ring(chains) & (shapely.get_num_coordinates(chains) > 3)
+    return gap, [*chains[is_ring]], [*chains[~is_ring]]
+
+
+def _free_ends(lines: Sequence[shapely.Geometry], gap: float) -> Floats:
+    """The ends of lines that are within `gap` of no other line."""
+    if not lines:
+        return np.zeros((0, 2))
+    ends = _ends(lines)
+    end, _ = shapely.STRtree(lines).query(shapely.points(ends), "dwithin", gap)
+    return ends[np.bincount(end, minlength=len(ends)) < 2]
+
+
+def _gap_in_words(width: float, place: Sequence[float]) -> str:
+    return f"; its lines leave a gap of {width:.3g} at ({place[0]:.10g}, {place[1]:.10g})"
 
 
 def _groups(count: int, first: Indices, second: Indices) -> Indices:
@@ -106,5 +153,4 @@ def narrowest_opening(lines: Sequence[shapely.Geometry]) -> str:
     if len(loose) < 2:
         return ""
     gaps = KDTree(loose).query(loose, 2)[0][:, 1]
-    x, y = loose[gaps.argmin()]
-    return f"; its lines leave a gap of {gaps.min():.3g} at ({x:.10g}, {y:.10g})"
+    return _gap_in_words(gaps.min(), loose[gaps.argmin()])

@@ -1,7 +1,6 @@
 """Which features are the outline. No choice among several is made without a word to the user."""
 
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +11,12 @@ from gpthoa_torch.files.input.features import Feature
 from gpthoa_torch.files.input.text import comma_list
 from gpthoa_torch.files.sites.loose_lines import narrowest_opening
 from gpthoa_torch.files.sites.outlines import rings_of
+from gpthoa_torch.files.sites.roles import is_named_outline
 from gpthoa_torch.settings import SiteSettings
 
 MAX_LISTED = 60  # features that an error message offers
 ENCLOSING_RATIO = 1.01  # of areas; a closed line that is no larger only traces the polygon
+ROOM_RATIO = 2  # of areas; walls that enclose so much more may hold it as a piece of furniture
 SAME_BOUNDS = 1e-3  # of a figure's size; two whose bounds and areas agree are one, drawn twice
 MINOR = 4  # A fill or a symbol is passed over if another option is so many times as long.
 DWARFED = 10  # An outline looks like a symbol if other lines reach so many times as far.
@@ -25,7 +26,7 @@ def _bounds(feature: Feature) -> np.ndarray:
     return np.asarray(shapely.total_bounds(feature.parts))
 
 
-def _extent(features: Sequence[Feature]) -> float:
+def extent_of(features: Sequence[Feature]) -> float:
     """The longer side of the box around some features; 0 for none."""
     points = shapely.get_coordinates([part for each in features for part in each.parts])
     return float(np.ptp(points, axis=0).max()) if len(points) else 0.0
@@ -44,23 +45,29 @@ class OutlineChoice:
     """Chooses the outline among `features`, as the settings in `site` say or as is evident."""
 
     def __init__(
-        self, features: Sequence[Feature], site: SiteSettings, path: Path, notes: list[str]
+        self,
+        features: Sequence[Feature],
+        site: SiteSettings,
+        path: Path,
+        notes: list[str],
+        by_layer: Mapping[str, str],
     ) -> None:
-        self.site, self.path, self.notes = site, path, notes
+        self.site, self.path, self.notes, self.by_layer = site, path, notes, by_layer
         self.lines = [each for each in features if each.of_kind("LineString")]
         areas = [each for each in features if rings_of(each)]
         self.options = self.lines if site.line_width else areas
 
-    def choose(self, within_walls: Callable[[], list[Feature]]) -> list[Feature]:
+    def choose(self, within_walls: list[Feature]) -> list[Feature]:
         """The features that `site.feature` names, or the only one that can be meant.
 
-        `within_walls` gives the areas that walls enclose, which serve if nothing else does. If the
+        `within_walls` are the areas that walls enclose, which serve if nothing else does. If the
         choice is open, the `InputError` lists the options.
         """
-        within_walls = cache(within_walls)
-        if not self.site.line_width and all(map(_is_decoration, self.options)):
-            self.options = [*self.options, *within_walls()]
+        with_walls = [*self.options, *within_walls]
+        if all(map(_is_decoration, self.options)):
+            self.options = with_walls
         preferred, noun = self._preferred()
+        self.options = with_walls
         if not preferred:
             lines = [line for each in self.lines for line in each.of_kind("LineString")]
             hint = (
@@ -75,7 +82,7 @@ class OutlineChoice:
         if len(preferred) > 1:
             raise self._ambiguity(f"holds {len(preferred)} {noun}", self.options)
         if not self.site.line_width:
-            self._check_only(preferred[0], within_walls())
+            self._check_only(preferred[0], within_walls)
         return preferred
 
     def _preferred(self) -> tuple[list[Feature], str]:
@@ -86,9 +93,19 @@ class OutlineChoice:
         """
         if self.site.line_width:
             return self.options, "lines"
-        sizes = {each: _extent([each]) for each in self.options}
+        sizes = {each: extent_of([each]) for each in self.options}
         least = max(sizes.values(), default=0) / MINOR
-        large = [each for each in sizes if not _is_decoration(each) or sizes[each] > least]
+        longest = max(sizes, key=sizes.__getitem__, default=None)
+
+        def is_minor(each: Feature) -> bool:
+            """Small fills beside a large one on its layer are spans, and closed lines details."""
+            if longest is None or sizes[each] > least:
+                return False
+            if longest.origin == "fill":
+                return (each.origin, each.layer) != ("fill", longest.layer)
+            return _is_decoration(each)
+
+        large = [each for each in sizes if not is_minor(each)]
         if polygons := [
             each for each in large if each.of_kind("Polygon") and each.origin != "fill"
         ]:
@@ -105,18 +122,26 @@ class OutlineChoice:
 
     def _check_only(self, only: Feature, within_walls: list[Feature]) -> None:
         """Refuse the only likely outline if something else is as likely, and else say why it is."""
-        others = [each for each in self.options if each is not only]
+        others = [each for each in self.options if each is not only and each not in within_walls]
         part = rings_of(only)[0]
-        for each in others:
+        kind = "polygon" if only.of_kind("Polygon") else "other closed line"
+        is_meant = only.of_kind("Polygon") or is_named_outline(only, self.by_layer)
+        for each in others + within_walls * (not is_meant):
             if any(
                 ring.is_valid
-                and ring.area > ENCLOSING_RATIO * _area(only)
+                and ring.area
+                > (ROOM_RATIO if each in within_walls else ENCLOSING_RATIO) * _area(only)
                 and ring.contains(part.point_on_surface())
                 for ring in rings_of(each)
             ):
-                problem = f"{each} is a closed line around its only polygon"
+                problem = f"{each} is a closed line around its only {kind}"
                 raise self._ambiguity(problem, self.options)
         if only in within_walls:
+            if ROOM_RATIO**2 * part.area < part.convex_hull.area:
+                problem = (
+                    "its walls enclose only themselves, so draw the outline or close the doors"
+                )
+                raise self._ambiguity(problem, self.options)
             self.notes.append("no outline is drawn, so the site is what the outer wall encloses")
         if others:
             numbers = comma_list(each.number for each in others)
@@ -124,7 +149,7 @@ class OutlineChoice:
                 f"passed over for the outline: feature {numbers}; site.feature chooses another"
             )
         drawn = [each for each in self.lines if not _is_decoration(each)]
-        if max(_extent(drawn), _extent(within_walls)) > DWARFED * _extent([only]):
+        if max(extent_of(drawn), extent_of(within_walls)) > DWARFED * extent_of([only]):
             doubt = f"{only} is far smaller than the other lines, and may be a symbol"
             if _is_decoration(only):
                 opening = narrowest_opening([part for each in drawn for part in each.parts])
@@ -179,7 +204,7 @@ class OutlineChoice:
 
 def _is_same(first: Feature, second: Feature) -> bool:
     """Whether two features trace one figure."""
-    slip = SAME_BOUNDS * _extent([first])
+    slip = SAME_BOUNDS * extent_of([first])
     return bool(
         abs(_bounds(first) - _bounds(second)).max() <= slip
         and abs(_area(first) - _area(second)) <= SAME_BOUNDS * _area(first)

@@ -38,6 +38,12 @@ def role_of_layer(layer: str | None, by_layer: Mapping[str, str]) -> str:
     return by_layer.get(layer or "") or ROLES.get(normalized(layer or ""), "outline")
 
 
+def is_named_outline(feature: Feature, by_layer: Mapping[str, str]) -> bool:
+    """Whether a feature or its layer is called the outline, or it has no layer to say otherwise."""
+    layer = feature.layer or ""
+    return bool(feature.properties.get("role")) or layer in by_layer or normalized(layer) in ROLES
+
+
 def roles_by_layer(
     patterns: Mapping[str, Sequence[str]], layers: Iterable[str], notes: list[str]
 ) -> dict[str, str]:

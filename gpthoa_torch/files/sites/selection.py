@@ -1,5 +1,6 @@
 """Sorts a drawing's features into the outline and the roles, and says what it leaves out."""
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -14,13 +15,26 @@ from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.input.coordinate_systems import unit_length_of
 from gpthoa_torch.files.input.features import Drawing, Feature, of_layer, parts_of
 from gpthoa_torch.files.input.text import comma_list, printable
-from gpthoa_torch.files.sites.loose_lines import MAX_GAP, enclosed_by, narrowest_opening
-from gpthoa_torch.files.sites.outline_choice import OutlineChoice
+from gpthoa_torch.files.sites.loose_lines import (
+    MAX_GAP,
+    enclosed_by,
+    narrowest_opening,
+    nearly_enclosed_by,
+)
+from gpthoa_torch.files.sites.outline_choice import MINOR, OutlineChoice, extent_of
 from gpthoa_torch.files.sites.outlines import rings_of
-from gpthoa_torch.files.sites.roles import IGNORED, KINDS, role_of, role_of_layer, roles_by_layer
+from gpthoa_torch.files.sites.roles import (
+    IGNORED,
+    KINDS,
+    is_named_outline,
+    role_of,
+    role_of_layer,
+    roles_by_layer,
+)
 from gpthoa_torch.limits import MAX_VERTICES
 from gpthoa_torch.settings import SiteSettings
 
+LARGER = 1.2  # times an outline's area; a figure around it that is no larger only traces it
 # Parts of the names that offices give to layers of things that block sight.
 OPAQUE = r"(?i)wall|wand|\bmurs?\b|muro|\bcols?\b|column|pier|pylon|obstac|barrier|building"
 
@@ -48,11 +62,15 @@ class Selector:
         roles = self._by_role(layer)
         candidates = roles.pop("outline")
         if not self.site.line_width:
-            candidates += self._rings(candidates)
+            candidates += self._rings(candidates, MINOR)
         roles = {role: self._fit_for(role, own) for role, own in roles.items()}
-        choice = OutlineChoice(candidates, self.site, self.path, self.notes)
+        choice = OutlineChoice(candidates, self.site, self.path, self.notes, self.by_layer)
         walled = [each for each in roles["wall"] if not layer or _is_on(each, layer)]
-        outline = choice.choose(lambda: self._within(walled))
+        outline = choice.choose([] if self.site.line_width else self._within(walled))
+        if not (self.site.feature or self.site.line_width or outline[0].of_kind("Polygon")):
+            is_made = outline[0] in self.sources or outline[0] not in candidates
+            if is_made or not is_named_outline(outline[0], self.by_layer):
+                self._check_no_opening(outline[0], [*self._loose(candidates), walled])
         used = {*outline, *(each for own in roles.values() for each in own)}
         self._note_left_out(used | {line for each in used for line in self.sources.get(each, ())})
         return Selection(outline, roles, len(candidates) > len(outline))
@@ -86,28 +104,62 @@ class Selector:
         crs = features[0].crs or self.drawing.crs
         return unit_length_of(self.site, self.path, crs, self.drawing.unit, parts) or 1.0
 
-    def _rings(self, features: Sequence[Feature]) -> list[Feature]:
-        """A new feature for each figure that the open lines of one layer close together."""
+    def _loose(self, features: Sequence[Feature]) -> list[list[Feature]]:
+        """The open lines, in groups that may close a figure together: by layer, or by its role."""
         loose = defaultdict(list)
         for each in features:
             if each.of_kind("LineString") and not rings_of(each):
                 shared = each.properties.get("role"), str(each.properties.get("weight"))
-                loose[each.layer, each.crs, each.origin, str(shared)].append(each)
-        rings = []
-        for own in loose.values():
-            lines = [line for each in own for line in each.of_kind("LineString")]
-            if shapely.get_num_coordinates(lines).sum() > MAX_VERTICES:
+                layer = self.by_layer.get(each.layer or "") or each.layer
+                loose[layer, each.crs, each.origin, str(shared)].append(each)
+        return list(loose.values())
+
+    def _rings(self, features: Sequence[Feature], dwarfing: float) -> list[Feature]:
+        """A new feature for each figure that open lines close together.
+
+        Lines that merely cross, as those of a grid do, make one only if it is `dwarfing` times as
+        long as any other area.
+        """
+        groups, rings = [], list[Feature]()
+        for own in self._loose(features):
+            if shapely.get_num_coordinates(_lines_in(own)).sum() > MAX_VERTICES:
                 self.notes.append(f"warning: too many lines to join, from {own[0]} on")
-                continue
-            unit = self._unit_length(own)
-            tree = shapely.STRtree([shapely.GeometryCollection(each.parts) for each in own])
-            kept = {key: own[0].properties.get(key) for key in ("role", "weight")}
-            for figure in enclosed_by(lines, unit):
-                number, parts = next(self.numbers), [shapely.LineString(figure.exterior)]
-                rings.append(replace(own[0], number=number, parts=parts, properties=kept))
+            else:
+                groups.append(own)
+                rings += self._closed_by(own, False, 0)
+        areas = [each for each in [*features, *rings] if rings_of(each)]
+        least = max((dwarfing * extent_of([each]) for each in areas), default=0)
+        long = (own for own in groups if extent_of(own) > least)
+        return rings + [ring for own in long for ring in self._closed_by(own, True, least)]
+
+    def _closed_by(self, lines: list[Feature], by_crossing: bool, least: float) -> list[Feature]:
+        """A new feature for each figure, longer than `least`, that one group of lines closes."""
+        unit, rings = self._unit_length(lines), []
+        figures = enclosed_by(_lines_in(lines), unit, by_crossing)
+        tree = shapely.STRtree([each.parts[0] for each in lines])
+        kept = {key: lines[0].properties.get(key) for key in ("role", "weight")}
+        for figure in figures:
+            ring = replace(lines[0], parts=[shapely.LineString(figure.exterior)], properties=kept)
+            if extent_of([ring]) > least:
+                rings.append(replace(ring, number=next(self.numbers)))
                 near = tree.query(figure.exterior, "dwithin", MAX_GAP / unit)
-                self.sources[rings[-1]] = [own[k] for k in near]
+                self.sources[rings[-1]] = [lines[k] for k in near]
         return rings
+
+    def _check_no_opening(self, outline: Feature, groups: list[list[Feature]]) -> None:
+        """Refuse an outline that is only a part of what some lines would close but for a gap."""
+        part = rings_of(outline)[0]
+        for own in groups:
+            lines = _lines_in(own)
+            around = lines and shapely.box(*shapely.total_bounds(lines)).area > LARGER * part.area
+            if not around or shapely.get_num_coordinates(lines).sum() > MAX_VERTICES:
+                continue
+            for figure, gap in nearly_enclosed_by(lines, self._unit_length(own)):
+                if figure.area > LARGER * part.area and figure.contains(part.point_on_surface()):
+                    raise InputError(
+                        f"{self.path}: {outline} lies within an outline that does not close, from "
+                        f"{own[0]} on{gap}; close that, or set site.feature={outline.number}"
+                    )
 
     def _fit_for(self, role: str, features: list[Feature]) -> list[Feature]:
         """The features of a role, in the kind of geometry that it takes.
@@ -116,7 +168,7 @@ class Selector:
         meant for the role and cannot serve raises `InputError`.
         """
         if KINDS[role] == "Polygon":
-            fit = [each for each in features if rings_of(each)] + self._rings(features)
+            fit = [each for each in features if rings_of(each)] + self._rings(features, math.inf)
             # Such as the cross that marks a column's centre.
             areas = shapely.STRtree([ring for each in fit for ring in rings_of(each)])
             marks = {
@@ -213,6 +265,10 @@ class Selector:
                 f"warning: layers with no role block no sight: {comma_list(opaque)}; give them "
                 f"one, as in '+site.roles={{wall:[{next(iter(opaque))}]}}'"
             )
+
+
+def _lines_in(features: Sequence[Feature]) -> list[shapely.Geometry]:
+    return [line for each in features for line in each.of_kind("LineString")]
 
 
 def _is_on(feature: Feature, layer: str) -> bool:

@@ -144,10 +144,9 @@ class DeckReader:
         try:
             deck = shaped_deck(outline, site.cell, keep_out, priority, coordinates)
         except InputError as error:
-            doubtful = "units" in guesses and str(error).startswith(("cell", "outline: is"))
-            hint = (
-                f"; if the drawing is not in {guesses['units']}, set site.units" if doubtful else ""
-            )
+            unit = guesses.get("units", "m" if drawing.unit and not site.units else None)
+            doubtful = unit and str(error).startswith(("cell", "outline: is"))
+            hint = f"; if the drawing is not in {unit}, set site.units" if doubtful else ""
             raise InputError(f"{path}: {re.sub('^cell', 'site.cell', str(error))}{hint}") from None
         wall_ends = checked_walls(site.walls, "site.walls").reshape(-1, 2)
         walls = [*coordinates.to_metres(wall_ends).reshape(-1, 2, 2)]
@@ -236,6 +235,11 @@ class DeckReader:
         unit = drawing.unit
         if unit and drawing.unit_may_be_stale and site.crs and not site.units:
             unit = unit if fits_only_in(unit, outline, site.crs, path) else None
+            if not unit and drawing.unit != "m":
+                self.notes.append(
+                    f"warning: its header says {drawing.unit}, which site.crs overrules; if the "
+                    f"header is right, add site.units={drawing.unit}"
+                )
         coordinates, explanation = coordinates_of(
             outline, outline_crs, unit, site, path, self.projection
         )

@@ -135,6 +135,18 @@ def test_sensors_in_an_array_or_a_group_count_one_by_one(load):
     assert load(sensors=cad, radius=5)[1].positions.tolist() == [[x, 6] for x in range(5, 60, 10)]
 
 
+def test_a_symbol_made_of_blocks_is_one_sensor(load):
+    cad = Cad()
+    cad.block("BOLT").add_circle((0, 0), 0.05)
+    plate = cad.block("PLATE")
+    for x in (-0.2, 0.2):
+        cad.insert("BOLT", (x, 0), into=plate)
+    cad.insert("PLATE", into=cad.block("WRAPPED"))
+    for x in (10, 30):
+        cad.insert("WRAPPED", (x, 6), "Sensors", values={"ID": f"c{x}"})
+    assert load(sensors=cad, radius=5)[1].ids == ("c10", "c30")
+
+
 def test_a_whole_plan_may_be_one_block_with_other_symbols_in_it(load):
     cad = Cad(deck=False)
     plan = cad.block("PLAN")

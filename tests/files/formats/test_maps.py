@@ -90,6 +90,19 @@ def test_the_forms_of_a_description(text):
     assert attributes_in(text) == {"radius": "5,5", "fixed": "yes"}
 
 
+@pytest.mark.parametrize("text", ["On the rail, angle: 15", "Fixed: 12 May 2021", "A note"])
+def test_prose_gives_no_attributes(text):
+    assert attributes_in(text) == {}
+
+
+def test_openstreetmap_nodes_are_sensors(load):
+    nodes = [
+        {"type": "node", "id": k, "lon": lon, "lat": lat, "tags": {"range": str(r), "fixed": fixed}}
+        for k, (_, lon, lat, r, fixed) in enumerate(RECORDS)
+    ]
+    assert_right(*load(ON_EARTH, json.dumps({"elements": nodes})))
+
+
 def test_gpx_gives_waypoints_and_a_walked_outline(load):
     points = "".join(
         f'<wpt lat="{lat}" lon="{lon}"><name>{name}</name><desc>radius={radius}; fixed={fixed}'

@@ -14,6 +14,7 @@ from gpthoa_torch.files.input.text import printable
 from gpthoa_torch.kernels.interface import Floats
 
 MAX_NESTING = 32
+SYMBOL_SIZE = 1.0  # metres; points and blocks that lie closer together are parts of one symbol
 
 
 class Block(NamedTuple):
@@ -32,8 +33,8 @@ class Block(NamedTuple):
 class Blocks:
     """The blocks of a document, each looked at when it is first inserted."""
 
-    def __init__(self, document: Any, path: Path) -> None:
-        self.document, self.path = document, path
+    def __init__(self, document: Any, path: Path, unit_length: float) -> None:
+        self.document, self.path, self.symbol_size = document, path, SYMBOL_SIZE / unit_length
         self._known: dict[str, Block] = {}
         self._open: list[str] = []  # the blocks around the one that is being looked at
 
@@ -68,9 +69,10 @@ class Blocks:
         inserts = [each for each in entities if each.dxftype() == "INSERT"]
         places = {each.dxf.insert for each in inserts}
         places |= {each.dxf.location for each in entities if each.dxftype() == "POINT"}
-        several = len(places) > 1 or any(math.prod(_grid(each)) > 1 for each in inserts)
+        spread = np.ptp([each.xyz for each in places], axis=0).max() if places else 0
+        several = spread > self.symbol_size or any(math.prod(_grid(each)) > 1 for each in inserts)
         is_group = any(each.attribs or self.of(each).is_group for each in inserts) or (
-            "ATTDEF" not in kinds and (several or set(kinds) == {"INSERT"})
+            "ATTDEF" not in kinds and (several or kinds == ["INSERT"])
         )
         return Block(
             unescaped(name),
@@ -86,6 +88,14 @@ class Blocks:
 
 def _values(attributes: Any) -> dict[str, str]:
     return {unescaped(each.dxf.tag).lower(): unescaped(each.dxf.text) for each in attributes}
+
+
+def is_group(insert: Any, block: Block) -> bool:
+    """Whether an inserted block stands for its members. One that bears the attributes does not."""
+    inner = (each for each in block.entities if each.dxftype() == "INSERT")
+    return block.is_group and not (
+        insert.attribs and block.members == 1 and not any(each.attribs for each in inner)
+    )
 
 
 def attributes_of(insert: Any, block: Block) -> dict[str, str]:

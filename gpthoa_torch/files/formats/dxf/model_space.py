@@ -11,7 +11,13 @@ from ezdxf.xclip import XClip
 
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.formats.dxf import curves
-from gpthoa_torch.files.formats.dxf.blocks import Blocks, attributes_of, facings, placements
+from gpthoa_torch.files.formats.dxf.blocks import (
+    Blocks,
+    attributes_of,
+    facings,
+    is_group,
+    placements,
+)
 from gpthoa_torch.files.formats.dxf.loading import Deadline, load, unescaped
 from gpthoa_torch.files.input.features import Drawing, Feature, Origin, parts_of
 from gpthoa_torch.files.input.source import Source
@@ -42,11 +48,12 @@ class ModelSpace:
     def __init__(self, source: Source) -> None:
         self.source, self.deadline = source, Deadline(source)
         self.document = load(source, self.deadline)
-        self.blocks = Blocks(self.document, source.path)
         # ezdxf makes up a header for a file that has none.
         stated = b"$INSUNITS" in source.content
         self.unit = CAD_UNITS.get(self.document.header.get("$INSUNITS")) if stated else None
-        self.tolerance = CURVE_TOLERANCE / (source.unit_length or METRES[self.unit or "m"])
+        unit_length = source.unit_length or METRES[self.unit or "m"]
+        self.tolerance = CURVE_TOLERANCE / unit_length
+        self.blocks = Blocks(self.document, source.path, unit_length)
         # A layer that the user asks for by name is read, whatever its state.
         asked = {name.casefold() for name in source.layers}
         layers = {unescaped(each.dxf.name).casefold(): each for each in self.document.layers}
@@ -115,14 +122,15 @@ class ModelSpace:
     def _insert(self, insert: Any, setting: Setting) -> None:
         """Take each copy of an inserted block: as a point if it is a symbol, and what it holds."""
         block, as_points = self.blocks.of(insert), self.source.as_points
+        grouped = is_group(insert, block)
         if block.is_link:
             return self._remark("warning: references to other files are not followed", block.name)
         if insert.has_extension_dict and XClip(insert).has_clipping_path:
             self._remark("warning: blocks that CAD clips are read whole", block.name)
-        if as_points and block.is_group:
+        if as_points and grouped:
             self._remark("blocks taken as groups, whose members are the sensors", block.name)
         has_point = any(each.dxftype() == "POINT" for each in block.entities)
-        is_point = not block.is_group and (as_points or not has_point)
+        is_point = not grouped and (as_points or not has_point)
         for local, point in placements(insert):
             self.deadline.check()
             matrix = local @ setting.matrix
@@ -136,8 +144,8 @@ class ModelSpace:
                     replace(mark, symbol=block.name)
                 )
                 self.number += as_points
-            if block.is_group or not as_points:
-                origin = setting.origin if block.is_group else "symbol"
+            if grouped or not as_points:
+                origin = setting.origin if grouped else "symbol"
                 self._walk(block.entities, Setting(matrix, setting.layer, origin))
 
     def _remark(self, remark: str, block: str) -> None:
