@@ -1,4 +1,5 @@
 import re
+from importlib.metadata import version
 from types import SimpleNamespace
 
 import pytest
@@ -33,7 +34,7 @@ def test_a_sound_installation_passes(gpthoa, monkeypatch, tmp_path):
     monkeypatch.setattr(main_job, "_longest_affordable", lambda on: (9, main_job._measure(on, 9)))
     code, out, err = gpthoa("--doctor")
     assert (code, err) == (0, "")
-    assert f"torch {torch.__version__}" in out
+    assert f"torch {version('torch')}," in out
     assert re.findall(r"^  ok +(.*?):", out, re.M) == [f"{NUMBA}", f"{NUMBA}, fading", f"{NUMBA}"]
     assert "extrapolated from 9 iterations" in out
     assert out.splitlines()[-1] == "Verdict: all is well. Jobs will use numba on cpu."

@@ -1,8 +1,10 @@
 """What Python, Hydra, the libraries and the system do otherwise than one would think."""
 
 import argparse
+import sqlite3
 import threading
 import traceback
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
@@ -100,18 +102,18 @@ def test_the_gis_extra_asks_for_a_pyogrio_that_reads_kml():
 
 
 def test_a_tuning_sweep_keeps_its_trials_in_sqlite(tmp_path):
-    import optuna
-
     storage = f"sqlite:///{tmp_path}/trials.db"
     keys = [f"hydra.sweeper.storage={storage}", "hydra.sweeper.study_name=a"]
     done = run_program(*TUNE, *keys, "hydra.sweeper.n_trials=2", "iterations=2", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    assert len(optuna.load_study("a", storage).trials) == 2
+    with closing(sqlite3.connect(tmp_path / "trials.db")) as base:
+        assert base.execute("select state from trials").fetchall() == [("COMPLETE",)] * 2
 
 
-def test_a_storage_that_cannot_be_opened_is_named(gpthoa):
-    code, _, err = gpthoa(*TUNE, "hydra.sweeper.storage=sqlite:///no/such/folder.db")
-    assert (code, len(err.splitlines())) == (1, 1)
+def test_a_storage_that_cannot_be_opened_is_named(tmp_path):
+    done = run_program(*TUNE, "hydra.sweeper.storage=sqlite:///no/such/folder.db", cwd=tmp_path)
+    err = done.stderr
+    assert (done.returncode, len(err.splitlines())) == (1, 1)
     assert "hydra.sweeper.storage: cannot be opened" in err
 
 

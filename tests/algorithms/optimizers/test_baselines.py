@@ -24,7 +24,9 @@ def drawn_from(hat, u):
 
 
 def cross(parent, mutant, u, rate, forced):
-    return np.array([mutant[j] if u[j] <= rate or j == forced else parent[j] for j in range(DIM)])
+    return np.array(
+        [mutant[j] if u[j] <= rate or j == int(forced * DIM) else parent[j] for j in range(DIM)]
+    )
 
 
 def test_de():

@@ -175,7 +175,7 @@ def _next_crossing(
     _, x, y, radius = circle
     edges, nearby, count = site
     found, r = tl.zeros_like(now) + NEVER, radius[:, None]
-    at, most, slack = 0, tl.max(count), GRAZING * r
+    at, most, slack = 0, tl.max(count), r * GRAZING
     while at < most:
         slot = at + tl.arange(0, EDGES)[None, :]
         real = slot < count[:, None]
