@@ -61,12 +61,12 @@ def progress_bar(label: str, enabled: bool) -> Iterator[Callable[[float], None]]
     Without a terminal only the label is printed, and nothing is unless `enabled`.
     """
     console = Console(stderr=True)
-    live = enabled and console.is_terminal
-    if enabled and not live:
-        console.print(f"{label} ...", markup=False, highlight=False)
+    if not (enabled and console.is_terminal):
+        if enabled:
+            console.print(f"{label} ...", markup=False, highlight=False)
+        yield lambda share: None
+        return
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
-    with Progress(
-        *columns, console=console, auto_refresh=False, transient=True, disable=not live
-    ) as bar:
+    with Progress(*columns, console=console, auto_refresh=False, transient=True) as bar:
         task = bar.add_task(label, total=1.0)
         yield lambda share: bar.update(task, completed=share, refresh=True)
