@@ -37,6 +37,7 @@ site:                   # the rectangle [0, length] x [0, width], in metres
   gateways: []          # where readings must arrive: [[x, y], ...], in the outline's coordinates
   targets: []           # points that must be seen, likewise
   walls: []             # lines that block sight and movement, as in [[[5,20],[35,20]]]
+  mounts: []            # the only places for sensors: posts and rails, [[[50,20]],[[0,0],[200,0]]]
   clearance: null       # metres that moved sensors and their routes keep from edges and zones
 
 sensors:                # counts[k] sensors of range radii[k], dropped uniformly on the site
@@ -63,6 +64,16 @@ sensors:                # counts[k] sensors of range radii[k], dropped uniformly
   radio_range: null     # metres; null is twice each sensor's radius
   radio_through_walls: true
 
+products:               # for experiment=purchase: what is on offer, as lists of one length
+  radii: []
+  prices: []
+  angles: null          # fields of view, in degrees; null is 360
+  stock: null           # how many of each can be had; null is any number
+  file: null            # or a table: name, radius, price, and perhaps angle and stock
+  sheet: null           # these three as for the sensors' table
+  encoding: null
+  decimal: null
+
 sensing:
   depth: 1              # how many sensors must see a point
   model: boolean        # or probabilistic, with the three keys below
@@ -76,6 +87,7 @@ goal:                   # for area_ascent; they combine
   connected: false      # every sensor reaches a gateway or, with none, all form one network
   min_spacing: null     # the least metres between two sensors, unless both are fixed
   survive_failure: false    # the others stay connected when any one sensor is lost
+  budget: null          # for experiment=purchase: the most coverage for this cost
 
 start_from: scratch     # or current: the search includes the layout where the sensors stand
 moves: routed           # the shortest way over allowed ground, or straight

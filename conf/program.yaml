@@ -27,7 +27,7 @@ hydra:
 
       algorithm:  ${algorithms:}
       experiment: exp1, exp2, cec2022, ablation, pareto, fewest, scaling, score, example, repair,
-                  cameras, bench
+                  cameras, bench, purchase, railings
       sweep:      forces, metropolis, nodes, population, tune
 
       gpthoa --cfg job prints every key with its value.

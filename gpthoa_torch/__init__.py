@@ -11,15 +11,17 @@ from gpthoa_torch.version import VERSION
 
 if TYPE_CHECKING:
     from gpthoa_torch.algorithms.search import Algorithm, Population, Search
-    from gpthoa_torch.api import Deployment, Minimum, deploy, minimize, score
+    from gpthoa_torch.api import Deployment, Minimum, Purchase, deploy, minimize, purchase, score
     from gpthoa_torch.conformance import check_algorithm
     from gpthoa_torch.errors import InputError
+    from gpthoa_torch.files.products.product_file import read_products
     from gpthoa_torch.files.sensors.sensor_file import read_sensors
     from gpthoa_torch.files.sites.site_file import read_site
     from gpthoa_torch.problems.cec2022 import CEC2022
     from gpthoa_torch.problems.differentiable_area import covered_area
     from gpthoa_torch.settings import Goal, Sensing
     from gpthoa_torch.world.fleet import Fleet
+    from gpthoa_torch.world.products import Products
     from gpthoa_torch.world.site import Site
 
 __version__ = VERSION
@@ -32,6 +34,8 @@ __all__ = [
     "InputError",
     "Minimum",
     "Population",
+    "Products",
+    "Purchase",
     "Search",
     "Sensing",
     "Site",
@@ -39,6 +43,8 @@ __all__ = [
     "covered_area",
     "deploy",
     "minimize",
+    "purchase",
+    "read_products",
     "read_sensors",
     "read_site",
     "score",
@@ -51,9 +57,11 @@ _HOMES = {
     "Fleet": "world.fleet",
     "Goal": "settings",
     "InputError": "errors",
+    "Products": "world.products",
     "Sensing": "settings",
     "Site": "world.site",
     "covered_area": "problems.differentiable_area",
+    "read_products": "files.products.product_file",
     "read_sensors": "files.sensors.sensor_file",
     "read_site": "files.sites.site_file",
 }

@@ -1,5 +1,6 @@
 """The Python interface. It needs no Hydra and writes no files."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,17 +16,21 @@ from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.batch import solve
 from gpthoa_torch.experiments.cases import Case, CoverageCase, FunctionCase
 from gpthoa_torch.experiments.entry import entries_of
+from gpthoa_torch.experiments.purchase_case import PurchaseCase
 from gpthoa_torch.experiments.relocation import Relocator
 from gpthoa_torch.experiments.scoring import scoring_entry
 from gpthoa_torch.files.plans.plan_file import in_metres
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.function import FunctionProblem, Objective
 from gpthoa_torch.problems.placement import Placement
+from gpthoa_torch.purchasing.market import Market
+from gpthoa_torch.purchasing.search import Buying
 from gpthoa_torch.results import Outcome, Subject, join
 from gpthoa_torch.settings import Budget, Goal, Relocation, StartFrom, Vary, check_vary
 from gpthoa_torch.world.deck import with_moves
-from gpthoa_torch.world.fleet import Fleet, checked_fleet, pinned
+from gpthoa_torch.world.fleet import Fleet, checked_fleet, pinned, traits_of
 from gpthoa_torch.world.headings import degrees_of
+from gpthoa_torch.world.products import BoughtFleet, Products
 from gpthoa_torch.world.site import Site, deck_of
 
 
@@ -51,6 +56,19 @@ class Deployment:
     history: dict[str, Tensor]  # (runs, samples): cr, ce, or, amd and evaluations
     varied: dict[str, list[Any]] = field(default_factory=dict)  # each row's value of `vary`
     headings: Tensor | None = None  # (runs, sensors), as `Fleet` takes them; NaN but for cameras
+
+
+@dataclass(frozen=True)
+class Purchase:
+    """What `purchase` found, in its best run."""
+
+    fleet: Fleet  # the existing sensors, which are fixed, and then the new ones, where they stand
+    products: list[str]  # for each of those, its product's name, or "existing"
+    mounts: list[str | None]  # and the name of its mount
+    relays: list[bool]  # and whether it is bought only to relay
+    counts: dict[str, int]  # how many to buy of each product
+    cost: float
+    metrics: dict[str, float]  # the columns of results.csv and details.csv
 
 
 def _budget(*unchecked: Any) -> Budget:
@@ -173,6 +191,55 @@ def deploy(
     )
     return Deployment(
         start, layout, metrics, torch.tensor(outcome.steps), history, varied, headings
+    )
+
+
+def purchase(
+    site: Site,
+    products: Products,
+    goal: Goal | None = None,
+    fleet: Fleet | None = None,
+    *,
+    runs: int = 2,
+    seed: int = DEFAULTS["seed"],
+    iterations: int = 60,
+    depth: int | None = None,
+    radio_range: float | None = None,
+    radio_through_walls: bool | None = None,
+) -> Purchase:
+    """Choose what to buy and where to fit it: on the site's mounts or, with none, anywhere.
+
+    `goal` has either a `coverage`, to be reached at the least cost, or a `budget`. The sensors of
+    `fleet` stay where they are, cost nothing, and count. `depth` and the radio's keywords are as
+    for `Fleet`, and by default those of `fleet`. `metrics["goal_met"]` is 0 if the goal is missed.
+
+    Example:
+        >>> from gpthoa_torch import Goal, Products, Site, purchase
+        >>> site = Site(40, 8, mounts=[[[x, 4]] for x in (10, 20, 30)])
+        >>> purchase(site, Products([11, 21], [100, 250]), Goal(coverage=0.99)).counts
+        {'11 m': 2}
+    """
+    if not isinstance(products, Products):
+        raise InputError("products: must be a gpthoa_torch.Products")
+    budget = _budget(runs, seed, 40, iterations, None, "cpu", "numba", None)
+    given = {"depth": depth, "radio_range": radio_range, "radio_through_walls": radio_through_walls}
+    traits = traits_of(checked_fleet(fleet)) if fleet is not None else {}
+    traits |= {key: value for key, value in given.items() if value is not None}
+    goal, backend = convert(goal, Goal | None, "goal") or Goal(), choose_backend("numba", "cpu")
+    case = PurchaseCase("site", Market(deck_of(site), products, goal, fleet, traits, backend))
+    (outcome,) = solve(entries_of(case, "purchase", Buying(), budget), iterations + 1)
+    run = case.best_run(outcome)
+    plan = outcome.plan(run)
+    bought = plan.fleet
+    assert isinstance(bought, BoughtFleet)
+    return Purchase(
+        bought,
+        bought.product_names,
+        plan.mount_names,
+        bought.relay.tolist(),
+        dict(Counter(products.names[k] for k in sorted(bought.product[~bought.fixed]))),
+        bought.cost,
+        {key: float(value) for key, value in outcome.figures_of(run).items()},
     )
 
 

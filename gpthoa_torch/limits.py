@@ -10,6 +10,8 @@ MAX_CELLS = 2**24
 MAX_CELLS_ALONG = 2**18  # float32 still resolves a thirtieth of a cell at the far end
 MAX_ITERATIONS = 10**8
 MAX_SENSORS = 100_000
+MAX_PRODUCTS = 50
+MAX_BOUGHT = 5000  # sensors in one purchase
 MAX_RUNS = 10**6  # of one algorithm on one case
 MAX_SETTINGS = 10_000  # that `vary` makes
 MAX_VERTICES = 100_000
@@ -23,6 +25,7 @@ MAX_DISTANCE_TO_SITE = 20_000  # metres; further off, the coordinates are surely
 MAX_COORDINATES = 2**26  # population x dimension, for one run
 
 Angle = Annotated[float, Within(0, 360, above=True)]
+Price = Annotated[float, Within(0, 10**12)]
 Length = Annotated[float, Within(0.001, 10**6)]  # metres
 
 

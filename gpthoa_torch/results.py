@@ -1,6 +1,6 @@
 """The results of a job as plain data: what each algorithm found on each case."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
@@ -19,7 +19,8 @@ class Subject:
     """The description of a case that reports need: its name, and its deck and fleet if it has any.
 
     `factors` are the values that set it apart from the job's other cases, such as the number of
-    sensors. `papers_bridge` says whether it is the paper's own scene.
+    sensors. `papers_bridge` says whether it is the paper's own scene. Where each run
+    buys its own fleet, there is none here, and `plan_from` makes the plan of a run's `order`.
     """
 
     name: str
@@ -27,6 +28,7 @@ class Subject:
     deck: Deck | None = None
     fleet: Fleet | None = None
     papers_bridge: bool = False
+    plan_from: Callable[[Floats], Plan] | None = None
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Outcome:
     subject: Subject
     name: str  # of the algorithm or variant
     figures: dict[str, Floats]  # (runs,)
-    points: dict[str, Floats]  # (runs, ...): the poses `start` and `layout`, or `x`
+    points: dict[str, Floats]  # (runs, ...): the poses `start` and `layout`, or `x` or `order`
     steps: NDArray[np.int64]  # (samples,): iterations
     curves: dict[str, Floats]  # (runs, samples)
     album: dict[int, Floats]  # the first run's leader at a few iterations
@@ -63,6 +65,8 @@ class Outcome:
 
     def plan(self, run: int) -> Plan:
         """The deployment plan of one run: the moves from the sensors' start to its layout."""
+        if self.subject.plan_from:
+            return self.subject.plan_from(self.points["order"][run])
         deck, fleet = self.subject.deck, self.subject.fleet
         assert deck and fleet
         return Plan(deck, fleet, self.points["start"][run], self.points["layout"][run])

@@ -9,16 +9,15 @@ from typing import Annotated, Any, Literal
 from gpthoa_torch.checks import Checked, Count, NonNegative, Positive, Share, Within, convert
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
+from gpthoa_torch.input_settings import ProductSettings, SensorSettings, SiteSettings, each_once
 from gpthoa_torch.limits import (
     MAX_ITERATIONS,
     MAX_RUNS,
     MAX_SENSORS,
     MAX_SETTINGS,
-    Angle,
     Length,
+    Price,
     check_depth,
-    check_fleet,
-    check_grid,
 )
 
 # The keys that say how a job is shown and saved. They touch no result.
@@ -52,23 +51,9 @@ def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _each_once(key: str, values: tuple[Any, ...], may_be_empty: bool = False) -> None:
-    if not values and not may_be_empty:
-        raise InputError(f"{key}: must not be empty")
-    if len(set(values)) < len(values):
-        raise InputError(f"{key}: lists a value twice")
-
-
-def checked_points(points: Any, key: str) -> tuple[tuple[float, ...], ...]:
-    pairs = convert(points, tuple[tuple[float, ...], ...], key)
-    if any(len(pair) != 2 for pair in pairs):
-        raise InputError(f"{key}: must be a list of points, as in [[0,20],[200,20]]")
-    return pairs
-
-
 def check_vary(vary: Vary, runs: int) -> None:
     for name, values in vary.items():
-        _each_once(
+        each_once(
             f"vary.{name}", tuple(repr(v) if isinstance(v, list | dict) else v for v in values)
         )
     settings = math.prod(map(len, vary.values()))
@@ -98,37 +83,6 @@ class Budget(Checked):
 
 
 @dataclass(frozen=True)
-class SiteSettings(Checked):
-    length: Length
-    width: Length
-    cell: Length
-    file: str | None
-    feature: tuple[str, ...] | None
-    crs: str | None
-    layer: str | None
-    units: Literal["m", "mm", "cm", "in", "ft", "usft"] | None
-    line_width: Length | None
-    gateways: tuple[tuple[float, ...], ...]
-    targets: tuple[tuple[float, ...], ...]
-    clearance: NonNegative | None
-    walls: tuple[Any, ...]
-    roles: dict[str, tuple[str, ...]]
-
-    def check(self) -> None:
-        for key in ("gateways", "targets"):
-            checked_points(getattr(self, key), key)
-        if self.feature is not None:
-            _each_once("feature", self.feature)
-        if self.file is None:
-            check_grid(self.length, self.width, self.cell)
-            for key in ("feature", "crs", "layer", "units", "line_width"):
-                if getattr(self, key) is not None:
-                    raise InputError(f"{key}: needs site.file")
-            if self.roles:
-                raise InputError("roles: needs site.file")
-
-
-@dataclass(frozen=True)
 class Sensing(Checked):
     """Probabilistic sensing: a cell counts when its joint chance of detection reaches `threshold`.
 
@@ -148,48 +102,6 @@ class SensingSettings(Sensing):
 
 
 @dataclass(frozen=True)
-class SensorSettings(Checked):
-    radii: tuple[Length, ...]
-    counts: tuple[Annotated[int, Within(0)], ...]
-
-    totals: tuple[Annotated[int, Within(1, MAX_SENSORS)], ...]
-    file: str | None
-    failed: tuple[str, ...]
-    encoding: str | None
-    decimal: Literal["point", "comma"] | None
-    radio_range: Positive | None
-    sheet: tuple[str, ...] | None
-    crs: str | None
-    columns: dict[str, Any]
-    angles: tuple[Angle, ...] | None
-    radio_through_walls: bool
-
-    def check(self) -> None:
-        if self.file is None:
-            check_fleet(self.radii, self.counts, self.angles)
-            for key in ("failed", "sheet", "crs"):
-                if getattr(self, key):
-                    raise InputError(f"{key}: needs sensors.file")
-        for name, column in self.columns.items():
-            if name not in (fields := DEFAULTS["sensors"]["columns"]):
-                raise InputError(f"columns.{name}: unknown key; known keys: {', '.join(fields)}")
-            convert(
-                column, str | None if isinstance(column, str) else Count | None, f"columns.{name}"
-            )
-            if column is not None and self.file is None:
-                raise InputError(f"columns.{name}: needs sensors.file")
-        if self.file is not None and self.angles is not None and len(self.angles) != 1:
-            raise InputError(
-                "angles: with sensors.file, give one angle for all, or a column of them"
-            )
-        if self.sheet is not None:
-            _each_once("sheet", tuple(name.casefold() for name in self.sheet))
-        if self.totals and self.file is not None:
-            raise InputError("totals: cannot resize the table in sensors.file")
-        _each_once("totals", self.totals, may_be_empty=True)
-
-
-@dataclass(frozen=True)
 class Goal(Checked):
     """What a plan must meet, beside covering the site. The goals all combine.
 
@@ -198,6 +110,7 @@ class Goal(Checked):
     `connected`: every sensor reaches a gateway or, with none, all form one radio network.
     `min_spacing`: the least metres between two sensors, unless both are fixed.
     `survive_failure`: the others stay connected when any one sensor is lost.
+    `budget`: for a purchase, the most coverage for this cost.
     """
 
     coverage: Annotated[float, Within(0, 1, above=True)] | None = None
@@ -205,6 +118,7 @@ class Goal(Checked):
     connected: bool = False
     min_spacing: NonNegative | None = None
     survive_failure: bool = False
+    budget: Price | None = None
 
 
 @dataclass(frozen=True)
@@ -219,7 +133,7 @@ class ParetoSettings(Checked):
     coverages: tuple[Annotated[float, Within(0, 1, above=True)], ...]
 
     def check(self) -> None:
-        _each_once("coverages", self.coverages)
+        each_once("coverages", self.coverages)
 
 
 @dataclass(frozen=True)
@@ -228,8 +142,8 @@ class CecSettings(Checked):
     dims: tuple[Literal[10, 20], ...]
 
     def check(self) -> None:
-        _each_once("functions", self.functions)
-        _each_once("dims", self.dims)
+        each_once("functions", self.functions)
+        each_once("dims", self.dims)
 
 
 @dataclass(frozen=True)
@@ -245,9 +159,9 @@ class ScalingSettings(Checked):
         return {key: values for key, values in vars(self).items() if key != "shapes"}
 
     def check(self) -> None:
-        _each_once("shapes", self.shapes)
+        each_once("shapes", self.shapes)
         for key, values in self.sizes.items():
-            _each_once(key, values, may_be_empty=any(self.sizes.values()))
+            each_once(key, values, may_be_empty=any(self.sizes.values()))
 
 
 @dataclass(frozen=True)
@@ -268,7 +182,7 @@ class BenchSettings(Checked):
     sphere: SphereSettings
 
     def check(self) -> None:
-        _each_once("scenes", self.scenes)
+        each_once("scenes", self.scenes)
         for name in self.scenes:
             if name not in self.catalogue:
                 known = ", ".join(self.catalogue)
@@ -293,7 +207,9 @@ class LogSettings(Checked):
 @dataclass(frozen=True)
 class Settings(Budget):
     title: str
-    study: Literal["coverage", "cec2022", "pareto", "fewest", "score", "scaling", "bench"]
+    study: Literal[
+        "coverage", "cec2022", "pareto", "fewest", "score", "scaling", "bench", "purchase"
+    ]
     algorithm: tuple[str, ...]
     variants: dict[str, dict[str, Any]]
     params: dict[str, dict[str, Any]]
@@ -301,6 +217,7 @@ class Settings(Budget):
     objective: str | None
     site: SiteSettings
     sensors: SensorSettings
+    products: ProductSettings
     relocation: Relocation
     moves: Moves
     start_from: StartFrom
@@ -324,6 +241,12 @@ class Settings(Budget):
         return self.goal.coverage is not None or self.study == "pareto"
 
     @property
+    def input_files(self) -> dict[str, str]:
+        """The user's files, by the section that names each."""
+        sections = {"site": self.site, "sensors": self.sensors, "products": self.products}
+        return {key: file for key, each in sections.items() if (file := vars(each)["file"])}
+
+    @property
     def outside_code(self) -> list[str]:
         """The import paths of the user's algorithms that the job runs."""
         used = (self.variants.get(label, {}) for label in self.algorithm)
@@ -344,9 +267,11 @@ class Settings(Budget):
                 raise InputError(
                     f"variants.{name}.algorithm: must be one of {', '.join(self.params)}"
                 )
+        if self.study != "purchase" and (self.products.file or self.products.radii):
+            raise InputError("products: are for experiment=purchase")
         fewest = (
             MAX_SENSORS
-            if self.sensors.file
+            if self.sensors.file or self.study == "purchase"
             else min(self.sensors.totals or [sum(self.sensors.counts)])
         )
         check_depth(
@@ -358,4 +283,4 @@ class Settings(Budget):
                 raise InputError(
                     f"algorithm: unknown name {name!r}; choose from {', '.join(known)}"
                 )
-        _each_once("algorithm", self.algorithm)
+        each_once("algorithm", self.algorithm)

@@ -18,6 +18,7 @@ PARTS = (
     "footprints",
     "sight",
     "plans",
+    "purchase",
     "scale",
     "launches",
     "peers",

@@ -30,6 +30,8 @@ def blocks(page, language):
 def test_the_readmes_commands_run(gpthoa, tmp_path, command):
     """On a smaller budget."""
     budget = ["iterations=150" if re.search("goal|cameras", command) else "iterations=10"]
+    if "railings" in command:
+        budget = ["iterations=1", "report.html=true"]
     if "bench" in command:
         budget = ["evaluations=200", "bench.scenes=[sparse,cameras]", "log.tensorboard=false"]
     assert (

@@ -21,6 +21,8 @@ TEXT_KEYS = (
     "site.layer",
     "sensors.sheet",
     "sensors.crs",
+    "products.file",
+    "products.sheet",
     "title",
     "hydra.run.dir",
     "hydra.sweep.dir",
@@ -104,6 +106,9 @@ def unused_key_notes(settings: Settings, overrides: Sequence[str]) -> list[str]:
         reasons |= dict.fromkeys(
             ["sensing.certain", "sensing.decay", "sensing.threshold"], "sensing.model is boolean"
         )
+    if settings.study == "purchase":
+        unused = ["algorithm", "sensors.counts", "relocation", "start_from", "moves"]
+        reasons |= dict.fromkeys(unused, "a purchase chooses its own fleet, and moves nothing")
     if settings.evaluations:
         reasons["iterations"] = "evaluations sets the budget"
     return [

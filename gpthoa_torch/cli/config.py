@@ -33,7 +33,7 @@ def checked_settings(values: dict[str, Any], launched_in: Path) -> Settings:
 
     The paths become absolute, in `values` too, since Hydra may change the working folder.
     """
-    for section in (values.get("site"), values.get("sensors")):
+    for section in map(values.get, ("site", "sensors", "products")):
         if isinstance(section, dict) and isinstance(section.get("file"), str | int):
             section["file"] = str(_absolute_path(str(section["file"]), launched_in))
     return build(Settings, values)

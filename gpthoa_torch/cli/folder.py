@@ -30,12 +30,10 @@ def check_unused(folder: Path) -> None:
 
 
 def _input_copies(settings: Settings, folder: Path) -> dict[str, tuple[Path, Path]]:
-    """The paths (original, the job's copy) of the `site` and `sensors` files, where given."""
-    files = {"site": settings.site.file, "sensors": settings.sensors.file}
+    """The paths (original, the job's copy) of each input file, by its section."""
     return {
         key: (Path(file), folder / "inputs" / key / Path(file).name)
-        for key, file in files.items()
-        if file
+        for key, file in settings.input_files.items()
     }
 
 

@@ -157,11 +157,11 @@ def _start_or_resume(settings: Settings, hydra: Any, folder: Path, stopper: Stop
 
 
 def _check_inputs(settings: Settings, sweep: Path) -> None:
-    """Raise `InputError` if a site or sensor file has changed since the sweep first read it.
+    """Raise `InputError` if an input file has changed since the sweep first read it.
 
     The first job to read a file records its hash in the sweep's `inputs/`.
     """
-    given = map(Path, filter(None, [settings.site.file, settings.sensors.file]))
+    given = map(Path, settings.input_files.values())
     for file in (each for path in given for each in with_companions(path)):
         record = sweep / "inputs" / sha256(bytes(file)).hexdigest()[:16]
         content = sha256(file.read_bytes()).hexdigest()

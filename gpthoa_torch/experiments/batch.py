@@ -157,11 +157,7 @@ class Batch:
         figures["evaluations"] = self.pool.standing.evaluations
         self._extend(
             (step,),
-            {
-                key: figures[key][:, None]
-                for key in ("cr", "cr_weighted", "ce", "or", "amd", "best", "evaluations")
-                if key in figures
-            },
+            {key: figures[key][:, None] for key in self.entry.case.curves if key in figures},
         )
         figures["seconds"] = np.full(len(self.runs), self.record["seconds"] / len(self.runs))
         self.record[f"album/{step}"] = leader.position[0].cpu().numpy()

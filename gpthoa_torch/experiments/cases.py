@@ -23,6 +23,8 @@ from gpthoa_torch.world.fleet import interchangeable
 class Case(ABC):
     subject: Subject
     problem: Problem
+    # The figures that may have a curve.
+    curves: tuple[str, ...] = ("cr", "cr_weighted", "ce", "or", "amd", "best", "evaluations")
 
     @abstractmethod
     def trace(self, leaders: Population, runs: Sequence[int], samples: Sequence[int]) -> Arrays:

@@ -12,6 +12,7 @@ from gpthoa_torch.experiments.studies.bench import Bench
 from gpthoa_torch.experiments.studies.cec2022 import Benchmarks
 from gpthoa_torch.experiments.studies.coverage import Coverage, Score
 from gpthoa_torch.experiments.studies.frontiers import Fewest, Pareto
+from gpthoa_torch.experiments.studies.purchase import Purchasing
 from gpthoa_torch.experiments.studies.scaling import Scaling
 from gpthoa_torch.files.plans.plan_file import write_plan
 from gpthoa_torch.kernels import choose_backend
@@ -35,6 +36,7 @@ STUDIES: dict[str, type[Study]] = {
     "fewest": Fewest,
     "scaling": Scaling,
     "bench": Bench,
+    "purchase": Purchasing,
 }
 
 

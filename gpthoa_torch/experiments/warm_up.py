@@ -26,7 +26,7 @@ def rehearsals(entry: Entry) -> list[Rehearsal]:
     """The parts of an entry's work that other cores can compile while its search is compiled."""
     problem = entry.case.problem
     # A GPU cannot be used after a fork, and a user's function would see calls that we made up.
-    if problem.backend.device != "cpu" or not entry.case.subject.deck:
+    if problem.backend.device != "cpu" or not entry.case.subject.fleet:
         return []
     if len(problem.lower) > MOST_COORDINATES:
         return []

@@ -23,7 +23,10 @@ def goals_of(context: Context) -> list[BaseGoal]:
     """The goals that a job's keys ask for, in the order of the keys, and then the site's own."""
     deck, fleet = context.deck, context.fleet
     check_in_reach(deck.gateways, radio_ranges(fleet), deck, fleet, "gateway")
-    values = vars(context.keys) | {"targets": deck.targets if len(deck.targets) else None}
+    values = vars(context.keys) | {
+        "targets": deck.targets if len(deck.targets) else None,
+        "mounts": None if fleet.fixed.all() else deck.mounts,
+    }
     given = [
         (_class_in(name), value)
         for name, value in values.items()

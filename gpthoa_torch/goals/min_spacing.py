@@ -73,9 +73,11 @@ class MinSpacing(BaseGoal):
 
     def _check_room(self) -> None:
         """Refuse a fleet that cannot fit, by Oler's bound for a convex set and by disks' areas."""
-        spacing, ground = self.value, self.context.deck.allowed
+        deck = self.context.deck
+        spacing, ground = self.value, deck.mounts.whole if deck.mounts else deck.allowed
         hull, movable = ground.convex_hull, int((~self.context.fleet.fixed).sum())
-        by_oler = 2 / math.sqrt(3) * hull.area / spacing**2 + hull.length / (2 * spacing) + 1
+        perimeter = hull.length * (1 if hull.area else 2)  # Mounts may all lie on one line.
+        by_oler = 2 / math.sqrt(3) * hull.area / spacing**2 + perimeter / (2 * spacing) + 1
         by_area = POLYGON_ERROR * ground.buffer(spacing / 2).area / (math.pi * spacing**2 / 4)
         most = int(min(by_oler, by_area) + 1e-9)
         if movable > most:
@@ -94,6 +96,8 @@ class MinSpacing(BaseGoal):
 
     def _closest(self, layout: Floats) -> float:
         """The least distance from a movable sensor to any other."""
+        if self.context.fleet.fixed.all():
+            return math.inf
         found = KDTree(layout).query(layout[~self.context.fleet.fixed], 2)[0]
         return float(found[:, 1].min(initial=math.inf))
 

@@ -76,7 +76,7 @@ class Targets(BaseGoal):
 
     @property
     def asked(self) -> str:
-        return f"See the {len(self.value)} targets"
+        return "See the target" if len(self.value) == 1 else f"See the {len(self.value)} targets"
 
     def reached(self, plan: Plan, figures: Figures) -> str:
         return f"{plan.missed_targets.sum()} missed"

@@ -137,6 +137,10 @@ METRICS = {
         detail=True,
     ),
     "stopped_at": Metric("Stopped at iteration", 1, ",.0f"),
+    "cost": Metric("Cost", 1, ",.2f"),
+    "cost_bound": Metric("Least possible cost", 1, ",.2f"),
+    "bought": Metric("Sensors bought", 1, ".1f"),
+    "cr_goal": Metric("Exact CR that the goal counts (%)", 100, ".4f", True),
 }
 
 

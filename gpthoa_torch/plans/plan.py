@@ -60,7 +60,31 @@ class Plan:
     @cached_property
     def misplaced(self) -> NDArray[np.bool_]:
         """Which sensors end off allowed ground. Fixed ones can, and those of a scored layout."""
-        return ~shapely.dwithin(self.deck.allowed, shapely.points(self.layout), TOLERANCE)
+        on_ground = shapely.dwithin(self.deck.allowed, shapely.points(self.layout), TOLERANCE)
+        return ~on_ground & (self.mounts < 0)
+
+    @cached_property
+    def mounts(self) -> NDArray[np.int64]:
+        """The number of the mount that holds each sensor, or -1. Fixed ones take room first."""
+        found, order = np.full(len(self.fleet), -1), np.argsort(~self.fleet.fixed, kind="stable")
+        if self.deck.mounts:
+            found[order] = self.deck.mounts.holding(self.layout[order], self.fleet.fixed.sum())
+        return found
+
+    @property
+    def mount_names(self) -> list[str | None]:
+        mounts = self.deck.mounts
+        return [mounts.each[k].name if mounts and k >= 0 else None for k in self.mounts]
+
+    @property
+    def along_rails(self) -> list[float | None]:
+        """For each sensor on a rail, the metres along that from its first point."""
+        mounts = self.deck.mounts
+        own = [mounts.each[k] if mounts and k >= 0 else None for k in self.mounts]
+        return [
+            mount.shape.project(point) if mount and mount.kind == "rail" else None
+            for mount, point in zip(own, shapely.points(self.layout), strict=True)
+        ]
 
     @cached_property
     def network(self) -> Network:
@@ -90,9 +114,8 @@ class Plan:
     @cached_property
     def enters(self) -> NDArray[np.bool_]:
         """Which sensors start off allowed ground, and move onto it."""
-        return (self.distances > 0) & ~shapely.dwithin(
-            self.deck.allowed, shapely.points(self.start), TOLERANCE
-        )
+        on_ground = shapely.dwithin(self.deck.allowed, shapely.points(self.start), TOLERANCE)
+        return (self.distances > 0) & ~on_ground & (self.mounts < 0)
 
     @cached_property
     def hazards(self) -> dict[str, NDArray[np.bool_]]:
@@ -105,7 +128,8 @@ class Plan:
         holes = (filled - outline).buffer(-TOLERANCE)
         keep_out = self.deck.keep_out.buffer(-TOLERANCE)
         shapely.prepare([deck, holes, keep_out])
-        moved, routes = self.distances > 0, self.routes
+        # A sensor is carried to a mount, whatever lies between.
+        moved, routes = (self.distances > 0) & (self.mounts < 0), self.routes
         if self.deck.routed:
             entries = self.deck.step_inland(self.start, self.enters)
             routes = [

@@ -11,10 +11,11 @@ from gpthoa_torch.files.writing import as_text
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.world.fleet import cameras
 from gpthoa_torch.world.headings import degrees_of
+from gpthoa_torch.world.products import BoughtFleet
 
 Row = Sequence[Any]
 KEYS = ("case", "algorithm", "run")
-RESULT_COLUMNS = ("cr", "ce", "or", "amd", "cr_exact", "best", "evaluations", "seconds")
+RESULT_COLUMNS = ("cr", "ce", "or", "amd", "cr_exact", "best", "evaluations", "seconds", "cost")
 
 
 def result_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
@@ -25,9 +26,14 @@ def result_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
 
 
 def detail_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
-    """The header and rows of `details.csv`: each run's metrics that `results.csv` leaves out."""
+    """The header and rows of `details.csv`: each run's metrics that `results.csv` leaves out.
+
+    A purchase's cost is in both: there for sweeps, and here beside its bound.
+    """
     keys = dict.fromkeys(key for outcome in outcomes for key in outcome.figures)
-    return _figure_rows(outcomes, [key for key in keys if key not in RESULT_COLUMNS])
+    return _figure_rows(
+        outcomes, [key for key in keys if key not in RESULT_COLUMNS or key == "cost"]
+    )
 
 
 def _figure_rows(
@@ -57,10 +63,12 @@ def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     """The header and rows of `layouts.csv`: where each sensor starts and ends in each run.
 
     Positions are in metres. Longitude and latitude are added if a site has a map projection, and
-    angle and heading if a fleet has cameras.
+    angle and heading if a fleet has cameras, and the product in a purchase.
     """
     mapped = any(each.subject.deck and each.subject.deck.projection for each in outcomes)
-    facing = any(outcome.points["layout"].shape[2] > 2 for outcome in outcomes)
+    plans = [[*map(outcome.plan, range(outcome.runs))] for outcome in outcomes]
+    facing = any(plan.poses.shape[1] > 2 for own in plans for plan in own)
+    bought = any(outcome.subject.plan_from for outcome in outcomes)
     yield (
         *KEYS,
         "sensor",
@@ -71,14 +79,12 @@ def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
         "y",
         *(("lon", "lat") if mapped else ()),
         *(("angle", "heading") if facing else ()),
+        *(("product",) if bought else ()),
     )
-    for outcome in outcomes:
-        deck, fleet = outcome.subject.deck, outcome.subject.fleet
-        assert deck and fleet
-        ids = [as_text(name) for name in fleet.ids]
-        for run, ends in enumerate(
-            zip(outcome.points["start"], outcome.points["layout"], strict=True)
-        ):
+    for outcome, own in zip(outcomes, plans, strict=True):
+        for run, plan in enumerate(own):
+            deck, fleet, ends = plan.deck, plan.fleet, (plan.first_poses, plan.poses)
+            ids = [as_text(name) for name in fleet.ids]
             start, layout = (in_metres(deck, fleet, ends[0], points) for points in ends)
             columns = [fleet.radii, *start.T, *layout.T]
             if projection := deck.projection:
@@ -90,5 +96,7 @@ def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
                     degrees_of(deck, fleet, ends[1]) if cameras(fleet).any() else fleet.angles
                 )
                 columns += [fleet.angles, np.where(cameras(fleet), headings.astype(object), "")]
+            if isinstance(fleet, BoughtFleet):
+                columns += [np.array([*map(as_text, fleet.product_names)], object)]
             for sensor in zip(ids, *(column.tolist() for column in columns), strict=True):
                 yield (outcome.subject.name, outcome.algorithm, run, *sensor)

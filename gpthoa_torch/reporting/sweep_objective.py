@@ -75,7 +75,8 @@ def objective_of(settings: Mapping[Any, Any]) -> Objective:
         default = "best"
         known = list(FUNCTION_METRICS)
     else:
-        default = "cr_exact" if settings["goal"].get("coverage") is None else "amd"
+        price = "cost" if settings["study"] == "purchase" else "amd"
+        default = "cr_exact" if settings["goal"].get("coverage") is None else price
         known = [name for name in METRICS if name != "best"]
     name = default if settings["objective"] is None else settings["objective"]
     if name not in known:

@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 
 from gpthoa_torch.checks import NonNegative, Within, convert
 from gpthoa_torch.errors import InputError
+from gpthoa_torch.input_settings import checked_points
 from gpthoa_torch.kernels.interface import Border, Floats
 from gpthoa_torch.limits import MAX_WEIGHTS, Length, check_grid
-from gpthoa_torch.settings import Moves, checked_points
+from gpthoa_torch.settings import Moves
 from gpthoa_torch.world.boundary import cells_inside, edges_of, tabulate_border
 from gpthoa_torch.world.frame import Frame
+from gpthoa_torch.world.mounts import Mounts, checked_mounts
 from gpthoa_torch.world.projection import Coordinates, Projection
 from gpthoa_torch.world.shapes import checked_polygon, checked_walls, polygons_in
 
@@ -40,6 +42,7 @@ class Deck:
     targets: Floats = field(default_factory=partial(np.zeros, (0, 2)))
     walls: Floats = field(default_factory=partial(np.zeros, (0, 2, 2)))
     obstacles: shapely.Geometry = field(default_factory=shapely.MultiPolygon)  # not in `outline`
+    mounts: Mounts | None = None  # if it has any, sensors are placed on those alone
     clearance: float = 0.0
     routed: bool = True  # whether moves keep to the ground, and so to one piece of it
     notes: tuple[str, ...] = ()  # what was assumed in reading its file
@@ -57,6 +60,11 @@ class Deck:
     def allowed(self) -> shapely.Geometry:
         """Where a sensor may stand."""
         return self.outline if self.keep_out.is_empty else polygons_in(self.outline - self.keep_out)
+
+    @property
+    def standing_room(self) -> shapely.Geometry:
+        """Where a sensor can be placed: on the mounts or, with none, on passable ground."""
+        return self.mounts.whole if self.mounts else self.passable
 
     @property
     def margin(self) -> float:
@@ -166,8 +174,12 @@ def shaped_deck(
     keep_out: Sequence[Any] = (),
     priority: Sequence[tuple[Any, float]] = (),
     coordinates: Coordinates | None = None,
+    has_mounts: bool = False,
 ) -> Deck:
-    """A deck made from Shapely polygons in metres, as `Site.from_polygon` describes them."""
+    """A deck made from Shapely polygons in metres, as `Site.from_polygon` describes them.
+
+    If it `has_mounts`, all of it may be kept out.
+    """
     outline = checked_polygon(outline, "outline")
     coordinates = coordinates or Coordinates()
     frame = Frame.along(
@@ -200,7 +212,7 @@ def shaped_deck(
     deck = Deck(
         *sizes, outline, keep_out=barred, priority=regions, frame=frame, coordinates=coordinates
     )
-    if deck.allowed.area < 1e-9 * deck.area:
+    if deck.allowed.area < 1e-9 * deck.area and not has_mounts:
         raise InputError("keep_out: leaves no ground for a sensor to stand on")
     return deck
 
@@ -222,7 +234,7 @@ def furnished(
         clearance=clearance,
         rectangle=deck.rectangle and not clearance,
     )
-    if clearance and deck.passable.buffer(-deck.cell / 32).is_empty:
+    if clearance and not deck.mounts and deck.passable.buffer(-deck.cell / 32).is_empty:
         raise InputError(
             f"site.clearance: {clearance:g} m leaves no ground for a sensor to stand on"
         )
@@ -239,6 +251,7 @@ def walled(deck: Deck, walls: Sequence[Any] = (), obstacles: Sequence[Any] = ())
     ]
     if solids:
         solid = polygons_in(shapely.union_all(shapely.make_valid(solids)))
+        ground = deck.allowed.area
         zones = {weight: polygons_in(zone - solid) for weight, zone in deck.priority.items()}
         deck = replace(
             deck,
@@ -247,9 +260,26 @@ def walled(deck: Deck, walls: Sequence[Any] = (), obstacles: Sequence[Any] = ())
             priority={weight: zone for weight, zone in zones.items() if not zone.is_empty},
             rectangle=False,
         )
-        if deck.allowed.area < 1e-9 * deck.length * deck.width:
+        had_ground = ground >= 1e-9 * deck.length * deck.width
+        if (deck.allowed if had_ground else deck.outline).area < 1e-9 * deck.length * deck.width:
             raise InputError("obstacles: leave no ground for a sensor to stand on")
     return deck
+
+
+def mounted(deck: Deck, given: Sequence[Any], key: str = "mounts") -> Deck:
+    """The deck with mounts, given in the site's metres. It must already have its walls.
+
+    Sensors are carried to a mount, so on such a deck moves are not routed.
+    """
+    if not (each := checked_mounts(given, key)):
+        return deck
+    each = [
+        mount._replace(shape=shapely.transform(mount.shape, deck.frame.inward)) for mount in each
+    ]
+    mounts = Mounts(each, deck.opaque, deck.obstacles)
+    if not len(mounts.shapes):
+        raise InputError(f"{key}: all lie inside obstacles, or have no capacity")
+    return replace(deck, mounts=mounts, routed=False)
 
 
 def with_moves(deck: Deck, moves: str) -> Deck:

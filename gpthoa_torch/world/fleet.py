@@ -13,6 +13,7 @@ from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.limits import Angle, Length, check_depth, check_fleet
 from gpthoa_torch.settings import Sensing
+from gpthoa_torch.world.projection import Coordinates
 
 
 class Fleet:
@@ -25,6 +26,9 @@ class Fleet:
     now, in degrees clockwise from the y axis. `depth` is how many sensors must see a point.
     `notes` says what was assumed in reading a file.
     """
+
+    # Those of the file that it was read from, if they are not the outline's. A plan gives both.
+    coordinates: Coordinates | None = None
 
     def __init__(
         self,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -35,11 +36,17 @@ class Ground:
     """Allowed ground that is a whole rectangle. A fixed sensor is confined to its own place."""
 
     def __init__(
-        self, deck: Deck, fixed: NDArray[np.bool_], given: Floats | None, device: str
+        self,
+        deck: Deck,
+        fixed: NDArray[np.bool_],
+        given: Floats | None,
+        device: str,
+        box: tuple[Floats, Floats] | None = None,
     ) -> None:
+        """`box` is the two corners that no sensor passes, if they are not the deck's."""
         self.deck, tensor = deck, partial(torch.tensor, device=device)
-        lower = np.zeros((len(fixed), 2))
-        upper = np.tile([deck.length, deck.width], (len(fixed), 1))
+        corners = box or (np.zeros(2), np.array([deck.length, deck.width]))
+        lower, upper = (np.tile(corner, (len(fixed), 1)) for corner in corners)
         self.size, self.fixed = tensor(upper[0]), tensor(fixed[:, None])
         # Where the sensors stand now, and the allowed ground nearest to that; None for a drop.
         self.given = self.home = None
@@ -206,8 +213,33 @@ class PiecedGround(Ground):
         return points
 
 
+class MountedGround(Ground):
+    """A site with mounts, which may lie off its ground. The goal `OnMounts` keeps sensors to them.
+
+    Only a drop keeps to the ground.
+    """
+
+    def __init__(self, deck: Deck, fleet: Fleet, given: Floats | None, device: str) -> None:
+        assert deck.mounts
+        points = shapely.get_coordinates([deck.outline, deck.mounts.whole])
+        points = points if given is None else np.vstack([points, given])
+        super().__init__(deck, fleet.fixed, given, device, (points.min(axis=0), points.max(axis=0)))
+        self._fleet, self._device = fleet, device
+
+    @cached_property
+    def _for_drops(self) -> Ground:
+        deck = replace(self.deck, mounts=None, clearance=0.0)
+        deck = replace(deck, keep_out=shapely.MultiPolygon()) if deck.allowed.is_empty else deck
+        return ground_of(deck, self._fleet, self._device)
+
+    def spread(self, unit: Tensor) -> Tensor:
+        return self._for_drops.confine(self._for_drops.spread(unit))
+
+
 def _nearest(deck: Deck, points: Floats) -> Floats:
     """Each point or, if it is off allowed ground, the nearest place on it."""
+    if deck.mounts:
+        return points
     if deck.rectangle:
         return points.clip(0, [deck.length, deck.width])
     return deck.step_inland(points, ~shapely.covers(deck.allowed, shapely.points(points)))
@@ -225,6 +257,8 @@ def _dealt_out(deck: Deck, fleet: Fleet) -> NDArray[np.int64]:
 def ground_of(deck: Deck, fleet: Fleet, device: str) -> Ground:
     """The simplest kind of `Ground` that describes where this fleet may stand on the deck."""
     given = None if fleet.positions is None else deck.frame.inward(fleet.positions)
+    if deck.mounts:
+        return MountedGround(deck, fleet, given, device)
     if len(deck.pieces) > 1:
         pieces = _dealt_out(deck, fleet) if given is None else deck.piece_of(given)
         return PiecedGround(deck, fleet.fixed, given, device, pieces)

@@ -5,7 +5,8 @@ from typing import Any, Self
 
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.world.deck import Deck, furnished, rectangular_deck, shaped_deck, walled
+from gpthoa_torch.world.deck import Deck, furnished, mounted, rectangular_deck, shaped_deck, walled
+from gpthoa_torch.world.mounts import checked_mounts
 
 _BRIDGE = DEFAULTS["site"]
 
@@ -26,6 +27,9 @@ class Site:
         clearance: The distance that moved sensors and their routes keep from edges and zones.
         walls: Shapely lines or lists of points, which block sight and movement.
         obstacles: Shapely polygons, which block sight and movement.
+        mounts: The only places for a sensor that is moved or bought: Shapely points, lines and
+            polygons, or lists of points. One may be a mapping of its `shape`, `name`, the `price`
+            of fitting a sensor there, and a post's `capacity`.
 
     Example:
         >>> Site(200, 40, walls=[[[50, 0], [50, 25]]]).area
@@ -43,10 +47,11 @@ class Site:
         clearance: float | None = None,
         walls: Sequence[Any] = (),
         obstacles: Sequence[Any] = (),
+        mounts: Sequence[Any] = (),
     ) -> None:
         self._set_deck(
             furnished(
-                walled(rectangular_deck(length, width, cell), walls, obstacles),
+                mounted(walled(rectangular_deck(length, width, cell), walls, obstacles), mounts),
                 gateways,
                 targets,
                 clearance,
@@ -66,6 +71,7 @@ class Site:
         clearance: float | None = None,
         walls: Sequence[Any] = (),
         obstacles: Sequence[Any] = (),
+        mounts: Sequence[Any] = (),
     ) -> Self:
         """A site whose `outline` is any Shapely polygon or multipolygon, in metres.
 
@@ -73,7 +79,10 @@ class Site:
         rest of the site weighs 1, and where zones overlap the greatest weight holds. The other
         arguments are as for `Site`.
         """
-        deck = walled(shaped_deck(outline, cell, keep_out, priority), walls, obstacles)
+        deck = shaped_deck(
+            outline, cell, keep_out, priority, has_mounts=bool(checked_mounts(mounts))
+        )
+        deck = mounted(walled(deck, walls, obstacles), mounts)
         return cls.__new__(cls)._set_deck(furnished(deck, gateways, targets, clearance))
 
     def _set_deck(self, deck: Deck) -> Self:

@@ -37,7 +37,7 @@ TIMES = ("search", "process", "cpu")
 Figures = dict[str, float]
 
 
-def _cpu_seconds() -> float:
+def cpu_seconds() -> float:
     used = resource.getrusage(resource.RUSAGE_CHILDREN)
     return used.ru_utime + used.ru_stime
 
@@ -50,11 +50,11 @@ def timed(root: Path, *overrides: str, cache: str | None = None) -> Figures:
     environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, str(root / "scripts/run.py"), f"hydra.run.dir={folder}/job"]
-        began, cpu_before = time.perf_counter(), _cpu_seconds()
+        began, cpu_before = time.perf_counter(), cpu_seconds()
         done = subprocess.run(
             [*command, *overrides], cwd=folder, env=environment, capture_output=True, text=True
         )
-        process, cpu = time.perf_counter() - began, _cpu_seconds() - cpu_before
+        process, cpu = time.perf_counter() - began, cpu_seconds() - cpu_before
         if done.returncode not in (0, 3):
             raise RuntimeError(done.stderr)
         with Path(folder, "job/results.csv").open() as results:

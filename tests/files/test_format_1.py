@@ -11,7 +11,7 @@ from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.earlier.format_1 import Format1DeckReader, Format1FleetReader
 from gpthoa_torch.files.sensors.sensor_file import FleetReader
 from gpthoa_torch.files.sites.site_file import load_deck
-from gpthoa_torch.settings import SensorSettings, SiteSettings
+from gpthoa_torch.input_settings import SensorSettings, SiteSettings
 from tests.files.scene import DECK, collection, feature, named
 
 PIER = shapely.box(10, 4, 14, 8)

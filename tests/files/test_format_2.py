@@ -14,7 +14,8 @@ from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.files.earlier.format_2 import Format2DeckReader, Format2FleetReader
 from gpthoa_torch.files.earlier.readers import readers_of
 from gpthoa_torch.files.jobs.documents import read_document
-from gpthoa_torch.settings import SensorSettings, Settings, SiteSettings
+from gpthoa_torch.input_settings import SensorSettings, SiteSettings
+from gpthoa_torch.settings import Settings
 from tests.files.drawings import PIER, WALLS, Cad
 from tests.files.scene import DECK, PLACES
 from tests.helpers import ROOT
@@ -56,6 +57,14 @@ def test_frozen_walls_stood_and_an_inner_ring_was_no_hole(tmp_path):
     cad.ring(shapely.get_coordinates(PIER)[:-1], "Deck")
     deck = deck_then(tmp_path, cad, feature="all")
     assert (round(deck.area), len(deck.walls)) == (720, 1)
+
+
+def test_a_layer_called_mounts_had_no_role(tmp_path):
+    cad = Cad()
+    for place in PLACES:
+        cad.space.add_point(place, {"layer": "Mounts"})
+    assert deck_then(tmp_path, cad).mounts is None
+    assert len(fleet_then(tmp_path, cad)) == 8
 
 
 def test_labels_were_sensors(tmp_path):

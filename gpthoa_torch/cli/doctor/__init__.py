@@ -38,6 +38,7 @@ def examine() -> None:
         for target in compiled
         if target in sound
         for kind, overrides in SMALL_JOBS.items()
+        if target.device == "cpu" or kind != "a purchase"
     ]
     failed += _carry_out(small, machine.cores)
 

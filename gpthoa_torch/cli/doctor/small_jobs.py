@@ -8,6 +8,7 @@ BOTH_MEASURES = "algorithm=[vf_gpthoa,area_ascent]"  # the grid, and the exact a
 DECK = "site.file=example:deck.geojson sensors.file=example:sensors.csv"
 CAMERAS = "experiment=cameras goal.coverage=null"
 GOALS = "algorithm=area_ascent goal.coverage=0.9 goal.connected=true"
+RAIL = "site.mounts=[[[0,20],[200,20]]]"
 WALL = "site.walls=[[[20,0],[20,30]]]"
 PIECES = "site.file=pieces.wkt site.crs=metres site.feature=all"
 INPUT_FILES = {"pieces.wkt": "MULTIPOLYGON(((0 0,90 0,0 40,0 0)),((99 0,200 0,99 40,99 0)))"}
@@ -25,6 +26,8 @@ SMALL_JOBS = {
         "a spare link": f"{GOALS} goal.survive_failure=true",
         "a target and a wall": f"algorithm=area_ascent site.targets=[[9,9]] {WALL}",
         "a site in pieces": f"{BOTH_MEASURES} {PIECES}",
+        "mounts": f"algorithm=area_ascent goal.max_move=30 {RAIL}",
+        "a purchase": "experiment=railings",
         "a large network": f"{GOALS} site.length=600 sensors.counts=[60,60,60]",
         "a large fleet": "site.length=400 site.width=400 sensors.radii=[8] sensors.counts=[1200]",
     }.items()

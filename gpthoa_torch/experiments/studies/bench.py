@@ -15,13 +15,14 @@ from gpthoa_torch.experiments.entry import Entry, entries_of
 from gpthoa_torch.experiments.relocation import Relocator
 from gpthoa_torch.experiments.studies.base import Study
 from gpthoa_torch.experiments.studies.coverage import deck_from, fleet_from
+from gpthoa_torch.input_settings import SensorSettings, SiteSettings
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.problems.function import FunctionProblem
 from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.reporting.report.page import Block
 from gpthoa_torch.reporting.studies import bench
 from gpthoa_torch.results import Outcome, Subject
-from gpthoa_torch.settings import SensingSettings, SensorSettings, Settings, SiteSettings, flatten
+from gpthoa_torch.settings import SensingSettings, Settings, flatten
 
 SECTIONS = ("site", "sensors", "sensing")  # what a scene may set
 SPHERES = ("sphere_centred", "sphere_shifted")

@@ -21,7 +21,7 @@ from gpthoa_torch.reporting.report.page import Block
 from gpthoa_torch.reporting.studies import sections
 from gpthoa_torch.results import Outcome, by_case
 from gpthoa_torch.settings import Goal, Settings
-from gpthoa_torch.world.deck import Deck, furnished, rectangular_deck, walled, with_moves
+from gpthoa_torch.world.deck import Deck, furnished, mounted, rectangular_deck, walled, with_moves
 from gpthoa_torch.world.fleet import Fleet, pinned, resized
 from gpthoa_torch.world.shapes import checked_walls
 
@@ -31,9 +31,13 @@ def deck_from(settings: Settings) -> Deck:
     site = settings.site
     if site.file is None:
         deck = furnished(
-            walled(
-                rectangular_deck(site.length, site.width, site.cell),
-                checked_walls(site.walls, "site.walls").tolist(),
+            mounted(
+                walled(
+                    rectangular_deck(site.length, site.width, site.cell),
+                    checked_walls(site.walls, "site.walls").tolist(),
+                ),
+                site.mounts,
+                "site.mounts",
             ),
             site.gateways,
             site.targets,

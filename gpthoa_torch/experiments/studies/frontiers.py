@@ -87,7 +87,7 @@ class Fewest(Coverage):
     def _in_reach(self) -> bool:
         """Whether enough of the site is in range of allowed ground for any fleet to cover it."""
         in_range = (
-            self.deck.passable.buffer(self.fleet.radii.max(), quad_segs=64) & self.deck.outline
+            self.deck.standing_room.buffer(self.fleet.radii.max(), quad_segs=64) & self.deck.outline
         )
         return bool(
             in_range.area > (self.settings.goal.coverage or 1) * self.deck.area * (1 - 1e-9)

@@ -13,7 +13,7 @@ from gpthoa_torch.files.sites.outline_choice import OutlineChoice
 from gpthoa_torch.files.sites.outlines import rings_of
 from gpthoa_torch.files.sites.roles import KINDS, ROLES, role_of
 from gpthoa_torch.files.sites.selection import Selection
-from gpthoa_torch.settings import SiteSettings
+from gpthoa_torch.input_settings import SiteSettings
 
 SNAP_TOLERANCE = 1e-7  # of the lines' extent; ends that are closer meet
 
@@ -73,6 +73,12 @@ def _with_merged_rings(features: Sequence[Feature], number: int) -> list[Feature
     return [*features, *found]
 
 
+def _role_of(feature: Feature) -> str | None:
+    """A feature's role, of which "mount" was none."""
+    role = role_of(feature)
+    return role if role != "mount" else None if feature.properties.get("role") else "outline"
+
+
 def _by_role(drawing: Drawing, layer: str | None, path: Path) -> dict[str, list[Feature]]:
     """The features by role. With a `layer`, only that and those named after a role count."""
     features = drawing.features
@@ -81,8 +87,8 @@ def _by_role(drawing: Drawing, layer: str | None, path: Path) -> dict[str, list[
         features = [
             each
             for each in features
-            if each in wanted or ROLES.get(normalized(each.layer)) in KINDS
+            if each in wanted or ROLES.get(normalized(each.layer)) in set(KINDS) - {"mount"}
         ]
     return {
-        role: [each for each in features if role_of(each) == role] for role in ("outline", *KINDS)
+        role: [each for each in features if _role_of(each) == role] for role in ("outline", *KINDS)
     }

@@ -11,7 +11,7 @@ from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.input.features import LON_LAT
 from gpthoa_torch.files.input.text import printable
 from gpthoa_torch.files.input.units import FOOT_TOLERANCE, METRES, METRES_PER_DEGREE
-from gpthoa_torch.settings import SiteSettings
+from gpthoa_torch.input_settings import SiteSettings
 from gpthoa_torch.world.projection import Coordinates, Projection
 
 LOCAL = ("metres", "meters", "m", "local")  # values of a `crs` setting that mean plain metres

@@ -17,6 +17,7 @@ from gpthoa_torch.world.projection import Coordinates
 CENTIMETRE = 0.01
 DEGREE_DECIMALS = 7  # of a longitude or a latitude: 1.1 cm at most
 ANGLES = ("bearing", "angle", "from_heading", "heading", "turn")
+NAMES = ("id", "mount", "product")
 WIDEST = 40  # characters in a column
 
 
@@ -46,7 +47,9 @@ def write_crew_sheet(
         decimals, lengths = _decimals(head.value, outline, table), [len(head.value)]
         head.font = Font(bold=True)
         for cell in cells:
-            if head.value == "id":  # As text, 007 keeps its zeros and =A1 is no formula.
+            if (
+                head.value in NAMES and cell.value is not None
+            ):  # As text, 007 keeps its zeros and =A1 is no formula.
                 cell.data_type, cell.number_format = "s", "@"
             elif head.value == "via" and cell.value:
                 cell.value = _rounded(cell.value, decimals_of(outline))
@@ -64,7 +67,7 @@ def _decimals(column: str, outline: Coordinates, table: Coordinates | None) -> i
     """The decimals that a column shows; None if it holds no measurement."""
     if column in ANGLES:
         return 1
-    if column in ("radius", "distance"):
+    if column in ("radius", "distance", "along"):
         return 2
     if column.startswith("table_") and table:
         return decimals_of(table)

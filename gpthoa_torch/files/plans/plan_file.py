@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from gpthoa_torch.files.plans.crew_sheet import write_crew_sheet
-from gpthoa_torch.files.sensors.sensor_file import SurveyedFleet
+from gpthoa_torch.files.plans.purchase_file import write_purchase
 from gpthoa_torch.files.writing import FORMAT, as_text, write_bytes, write_csv
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.poses import PLACE
@@ -16,6 +16,7 @@ from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, cameras
 from gpthoa_torch.world.headings import degrees_of, north_of, to_bearings
+from gpthoa_torch.world.products import BoughtFleet
 
 
 def in_metres(deck: Deck, fleet: Fleet, start: Floats, points: Floats) -> Floats:
@@ -96,7 +97,7 @@ def move_records(plan: Plan) -> list[dict[str, Any]]:
     }
     if cameras(fleet).any():
         columns |= _headings(plan)
-    if isinstance(fleet, SurveyedFleet) and fleet.coordinates:
+    if fleet.coordinates:
         for name, points in (("from", plan.start), ("to", plan.layout)):
             own = fleet.coordinates.from_metres(in_metres(deck, fleet, plan.start, points))
             columns |= {
@@ -104,6 +105,12 @@ def move_records(plan: Plan) -> list[dict[str, Any]]:
                 for axis, each in zip(fleet.coordinates.axes, own.T, strict=True)
             }
     columns["loss_cuts_off"] = plan.network.cut_off_by
+    if deck.mounts:
+        columns["mount"] = np.array(plan.mount_names, object)
+        columns["along"] = np.array(plan.along_rails, object)
+    if isinstance(fleet, BoughtFleet):
+        columns["product"] = np.array(fleet.product_names, object)
+        columns["purpose"] = np.where(fleet.relay, "relay", "sensing")
     return [
         dict(zip(columns, row, strict=True))
         for row in zip(*(column.tolist() for column in columns.values()), strict=True)
@@ -123,12 +130,13 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
     # Excel takes a file for UTF-8 only if it is marked so.
     write_csv(
         folder / "plan.csv",
-        ([as_text(row[0]), *row[1:]] for row in rows),
-        marked=not "".join(plan.fleet.ids).isascii(),
+        ([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows),
+        marked=not all(cell.isascii() for row in rows for cell in row if isinstance(cell, str)),
     )
     if plan.fleet.positions is not None:
-        table = plan.fleet.coordinates if isinstance(plan.fleet, SurveyedFleet) else None
-        write_crew_sheet(folder / "plan.xlsx", rows, deck.coordinates, table)
+        write_crew_sheet(folder / "plan.xlsx", rows, deck.coordinates, plan.fleet.coordinates)
+    if isinstance(plan.fleet, BoughtFleet):
+        write_purchase(plan, folder / "purchase.csv")
 
     def outward(shapes: Any) -> Any:
         return shapely.orient_polygons(
@@ -164,6 +172,10 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
     ):
         shapes = shapely.to_geojson(outward(own))
         features += [_feature(json.loads(shape), {"kind": kind, "role": kind}) for shape in shapes]
+    for mount in deck.mounts.each if deck.mounts else ():
+        own = {"kind": "mount", "role": "mount", "name": mount.name, "price": mount.price}
+        own |= {"capacity": mount.capacity} if mount.kind == "post" else {}
+        features.append(_feature(json.loads(shapely.to_geojson(outward(mount.shape))), own))
     document = {"type": "FeatureCollection", "format": FORMAT, **origin}
     if deck.projection and not deck.projection.crs.equals("EPSG:4326", ignore_axis_order=True):
         document["crs"] = {"type": "name", "properties": {"name": deck.projection.crs.to_string()}}

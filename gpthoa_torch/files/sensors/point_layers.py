@@ -1,6 +1,7 @@
 """Turns the points of a vector file into sheets, so that they are read like a sensor table."""
 
 from collections import Counter, defaultdict
+from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
@@ -17,29 +18,35 @@ from gpthoa_torch.files.tables.headers import ALL_FIELDS, AXES, column_of
 Marked = tuple[Feature, shapely.Point]  # a point, and the feature that it is part of
 
 
-def sheets_of(drawing: Drawing, path: Path) -> list[Sheet]:
-    """One sheet for each layer of `drawing` that has points, or `InputError` if none has."""
+def sheets_of(drawing: Drawing, path: Path, other_roles: Container[str]) -> list[Sheet]:
+    """One sheet for each layer of `drawing` that has points, or `InputError` if none has.
+
+    Points with one of the `other_roles` are no sensors.
+    """
     layers = defaultdict(list)
     for feature in drawing.features:
         layers[feature.layer].append(feature)
-    sheets = [_sheet(name, own, drawing, path) for name, own in layers.items()]
+    sheets = [_sheet(name, own, drawing, path, other_roles) for name, own in layers.items()]
     if not any(sheets):
         raise InputError("; ".join([f"{path}: holds no points to use as sensors", *drawing.notes]))
     return [sheet for sheet in sheets if sheet]
 
 
 def _sheet(
-    layer: str | None, features: list[Feature], drawing: Drawing, path: Path
+    layer: str | None,
+    features: list[Feature],
+    drawing: Drawing,
+    path: Path,
+    other_roles: Container[str],
 ) -> Sheet | None:
     """A layer's points as a sheet with their attributes, x and y, or None if it has no points.
 
-    Gateways and targets are left out. So are attributes that name a coordinate, which go stale when
-    a point is moved.
+    Attributes that name a coordinate are left out, since they go stale when a point is moved.
     """
     points = [
         (each, point)
         for each in features
-        if role_of(each) not in ("gateway", "target")
+        if role_of(each) not in other_roles
         for point in each.of_kind("Point")
     ]
     if not points:

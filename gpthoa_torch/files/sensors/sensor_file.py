@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,24 +33,14 @@ from gpthoa_torch.files.sensors.sensor_columns import (
 from gpthoa_torch.files.tables.headers import Column
 from gpthoa_torch.files.tables.table import Table
 from gpthoa_torch.files.tables.table_finder import TableFinder
+from gpthoa_torch.input_settings import SensorSettings
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.limits import MAX_SENSORS, check_depth
-from gpthoa_torch.settings import Sensing, SensorSettings
+from gpthoa_torch.settings import Sensing
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet
 from gpthoa_torch.world.projection import Coordinates
 from gpthoa_torch.world.site import Site, deck_of
-
-
-class SurveyedFleet(Fleet):
-    """A fleet read from a file, which remembers that file's coordinate system and unit.
-
-    The plan gives positions in these `coordinates` too. They are None if they are the outline's.
-    """
-
-    def __init__(self, coordinates: Coordinates | None, radii: Any, **fields: Any) -> None:
-        super().__init__(radii, **fields)
-        self.coordinates = coordinates
 
 
 def read_sensors(
@@ -158,6 +148,7 @@ class FleetReader:
     table_finder: type[TableFinder] = TableFinder
     position_reader: type[PositionReader] = PositionReader
     camera_columns: type[CameraColumns] = CameraColumns
+    other_roles: tuple[str, ...] = ("gateway", "target", "mount")  # of points that are no sensors
 
     def __init__(self, settings: SensorSettings, deck: Deck) -> None:
         self.settings = settings
@@ -193,8 +184,7 @@ class FleetReader:
         aimed = ~np.isnan(headings)
         if aimed.any() and (angles[~aimed] < 360).any():
             raise InputError(f"{self.path}: the cameras have headings in only some of its sheets")
-        fleet = SurveyedFleet(
-            parts[0].coordinates,
+        fleet = Fleet(
             radii,
             positions=positions,
             fixed=fixed,
@@ -206,6 +196,7 @@ class FleetReader:
             radio_through_walls=settings.radio_through_walls,
             radio_range=settings.radio_range,
         )
+        fleet.coordinates = parts[0].coordinates
         off = (distances_to(deck, positions) > OFF_SITE).sum()
         count = f"{len(fleet)} sensors, {fixed.sum()} fixed, {off} off the site"
         notes = [
@@ -244,7 +235,7 @@ class FleetReader:
     def _sheets(self, source: Source) -> list[Sheet]:
         """The sheets in which to look for sensors: a table's own, or a vector file's layers."""
         drawing = self._drawing(source)
-        return sheets_of(drawing, self.path) if drawing else read_sheets(source)
+        return sheets_of(drawing, self.path, self.other_roles) if drawing else read_sheets(source)
 
     def _tables(self) -> list[Table]:
         """Open the sensor file, and find the tables of sensors that are wanted from it."""

@@ -13,7 +13,7 @@ from gpthoa_torch.files.input.source import Source
 from gpthoa_torch.files.tables.numerals import parse_number
 from gpthoa_torch.files.tables.table import Table
 from gpthoa_torch.files.tables.table_finder import TableFinder
-from gpthoa_torch.settings import SiteSettings
+from gpthoa_torch.input_settings import SiteSettings
 
 
 def read_corners(source: Source, site: SiteSettings) -> Drawing:

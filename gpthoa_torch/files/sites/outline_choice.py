@@ -12,7 +12,7 @@ from gpthoa_torch.files.input.text import comma_list
 from gpthoa_torch.files.sites.loose_lines import narrowest_opening
 from gpthoa_torch.files.sites.outlines import rings_of
 from gpthoa_torch.files.sites.roles import is_named_outline
-from gpthoa_torch.settings import SiteSettings
+from gpthoa_torch.input_settings import SiteSettings
 
 MAX_LISTED = 60  # features that an error message offers
 ENCLOSING_RATIO = 1.01  # of areas; a closed line that is no larger only traces the polygon

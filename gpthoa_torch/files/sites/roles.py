@@ -16,6 +16,7 @@ KINDS = {
     "wall": "LineString",
     "gateway": "Point",
     "target": "Point",
+    "mount": "any",
 }
 ROLES = {normalized(role) + ending: role for role in KINDS for ending in ("", "s")}
 ROLES |= dict.fromkeys(["", "site", "deck", "outline", "outer"], "outline")

@@ -31,8 +31,8 @@ from gpthoa_torch.files.sites.roles import (
     role_of_layer,
     roles_by_layer,
 )
+from gpthoa_torch.input_settings import SiteSettings
 from gpthoa_torch.limits import MAX_VERTICES
-from gpthoa_torch.settings import SiteSettings
 
 LARGER = 1.2  # times an outline's area; a figure around it that is no larger only traces it
 # Parts of the names that offices give to layers of things that block sight.
@@ -167,6 +167,8 @@ class Selector:
         What merely shares their layer, such as a point among walls, is left out. A feature that is
         meant for the role and cannot serve raises `InputError`.
         """
+        if KINDS[role] == "any":  # A post is often a block, whose own lines are no rails.
+            return [each for each in features if each.parts and each.origin != "symbol"]
         if KINDS[role] == "Polygon":
             fit = [each for each in features if rings_of(each)] + self._rings(features, math.inf)
             # Such as the cross that marks a column's centre.
@@ -245,6 +247,7 @@ class Selector:
             each
             for each in self.drawing.features
             if each not in used and each.origin != "insertion"
+            if each.origin != "symbol" or role_of(each, self.by_layer) not in KINDS
         ]
         if others:
             layers = Counter(each.layer for each in others if each.layer)

@@ -24,13 +24,16 @@ from gpthoa_torch.files.input.coordinate_systems import (
 from gpthoa_torch.files.input.features import Drawing, Feature
 from gpthoa_torch.files.input.source import Source
 from gpthoa_torch.files.input.text import comma_list
+from gpthoa_torch.files.products.prices import without_currency
 from gpthoa_torch.files.sites.corner_table import read_corners
 from gpthoa_torch.files.sites.outlines import merge_outline, polygon_of, with_holes
 from gpthoa_torch.files.sites.roles import KINDS
 from gpthoa_torch.files.sites.selection import Selection, Selector
+from gpthoa_torch.files.tables.numerals import parse_number
+from gpthoa_torch.input_settings import SiteSettings
 from gpthoa_torch.limits import MAX_VERTICES
-from gpthoa_torch.settings import SiteSettings
-from gpthoa_torch.world.deck import Deck, Weight, furnished, shaped_deck, walled
+from gpthoa_torch.world.deck import Deck, Weight, furnished, mounted, shaped_deck, walled
+from gpthoa_torch.world.mounts import checked_mounts
 from gpthoa_torch.world.projection import Coordinates, Projection
 from gpthoa_torch.world.shapes import checked_walls, polygons_in
 from gpthoa_torch.world.site import Site, site_of
@@ -52,6 +55,7 @@ def read_site(
     clearance: float | None = None,
     walls: Any = (),
     roles: Mapping[str, Sequence[str]] | None = None,
+    mounts: Any = (),
 ) -> Site:
     """Read a site, with its outline and zones, from a GIS file, a drawing or a table of corners.
 
@@ -70,6 +74,7 @@ def read_site(
         clearance: The metres that a moved sensor keeps from edges, holes, walls and keep-out zones.
         walls: Lines of points that block sight and movement, in the file's coordinates.
         roles: For each role, the layers that have it, as in `{"wall": ["A-WALL*"]}`.
+        mounts: More posts and rails, as `Site` takes them, in the file's coordinates.
 
     Returns:
         The site. Its `notes` say how the file was read, and where on Earth that puts it.
@@ -96,6 +101,7 @@ def read_site(
         "targets": targets,
         "clearance": clearance,
         "walls": walls,
+        "mounts": mounts,
         "roles": roles or {},
     }
     return site_of(load_deck(build(SiteSettings, DEFAULTS["site"] | given)))
@@ -140,9 +146,16 @@ class DeckReader:
             outline = polygons_in(outline - shapes[hole])
         keep_out = [shapes[each] for each in roles["keep_out"]]
         priority = [(shapes[each], _weight(each, path)) for each in roles["priority"]]
+        mounts = [
+            *(
+                mount._asdict() | {"shape": shapely.transform(mount.shape, coordinates.to_metres)}
+                for mount in checked_mounts(site.mounts, "site.mounts", 0)
+            ),
+            *(_mount(each, shapes[each], path) for each in roles["mount"]),
+        ]
         guesses = self._guesses(drawing, chosen, coordinates)
         try:
-            deck = shaped_deck(outline, site.cell, keep_out, priority, coordinates)
+            deck = shaped_deck(outline, site.cell, keep_out, priority, coordinates, bool(mounts))
         except InputError as error:
             unit = guesses.get("units", "m" if drawing.unit and not site.units else None)
             doubtful = unit and str(error).startswith(("cell", "outline: is"))
@@ -153,7 +166,7 @@ class DeckReader:
         for each in roles["wall"]:
             walls += [*checked_walls(shapely.get_parts(shapes[each]).tolist(), f"{path}: {each}")]
         obstacles = [shapes[each] for each in roles["obstacle"] if each not in off_site]
-        deck = walled(deck, walls, obstacles)
+        deck = mounted(walled(deck, walls, obstacles), mounts, "site.mounts")
         gateways, targets = (
             np.vstack(
                 [
@@ -215,7 +228,7 @@ class DeckReader:
         return {
             each: self._polygon(each)
             if kind == "Polygon"
-            else shapely.GeometryCollection(each.of_kind(kind))
+            else shapely.GeometryCollection(each.parts if kind == "any" else each.of_kind(kind))
             for each, kind in kinds.items()
         }
 
@@ -288,6 +301,24 @@ def _weight(feature: Feature, path: Path) -> float:
     weight = feature.properties.get("weight")
     if weight is None:
         raise InputError(f"{path}: {feature}: weight: is missing; a priority zone needs one")
-    if isinstance(weight, str) and re.fullmatch(r"\s*\d+(\.\d+|,\d\d?)?\s*", weight):
-        weight = float(weight.replace(",", "."))
-    return convert(weight, Weight, f"{path}: {feature}: weight")
+    return convert(_as_number(weight), Weight, f"{path}: {feature}: weight")
+
+
+def _mount(feature: Feature, shape: shapely.Geometry, path: Path) -> dict[str, Any]:
+    """A feature as `checked_mounts` takes a mount."""
+    price, capacity = (feature.properties.get(key) for key in ("price", "capacity"))
+    return {
+        "shape": shape,
+        "name": next(iter(feature.names), f"feature {feature.number}"),
+        "price": _as_number(without_currency(price)[0]),
+        "capacity": _as_number(capacity),
+        "where": f"{path}: {feature}",
+    }
+
+
+def _as_number(value: Any) -> Any:
+    """A property as a number if it is text that can only be one number, and None if it is blank."""
+    if isinstance(value, str) and re.fullmatch(r"\s*\d+(\.\d+|,\d\d?)?\s*", value):
+        return float(value.replace(",", "."))
+    readings = set(parse_number(value).values()) if isinstance(value, str) else ()
+    return next(iter(readings)) if len(readings) == 1 else None if value == "" else value

@@ -130,6 +130,9 @@ class TableFinder:
     """
 
     vocabularies: Sequence[Mapping[str, str]] = (FIELDS, FALLBACK_FIELDS, CAMERA_FIELDS)
+    key_fields: Sequence[str] = AXES  # those by which the table is known
+    contents = "sensors or corners"
+    wanted = "x and y, or lon and lat"
 
     def __init__(self, path: Path, named: Mapping[str, Any]) -> None:
         self.path = path
@@ -186,10 +189,10 @@ class TableFinder:
                 "; name the columns by header or number, as in sensors.columns.x=2 "
                 "sensors.columns.y=3"
                 if key == "sensors.sheet"
-                else ", nor is it a format of shapes that can be read"
+                else ", nor is it a format of shapes that can be read" * (key == "site.layer")
             )
             raise InputError(
-                f"{path}: has no header with x and y, or lon and lat{advice}. Its first row is: "
+                f"{path}: has no header with {self.wanted}{advice}. Its first row is: "
                 f"{comma_list(widest, 20)}"
             )
         if others := [name for name in names if name != tables[0].sheet.name]:
@@ -224,6 +227,14 @@ class TableFinder:
             )
         return tables
 
+    def _is_header(self, fields: Mapping[str, Any]) -> bool:
+        """Whether a row that names these fields starts the table."""
+        return has_position(fields)
+
+    def _title(self, cell: Any) -> Any:
+        """A header's cell as it is to be parsed."""
+        return cell
+
     def _candidates(self, columns: Sequence[Column]) -> dict[str, list[Column]]:
         """For each field, such as x or radius, those of `columns` that may give it."""
         return fields_of(columns, self.named, self.vocabularies)
@@ -241,7 +252,9 @@ class TableFinder:
         if len(offsets) > 1:
             return _header_by_numbers(top, offsets)
         headers = [
-            k for k, row in enumerate(top) if has_position(self._candidates(_columns(row[1])))
+            k
+            for k, row in enumerate(top)
+            if self._is_header(self._candidates(_columns([*map(self._title, row[1])])))
         ]
         if not headers:
             return None
@@ -265,7 +278,7 @@ class TableFinder:
         rows = [*top[start:], *itertools.islice(rest, MAX_SENSORS + HEADER_WITHIN)]
         if len(rows) > MAX_SENSORS + MAX_UNIT_ROWS:
             raise too_many_rows(self.path)
-        titles = list(header[1]) if header else [""] * len(rows[0][1])
+        titles = [*map(self._title, header[1])] if header else [""] * len(rows[0][1])
         rows = [row for row in rows if not header or row[1] != header[1]]
         comments = {
             number
@@ -275,7 +288,7 @@ class TableFinder:
         comments |= self._commented_out(sheet, titles, rows)
         rows = [row for row in rows if row[0] not in comments]
         if not rows:
-            raise InputError(f"{self.path}: has no sensors or corners under its header")
+            raise InputError(f"{self.path}: has no {self.contents} under its header")
         if (
             titles[0] in COMMENT_MARKS
             and sheet.delimiter in (GAP, WIDE_GAP)
@@ -326,7 +339,7 @@ class TableFinder:
             ):
                 above = list(cells)
         candidates = self._candidates(_columns(titles))
-        offsets = [own[0].offset for field, own in candidates.items() if field in AXES]
+        offsets = [own[0].offset for field, own in candidates.items() if field in self.key_fields]
         below = itertools.takewhile(
             lambda cells: _continues_header(cells, titles, offsets),
             (row[1] for row in rows[:-1][:MAX_UNIT_ROWS]),

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gpthoa_torch.kernels.host import (
         auction,
         confinement,
+        covering,
         last_legs,
         projection,
         radio_links,
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 __all__ = [
     "auction",
     "confinement",
+    "covering",
     "last_legs",
     "projection",
     "radio_links",

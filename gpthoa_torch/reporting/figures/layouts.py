@@ -15,6 +15,7 @@ from gpthoa_torch.reporting.figures.point_labels import write_labels
 from gpthoa_torch.reporting.figures.raster import footprint_polygons, paint_layout
 from gpthoa_torch.reporting.figures.style import (
     INK,
+    MOUNT,
     OBSTACLE,
     PAGE_WIDTH,
     WALL,
@@ -25,6 +26,8 @@ from gpthoa_torch.reporting.figures.style import (
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, cameras
+from gpthoa_torch.world.mounts import Mounts
+from gpthoa_torch.world.products import BoughtFleet
 
 CROWD = 1000  # sensors; more are painted as pixels, and only some of their moves are drawn
 MAX_MOVES_DRAWN = 300
@@ -91,10 +94,11 @@ def panels(
         for k in range(count)
     ]
     if keys := [
-        mpl.Line2D([], [], marker="o", ls="", color=colour, label=name)
+        mpl.Line2D([], [], marker="o", ls="", color=colour, label=name.replace("$", r"\$"))
         for name, colour in type_keys(fleet)
     ]:
-        columns = -(-len(keys) // 2) if cameras(fleet).any() else len(keys)
+        is_long = cameras(fleet).any() or sum(len(each.get_label()) for each in keys) > 40
+        columns = -(-len(keys) // (2 + isinstance(fleet, BoughtFleet))) if is_long else len(keys)
         figure.legend(handles=keys, loc="lower left", ncols=columns, frameon=False, fontsize=9)
     return figure, [figure.add_axes(box, anchor="W") for box in boxes]
 
@@ -144,6 +148,17 @@ def _draw_solids(axes: mpl.Axes, deck: Deck, line_scale: float) -> None:
         axes.plot(*ends, color=WALL, linewidth=max(2.2 * line_scale, 0.8), zorder=2.5, label="wall")
 
 
+def _draw_mounts(axes: mpl.Axes, mounts: Mounts, line_scale: float) -> None:
+    posts, rails, areas = (mounts.of_kind(kind) for kind in ("post", "rail", "area"))
+    if posts:
+        look = {"ms": 5 * line_scale, "mfc": "none", "mew": 0.8 * line_scale, "zorder": 2.6}
+        axes.plot(*shapely.get_coordinates(posts).T, "s", color=MOUNT, label="post", **look)
+    for rail in rails:
+        axes.plot(*rail.xy, color=MOUNT, linewidth=1.6 * line_scale, zorder=2.6, label="rail")
+    for area in areas:
+        axes.add_artist(patch(area, color=MOUNT, alpha=0.25, linewidth=0, label="mount"))
+
+
 def mark(axes: mpl.Axes, points: Floats, label: str, marker: str, colour: str) -> None:
     """Draw a marker at each of `points`, if there are any, with `label` for the legend."""
     if len(points):
@@ -189,6 +204,8 @@ def draw_layout(
         axes.imshow(np.asarray(picture), extent=extent, interpolation="none")
     axes.add_artist(patch(deck.outline, fill=False, edgecolor=INK, linewidth=1.2 * line_scale))
     _draw_solids(axes, deck, line_scale)
+    if deck.mounts:
+        _draw_mounts(axes, deck.mounts, line_scale)
     for region in deck.priority.values():
         axes.add_artist(
             patch(
@@ -208,6 +225,7 @@ def draw_layout(
                 facecolor="none",
                 edgecolor="#555555",
                 hatch="xxxx",
+                alpha=0.3 if deck.mounts else 1,  # It is then most of the deck.
                 linewidth=0.6,
                 label="keep-out",
             )

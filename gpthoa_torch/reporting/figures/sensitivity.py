@@ -16,7 +16,7 @@ from gpthoa_torch.reporting.figures import charts, mpl
 from gpthoa_torch.reporting.figures.style import line_styles
 from gpthoa_torch.reporting.report.page import Block, Heading, Picture
 
-PLOTTED = ("cr", "cr_exact", "or", "amd", "best")
+PLOTTED = ("cr", "cr_exact", "or", "amd", "best", "cost")
 MAX_PAIRS = 6
 MAX_DOTS = 300  # in a panel; with more, only their mean and range are drawn
 LOG_AXIS_RATIO = 20  # values that span a greater ratio get a logarithmic axis

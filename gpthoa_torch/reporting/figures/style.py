@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
 
+import numpy as np
+
 from gpthoa_torch.defaults import CONSTANTS
 from gpthoa_torch.world.fleet import Fleet, cameras, type_numbers
+from gpthoa_torch.world.products import BoughtFleet
 
 PAGE_WIDTH = 9.0  # inches
 
@@ -58,6 +61,7 @@ INK = "#222222"
 GROUND = "#FFFFFF"
 HOLE = "#D55E00"
 WALL = "#000000"
+MOUNT = "#8C6D31"
 OBSTACLE = "#444444"
 
 
@@ -78,6 +82,11 @@ def type_names(fleet: Fleet) -> list[str]:
 def type_keys(fleet: Fleet) -> list[tuple[str, str]]:
     """The (name, colour) legend entry of each sensor type; none if types outnumber the colours."""
     keys = dict(zip(type_numbers(fleet).tolist(), type_names(fleet), strict=True))
+    if isinstance(fleet, BoughtFleet):
+        for kind in keys:
+            own = np.array(fleet.product_names, object)[type_numbers(fleet) == kind]
+            names = ", ".join(name[:24] for name in dict.fromkeys(own))
+            keys[kind] = names if names.startswith(keys[kind]) else f"{names} ({keys[kind]})"
     if len(keys) > len(TYPE_COLOURS):
         return []
     return [(keys[kind], TYPE_COLOURS[kind]) for kind in sorted(keys)]

@@ -5,6 +5,7 @@ from html import escape
 
 from gpthoa_torch.goals.base import BaseGoal, Figures
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.world.products import BoughtFleet, money
 
 
 def _percent(share: float) -> str:
@@ -26,10 +27,14 @@ def at_a_glance(plan: Plan, figures: Figures, goals: Sequence[BaseGoal]) -> str:
     remark = f"only {_percent(figures['cr_delivered'])} is delivered" if lost_by_radio else ""
     moves, longest = plan.distances, int(plan.distances.argmax())
     cards = [_card("Coverage before", before), _card("Coverage after", after, remark)]
-    movers = f"{(moves > 0).sum()} of {len(moves)} sensors move"
-    cards.append(_card("Total move", f"{moves.sum():,.2f} m", movers))
-    whose = f"sensor {plan.fleet.ids[longest]}" if moves.any() else ""
-    cards.append(_card("Longest move", f"{moves[longest]:,.2f} m", whose))
+    if isinstance(fleet := plan.fleet, BoughtFleet):
+        relays = f", {fleet.relay.sum()} only to relay" * bool(fleet.relay.any())
+        cards.append(_card("Cost", money(fleet.cost), f"{(~fleet.fixed).sum()} sensors{relays}"))
+    else:
+        movers = f"{(moves > 0).sum()} of {len(moves)} sensors move"
+        cards.append(_card("Total move", f"{moves.sum():,.2f} m", movers))
+        whose = f"sensor {fleet.ids[longest]}" if moves.any() else ""
+        cards.append(_card("Longest move", f"{moves[longest]:,.2f} m", whose))
     for goal in goals:
         verdict = "met" if goal.met(plan, figures) else "missed"
         cards.append(_card(goal.asked, verdict, goal.reached(plan, figures), verdict))

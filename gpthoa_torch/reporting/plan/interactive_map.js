@@ -3,7 +3,7 @@
 "use strict";
 
 const plan = JSON.parse(document.getElementById("plan").textContent);
-const { ink, hole, wall, obstacle, critical } = plan.colours;
+const { ink, hole, wall, obstacle, critical, mount } = plan.colours;
 const [LINK, ALARM, PRIORITY, KEEP_OUT, BEFORE] = ["#332288", "#B00020", "#882255", "#555555", "#777777"];
 const REACH = 12; // pixels from a click to a sensor
 const LISTED = 5; // sensors in one popup
@@ -77,14 +77,19 @@ const site = layer("site", (look) => [
   ...area(plan.outline, look({ color: ink, weight: 1.5, fillColor: "white", fillOpacity: 1 })),
   ...plan.priority.flatMap(([, rings]) => area(rings, look({ color: PRIORITY, weight: 1, fillOpacity: 0.2 }))),
   ...area(plan.keepOut, look({ color: KEEP_OUT, weight: 1, fillOpacity: 0.45 })),
+  ...plan.mounts.areas.flatMap((rings) => area(rings, look({ color: mount, weight: 1, fillOpacity: 0.25 }))),
+  thinning(L.polyline(plan.mounts.rails, look({ color: mount, weight: 3 }))),
+  ...plan.mounts.posts.map((point) => dot(point, 6, look({ color: mount, weight: 1.5, fill: false }))),
 ]);
+const standing = plan.bought ? plan.fixed : sensors; // before the plan
 const before = layer("before", (look) => [
-  ...sensors.map((k) => footprint(k, "before", look({ color: BEFORE, weight: 0.7, fillOpacity: 0.1 }))),
-  ...sensors.map((k) => dot(plan.before[k], 3, look({ color: ink, fillColor: "white" }))),
+  ...standing.map((k) => footprint(k, "before", look({ color: BEFORE, weight: 0.7, fillOpacity: 0.1 }))),
+  ...standing.map((k) => dot(plan.before[k], 3, look({ color: ink, fillColor: "white" }))),
 ]);
 const after = layer("after", (look) => [
   ...sensors.map((k) => footprint(k, "after", look({ color: plan.tints[k], weight: 0.7, fillOpacity: 0.15 }))),
   ...sensors.map((k) => dot(plan.after[k], 4, look({ stroke: false, color: fixed.has(k) ? ink : plan.tints[k] }))),
+  ...plan.relays.map((k) => dot(plan.after[k], 7, look({ color: ink, weight: 2, fill: false }))),
   ...plan.cutOff.map((k) => dot(plan.after[k], 8, look({ color: ALARM, weight: 2, fill: false }))),
 ]);
 const holes = layer("holes", (look) =>
@@ -149,13 +154,14 @@ function writeLabels() {
 function card(k) {
   const notes = [
     fixed.has(k) && "fixed",
+    plan.relays.includes(k) && "bought only to relay",
     cutOff.has(k) && "cut off by radio",
     plan.cutOffBy[k] && `critical: its loss would cut off ${plan.cutOffBy[k]}`,
     ...plan.hazards.map(([words, who]) => who.includes(k) && `flagged move: it would ${words}`),
   ].filter(Boolean);
   const rows = [
     ...Object.entries(plan.places).map(([name, places]) => [name, places[k]]),
-    ["Distance", `${plan.distances[k].toFixed(2)} m`],
+    ...(plan.bought ? [] : [["Distance", `${plan.distances[k].toFixed(2)} m`]]),
     ["Sensing range", `${plan.radii[k]} m`],
     ...(plan.views[k] ?? []),
     ...(notes.length ? [["Note", notes.join("; ")]] : []),
@@ -227,6 +233,10 @@ const keys = [
   [criticals.length, "ring", critical, "critical sensor"],
   [cutOff.size, "ring", ALARM, "cut off"],
   [plan.holes.length, "solid", hole, plan.holeName],
+  [plan.relays.length, "ring", ink, "only relays"],
+  [plan.mounts.posts.length, "ring", mount, "post"],
+  [plan.mounts.rails.length, "line thick", mount, "rail"],
+  [plan.mounts.areas.length, "", mount, "mount"],
   [plan.walls.length, "line thick", wall, "wall"],
   [plan.obstacles.length, "solid", obstacle, "obstacle"],
   [plan.keepOut.length, "", KEEP_OUT, "keep-out"],

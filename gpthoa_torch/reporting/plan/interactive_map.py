@@ -20,6 +20,7 @@ from gpthoa_torch.reporting.figures.raster import footprint_polygons
 from gpthoa_torch.reporting.figures.style import (
     HOLE,
     INK,
+    MOUNT,
     OBSTACLE,
     WALL,
     hole_name,
@@ -28,6 +29,8 @@ from gpthoa_torch.reporting.figures.style import (
 )
 from gpthoa_torch.reporting.plan.map_figure import CRITICAL
 from gpthoa_torch.reporting.plan.summary import HAZARDS
+from gpthoa_torch.world.mounts import Mounts
+from gpthoa_torch.world.products import BoughtFleet
 
 DIGITS = 3  # of a metre
 
@@ -93,6 +96,7 @@ def _content(plan: Plan) -> dict[str, Any]:
             "wall": WALL,
             "obstacle": OBSTACLE,
             "critical": CRITICAL,
+            "mount": MOUNT,
         },
         "north": {"name": "N" if deck.projection else "y", "turn": math.degrees(deck.frame.angle)},
         "outline": _rings(deck.outline),
@@ -127,7 +131,12 @@ def _content(plan: Plan) -> dict[str, Any]:
             [HAZARDS[key], np.flatnonzero(flags).tolist()] for key, flags in plan.hazards.items()
         ],
         "places": _places(records),
-        "views": {k: _view(each) for k, each in enumerate(records) if each.get("heading_north")},
+        "views": {
+            k: rows for k, each in enumerate(records) if (rows := _fitting(each) + _view(each))
+        },
+        "mounts": _mounts(deck.mounts),
+        "relays": [k for k, each in enumerate(records) if each.get("purpose") == "relay"],
+        "bought": isinstance(fleet, BoughtFleet),
     }
 
 
@@ -136,14 +145,34 @@ def _footprints(plan: Plan, poses: Floats) -> list[Any] | None:
     return None if shapes is None else list(map(_rings, shapes))
 
 
+def _mounts(mounts: Mounts | None) -> dict[str, list[Any]]:
+    posts, rails, areas = (
+        mounts.of_kind(kind) if mounts else [] for kind in ("post", "rail", "area")
+    )
+    return {
+        "posts": _points(shapely.get_coordinates(posts)),
+        "rails": [_points(shapely.get_coordinates(rail)) for rail in rails],
+        "areas": [_rings(area) for area in areas],
+    }
+
+
+def _fitting(record: dict[str, Any]) -> list[tuple[str, str]]:
+    """The rows of a sensor's popup that say what it is, and what it is fitted to."""
+    rows = [(key.title(), record[key]) for key in ("product", "mount") if record.get(key)]
+    along = record.get("along")
+    return rows if along is None else [*rows, ("From the rail's start", f"{along:.2f} m")]
+
+
 def _view(record: dict[str, Any]) -> list[tuple[str, str]]:
-    """The rows of a camera's popup that say how to aim it."""
+    """The rows of a camera's popup that say how to aim it; none for another sensor."""
+    if not record.get("heading_north"):
+        return []
     heading, turn = round(record["heading"], 1) % 360, record["turn"]
     rows = [
         ("Field of view", f"{record['angle']:g}°"),
         ("Heading", f"{heading:.1f}° clockwise from {record['heading_north']}"),
     ]
-    if turn is not None:
+    if turn is not None and "product" not in record:
         way = "clockwise" if turn > 0 else "anticlockwise"
         words = f"{abs(turn):.1f}° {way}, from {round(record['from_heading'], 1) % 360:.1f}°"
         rows.append(("Turn", words if round(turn, 1) else "none"))
@@ -161,7 +190,7 @@ def _places(records: list[dict[str, Any]]) -> dict[str, list[str]]:
     }
     for prefix, name in ends.items():
         for x, y, digits in (("x", "y", DIGITS), ("lon", "lat", 8)):
-            if prefix + x in records[0]:
+            if prefix + x in records[0] and not ("product" in records[0] and "from" in prefix):
                 places[f"{name} ({x}, {y})"] = [
                     f"{each[prefix + x]:.{digits}f}, {each[prefix + y]:.{digits}f}"
                     for each in records

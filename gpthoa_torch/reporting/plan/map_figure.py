@@ -9,6 +9,7 @@ from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.reporting.figures import layouts, mpl
 from gpthoa_torch.reporting.figures.point_labels import write_labels
 from gpthoa_torch.reporting.figures.style import HOLE, INK, hole_name
+from gpthoa_torch.world.products import BoughtFleet
 
 CRITICAL = "#6A00A8"
 LABELLED = 80  # the largest fleet whose ids are written on the map
@@ -24,11 +25,17 @@ def draw_map(plan: Plan) -> mpl.Figure:
     """Two panels: every sensor's route, and the holes and radio network that result."""
     deck, fleet, layout = plan.deck, plan.fleet, plan.layout
     figure, (moves, result) = layouts.panels(deck, fleet, 2, foot=0.55)
-    layouts.draw_layout(moves, deck, fleet, plan.poses, "Moves, from the hollow marks", plan.start)
+    title = (
+        "Where to fit each" if isinstance(fleet, BoughtFleet) else "Moves, from the hollow marks"
+    )
+    layouts.draw_layout(moves, deck, fleet, plan.poses, title, plan.start)
     layouts.draw_layout(result, deck, fleet, plan.poses, "Holes and radio links", plan.start)
-    label = layouts.draw_moves(moves, plan)
-    if len(fleet) > layouts.CROWD:
-        moves.plot([], [], "o-", ms=3, mfc="white", lw=0.6, color=INK, label=label)
+    if isinstance(fleet, BoughtFleet):
+        layouts.mark(moves, layout[fleet.relay], "only relays", "P", INK)
+    else:
+        label = layouts.draw_moves(moves, plan)
+        if len(fleet) > layouts.CROWD:
+            moves.plot([], [], "o-", ms=3, mfc="white", lw=0.6, color=INK, label=label)
     flagged = np.any(list(plan.hazards.values()), axis=0)
     if flagged.any():
         ways = [plan.routes[k] for k in np.flatnonzero(flagged)]

@@ -14,6 +14,7 @@ from gpthoa_torch.reporting.report.tables import Table, number
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.world.fleet import cameras
 from gpthoa_torch.world.headings import north_of
+from gpthoa_torch.world.products import BoughtFleet
 
 HAZARDS = {
     "leaves_deck": "go off the deck",
@@ -72,6 +73,8 @@ def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
         ],
         ["Critical sensors, whose loss cuts others off", plan.listed(plan.critical)],
     ]
+    if isinstance(plan.fleet, BoughtFleet) and plan.fleet.relay.any():
+        rows.append(["Bought only to relay", plan.listed(plan.fleet.relay)])
     if plan.critical.any():
         rows.append(["The worst loss", f"{plan.worst_loss}; goal.survive_failure prevents that"])
     if plan.enters.any():

@@ -55,6 +55,7 @@ def cautions(outcomes: Sequence[Outcome]) -> list[Block]:
     deck = outcomes[0].subject.deck
     if deck is None:
         return []
+    is_given = outcomes[0].subject.fleet is not None
     notes = [text for outcome in outcomes if (text := _setback(outcome, len(outcomes) > 1))][:3]
     worst = max(
         outcomes, key=lambda each: (each.figures["cr_exact"] - each.figures["cr_delivered"]).mean()
@@ -67,10 +68,10 @@ def cautions(outcomes: Sequence[Outcome]) -> list[Block]:
             f"{whose} covers {claimed:.{digits}%}, but delivers only {delivered:.{digits}%}: some "
             "sensors "
             f"cannot reach {'a gateway' if len(deck.gateways) else 'the largest radio network'}. "
-            f"goal.connected=true with algorithm=area_ascent asks that all do."
+            f"goal.connected=true{' with algorithm=area_ascent' * is_given} asks that all do."
         )
     worst = max(outcomes, key=lambda each: each.figures["targets_missed"].mean())
-    if missed := worst.figures["targets_missed"].mean():
+    if is_given and (missed := worst.figures["targets_missed"].mean()):
         notes.append(
             f"{worst.algorithm} misses {missed:.3g} of the {len(deck.targets)} targets. Only "
             "algorithm=area_ascent aims for them."

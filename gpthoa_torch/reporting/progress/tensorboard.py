@@ -29,6 +29,8 @@ TAGS = {
     "or": "leader/OR",
     "amd": "leader/AMD",
     "best": "leader/best",
+    "cost": "leader/cost",
+    "cr_goal": "leader/exact",
 }
 
 

@@ -138,7 +138,8 @@ class ModelSpace:
                 self.hidden[setting.layer] += 1
             elif is_point:
                 where = shapely.Point(self._placed(point[None, :3], setting.matrix)[0])
-                own = attributes_of(insert, block) | facings(matrix) if as_points else {}
+                own: dict[str, Any] = attributes_of(insert, block)
+                own = own | facings(matrix) if as_points else own | {"role": None}
                 mark = Feature(self.number, [where], own, None, setting.layer, "insertion")
                 (self.features if as_points else self.insertions).append(
                     replace(mark, symbol=block.name)

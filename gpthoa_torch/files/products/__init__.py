@@ -1,0 +1,1 @@
+"""Turns a user's price list into products."""

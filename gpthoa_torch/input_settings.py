@@ -1,0 +1,125 @@
+"""The typed settings that describe what a job is given: its site, sensors and products."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from gpthoa_torch.checks import Checked, Count, NonNegative, Positive, Within, convert
+from gpthoa_torch.defaults import DEFAULTS
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.limits import (
+    MAX_SENSORS,
+    Angle,
+    Length,
+    Price,
+    check_fleet,
+    check_grid,
+)
+
+
+def each_once(key: str, values: tuple[Any, ...], may_be_empty: bool = False) -> None:
+    if not values and not may_be_empty:
+        raise InputError(f"{key}: must not be empty")
+    if len(set(values)) < len(values):
+        raise InputError(f"{key}: lists a value twice")
+
+
+def checked_points(points: Any, key: str) -> tuple[tuple[float, ...], ...]:
+    pairs = convert(points, tuple[tuple[float, ...], ...], key)
+    if any(len(pair) != 2 for pair in pairs):
+        raise InputError(f"{key}: must be a list of points, as in [[0,20],[200,20]]")
+    return pairs
+
+
+@dataclass(frozen=True)
+class SiteSettings(Checked):
+    length: Length
+    width: Length
+    cell: Length
+    file: str | None
+    feature: tuple[str, ...] | None
+    crs: str | None
+    layer: str | None
+    units: Literal["m", "mm", "cm", "in", "ft", "usft"] | None
+    line_width: Length | None
+    gateways: tuple[tuple[float, ...], ...]
+    targets: tuple[tuple[float, ...], ...]
+    clearance: NonNegative | None
+    walls: tuple[Any, ...]
+    mounts: tuple[Any, ...]
+    roles: dict[str, tuple[str, ...]]
+
+    def check(self) -> None:
+        for key in ("gateways", "targets"):
+            checked_points(getattr(self, key), key)
+        if self.feature is not None:
+            each_once("feature", self.feature)
+        if self.file is None:
+            check_grid(self.length, self.width, self.cell)
+            for key in ("feature", "crs", "layer", "units", "line_width"):
+                if getattr(self, key) is not None:
+                    raise InputError(f"{key}: needs site.file")
+            if self.roles:
+                raise InputError("roles: needs site.file")
+
+
+@dataclass(frozen=True)
+class SensorSettings(Checked):
+    radii: tuple[Length, ...]
+    counts: tuple[Annotated[int, Within(0)], ...]
+
+    totals: tuple[Annotated[int, Within(1, MAX_SENSORS)], ...]
+    file: str | None
+    failed: tuple[str, ...]
+    encoding: str | None
+    decimal: Literal["point", "comma"] | None
+    radio_range: Positive | None
+    sheet: tuple[str, ...] | None
+    crs: str | None
+    columns: dict[str, Any]
+    angles: tuple[Angle, ...] | None
+    radio_through_walls: bool
+
+    def check(self) -> None:
+        if self.file is None:
+            check_fleet(self.radii, self.counts, self.angles)
+            for key in ("failed", "sheet", "crs"):
+                if getattr(self, key):
+                    raise InputError(f"{key}: needs sensors.file")
+        for name, column in self.columns.items():
+            if name not in (fields := DEFAULTS["sensors"]["columns"]):
+                raise InputError(f"columns.{name}: unknown key; known keys: {', '.join(fields)}")
+            convert(
+                column, str | None if isinstance(column, str) else Count | None, f"columns.{name}"
+            )
+            if column is not None and self.file is None:
+                raise InputError(f"columns.{name}: needs sensors.file")
+        if self.file is not None and self.angles is not None and len(self.angles) != 1:
+            raise InputError(
+                "angles: with sensors.file, give one angle for all, or a column of them"
+            )
+        if self.sheet is not None:
+            each_once("sheet", tuple(name.casefold() for name in self.sheet))
+        if self.totals and self.file is not None:
+            raise InputError("totals: cannot resize the table in sensors.file")
+        each_once("totals", self.totals, may_be_empty=True)
+
+
+@dataclass(frozen=True)
+class ProductSettings(Checked):
+    radii: tuple[Length, ...]
+    prices: tuple[Price, ...]
+    angles: tuple[Angle, ...] | None
+    stock: tuple[Annotated[int, Within(0)] | None, ...] | None
+    file: str | None
+    sheet: str | None
+    encoding: str | None
+    decimal: Literal["point", "comma"] | None
+
+    def check(self) -> None:
+        for key in ("radii", "prices", "angles", "stock"):
+            if self.file and getattr(self, key):
+                raise InputError(f"{key}: products.file gives the products; use one or the other")
+            if getattr(self, key) is not None and len(getattr(self, key)) != len(self.radii):
+                raise InputError(
+                    f"{key}: has {len(getattr(self, key))} entries, but radii has {len(self.radii)}"
+                )

@@ -1,0 +1,247 @@
+"""Choosing candidates to cover weighted rows, by simulated annealing.
+
+A *row* is a patch of ground, or a target. A *candidate* is a product in one pose. Missed ground has
+a price, which rises while too much is missed and else falls, so the search stays near the goal.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpthoa_torch.kernels.host.network_faults import Radios, count_faults
+from gpthoa_torch.kernels.host.segments import Segments, clear_share
+from gpthoa_torch.kernels.jit.compiling import Array, inline, kernel
+
+# Shares of the moves. The rest exchange a candidate for a near one.
+ADD, DROP, JUMP = 0.08, 0.08, 0.03
+REPRICE_EVERY = 32  # moves
+ONE_SHORT = 0.7  # of a row's weight, is lost as soon as it lacks one sensor of several
+MOST_PRICE = 1e9  # times the first
+
+
+class Table(NamedTuple):
+    """Which candidate sees which row, and what limits a choice."""
+
+    starts: Array  # the rows of candidate k are `rows[starts[k] : starts[k + 1]]`
+    rows: Array
+    needed: Array  # (rows,): how many of the chosen must see it
+    shares: Array  # (rows, 3): of the area, of the weighted area, and of the targets
+    targets: Array  # the rows that are targets
+    depth: int
+    near: Array  # (candidates, n): the nearest to each, in order
+    places: Array  # (candidates, 2)
+    costs: Array
+    products: Array
+    mounts: Array
+    stock: Array  # (products,)
+    room: Array  # (mounts,)
+    spacing: float
+    radios: Radios
+
+
+class Task(NamedTuple):
+    """One search. It leaves alone all candidates but those from `first` up to `stop`."""
+
+    first: int
+    stop: int
+    allowed: Array  # (3,): the shares that may be missed
+    budget: float
+    most: int  # candidates that may be chosen
+    moves: int
+    first_heat: float  # these two in units of cost
+    last_heat: float
+    price: float  # of all the ground, at first
+    agility: float  # the log of the most by which that can change in all the moves
+    fault_price: float  # of each fault in the radio network, at first; 0 leaves the radio out
+    seed: int
+
+
+@kernel
+def list_seen(points: Array, views: Array, walls: Segments, starts: Array, rows: Array) -> None:
+    """List the `points`, which are in the order of x, that each view sees.
+
+    A view is x, y, radius, heading and half the field of view. With no room in `rows`, only
+    `starts` is filled.
+    """
+    xs, count = points[:, 0].copy(), 0
+    for k in range(len(views)):
+        x, y, radius, heading, half = (
+            views[k, 0],
+            views[k, 1],
+            views[k, 2],
+            views[k, 3],
+            views[k, 4],
+        )
+        ahead_x, ahead_y, least = math.cos(heading), math.sin(heading), math.cos(half)
+        for row in range(np.searchsorted(xs, x - radius), len(xs)):
+            dx, dy = xs[row] - x, points[row, 1] - y
+            if dx > radius:
+                break
+            squared = dx * dx + dy * dy
+            if squared > radius * radius:
+                continue
+            if half < math.pi and dx * ahead_x + dy * ahead_y < least * math.sqrt(squared):
+                continue
+            if clear_share(x, y, xs[row], points[row, 1], walls) == 1:
+                if len(rows):
+                    rows[count] = row
+                count += 1
+        starts[k + 1] = count
+
+
+class _State(NamedTuple):
+    chosen: Array  # the first `size[0]` are the candidates that are chosen
+    size: Array
+    cost: Array
+    missed: Array  # (3,), as `Table.shares`
+    lacking: Array  # (rows,): how many more must see it; 0 or less if it is covered
+    stock: Array
+    room: Array
+
+
+@inline
+def _count(table: Table, state: _State, candidate: int, sign: int) -> None:
+    """Count a candidate in, or with the sign -1 out. `chosen` is left to the caller."""
+    for at in range(table.starts[candidate], table.starts[candidate + 1]):
+        row = table.rows[at]
+        if state.lacking[row] == (sign > 0):
+            for k in range(3):
+                state.missed[k] -= sign * table.shares[row, k]
+        state.lacking[row] -= sign
+    state.size[0] += sign
+    state.cost[0] += sign * table.costs[candidate]
+    state.stock[table.products[candidate]] -= sign
+    state.room[table.mounts[candidate]] -= sign
+
+
+@inline
+def _fits(table: Table, state: _State, new: int, old: int) -> bool:
+    """Whether there is stock and room for `new`, once `old` is gone; -1 stands for none."""
+    product, mount = table.products[new], table.mounts[new]
+    in_stock = state.stock[product] > 0 or (old >= 0 and table.products[old] == product)
+    return bool(in_stock and (state.room[mount] > 0 or (old >= 0 and table.mounts[old] == mount)))
+
+
+@inline
+def _is_clear(table: Table, state: _State, new: int, old: int) -> bool:
+    """Whether `new` is not chosen yet, and keeps the spacing from all the others but `old`."""
+    for slot in range(state.size[0]):
+        other = state.chosen[slot]
+        dx, dy = (
+            table.places[other, 0] - table.places[new, 0],
+            table.places[other, 1] - table.places[new, 1],
+        )
+        if other != old and (other == new or dx * dx + dy * dy < table.spacing**2):
+            return False
+    return True
+
+
+@inline
+def _loss(table: Table, lacking: Array, weights: Array, values: Array, new: int, old: int) -> float:
+    """The weight that is lost if `new` takes the place of `old`; -1 stands for none.
+
+    `values[n]` is the part of a row's weight that the n-th last sensor that it needs is worth.
+    """
+    lost = 0.0
+    first, stop = (table.starts[old], table.starts[old + 1]) if old >= 0 else (0, 0)
+    for at in range(first, stop):
+        row = table.rows[at]
+        lacking[row] += 1
+        lost += weights[row] * values[max(lacking[row], 0)]
+    if new >= 0:
+        for at in range(table.starts[new], table.starts[new + 1]):
+            row = table.rows[at]
+            lost -= weights[row] * values[max(lacking[row], 0)]
+    for at in range(first, stop):
+        lacking[table.rows[at]] -= 1
+    return lost
+
+
+@kernel
+def choose(table: Table, task: Task, weights: Array, start: Array) -> Array:
+    """The best choice of candidates that a search from `start` finds. It overwrites `weights`.
+
+    Choices rank by their radio faults and missed targets, then by the ground that they miss beyond
+    what is allowed, then by cost, and then by all that they miss. None costs more than the budget.
+    """
+    np.random.seed(task.seed)
+    state = _State(
+        np.zeros(task.most + 1, np.int64),
+        np.zeros(1, np.int64),
+        np.zeros(1),
+        np.zeros(3),
+        table.needed.copy(),
+        table.stock.copy(),
+        table.room.copy(),
+    )
+    for row in range(len(table.needed)):
+        for k in range(3):
+            state.missed[k] += table.shares[row, k]
+    frozen = 0  # how many are left alone; they come first
+    for is_free in (False, True):
+        frozen = state.size[0]
+        for new in start[: task.most]:
+            is_due = is_free == (task.first <= new < task.stop)
+            if is_due and _fits(table, state, new, -1) and _is_clear(table, state, new, -1):
+                state.chosen[state.size[0]] = new
+                _count(table, state, new, 1)
+    values = np.full(table.depth + 1, (1 - ONE_SHORT) / max(table.depth - 1, 1))
+    values[0], values[1] = 0.0, ONE_SHORT if table.depth > 1 else 1.0
+    best, best_rank, changed = (
+        state.chosen[:0].copy(),
+        (math.inf, math.inf, math.inf, math.inf),
+        True,
+    )
+    price, heat, is_short, dearest = task.price, task.first_heat, True, table.costs.max()
+    faults = (
+        count_faults(table.radios, state.chosen[: state.size[0]], -1, -1) if task.fault_price else 0
+    )
+    nudge = math.exp(task.agility * REPRICE_EVERY / task.moves)
+    cooling = (task.last_heat / task.first_heat) ** (REPRICE_EVERY / task.moves)
+    for move in range(task.moves):
+        if changed:
+            over = max(state.missed[0] - task.allowed[0], state.missed[1] - task.allowed[1], 0.0)
+            rank = (
+                np.rint(state.missed[2] * 1e9) + 1e9 * faults,
+                np.rint(over * 1e10),
+                np.rint(state.cost[0] * 1e6),
+                state.missed[1],
+            )
+            is_affordable, changed = state.cost[0] <= task.budget + 1e-7, False
+            is_short = is_affordable and rank[1] > 0
+            if is_affordable and rank < best_rank:
+                best, best_rank = state.chosen[: state.size[0]].copy(), rank
+        if move % REPRICE_EVERY == 0:
+            price = min(price * nudge if is_short else price / nudge, MOST_PRICE * task.price)
+            heat *= cooling
+            for row in table.targets:  # A target outweighs any sensor, and all that one sees.
+                weights[row] = 3 * dearest * (1 / price + 1 / task.price)
+        lot, slot = np.random.random(), frozen + np.random.randint(max(state.size[0] - frozen, 1))
+        old = state.chosen[slot] if lot >= ADD and slot < state.size[0] else -1
+        if old < 0 or lot > 1 - JUMP:
+            new = np.random.randint(task.first, task.stop)
+        elif lot < ADD + DROP:
+            new = -1
+        else:
+            new = table.near[old, int(table.near.shape[1] * np.random.random() ** 2)]
+        if new == old or (old < 0 and state.size[0] == task.most):
+            continue
+        if new >= 0 and not (task.first <= new < task.stop and _fits(table, state, new, old)):
+            continue
+        dearer = (table.costs[new] if new >= 0 else 0.0) - (table.costs[old] if old >= 0 else 0.0)
+        worse = dearer + price * _loss(table, state.lacking, weights, values, new, old)
+        borne, faults_then = -heat * math.log(1e-300 + np.random.random()), faults
+        fault_price = task.fault_price * (1 + price / task.price)
+        if task.fault_price and worse - fault_price * min(faults, 2) < borne:
+            faults_then = count_faults(table.radios, state.chosen[: state.size[0]], new, old)
+        if worse + fault_price * (faults_then - faults) < borne:
+            changed = new < 0 or _is_clear(table, state, new, old)
+            faults = faults_then if changed else faults
+            if changed and old >= 0:
+                _count(table, state, old, -1)
+                state.chosen[slot] = state.chosen[state.size[0]]
+            if changed and new >= 0:
+                state.chosen[state.size[0]] = new
+                _count(table, state, new, 1)
+    return best

@@ -1,0 +1,131 @@
+"""What no purchase can beat: the least cost of a coverage, and the ground that no mount sees."""
+
+import math
+
+import numpy as np
+import shapely
+from scipy.optimize import linprog
+from scipy.sparse import csr_array, diags_array, hstack, vstack
+
+from gpthoa_torch.purchasing.choice import Choice
+from gpthoa_torch.purchasing.market import FACING, PRODUCT, Market
+from gpthoa_torch.purchasing.patches import Patches, faces_of, footprints
+from gpthoa_torch.purchasing.stops import grounds_of, stops_on
+from gpthoa_torch.world.footprints import covered_by
+from gpthoa_torch.world.shapes import polygons_in
+
+SOLVER_SECONDS = 60
+SOLVER_TOLERANCE = 1e-6  # relative
+SLIVER = 1e-3  # of the longest radius; unseen ground that is narrower is an artefact of the stops
+
+
+def cost_bound(market: Market, choice: Choice) -> float:
+    """A cost below which no order reaches `goal.coverage`; NaN if none is shown to reach it.
+
+    It leaves out the spacing and the radio goals, which could only raise it.
+    """
+    bound = _by_area(market)
+    if market.deck.mounts and market.deck.mounts.only_posts and len(choice.costs):
+        bound = float(np.maximum(bound, _by_relaxation(market, choice)))
+    cents = 100 * np.unique(choice.costs)
+    if math.isfinite(bound) and len(cents) and np.allclose(cents, cents.round(), 0, 1e-6):
+        step = max(
+            int(np.gcd.reduce(cents.round().astype(np.int64))), 1
+        )  # Every cost is a multiple.
+        return math.ceil(100 * bound * (1 - SOLVER_TOLERANCE) / step) * step / 100
+    return bound * (1 - SOLVER_TOLERANCE)
+
+
+def _by_area(market: Market) -> float:
+    """The cost of enough footprints, if none were to overlap another."""
+    deck, products, standing = market.deck, market.products, market.standing
+    needed = market.depth * (1 - market.may_miss) * deck.area
+    needed -= (standing[:, 2] ** 2 * standing[:, 4]).clip(max=deck.area).sum()
+    prices = products.prices + (min(deck.mounts.prices, default=0) if deck.mounts else 0)
+    # No footprint has more on the deck than the part of its disk that is as wide as the deck.
+    radii, half = products.radii, np.minimum(products.radii, deck.width / 2)
+    band = 2 * (half * np.sqrt(radii**2 - half**2) + radii**2 * np.arcsin(half / radii))
+    areas, cost = np.minimum(products.areas, band).clip(max=deck.area), 0.0
+    for k in np.argsort(prices / areas):
+        count = min(products.stock[k], max(needed, 0) / areas[k])
+        cost, needed = cost + count * prices[k], needed - count * areas[k]
+    return cost if needed <= 1e-9 * deck.area else math.nan
+
+
+def _by_relaxation(market: Market, choice: Choice) -> float:
+    """The least cost if a part of a sensor could be bought, by HiGHS; 0 if that takes too long.
+
+    A camera may face any way, so it counts as a whole disk that covers at most its sector's area.
+    """
+    before, table = len(market.standing), choice.table
+    own = np.flatnonzero(choice.candidates[:, FACING] == 0)
+    patches: Patches | None = choice.patches
+    if not choice.is_exact:
+        disks = market.views(choice.candidates[own])
+        disks[:, 4] = math.pi
+        patches = faces_of(market.deck, np.vstack([market.standing, disks]))
+    if patches is None:
+        return 0.0
+    needed = market.depth - patches.seen[:before].astype(np.int64).sum(axis=0)
+    rows = np.flatnonzero(needed > 0)
+    seen, shares = patches.seen[before:].T.tocsr()[rows].astype(float), patches.shares[rows]
+    product = choice.candidates[own, PRODUCT].astype(int)
+    sectors = np.minimum(market.products.areas[product] / market.deck.area, seen.T @ shares[:, 0])
+
+    def counting(groups: np.ndarray, size: int) -> csr_array:
+        return csr_array((np.ones(len(own)), (groups, np.arange(len(own)))), (size, len(own)))
+
+    def none(count: int, width: int) -> csr_array:
+        return csr_array((count, width))
+
+    # The variables are how many of each candidate are bought, and how much of each patch is missed.
+    # Shares are scaled up, since HiGHS takes very small coefficients for 0.
+    scale, lacking = max(len(rows), 1), needed[rows] * shares[:, 0]
+    limits = [
+        (-seen, -diags_array(needed[rows].astype(float)), -needed[rows]),
+        (none(2, len(own)), csr_array(scale * shares[:, :2].T), [scale * market.may_miss] * 2),
+        (
+            csr_array(-scale * sectors[None]),
+            csr_array(-scale * lacking[None]),
+            [-scale * lacking.sum()],
+        ),
+        (counting(product, len(table.stock)), none(len(table.stock), len(rows)), table.stock),
+        (
+            counting(table.mounts[own], len(table.room)),
+            none(len(table.room), len(rows)),
+            table.room,
+        ),
+    ]
+    result = linprog(
+        np.append(choice.costs[own], np.zeros(len(rows))),
+        vstack([hstack(each[:2]) for each in limits]),
+        np.concatenate([each[2] for each in limits]),
+        bounds=[(0, None)] * len(own) + [(0, float(not each)) for each in shares[:, 2]],
+        method="highs-ipm",
+        options={"time_limit": SOLVER_SECONDS},
+    )
+    return float(result.fun) if result.status == 0 else math.nan if result.status == 2 else 0.0
+
+
+def unseen_ground(market: Market) -> shapely.MultiPolygon:
+    """The parts of the site that neither an existing sensor nor any product on any mount sees."""
+    deck, products = market.deck, market.products
+    radius = float(products.radii[products.stock > 0].max())
+    shapes = [*footprints(deck, market.standing)] if market.existing else []
+    for shape, mount in grounds_of(market):
+        if len(deck.opaque):
+            stops = stops_on(shape, radius / 2)
+            views = np.column_stack([stops, np.tile([radius, 0, math.pi], (len(stops), 1))])
+            seen = shapely.union_all([*footprints(deck, views, 24), shape.buffer(0)])
+        else:
+            seen = shape.buffer(radius, quad_segs=128)
+        shapes += [seen] * min(market.depth, market.room[mount])
+    unseen = (
+        deck.outline - covered_by(np.array(shapes, object), market.depth)
+        if shapes
+        else deck.outline
+    )
+    parts = polygons_in(unseen).geoms
+    return shapely.MultiPolygon(
+        [each for each in parts if each.area > SLIVER * radius * each.length / 100]
+    )
