@@ -1,11 +1,13 @@
 """What Python, Hydra, the libraries and the system do otherwise than one would think."""
 
 import argparse
+import logging
 import sqlite3
 import threading
 import traceback
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -23,7 +25,7 @@ from tests.helpers import ROOT, SMALL, run_program
 TUNE = ["sweep=tune", *SMALL, "log.tensorboard=false", "report.html=false", "hydra.sweep.dir=sweep"]
 
 
-def test_it_starts_where_argparse_checks_each_help_as_in_python_3_14(gpthoa, monkeypatch):
+def test_it_starts_where_argparse_checks_each_help_as_in_python_3_14(gpthoa, monkeypatch, request):
     usual = argparse.ArgumentParser._add_action
 
     def checked(parser, action):
@@ -32,6 +34,9 @@ def test_it_starts_where_argparse_checks_each_help_as_in_python_3_14(gpthoa, mon
         return usual(parser, action)
 
     monkeypatch.setattr(argparse.ArgumentParser, "_add_action", checked)
+    # Hydra's help leaves a handler on this test's output, which later tests would write to.
+    monkeypatch.setattr(logging.root, "handlers", [])
+    request.addfinalizer(partial(logging.root.setLevel, logging.root.level))
     assert gpthoa("--cfg", "job")[0] == 0
     assert "Install or Uninstall shell completion" in gpthoa("--hydra-help")[1]
 
