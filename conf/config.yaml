@@ -89,6 +89,8 @@ goal:                   # for area_ascent; they combine
   survive_failure: false    # the others stay connected when any one sensor is lost
   budget: null          # for experiment=purchase: the most coverage for this cost
 
+bound: false            # prove how far each run's result can be from the best
+
 start_from: scratch     # or current: the search includes the layout where the sensors stand
 moves: routed           # the shortest way over allowed ground, or straight
 relocation: optimal     # who goes to which position: optimal, gpthoa or identity

@@ -1,5 +1,6 @@
 """The Python interface. It needs no Hydra and writes no files."""
 
+import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.batch import solve
 from gpthoa_torch.experiments.cases import Case, CoverageCase, FunctionCase
 from gpthoa_torch.experiments.entry import entries_of
+from gpthoa_torch.experiments.proving import ProofStore
 from gpthoa_torch.experiments.purchase_case import PurchaseCase
 from gpthoa_torch.experiments.relocation import Relocator
 from gpthoa_torch.experiments.scoring import scoring_entry
@@ -76,7 +78,7 @@ def _budget(*unchecked: Any) -> Budget:
 
 
 def _solve(
-    case: Case, name: Named, params: Any, vary: Any, budget: Budget, every: int
+    case: Case, name: Named, params: Any, vary: Any, budget: Budget, every: int, bound: bool = False
 ) -> tuple[Outcome, dict[str, list[Any]]]:
     algorithm, vary = make_algorithm(name, params), convert(vary or {}, Vary, "vary")
     check_vary(vary, budget.runs)
@@ -91,6 +93,9 @@ def _solve(
         ),
         every,
     )
+    if bound:
+        store = ProofStore()
+        outcomes = [case.with_bounds(outcome, store) for outcome in outcomes]
     varied = {
         key: [each.setting[key] for each in outcomes for _ in range(each.runs)] for key in vary
     }
@@ -161,6 +166,7 @@ def deploy(
     batch: int | None = None,
     vary: Mapping[str, Sequence[Any]] | None = None,
     start_from: str = DEFAULTS["start_from"],
+    bound: bool = False,
 ) -> Deployment:
     """Place `fleet` on `site`. The keywords mean what the program's keys of the same name do."""
     deck, fleet = deck_of(site), checked_fleet(fleet)
@@ -175,7 +181,9 @@ def deploy(
     case = CoverageCase(
         "site", {}, Relocator(placement, convert(relocation, Relocation, "relocation"), budget.seed)
     )
-    outcome, varied = _solve(case, algorithm, params, vary, budget, DEFAULTS["log"]["every"])
+    if (bound := convert(bound, bool, "bound")) and case.unbounded:
+        warnings.warn(f"bound is left out: {case.unbounded}", stacklevel=2)
+    outcome, varied = _solve(case, algorithm, params, vary, budget, DEFAULTS["log"]["every"], bound)
     start, layout = (
         torch.tensor(in_metres(deck, fleet, outcome.points["start"], outcome.points[key]))
         for key in ("start", "layout")

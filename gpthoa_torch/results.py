@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpthoa_torch.bounds.proofs import PriceMap
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.world.deck import Deck
@@ -49,6 +50,7 @@ class Outcome:
     standard_budget: tuple[int, int] | None  # population and iterations, if no constant was changed
     setting: Mapping[str, Any] = field(default_factory=dict)  # the constants that were varied
     number: int = 0  # of that setting
+    prices: dict[int, PriceMap] = field(default_factory=dict)  # behind each run's bound
 
     @property
     def algorithm(self) -> str:

@@ -230,6 +230,7 @@ class Settings(Budget):
     report: ReportSettings
     log: LogSettings
     checkpoint_seconds: NonNegative
+    bound: bool = False
     code_folder: str | None = None  # where the modules of `_target_` are also looked for
     legacy_reading: bool = False  # for a job stored in format 1: read its files as it did
     format_2_reading: bool = False  # likewise, for format 2

@@ -19,6 +19,7 @@ PARTS = (
     "sight",
     "plans",
     "purchase",
+    "bounds",
     "scale",
     "launches",
     "peers",

@@ -15,7 +15,7 @@ from gpthoa_torch.files.jobs.documents import JOB, of_sweep_jobs, read_document
 from gpthoa_torch.settings import PRESENTATION, Settings, flatten
 
 # Another device or back end may change the last digits, and the job then says so.
-MAY_CHANGE = (*PRESENTATION, "batch", "device", "backend")
+MAY_CHANGE = (*PRESENTATION, "bound", "batch", "device", "backend")
 
 
 def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,12 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from gpthoa_torch.algorithms.engine import Arrays
 from gpthoa_torch.algorithms.search import Population
+from gpthoa_torch.bounds.fleets import FleetBounds
 from gpthoa_torch.experiments.keep_current_layout import no_worse
+from gpthoa_torch.experiments.proving import ProofStore, with_fleet_bounds
 from gpthoa_torch.experiments.relocation import Relocator
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.metrics.catalogue import measure
@@ -16,7 +19,7 @@ from gpthoa_torch.metrics.final_layouts import FinalLayouts
 from gpthoa_torch.metrics.grid import GridMetrics
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.grid_coverage import GridCoverage
-from gpthoa_torch.results import Subject
+from gpthoa_torch.results import Outcome, Subject
 from gpthoa_torch.world.fleet import interchangeable
 
 
@@ -43,6 +46,15 @@ class Case(ABC):
     def completed(self, figures: Arrays, points: Arrays) -> Arrays:
         """The figures of runs that an earlier release finished, with those that it lacked."""
         return figures
+
+    @property
+    def unbounded(self) -> str | None:
+        """Why `bound=true` can prove nothing of this case, if it cannot."""
+        return "it is for sensors on a site"
+
+    def with_bounds(self, outcome: Outcome, store: ProofStore) -> Outcome:
+        """An outcome of this case with each run's bound, unless the case is `unbounded`."""
+        return outcome
 
 
 class FunctionCase(Case):
@@ -113,3 +125,20 @@ class CoverageCase(Case):
 
     def completed(self, figures: Arrays, points: Arrays) -> Arrays:
         return measure(FinalLayouts(self.problem, points["start"], points["layout"], figures))
+
+    @property
+    def unbounded(self) -> str | None:
+        if self.placement.fleet.sensing:
+            return "probabilistic sensing is judged on grid points, and the bound holds for areas"
+        return None
+
+    @cached_property
+    def bounds(self) -> FleetBounds:
+        placement = self.placement
+        fleet = self.subject.fleet or placement.fleet  # A scored table's sensors could move.
+        return FleetBounds(placement.deck, fleet, placement.goal, placement.backend.device)
+
+    def with_bounds(self, outcome: Outcome, store: ProofStore) -> Outcome:
+        if self.unbounded:
+            return outcome
+        return with_fleet_bounds(outcome, self.bounds, self.placement.limits_movement, store)

@@ -107,7 +107,7 @@ def _write_plans(study: Study, outcomes: list[Outcome], folder: Path) -> list[Bl
         if study.settings.report.html:
             title = f"Plan: {outcome.subject.name}, {outcome.algorithm}, run {run}"
             opening = at_a_glance(plan, outcome.figures_of(run), study.goals_of(outcome))
-            write_plan_page(plan, folder / place, title, opening)
+            write_plan_page(plan, folder / place, title, opening, outcome.prices.get(run))
             page = Path(place, "plan.html").as_posix()
             blocks.append(Link(f"A map to zoom and click: {page}", page))
         blocks += summary.describe(plan, outcome, run) if place == "." else []

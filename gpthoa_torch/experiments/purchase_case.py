@@ -1,7 +1,8 @@
 """A purchase as a case. Each run buys a fleet of its own, so its points are its order."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from gpthoa_torch.algorithms.engine import Arrays
 from gpthoa_torch.algorithms.search import Population
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case
+from gpthoa_torch.experiments.proving import COVERAGE_BOUNDS, ProofStore, with_proofs
 from gpthoa_torch.goals.base import BaseGoal
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.metrics.catalogue import measure
@@ -16,7 +18,7 @@ from gpthoa_torch.metrics.final_layouts import FinalLayouts
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.problems.placement import Placement
-from gpthoa_torch.purchasing.bounds import cost_bound
+from gpthoa_torch.purchasing.bounds import cost_bound, cost_proof, coverage_bound, demands_of
 from gpthoa_torch.purchasing.market import INVALID, Market
 from gpthoa_torch.purchasing.relays import only_relaying
 from gpthoa_torch.purchasing.search import PurchaseProblem, order_in
@@ -55,6 +57,24 @@ class PurchaseCase(Case):
     @cached_property
     def bound(self) -> float:
         return cost_bound(self.market, self.problem.buyer.choice)
+
+    @property
+    def unbounded(self) -> str | None:
+        return None
+
+    def with_bounds(self, outcome: Outcome, store: ProofStore) -> Outcome:
+        """Under a budget, with `cr_bound`. A coverage has its `cost_bound`, and gets the prices."""
+        market, all_runs = self.market, np.ones(outcome.runs, bool)
+        no_starts = np.zeros((outcome.runs, 0))
+        if market.goal.coverage:
+            priced = with_proofs(
+                outcome, store, "cost", all_runs, no_starts, lambda _: [cost_proof(market, True)]
+            )
+            return replace(outcome, prices=priced.prices)
+        for figure, demand in zip(COVERAGE_BOUNDS, demands_of(market), strict=False):
+            prove = partial(lambda demand, _: [coverage_bound(market, demand)], demand)
+            outcome = with_proofs(outcome, store, figure, all_runs, no_starts, prove)
+        return outcome
 
     def trace(self, leaders: Population, runs: Sequence[int], samples: Sequence[int]) -> Arrays:
         points = leaders.position.flatten(0, 1).numpy()

@@ -14,9 +14,11 @@ from typing import Any
 from gpthoa_torch.algorithms.engine import Arrays
 from gpthoa_torch.errors import Stopped
 from gpthoa_torch.experiments.batch import Batch, as_outcomes, named, section
+from gpthoa_torch.experiments.cases import Case
 from gpthoa_torch.experiments.checkpoint_store import CheckpointStore
 from gpthoa_torch.experiments.entry import Entry
 from gpthoa_torch.experiments.memory import MemoryGauge
+from gpthoa_torch.experiments.proving import ProofStore
 from gpthoa_torch.experiments.warm_up import warm_up
 from gpthoa_torch.files.jobs.arrays import load_arrays, save_arrays
 from gpthoa_torch.files.jobs.migration import ADDED_FIGURES
@@ -98,8 +100,22 @@ class JobRunner:
         outcomes = by_setting(parts)
         for outcome in outcomes:
             draw(outcome, outcome.steps[-1])
+        if self.settings.bound and not entry.case.unbounded:
+            outcomes = self._with_bounds(entry.case, outcomes)
         self._add(outcomes)
         return outcomes
+
+    def _with_bounds(self, case: Case, outcomes: list[Outcome]) -> list[Outcome]:
+        def on_progress(share: float) -> None:
+            show_progress(share)
+            self.stopper.poll()
+            if self.stopper.signal:
+                raise Stopped(self.folder, self.stopper.signal)
+
+        name = case.subject.name
+        with progress_bar(f"{name}/bounds", self.settings.log.progress) as show_progress:
+            store = ProofStore(self.folder / "bounds" / name, on_progress)
+            return [case.with_bounds(outcome, store) for outcome in outcomes]
 
     def _add(self, outcomes: list[Outcome]) -> None:
         """Keep an entry's outcomes, in the order of their settings, and renew `results.csv`."""
@@ -180,7 +196,7 @@ class JobRunner:
             "params": {entry.label: vars(entry.algorithm) | dict(outcome.setting)},
         }
         keys = flatten(values) | {"case": entry.case.subject.name, "algorithm": entry.label}
-        hidden = ["variants.", "vary.", "bench.catalogue.", "bench.scenes", *PRESENTATION]
+        hidden = ["variants.", "vary.", "bench.catalogue.", "bench.scenes", "bound", *PRESENTATION]
         if bench := self.settings.bench:  # Each case has its own site and sensors, or none.
             keys |= flatten(bench.catalogue.get(entry.case.subject.name, {}))
             if not entry.case.subject.deck:

@@ -24,6 +24,11 @@ COVERED = 1e-9
 Figures = Mapping[str, float]  # of one saved plan, under the names of the result columns
 
 
+def may_miss(coverage: float) -> float:
+    """The share of a site that a plan may leave, and still reach a coverage."""
+    return max(1 - coverage, COVERED)
+
+
 class Context(NamedTuple):
     """What a goal is made from, beside the value of its own key."""
 
@@ -82,6 +87,10 @@ class BaseGoal(ABC):
     def reason_missed(self, plan: Plan, figures: Figures) -> str | None:
         """Why the plan misses it, for the job's last line; None if there is nothing to say."""
         return None if self.met(plan, figures) else f"{self.key}: {self.reached(plan, figures)}"
+
+    def is_impossible(self, plan: Plan) -> bool:
+        """Whether the plan's start alone shows that no plan can meet it."""
+        return False
 
     # Its projection: how a layout is brought to meet it.
 

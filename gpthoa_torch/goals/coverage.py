@@ -4,7 +4,7 @@ from typing import Any
 
 from torch import Tensor
 
-from gpthoa_torch.goals.base import COVERED, BaseGoal, Context, Figures, Standing
+from gpthoa_torch.goals.base import COVERED, BaseGoal, Context, Figures, Standing, may_miss
 from gpthoa_torch.plans.plan import Plan
 
 AIM = 0.999  # of the share that may be missed, so that the incumbent settles on the good side
@@ -21,7 +21,7 @@ class Coverage(BaseGoal):
 
     def __init__(self, value: float, context: Context) -> None:
         super().__init__(value, context)
-        self.may_miss = max(1 - value, COVERED)
+        self.may_miss = may_miss(value)
         self.limits_movement = not context.movement_is_free
         self.mean_radius = float(context.fleet.radii.mean())
 

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import shapely
+
 from gpthoa_torch.goals.base import BaseGoal, Context, Figures
 from gpthoa_torch.kernels.host.last_legs import measure_move
 from gpthoa_torch.kernels.host.signatures import HOME_X, HOME_Y, PROJECTION, call_confinement
@@ -11,6 +13,7 @@ from gpthoa_torch.kernels.jit.routines import Routine
 from gpthoa_torch.kernels.poses import X, Y
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.plans.routes import routes_on
+from gpthoa_torch.world.mounts import ON_A_MOUNT
 
 WITHIN = 1 - 1e-9  # of a length, for rounding
 TRIES = 2
@@ -74,6 +77,11 @@ class MaxMove(BaseGoal):
         if not far.any():
             return None
         return f"sensors that start over {self.value:g} m from allowed ground: {plan.listed(far)}"
+
+    def is_impossible(self, plan: Plan) -> bool:
+        starts = shapely.points(plan.start[~plan.fleet.fixed])
+        ground = shapely.GeometryCollection([plan.deck.allowed, plan.deck.standing_room])
+        return not shapely.dwithin(ground, starts, self.value + ON_A_MOUNT).all()
 
     def projection(self) -> Routine:
         last_leg = routes_on(self.context.deck).last_leg

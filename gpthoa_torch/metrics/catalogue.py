@@ -141,6 +141,9 @@ METRICS = {
     "cost_bound": Metric("Least possible cost", 1, ",.2f"),
     "bought": Metric("Sensors bought", 1, ".1f"),
     "cr_goal": Metric("Exact CR that the goal counts (%)", 100, ".4f", True),
+    "amd_bound": Metric("Least possible AMD (m)", detail=True),
+    "cr_bound": Metric("Most possible CR (%)", 100, ".4f", True, detail=True),
+    "cr_bound_weighted": Metric("Most possible weighted CR (%)", 100, ".4f", True, detail=True),
 }
 
 

@@ -46,7 +46,8 @@ class Placement:
         self.ground = ground_of(deck, fleet, backend.device)
         self.headings = Headings(deck, fleet, backend.device) if cameras(fleet).any() else None
         self.axes = 3 if self.headings else 2
-        self.goals = goals_of(Context(deck, fleet, self.ground, goal or Goal(), movement_is_free))
+        self.goal = goal or Goal()
+        self.goals = goals_of(Context(deck, fleet, self.ground, self.goal, movement_is_free))
         self.routes = routes_on(deck)
 
     @cached_property

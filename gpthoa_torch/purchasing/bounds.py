@@ -7,6 +7,12 @@ import shapely
 from scipy.optimize import linprog
 from scipy.sparse import csr_array, diags_array, hstack, vstack
 
+from gpthoa_torch.bounds.demand import Demand
+from gpthoa_torch.bounds.fleets import demands_beside
+from gpthoa_torch.bounds.proofs import Proof, by_prices, in_closed_form
+from gpthoa_torch.bounds.questions import Question, least_cost, least_missed_for
+from gpthoa_torch.bounds.setting import Sensors
+from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.purchasing.choice import Choice
 from gpthoa_torch.purchasing.market import FACING, PRODUCT, Market
 from gpthoa_torch.purchasing.patches import Patches, faces_of, footprints
@@ -19,14 +25,58 @@ SOLVER_TOLERANCE = 1e-6  # relative
 SLIVER = 1e-3  # of the longest radius; unseen ground that is narrower is an artefact of the stops
 
 
+def _offer(market: Market) -> tuple[Sensors, Floats, Floats]:
+    """The products in stock, with the least that each costs fitted, and how many can be had."""
+    products, mounts = market.products, market.deck.mounts
+    has = products.stock > 0
+    prices = products.prices[has] + (min(mounts.prices, default=0) if mounts else 0)
+    number = market.depth * market.deck.area / market.least_area
+    sensors = Sensors(products.radii[has], products.areas[has], number)
+    return sensors, prices, products.stock[has].astype(float)
+
+
+def _proof(market: Market, demand: Demand, question: Question, with_prices: bool) -> Proof:
+    """The best answer to a question on the products, beside the sensors that are there."""
+    sensors = _offer(market)[0]
+    fixed = market.standing[:, 2]
+    quick = in_closed_form(market.deck, demand, sensors, fixed, question)
+    if not with_prices:
+        return Proof(quick)
+    (proof,) = by_prices(market.deck, demand, sensors, question, "cpu", with_toll=False)
+    return proof._replace(bound=max(proof.bound, quick))
+
+
+def demands_of(market: Market) -> list[Demand]:
+    """What the existing sensors leave: of the plain area and, with priorities, the weighted."""
+    return demands_beside(market.deck, market.existing, market.depth)
+
+
+def coverage_bound(market: Market, demand: Demand) -> Proof:
+    """A share of a demand that no order within `goal.budget` passes."""
+    question = least_missed_for(demand.total, *_offer(market)[1:], market.budget)
+    proof = _proof(market, demand, question, with_prices=True)
+    return proof._replace(bound=min(1 - proof.bound, 1.0))
+
+
+def cost_proof(market: Market, with_prices: bool) -> Proof:
+    """A cost below which no order reaches `goal.coverage`, wherever on the mounts it stands."""
+    _, prices, stock = _offer(market)
+    proofs = [
+        _proof(market, each, least_cost(each.total, prices, stock, market.may_miss), with_prices)
+        for each in demands_of(market)
+    ]
+    best = max(proofs, key=lambda proof: proof.bound)
+    return best._replace(bound=math.nan) if best.bound > prices @ stock * (1 + 1e-12) else best
+
+
 def cost_bound(market: Market, choice: Choice) -> float:
-    """A cost below which no order reaches `goal.coverage`; NaN if none is shown to reach it.
+    """A cost below which no order reaches `goal.coverage`; NaN if that is proved impossible.
 
     It leaves out the spacing and the radio goals, which could only raise it.
     """
-    bound = _by_area(market)
-    if market.deck.mounts and market.deck.mounts.only_posts and len(choice.costs):
-        bound = float(np.maximum(bound, _by_relaxation(market, choice)))
+    on_posts = market.deck.mounts and market.deck.mounts.only_posts and len(choice.costs)
+    relaxed = _by_relaxation(market, choice) if on_posts else 0.0
+    bound = float(np.maximum(relaxed, cost_proof(market, with_prices=relaxed == 0).bound))
     cents = 100 * np.unique(choice.costs)
     if math.isfinite(bound) and len(cents) and np.allclose(cents, cents.round(), 0, 1e-6):
         step = max(
@@ -34,22 +84,6 @@ def cost_bound(market: Market, choice: Choice) -> float:
         )  # Every cost is a multiple.
         return math.ceil(100 * bound * (1 - SOLVER_TOLERANCE) / step) * step / 100
     return bound * (1 - SOLVER_TOLERANCE)
-
-
-def _by_area(market: Market) -> float:
-    """The cost of enough footprints, if none were to overlap another."""
-    deck, products, standing = market.deck, market.products, market.standing
-    needed = market.depth * (1 - market.may_miss) * deck.area
-    needed -= (standing[:, 2] ** 2 * standing[:, 4]).clip(max=deck.area).sum()
-    prices = products.prices + (min(deck.mounts.prices, default=0) if deck.mounts else 0)
-    # No footprint has more on the deck than the part of its disk that is as wide as the deck.
-    radii, half = products.radii, np.minimum(products.radii, deck.width / 2)
-    band = 2 * (half * np.sqrt(radii**2 - half**2) + radii**2 * np.arcsin(half / radii))
-    areas, cost = np.minimum(products.areas, band).clip(max=deck.area), 0.0
-    for k in np.argsort(prices / areas):
-        count = min(products.stock[k], max(needed, 0) / areas[k])
-        cost, needed = cost + count * prices[k], needed - count * areas[k]
-    return cost if needed <= 1e-9 * deck.area else math.nan
 
 
 def _by_relaxation(market: Market, choice: Choice) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.goals.base import COVERED
+from gpthoa_torch.goals.base import may_miss
 from gpthoa_torch.kernels.interface import Backend, Floats
 from gpthoa_torch.kernels.poses import HEADING, PLACE
 from gpthoa_torch.plans.plan import Plan
@@ -79,7 +79,7 @@ class Market:
         self.depth: int = traits.get("depth", 1)
         self.spacing = goal.min_spacing or 0.0
         self.budget = np.inf if goal.budget is None else goal.budget
-        self.may_miss = 0.0 if goal.coverage is None else max(1 - goal.coverage, COVERED)
+        self.may_miss = 0.0 if goal.coverage is None else may_miss(goal.coverage)
         self.needs_radio = goal.connected or goal.survive_failure
         # The existing sensors' x, y, radius, heading, and half their field of view.
         self.standing = np.zeros((0, 5)) if existing is None else self._views_of(existing)

@@ -8,14 +8,16 @@ import numpy as np
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case, CoverageCase
 from gpthoa_torch.experiments.entry import Entry
+from gpthoa_torch.experiments.proving import COVERAGE_BOUNDS
 from gpthoa_torch.experiments.relocation import Relocator
 from gpthoa_torch.experiments.scoring import scoring_entry
 from gpthoa_torch.experiments.studies.base import Study
 from gpthoa_torch.files.earlier.readers import readers_of
 from gpthoa_torch.files.plausibility import doubts
-from gpthoa_torch.goals.base import BaseGoal
+from gpthoa_torch.goals.base import BaseGoal, may_miss
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.problems.placement import Placement
+from gpthoa_torch.reporting.plan.bound_words import at_most
 from gpthoa_torch.reporting.plan.verdict import asked_and_met
 from gpthoa_torch.reporting.report.page import Block
 from gpthoa_torch.reporting.studies import sections
@@ -100,7 +102,7 @@ class Coverage(Study):
         self.fleet = fleet_from(settings, self.deck)
         # A sensor file's reader has already held its fleet against the site.
         self.doubts = [] if settings.sensors.file else doubts(self.deck, self.fleet)
-        self.goals: dict[str, list[BaseGoal]] = {}  # by case
+        self.made: dict[str, CoverageCase] = {}  # by name
         super().__init__(settings, backend)
 
     def cases(self) -> Sequence[Case]:
@@ -151,16 +153,37 @@ class Coverage(Study):
                 plan, figures = outcome.plan(run), outcome.figures_of(run)
                 for goal in self.goals_of(outcome):
                     if reason := goal.reason_missed(plan, figures):
+                        reason = (
+                            f"it is impossible, with {reason}"
+                            if goal.is_impossible(plan)
+                            else reason
+                        )
                         return f"{reason}, in {missing}" if met.any() else reason
                 best = (
                     f"covers {outcome.figures['cr_exact'][run]:.4%} with moves of up to "
                     f"{outcome.figures['longest_move'][run]:.1f} m"
                 )
-                return f"{missing} miss it; the best of those {best}"
+                return self._with_proof(outcome, f"{missing} miss it; the best of those {best}")
         return None
 
+    def _with_proof(self, outcome: Outcome, miss: str) -> str:
+        """The words for a missed coverage, which call it impossible if a bound shows that."""
+        case = self.made[outcome.subject.name]
+        if not (coverage := case.placement.goal.coverage) or case.unbounded:
+            return miss
+        quick = min(map(case.bounds.most_coverage_anywhere, case.bounds.demands))
+        most = np.full(outcome.runs, quick)
+        for key in COVERAGE_BOUNDS:
+            most = np.fmin(most, outcome.figures.get(key, 1))
+        if not (refuted := most < 1 - may_miss(coverage)).any():
+            more = "No bound rules it out" if self.settings.bound else "bound=true may rule it out"
+            return f"{miss}. {more}"
+        where = "" if refuted.all() else f" from {refuted.sum()} of the drops"
+        ceiling = at_most(most[refuted].max(), coverage)
+        return f"it is impossible{where}, as no plan can cover more than {ceiling}. {miss}"
+
     def goals_of(self, outcome: Outcome) -> list[BaseGoal]:
-        return self.goals[outcome.subject.name]
+        return self.made[outcome.subject.name].placement.goals
 
     def opening(self, outcomes: list[Outcome]) -> list[Block]:
         best = self.plans(outcomes).get(".")
@@ -184,12 +207,10 @@ class Coverage(Study):
     def case(
         self, name: str, factors: dict[str, float | str], placement: Placement
     ) -> CoverageCase:
-        settings, self.goals[name] = self.settings, placement.goals
-        return CoverageCase(
-            name,
-            factors,
-            Relocator(placement, settings.relocation, settings.seed, settings.matching),
-        )
+        settings = self.settings
+        relocator = Relocator(placement, settings.relocation, settings.seed, settings.matching)
+        self.made[name] = CoverageCase(name, factors, relocator)
+        return self.made[name]
 
 
 class Score(Coverage):

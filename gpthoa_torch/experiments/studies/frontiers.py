@@ -4,7 +4,9 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
+from gpthoa_torch.bounds.fleets import fewest_possible
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case
 from gpthoa_torch.experiments.studies.base import Solve
@@ -59,14 +61,22 @@ class Fewest(Coverage):
         if coverage is None:
             raise InputError("goal.coverage: experiment=fewest needs one")
         needed, depth = coverage * self.deck.area * self.fleet.depth, self.fleet.depth
-        self.bound = depth + bisect_left(
+        self.by_area = depth + bisect_left(
             range(depth, MAX_SENSORS + 1),
             needed,
             key=lambda total: resized(self.fleet, total).disk_area,
         )
-        if self.bound > MAX_SENSORS:
+        if self.by_area > MAX_SENSORS:
             raise InputError(f"goal.coverage: would take more than {MAX_SENSORS:,} sensors")
-        return [self.sized(self.bound)]
+        return [self.sized(self.by_area)]
+
+    @cached_property
+    def fewest_possible(self) -> int:
+        """The size below which the goal is proved to be impossible."""
+        if not self._in_reach():
+            return self.by_area
+        coverage = self.settings.goal.coverage or 1
+        return fewest_possible(self.deck, self.fleet, coverage, self.by_area, self.backend.device)
 
     def run(self, solve: Solve) -> None:
         def suffices(total: int) -> bool:
@@ -75,7 +85,9 @@ class Fewest(Coverage):
             ]
             return any(outcome.figures["goal_met"].any() for outcome in outcomes)
 
-        too_few, enough = self.bound - 1, min(math.ceil(1.5 * self.bound), MAX_SENSORS)
+        # A job from before format 3 must go on with the sizes that it began with.
+        least = self.by_area if self.settings.format_2_reading else self.fewest_possible
+        too_few, enough = least - 1, min(max(math.ceil(1.5 * self.by_area), least), MAX_SENSORS)
         while not suffices(enough):
             if enough == MAX_SENSORS or not self._in_reach():
                 return
@@ -94,7 +106,7 @@ class Fewest(Coverage):
         )
 
     def report(self, outcomes: list[Outcome]) -> list[Block]:
-        return frontiers.fewest(outcomes, self.bound, self.settings.goal.coverage or 1)
+        return frontiers.fewest(outcomes, self.fewest_possible, self.settings.goal.coverage or 1)
 
     def plans(self, outcomes: list[Outcome]) -> dict[str, tuple[Outcome, int]]:
         return {".": best_run([frontiers.smallest(outcomes) or outcomes[-1]], False)}

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
+
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case
 from gpthoa_torch.experiments.entry import Entry, entries_of
@@ -83,7 +85,11 @@ class Purchasing(Study):
     def opening(self, outcomes: list[Outcome]) -> list[Block]:
         best = self.plans(outcomes)["."]
         advice = [] if self.market.needs_radio else cautions(outcomes)
-        return [*asked_and_met(outcomes, self.goals_of(best[0]), best), *advice]
+        return [
+            *asked_and_met(outcomes, self.goals_of(best[0]), best),
+            *self.on_bounds(outcomes),
+            *advice,
+        ]
 
     @cached_property
     def unseen(self) -> Any:
@@ -98,12 +104,13 @@ class Purchasing(Study):
             if reason := goal.reason_missed(plan, figures):
                 return reason
         unseen, covered = self.unseen.area / self.market.deck.area, figures["cr_exact"]
+        is_refuted = np.isnan(figures.get("cost_bound", 0))
         if unseen > self.market.may_miss:
-            return (
+            return "it is impossible: " * bool(is_refuted) + (
                 f"at most {1 - unseen:.2%} can be covered, since no mount can see the rest; the "
                 f"plan covers {covered:.4%}"
             )
-        return (
+        return "it is impossible: " * bool(is_refuted) + (
             f"the most that was found is {covered:.4%}, with this stock, the room on the mounts "
             "and the other goals"
         )

@@ -174,11 +174,12 @@ def draw_layout(
     poses: Floats,
     title: str,
     start: Floats | None = None,
+    sensors: bool = True,
 ) -> None:
     """Draw a map on `axes`: the deck, its zones, gateways and targets, and the sensors at `poses`.
 
     `start` is not drawn, but the view widens to include it, by at most a quarter of the deck's
-    length.
+    length. Without `sensors`, the view is the same but only the site is drawn.
     """
     length = shown_length(deck, fleet)
     line_scale = min(1.0, 60 * float(fleet.radii.mean()) / length)
@@ -194,9 +195,9 @@ def draw_layout(
     if length < deck.length:
         high[0] = length
         title = f"{title} (the first {length:,.0f} of {deck.length:,.0f} m)"
-    if len(fleet) <= CROWD:
+    if sensors and len(fleet) <= CROWD:
         _draw_footprints(axes, deck, fleet, poses, line_scale)
-    else:
+    elif sensors:
         scale = PIXELS * axes.get_position(original=True).width / (high - low).max()
         width, height = np.ceil((high - low) * scale).astype(int).tolist()
         picture = paint_layout(deck, fleet, poses, low, scale, (width, height))

@@ -5,6 +5,7 @@ from html import escape
 
 from gpthoa_torch.goals.base import BaseGoal, Figures
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.reporting.plan.bound_words import verdict_on
 from gpthoa_torch.world.products import BoughtFleet, money
 
 
@@ -40,4 +41,7 @@ def at_a_glance(plan: Plan, figures: Figures, goals: Sequence[BaseGoal]) -> str:
         cards.append(_card(goal.asked, verdict, goal.reached(plan, figures), verdict))
     if plan.critical.any():
         cards.append(_card("Critical sensors", str(plan.critical.sum()), plan.worst_loss))
+    if verdict_on_bound := verdict_on(figures):
+        proved, _, achieved = verdict_on_bound.partition("; ")
+        cards.append(_card("Proved", proved, achieved))
     return f'<ul id="glance">{"".join(cards)}</ul>'

@@ -81,6 +81,8 @@ const site = layer("site", (look) => [
   thinning(L.polyline(plan.mounts.rails, look({ color: mount, weight: 3 }))),
   ...plan.mounts.posts.map((point) => dot(point, 6, look({ color: mount, weight: 1.5, fill: false }))),
 ]);
+map.createPane("prices").style.zIndex = depth++;
+const prices = plan.prices && L.imageOverlay(plan.prices.image, plan.prices.corners, { pane: "prices" });
 const standing = plan.bought ? plan.fixed : sensors; // before the plan
 const before = layer("before", (look) => [
   ...standing.map((k) => footprint(k, "before", look({ color: BEFORE, weight: 0.7, fillOpacity: 0.1 }))),
@@ -212,6 +214,7 @@ find.addEventListener("keydown", ({ key }) => {
 document.getElementById("whole").addEventListener("click", showWhole);
 
 const switches = { Before: before, After: after, Routes: routes, "Radio links": links, Holes: holes, Labels: ids };
+if (prices) switches.Prices = prices;
 L.control.layers(null, switches, { collapsed: false }).addTo(map);
 L.control.scale({ imperial: false, maxWidth: 160 }).addTo(map);
 const north = L.control({ position: "bottomright" });
@@ -233,6 +236,7 @@ const keys = [
   [criticals.length, "ring", critical, "critical sensor"],
   [cutOff.size, "ring", ALARM, "cut off"],
   [plan.holes.length, "solid", hole, plan.holeName],
+  [prices, "solid", plan.prices?.colour, plan.prices?.meaning],
   [plan.relays.length, "ring", ink, "only relays"],
   [plan.mounts.posts.length, "ring", mount, "post"],
   [plan.mounts.rails.length, "line thick", mount, "rail"],
@@ -254,6 +258,6 @@ for (const [, shape, colour, name] of keys.filter(([present]) => present)) {
 map.invalidateSize();
 showWhole();
 thin();
-for (const each of [site, after, holes, solids, links, routes, chosen, ids]) each.addTo(map);
+for (const each of [site, prices, after, holes, solids, links, routes, chosen, ids]) each?.addTo(map);
 writeLabels();
 map.on("zoomend", thin).on("moveend overlayadd overlayremove", writeLabels);

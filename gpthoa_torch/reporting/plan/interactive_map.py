@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from gpthoa_torch.bounds.proofs import PriceMap
 from gpthoa_torch.files.plans.plan_file import move_records
 from gpthoa_torch.files.writing import write_bytes
 from gpthoa_torch.kernels.interface import Floats
@@ -28,6 +29,7 @@ from gpthoa_torch.reporting.figures.style import (
     type_keys,
 )
 from gpthoa_torch.reporting.plan.map_figure import CRITICAL
+from gpthoa_torch.reporting.plan.price_layer import for_the_page
 from gpthoa_torch.reporting.plan.summary import HAZARDS
 from gpthoa_torch.world.mounts import Mounts
 from gpthoa_torch.world.products import BoughtFleet
@@ -35,7 +37,9 @@ from gpthoa_torch.world.products import BoughtFleet
 DIGITS = 3  # of a metre
 
 
-def write_plan_page(plan: Plan, folder: Path, title: str, opening: str = "") -> None:
+def write_plan_page(
+    plan: Plan, folder: Path, title: str, opening: str = "", prices: PriceMap | None = None
+) -> None:
     """Write `plan.html`. `opening` is HTML that goes between the title and the map."""
     leaflet, own = files("xstatic.pkg.leaflet") / "data", files(__package__)
     scripts = [
@@ -48,8 +52,9 @@ def write_plan_page(plan: Plan, folder: Path, title: str, opening: str = "") -> 
         f"default-src 'none'; script-src {' '.join(map(_digest, scripts))}; "
         f"style-src {_digest(style)}; img-src data:; base-uri 'none'; form-action 'none'"
     )
+    content = _content(plan) | {"prices": for_the_page(prices) if prices else None}
     # With no "<" left, no id can end the element that holds the data.
-    data = json.dumps(_content(plan), separators=(",", ":")).replace("<", r"\u003c")
+    data = json.dumps(content, separators=(",", ":")).replace("<", r"\u003c")
     page = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">',

@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
+from gpthoa_torch.bounds.proofs import PriceMap
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.reporting.figures import layouts, mpl
 from gpthoa_torch.reporting.figures.point_labels import write_labels
 from gpthoa_torch.reporting.figures.style import HOLE, INK, hole_name
+from gpthoa_torch.reporting.plan.price_layer import draw_prices
 from gpthoa_torch.world.products import BoughtFleet
 
 CRITICAL = "#6A00A8"
@@ -21,10 +23,13 @@ def _write_ids(axes: mpl.Axes, plan: Plan) -> None:
         axes.set_xlabel(f"m (no room for {left_out} of the ids; plan.html has all)")
 
 
-def draw_map(plan: Plan) -> mpl.Figure:
-    """Two panels: every sensor's route, and the holes and radio network that result."""
+def draw_map(plan: Plan, prices: PriceMap | None = None, verdict: str | None = None) -> mpl.Figure:
+    """Two panels: every sensor's route, and the holes and radio network that result.
+
+    A third shows the `prices` behind a bound, under the `verdict` that it gives.
+    """
     deck, fleet, layout = plan.deck, plan.fleet, plan.layout
-    figure, (moves, result) = layouts.panels(deck, fleet, 2, foot=0.55)
+    figure, (moves, result, *third) = layouts.panels(deck, fleet, 3 if prices else 2, foot=0.55)
     title = (
         "Where to fit each" if isinstance(fleet, BoughtFleet) else "Moves, from the hollow marks"
     )
@@ -92,9 +97,11 @@ def draw_map(plan: Plan) -> mpl.Figure:
             va="center",
             fontsize=8,
         )
+    if prices:
+        draw_prices(third[0], plan, prices, verdict or "The ground that makes the plan dear")
     keys = {
         label: handle
-        for axes in (moves, result)
+        for axes in (moves, result, *third)
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     figure.legend(

@@ -8,6 +8,7 @@ from functools import partial
 from gpthoa_torch.files.plans.plan_file import move_records
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.reporting.figures.style import hole_name
+from gpthoa_torch.reporting.plan.bound_words import verdict_on
 from gpthoa_torch.reporting.plan.map_figure import draw_map
 from gpthoa_torch.reporting.report.page import Block, Heading, Note, Picture
 from gpthoa_torch.reporting.report.tables import Table, number
@@ -97,7 +98,9 @@ def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
         Heading("Plan"),
         Table("plan", caption, ["Figure", "Value"], rows, labels=2, headline=True),
         Picture(
-            "map", "The map, turned so that the deck lies along the page", partial(draw_map, plan)
+            "map",
+            "The map, turned so that the deck lies along the page",
+            partial(draw_map, plan, outcome.prices.get(run), verdict_on(figures)),
         ),
     ]
 

@@ -59,7 +59,11 @@ def summary(
 
     Metrics in `keys` that no outcome has get no column.
     """
-    shown = [key for key in keys if any(key in outcome.figures for outcome in outcomes)]
+    shown = [
+        key
+        for key in keys
+        if not all(np.isnan(each.figures.get(key, np.nan)).all() for each in outcomes)
+    ]
     several = len(by_case(outcomes)) > 1
     runs = max(outcome.runs for outcome in outcomes)
     rows = [

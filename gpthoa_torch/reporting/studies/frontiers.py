@@ -12,11 +12,10 @@ import numpy as np
 from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.reporting.comparison import paper_results
 from gpthoa_torch.reporting.figures import charts, layouts, mpl
-from gpthoa_torch.reporting.figures.style import HOLE, line_styles, type_names
+from gpthoa_torch.reporting.figures.style import HOLE, INK, line_styles, type_names
 from gpthoa_torch.reporting.report import tables
 from gpthoa_torch.reporting.report.page import Block, Heading, Note, Picture
 from gpthoa_torch.results import Outcome
-from gpthoa_torch.world.fleet import cameras
 
 UNCOVERED_FLOOR = 1e-7  # the least share that is plotted, as a logarithmic axis has no zero
 
@@ -28,11 +27,16 @@ def pareto(outcomes: Sequence[Outcome]) -> list[Block]:
         Picture(
             "pareto",
             "The least movement found for each coverage: the mean of the runs, and each run in "
-            "grey",
+            "grey"
+            + ". The least possible is the mean of the runs' bounds"
+            * ("amd_bound" in outcomes[0].figures),
             partial(_front, outcomes),
         ),
         tables.summary(
-            outcomes, ["cr_exact", "amd", "longest_move", "goal_met"], "pareto", headline=True
+            outcomes,
+            ["cr_exact", "amd", "amd_bound", "longest_move", "goal_met"],
+            "pareto",
+            headline=True,
         ),
         Heading("Layouts"),
         Picture(
@@ -48,9 +52,15 @@ def _front(outcomes: Sequence[Outcome]) -> mpl.Figure:
     styles = line_styles([outcome.algorithm for outcome in outcomes])
     printed: dict[str, Any] = {"color": "#D55E00", "marker": "o", "linestyle": ""}
     compare = outcomes[0].subject.papers_bridge
-    figure, (linear, magnified) = charts.grid(
-        2, styles | ({"the paper's VF-GPTHOA (on its grid)": printed} if compare else {})
-    )
+    proved: dict[str, Any] = {"color": INK, "marker": "|", "linestyle": "--", "linewidth": 1}
+    bounds = {
+        float(each.subject.factors["goal"]): bound
+        for each in outcomes
+        if np.isfinite(bound := np.mean(each.figures.get("amd_bound", np.nan)))
+    }
+    keys = styles | ({"the least possible": proved} if bounds else {})
+    keys |= {"the paper's VF-GPTHOA (on its grid)": printed} if compare else {}
+    figure, (linear, magnified) = charts.grid(2, keys)
     for axes, scale in (
         (linear, lambda share: 100 * share),
         (magnified, lambda share: 100 * np.maximum(1 - share, UNCOVERED_FLOOR)),
@@ -64,6 +74,7 @@ def _front(outcomes: Sequence[Outcome]) -> mpl.Figure:
             )
             axes.plot(amd, scale(coverage), color="#bbbbbb", linewidth=0.5)
             axes.plot(amd.mean(axis=1), scale(coverage.mean(axis=1)), **style)
+        axes.plot([*bounds.values()], scale(np.array([*bounds])), **proved)
         axes.set(xlabel=METRICS["amd"].label, xlim=(0, None))
     if compare:
         linear.plot(
@@ -86,13 +97,11 @@ def smallest(outcomes: Sequence[Outcome]) -> Outcome | None:
 def fewest(outcomes: Sequence[Outcome], bound: int, goal: float) -> list[Block]:
     """The report of a search for the smallest fleet that reaches the coverage `goal`.
 
-    `bound` is the lower bound on the number of sensors that follows from their footprints' area.
+    `bound` is the size below which that is proved to be impossible.
     """
     ordered = sorted(outcomes, key=lambda outcome: outcome.subject.factors["sensors"])
     found = smallest(outcomes)
-    fleet = outcomes[0].subject.fleet
-    shapes = "footprints" if fleet and cameras(fleet).any() else "disks"
-    floor = f"Fewer than {bound} cannot, as their {shapes} add up to too small an area."
+    floor = f"Fewer than {bound} cannot: that is proved to be impossible."
     blocks: list[Block] = [
         Heading("The smallest fleet found"),
         tables.summary(

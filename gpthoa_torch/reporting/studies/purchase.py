@@ -35,10 +35,8 @@ def order(plan: Plan, figures: Figures, outcome: Outcome) -> list[Block]:
         text = f"No purchase that meets the goal costs under {money(bound)}"
         if cost <= bound:
             text += ", so this one is the cheapest."
-        elif plan.deck.mounts and plan.deck.mounts.only_posts:
-            text += f", and this one costs {cost / bound - 1:.1%} more."
         else:
-            text += ". That goes by area alone, and is far too low: only posts allow a close bound."
+            text += f", and this one costs {cost / bound - 1:.1%} more."
         blocks.append(Note(text, headline=True))
     keys = ["cost", "bought", "cr_exact", "goal_met", "seconds"]
     return [*blocks, tables.summary([outcome], keys, "runs")]

@@ -1,0 +1,63 @@
+"""The ground that is still to be covered, once the fixed sensors have been allowed for."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.footprints import covered_by
+from gpthoa_torch.world.shapes import polygons_in
+
+QUARTER = 128  # sides to a quarter circle of a fixed footprint, which adds 0.001% to its area
+
+
+class Region(NamedTuple):
+    """Ground of one weight, each point of which needs the same number of further sensors."""
+
+    shape: shapely.Geometry
+    weight: float
+    need: int
+
+
+class Demand(NamedTuple):
+    """A site as regions that ask for cover. The rest of its `total` is covered already."""
+
+    regions: list[Region]
+    total: float  # the site's area, weighted as the regions are
+    is_weighted: bool
+
+    @property
+    def usual_price(self) -> float:
+        """The flat price at which the regions together are just paid in full."""
+        weight = sum(each.weight * each.shape.area for each in self.regions)
+        return weight / sum(each.need * each.shape.area for each in self.regions)
+
+    def unpaid_at(self, price: float) -> float:
+        """The weighted area that no sensor is paid for, if all ground has this one price."""
+        paid = (each.shape.area * min(each.weight, each.need * price) for each in self.regions)
+        return self.total - sum(paid)
+
+    @property
+    def flat_prices(self) -> Floats:
+        """The prices at which some region is just paid in full. The best flat price is one."""
+        return np.unique([0.0, *(each.weight / each.need for each in self.regions)])
+
+
+def demand_on(deck: Deck, fixed: Sequence[Any], depth: int, weighted: bool) -> Demand:
+    """The demand of a deck, given polygons that contain the footprints of its `fixed` sensors."""
+    zones = [*deck.priority.items()] if weighted else []
+    plain = deck.outline - shapely.union_all([zone for _, zone in zones]) if zones else deck.outline
+    regions, total = [], 0.0
+    shapes = np.array([shape for shape in fixed if not shape.is_empty], object)
+    seen = [covered_by(shapes, count + 1) for count in range(min(depth, len(shapes)))]
+    for weight, zone in [(1.0, polygons_in(plain)), *zones]:
+        total += weight * zone.area
+        for count, by_more in enumerate(seen):
+            regions.append(Region(polygons_in(zone - by_more), weight, depth - count))
+            zone = polygons_in(zone & by_more)
+        if len(seen) < depth:
+            regions.append(Region(zone, weight, depth - len(seen)))
+    return Demand([each for each in regions if each.shape.area], total, weighted)

@@ -1,0 +1,150 @@
+"""What no plan for a given fleet can beat: the least movement, and the most coverage."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from functools import cache
+
+import numpy as np
+
+from gpthoa_torch.bounds.demand import QUARTER, Demand, demand_on
+from gpthoa_torch.bounds.proofs import Proof, by_prices, in_closed_form
+from gpthoa_torch.bounds.questions import least_missed, least_travel
+from gpthoa_torch.bounds.setting import Sensors
+from gpthoa_torch.goals.base import may_miss
+from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.limits import MAX_SENSORS
+from gpthoa_torch.settings import Goal
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet, cameras, resized
+from gpthoa_torch.world.footprints import shapes_of
+from gpthoa_torch.world.headings import arcs_of
+from gpthoa_torch.world.products import BoughtFleet
+
+
+def demands_beside(deck: Deck, fixed: Fleet | None, depth: int) -> list[Demand]:
+    """What is left by sensors that stay: of the plain area and, with priorities, the weighted."""
+    shapes = []
+    if fixed is not None and fixed.positions is not None:
+        poses = deck.frame.inward(fixed.positions)
+        if fixed.headings is not None:
+            poses = np.column_stack([poses, arcs_of(deck, fixed, fixed.headings)])
+        shapes = [*shapes_of(deck, fixed, poses, QUARTER)]
+    return [demand_on(deck, shapes, depth, each) for each in sorted({False, bool(deck.priority)})]
+
+
+def _fixed_part(fleet: Fleet) -> Fleet | None:
+    if fleet.positions is None or not (own := fleet.fixed).any():
+        return None
+    headings = None if fleet.headings is None else fleet.headings[own].tolist()
+    return Fleet(
+        fleet.radii[own].tolist(),
+        positions=fleet.positions[own],
+        angles=fleet.angles[own].tolist(),
+        headings=headings,
+    )
+
+
+class FleetBounds:
+    """The bounds of one fleet on one deck, under a goal's `coverage` and `max_move`.
+
+    Starts are `(runs, sensors, 2)` in the deck's frame.
+    """
+
+    def __init__(self, deck: Deck, fleet: Fleet, goal: Goal, device: str) -> None:
+        self.deck, self.fleet, self.goal, self.device = deck, fleet, goal, device
+        self.demands = demands_beside(deck, _fixed_part(fleet), fleet.depth)
+        areas = np.pi * fleet.radii**2 * fleet.angles / 360
+        self.movable = np.column_stack([fleet.radii, areas])[~fleet.fixed]
+        self.fixed = fleet.radii[fleet.fixed]
+        # Sensors of a table may also stay at a start to which none could be moved.
+        is_narrowed = deck.clearance or (deck.mounts and goal.coverage)
+        self.starts_limit_coverage = goal.max_move is not None or bool(
+            fleet.positions is not None and is_narrowed
+        )
+
+    def _from(self, starts: Floats) -> tuple[Sensors, Floats]:
+        """The movable sensors one by one, each with a count of 1."""
+        count, own = len(self.movable), starts[:, ~self.fleet.fixed]
+        return Sensors(
+            self.movable[:, 0], self.movable[:, 1], count, own, self.goal.max_move
+        ), np.ones(count)
+
+    def _anywhere(self) -> tuple[Sensors, Floats]:
+        """The kinds of movable sensors, and how many there are of each."""
+        kinds, counts = np.unique(self.movable, axis=0, return_counts=True)
+        return Sensors(kinds[:, 0], kinds[:, 1], len(self.movable)), counts.astype(float)
+
+    def least_amd(self, starts: Floats) -> Iterator[Proof]:
+        """For each run, a mean move below which no plan reaches `goal.coverage`."""
+        assert self.goal.coverage
+        (sensors, counts), allowed = self._from(starts), may_miss(self.goal.coverage)
+        questions = [least_travel(each.total, counts, allowed) for each in self.demands]
+        tries = [
+            by_prices(self.deck, demand, sensors, question, self.device, with_toll=True)
+            for demand, question in zip(self.demands, questions, strict=True)
+        ]
+        for proofs in zip(*tries, strict=True):
+            best = max(proofs, key=lambda proof: proof.bound)
+            yield best._replace(bound=best.bound / len(self.fleet))
+
+    def most_coverage_anywhere(self, demand: Demand) -> float:
+        """A share of a demand that no layout passes. It is quick, and ignores the starts."""
+        sensors, counts = self._anywhere()
+        question = least_missed(demand.total, counts)
+        return min(1 - in_closed_form(self.deck, demand, sensors, self.fixed, question), 1.0)
+
+    def most_coverage(self, demand: Demand, starts: Floats) -> Iterator[Proof]:
+        """For each run, a share of a demand that no plan within `goal.max_move` passes."""
+        sensors, counts = self._from(starts) if self.starts_limit_coverage else self._anywhere()
+        question, ceiling = least_missed(demand.total, counts), self.most_coverage_anywhere(demand)
+        for proof in by_prices(self.deck, demand, sensors, question, self.device, with_toll=False):
+            best = proof._replace(bound=min(1 - proof.bound, ceiling))
+            yield from [best] * (1 if self.starts_limit_coverage else len(starts))
+
+
+def _first_not(is_refuted: Callable[[int], bool], least: int) -> int:
+    """The least size from `least` on that is not refuted, with few tries if it is near."""
+    step = 1
+    while least + step <= MAX_SENSORS and is_refuted(least + step - 1):
+        least, step = least + step, 2 * step
+    return least + bisect_left(
+        range(least, least + step - 1), True, key=lambda n: not is_refuted(n)
+    )
+
+
+def fewest_possible(deck: Deck, mix: Fleet, coverage: float, least: int, device: str) -> int:
+    """A size below which no fleet in this mix reaches a coverage, given that `least` is one."""
+
+    @cache
+    def bounds_of(total: int) -> FleetBounds:
+        return FleetBounds(deck, resized(mix, total), Goal(), device)
+
+    def in_short(total: int) -> bool:
+        own = bounds_of(total)
+        return min(map(own.most_coverage_anywhere, own.demands)) < 1 - may_miss(coverage)
+
+    def at_length(total: int) -> bool:
+        own, no_starts = bounds_of(total), np.zeros((1, total, 2))
+        proofs = (next(own.most_coverage(demand, no_starts)) for demand in own.demands)
+        return any(proof.bound < 1 - may_miss(coverage) for proof in proofs)
+
+    return _first_not(at_length, _first_not(in_short, least))
+
+
+def left_aside(deck: Deck, fleet: Fleet, goal: Goal) -> list[str]:
+    """The parts of a task that the bounds do not know, and that so make them weaker."""
+    moves_count = goal.coverage is not None or goal.max_move is not None
+    is_convex = deck.allowed.area > (1 - 1e-9) * deck.allowed.convex_hull.area
+    parts = {
+        "detours": moves_count
+        and deck.routed
+        and not isinstance(fleet, BoughtFleet)
+        and (not is_convex or len(deck.walls)),
+        "shadows": len(deck.opaque),
+        "fields of view": (cameras(fleet) & ~fleet.fixed).any(),
+        "the radio": goal.connected or goal.survive_failure,
+        "spacing": goal.min_spacing,
+        "targets": len(deck.targets),
+        "the room on posts": deck.mounts and deck.mounts.of_kind("post"),
+    }
+    return [name for name, applies in parts.items() if applies]
