@@ -25,10 +25,19 @@ POPULATION = 21
 def check_algorithm(algorithm: Named, params: Mapping[str, Any] | None = None) -> None:
     """Test an algorithm with short runs on the CPU, and raise `InputError` at its first fault.
 
-    `algorithm` and its constants `params` are given as for `deploy`. It runs on a plain function
-    and on a small site, unless it objects to one of them. A run must be the same when repeated,
-    alone, in a batch and after a resume. It must stay within bounds, and make as many evaluations
-    as the algorithm declares.
+    It runs on a plain function and on a small site, unless it objects to one of them. A run must
+    be the same when repeated, alone, in a batch and after a resume. It must stay within bounds, and
+    make as many evaluations as the algorithm declares.
+
+    Args:
+        algorithm: Your `Algorithm`, as a class or an instance, or a name.
+        params: Constants to use in place of its defaults.
+
+    Raises:
+        InputError: At the first fault, which the message names with its cure.
+
+    Example:
+        >>> check_algorithm("de", {"scale": 0.7})
     """
     own = make_algorithm(algorithm, params)
     backend = choose_backend("auto", "cpu")

@@ -15,7 +15,17 @@ class GpthoaError(Exception):
 
 
 class InputError(GpthoaError, ValueError):
-    """A setting, argument or file is wrong. The message names the key, file or row."""
+    """A setting, argument or file is wrong. The message names the key, file or row.
+
+    It is a `ValueError`.
+
+    Example:
+        >>> try:
+        ...     Goal(coverage=99)
+        ... except InputError as error:
+        ...     print(str(error).partition(":")[0])
+        coverage
+    """
 
     exit_code = 2
 

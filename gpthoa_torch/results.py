@@ -30,6 +30,7 @@ class Subject:
     fleet: Fleet | None = None
     papers_bridge: bool = False
     plan_from: Callable[[Floats], Plan] | None = None
+    move_limit: float | None = None  # the longest move that its goals allow
 
 
 @dataclass(frozen=True)

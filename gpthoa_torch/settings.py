@@ -86,8 +86,15 @@ class Budget(Checked):
 class Sensing(Checked):
     """Probabilistic sensing: a cell counts when its joint chance of detection reaches `threshold`.
 
-    A sensor detects for certain up to `certain` times its radius. The chance then falls as
-    exp(-decay * metres), and is 0 beyond the radius.
+    Args:
+        certain: The share of its radius up to which a sensor detects for certain.
+        decay: Past that, the chance falls as exp(-decay * metres). It is 0 beyond the radius.
+        threshold: The least chance, of all sensors together, at which a cell counts.
+
+    Example:
+        >>> fleet = Fleet([5], positions=[[5, 5]], sensing=Sensing(threshold=0.9))
+        >>> score(Site(10, 10), fleet)["cr"]
+        0.32
     """
 
     certain: Share = DEFAULTS["sensing"]["certain"]
@@ -105,12 +112,20 @@ class SensingSettings(Sensing):
 class Goal(Checked):
     """What a plan must meet, beside covering the site. The goals all combine.
 
-    `coverage`: the least movement that covers this share of the exact area.
-    `max_move`: the most coverage with no sensor moving more than this many metres.
-    `connected`: every sensor reaches a gateway or, with none, all form one radio network.
-    `min_spacing`: the least metres between two sensors, unless both are fixed.
-    `survive_failure`: the others stay connected when any one sensor is lost.
-    `budget`: for a purchase, the most coverage for this cost.
+    Args:
+        coverage: Reach this share of the exact area, from 0 to 1, with the least movement or, in a
+            purchase, at the least cost.
+        max_move: Move no sensor more than this many metres.
+        connected: Let every sensor reach a gateway by radio or, with none, form one network.
+        min_spacing: Keep this many metres between two sensors, unless both are fixed.
+        survive_failure: Keep the others connected when any one sensor is lost.
+        budget: In a purchase, cover the most for this cost.
+
+    Example:
+        >>> goal = Goal(max_move=2, connected=True)
+        >>> fleet = Fleet([5, 5], positions=[[5, 5], [16, 5]])
+        >>> deploy(Site(24, 10), fleet, "area_ascent", goal=goal).metrics["goal_met"].tolist()
+        [1]
     """
 
     coverage: Annotated[float, Within(0, 1, above=True)] | None = None

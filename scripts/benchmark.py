@@ -24,6 +24,7 @@ PARTS = (
     "launches",
     "peers",
     "baselines",
+    "constrained",
 )
 
 

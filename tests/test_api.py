@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 
@@ -5,7 +6,7 @@ import pytest
 import torch
 
 from gpthoa_torch import Fleet, InputError, Site, deploy, minimize
-from tests.helpers import ROOT
+from tests.helpers import ROOT, rows
 
 
 def sphere(x):
@@ -70,3 +71,24 @@ def test_an_objective_may_use_autograd_and_results_are_ordinary_tensors():
 
     best = minimize(slope, [-5, -5], 5, "de", population=20, iterations=80)
     assert best.x.sub_(1).abs().max() < 1e-3
+
+
+def test_a_deployment_draws_and_writes_the_run_that_is_asked_for_even_after_pickling(tmp_path):
+    fleet, vary = Fleet([6, 4], [3, 2]), {"scale": [0.3, 0.9]}
+    found = pickle.loads(
+        pickle.dumps(deploy(Site(40, 10), fleet, "de", runs=2, iterations=3, vary=vary))
+    )
+    assert found.best_run == found.metrics["cr_exact"].argmax()
+    for run, row in ((None, found.best_run), (3, 3)):
+        assert found.write_plan(tmp_path, run, overwrite=True).exists()
+        written = [
+            [float(each["to_x"]), float(each["to_y"])] for each in rows(tmp_path / "plan.csv")
+        ]
+        assert torch.allclose(torch.tensor(written).double(), found.layout[row], atol=1e-3)
+        dots = found.draw(run).axes[0].collections[1].get_offsets()
+        assert dots.tolist() == found.layout[row].tolist()
+    assert found.draw()._repr_png_().startswith(b"\x89PNG")
+    with pytest.raises(InputError, match="overwrite=True"):
+        found.write_plan(tmp_path)
+    with pytest.raises(InputError, match="run"):
+        found.draw(4)

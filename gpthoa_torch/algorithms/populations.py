@@ -10,8 +10,20 @@ from gpthoa_torch.kernels.equations.operands import spread, take
 
 
 class Population(NamedTuple):
-    position: Tensor  # (runs, members, dim)
-    cost: Tensor  # (runs, members)
+    """The points that a batch of runs holds, with their costs. It is the simplest state.
+
+    Attributes:
+        position: `(runs, members, dim)`: the points.
+        cost: `(runs, members)`: the cost of each. Lower is better.
+
+    Example:
+        >>> import torch
+        >>> Population(torch.zeros(2, 5, 3), torch.arange(10.0).view(2, 5)).cost.amin(dim=1)
+        tensor([0., 5.])
+    """
+
+    position: Tensor
+    cost: Tensor
 
 
 Group = TypeVar("Group", bound=Any)

@@ -51,6 +51,31 @@ class Search(Generic[P]):
     """What an optimizer sees of a batch of runs. It counts evaluations and keeps the leader.
 
     `Search[P]` is for an optimizer whose `objection` refuses every problem that is not a `P`.
+    The engine makes it, and passes it to an algorithm's `start` and `step`.
+
+    Attributes:
+        population: How many members the user asked for.
+        dim: The length of a point.
+        span: `(dim,)`: the sides of the box.
+        problem: Has the box's corners, `lower` and `upper`.
+        leader: The best point so far of each run, as a `Population` of one.
+        iteration: 0 at the start, and then from 1 up to `iterations`.
+        iterations: How many steps a run takes.
+        random: The only source of random numbers. `uniform(*shape)`, `normal(*shape)`,
+            `student(freedom, *shape)` and `integers(size, *shape)` each give `(runs, *shape)`.
+            `deferred_uniform(members, dim)` is for `propose`.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> @dataclass(frozen=True)
+        ... class AroundTheLeader(Algorithm):
+        ...     def start(self, search):
+        ...         return search.scatter()
+        ...     def step(self, old, search):
+        ...         noise = search.random.normal(search.population, search.dim)
+        ...         spread = 0.1 * (1 - search.progress) * search.span
+        ...         return search.attempt(old, search.leader.position + spread * noise)
+        >>> check_algorithm(AroundTheLeader)
     """
 
     random: Random
@@ -95,6 +120,13 @@ class Search(Generic[P]):
 
         `attempt`, `evaluate` and `compute` take it in place of a tensor, and so may another
         equation. Its operands must not be changed before then.
+
+        Args:
+            equation: A function of tensors, which works element by element.
+            operands: Its arguments: tensors, numbers, deferred random numbers or other proposals.
+
+        Returns:
+            The proposal.
         """
         return Expression(equation, operands)
 
@@ -104,13 +136,26 @@ class Search(Generic[P]):
         return value
 
     def scatter(self, members: int | None = None) -> Population:
-        """A population drawn uniformly from the box."""
+        """Draw points uniformly from the box, and evaluate them.
+
+        Args:
+            members: How many, if not `population`.
+
+        Returns:
+            The points and their costs.
+        """
         return self.evaluate(self.in_box(self.random.uniform(members or self.population, self.dim)))
 
     def evaluate(self, x: Tensor | Expression, bar: Tensor | None = None) -> Population:
-        """Confine the points `x`, which may be overwritten, and find their cost.
+        """Confine points to where they are allowed, and find their cost.
 
-        `bar` is for trials that are dropped if they cost more: those may be given infinity.
+        Args:
+            x: `(runs, members, dim)`, which may be overwritten, or a proposal.
+            bar: `(runs, members)`, for trials that are dropped if they cost more. Those may then be
+                given infinity, which saves time.
+
+        Returns:
+            The confined points and their costs.
         """
         if not self.evaluations and (given := self.given) is not None:
             x = torch.cat([given, self._points(x)[:, 1:]], dim=1)
@@ -139,10 +184,17 @@ class Search(Generic[P]):
         """Try a new point for each member, and return the population with those that are kept.
 
         The points are confined and evaluated as by `evaluate`, in one pass if the back end can.
-        `old` came from this search, and may be overwritten. `keep` takes the trials that are
-        "better" than their member, or "no_worse", or "all". An `allowance` of 0 or more,
-        `(runs, trials)` or a number, is added to the member's cost first. With `members`,
-        `(runs, trials)` and distinct, only those are tried.
+
+        Args:
+            old: A population that came from this search. It may be overwritten.
+            proposal: The new points, `(runs, trials, dim)`, or a proposal.
+            keep: Takes the trials that are "better" than their member, or "no_worse", or "all".
+            allowance: Is added to the member's cost first: 0 or more, as a number or
+                `(runs, trials)`.
+            members: `(runs, trials)` and distinct, if only those are to be tried.
+
+        Returns:
+            The new population.
         """
         if keep not in RULES:
             raise InputError(f"algorithm: keep must be one of {', '.join(RULES)}, got {keep!r}")
@@ -231,7 +283,27 @@ S = TypeVar("S")
 class Algorithm(Checked, ABC, Generic[S]):
     """Frozen parameters, and the rules that advance an explicit state.
 
-    The state is a named tuple of tensors, each with the runs on its first axis.
+    Subclass it as a frozen dataclass, whose fields are the constants, and write `start` and `step`.
+
+    Attributes:
+        State: The class of the state: a named tuple of tensors, each with the runs on its first
+            axis. By default it is `Population`.
+        smallest_population: The fewest members that it can work with.
+        shaping: The names of the float constants that are used for more than arithmetic. Set it,
+            if only to `()`, and the settings under `vary` share a batch.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> @dataclass(frozen=True)
+        ... class HillClimb(Algorithm):
+        ...     spread: float = 0.02
+        ...     def start(self, search):
+        ...         return search.scatter()
+        ...     def step(self, old, search):
+        ...         noise = search.random.normal(search.population, search.dim)
+        ...         return search.attempt(old, old.position + self.spread * search.span * noise)
+        >>> bool(minimize(lambda x: x.square().sum(-1), [-5] * 2, [5] * 2, HillClimb).value < 0.01)
+        True
     """
 
     State: ClassVar[Any] = Population
@@ -243,18 +315,48 @@ class Algorithm(Checked, ABC, Generic[S]):
 
     @abstractmethod
     def start(self, search: Search) -> S:
-        """The state before the first iteration."""
+        """Make the first population.
+
+        Args:
+            search: The runs, their box and their random numbers.
+
+        Returns:
+            The state before the first iteration.
+        """
 
     @abstractmethod
     def step(self, state: S, search: Search) -> S:
-        """One iteration of every run. It must not wait for the device."""
+        """One iteration of every run. It must not wait for the device.
+
+        Args:
+            state: What `start` or the last step returned.
+            search: The runs, their box and their random numbers.
+
+        Returns:
+            The next state.
+        """
 
     def evaluations(self, population: int, iterations: int) -> int:
-        """How many points one run evaluates."""
+        """Count a run's evaluations. Override it unless each member has one in each iteration.
+
+        Args:
+            population: The members that the user asked for.
+            iterations: The steps after the start.
+
+        Returns:
+            How many points one run evaluates.
+        """
         return population * (iterations + 1)
 
     def objection(self, problem: Problem) -> str | None:
-        """Why this algorithm cannot solve `problem`, if it cannot."""
+        """Refuse a problem that this algorithm cannot solve.
+
+        Args:
+            problem: What it is asked to minimize.
+
+        Returns:
+            The reason, or None if it can.
+        """
         return problem.objection
 
     def problem_to_search(self, problem: Problem) -> Problem:

@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
+import shapely
+from numpy.typing import NDArray
 
 from gpthoa_torch.bounds.demand import QUARTER, Demand, demand_on
 from gpthoa_torch.bounds.proofs import Proof, by_prices, in_closed_form
 from gpthoa_torch.bounds.questions import least_missed, least_travel
-from gpthoa_torch.bounds.setting import Sensors
+from gpthoa_torch.bounds.setting import ON_THE_GROUND, Sensors, Starts, room_on
 from gpthoa_torch.goals.base import may_miss
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.limits import MAX_SENSORS
@@ -47,27 +49,50 @@ def _fixed_part(fleet: Fleet) -> Fleet | None:
 class FleetBounds:
     """The bounds of one fleet on one deck, under a goal's `coverage` and `max_move`.
 
-    Starts are `(runs, sensors, 2)` in the deck's frame.
+    Starts are `(runs, sensors, 2)` in the deck's frame. `as_given` also admits the layout where the
+    sensors stand, even if some stand where none may.
     """
 
-    def __init__(self, deck: Deck, fleet: Fleet, goal: Goal, device: str) -> None:
+    def __init__(
+        self, deck: Deck, fleet: Fleet, goal: Goal, device: str, as_given: bool = False
+    ) -> None:
         self.deck, self.fleet, self.goal, self.device = deck, fleet, goal, device
         self.demands = demands_beside(deck, _fixed_part(fleet), fleet.depth)
         areas = np.pi * fleet.radii**2 * fleet.angles / 360
         self.movable = np.column_stack([fleet.radii, areas])[~fleet.fixed]
         self.fixed = fleet.radii[fleet.fixed]
-        # Sensors of a table may also stay at a start to which none could be moved.
-        is_narrowed = deck.clearance or (deck.mounts and goal.coverage)
-        self.starts_limit_coverage = goal.max_move is not None or bool(
-            fleet.positions is not None and is_narrowed
-        )
+        self.room, self.as_given = room_on(deck), as_given
+        shapely.prepare([deck.allowed, self.room])
+        self.starts_limit_coverage = goal.max_move is not None
+        if fleet.positions is not None:  # Some may stay where none could be moved to.
+            starts = self._starts(deck.frame.inward(fleet.positions)[None])
+            has_room = shapely.dwithin(self.room, shapely.points(starts.places), ON_THE_GROUND)
+            self.starts_limit_coverage |= bool((starts.may_stay & ~has_room).any())
+
+    def _starts(self, starts: Floats) -> Starts:
+        """What each movable sensor may do from its start."""
+        deck, goal, places = self.deck, self.goal, starts[:, ~self.fleet.fixed]
+        points, moves_count = shapely.points(places), goal.coverage or goal.max_move is not None
+        may_stay = shapely.dwithin(deck.allowed, points, ON_THE_GROUND)
+        may_stay &= not deck.mounts or bool(moves_count and self.fleet.positions is not None)
+        may_stay |= self.as_given
+        reach = np.full(points.shape, np.inf)
+        if goal.max_move is not None:
+            # One that has no place within the limit must break it, and may then go anywhere.
+            within = max(goal.max_move - 2 * deck.margin, 0)
+            has_place = may_stay | shapely.dwithin(self.room, points, within)
+            reach[has_place] = goal.max_move + ON_THE_GROUND
+        return Starts(places, reach, may_stay)
+
+    def admits(self, starts: Floats, layouts: Floats) -> NDArray[np.bool_]:
+        """Which runs keep to `goal.max_move` as the bounds assume. Full posts can prevent that."""
+        moves = np.linalg.norm(layouts - starts, axis=2)[:, ~self.fleet.fixed]
+        return (moves <= self._starts(starts).reach).all(axis=1)
 
     def _from(self, starts: Floats) -> tuple[Sensors, Floats]:
         """The movable sensors one by one, each with a count of 1."""
-        count, own = len(self.movable), starts[:, ~self.fleet.fixed]
-        return Sensors(
-            self.movable[:, 0], self.movable[:, 1], count, own, self.goal.max_move
-        ), np.ones(count)
+        (radii, areas), count = self.movable.T, len(self.movable)
+        return Sensors(radii, areas, count, self._starts(starts)), np.ones(count)
 
     def _anywhere(self) -> tuple[Sensors, Floats]:
         """The kinds of movable sensors, and how many there are of each."""
@@ -142,6 +167,7 @@ def left_aside(deck: Deck, fleet: Fleet, goal: Goal) -> list[str]:
         and (not is_convex or len(deck.walls)),
         "shadows": len(deck.opaque),
         "fields of view": (cameras(fleet) & ~fleet.fixed).any(),
+        "ground that too few sensors see": fleet.depth > 1,
         "the radio": goal.connected or goal.survive_failure,
         "spacing": goal.min_spacing,
         "targets": len(deck.targets),

@@ -59,7 +59,7 @@ def by_prices(
     deck: Deck, demand: Demand, sensors: Sensors, question: Question, device: str, with_toll: bool
 ) -> Iterator[Proof]:
     """The answer that prices on the ground give, for each run in turn, or once with no starts."""
-    runs = 1 if sensors.starts is None else len(sensors.starts)
+    runs = 1 if sensors.starts is None else len(sensors.starts.places)
     if not demand.regions or not len(sensors.radii):
         yield from [Proof(0.0)] * runs
         return

@@ -24,14 +24,28 @@ PARTS, MOST_FINE_CELLS = 8, 2**24  # The last evaluation cuts each cell into par
 ON_THE_GROUND = 1e-6  # metres by which a plan's sensor may be off allowed ground
 
 
+class Starts(NamedTuple):
+    """Where sensors start, and what they may do from there. Each part is `(runs, sensors, ...)`."""
+
+    places: Floats
+    reach: Floats  # the longest move, which may be infinite
+    may_stay: NDArray[np.bool_]  # whether the start is itself a place to end
+
+
 class Sensors(NamedTuple):
     """The sensors of a ledger's columns. Without `starts`, each may stand anywhere at no toll."""
 
     radii: Floats
     areas: Floats  # of their footprints on open ground
     number: float  # about how many a layout has
-    starts: Floats | None = None  # (runs, sensors, 2)
-    max_move: float | None = None
+    starts: Starts | None = None
+
+
+def room_on(deck: Deck) -> shapely.Geometry:
+    """Where a sensor that moves can end."""
+    if deck.mounts:
+        return shapely.GeometryCollection([mount.shape for mount in deck.mounts.each])
+    return deck.passable
 
 
 def radius_layers(radii: Floats, most: int) -> tuple[Floats, NDArray[np.int64]]:
@@ -46,14 +60,10 @@ class Setting:
     """What the ascent of the prices and their last evaluation share."""
 
     def __init__(self, deck: Deck, demand: Demand, sensors: Sensors, device: str) -> None:
-        self.deck, self.demand, self.sensors, self.device = deck, demand, sensors, device
+        self.demand, self.sensors, self.device = demand, sensors, device
         self.tensor = partial(torch.tensor, device=device)
         self.tolerance = ON_A_MOUNT if deck.mounts else ON_THE_GROUND
-        self.room = (
-            shapely.GeometryCollection([mount.shape for mount in deck.mounts.each])
-            if deck.mounts
-            else deck.passable
-        )
+        self.room = room_on(deck)
         box = shapely.total_bounds([deck.outline, self.room.envelope.buffer(ON_A_MOUNT)])
         box = box if deck.mounts else shapely.bounds(deck.outline)
         sides = box[2:] - box[:2]
@@ -106,19 +116,9 @@ class Setting:
 
     def movers(self, layers: NDArray[np.int64], runs: slice, dtype: torch.dtype) -> Movers:
         """The sensors of some runs, each with the number of its map of earnings."""
-        starts, limit = self.sensors.starts, self.sensors.max_move
-        given = self.coarse.low + np.zeros((1, len(layers), 2)) if starts is None else starts[runs]
-        reach = np.full(given.shape[:2], math.inf)
-        may_stay = np.zeros(given.shape[:2], bool)
-        if starts is not None:
-            points = shapely.points(given)
-            shapely.prepare([self.deck.allowed, self.room])
-            may_stay = shapely.dwithin(self.deck.allowed, points, ON_THE_GROUND)
-            if limit is not None:
-                # One that has no place within the limit must break it, and may then go anywhere.
-                slack = 2 * self.deck.margin
-                has_place = may_stay | shapely.dwithin(self.room, points, max(limit - slack, 0))
-                reach[has_place] = limit + ON_THE_GROUND
+        shape = (1, len(layers))
+        anywhere = Starts(np.zeros((*shape, 2)), np.full(shape, math.inf), np.zeros(shape, bool))
+        given, reach, may_stay = (part[runs] for part in self.sensors.starts or anywhere)
         x, y = np.moveaxis(given - self.coarse.low, -1, 0)
         return Movers(
             self.tensor(layers).expand(len(given), -1)[..., None],

@@ -10,7 +10,6 @@ import torch
 
 from gpthoa_torch.algorithms.engine import Arrays, part_of
 from gpthoa_torch.algorithms.search import Population
-from gpthoa_torch.algorithms.worker_pool import WorkerPool
 from gpthoa_torch.experiments.entry import Entry, batches
 from gpthoa_torch.experiments.warm_up import rehearsals
 from gpthoa_torch.kernels.machine.first_compile import on_every_core
@@ -98,10 +97,7 @@ class Batch:
     def __init__(self, entry: Entry, rows: range, every: int) -> None:
         self.entry, self.rows, self.every, budget = entry, rows, every, entry.budget
         self.runs = [row % budget.runs for row in rows]
-        own = [entry.variations[row // budget.runs].algorithm for row in rows]
-        self.pool = WorkerPool(
-            own, entry.problem, budget.seed, self.runs, budget.population, entry.iterations
-        )
+        self.pool = entry.pool(rows)
         self._stride = 1
         self.record: Arrays = {
             "steps": np.zeros(0, np.int64),

@@ -86,7 +86,14 @@ class CoverageCase(Case):
         self.placement = relocator.placement
         self.problem = problem = GridCoverage(self.placement)
         self.relocator, self.seed = relocator, relocator.seed
-        self.subject = Subject(name, factors, problem.deck, problem.fleet, problem.is_the_papers)
+        self.subject = Subject(
+            name,
+            factors,
+            problem.deck,
+            problem.fleet,
+            problem.is_the_papers,
+            move_limit=self.placement.move_limit,
+        )
         self.quick = GridMetrics(problem, problem.backend)
         # One matching costs many iterations of a large fleet, so those get AMD at fewer samples.
         self.stride = max(1, max(map(len, interchangeable(problem.fleet)), default=0) ** 2 // 40**2)
@@ -134,9 +141,10 @@ class CoverageCase(Case):
 
     @cached_property
     def bounds(self) -> FleetBounds:
-        placement = self.placement
-        fleet = self.subject.fleet or placement.fleet  # A scored table's sensors could move.
-        return FleetBounds(placement.deck, fleet, placement.goal, placement.backend.device)
+        placement, device = self.placement, self.placement.backend.device
+        fleet = self.subject.fleet or placement.fleet
+        is_scored = fleet is not placement.fleet  # Its sensors are pinned, but could move.
+        return FleetBounds(placement.deck, fleet, placement.goal, device, as_given=is_scored)
 
     def with_bounds(self, outcome: Outcome, store: ProofStore) -> Outcome:
         if self.unbounded:

@@ -10,7 +10,7 @@ from typing import Any
 
 from gpthoa_torch.algorithms.search import Algorithm
 from gpthoa_torch.algorithms.variations import Variation, batchable_groups, variations
-from gpthoa_torch.algorithms.worker_pool import split
+from gpthoa_torch.algorithms.worker_pool import WorkerPool, split
 from gpthoa_torch.defaults import CONSTANTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case
@@ -100,6 +100,13 @@ class Entry:
         """The population and iterations, if the algorithm's constants are its defaults."""
         standard = vars(variation.algorithm) == CONSTANTS.get(self.label)
         return (self.budget.population, self.iterations) if standard else None
+
+    def pool(self, rows: range) -> WorkerPool:
+        """The engines that advance some rows together."""
+        budget = self.budget
+        own = [self.variations[row // budget.runs].algorithm for row in rows]
+        runs = [row % budget.runs for row in rows]
+        return WorkerPool(own, self.problem, budget.seed, runs, budget.population, self.iterations)
 
     def batch_size(self) -> int:
         """The most runs that advance together: as set, or else as many as fit the device now."""

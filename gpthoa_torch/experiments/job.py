@@ -14,13 +14,11 @@ from gpthoa_torch.experiments.studies.coverage import Coverage, Score
 from gpthoa_torch.experiments.studies.frontiers import Fewest, Pareto
 from gpthoa_torch.experiments.studies.purchase import Purchasing
 from gpthoa_torch.experiments.studies.scaling import Scaling
-from gpthoa_torch.files.plans.plan_file import write_plan
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.machine.first_compile import give_notice_through
 from gpthoa_torch.process import WorkerSlot
 from gpthoa_torch.reporting.plan import summary
-from gpthoa_torch.reporting.plan.at_a_glance import at_a_glance
-from gpthoa_torch.reporting.plan.interactive_map import write_plan_page
+from gpthoa_torch.reporting.plan.plan_folder import write_plan_folder
 from gpthoa_torch.reporting.progress.console import say, show_headlines
 from gpthoa_torch.reporting.report.page import Block, Link, Note, write_report
 from gpthoa_torch.reporting.studies import varied
@@ -99,15 +97,10 @@ def _write_plans(study: Study, outcomes: list[Outcome], folder: Path) -> list[Bl
     blocks: list[Block] = []
     for place, (outcome, run) in study.plans(outcomes).items():
         plan = outcome.plan(run)
-        write_plan(
-            plan,
-            folder / place,
-            {"case": outcome.subject.name, "algorithm": outcome.algorithm, "run": run},
-        )
-        if study.settings.report.html:
-            title = f"Plan: {outcome.subject.name}, {outcome.algorithm}, run {run}"
-            opening = at_a_glance(plan, outcome.figures_of(run), study.goals_of(outcome))
-            write_plan_page(plan, folder / place, title, opening, outcome.prices.get(run))
+        has_page = study.settings.report.html
+        goals = study.goals_of(outcome) if has_page else None
+        write_plan_folder(plan, outcome, run, folder / place, goals)
+        if has_page:
             page = Path(place, "plan.html").as_posix()
             blocks.append(Link(f"A map to zoom and click: {page}", page))
         blocks += summary.describe(plan, outcome, run) if place == "." else []

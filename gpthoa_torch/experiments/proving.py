@@ -85,15 +85,21 @@ def with_proofs(
 def with_fleet_bounds(
     outcome: Outcome, bounds: FleetBounds, movement_counts: bool, store: ProofStore
 ) -> Outcome:
-    """The outcome with `amd_bound` where a run reaches `goal.coverage`, and else `cr_bound`."""
+    """The outcome with `amd_bound` where a run reaches `goal.coverage`, and else `cr_bound`.
+
+    A run that breaks `goal.max_move` gets neither, since they would not hold for it.
+    """
     starts, figures = np.ascontiguousarray(outcome.points["start"][..., PLACE]), outcome.figures
+    admitted = bounds.admits(starts, outcome.points["layout"][..., PLACE])
     reached = np.zeros(outcome.runs, bool)
     if movement_counts and bounds.goal.coverage:
         covered = np.minimum(figures["cr_exact"], figures.get("cr_exact_weighted", 1))
         reached = covered >= 1 - may_miss(bounds.goal.coverage)
-        outcome = with_proofs(outcome, store, "amd_bound", reached, starts, bounds.least_amd)
+        outcome = with_proofs(
+            outcome, store, "amd_bound", admitted & reached, starts, bounds.least_amd
+        )
     starts = starts if bounds.starts_limit_coverage else np.zeros_like(starts)
     for figure, demand in zip(COVERAGE_BOUNDS, bounds.demands, strict=False):
         prove = partial(bounds.most_coverage, demand)
-        outcome = with_proofs(outcome, store, figure, ~reached, starts, prove)
+        outcome = with_proofs(outcome, store, figure, admitted & ~reached, starts, prove)
     return outcome

@@ -106,9 +106,24 @@ def _rotate(v: Tensor, transposed: Tensor) -> Tensor:
 
 
 class CEC2022:
-    """Function 1 to 12 in 10 or 20 dimensions: call it on `(..., dim)` for float64 `(...)`.
+    """A test function of CEC2022: call it on points `(..., dim)` for float64 values `(...)`.
 
-    `lower` and `upper` are its box. Its least value, `optimum`, is at `solution`.
+    It needs the `cec` extra.
+
+    Args:
+        function: Its number, from 1 to 12.
+        dim: 10 or 20.
+
+    Attributes:
+        lower: The lower corner of its box.
+        upper: The upper corner.
+        optimum: Its least value.
+        solution: The point that has it.
+
+    Example:
+        >>> f = CEC2022(function=1, dim=10)
+        >>> f(f.solution).item(), f.optimum
+        (300.0, 300.0)
     """
 
     def __init__(self, function: int, dim: int) -> None:

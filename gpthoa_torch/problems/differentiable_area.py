@@ -36,8 +36,23 @@ class _Area(torch.autograd.Function):
 def covered_area(site: Site, fleet: Fleet, layouts: Tensor) -> Tensor:
     """The exact area of `site` in range of `fleet`, in square metres.
 
-    Maps `(..., sensors, 2)` to float64 `(...)` on the same device. It is differentiable once.
-    With cameras a heading follows x and y, in degrees clockwise from the y axis.
+    Autograd can differentiate it once.
+
+    Args:
+        site: The ground to cover. Its priorities are not counted.
+        fleet: The sensors. Their own positions are not used.
+        layouts: `(..., sensors, 2)`: x and y in metres. With cameras a heading follows, in degrees
+            clockwise from the y axis.
+
+    Returns:
+        The area of each layout, `(...)`, in float64 and on the same device.
+
+    Example:
+        >>> import torch
+        >>> layout = torch.tensor([[0.0, 5.0]], requires_grad=True)  # on the edge
+        >>> covered_area(Site(10, 10), Fleet([2]), layout).backward()
+        >>> layout.grad[0, 0].item()  # square metres for each metre inward
+        4.0
     """
     deck, fleet = deck_of(site), checked_fleet(fleet)
     layouts = torch.as_tensor(layouts, dtype=torch.float64)

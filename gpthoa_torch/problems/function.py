@@ -1,27 +1,49 @@
-"""Any batched tensor function on a box."""
+"""Any function on a box, with constraints and whole numbers."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.problems.base import Problem
+from gpthoa_torch.problems.ranking import is_feasible, ranked_cost
+from gpthoa_torch.problems.user_function import UserFunction
 
-Objective = Callable[[Tensor], Tensor]
+Objective = Callable[[Any], Any]
+CEILING = 1e30  # Under constraints, an objective counts as at most half of this.
 
 
 class FunctionProblem(Problem):
-    """A user's objective in a box. Points are float64, unless a bound is a float32 tensor."""
+    """A user's objective in a box. Points are float64, unless a bound is a float32 tensor.
+
+    A dimension of whole numbers is searched as a real one, and rounded for each evaluation. Its
+    box reaches half a unit further, so that the first and last number get as much room as any.
+    """
 
     start: Tensor | None = None
+    is_whole: Tensor | None = None
 
-    def __init__(self, objective: Objective, lower: Any, upper: Any, backend: Backend) -> None:
-        if not callable(objective):
-            raise InputError("objective: must be a function")
-        self.objective, self.backend = objective, backend
+    def __init__(
+        self,
+        objective: Objective,
+        lower: Any,
+        upper: Any,
+        backend: Backend,
+        vectorized: bool = True,
+        constraints: Any = (),
+        integrality: Any = None,
+    ) -> None:
+        self.objective, self.backend = UserFunction(objective, "objective", vectorized), backend
+        listed = constraints if isinstance(constraints, Sequence) else [constraints]
+        self.constraints = [
+            UserFunction(each, f"constraints[{k}]", vectorized, is_constraint=True)
+            for k, each in enumerate(() if constraints is None else listed)
+        ]
         single = any(
             isinstance(end, Tensor) and end.dtype == torch.float32 for end in (lower, upper)
         )
@@ -39,6 +61,32 @@ class FunctionProblem(Problem):
         if not ((high - low).isfinite() & (low <= high)).all():
             raise InputError("lower, upper: must be finite, with lower <= upper")
         self.lower, self.upper = (end.contiguous().to(backend.device) for end in (low, high))
+        self.least, self.most = self.lower, self.upper  # of the points that the user sees
+        if integrality is not None:
+            self._keep_whole(integrality)
+
+    def _keep_whole(self, integrality: Any) -> None:
+        dim = len(self.lower)
+        try:
+            flags = torch.as_tensor(integrality).expand(dim)
+        except (RuntimeError, TypeError, ValueError):
+            flags = None
+        if flags is None or not ((flags == 0) | (flags == 1)).all():
+            raise InputError(f"integrality: must be true or false, once or {dim} times")
+        self.is_whole = whole = flags.bool().to(self.lower.device)
+        self.least = self.lower.ceil().where(whole, self.lower)
+        self.most = self.upper.floor().where(whole, self.upper)
+        if len(empty := (self.least > self.most).nonzero()):
+            raise InputError(
+                f"integrality: dimension {int(empty[0])} has no whole number in its box"
+            )
+        self.lower, self.upper = self.least - whole / 2, self.most + whole / 2
+
+    def rounded(self, x: Tensor) -> Tensor:
+        """Points of the search as the user's functions get them."""
+        if self.is_whole is None:
+            return x
+        return (x.round().clamp(self.least, self.most) + 0.0).where(self.is_whole, x)  # not -0
 
     def start_at(self, start: Any, runs: int) -> None:
         """Check and keep the user's starting point: one for all the runs, or one for each."""
@@ -51,22 +99,49 @@ class FunctionProblem(Problem):
             raise InputError(
                 f"start: must have shape ({dim},) or ({runs}, {dim}), got {tuple(points.shape)}"
             )
-        if not ((self.lower <= points) & (points <= self.upper)).all():
+        if not ((self.least <= points) & (points <= self.most)).all():
             raise InputError("start: must lie within lower and upper")
+        if not torch.equal(self.rounded(points), points):
+            raise InputError("start: must have whole numbers where integrality asks for them")
         self.start = points.expand(runs, dim)
 
     def given(self, seed: int, runs: Tensor) -> Tensor | None:
         return None if self.start is None else self.start[runs, None]
 
+    def try_out(self, runs: int, members: int) -> None:
+        """Try each function on batches of this size, and leave the global random streams be."""
+        shape, generator = (2, runs, members, len(self.lower)), torch.Generator().manual_seed(0)
+        shares = torch.rand(shape, generator=generator, device="cpu").to(self.lower)
+        x, others = self.rounded(self.lower + shares * (self.upper - self.lower))
+        states = torch.get_rng_state(), np.random.get_state()
+        for function in (self.objective, *self.constraints):
+            function.try_out(x, others)
+        torch.set_rng_state(states[0])
+        np.random.set_state(states[1])
+
+    def _violation(self, x: Tensor) -> Tensor:
+        values = torch.cat([constraint(x) for constraint in self.constraints], dim=-1)
+        return values.nan_to_num(math.inf, math.inf).relu().sum(dim=-1)
+
     def cost(self, x: Tensor) -> Tensor:
-        # A copy, so that an objective that works in place cannot move the population. It runs
-        # outside inference mode, so that it may turn autograd on, or keep the tensors it makes.
-        with torch.inference_mode(False), torch.no_grad():
-            values = self.objective(x.clone())
-        if not isinstance(values, Tensor) or values.shape != x.shape[:-1]:
-            got = tuple(values.shape) if isinstance(values, Tensor) else type(values).__name__
-            raise InputError(
-                f"objective: must map a tensor {tuple(x.shape)} to a tensor "
-                f"{tuple(x.shape[:-1])}, got {got}"
-            )
-        return values.detach().to(x.dtype)
+        x = self.rounded(x)
+        values = self.objective(x)
+        if not self.constraints:
+            return values
+        # The logarithm keeps the order of the violations, and their cost finite.
+        violation = self._violation(x).log1p()
+        values = values.nan_to_num(math.inf, math.inf, -math.inf).clamp(max=CEILING / 2)
+        return ranked_cost(values, [violation], CEILING)
+
+    def values_of(self, cost: Tensor) -> Tensor:
+        """The objective behind each cost, or infinity where the point is not feasible."""
+        return cost.where(cost < CEILING / 2, math.inf) if self.constraints else cost
+
+    def described(self, x: Tensor, cost: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The point, the objective and the violation of leaders `(runs, dim)` of this cost."""
+        x, cost = self.rounded(x.to(self.lower.device)), cost.to(self.lower.device)
+        value, violation = self.values_of(cost), torch.zeros_like(cost)
+        if self.constraints and not (feasible := is_feasible(cost, CEILING)).all():
+            value = value.where(feasible, self.objective(x[:, None])[:, 0])
+            violation = violation.where(feasible, self._violation(x[:, None])[:, 0])
+        return x, value, violation

@@ -53,7 +53,9 @@ def demands_of(market: Market) -> list[Demand]:
 
 def coverage_bound(market: Market, demand: Demand) -> Proof:
     """A share of a demand that no order within `goal.budget` passes."""
-    question = least_missed_for(demand.total, *_offer(market)[1:], market.budget)
+    step, budget = _cost_step(market), market.budget * (1 + SOLVER_TOLERANCE)
+    budget = math.floor(100 * budget / step) * step / 100 if step else budget
+    question = least_missed_for(demand.total, *_offer(market)[1:], budget)
     proof = _proof(market, demand, question, with_prices=True)
     return proof._replace(bound=min(1 - proof.bound, 1.0))
 
@@ -77,13 +79,17 @@ def cost_bound(market: Market, choice: Choice) -> float:
     on_posts = market.deck.mounts and market.deck.mounts.only_posts and len(choice.costs)
     relaxed = _by_relaxation(market, choice) if on_posts else 0.0
     bound = float(np.maximum(relaxed, cost_proof(market, with_prices=relaxed == 0).bound))
-    cents = 100 * np.unique(choice.costs)
-    if math.isfinite(bound) and len(cents) and np.allclose(cents, cents.round(), 0, 1e-6):
-        step = max(
-            int(np.gcd.reduce(cents.round().astype(np.int64))), 1
-        )  # Every cost is a multiple.
-        return math.ceil(100 * bound * (1 - SOLVER_TOLERANCE) / step) * step / 100
-    return bound * (1 - SOLVER_TOLERANCE)
+    bound *= 1 - SOLVER_TOLERANCE
+    step = _cost_step(market)
+    return math.ceil(100 * bound / step) * step / 100 if step and math.isfinite(bound) else bound
+
+
+def _cost_step(market: Market) -> int:
+    """The cents of which every order's cost is a multiple, or 0 if there are none."""
+    mounts, prices = market.deck.mounts, market.products.prices[market.products.stock > 0]
+    cents = 100 * np.add.outer(prices, np.unique(mounts.prices) if mounts else [0]).ravel()
+    is_whole = np.allclose(cents, cents.round(), 1e-12, 0)
+    return int(np.gcd.reduce(cents.round().astype(np.int64))) if is_whole else 0
 
 
 def _by_relaxation(market: Market, choice: Choice) -> float:

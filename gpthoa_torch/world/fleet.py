@@ -17,14 +17,29 @@ from gpthoa_torch.world.projection import Coordinates
 
 
 class Fleet:
-    """`counts[k]` sensors of range `radii[k]` metres; one of each radius without `counts`.
+    """The sensors to place: `counts[k]` of range `radii[k]`, for each type k.
 
-    `positions`, `(sensors, 2)` in the site's metres, are where they stand now; without them each
-    run drops them uniformly. `fixed` marks those that cannot move. `sensing` makes detection
-    probabilistic. `radio_range` is in metres, and by default twice each sensor's radius.
-    `angles[k]` is the field of view of type k, in degrees. `headings` are where the sensors face
-    now, in degrees clockwise from the y axis. `depth` is how many sensors must see a point.
-    `notes` says what was assumed in reading a file.
+    The arguments that are for each sensor list those of the first type, then the second, and so
+    on. They become attributes, as do `radii` and `angles` with an entry for each sensor.
+
+    Args:
+        radii: Each type's sensing range, in metres.
+        counts: How many there are of each type. By default there is one.
+        positions: Where each sensor stands now, `(sensors, 2)` in the site's metres. Without them,
+            each run drops the sensors uniformly.
+        fixed: For each sensor, whether it cannot move.
+        ids: Each sensor's name. By default they are numbered from 0.
+        sensing: A model of probabilistic detection. By default a sensor sees all in its range.
+        radio_range: How far a radio reaches, in metres. By default it is twice a sensor's radius.
+        notes: What was assumed in reading a file.
+        angles: Each type's field of view, in degrees. By default it is 360.
+        headings: Where each sensor faces now, in degrees clockwise from the y axis.
+        depth: How many sensors must see a point for it to count as covered.
+        radio_through_walls: Whether radio links pass through walls and obstacles.
+
+    Example:
+        >>> Fleet([10, 6], [2, 1]).radii.tolist()
+        [10.0, 10.0, 6.0]
     """
 
     # Those of the file that it was read from, if they are not the outline's. A plan gives both.

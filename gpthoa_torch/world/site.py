@@ -75,9 +75,26 @@ class Site:
     ) -> Self:
         """A site whose `outline` is any Shapely polygon or multipolygon, in metres.
 
-        No sensor may stand in the polygons `keep_out`. `priority` pairs a zone with its weight; the
-        rest of the site weighs 1, and where zones overlap the greatest weight holds. The other
-        arguments are as for `Site`.
+        Args:
+            outline: The ground to cover. Its holes need no cover, and hold no sensor.
+            cell: As for `Site`.
+            keep_out: Polygons that are to be covered, but in which no sensor may stand.
+            priority: Pairs of a polygon and its weight. The rest of the site weighs 1, and where
+                zones overlap the greatest weight holds.
+            gateways: As for `Site`.
+            targets: As for `Site`.
+            clearance: As for `Site`.
+            walls: As for `Site`.
+            obstacles: As for `Site`.
+            mounts: As for `Site`.
+
+        Returns:
+            The site.
+
+        Example:
+            >>> import shapely
+            >>> round(Site.from_polygon(shapely.Polygon([(0, 0), (40, 0), (0, 30)])).area)
+            600
         """
         deck = shaped_deck(
             outline, cell, keep_out, priority, has_mounts=bool(checked_mounts(mounts))

@@ -95,3 +95,30 @@ def test_a_bound_is_rounded_so_that_it_stays_true():
     assert at_least(2.339) == "2.33"
     assert at_most(0.97271) == "97.28%"
     assert at_most(0.989991, below=0.99) == "98.9991%"
+
+
+def test_a_scored_layout_off_the_mounts_does_not_beat_its_bound(gpthoa):
+    Path("s.csv").write_text("x,y,radius\n10,10,8\n30,10,8\n")
+    assert gpthoa(*BARE, "experiment=score", "sensors.file=s.csv", RAIL[2], "bound=true")[0] in (
+        0,
+        3,
+    )
+    assert float(rows("job/details.csv")[0]["cr_bound"]) >= float(
+        rows("job/results.csv")[0]["cr_exact"]
+    )
+
+
+def test_a_plan_that_full_posts_force_past_its_longest_move_gets_no_bound(gpthoa):
+    Path("s.csv").write_text("x,y,radius\n7,-1,8\n7,-1,8\n")
+    keys = ["sensors.file=s.csv", "site.mounts=[[[7,8]],[[30,8]]]", "goal.max_move=10"]
+    code, out, _ = gpthoa(*BARE, *keys, "bound=true")
+    assert code == 3
+    assert "no bound, since it breaks goal.max_move" in out
+
+
+def test_dropped_sensors_must_reach_a_mount_and_the_bound_knows_it(gpthoa):
+    assert gpthoa(*BARE, RAIL[2], "goal.coverage=0.2", "runs=1", "bound=true")[0] == 0
+    ratio = float(rows("job/details.csv")[0]["amd_bound"]) / float(
+        rows("job/results.csv")[0]["amd"]
+    )
+    assert 0.8 < ratio <= 1

@@ -13,7 +13,7 @@ from gpthoa_torch.bounds.best_cells import Movers, best_cells
 from gpthoa_torch.bounds.demand import demand_on
 from gpthoa_torch.bounds.hexagons import surplus
 from gpthoa_torch.bounds.lattice import Lattice, disk_areas, interpolated
-from gpthoa_torch.bounds.setting import Sensors, Setting
+from gpthoa_torch.bounds.setting import Sensors, Setting, Starts
 from gpthoa_torch.world.site import deck_of
 
 seeds = st.integers(0, 2**32)
@@ -65,9 +65,8 @@ def worst_excess(seed, monkeypatch):
     random = np.random.default_rng(seed)
     deck, radius = deck_of(Site(8, 6)), random.choice([0.3, 0.9, 1.7, 3.1])
     start, limit = random.uniform(0, [8, 6]), random.choice([None, 0.4, 1.5])
-    sensors = Sensors(
-        np.array([radius]), np.pi * np.array([radius]) ** 2, 1, start[None, None], limit
-    )
+    starts = Starts(start[None, None], np.array([[limit or np.inf]]), np.array([[True]]))
+    sensors = Sensors(np.array([radius]), np.pi * np.array([radius]) ** 2, 1, starts)
     scene = Setting(deck, demand_on(deck, [], 1, False), sensors, "cpu")
     prices = random.uniform(0, 1, scene.coarse.size) ** 3
     toll = random.choice([0, 0.05, 0.4]) * radius

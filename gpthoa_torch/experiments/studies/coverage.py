@@ -17,7 +17,7 @@ from gpthoa_torch.files.plausibility import doubts
 from gpthoa_torch.goals.base import BaseGoal, may_miss
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.problems.placement import Placement
-from gpthoa_torch.reporting.plan.bound_words import at_most
+from gpthoa_torch.reporting.plan.bound_words import at_most, within_the_limit
 from gpthoa_torch.reporting.plan.verdict import asked_and_met
 from gpthoa_torch.reporting.report.page import Block
 from gpthoa_torch.reporting.studies import sections
@@ -180,7 +180,8 @@ class Coverage(Study):
             return f"{miss}. {more}"
         where = "" if refuted.all() else f" from {refuted.sum()} of the drops"
         ceiling = at_most(most[refuted].max(), coverage)
-        return f"it is impossible{where}, as no plan can cover more than {ceiling}. {miss}"
+        plan = f"plan{within_the_limit(outcome.subject)}"
+        return f"it is impossible{where}, as no {plan} can cover more than {ceiling}. {miss}"
 
     def goals_of(self, outcome: Outcome) -> list[BaseGoal]:
         return self.made[outcome.subject.name].placement.goals

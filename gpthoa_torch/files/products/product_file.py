@@ -82,8 +82,16 @@ def read_products(
         encoding: The text encoding, such as "cp1251". By default it is detected.
         decimal: The decimal mark, where the table leaves it open.
 
+    Returns:
+        The products. Their `notes` say how the file was read.
+
     Raises:
         InputError: If the file is unreadable or ambiguous. The message names the row and the cause.
+
+    Example:
+        >>> from importlib.resources import files
+        >>> read_products(files("gpthoa_torch") / "example/prices.csv").prices.tolist()
+        [190.0, 290.0, 470.0, 1650.0]
     """
     given = {"file": str(Path(file)), "sheet": sheet, "encoding": encoding, "decimal": decimal}
     return load_products(build(ProductSettings, DEFAULTS["products"] | given))

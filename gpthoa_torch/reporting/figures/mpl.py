@@ -7,7 +7,6 @@ from typing import Any
 _MODULES = {
     "Axes": "axes",
     "EllipseCollection": "collections",
-    "Figure": "figure",
     "Line2D": "lines",
     "LineCollection": "collections",
     "LogFormatter": "ticker",
@@ -34,6 +33,8 @@ def embed_fonts_without_layout() -> None:
 
 def __getattr__(name: str) -> Any:
     """Import the Matplotlib module that defines `name`, and return that attribute of it."""
+    if name == "Figure":
+        return import_module(f"{__package__}.notebook").NotebookFigure
     if name not in _MODULES:
         raise AttributeError(name)
     return getattr(import_module(f"matplotlib.{_MODULES[name]}".rstrip(".")), name)

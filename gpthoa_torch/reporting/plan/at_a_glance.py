@@ -5,7 +5,6 @@ from html import escape
 
 from gpthoa_torch.goals.base import BaseGoal, Figures
 from gpthoa_torch.plans.plan import Plan
-from gpthoa_torch.reporting.plan.bound_words import verdict_on
 from gpthoa_torch.world.products import BoughtFleet, money
 
 
@@ -20,8 +19,10 @@ def _card(label: str, value: str, remark: str = "", kind: str = "") -> str:
     return f'<li class="{kind}"><span>{label}</span><b>{value}</b><small>{remark}</small></li>'
 
 
-def at_a_glance(plan: Plan, figures: Figures, goals: Sequence[BaseGoal]) -> str:
-    """An HTML list of cards for one plan, given its figures and the goals of its job."""
+def at_a_glance(
+    plan: Plan, figures: Figures, goals: Sequence[BaseGoal], bound: str | None = None
+) -> str:
+    """An HTML list of cards for one plan, given its figures, its goals and its bound in words."""
     key = "cr" if plan.fleet.sensing else "cr_exact"
     before, after = _percent(figures[f"{key}_start"]), _percent(figures[key])
     lost_by_radio = figures["cr_exact"] - figures["cr_delivered"] > 1e-7
@@ -41,7 +42,7 @@ def at_a_glance(plan: Plan, figures: Figures, goals: Sequence[BaseGoal]) -> str:
         cards.append(_card(goal.asked, verdict, goal.reached(plan, figures), verdict))
     if plan.critical.any():
         cards.append(_card("Critical sensors", str(plan.critical.sum()), plan.worst_loss))
-    if verdict_on_bound := verdict_on(figures):
-        proved, _, achieved = verdict_on_bound.partition("; ")
-        cards.append(_card("Proved", proved, achieved))
+    if bound:
+        proved, _, achieved = bound.partition("; ")
+        cards.append(_card("Bound", proved, achieved))
     return f'<ul id="glance">{"".join(cards)}</ul>'

@@ -3,11 +3,9 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from gpthoa_torch.goals.base import Figures
 from gpthoa_torch.reporting.report.page import Block, Note
-from gpthoa_torch.results import Outcome
+from gpthoa_torch.results import Outcome, Subject
 
 
 def at_least(metres: float) -> str:
@@ -30,47 +28,52 @@ def _coverage_bound(figures: Figures) -> tuple[float, float, str]:
     return figures.get("cr_bound", math.nan), figures.get("cr_exact", math.nan), ""
 
 
-def verdict_on(figures: Figures) -> str | None:
-    """A sentence that sets one plan beside its bound; None if it has none."""
-    if not math.isnan(least := figures.get("amd_bound", math.nan)):
-        if least < 0.01 <= figures["amd"]:
+def within_the_limit(subject: Subject) -> str:
+    """The words that qualify "no plan", if the case limits the moves."""
+    return "" if subject.move_limit is None else f" with moves up to {subject.move_limit:g} m"
+
+
+def _beside_its_bound(
+    subject: Subject, figures: Figures, plans: str, verb_ending: str
+) -> str | None:
+    """The bound in `figures`, and then what "this one" or "these" `plans` achieve."""
+    least, amd = figures.get("amd_bound", math.nan), figures.get("amd", 0)
+    if not math.isnan(least):
+        if least < 0.01 <= amd:
             return (
-                f"No floor under the mean move was proved; this plan moves {figures['amd']:.2f} m"
+                f"no floor under the mean move was proved; {plans} move{verb_ending} {amd:,.2f} m"
             )
-        return (
-            f"No plan can move less than {at_least(least)} m on average; this one moves "
-            f"{figures['amd']:,.2f}"
-        )
+        floor = f"no plan{within_the_limit(subject)} can move less than {at_least(least)} m"
+        return f"{floor} on average; {plans} move{verb_ending} {amd:,.2f}"
     most, covered, kind = _coverage_bound(figures)
     if math.isnan(most):
         return None
+    achieved = f"{plans} cover{verb_ending} {covered:.{2 if covered < 0.999 else 4}%}"
     if most >= 1:
-        return f"Nothing was found that rules out 100%{kind}; this plan covers {covered:.4%}"
-    which = "purchase within the budget" if "cost" in figures else "plan"
-    return f"No {which} can cover more than {at_most(most)}{kind}; this one covers {covered:.2%}"
+        return f"no bound rules out 100%{kind}; {achieved}"
+    which = (
+        "purchase within the budget" if "cost" in figures else f"plan{within_the_limit(subject)}"
+    )
+    return f"no {which} can cover more than {at_most(most)}{kind}; {achieved}"
+
+
+def verdict_on(outcome: Outcome, run: int) -> str | None:
+    """A sentence that sets one run's plan beside its bound; None if it has none."""
+    words = _beside_its_bound(outcome.subject, outcome.figures_of(run), "this one", "s")
+    return words and words[0].upper() + words[1:]
 
 
 def _over_the_runs(outcome: Outcome) -> str | None:
-    """A sentence that sets the mean of an outcome's runs beside the mean of their bounds."""
-    figures = outcome.figures
-    if np.isfinite(figures.get("amd_bound", math.nan)).all():
-        return (
-            f"no plans can move less than {at_least(figures['amd_bound'].mean())} m on average; "
-            f"these move {figures['amd'].mean():,.2f}"
-        )
-    most, covered, kind = _coverage_bound({key: each.mean() for key, each in figures.items()})
-    if math.isnan(most):
-        return None
-    if most >= 1:
-        return f"nothing was found that rules out 100%{kind}; these cover {covered:.4%}"
-    return f"no plans can cover more than {at_most(most)}{kind}; these cover {covered:.2%}"
+    """A clause that sets the mean of an outcome's runs beside the mean of their bounds."""
+    means = {key: each.mean() for key, each in outcome.figures.items()}
+    return _beside_its_bound(outcome.subject, means, "these", "")
 
 
 def bound_notes(
     outcomes: Sequence[Outcome], best: tuple[Outcome, int] | None, left_aside: Sequence[str]
 ) -> list[Block]:
     """The notes on the job's plan, if it has one, and on its random drops, if they are few."""
-    lines = [verdict_on(best[0].figures_of(best[1]))] if best else []
+    lines = [verdict_on(*best)] if best else []
     for outcome in outcomes if len(outcomes) <= 8 else ():
         is_dropped = outcome.subject.fleet and outcome.subject.fleet.positions is None
         if (not best or (is_dropped and outcome.runs > 1)) and (words := _over_the_runs(outcome)):
@@ -78,4 +81,6 @@ def bound_notes(
             lines.append(f"Over {runs} of {outcome.algorithm} on {outcome.subject.name}, {words}")
     if any(lines) and left_aside:
         lines.append(f"The bound holds, but is looser for ignoring {', '.join(left_aside)}")
+    if best and not lines[0] and "cr_bound" in best[0].figures:
+        lines.append("The plan has no bound, since it breaks goal.max_move")
     return [Note(f"{line}.", headline=True) for line in lines if line]

@@ -100,7 +100,7 @@ def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
         Picture(
             "map",
             "The map, turned so that the deck lies along the page",
-            partial(draw_map, plan, outcome.prices.get(run), verdict_on(figures)),
+            partial(draw_map, plan, outcome.prices.get(run), verdict_on(outcome, run)),
         ),
     ]
 

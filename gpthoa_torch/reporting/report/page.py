@@ -73,6 +73,12 @@ tr.group td { border-top: 1px solid #bbb } tbody tr:hover { background: #f2f2f2 
 td.best { font-weight: 700 } pre { font-size: 13px }
 """
 # No dates or versions, so that the same results give the same files.
+FIGURE_STYLE = {
+    "pdf.fonttype": 42,  # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
+    "svg.hashsalt": "gpthoa",
+    "font.size": 9,
+    "axes.formatter.useoffset": False,
+}
 METADATA: dict[str, dict[str, Any]] = {
     "png": {"Software": None},
     "pdf": {"CreationDate": None},
@@ -153,16 +159,9 @@ def write_report(
 def _encode(picture: Picture, kinds: Sequence[str]) -> dict[str, bytes]:
     """Draw a picture once, and return its file contents in each of the formats `kinds`."""
     encoded = {}
-    # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
-    style = {
-        "pdf.fonttype": 42,
-        "svg.hashsalt": "gpthoa",
-        "font.size": 9,
-        "axes.formatter.useoffset": False,
-    }
     if "pdf" in kinds:
         mpl.embed_fonts_without_layout()
-    with mpl.rc_context(style):
+    with mpl.rc_context(FIGURE_STYLE):
         figure = picture.draw()
         for kind in kinds:
             figure.savefig(buffer := io.BytesIO(), format=kind, dpi=150, metadata=METADATA[kind])
