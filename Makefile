@@ -23,10 +23,10 @@ benchmark: .venv/run.ok
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/run.ok: pyproject.toml constraints.txt | $(BIN)/python
+.venv/run.ok: pyproject.toml constraints.txt gpthoa_torch/version.py | $(BIN)/python
 	$(INSTALL) '.[gis]'
 	touch $@
 
-.venv/test.ok: pyproject.toml constraints.txt | $(BIN)/python
+.venv/test.ok: pyproject.toml constraints.txt gpthoa_torch/version.py | $(BIN)/python
 	$(INSTALL) '.[cec,gis,joblib,slurm,tune,test,lint]'
 	touch $@ .venv/run.ok

@@ -11,7 +11,7 @@ from gpthoa_torch.algorithms import ALGORITHMS
 from gpthoa_torch.settings import flatten
 from tests.helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -52,6 +52,7 @@ def test_the_readmes_commands_run(gpthoa, tmp_path, command):
     [
         pytest.param(code, id=f"{page.stem}-{k}")
         for page in PAGES
+        if "tutorial" not in page.name  # They have a test of their own.
         for k, code in enumerate(blocks(page, "python"))
     ],
 )
@@ -76,7 +77,7 @@ def test_the_manual_names_every_key_experiment_algorithm_and_public_name(gpthoa)
     defaults = yaml.safe_load((ROOT / "conf/config.yaml").read_text())
     experiments = [path.stem for path in (ROOT / "conf/experiment").iterdir()]
     reference, start = (
-        (ROOT / "docs" / name).read_text() for name in ("configuration.md", "quick-start.md")
+        (ROOT / "docs" / name).read_text() for name in ("configuration.md", "api.md")
     )
     assert [
         name

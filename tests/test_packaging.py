@@ -1,8 +1,13 @@
 import os
+import re
 import subprocess
 import sys
 from importlib.metadata import version
 
+import yaml
+
+from gpthoa_torch.files.writing import FORMAT
+from gpthoa_torch.version import VERSION
 from tests.helpers import ROOT, SMALL, rows
 
 
@@ -39,3 +44,12 @@ def test_an_installed_wheel_runs_the_job_from_an_empty_folder(tmp_path):
 
 def test_the_program_gives_the_installed_version(gpthoa):
     assert gpthoa("--version") == (0, f"gpthoa-torch {version('gpthoa-torch')}\n", "")
+
+
+def test_the_changelog_and_the_citation_have_this_version():
+    newest = re.search(r"(?m)^## (.*)", (ROOT / "CHANGELOG.md").read_text())[1]
+    assert newest == yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == VERSION
+
+
+def test_a_new_stored_format_comes_with_a_new_version():
+    assert tuple(map(int, VERSION.split(".")[:2])) >= (0, FORMAT)

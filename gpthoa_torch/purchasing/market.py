@@ -21,7 +21,7 @@ from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.problems.covered_area import CoveredArea
 from gpthoa_torch.settings import Goal
 from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet, cameras
+from gpthoa_torch.world.fleet import Fleet, cameras, radio_reach
 from gpthoa_torch.world.headings import arcs_of, degrees_of
 from gpthoa_torch.world.mounts import Indices
 from gpthoa_torch.world.products import EXISTING, BoughtFleet, Products, money, total
@@ -106,8 +106,7 @@ class Market:
         return np.column_stack([order[:, AT], radii, order[:, FACING], halves])
 
     def radio_ranges(self, radii: Floats) -> Floats:
-        given = self.traits.get("radio_range")
-        return 2 * radii if given is None else np.full(len(radii), given)
+        return radio_reach(radii, self.traits.get("radio_range"))
 
     @cached_property
     def least_area(self) -> float:

@@ -15,6 +15,9 @@ from gpthoa_torch.limits import Angle, Length, check_depth, check_fleet
 from gpthoa_torch.settings import Sensing
 from gpthoa_torch.world.projection import Coordinates
 
+# Metres added to a radio's range. Posts are often exactly a range apart, but for rounding.
+JUST_IN_RANGE = 1e-8
+
 
 class Fleet:
     """The sensors to place: `counts[k]` of range `radii[k]`, for each type k.
@@ -120,9 +123,14 @@ def checked_fleet(fleet: Fleet) -> Fleet:
     return fleet
 
 
+def radio_reach(radii: Floats, radio_range: float | None) -> Floats:
+    """How far the radios of sensors with these radii reach, in metres."""
+    return (2 * radii if radio_range is None else np.full(len(radii), radio_range)) + JUST_IN_RANGE
+
+
 def radio_ranges(fleet: Fleet) -> Floats:
     """How far each sensor's radio reaches, in metres."""
-    return 2 * fleet.radii if fleet.radio_range is None else np.full(len(fleet), fleet.radio_range)
+    return radio_reach(fleet.radii, fleet.radio_range)
 
 
 def cameras(fleet: Fleet) -> NDArray[np.bool_]:

@@ -33,7 +33,7 @@ def test_the_fewest_disks_that_cover_a_square_are_found(gpthoa):
     square = ["site.length=100", "site.width=100", "sensors.radii=[36]", "sensors.counts=[1]"]
     code, out, _ = gpthoa("experiment=fewest", *JOB, *square, "goal.coverage=1")
     assert code == 0
-    assert "4 sensors (4 of 36 m)" in out and "Fewer than 3 cannot" in out
+    assert "4 sensors (4 of 36 m)" in out and "Fewer than 4 cannot" in out
 
 
 def test_goals_that_make_no_sense_are_refused(gpthoa):

@@ -58,3 +58,12 @@ def test_where_movement_counts_a_sensor_that_need_not_move_stays():
 def test_other_algorithms_refuse():
     with pytest.raises(InputError, match=r"cannot honour site.mounts"):
         deploy(Site(mounts=[[[0, 0], [9, 0]]]), Fleet([9], [3]), "de")
+
+
+def test_sensors_on_posts_exactly_a_radio_range_apart_may_stay_there():
+    posts = [[10.0, 5], [30 + 4e-15, 5], [50, 5]]
+    site = Site(60, 10, mounts=[[each] for each in [*posts, [20, 5], [40, 5]]])
+    goal = Goal(coverage=0.9, connected=True)
+    found = deploy(site, Fleet([10], [3], positions=posts), "area_ascent", goal=goal, iterations=20)
+    assert found.metrics["goal_met"].tolist() == [1]
+    assert found.layout[0].tolist() == posts

@@ -39,6 +39,8 @@ def _beside_its_bound(
     """The bound in `figures`, and then what "this one" or "these" `plans` achieve."""
     least, amd = figures.get("amd_bound", math.nan), figures.get("amd", 0)
     if not math.isnan(least):
+        if not amd:
+            return f"no plan can move less than {plans}, where nothing moves"
         if least < 0.01 <= amd:
             return (
                 f"no floor under the mean move was proved; {plans} move{verb_ending} {amd:,.2f} m"

@@ -1,0 +1,44 @@
+"""Each tutorial, from its first block to its last, just as it is written."""
+
+import re
+import shlex
+import sys
+from pathlib import Path
+
+from tests.helpers import ROOT, rows
+
+
+def follow(page, gpthoa, monkeypatch):
+    """Save, run or type each block of a page in turn, and return all that the commands print."""
+    monkeypatch.syspath_prepend(Path.cwd())
+    printed, text = "", (ROOT / "docs" / page).read_text()
+    for file, language, code in re.findall(r"(?s)(?:as `(\S+)`:\n\n)?```(\w+)\n(.*?)```", text):
+        if file:
+            Path(file).write_text(code)
+        elif language == "python":
+            exec(code, {"__name__": "__main__"})
+        else:
+            status, out, err = gpthoa(*shlex.split(code.replace("\\\n", ""), comments=True)[1:])
+            assert status == (2 if "# stops with 2" in code else 0), err
+            printed += out + err
+    return printed
+
+
+def test_the_engineers_tutorial_ends_in_an_order_and_a_repair(gpthoa, monkeypatch):
+    printed = follow("tutorial-engineer.md", gpthoa, monkeypatch)
+    assert all(words in printed for words in ("layer DECK", "2,340.0 m²", "8 mount", "24.37"))
+    assert 1500 <= sum(float(row["total"]) for row in rows("order/purchase.csv")) <= 1700
+    assert "No plan with moves up to 15 m can cover more than" in Path("repair/plan.html").read_text()
+    for folder in ("repair", "notebook/repair"):
+        assert any(float(row["distance"]) for row in rows(f"{folder}/plan.csv"))
+    assert all(Path(each).exists() for each in ("order/plan.xlsx", "repair.png"))
+
+
+def test_the_researchers_tutorial_ends_in_a_table(gpthoa, monkeypatch):
+    printed = follow("tutorial-researcher.md", gpthoa, monkeypatch)
+    del sys.modules["few_at_a_time"]
+    assert re.search(r"(?m)^1 +few +3\.0 +0\.3 ", printed)
+    assert re.search(r"(?m)^few( & .*\\pm.*){6}", Path("paper/tables/means.tex").read_text())
+    assert all(
+        Path(f"paper/tables/{n}.tex").exists() for n in ("ranking", "tests", "effects", "shift")
+    )
