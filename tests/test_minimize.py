@@ -87,6 +87,9 @@ def test_each_way_to_write_a_function_gives_the_same_run(objective, vectorized):
         (lambda x: x[:, 1] ** 2, 100, 1, "changes with"),
         (lambda x: sphere(x - x.mean(dim=0)), 4, 2, "changes with"),
         (lambda x: sphere(x / x.norm()), 4, 1, "changes with"),
+        (lambda x: len(x) + np.sum(x**2, axis=-1), 3, 1, r"x.shape\[-1\] for len"),
+        (lambda x: sphere(x) / len(x), 3, 2, r"x.shape\[-1\] for len"),
+        (lambda x, shift: x - shift, 2, 1, "functools.partial"),
         (lambda x: None, 2, 1, "must return numbers"),
     ],
 )
@@ -115,6 +118,34 @@ def test_no_kind_of_noise_is_taken_for_dependence(population):
             iterations=0,
         )
         assert found.evaluations.item() == population
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("objective", [lambda x: abs(x).max(axis=-1), lambda x: np.sin(x).var(-1)])
+def test_a_numpy_function_gets_numpys_meaning(objective):
+    best = minimize(objective, [1, 2], [1.5, 3], "de", **BRIEF)
+    assert best.value.tolist() == objective(best.x.numpy()).tolist()
+
+
+def test_each_run_may_have_a_function_of_its_own():
+    shifts = np.array([[[1.0]], [[3.0]]])
+    best = minimize(
+        lambda x: np.abs(x.astype(float) - shifts).sum(-1), [0], 5, "de", runs=2, iterations=40
+    )
+    assert best.x.flatten().tolist() == pytest.approx([1, 3], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("objective", "upper", "words"),
+    [
+        (lambda x: x.var(axis=-1), 5, "divide by n - 1"),
+        (lambda x: sphere(x) * np.nan, 5, "never finite"),
+        (sphere, [-5, 5], "the box is one point"),
+    ],
+)
+def test_a_likely_mistake_gets_a_warning(objective, upper, words):
+    with pytest.warns(Warning, match=words):
+        minimize(objective, [-5, 5], upper, "de", **BRIEF)
 
 
 def test_a_fault_in_the_function_itself_is_not_hidden():
@@ -174,6 +205,8 @@ def test_a_callback_stops_all_runs_once_it_is_true_of_each_or_raises():
         ({"constraints": [{"type": "ineq"}]}, r"constraints\[0\]: must be a function"),
         ({"constraints": [sphere, lambda x: x[..., 0] <= 1]}, r"constraints\[1\].*a - b"),
         ({"constraints": [lambda x: x[1] - 1]}, r"constraints\[0\].*vectorized=False"),
+        ({"constraints": [lambda x: x[:1] - 0.5]}, "1 values for one point, but 2"),
+        ({"callback": lambda x, convergence: False}, "callback: must take just the Minimum"),
         ({"callback": 3}, "callback"),
         ({"vectorized": "no"}, "vectorized"),
     ],

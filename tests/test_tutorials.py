@@ -27,8 +27,8 @@ def follow(page, gpthoa, monkeypatch):
 def test_the_engineers_tutorial_ends_in_an_order_and_a_repair(gpthoa, monkeypatch):
     printed = follow("tutorial-engineer.md", gpthoa, monkeypatch)
     assert all(words in printed for words in ("layer DECK", "2,340.0 m²", "8 mount", "24.37"))
-    assert 1500 <= sum(float(row["total"]) for row in rows("order/purchase.csv")) <= 1700
-    assert "No plan with moves up to 15 m can cover more than" in Path("repair/plan.html").read_text()
+    assert 1900 <= sum(float(row["total"]) for row in rows("order/purchase.csv")) <= 2300
+    assert all(row["goal_met"] == "1" and row["cr_bound"] for row in rows("repair/details.csv"))
     for folder in ("repair", "notebook/repair"):
         assert any(float(row["distance"]) for row in rows(f"{folder}/plan.csv"))
     assert all(Path(each).exists() for each in ("order/plan.xlsx", "repair.png"))

@@ -1,7 +1,7 @@
 """`minimize`: any function in a box, under constraints and with whole numbers."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,13 +14,13 @@ from gpthoa_torch.algorithms.search import Population
 from gpthoa_torch.api.entries import checked_budget, entries_for, varied_by_row
 from gpthoa_torch.checks import convert
 from gpthoa_torch.defaults import DEFAULTS
-from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.batch import solve
 from gpthoa_torch.experiments.cases import FunctionCase
 from gpthoa_torch.experiments.entry import Entry, batches
 from gpthoa_torch.experiments.in_step import leaders_in_step
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.function import FunctionProblem, Objective
+from gpthoa_torch.problems.user_function import check_takes_one
 from gpthoa_torch.results import Subject, join
 
 
@@ -82,7 +82,8 @@ def minimize(
 
     Args:
         objective: Maps points `(..., dim)` to values `(...)`, as a tensor or a NumPy array. It is
-            given a tensor, or an array if it fails on that. NaN counts as the worst value.
+            given a tensor, or an array if it fails on that or uses NumPy's functions. A tensor's
+            `std` and `var` divide by n - 1. NaN counts as the worst value.
         lower: The box's lower end in each dimension, or one number for all.
         upper: Its upper end. Points are float64, unless an end is a float32 tensor.
         algorithm: A name, such as "lshade", "cmaes", "de" or "pso", or your own `Algorithm`.
@@ -124,8 +125,8 @@ def minimize(
         [[2.0, 2.5]]
     """
     budget = checked_budget(runs, seed, population, iterations, evaluations, device, backend, batch)
-    if callback is not None and not callable(callback):
-        raise InputError("callback: must be a function")
+    if callback is not None:
+        check_takes_one(callback, "callback", "the Minimum so far")
     problem = FunctionProblem(
         objective,
         lower,
@@ -142,14 +143,23 @@ def minimize(
     together = len(batches(entries[0].rows, entries[0].batch_size())[0])
     problem.try_out(together, budget.population)
     found = _watched(problem, entries, callback) if callback else _unwatched(problem, entries)
-    if missed := int((found.violation > 0).sum()):
-        warnings.warn(
-            f"{missed} of {len(found.x)} runs found no feasible point; their x has the least "
-            f"violation that they saw, at best {found.violation[found.violation > 0].min():.3g}",
-            RuntimeWarning,
-            stacklevel=2,
-        )
+    for caution in _cautions(problem, found):
+        warnings.warn(caution, RuntimeWarning, stacklevel=2)
     return found
+
+
+def _cautions(problem: FunctionProblem, found: Minimum) -> Iterator[str]:
+    """The ways in which a result is no minimum."""
+    runs, is_infeasible = len(found.x), found.violation > 0
+    if missed := int(is_infeasible.sum()):
+        yield (
+            f"{missed} of {runs} runs found no feasible point; their x has the least violation "
+            f"that they saw, at best {found.violation[is_infeasible].min():.3g}"
+        )
+    if missed := int((found.value.isposinf() & ~is_infeasible).sum()):
+        yield f"in {missed} of {runs} runs the objective was never finite"
+    if torch.equal(problem.least, problem.most):
+        yield "lower equals upper, so the box is one point; they are its corners, and not ranges"
 
 
 def _minimum(

@@ -17,10 +17,9 @@ from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.limits import MAX_SENSORS
 from gpthoa_torch.settings import Goal
 from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet, cameras, resized
+from gpthoa_torch.world.fleet import Fleet, resized
 from gpthoa_torch.world.footprints import shapes_of
 from gpthoa_torch.world.headings import arcs_of
-from gpthoa_torch.world.products import BoughtFleet
 
 
 def demands_beside(deck: Deck, fixed: Fleet | None, depth: int) -> list[Demand]:
@@ -154,23 +153,3 @@ def fewest_possible(deck: Deck, mix: Fleet, coverage: float, least: int, device:
         return any(proof.bound < 1 - may_miss(coverage) for proof in proofs)
 
     return _first_not(at_length, _first_not(in_short, least))
-
-
-def left_aside(deck: Deck, fleet: Fleet, goal: Goal) -> list[str]:
-    """The parts of a task that the bounds do not know, and that so make them weaker."""
-    moves_count = goal.coverage is not None or goal.max_move is not None
-    is_convex = deck.allowed.area > (1 - 1e-9) * deck.allowed.convex_hull.area
-    parts = {
-        "detours": moves_count
-        and deck.routed
-        and not isinstance(fleet, BoughtFleet)
-        and (not is_convex or len(deck.walls)),
-        "shadows": len(deck.opaque),
-        "fields of view": (cameras(fleet) & ~fleet.fixed).any(),
-        "ground that too few sensors see": fleet.depth > 1,
-        "the radio": goal.connected or goal.survive_failure,
-        "spacing": goal.min_spacing,
-        "targets": len(deck.targets),
-        "the room on posts": deck.mounts and deck.mounts.of_kind("post"),
-    }
-    return [name for name, applies in parts.items() if applies]

@@ -11,6 +11,7 @@ from torch import Tensor
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.problems.base import Problem
+from gpthoa_torch.problems.function_checks import try_out
 from gpthoa_torch.problems.ranking import is_feasible, ranked_cost
 from gpthoa_torch.problems.user_function import UserFunction
 
@@ -53,7 +54,10 @@ class FunctionProblem(Problem):
                 *(torch.as_tensor(end, dtype=dtype).detach().cpu() for end in (lower, upper))
             )
         except (RuntimeError, TypeError, ValueError):
-            raise InputError("lower, upper: must be lists of numbers of one length") from None
+            raise InputError(
+                "lower, upper: must be lists of numbers of one length; "
+                "split SciPy's bounds with lower, upper = zip(*bounds)"
+            ) from None
         if low.ndim != 1 or len(low) == 0:
             raise InputError(
                 "lower, upper: at least one must be a list with a number for each dimension"
@@ -115,7 +119,7 @@ class FunctionProblem(Problem):
         x, others = self.rounded(self.lower + shares * (self.upper - self.lower))
         states = torch.get_rng_state(), np.random.get_state()
         for function in (self.objective, *self.constraints):
-            function.try_out(x, others)
+            try_out(function, x, others)
         torch.set_rng_state(states[0])
         np.random.set_state(states[1])
 

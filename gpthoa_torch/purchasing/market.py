@@ -222,6 +222,6 @@ class Market:
         return int(plan.cut_off.sum() + (plan.critical.sum() if self.goal.survive_failure else 0))
 
     def asking(self, coverage: float) -> "Market":
-        """The same market with a coverage as its goal. It shares all that does not depend on it."""
+        """The same market with a coverage as its goal."""
         goal = replace(self.goal, coverage=coverage, budget=None)
         return Market(self.deck, self.products, goal, self.existing, self.traits, self.backend)

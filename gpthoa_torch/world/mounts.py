@@ -108,9 +108,9 @@ class Mounts:
         self.capacities = np.array([mount.capacity for mount in self.each], np.int64)
         walls = shapely.STRtree(shapely.linestrings(opaque))
         # For each mount, the single shapes on which a sensor can stand.
-        self.places = [_usable(mount.shape, walls, solid) for mount in self.each]
-        self.shapes = np.array([shape for own in self.places for shape in own], object)
-        self.owners = np.repeat(np.arange(len(self.each)), [*map(len, self.places)])
+        places = [_usable(mount.shape, walls, solid) for mount in self.each]
+        self.shapes = np.array([shape for own in places for shape in own], object)
+        self.owners = np.repeat(np.arange(len(self.each)), [*map(len, places)])
         self.only_posts = all(mount.kind == "post" for mount in self.each)
 
     def of_kind(self, kind: str) -> list[shapely.Geometry]:

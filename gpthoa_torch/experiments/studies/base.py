@@ -9,7 +9,6 @@ from gpthoa_torch.algorithms.engine import Engine
 from gpthoa_torch.algorithms.search import Algorithm
 from gpthoa_torch.algorithms.user_algorithms import imported
 from gpthoa_torch.algorithms.variations import check_names
-from gpthoa_torch.bounds.fleets import left_aside
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case
 from gpthoa_torch.experiments.entry import Entry, entries_of
@@ -95,7 +94,11 @@ class Study(ABC):
     def opening(self, outcomes: list[Outcome]) -> list[Block]:
         """What the report says first: whether the goals were met, and any warnings."""
         caps = {entry.label: entry.iterations for entry in self.entries}
-        return [*self.on_bounds(outcomes), *cautions(outcomes), *early_stops(outcomes, caps)]
+        return [
+            *self.on_bounds(outcomes),
+            *cautions(outcomes, self.settings.goal),
+            *early_stops(outcomes, caps),
+        ]
 
     def on_bounds(self, outcomes: list[Outcome]) -> list[Block]:
         """What `bound=true` has proved, or why it could not."""
@@ -104,14 +107,7 @@ class Study(ABC):
         reasons = dict.fromkeys(entry.case.unbounded for entry in self.entries)
         left_out = [Note(f"bound is left out: {each}.", headline=True) for each in reasons if each]
         best = self.plans(outcomes).get(".")
-        plan = best[0].plan(best[1]) if best else None
-        scene = plan or outcomes[0].subject
-        aside = (
-            left_aside(scene.deck, scene.fleet, self.settings.goal)
-            if scene.deck and scene.fleet
-            else []
-        )
-        return [*bound_notes(outcomes, best, aside), *left_out]
+        return [*bound_notes(outcomes, best, self.settings.goal), *left_out]
 
     def effort(self) -> str:
         """How much searching the job does, in words for the report's subtitle."""

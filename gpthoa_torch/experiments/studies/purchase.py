@@ -84,7 +84,7 @@ class Purchasing(Study):
 
     def opening(self, outcomes: list[Outcome]) -> list[Block]:
         best = self.plans(outcomes)["."]
-        advice = [] if self.market.needs_radio else cautions(outcomes)
+        advice = [] if self.market.needs_radio else cautions(outcomes, self.settings.goal)
         return [
             *asked_and_met(outcomes, self.goals_of(best[0]), best),
             *self.on_bounds(outcomes),

@@ -153,10 +153,11 @@ def _draw_mounts(axes: mpl.Axes, mounts: Mounts, line_scale: float) -> None:
     if posts:
         look = {"ms": 5 * line_scale, "mfc": "none", "mew": 0.8 * line_scale, "zorder": 2.6}
         axes.plot(*shapely.get_coordinates(posts).T, "s", color=MOUNT, label="post", **look)
-    for rail in rails:
-        axes.plot(*rail.xy, color=MOUNT, linewidth=1.6 * line_scale, zorder=2.6, label="rail")
-    for area in areas:
-        axes.add_artist(patch(area, color=MOUNT, alpha=0.25, linewidth=0, label="mount"))
+    for k, rail in enumerate(rails):
+        look = {"linewidth": 1.6 * line_scale, "zorder": 2.6}
+        axes.plot(*rail.xy, color=MOUNT, label="" if k else "rail", **look)
+    for k, area in enumerate(areas):
+        axes.add_artist(patch(area, color=MOUNT, alpha=0.25, lw=0, label="" if k else "mount"))
 
 
 def mark(axes: mpl.Axes, points: Floats, label: str, marker: str, colour: str) -> None:

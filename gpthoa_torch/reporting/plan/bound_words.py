@@ -6,6 +6,10 @@ from collections.abc import Sequence
 from gpthoa_torch.goals.base import Figures
 from gpthoa_torch.reporting.report.page import Block, Note
 from gpthoa_torch.results import Outcome, Subject
+from gpthoa_torch.settings import Goal
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet, cameras
+from gpthoa_torch.world.products import BoughtFleet
 
 
 def at_least(metres: float) -> str:
@@ -71,8 +75,28 @@ def _over_the_runs(outcome: Outcome) -> str | None:
     return _beside_its_bound(outcome.subject, means, "these", "")
 
 
+def _left_aside(deck: Deck, fleet: Fleet, goal: Goal) -> list[str]:
+    """The parts of a task that the bounds do not know, and that so make them weaker."""
+    moves_count = goal.coverage is not None or goal.max_move is not None
+    is_convex = deck.allowed.area > (1 - 1e-9) * deck.allowed.convex_hull.area
+    parts = {
+        "detours": moves_count
+        and deck.routed
+        and not isinstance(fleet, BoughtFleet)
+        and (not is_convex or len(deck.walls)),
+        "shadows": len(deck.opaque),
+        "fields of view": (cameras(fleet) & ~fleet.fixed).any(),
+        "ground that too few sensors see": fleet.depth > 1,
+        "the radio": goal.connected or goal.survive_failure,
+        "spacing": goal.min_spacing,
+        "targets": len(deck.targets),
+        "the room on posts": deck.mounts and deck.mounts.of_kind("post"),
+    }
+    return [name for name, applies in parts.items() if applies]
+
+
 def bound_notes(
-    outcomes: Sequence[Outcome], best: tuple[Outcome, int] | None, left_aside: Sequence[str]
+    outcomes: Sequence[Outcome], best: tuple[Outcome, int] | None, goal: Goal
 ) -> list[Block]:
     """The notes on the job's plan, if it has one, and on its random drops, if they are few."""
     lines = [verdict_on(*best)] if best else []
@@ -81,8 +105,14 @@ def bound_notes(
         if (not best or (is_dropped and outcome.runs > 1)) and (words := _over_the_runs(outcome)):
             runs = f"{outcome.runs} runs" if outcome.runs > 1 else "the run"
             lines.append(f"Over {runs} of {outcome.algorithm} on {outcome.subject.name}, {words}")
-    if any(lines) and left_aside:
-        lines.append(f"The bound holds, but is looser for ignoring {', '.join(left_aside)}")
+    scene = best[0].plan(best[1]) if best else outcomes[0].subject
+    if (
+        any(lines)
+        and scene.deck
+        and scene.fleet
+        and (aside := _left_aside(scene.deck, scene.fleet, goal))
+    ):
+        lines.append(f"The bound holds, but is looser for ignoring {', '.join(aside)}")
     if best and not lines[0] and "cr_bound" in best[0].figures:
         lines.append("The plan has no bound, since it breaks goal.max_move")
     return [Note(f"{line}.", headline=True) for line in lines if line]

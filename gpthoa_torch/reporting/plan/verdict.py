@@ -8,6 +8,7 @@ from gpthoa_torch.goals.base import BaseGoal
 from gpthoa_torch.reporting.report.page import Block, Note
 from gpthoa_torch.reporting.report.tables import Table
 from gpthoa_torch.results import Outcome
+from gpthoa_torch.settings import Goal
 
 
 def asked_and_met(
@@ -50,7 +51,7 @@ def _setback(outcome: Outcome, named: bool) -> str | None:
     )
 
 
-def cautions(outcomes: Sequence[Outcome]) -> list[Block]:
+def cautions(outcomes: Sequence[Outcome], goal: Goal) -> list[Block]:
     """Warnings of lost coverage, undelivered readings and missed targets, for the worst case."""
     deck = outcomes[0].subject.deck
     if deck is None:
@@ -64,11 +65,15 @@ def cautions(outcomes: Sequence[Outcome]) -> list[Block]:
     if claimed - delivered > 1e-7:
         whose = f"{worst.algorithm} on {worst.subject.name}" if len(outcomes) > 1 else "The fleet"
         digits = 2 if claimed - delivered > 1e-4 else 5
+        mean = " on average" * (worst.runs > 1)
+        cure = f" goal.connected=true{' with algorithm=area_ascent' * is_given} asks that all do."
         notes.append(
-            f"{whose} covers {claimed:.{digits}%}, but delivers only {delivered:.{digits}%}: some "
+            f"{whose} covers {claimed:.{digits}%}{mean}, "
+            f"but delivers only {delivered:.{digits}%}: some "
             "sensors "
-            f"cannot reach {'a gateway' if len(deck.gateways) else 'the largest radio network'}. "
-            f"goal.connected=true{' with algorithm=area_ascent' * is_given} asks that all do."
+            f"cannot reach {'a gateway' if len(deck.gateways) else 'the largest radio network'}."
+            + cure
+            * (not goal.connected and not goal.survive_failure)
         )
     worst = max(outcomes, key=lambda each: each.figures["targets_missed"].mean())
     if is_given and (missed := worst.figures["targets_missed"].mean()):
