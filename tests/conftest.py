@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -5,11 +6,17 @@ import pytest
 import torch
 from hypothesis import HealthCheck, Phase, settings
 
+from gpthoa_torch.__main__ import COLLECT_EVERY
 from gpthoa_torch.kernels import choose_backend
+from tests.quick_interpreter import patch_once_for_each_launch
 
 GPU = torch.cuda.is_available()
 if not GPU:
     os.environ["TRITON_INTERPRET"] = "1"
+    patch_once_for_each_launch()
+gc.set_threshold(COLLECT_EVERY)
+# Or each of the many programs that the tests start would compile the whole package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 if "PYTEST_XDIST_WORKER" in os.environ:
     # The workers already fill the cores, and spinning threads would only fight over them.
     os.environ["OMP_WAIT_POLICY"] = "passive"
@@ -43,6 +50,10 @@ interpreted = pytest.mark.skipif(
     ids="-".join,
 )
 def backend(request):
+    if request.param == ("triton", "cpu"):  # Its self-check is slow, and has a test of its own.
+        from gpthoa_torch.kernels import cuda
+
+        return cuda.backend("cpu")
     return choose_backend(*request.param)
 
 

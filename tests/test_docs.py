@@ -27,13 +27,13 @@ def blocks(page, language):
         if line.startswith("gpthoa")
     ],
 )
-def test_the_readmes_commands_run(gpthoa, tmp_path, command):
+def test_the_readmes_commands_run(gpthoa, tmp_path, monkeypatch, command):
     """On a smaller budget."""
     budget = ["iterations=150" if re.search("goal|cameras", command) else "iterations=10"]
-    if "railings" in command:
-        budget = ["iterations=1", "report.html=true"]
+    if "bound" in command:
+        monkeypatch.setattr("gpthoa_torch.bounds.ascent.STEPS", 10)
     if "bench" in command:
-        budget = ["evaluations=200", "bench.scenes=[sparse,cameras]", "log.tensorboard=false"]
+        budget = ["evaluations=200", "bench.scenes=[sparse,cameras]"]
     assert (
         gpthoa(
             *shlex.split(command, comments=True)[1:],
@@ -41,6 +41,7 @@ def test_the_readmes_commands_run(gpthoa, tmp_path, command):
             *budget,
             "matching.iterations=5",
             "report.formats=[]",
+            "log.tensorboard=false",
         )[0]
         == 0
     )

@@ -41,7 +41,7 @@ class Purchase:
             "cost_bound".
 
     Example:
-        >>> found = purchase(Site(20, 8), Products([11], [100]), Goal(coverage=0.99))
+        >>> found = purchase(Site(20, 8), Products([11], [100]), Goal(coverage=0.99), iterations=1)
         >>> found.cost, found.products
         (100.0, ['11 m'])
     """
@@ -126,7 +126,7 @@ def purchase(
 
     Example:
         >>> site = Site(40, 8, mounts=[[[x, 4]] for x in (10, 20, 30)])
-        >>> purchase(site, Products([11, 21], [100, 250]), Goal(coverage=0.99)).counts
+        >>> purchase(site, Products([11, 21], [100, 250]), Goal(coverage=0.99), iterations=5).counts
         {'11 m': 2}
     """
     if not isinstance(products, Products):

@@ -55,8 +55,8 @@ def test_it_stays_in_bounds_and_counts_its_evaluations(name):
     found = minimize(
         objective, lower, upper, name, runs=2, population=21, iterations=30, device="cpu"
     )
-    points = torch.cat(seen, dim=1)
-    assert ((lower <= points) & (points <= upper)).all()
+    assert all(((lower <= points) & (points <= upper)).all() for points in seen)
+    points = torch.cat(seen[3:], dim=1)  # Three calls try the objective out.
     assert (
         found.evaluations.tolist()
         == [points.shape[1]] * 2

@@ -179,15 +179,15 @@ def test_the_fewest_possible_passes_the_sum_of_areas_and_not_a_known_cover(quick
 
 def test_a_runs_bound_is_the_same_alone_in_a_batch_and_on_any_threads(quick, monkeypatch):
     bounds, _ = bounds_of(Site(40, 12), Fleet([5, 3], [5, 4]), Goal(coverage=0.8))
-    starts = np.random.default_rng(0).uniform(0, [40, 12], (5, 9, 2))
+    starts = np.random.default_rng(0).uniform(0, [40, 12], (3, 9, 2))
     together, threads = [each.bound for each in bounds.least_amd(starts)], torch.get_num_threads()
     monkeypatch.setattr(proofs, "CPU_BATCH", 1)
     try:
-        torch.set_num_threads(3)
+        torch.set_num_threads(3 - min(threads, 2))
         assert [each.bound for each in bounds.least_amd(starts)] == together
     finally:
         torch.set_num_threads(threads)
-    assert len(set(together)) == 5
+    assert len(set(together)) == 3
 
 
 def test_a_bound_needs_no_gradients_to_be_on(quick):

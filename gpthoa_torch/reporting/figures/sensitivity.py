@@ -169,7 +169,9 @@ def _heat_maps(
             aspect="auto",
             interpolation="nearest",
         )
-        figure.colorbar(image, ax=axes, pad=0.03).ax.tick_params(labelsize=7)
+        scale = figure.colorbar(image, ax=axes, pad=0.03).ax
+        scale.tick_params(labelsize=7)
+        scale.set_title(METRICS[metric].label, fontsize=7)
         axes.grid(False)
         for axis, key in zip((axes.xaxis, axes.yaxis), pair, strict=True):
             labels = _labels(points, key)
