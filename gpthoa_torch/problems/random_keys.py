@@ -15,6 +15,25 @@ from gpthoa_torch.world.fleet import Fleet
 KEY_RANGE = 100.0
 
 
+def stable_order(keys: Tensor) -> Tensor:
+    """What `keys.argsort(stable=True)` gives for float64 keys, but sooner on a CPU.
+
+    NumPy sorts integers with SIMD, and the bits of a positive float sort as the float does. So each
+    key's last bits make way for its index. The few rows in which those bits mattered are redone.
+    """
+    if not keys.is_cpu or keys.dtype != torch.float64:
+        return keys.argsort(stable=True)
+    count = keys.shape[-1]
+    last_bits = 2 ** count.bit_length() - 1
+    packed = keys.view(torch.int64) & ~last_bits | torch.arange(count)
+    packed.numpy().sort()
+    order = packed & last_bits
+    ordered = keys.gather(-1, order)
+    if (wrong := (ordered[..., 1:] < ordered[..., :-1]).any(-1)).any():
+        order[wrong] = keys[wrong].argsort(stable=True)
+    return order
+
+
 class RandomKeys(Problem):
     """A matching as a point with a key for each position: sensors take those in order of key.
 
@@ -44,7 +63,7 @@ class RandomKeys(Problem):
         self.upper = torch.full_like(self.offset, KEY_RANGE)
 
     def _positions(self, keys: Tensor) -> Tensor:
-        return (keys + self.offset).argsort(dim=-1, stable=True)
+        return stable_order(keys + self.offset)
 
     def cost(self, x: Tensor) -> Tensor:
         if self.table is not None:

@@ -20,7 +20,7 @@ from gpthoa_torch.purchasing.stops import grounds_of, stops_on
 from gpthoa_torch.world.footprints import covered_by
 from gpthoa_torch.world.shapes import polygons_in
 
-SOLVER_SECONDS = 60
+SOLVER_SECONDS = 180
 SOLVER_TOLERANCE = 1e-6  # relative
 SLIVER = 1e-3  # of the longest radius; unseen ground that is narrower is an artefact of the stops
 
