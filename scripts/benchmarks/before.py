@@ -1,4 +1,4 @@
-"""This checkout against the last release, in turns. It needs git and the project's history."""
+"""This checkout against an earlier release, in turns. It needs git and the project's history."""
 
 import csv
 import io

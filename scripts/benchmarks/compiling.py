@@ -1,4 +1,4 @@
-"""What the first job after installing takes over the second, now and in the last release."""
+"""What the first job after installing takes over the second, now and in an earlier release."""
 
 import tempfile
 from functools import partial

@@ -96,6 +96,6 @@ def run(backend: Backend) -> None:
     timed(released(), *JOBS["real_site"].split(), "iterations=6")
     then = timed(released(), *JOBS["real_site"].split())["process"]
     shares = ", ".join(f"{each['process'] / then:.2f}" for each in list(found.values())[:3])
-    print(f"the last release's real-site command: {then:.1f} s; the bridges take {shares} of that")
+    print(f"the baseline's real-site command: {then:.1f} s; the bridges take {shares} of that")
     cost, bound = by_milp(backend, 10 * bridge["process"])
     print(f"milp in {10 * bridge['process']:.0f} s: {cost:,.0f}, with a bound of {bound:,.0f}")
