@@ -1,16 +1,23 @@
 """`check_algorithm`, which tests that a user's algorithm keeps to the `Algorithm` protocol."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from gpthoa_torch.algorithms import Named, make_algorithm
 from gpthoa_torch.algorithms.engine import Engine
-from gpthoa_torch.algorithms.search import Algorithm, Population
+from gpthoa_torch.algorithms.search import Algorithm, Population, Search
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels import choose_backend
+from gpthoa_torch.kernels.equations.formulas import why_not_fused
+from gpthoa_torch.kernels.equations.operands import Expression, Operand
+from gpthoa_torch.kernels.equations.working_out import worked_out
+from gpthoa_torch.kernels.machine.devices import first_line
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.function import FunctionProblem
 from gpthoa_torch.problems.grid_coverage import GridCoverage
@@ -27,7 +34,8 @@ def check_algorithm(algorithm: Named, params: Mapping[str, Any] | None = None) -
 
     It runs on a plain function and on a small site, unless it objects to one of them. A run must
     be the same when repeated, alone, in a batch and after a resume. It must stay within bounds, and
-    make as many evaluations as the algorithm declares.
+    make as many evaluations as the algorithm declares. Each equation must give the same values
+    fused as in plain torch. One that cannot be fused is only slower, and gets a warning.
 
     Args:
         algorithm: Your `Algorithm`, as a class or an instance, or a name.
@@ -52,6 +60,54 @@ def check_algorithm(algorithm: Named, params: Mapping[str, Any] | None = None) -
     for problem in problems:
         if not own.objection(problem) and (breach := _protocol_breach(own, problem)):
             raise InputError(f"algorithm: {type(own).__name__} {breach}")
+    if backend.compute and not own.objection(site := problems[-1]):
+        for line in _unfused_equations(own, site):
+            warnings.warn(f"{type(own).__name__}: {line}", stacklevel=2)
+
+
+class _ComparingSearch(Search[Any]):
+    """Works out each equation both fused and in plain torch, and raises if the two differ."""
+
+    unfused: dict[str, str]  # the reason for each equation that cannot be fused, by its name
+
+    def propose(self, equation: Callable[..., Tensor], *operands: Operand) -> Expression:
+        expression, backend = Expression(equation, operands), self.problem.backend
+        name = getattr(equation, "__qualname__", repr(equation))
+        if reason := why_not_fused(expression):
+            self.unfused[name] = reason
+            return expression
+        fused = worked_out(backend, expression)
+        try:
+            plain = worked_out(replace(backend, compute=None), expression).float()
+        except (RuntimeError, TypeError, AttributeError) as error:
+            raise InputError(f"algorithm: {name} fails in torch: {first_line(error)}") from None
+        # Rounding may tip a comparison here and there, and cancellation costs digits.
+        close = fused.isclose(plain, 1e-3, 1e-5 * float(self.span.max()), equal_nan=True)
+        if close.float().mean() < 0.999:
+            raise InputError(
+                f"algorithm: {name} differs fused and in plain torch; it must depend on its "
+                "arguments alone, and work element by element"
+            )
+        return expression
+
+    def compute(self, equation: Callable[..., Tensor], x: Operand, *others: Operand) -> Tensor:
+        self.propose(equation, x, *others)
+        return super().compute(equation, x, *others)
+
+
+def _unfused_equations(algorithm: Algorithm[Any], problem: Problem) -> list[str]:
+    """Compare the equations of a short run, and describe those that cannot be fused."""
+    members = max(POPULATION, algorithm.smallest_population)
+    engine = Engine(algorithm, problem, 0, range(3), members, ITERATIONS)
+    engine.search = search = _ComparingSearch(
+        engine.search.problem, 0, engine.runs, members, ITERATIONS
+    )
+    search.unfused = {}
+    engine.advance(ITERATIONS + 1)
+    return [
+        f"{name} cannot be fused, and so runs more slowly in torch: {reason}"
+        for name, reason in search.unfused.items()
+    ]
 
 
 def _same(a: Engine, b: Engine, rows: slice) -> bool:

@@ -144,3 +144,40 @@ def test_rows_are_checked_and_may_count_from_the_end():
     assert torch.equal(worked_out(backend, last)[:, 0], x[[0, 1], [2, 0]])
     with pytest.raises(IndexError):
         worked_out(backend, Expression(torch.abs, (Rows(x, torch.tensor([[3], [0]])),)))
+
+
+STEP = 0.0
+
+
+def _stepped(x):
+    return x + STEP
+
+
+def _through_a_helper(x):
+    return _stepped(x) * 2
+
+
+@pytest.mark.parametrize("equation", [_stepped, _through_a_helper])
+def test_a_global_is_read_at_each_call(equation, monkeypatch):
+    backend, x = choose_backend("numba"), torch.ones(1, 1, 3)
+    for step in (0.0, 0.04, 0.2, 0.0):
+        monkeypatch.setitem(globals(), "STEP", step)
+        assert fused(backend, Expression(equation, (x,)))
+        assert torch.equal(worked_out(backend, Expression(equation, (x,))), equation(x))
+
+
+@pytest.mark.parametrize(
+    "equation",
+    [
+        lambda x, mask: x * ((x > 3) + (x > 9)),
+        lambda x, mask: x * (mask + (x > 9) + mask),
+        lambda x, mask: x * (mask * (x > 9) + (x > 3)),
+        lambda x, mask: x * (mask + True),
+        lambda x, mask: x * (mask * 1 + (x > 9) + 0.5),
+        lambda x, mask: x * (torch.where(x > 5, mask, x > 2) + mask.maximum(x > 20)),
+    ],
+)
+def test_masks_add_up_as_in_torch(fusing, equation):
+    x = torch.arange(24.0, device=fusing.device).view(2, 3, 4)
+    found, _ = both(fusing, Expression(equation, (x, x % 2 == 0)))
+    assert torch.equal(found, equation(x, x % 2 == 0))

@@ -1,7 +1,10 @@
 """An expression made ready for a fused kernel: its program, and a flat list of its operands."""
 
+import dis
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
+from types import FunctionType
 from typing import Any, NamedTuple
 
 import torch
@@ -109,28 +112,54 @@ def formula_of(operand: Operand, drawn: Callable[[Draw], Tensor]) -> Formula | N
     """
     operands = _Operands(operand)
     found, stream, key = operands.found, operands.stream, (operands.tree, *operands.forms)
-    if pattern := _PATTERNS.get(key):
-        program, leaves = pattern.program, [*found, *pattern.program.literals]
-        for number in pattern.unready:
-            leaves[number] = _leaf(found[number], pattern.shape, stream, drawn, found)
-        return Formula(program, leaves, pattern.shape, stream, pattern)
-    traced, shape = program_of(operands.tree, len(found)), _shape(found)
-    if traced is None or shape is None:
-        return None
-    leaves = [_leaf(each, shape, stream, drawn, found) for each in found]
-    unready = [number for number, leaf in enumerate(leaves) if leaf is not found[number]]
-    in_memory = [number for number, leaf in enumerate(leaves) if not isinstance(leaf, float | Draw)]
-    pattern = Pattern(traced, shape, unready, in_memory)
-    if all(map(_is_plain, operands.equations)):
-        if len(_PATTERNS) >= MOST_PATTERNS:
-            _PATTERNS.clear()
-        _PATTERNS[key] = pattern
-    return Formula(traced, [*leaves, *traced.literals], shape, stream, pattern)
+    if (pattern := _PATTERNS.get(key)) is None:
+        try:
+            program, shape = _traced(operands)
+        except Exception:  # Torch will do what a kernel cannot, or report the mistake.
+            return None
+        # An equation that may read other numbers next time is traced at every call.
+        if not all(map(_reads_only_its_arguments, operands.equations)):
+            key = (program, *operands.forms)
+        if (pattern := _PATTERNS.get(key)) is None:
+            leaves = [_leaf(each, shape, stream, drawn, found) for each in found]
+            unready = [k for k, leaf in enumerate(leaves) if leaf is not found[k]]
+            in_memory = [k for k, leaf in enumerate(leaves) if not isinstance(leaf, float | Draw)]
+            if len(_PATTERNS) >= MOST_PATTERNS:
+                _PATTERNS.clear()
+            pattern = _PATTERNS[key] = Pattern(program, shape, unready, in_memory)
+            return Formula(program, [*leaves, *program.literals], shape, stream, pattern)
+    leaves = [*found, *pattern.program.literals]
+    for number in pattern.unready:
+        leaves[number] = _leaf(found[number], pattern.shape, stream, drawn, found)
+    return Formula(pattern.program, leaves, pattern.shape, stream, pattern)
 
 
-def _is_plain(equation: Callable[..., Any]) -> bool:
-    """Whether an equation is a function that holds no numbers which could change between calls."""
-    return not getattr(equation, "__closure__", True) and not hasattr(equation, "__self__")
+def _traced(operands: _Operands) -> tuple[Program, tuple[int, int, int]]:
+    """The program and the shape of an expression. Raises if it cannot be fused."""
+    if (shape := _shape(operands.found)) is None:
+        raise TypeError("its operands are not float32, or do not make (runs, members, dim)")
+    return program_of(operands.tree, operands.found), shape
+
+
+def why_not_fused(expression: Expression) -> str | None:
+    """The reason for which only torch can work an expression out, if there is one."""
+    try:
+        _traced(_Operands(expression))
+    except Exception as error:
+        return str(error).replace("'_Symbol' object", "a fused tensor")
+    return None
+
+
+@lru_cache(MOST_PATTERNS)
+def _reads_only_its_arguments(equation: Callable[..., Any]) -> bool:
+    """Whether an equation has no closure, default, import or global, but for `torch` and `abs`."""
+    if type(equation) is not FunctionType or equation.__closure__:
+        return False
+    return not (equation.__defaults__ or equation.__kwdefaults__) and not any(
+        step.opname in ("IMPORT_NAME", "MAKE_FUNCTION")
+        or (step.opname == "LOAD_GLOBAL" and step.argval not in ("torch", "abs"))
+        for step in dis.get_instructions(equation)
+    )
 
 
 def _own_shape(operand: Any) -> tuple[int, ...] | None:

@@ -4,6 +4,7 @@ The function is called once on symbols that record what is done to them. One tha
 but elementwise arithmetic has no program, and is left to torch.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import torch
@@ -44,6 +45,8 @@ class _Recording:
         """The result of an operation on symbols and numbers."""
         numbers = [self._step_of(each) for each in arguments]
         numbers += numbers[:1] * (3 - len(numbers))
+        values = arguments[1:] if operation == WHERE else arguments
+        is_mask |= operation in (MULTIPLY, MINIMUM, MAXIMUM, WHERE) and _are_masks(*values)
         return _Symbol(self, self._record(Step(operation, *numbers)), is_mask)
 
     def _step_of(self, value: Any) -> int:
@@ -65,6 +68,10 @@ class _Recording:
         return Program(tuple(self.steps)[: last + 1], tuple(map(float, self.literals)))
 
 
+def _are_masks(*values: Any) -> bool:
+    return all(isinstance(each, bool) or getattr(each, "is_mask", False) for each in values)
+
+
 def _method(operation: int, reflected: bool = False, is_mask: bool = False) -> Any:
     """A method of `_Symbol` that records `operation` on the symbol and its arguments."""
 
@@ -83,7 +90,6 @@ class _Symbol:
     ) -> None:
         self.recording, self.step, self.is_mask, self.operand = recording, step, is_mask, operand
 
-    __add__ = __radd__ = _method(ADD)
     __mul__ = __rmul__ = _method(MULTIPLY)
     __sub__, __rsub__ = _method(SUBTRACT), _method(SUBTRACT, reflected=True)
     __truediv__, __rtruediv__ = _method(DIVIDE), _method(DIVIDE, reflected=True)
@@ -93,6 +99,12 @@ class _Symbol:
     __and__, __or__ = _method(MINIMUM, is_mask=True), _method(MAXIMUM, is_mask=True)
     __abs__ = abs = _method(ABS)
     minimum, maximum, sqrt, exp = map(_method, (MINIMUM, MAXIMUM, SQRT, EXP))
+
+    def __add__(self, other: Any) -> Any:
+        """The sum or, as in torch, the union of two masks."""
+        return self.recording.step(MAXIMUM if _are_masks(self, other) else ADD, self, other)
+
+    __radd__ = __add__
 
     def __neg__(self) -> Any:
         return self * -1
@@ -124,17 +136,16 @@ class _Symbol:
         return getattr(cls, function.__name__)(*args, **(kwargs or {}))
 
 
-def program_of(tree: Tree, operands: int) -> Program | None:
-    """The program of nested equations on so many operands, or None if they cannot be fused."""
-    recording = _Recording(operands)
+def program_of(tree: Tree, operands: Sequence[Any]) -> Program:
+    """The program of nested equations on these operands. Raises if they cannot be fused."""
+    recording = _Recording(len(operands))
 
     def value(tree: Tree) -> Any:
         if isinstance(tree, int):
-            return _Symbol(recording, None, operand=tree)
+            is_mask = getattr(operands[tree], "dtype", type(operands[tree])) in (torch.bool, bool)
+            return _Symbol(recording, None, is_mask, tree)
         return tree[0](*map(value, tree[1:]))
 
-    try:
-        result = value(tree)
-        return None if result.is_mask else recording.program(result)
-    except Exception:  # Torch will do what a symbol cannot, or report the mistake.
-        return None
+    if (result := value(tree)).is_mask:
+        raise TypeError("its result is a mask")
+    return recording.program(result)
