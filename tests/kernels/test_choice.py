@@ -77,3 +77,11 @@ def test_a_broken_triton_makes_auto_warn_and_use_torch(monkeypatch, kernel, reas
         assert choose_backend.__wrapped__("auto", "auto").name == "torch"
     with pytest.raises(InputError, match=reason):
         choose_backend.__wrapped__("triton", "auto")
+
+
+def test_a_numba_that_lays_arrays_out_otherwise_is_refused(monkeypatch):
+    from gpthoa_torch.kernels.jit import routines
+
+    monkeypatch.setattr(routines, "ARRAY_FIELDS", routines.ARRAY_FIELDS[::-1])
+    with pytest.raises(ImportError, match="lays arrays out"):
+        routines.check_array_layout()

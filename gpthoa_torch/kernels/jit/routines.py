@@ -14,11 +14,23 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import cgutils, types
+from numba.core.datamodel import default_manager
 from numba.extending import intrinsic
 
 from gpthoa_torch.kernels.jit.compiling import kernel
 
 WORD_BYTES = 8
+ARRAY_FIELDS = ("meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides")
+
+
+def check_array_layout() -> None:
+    """Raise `ImportError` unless numba lays an array out in memory as `_words` does."""
+    model = default_manager[types.float64[:, ::1]]
+    if tuple(model._fields) != ARRAY_FIELDS or struct.calcsize("P") != WORD_BYTES:
+        raise ImportError(f"numba {numba.__version__} lays arrays out in a way that is not known")
+
+
+check_array_layout()
 
 
 class Signature:
