@@ -25,12 +25,9 @@ SITES = [
 ]
 
 
-@pytest.fixture(params=["numba", "torch", pytest.param("cuda", marks=needs_gpu)])
+@pytest.fixture(params=["numba", pytest.param("cuda", marks=needs_gpu)])
 def cover(request):
-    backend = choose_backend(
-        "numba" if request.param == "numba" else "torch",
-        "cuda" if request.param == "cuda" else "cpu",
-    )
+    backend = choose_backend(*(["numba"] if request.param == "numba" else ["torch", "cuda"]))
 
     def run(shape, layouts, radii, degrees, walls=NO_WALLS, depth=1):
         sight = FootprintModel(np.radians(degrees), np.array(walls, float), depth)

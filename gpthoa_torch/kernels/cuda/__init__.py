@@ -1,6 +1,6 @@
 """The kernels in Triton, for CUDA. With `TRITON_INTERPRET=1` they run on CPU tensors.
 
-The exact area of footprints has no Triton kernel: it takes the torch path on the same device.
+The exact area of footprints has no Triton kernel: it is worked out on the CPU.
 """
 
 from functools import partial
@@ -13,21 +13,15 @@ from gpthoa_torch.kernels.cuda.grid.disks import Grid
 from gpthoa_torch.kernels.cuda.grid.footprints import FootprintGrid
 from gpthoa_torch.kernels.cuda.grid.trials import FusedTrials, can_fuse
 from gpthoa_torch.kernels.cuda.philox import student, uniform
-from gpthoa_torch.kernels.interface import Backend, Floats, FootprintModel, GridKernels, Scene
+from gpthoa_torch.kernels.interface import Backend, GridKernels, Scene
 from gpthoa_torch.kernels.machine.first_compile import about_to_compile
-from gpthoa_torch.kernels.portable.area.footprints import FootprintArea
+from gpthoa_torch.kernels.portable.area.disks import exact_area
 from gpthoa_torch.kernels.trials import Enclosure
 
 
 def _grid(scene: Scene, device: str) -> GridKernels:
     """The grid kernels for a scene: those for footprints if it has any, else for plain disks."""
     return FootprintGrid(scene, scene.sight, device) if scene.sight else Grid(scene, device)
-
-
-def _area(
-    edges: Floats, radii: Floats, sight: FootprintModel | None = None, *, device: str
-) -> Area | FootprintArea:
-    return FootprintArea(edges, radii, sight, device) if sight else Area(edges, radii, device)
 
 
 def _trials(grid: GridKernels, enclosure: Enclosure, scale: float) -> FusedTrials | None:
@@ -51,7 +45,7 @@ def backend(device: str) -> Backend:
         uniform,
         student,
         partial(_grid, device=device),
-        partial(_area, device=device),
+        partial(exact_area, device=device, of_disks=Area),
         partial(compute, device=device),
         _trials,
     )

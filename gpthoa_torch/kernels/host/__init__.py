@@ -40,9 +40,12 @@ def imported(module: str) -> ModuleType:
     """Import a module that needs numba, or say in one line that numba does not load."""
     try:
         import_module("numba")
+        import_module("gpthoa_torch.kernels.jit.routines")
     except ImportError as error:
         reason = f"numba does not load here ({first_line(error)})"
-        raise InputError(f"{reason}; goals, routes and walls need it on every back end") from error
+        raise InputError(
+            f"{reason}; goals, routes, walls and cameras need it on every back end"
+        ) from error
     return import_module(module)
 
 

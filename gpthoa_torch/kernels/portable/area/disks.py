@@ -5,16 +5,17 @@ parts of the site's edges. Tensors are `(batch, sensors, k)`, and NaN pads a lis
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
+from gpthoa_torch.kernels import host
 from gpthoa_torch.kernels.interface import AreaTerms, Floats, FootprintModel
 from gpthoa_torch.kernels.lookup.edge_index import GRAZING, index_edges
 from gpthoa_torch.kernels.lookup.neighbour_bins import bands_around
-from gpthoa_torch.kernels.portable.area.footprints import FootprintArea
 from gpthoa_torch.kernels.portable.batching import in_chunks
 
 FULL_CIRCLE = 2 * math.pi
@@ -214,12 +215,22 @@ class Area:
 
 
 def exact_area(
-    edges: Floats, radii: Floats, sight: FootprintModel | None = None, *, device: str
-) -> Area | FootprintArea:
-    """A function from layouts to `AreaTerms` on a polygon: for footprints if given `sight`."""
+    edges: Floats,
+    radii: Floats,
+    sight: FootprintModel | None = None,
+    *,
+    device: str,
+    of_disks: Callable[[Floats, Floats, str], Callable[[Tensor], AreaTerms]] = Area,
+) -> Callable[[Tensor], AreaTerms]:
+    """A function from layouts to `AreaTerms` on a polygon: for footprints if given `sight`.
+
+    Footprints have one kernel, in numba, so their layouts go to the CPU and back.
+    """
     if sight is None:
-        return Area(edges, radii, device)
-    return FootprintArea(edges, radii, sight, device)
+        return of_disks(edges, radii, device)
+    compiled = host.imported("gpthoa_torch.kernels.cpu.area.footprints")
+    on_cpu = compiled.footprint_area(edges, radii, sight)
+    return lambda layouts: AreaTerms(*(part.to(device) for part in on_cpu(layouts.cpu())))
 
 
 def _hidden_in_disks(own: Circles, others: Circles) -> tuple[tuple[Tensor, Tensor], Tensor]:
