@@ -18,6 +18,7 @@ from gpthoa_torch.kernels.equations.formulas import why_not_fused
 from gpthoa_torch.kernels.equations.operands import Expression, Operand
 from gpthoa_torch.kernels.equations.working_out import worked_out
 from gpthoa_torch.kernels.machine.devices import first_line
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.function import FunctionProblem
 from gpthoa_torch.problems.grid_coverage import GridCoverage
@@ -51,7 +52,7 @@ def check_algorithm(algorithm: Named, params: Mapping[str, Any] | None = None) -
     backend = choose_backend("auto", "cpu")
     problems = [
         FunctionProblem(lambda x: (x - 6).square().sum(-1), [-3, 2, 5, 0], [1, 9, 7, 4], backend),
-        GridCoverage(Placement(rectangular_deck(61, 23, 1), Fleet([8, 5], [3, 4]), backend)),
+        GridCoverage(Placement(Task(rectangular_deck(61, 23, 1), Fleet([8, 5], [3, 4])), backend)),
     ]
     if all(own.objection(problem) for problem in problems):
         raise InputError(

@@ -1,36 +1,43 @@
 """The results of a job as plain data: what each algorithm found on each case."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from functools import cached_property
+from itertools import compress, groupby
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpthoa_torch.bounds.proofs import PriceMap
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.plan import Plan, PriceMap
+from gpthoa_torch.plans.ranking import rank_of
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet
 
 
 @dataclass(frozen=True)
 class Subject:
-    """The description of a case that reports need: its name, and its deck and fleet if it has any.
+    """The description of a case that reports need: its name and, on a site, its task.
 
     `factors` are the values that set it apart from the job's other cases, such as the number of
-    sensors. `papers_bridge` says whether it is the paper's own scene. Where each run
-    buys its own fleet, there is none here, and `plan_from` makes the plan of a run's `order`.
+    sensors. `papers_bridge` says whether it is the paper's own scene.
     """
 
     name: str
     factors: dict[str, float | str]
-    deck: Deck | None = None
-    fleet: Fleet | None = None
+    task: Task | None = None
     papers_bridge: bool = False
-    plan_from: Callable[[Floats], Plan] | None = None
-    move_limit: float | None = None  # the longest move that its goals allow
+
+    @property
+    def deck(self) -> Deck | None:
+        return self.task.deck if self.task else None
+
+    @property
+    def fleet(self) -> Fleet | None:
+        """The fleet that all its runs place. In a purchase each has its own."""
+        return self.task.fleet if self.task and not self.task.products else None
 
 
 @dataclass(frozen=True)
@@ -44,14 +51,16 @@ class Outcome:
     subject: Subject
     name: str  # of the algorithm or variant
     figures: dict[str, Floats]  # (runs,)
-    points: dict[str, Floats]  # (runs, ...): the poses `start` and `layout`, or `x` or `order`
+    points: dict[str, Floats]  # (runs, ...): the poses `start` and `layout`, or `x`
     steps: NDArray[np.int64]  # (samples,): iterations
     curves: dict[str, Floats]  # (runs, samples)
     album: dict[int, Floats]  # the first run's leader at a few iterations
-    standard_budget: tuple[int, int] | None  # population and iterations, if no constant was changed
+    standard_budget: tuple[int, int] | None = None  # population and iterations, at its defaults
     setting: Mapping[str, Any] = field(default_factory=dict)  # the constants that were varied
     number: int = 0  # of that setting
     prices: dict[int, PriceMap] = field(default_factory=dict)  # behind each run's bound
+    withheld: tuple[str, ...] = ()  # the bounds that are left out, since a plan beats them
+    bought: Sequence[Plan] = ()  # each run's plan, where each buys a fleet of its own
 
     @property
     def algorithm(self) -> str:
@@ -67,12 +76,39 @@ class Outcome:
         return {key: values[run] for key, values in self.figures.items()}
 
     def plan(self, run: int) -> Plan:
-        """The deployment plan of one run: the moves from the sensors' start to its layout."""
-        if self.subject.plan_from:
-            return self.subject.plan_from(self.points["order"][run])
-        deck, fleet = self.subject.deck, self.subject.fleet
-        assert deck and fleet
-        return Plan(deck, fleet, self.points["start"][run], self.points["layout"][run])
+        """The plan of one run, with its figures and bounds."""
+        if run not in self._plans:
+            task, points = self.subject.task, self.points
+            assert task
+            plan = (
+                self.bought[run]
+                if self.bought
+                else Plan(task, points["start"][run], points["layout"][run])
+            )
+            self._plans[run] = replace(
+                plan, figures=self.figures_of(run), price_map=self.prices.get(run)
+            )
+        return self._plans[run]
+
+    @cached_property
+    def _plans(self) -> dict[int, Plan]:
+        """Those made so far, which keep the holes and routes that they have worked out."""
+        return {}
+
+
+def best_run(outcomes: Sequence[Outcome], among_misses: bool = False) -> tuple[Outcome, int]:
+    """The outcome and the number of the run with the best plan for one task.
+
+    With `among_misses` it is the best of those that miss a requirement, if any does.
+    """
+    runs = [(each, run) for each in outcomes for run in range(each.runs)]
+    met = np.concatenate([each.figures.get("goal_met", np.ones(each.runs)) for each in outcomes])
+
+    def rank(entry: tuple[Outcome, int]) -> tuple[float, ...]:
+        plan = entry[0].plan(entry[1])
+        return rank_of(plan, plan.figures)
+
+    return min([*compress(runs, met != among_misses)] or runs, key=rank)
 
 
 def by_case(outcomes: Sequence[Outcome]) -> list[list[Outcome]]:
@@ -104,6 +140,7 @@ def join(parts: Sequence[Outcome]) -> Outcome:
             for key in last.figures
         },
         points={key: np.concatenate([part.points[key] for part in parts]) for key in last.points},
+        bought=[plan for part in parts for plan in part.bought],
         steps=steps,
         curves={
             key: np.concatenate(

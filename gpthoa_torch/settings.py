@@ -252,11 +252,6 @@ class Settings(Budget):
     bench: BenchSettings | None = None  # experiment=bench brings it
 
     @property
-    def least_movement(self) -> bool:
-        """Whether, of the plans that meet the goal, the one that moves least is the best."""
-        return self.goal.coverage is not None or self.study == "pareto"
-
-    @property
     def input_files(self) -> dict[str, str]:
         """The user's files, by the section that names each."""
         sections = {"site": self.site, "sensors": self.sensors, "products": self.products}

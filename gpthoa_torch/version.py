@@ -1,3 +1,3 @@
 """The version of the package. Each release raises it, here and in CHANGELOG.md and CITATION.cff."""
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"

@@ -8,6 +8,10 @@ from pathlib import Path
 
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from gpthoa_torch.goals import with_goal
+from gpthoa_torch.plans.task import Task
+from gpthoa_torch.problems.placement import Placement
+
 ROOT = Path(__file__).resolve().parents[1]
 PROGRAM = [sys.executable, str(ROOT / "scripts" / "run.py")]
 SMALL = [
@@ -51,3 +55,7 @@ def assert_refused(result, *words):
     assert code == 2
     assert len(err.splitlines()) == 1, err
     assert all(word in err for word in words), err
+
+
+def placement_of(deck, fleet, backend, goal=None):
+    return Placement(with_goal(Task(deck, fleet), goal), backend)

@@ -47,6 +47,7 @@ class Engine:
         self.algorithm, self.target = merge_per_run(self._own), self._own[0].target(problem)
         self.runs = torch.tensor(runs, device=problem.backend.device)
         self.search = Search(problem, seed, self.runs, population, iterations)
+        self.iterations = iterations
         self.state: Any = None
         self._active = np.arange(len(runs))
         # Of every run, as they stood when a run last left the batch.
@@ -57,6 +58,10 @@ class Engine:
         return self.state is not None and (
             self.search.iteration >= self.search.iterations or not len(self._active)
         )
+
+    @property
+    def iteration(self) -> int:
+        return -1 if self.state is None else self.search.iteration
 
     @property
     def leader(self) -> Population:

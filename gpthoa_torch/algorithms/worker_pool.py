@@ -4,10 +4,10 @@ A few runs stay in one core's cache, and the cores meet only once in several ite
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import torch
@@ -29,6 +29,31 @@ def split(runs: range, parts: int) -> list[range]:
     return [runs[len(runs) * k // parts : len(runs) * (k + 1) // parts] for k in range(parts)]
 
 
+class Runs(Protocol):
+    """Independent runs that advance together, as an `Engine` makes them do."""
+
+    iterations: int  # the most that they take
+
+    @property
+    def iteration(self) -> int:
+        """The last that was taken: 0 for the start, and -1 before it."""
+
+    @property
+    def finished(self) -> bool: ...
+
+    @property
+    def leader(self) -> Population: ...
+
+    @property
+    def evaluations(self) -> NDArray[np.int64]: ...
+
+    def advance(self, iterations: int = 1) -> None: ...
+
+    def snapshot(self) -> Arrays: ...
+
+    def restore(self, arrays: Arrays) -> None: ...
+
+
 class EngineStatus(NamedTuple):
     """How an engine stands, as arrays that can pass between processes."""
 
@@ -38,10 +63,9 @@ class EngineStatus(NamedTuple):
     evaluations: NDArray[np.int64]
 
 
-def _status(engine: Engine) -> EngineStatus:
-    iteration = -1 if engine.state is None else engine.search.iteration
+def _status(engine: Runs) -> EngineStatus:
     position, cost = (part.numpy() if part.is_cpu else part for part in engine.leader)
-    return EngineStatus(engine.finished, iteration, (position, cost), engine.evaluations)
+    return EngineStatus(engine.finished, engine.iteration, (position, cost), engine.evaluations)
 
 
 class Standing(NamedTuple):
@@ -67,12 +91,12 @@ class Standing(NamedTuple):
         return np.concatenate([each.evaluations for each in self.statuses])
 
 
-def _answer(engines: Sequence[Engine], legs: Sequence[int] | None) -> list[Any]:
+def _answer(engines: Sequence[Runs], legs: Sequence[int] | None) -> list[Any]:
     """Each engine's status after each leg of so many iterations or, for None, its snapshot."""
     if legs is None:
         return [engine.snapshot() for engine in engines]
 
-    def after(engine: Engine, iterations: int) -> EngineStatus:
+    def after(engine: Runs, iterations: int) -> EngineStatus:
         engine.advance(iterations)
         return _status(engine)
 
@@ -80,32 +104,24 @@ def _answer(engines: Sequence[Engine], legs: Sequence[int] | None) -> list[Any]:
 
 
 class WorkerPool:
-    """Advances a batch as one `Engine` of all its runs would, but in parts and on every core."""
+    """Advances a batch as one engine of all its runs would, but in parts and on every core."""
 
     def __init__(
-        self,
-        algorithms: Sequence[Algorithm[Any]],
-        problem: Problem,
-        seed: int,
-        runs: Sequence[int],
-        population: int,
-        iterations: int,
+        self, engine_of: Callable[[slice], Runs], runs: int, size: int = 0, forks: bool = True
     ) -> None:
-        count, self.cores, coordinates = 1, 1, len(runs) * population * len(problem.lower)
-        if problem.pure and problem.lower.is_cpu:
+        """`engine_of` makes the engine of some of the `runs`, each of `size` coordinates."""
+        count, self.cores, coordinates = 1, 1, runs * size
+        if forks and size:
             self.cores = (
-                max(1, min(torch.get_num_threads(), coordinates // FEWEST, len(runs)))
+                max(1, min(torch.get_num_threads(), coordinates // FEWEST, runs))
                 if can_fork()
                 else 1
             )
             # Without workers, the kernels share out one engine's layouts among threads.
             if self.cores == torch.get_num_threads() or self.cores > 1:
-                count = min(self.cores * -(-coordinates // (self.cores * MOST)), len(runs))
-        self.rows = [slice(part.start, part.stop) for part in split(range(len(runs)), count)]
-        self.engines = [
-            Engine(algorithms[rows], problem, seed, runs[rows], population, iterations)
-            for rows in self.rows
-        ]
+                count = min(self.cores * -(-coordinates // (self.cores * MOST)), runs)
+        self.rows = [slice(part.start, part.stop) for part in split(range(runs), count)]
+        self.engines = [engine_of(rows) for rows in self.rows]
         self.small = (
             coordinates < MOST // 2
         )  # Waking torch's threads would cost more than they save.
@@ -120,7 +136,7 @@ class WorkerPool:
         began, started = time.perf_counter(), self.standing.iteration >= 0
         standings = [Standing(each) for each in zip(*self._ask(legs), strict=True)]
         self.standing = standings[-1]
-        left = (self.engines[0].search.iterations - self.standing.iteration) / sum(legs)
+        left = (self.engines[0].iterations - self.standing.iteration) / sum(legs)
         if self.cores > 1 and started and (time.perf_counter() - began) * left > WORTH_A_FORK:
             own, *others = (
                 self.engines[part.start : part.stop]
@@ -155,3 +171,20 @@ class WorkerPool:
         for engine, rows in zip(self.engines, self.rows, strict=True):
             engine.restore(part_of(arrays, rows))
         self.standing = Standing([_status(engine) for engine in self.engines])
+
+
+def engine_pool(
+    algorithms: Sequence[Algorithm[Any]],
+    problem: Problem,
+    seed: int,
+    runs: Sequence[int],
+    population: int,
+    iterations: int,
+) -> WorkerPool:
+    """The pool that does what one `Engine` with these arguments would."""
+
+    def engine_of(rows: slice) -> Engine:
+        return Engine(algorithms[rows], problem, seed, runs[rows], population, iterations)
+
+    forks = problem.pure and problem.lower.is_cpu
+    return WorkerPool(engine_of, len(runs), population * len(problem.lower), forks)

@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
-from gpthoa_torch.api.entries import checked_budget
 from gpthoa_torch.api.plans import Plans
+from gpthoa_torch.api.solving import checked_budget, warn_of_walls, with_bounds
 from gpthoa_torch.checks import convert
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.batch import solve
-from gpthoa_torch.experiments.entry import entries_of
-from gpthoa_torch.experiments.proving import ProofStore
 from gpthoa_torch.experiments.purchase_case import PurchaseCase
+from gpthoa_torch.experiments.solvers.purchase import PurchaseSolver
+from gpthoa_torch.files.plans.purchase_file import products_bought
 from gpthoa_torch.kernels import choose_backend
-from gpthoa_torch.purchasing.market import Market
-from gpthoa_torch.purchasing.search import Buying
+from gpthoa_torch.purchasing.terms import purchase_task
 from gpthoa_torch.reporting.figures import mpl
+from gpthoa_torch.results import best_run
 from gpthoa_torch.settings import Goal
-from gpthoa_torch.world.fleet import Fleet, checked_fleet, traits_of
-from gpthoa_torch.world.products import BoughtFleet, Products
+from gpthoa_torch.world.fleet import Fleet, checked_fleet
+from gpthoa_torch.world.products import Products
 from gpthoa_torch.world.site import Site, deck_of
 
 
@@ -131,26 +130,29 @@ def purchase(
     """
     if not isinstance(products, Products):
         raise InputError("products: must be a gpthoa_torch.Products")
-    budget = checked_budget(runs, seed, 40, iterations, None, "cpu", "numba", None)
+    budget = checked_budget(runs, seed, 1, iterations, None, "cpu", "numba", None)
     given = {"depth": depth, "radio_range": radio_range, "radio_through_walls": radio_through_walls}
-    traits = traits_of(checked_fleet(fleet)) if fleet is not None else {}
-    traits |= {key: value for key, value in given.items() if value is not None}
-    goal, backend = convert(goal, Goal | None, "goal") or Goal(), choose_backend("numba", "cpu")
-    case = PurchaseCase("site", Market(deck_of(site), products, goal, fleet, traits, backend))
-    (outcome,) = solve(entries_of(case, "purchase", Buying(), budget), iterations + 1)
-    if convert(bound, bool, "bound"):
-        outcome = case.with_bounds(outcome, ProofStore())
-    run = case.best_run(outcome)
+    task = purchase_task(
+        deck_of(site),
+        products,
+        convert(goal, Goal | None, "goal") or Goal(),
+        None if fleet is None else checked_fleet(fleet),
+        **{key: value for key, value in given.items() if value is not None},
+    )
+    bound = convert(bound, bool, "bound")
+    case = PurchaseCase("site", task, choose_backend("numba", "cpu"))
+    found = solve([PurchaseSolver(case, "purchase", budget)], budget.iterations + 1)
+    outcome, run = best_run(with_bounds(case, found, bound))
     plan = outcome.plan(run)
-    bought = plan.fleet
-    assert isinstance(bought, BoughtFleet)
+    warn_of_walls(plan)
+    assert plan.bill
     return Purchase(
-        bought,
-        bought.product_names,
+        plan.fleet,
+        plan.bill.products,
         plan.mount_names,
-        bought.relay.tolist(),
-        dict(Counter(products.names[k] for k in sorted(bought.product[~bought.fixed]))),
-        bought.cost,
-        {key: float(value) for key, value in outcome.figures_of(run).items()},
-        Plans([outcome], goal, run, movement_is_free=True),
+        plan.bill.relays.tolist(),
+        {name: count for name, count, *_ in products_bought(plan)},
+        plan.bill.cost,
+        {key: float(value) for key, value in plan.figures.items()},
+        Plans([outcome], run),
     )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
@@ -13,25 +12,31 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.algorithms import Named
-from gpthoa_torch.api.entries import checked_budget, entries_for, varied_by_row
 from gpthoa_torch.api.plans import Plans
+from gpthoa_torch.api.solving import (
+    checked_budget,
+    solvers_for,
+    varied_by_row,
+    warn_of_walls,
+    with_bounds,
+)
 from gpthoa_torch.checks import convert
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.batch import solve
 from gpthoa_torch.experiments.cases import CoverageCase
-from gpthoa_torch.experiments.proving import ProofStore
 from gpthoa_torch.experiments.relocation import Relocator
-from gpthoa_torch.experiments.scoring import scoring_entry
-from gpthoa_torch.experiments.studies.coverage import best_run
+from gpthoa_torch.experiments.solvers.scoring import ScoringSolver
 from gpthoa_torch.files.plans.plan_file import in_metres
+from gpthoa_torch.goals import with_goal
 from gpthoa_torch.kernels import choose_backend
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.reporting.figures import mpl
-from gpthoa_torch.results import join
+from gpthoa_torch.results import best_run, join
 from gpthoa_torch.settings import Goal, Relocation, StartFrom
 from gpthoa_torch.world.deck import with_moves
-from gpthoa_torch.world.fleet import Fleet, checked_fleet, pinned
+from gpthoa_torch.world.fleet import Fleet, checked_fleet
 from gpthoa_torch.world.headings import degrees_of
 from gpthoa_torch.world.site import Site, deck_of
 
@@ -169,22 +174,17 @@ def deploy(
     """
     deck, fleet = deck_of(site), checked_fleet(fleet)
     budget = checked_budget(runs, seed, population, iterations, evaluations, device, backend, batch)
-    placement = Placement(
-        with_moves(deck, moves),
-        fleet,
-        choose_backend(budget.backend, budget.device),
-        convert(goal, Goal | None, "goal"),
-        convert(start_from, StartFrom, "start_from"),
+    task = Task(
+        with_moves(deck, moves), fleet, start_from=convert(start_from, StartFrom, "start_from")
     )
+    task = with_goal(task, convert(goal, Goal | None, "goal"))
+    placement = Placement(task, choose_backend(budget.backend, budget.device))
     case = CoverageCase(
         "site", {}, Relocator(placement, convert(relocation, Relocation, "relocation"), budget.seed)
     )
-    if (bound := convert(bound, bool, "bound")) and case.unbounded:
-        warnings.warn(f"bound is left out: {case.unbounded}", stacklevel=2)
-    entries = entries_for(case, algorithm, params, vary, budget)
-    outcomes, store = solve(entries, DEFAULTS["log"]["every"]), ProofStore()
-    if bound:
-        outcomes = [case.with_bounds(each, store) for each in outcomes]
+    bound = convert(bound, bool, "bound")
+    solvers = solvers_for(case, algorithm, params, vary, budget)
+    outcomes = with_bounds(case, solve(solvers, DEFAULTS["log"]["every"]), bound)
     outcome = join(outcomes)
     start, layout = (
         torch.tensor(in_metres(deck, fleet, outcome.points["start"], outcome.points[key]))
@@ -199,9 +199,10 @@ def deploy(
         if placement.headings
         else None
     )
-    best, run = best_run(outcomes, placement.goal.coverage is not None)
-    plans = Plans(outcomes, placement.goal, best.number * budget.runs + run)
-    steps, varied = torch.tensor(outcome.steps), varied_by_row(entries)
+    best, run = best_run(outcomes)
+    warn_of_walls(best.plan(run))
+    plans = Plans(outcomes, best.number * budget.runs + run)
+    steps, varied = torch.tensor(outcome.steps), varied_by_row(solvers)
     return Deployment(start, layout, metrics, steps, history, varied, headings, plans)
 
 
@@ -222,9 +223,12 @@ def score(site: Site, fleet: Fleet) -> dict[str, float]:
     deck, fleet = deck_of(site), checked_fleet(fleet)
     if fleet.positions is None:
         raise InputError("fleet: needs positions to be scored")
-    placement = Placement(deck, pinned(fleet), choose_backend("torch", "cpu"))
-    entry = scoring_entry(CoverageCase("site", {}, Relocator(placement, "identity", 0)))
-    figures = solve([entry], every=1)[0].figures
+    placement = Placement(
+        with_goal(Task(deck, fleet, as_given=True)), choose_backend("torch", "cpu")
+    )
+    case = CoverageCase("site", {}, Relocator(placement, "identity", 0))
+    (outcome,) = solve([ScoringSolver(case)], every=1)
+    warn_of_walls(outcome.plan(0))
     moving = (
         "amd",
         "amd_identity",
@@ -234,4 +238,4 @@ def score(site: Site, fleet: Fleet) -> dict[str, float]:
         "evaluations",
         "seconds",
     )
-    return {key: values.item() for key, values in figures.items() if key not in moving}
+    return {key: values.item() for key, values in outcome.figures.items() if key not in moving}

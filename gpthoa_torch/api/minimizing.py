@@ -11,13 +11,14 @@ from torch import Tensor
 
 from gpthoa_torch.algorithms import Named
 from gpthoa_torch.algorithms.search import Population
-from gpthoa_torch.api.entries import checked_budget, entries_for, varied_by_row
+from gpthoa_torch.api.solving import checked_budget, solvers_for, varied_by_row
 from gpthoa_torch.checks import convert
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.experiments.batch import solve
 from gpthoa_torch.experiments.cases import FunctionCase
-from gpthoa_torch.experiments.entry import Entry, batches
 from gpthoa_torch.experiments.in_step import leaders_in_step
+from gpthoa_torch.experiments.solvers.base import batches
+from gpthoa_torch.experiments.solvers.population import PopulationSolver
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.function import FunctionProblem, Objective
 from gpthoa_torch.problems.user_function import check_takes_one
@@ -139,10 +140,10 @@ def minimize(
     if start is not None:
         problem.start_at(start, budget.runs)
     case = FunctionCase(Subject("function", {}), problem)
-    entries = entries_for(case, algorithm, params, vary, budget)
-    together = len(batches(entries[0].rows, entries[0].batch_size())[0])
+    solvers = solvers_for(case, algorithm, params, vary, budget)
+    together = len(batches(solvers[0].rows, solvers[0].batch_size())[0])
     problem.try_out(together, budget.population)
-    found = _watched(problem, entries, callback) if callback else _unwatched(problem, entries)
+    found = _watched(problem, solvers, callback) if callback else _unwatched(problem, solvers)
     for caution in _cautions(problem, found):
         warnings.warn(caution, RuntimeWarning, stacklevel=2)
     return found
@@ -173,22 +174,24 @@ def _minimum(
     return Minimum(x, value, history, torch.tensor(spent), varied, violation)
 
 
-def _unwatched(problem: FunctionProblem, entries: Sequence[Entry]) -> Minimum:
-    outcome = join(solve(entries, every=1))
+def _unwatched(problem: FunctionProblem, solvers: Sequence[PopulationSolver]) -> Minimum:
+    outcome = join(solve(solvers, every=1))
     x, cost, history = map(
         torch.tensor, (outcome.points["x"], outcome.figures["best"], outcome.curves["best"])
     )
     leader, spent = Population(x, cost), outcome.figures["evaluations"]
-    return _minimum(problem, leader, problem.values_of(history), spent, varied_by_row(entries))
+    return _minimum(problem, leader, problem.values_of(history), spent, varied_by_row(solvers))
 
 
 def _watched(
-    problem: FunctionProblem, entries: Sequence[Entry], callback: Callable[[Minimum], Any]
+    problem: FunctionProblem,
+    solvers: Sequence[PopulationSolver],
+    callback: Callable[[Minimum], Any],
 ) -> Minimum:
     """The minimum when the search ends, or when the callback stops it."""
-    varied, rows = varied_by_row(entries), sum(len(entry.rows) for entry in entries)
+    varied, rows = varied_by_row(solvers), sum(len(solver.rows) for solver in solvers)
     history = torch.empty(rows, 0, dtype=problem.lower.dtype)
-    for iteration, (leader, spent) in enumerate(leaders_in_step(entries)):
+    for iteration, (leader, spent) in enumerate(leaders_in_step(solvers)):
         if iteration == history.shape[1]:
             history = torch.cat([history, history.new_empty(rows, iteration + 1)], dim=1)
         history[:, iteration] = problem.values_of(leader.cost)

@@ -3,32 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Annotated
 
 from gpthoa_torch.checks import Within, convert
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.kernels import choose_backend
-from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.reporting.figures import mpl
 from gpthoa_torch.reporting.plan.bound_words import verdict_on
 from gpthoa_torch.reporting.plan.map_figure import draw_map
 from gpthoa_torch.reporting.plan.plan_folder import write_plan_folder
 from gpthoa_torch.reporting.report.page import FIGURE_STYLE
 from gpthoa_torch.results import Outcome
-from gpthoa_torch.settings import Goal
 
 
 @dataclass(frozen=True)
 class Plans:
-    """The runs of a search, with what was asked of them. Rows count through all the outcomes."""
+    """The runs of a search. Rows count through all the outcomes."""
 
     outcomes: Sequence[Outcome] = ()
-    goal: Goal = field(default_factory=Goal)
     best: int = 0
-    movement_is_free: bool = False
 
     def _find(self, row: int | None) -> tuple[Outcome, int]:
         if not self.outcomes:
@@ -41,20 +36,15 @@ class Plans:
     def draw(self, row: int | None) -> mpl.Figure:
         outcome, run = self._find(row)
         with mpl.rc_context(FIGURE_STYLE):
-            verdict = verdict_on(outcome, run)
-            return draw_map(outcome.plan(run), outcome.prices.get(run), verdict)
+            plan = outcome.plan(run)
+            return draw_map(plan, verdict_on(plan))
 
     def write(self, folder: str | PathLike[str], row: int | None, overwrite: bool) -> Path:
         (outcome, run), folder = self._find(row), Path(folder)
         if not overwrite and (folder / "plan.csv").exists():
             raise InputError(f"folder: {folder} has a plan already; pass overwrite=True")
-        plan, backend = outcome.plan(run), choose_backend("torch", "cpu")
-        task = Placement(
-            plan.deck, plan.fleet, backend, self.goal, "scratch", self.movement_is_free
-        )
+        # An earlier plan's would pass for this one's.
         for optional in ("plan.xlsx", "purchase.csv") if overwrite else ():
-            (folder / optional).unlink(
-                missing_ok=True
-            )  # An earlier plan's would pass for this one's.
-        write_plan_folder(plan, outcome, run, folder, task.goals)
+            (folder / optional).unlink(missing_ok=True)
+        write_plan_folder(outcome, run, folder, has_page=True)
         return folder / "plan.html"

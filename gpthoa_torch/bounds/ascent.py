@@ -13,8 +13,8 @@ from torch.nn.functional import max_pool2d
 from gpthoa_torch.bounds.best_cells import Movers, best_cells, pyramid_of
 from gpthoa_torch.bounds.convolution import Convolution
 from gpthoa_torch.bounds.lattice import disk_areas, interpolated
+from gpthoa_torch.bounds.price_grid import PriceGrid, radius_layers
 from gpthoa_torch.bounds.questions import Ledger, Question
-from gpthoa_torch.bounds.setting import Setting, radius_layers
 
 STEPS = 300
 LOOK_EVERY = 10  # steps between two searches for each sensor's best places
@@ -33,19 +33,19 @@ GOLDEN_STEPS = (0.7548776662, 0.5698402910)  # that spread points evenly over a 
 class SoftLedger:
     """A ledger that is smooth in the prices: each sensor tries a few places, and mixes them."""
 
-    def __init__(self, setting: Setting, runs: slice) -> None:
-        self.setting, self.lattice = setting, setting.coarse
-        lattice, tensor = self.lattice, setting.tensor
-        radii, layers = radius_layers(setting.radii, MOST_RADII)
-        self.shrinking = tensor((setting.radii / radii[layers]) ** 2).float()[:, None]
+    def __init__(self, grid: PriceGrid, runs: slice) -> None:
+        self.grid, self.lattice = grid, grid.coarse
+        lattice, tensor = self.lattice, grid.tensor
+        radii, layers = radius_layers(grid.radii, MOST_RADII)
+        self.shrinking = tensor((grid.radii / radii[layers]) ** 2).float()[:, None]
         self.sums = Convolution(lattice, radii.max())
-        disks = [disk_areas(lattice, each, self.sums.reach, setting.device) for each in radii]
+        disks = [disk_areas(lattice, each, self.sums.reach, grid.device) for each in radii]
         self.disks = self.sums.spectrum(torch.stack(disks).float())
-        self.priced = tensor(setting.summed(setting.has_price) / setting.parts**2).float()
-        self.movers: Movers = setting.movers(layers, runs, torch.float32)
-        self.width = BEAM if setting.sensors.starts is not None else MOST_PLACES // 4 // len(layers)
+        self.priced = tensor(grid.summed(grid.has_price) / grid.parts**2).float()
+        self.movers: Movers = grid.movers(layers, runs, torch.float32)
+        self.width = BEAM if grid.sensors.starts is not None else MOST_PLACES // 4 // len(layers)
         columns, rows = lattice.size
-        by_cell = setting.standing.reshape(columns, setting.parts, rows, setting.parts)
+        by_cell = grid.standing.reshape(columns, grid.parts, rows, grid.parts)
         self.standing = tensor(by_cell.swapaxes(1, 2).reshape(columns * rows, -1))
         self.is_barred = ~self.standing.any(dim=1).view(columns, rows)
 
@@ -58,7 +58,7 @@ class SoftLedger:
 
         The point moves about its cell from turn to turn, or the prices would learn to dodge it.
         """
-        lattice, movers, parts = self.lattice, self.movers, self.setting.parts
+        lattice, movers, parts = self.lattice, self.movers, self.grid.parts
         ceilings = max_pool2d(self.earnings_at_nodes(prices), 2, 1)
         pyramid = pyramid_of(ceilings.masked_fill_(self.is_barred, -math.inf), self.width)
         beam = best_cells(pyramid, lattice, movers, toll, self.width)
@@ -67,8 +67,8 @@ class SoftLedger:
         within = (np.indices((parts, parts)).reshape(2, -1).T + 0.5) / parts
         aim = (0.5 + turn * np.array(GOLDEN_STEPS)) % 1
         by_nearness = np.argsort(np.square(within - aim).sum(axis=1), kind="stable")
-        first = self.standing[:, self.setting.tensor(by_nearness)].byte().argmax(dim=1)
-        offset = self.setting.tensor(within[by_nearness]).float()[first[column * rows + row]]
+        first = self.standing[:, self.grid.tensor(by_nearness)].byte().argmax(dim=1)
+        offset = self.grid.tensor(within[by_nearness]).float()[first[column * rows + row]]
         dx, dy = lattice.step.tolist()
         x, y = (column + offset[..., 0]) * dx - movers.x, (row + offset[..., 1]) * dy - movers.y
         x, y = (torch.cat([0 * movers.x, each], dim=2) for each in (x, y))
@@ -83,8 +83,8 @@ class SoftLedger:
         nets = earned * self.shrinking - toll[:, None, None] * self.lengths
         with torch.no_grad():
             mix = (nets / softness[:, None, None]).masked_fill(self.is_out, -1e30).softmax(dim=2)
-        earnings = self.setting.capped((mix * nets).sum(dim=2), prices)
-        return Ledger(self.setting.unpaid(prices), earnings, toll)
+        earnings = self.grid.capped((mix * nets).sum(dim=2), prices)
+        return Ledger(self.grid.unpaid(prices), earnings, toll)
 
 
 class Adam:
@@ -110,15 +110,15 @@ def _between(first: float, last: float, step: int) -> float:
 
 
 def good_prices(
-    setting: Setting, question: Question, runs: slice, with_toll: bool
+    grid: PriceGrid, question: Question, runs: slice, with_toll: bool
 ) -> tuple[Tensor, Tensor]:
     """Prices `(runs, columns, rows)` on the coarse cells and a toll `(runs,)` that suit `question`.
 
     Sensors answer to the prices over the toll. So when the toll changes, the prices change with
     it, but for those that are as high as they can be.
     """
-    soft_ledger, radius = SoftLedger(setting, runs), setting.typical_radius
-    highest, usual = setting.tensor(setting.highest_prices).float(), setting.demand.usual_price
+    soft_ledger, radius = SoftLedger(grid, runs), grid.typical_radius
+    highest, usual = grid.tensor(grid.highest_prices).float(), grid.demand.usual_price
     scale = highest.new_full((len(soft_ledger.movers.x),), usual)  # of the toll and of the steps
     prices = (FIRST_PRICE * highest).expand(len(scale), -1, -1)
     toll_at_1 = TOLL * radius if with_toll else 0.0

@@ -9,8 +9,8 @@ from torch.nn.functional import max_pool2d, pad
 from gpthoa_torch.bounds.best_cells import Beam, Movers, best_cells, pyramid_of
 from gpthoa_torch.bounds.convolution import Convolution
 from gpthoa_torch.bounds.lattice import Lattice, corners_of, disk_areas, interpolated, rim_cells
+from gpthoa_torch.bounds.price_grid import ON_THE_GROUND, PriceGrid, radius_layers
 from gpthoa_torch.bounds.questions import Ledger
-from gpthoa_torch.bounds.setting import ON_THE_GROUND, Setting, radius_layers
 
 MOST_RADII = 64  # More are rounded up to so many.
 BEAM, SENSORS_AT_A_TIME = 2**11, 2**6
@@ -63,11 +63,11 @@ def cell_ceilings(
     return ceilings.minimum(at_a_toll(toll + extra) + extra * movers.reach.nan_to_num(posinf=0))
 
 
-def _most_netted(setting: Setting, nodes: Tensor, movers: Movers, toll: Tensor) -> Tensor:
+def _most_netted(grid: PriceGrid, nodes: Tensor, movers: Movers, toll: Tensor) -> Tensor:
     """`(runs, sensors)`: the most that each can net, by moving or by staying at its start."""
-    lattice = setting.fine
-    ceilings = max_pool2d(nodes, 2, 1).masked_fill_(setting.tensor(~setting.standing), -math.inf)
-    if setting.sensors.starts is None:
+    lattice = grid.fine
+    ceilings = max_pool2d(nodes, 2, 1).masked_fill_(grid.tensor(~grid.standing), -math.inf)
+    if grid.sensors.starts is None:
         return ceilings.amax(dim=(2, 3)).expand(-1, movers.x.shape[1])
     pyramid, parts = pyramid_of(ceilings, BEAM), []
     for first in range(0, movers.x.shape[1], SENSORS_AT_A_TIME):
@@ -86,26 +86,24 @@ def _most_netted(setting: Setting, nodes: Tensor, movers: Movers, toll: Tensor) 
     return torch.cat(parts, dim=1)
 
 
-def certified(setting: Setting, prices: Tensor, toll: Tensor, runs: slice) -> Ledger:
+def certified(grid: PriceGrid, prices: Tensor, toll: Tensor, runs: slice) -> Ledger:
     """The ledger of some runs at their `prices` on the coarse cells, and their `toll`."""
-    lattice, parts, device = setting.fine, setting.parts, setting.device
+    lattice, parts, device = grid.fine, grid.parts, grid.device
     prices, toll = prices.double(), toll.double()
     fine = prices.repeat_interleave(parts, dim=1).repeat_interleave(parts, dim=2)
-    fine *= setting.tensor(setting.has_price)
-    radii, layers = radius_layers(setting.radii, MOST_RADII)
+    fine *= grid.tensor(grid.has_price)
+    radii, layers = radius_layers(grid.radii, MOST_RADII)
     sums = Convolution(lattice, radii.max())
     of_prices, of_margins = sums.spectrum(fine), sums.spectrum(curvature_margin(fine, lattice))
     del fine
-    movers = setting.movers(0 * layers, runs, torch.float64)
+    movers = grid.movers(0 * layers, runs, torch.float64)
     earnings = prices.new_empty(len(prices), len(layers))
     for layer, radius in enumerate(radii.tolist()):
         product = of_prices * sums.spectrum(disk_areas(lattice, radius, sums.reach, device))
         product += of_margins * sums.spectrum(rim_cells(lattice, radius, sums.reach, device))
-        own = setting.tensor((layers == layer).nonzero()[0])
+        own = grid.tensor((layers == layer).nonzero()[0])
         nodes = sums.at_nodes(product)[:, None].contiguous()
-        earnings[:, own] = _most_netted(setting, nodes, Movers(*(m[:, own] for m in movers)), toll)
+        earnings[:, own] = _most_netted(grid, nodes, Movers(*(m[:, own] for m in movers)), toll)
     all_prices = prices.amax(dim=(1, 2)) * lattice.cell_area * lattice.cells
     rounding = FFT_ROUNDING * all_prices + 2 * ON_THE_GROUND * toll
-    return Ledger(
-        setting.unpaid(prices), setting.capped(earnings, prices) + rounding[:, None], toll
-    )
+    return Ledger(grid.unpaid(prices), grid.capped(earnings, prices) + rounding[:, None], toll)

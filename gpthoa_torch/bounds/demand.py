@@ -7,9 +7,11 @@ import numpy as np
 import shapely
 
 from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.footprints import covered_by
+from gpthoa_torch.world.footprints import covered_by, shapes_of
 from gpthoa_torch.world.shapes import polygons_in
+from gpthoa_torch.world.sight import standing_views
 
 QUARTER = 128  # sides to a quarter circle of a fixed footprint, which adds 0.001% to its area
 
@@ -46,13 +48,21 @@ class Demand(NamedTuple):
         return np.unique([0.0, *(each.weight / each.need for each in self.regions)])
 
 
-def demand_on(deck: Deck, fixed: Sequence[Any], depth: int, weighted: bool) -> Demand:
-    """The demand of a deck, given polygons that contain the footprints of its `fixed` sensors."""
+def demands_of(task: Task) -> list[Demand]:
+    """What the fixed sensors leave: of the plain area and, with priorities, of the weighted."""
+    deck, fleet, seen = task.deck, task.fleet, []
+    if fleet.fixed.any():
+        shapes = shapes_of(deck, standing_views(deck, fleet)[fleet.fixed], QUARTER)
+        shapes = shapes[~shapely.is_empty(shapes)]
+        seen = [covered_by(shapes, count + 1) for count in range(min(fleet.depth, len(shapes)))]
+    return [_left(deck, seen, fleet.depth, each) for each in sorted({False, bool(deck.priority)})]
+
+
+def _left(deck: Deck, seen: Sequence[Any], depth: int, weighted: bool) -> Demand:
+    """The demand of a deck, given the ground that is `seen` at least once, twice and so on."""
     zones = [*deck.priority.items()] if weighted else []
     plain = deck.outline - shapely.union_all([zone for _, zone in zones]) if zones else deck.outline
     regions, total = [], 0.0
-    shapes = np.array([shape for shape in fixed if not shape.is_empty], object)
-    seen = [covered_by(shapes, count + 1) for count in range(min(depth, len(shapes)))]
     for weight, zone in [(1.0, polygons_in(plain)), *zones]:
         total += weight * zone.area
         for count, by_more in enumerate(seen):

@@ -8,61 +8,32 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from gpthoa_torch.bounds.demand import QUARTER, Demand, demand_on
+from gpthoa_torch.bounds.demand import Demand, demands_of
+from gpthoa_torch.bounds.price_grid import ON_THE_GROUND, Sensors, Starts, room_on
 from gpthoa_torch.bounds.proofs import Proof, by_prices, in_closed_form
 from gpthoa_torch.bounds.questions import least_missed, least_travel
-from gpthoa_torch.bounds.setting import ON_THE_GROUND, Sensors, Starts, room_on
-from gpthoa_torch.goals.base import may_miss
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.limits import MAX_SENSORS
-from gpthoa_torch.settings import Goal
-from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet, resized
-from gpthoa_torch.world.footprints import shapes_of
-from gpthoa_torch.world.headings import arcs_of
-
-
-def demands_beside(deck: Deck, fixed: Fleet | None, depth: int) -> list[Demand]:
-    """What is left by sensors that stay: of the plain area and, with priorities, the weighted."""
-    shapes = []
-    if fixed is not None and fixed.positions is not None:
-        poses = deck.frame.inward(fixed.positions)
-        if fixed.headings is not None:
-            poses = np.column_stack([poses, arcs_of(deck, fixed, fixed.headings)])
-        shapes = [*shapes_of(deck, fixed, poses, QUARTER)]
-    return [demand_on(deck, shapes, depth, each) for each in sorted({False, bool(deck.priority)})]
-
-
-def _fixed_part(fleet: Fleet) -> Fleet | None:
-    if fleet.positions is None or not (own := fleet.fixed).any():
-        return None
-    headings = None if fleet.headings is None else fleet.headings[own].tolist()
-    return Fleet(
-        fleet.radii[own].tolist(),
-        positions=fleet.positions[own],
-        angles=fleet.angles[own].tolist(),
-        headings=headings,
-    )
+from gpthoa_torch.plans.task import Task
+from gpthoa_torch.world.fleet import resized
 
 
 class FleetBounds:
-    """The bounds of one fleet on one deck, under a goal's `coverage` and `max_move`.
+    """The bounds of a task's fleet, under its coverage and its limit on moves.
 
-    Starts are `(runs, sensors, 2)` in the deck's frame. `as_given` also admits the layout where the
-    sensors stand, even if some stand where none may.
+    Starts are `(runs, sensors, 2)` in the deck's frame.
     """
 
-    def __init__(
-        self, deck: Deck, fleet: Fleet, goal: Goal, device: str, as_given: bool = False
-    ) -> None:
-        self.deck, self.fleet, self.goal, self.device = deck, fleet, goal, device
-        self.demands = demands_beside(deck, _fixed_part(fleet), fleet.depth)
+    def __init__(self, task: Task, device: str) -> None:
+        deck, fleet = task.deck, task.fleet
+        self.task, self.deck, self.fleet, self.device = task, deck, fleet, device
+        self.demands = demands_of(task)
         areas = np.pi * fleet.radii**2 * fleet.angles / 360
         self.movable = np.column_stack([fleet.radii, areas])[~fleet.fixed]
         self.fixed = fleet.radii[fleet.fixed]
-        self.room, self.as_given = room_on(deck), as_given
+        self.room = room_on(deck)
         shapely.prepare([deck.allowed, self.room])
-        self.starts_limit_coverage = goal.max_move is not None
+        self.starts_limit_coverage = task.move_limit is not None
         if fleet.positions is not None:  # Some may stay where none could be moved to.
             starts = self._starts(deck.frame.inward(fleet.positions)[None])
             has_room = shapely.dwithin(self.room, shapely.points(starts.places), ON_THE_GROUND)
@@ -70,17 +41,17 @@ class FleetBounds:
 
     def _starts(self, starts: Floats) -> Starts:
         """What each movable sensor may do from its start."""
-        deck, goal, places = self.deck, self.goal, starts[:, ~self.fleet.fixed]
-        points, moves_count = shapely.points(places), goal.coverage or goal.max_move is not None
+        deck, task, places = self.deck, self.task, starts[:, ~self.fleet.fixed]
+        points = shapely.points(places)
         may_stay = shapely.dwithin(deck.allowed, points, ON_THE_GROUND)
-        may_stay &= not deck.mounts or bool(moves_count and self.fleet.positions is not None)
-        may_stay |= self.as_given
+        may_stay &= not deck.mounts or (task.limits_movement and self.fleet.positions is not None)
+        may_stay |= task.as_given  # That layout counts, even if some stand where none may.
         reach = np.full(points.shape, np.inf)
-        if goal.max_move is not None:
+        if task.move_limit is not None:
             # One that has no place within the limit must break it, and may then go anywhere.
-            within = max(goal.max_move - 2 * deck.margin, 0)
+            within = max(task.move_limit - 2 * deck.margin, 0)
             has_place = may_stay | shapely.dwithin(self.room, points, within)
-            reach[has_place] = goal.max_move + ON_THE_GROUND
+            reach[has_place] = task.move_limit + ON_THE_GROUND
         return Starts(places, reach, may_stay)
 
     def admits(self, starts: Floats, layouts: Floats) -> NDArray[np.bool_]:
@@ -100,8 +71,7 @@ class FleetBounds:
 
     def least_amd(self, starts: Floats) -> Iterator[Proof]:
         """For each run, a mean move below which no plan reaches `goal.coverage`."""
-        assert self.goal.coverage
-        (sensors, counts), allowed = self._from(starts), may_miss(self.goal.coverage)
+        (sensors, counts), allowed = self._from(starts), self.task.may_miss
         questions = [least_travel(each.total, counts, allowed) for each in self.demands]
         tries = [
             by_prices(self.deck, demand, sensors, question, self.device, with_toll=True)
@@ -136,20 +106,20 @@ def _first_not(is_refuted: Callable[[int], bool], least: int) -> int:
     )
 
 
-def fewest_possible(deck: Deck, mix: Fleet, coverage: float, least: int, device: str) -> int:
-    """A size below which no fleet in this mix reaches a coverage, given that `least` is one."""
+def fewest_possible(task: Task, least: int, device: str) -> int:
+    """A size below which no fleet in the task's mix covers enough, given that `least` is one."""
 
     @cache
     def bounds_of(total: int) -> FleetBounds:
-        return FleetBounds(deck, resized(mix, total), Goal(), device)
+        return FleetBounds(Task(task.deck, resized(task.fleet, total)), device)
 
     def in_short(total: int) -> bool:
         own = bounds_of(total)
-        return min(map(own.most_coverage_anywhere, own.demands)) < 1 - may_miss(coverage)
+        return min(map(own.most_coverage_anywhere, own.demands)) < 1 - task.may_miss
 
     def at_length(total: int) -> bool:
         own, no_starts = bounds_of(total), np.zeros((1, total, 2))
         proofs = (next(own.most_coverage(demand, no_starts)) for demand in own.demands)
-        return any(proof.bound < 1 - may_miss(coverage) for proof in proofs)
+        return any(proof.bound < 1 - task.may_miss for proof in proofs)
 
     return _first_not(at_length, _first_not(in_short, least))

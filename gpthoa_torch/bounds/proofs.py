@@ -5,28 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 
 from gpthoa_torch.bounds.ascent import good_prices
 from gpthoa_torch.bounds.certificate import certified
 from gpthoa_torch.bounds.demand import Demand
 from gpthoa_torch.bounds.hexagons import containers, hexagon_ledger
+from gpthoa_torch.bounds.price_grid import PriceGrid, Sensors
 from gpthoa_torch.bounds.questions import Ledger, Question
-from gpthoa_torch.bounds.setting import Sensors, Setting
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.machine.devices import free_bytes
+from gpthoa_torch.plans.plan import PriceMap
 from gpthoa_torch.world.deck import Deck
 
 CPU_BATCH = 2**17  # coarse cells, of all the runs that ascend together
 BYTES_A_CELL = 1000  # that a run's ascent may hold on a GPU, with room to spare
-
-
-class PriceMap(NamedTuple):
-    """The prices behind a bound, on the cells of a box in the deck's frame."""
-
-    values: NDArray[np.float32]  # (columns, rows), for a square metre
-    box: Floats  # x0, y0, x1, y1
-    in_metres: bool  # whether they are metres of movement, and not square metres of cover
 
 
 class Proof(NamedTuple):
@@ -63,14 +55,14 @@ def by_prices(
     if not demand.regions or not len(sensors.radii):
         yield from [Proof(0.0)] * runs
         return
-    setting = Setting(deck, demand, sensors, device)
+    grid = PriceGrid(deck, demand, sensors, device)
     room = CPU_BATCH if device == "cpu" else free_bytes(device) // BYTES_A_CELL
-    size, box = max(1, room // setting.coarse.cells), setting.coarse.box
+    size, box = max(1, room // grid.coarse.cells), grid.coarse.box
     for first in range(0, runs, size):
         with torch.inference_mode(False):
-            ascended = good_prices(setting, question, slice(first, first + size), with_toll)
+            ascended = good_prices(grid, question, slice(first, first + size), with_toll)
         # One run's fine lattice is large enough to keep a device busy.
         for run, (prices, toll) in enumerate(zip(*ascended, strict=True), first):
-            ledger = certified(setting, prices[None], toll[None], slice(run, run + 1))
+            ledger = certified(grid, prices[None], toll[None], slice(run, run + 1))
             values = (prices / toll if with_toll else prices).cpu().numpy()
             yield Proof(max(float(question(ledger)), 0.0), PriceMap(values, box, with_toll))

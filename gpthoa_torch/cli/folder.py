@@ -11,7 +11,14 @@ from pathlib import Path
 from gpthoa_torch.cli.arguments import unused_key_notes
 from gpthoa_torch.errors import InputError, resume_hint
 from gpthoa_torch.files.input.text import with_companions
-from gpthoa_torch.files.jobs.documents import JOB, SWEEP, locked, write_document
+from gpthoa_torch.files.jobs.documents import (
+    JOB,
+    SWEEP,
+    locked,
+    present_versions,
+    read_document,
+    write_document,
+)
 from gpthoa_torch.files.writing import write_bytes
 from gpthoa_torch.process import WorkerSlot
 from gpthoa_torch.settings import Settings
@@ -49,7 +56,10 @@ def start_job(settings: Settings, overrides: list[str], folder: Path, slot: Work
     """
     with locked(folder):
         check_unused(folder)
-        write_document(folder / JOB, {"overrides": overrides, "settings": asdict(settings)})
+        write_document(
+            folder / JOB,
+            {"overrides": overrides, "settings": asdict(settings), "versions": present_versions()},
+        )
         for note in unused_key_notes(settings, overrides) if slot.number == 0 else []:
             print(note)
         try:
@@ -61,7 +71,7 @@ def start_job(settings: Settings, overrides: list[str], folder: Path, slot: Work
             if not (folder / "data").exists():  # Refused, so there is nothing to resume.
                 for name in ("inputs", "tensorboard"):
                     shutil.rmtree(folder / name, ignore_errors=True)
-                for name in (JOB, ".lock"):
+                for name in (JOB, ".lock", *(each.name for each in folder.glob("task*.json"))):
                     with suppress(OSError):
                         (folder / name).unlink()
             raise
@@ -75,6 +85,11 @@ def resume_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
             "Python's path",
             flush=True,
         )
+    began_with, now = read_document(folder / JOB)["versions"], present_versions()
+    if others := [
+        f"{name} {began_with[name]}" for name in now if began_with.get(name, now[name]) != now[name]
+    ]:
+        print(f"This job began with {', '.join(others)}, so its last digits may differ")
     with locked(folder):
         for key, (original, copy) in _input_copies(settings, folder).items():
             if copy.exists():
@@ -109,7 +124,8 @@ def _run(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
         gc.enable()
 
     try:
-        run_job(settings, folder, slot)
+        with slot.stopper.enforced(folder):  # Not before, as half an import cannot be done again.
+            run_job(settings, folder, slot)
     except RuntimeError as error:
         from gpthoa_torch.kernels.machine.devices import is_out_of_memory
 

@@ -10,8 +10,7 @@ import torch
 
 from gpthoa_torch.algorithms.engine import Arrays, part_of
 from gpthoa_torch.algorithms.search import Population
-from gpthoa_torch.experiments.entry import Entry, batches
-from gpthoa_torch.experiments.warm_up import rehearsals
+from gpthoa_torch.experiments.solvers.base import Solver, batches
 from gpthoa_torch.kernels.machine.first_compile import on_every_core
 from gpthoa_torch.results import Outcome, by_setting
 
@@ -35,43 +34,20 @@ def named(name: str, arrays: Arrays) -> Arrays:
     return {f"{name}/{key}": value for key, value in arrays.items()}
 
 
-def as_outcomes(entry: Entry, rows: range, record: Arrays) -> list[Outcome]:
+def as_outcomes(solver: Solver, rows: range, record: Arrays) -> list[Outcome]:
     """Turn a batch's stored record into an outcome for each setting that has runs in it."""
-    groups, runs, outcomes = (
-        [section(record, name) for name in ("figure", "point", "curve")],
-        entry.budget.runs,
-        [],
-    )
+    groups = [section(record, name) for name in ("figure", "point", "curve")]
+    album = {int(step): x for step, x in section(record, "album").items()}
+    case, runs, outcomes = solver.case, solver.budget.runs, []
     for k in range(rows.start // runs, (rows.stop - 1) // runs + 1):
-        own, variation = (
-            slice(max(k * runs - rows.start, 0), (k + 1) * runs - rows.start),
-            entry.variations[k],
-        )
+        own = slice(max(k * runs - rows.start, 0), (k + 1) * runs - rows.start)
         figures, points, curves = (
             {key: values[own] for key, values in group.items()} for group in groups
         )
-        if figures and entry.algorithm.target(entry.problem) is not None:  # It may stop early.
-            figures["stopped_at"] = np.array([*map(entry.iteration_after, figures["evaluations"])])
-        # A picture takes longer than a short run, so settings get none.
-        album = (
-            {}
-            if variation.changes
-            else {int(step): x for step, x in section(record, "album").items()}
+        outcome = Outcome(
+            case.subject, solver.label, figures, points, record["steps"], curves, album
         )
-        outcomes.append(
-            Outcome(
-                entry.case.subject,
-                entry.label,
-                figures,
-                points,
-                record["steps"],
-                curves,
-                album,
-                entry.standard_budget(variation),
-                variation.changes,
-                variation.number,
-            )
-        )
+        outcomes.append(case.with_plans(solver.described(outcome, k)))
     return outcomes
 
 
@@ -88,22 +64,22 @@ def checkpoint_part(checkpoint: Arrays, runs: range, part: range) -> Arrays:
 
 
 class Batch:
-    """Some runs of an entry that advance together, and the curves of their leaders.
+    """Some runs of a solver that advance together, and the curves of their leaders.
 
     Leaders are sampled `every` so many iterations, and stay on the device until `flush`.
     `record` holds all that is known so far, as the arrays that are stored.
     """
 
-    def __init__(self, entry: Entry, rows: range, every: int) -> None:
-        self.entry, self.rows, self.every, budget = entry, rows, every, entry.budget
+    def __init__(self, solver: Solver, rows: range, every: int) -> None:
+        self.solver, self.rows, self.every, budget = solver, rows, every, solver.budget
         self.runs = [row % budget.runs for row in rows]
-        self.pool = entry.pool(rows)
+        self.pool = solver.start(rows)
         self._stride = 1
         self.record: Arrays = {
             "steps": np.zeros(0, np.int64),
             "seconds": np.array(0.0),
-            "backend": np.array(entry.problem.backend.name),
-            "device": np.array(entry.problem.lower.device.type),
+            "backend": np.array(solver.case.backend.name),
+            "device": np.array(torch.device(solver.case.backend.device).type),
         }
         self._pending: list[tuple[int, Population, np.ndarray]] = []
 
@@ -124,7 +100,7 @@ class Batch:
 
     def flush(self) -> None:
         """Measure the sampled leaders that are waiting, and add them to the curves."""
-        device = self.entry.problem.backend.device
+        device = self.solver.case.backend.device
         if device != "cpu":
             with self._timed():
                 torch.cuda.synchronize(device)
@@ -136,7 +112,7 @@ class Batch:
         samples = [step // self.every for step in steps]
         self._extend(
             steps,
-            self.entry.case.trace(stacked, self.runs, samples)
+            self.solver.case.trace(stacked, self.runs, samples)
             | {"evaluations": np.stack(evaluations, axis=1)},
         )
         for step, sample, leader in zip(steps, samples, leaders, strict=True):
@@ -149,11 +125,11 @@ class Batch:
             self.advance()
         self.flush()
         leader, step = self.pool.standing.leader, self.pool.standing.iteration
-        figures, points = self.entry.case.assess(leader, self.runs, self.entry.label)
+        figures, points = self.solver.case.assess(leader, self.runs, self.solver.label)
         figures["evaluations"] = self.pool.standing.evaluations
         self._extend(
             (step,),
-            {key: figures[key][:, None] for key in self.entry.case.curves if key in figures},
+            {key: figures[key][:, None] for key in self.solver.case.curves if key in figures},
         )
         figures["seconds"] = np.full(len(self.runs), self.record["seconds"] / len(self.runs))
         self.record[f"album/{step}"] = leader.position[0].cpu().numpy()
@@ -181,11 +157,11 @@ class Batch:
         self.record["seconds"] = self.record["seconds"] + (time.perf_counter() - began)
 
 
-def solve(entries: Sequence[Entry], every: int) -> list[Outcome]:
-    """Run the entries of one algorithm in memory, and return an outcome for each setting."""
+def solve(solvers: Sequence[Solver], every: int) -> list[Outcome]:
+    """Run the solvers of one algorithm in memory, and return an outcome for each setting."""
     parts = []
-    for entry in entries:
-        for rows in batches(entry.rows, entry.batch_size()):
-            with on_every_core(rehearsals(entry)):
-                parts += as_outcomes(entry, rows, Batch(entry, rows, every).finish())
+    for solver in solvers:
+        for rows in batches(solver.rows, solver.batch_size()):
+            with on_every_core(solver.rehearsals()):
+                parts += as_outcomes(solver, rows, Batch(solver, rows, every).finish())
     return by_setting(parts)

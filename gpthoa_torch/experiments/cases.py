@@ -1,15 +1,17 @@
-"""A case is a problem, with the way that its leaders are measured."""
+"""A case is a task or a function, with the way that its leaders are measured and bounded."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from gpthoa_torch.algorithms.engine import Arrays
 from gpthoa_torch.algorithms.search import Population
 from gpthoa_torch.bounds.fleets import FleetBounds
+from gpthoa_torch.experiments.beaten_bounds import without_beaten_bounds
 from gpthoa_torch.experiments.keep_current_layout import no_worse
 from gpthoa_torch.experiments.proving import ProofStore, with_fleet_bounds
 from gpthoa_torch.experiments.relocation import Relocator
@@ -19,13 +21,14 @@ from gpthoa_torch.metrics.final_layouts import FinalLayouts
 from gpthoa_torch.metrics.grid import GridMetrics
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.results import Outcome, Subject
 from gpthoa_torch.world.fleet import interchangeable
 
 
 class Case(ABC):
     subject: Subject
-    problem: Problem
+    backend: Backend
     # The figures that may have a curve.
     curves: tuple[str, ...] = ("cr", "cr_weighted", "ce", "or", "amd", "best", "evaluations")
 
@@ -39,9 +42,9 @@ class Case(ABC):
     ) -> tuple[Arrays, Arrays]:
         """The final figures and points of each run."""
 
-    def on(self, backend: Backend) -> "Case":
-        """The same case on another back end, where it can move."""
-        return self
+    def with_plans(self, outcome: Outcome) -> Outcome:
+        """An outcome of this case, with any plans that are not just its points."""
+        return outcome
 
     def completed(self, figures: Arrays, points: Arrays) -> Arrays:
         """The figures of runs that an earlier release finished, with those that it lacked."""
@@ -52,16 +55,41 @@ class Case(ABC):
         """Why `bound=true` can prove nothing of this case, if it cannot."""
         return "it is for sensors on a site"
 
-    def with_bounds(self, outcome: Outcome, store: ProofStore) -> Outcome:
-        """An outcome of this case with each run's bound, unless the case is `unbounded`."""
+    def is_bounded(self, asked: bool) -> bool:
+        """Whether it gets any bound, given whether `bound=true` has `asked` for them."""
+        return asked and not self.unbounded
+
+    def with_bounds(self, outcome: Outcome, store: ProofStore, asked: bool) -> Outcome:
+        """An outcome with each run's bounds, for a case that `is_bounded`."""
         return outcome
 
+    def proved(
+        self,
+        outcomes: Sequence[Outcome],
+        asked: bool,
+        folder: Path | None = None,
+        on_progress: Callable[[float], None] = lambda share: None,
+    ) -> list[Outcome]:
+        """All the outcomes of this case with their bounds, less any that one of them beats."""
+        if not (self.subject.deck and self.is_bounded(asked)):
+            return [*outcomes]
+        store = ProofStore(self.subject.deck, folder, on_progress)
+        return without_beaten_bounds([self.with_bounds(each, store, asked) for each in outcomes])
 
-class FunctionCase(Case):
-    """A plain function, whose leaders are measured by their value."""
+
+class ProblemCase(Case):
+    """A case that any algorithm can search."""
 
     def __init__(self, subject: Subject, problem: Problem) -> None:
-        self.subject, self.problem = subject, problem
+        self.subject, self.problem, self.backend = subject, problem, problem.backend
+
+    def on(self, backend: Backend) -> "ProblemCase":
+        """The same case on another back end, where it can move."""
+        return self
+
+
+class FunctionCase(ProblemCase):
+    """A plain function, whose leaders are measured by their value."""
 
     def trace(self, leaders: Population, runs: Sequence[int], samples: Sequence[int]) -> Arrays:
         return {"best": leaders.cost.cpu().numpy()}
@@ -72,27 +100,16 @@ class FunctionCase(Case):
         return {"best": leader.cost.cpu().numpy()}, {"x": leader.position.cpu().numpy()}
 
 
-class CoverageCase(Case):
+class CoverageCase(ProblemCase):
     """A fleet on a site, whose leaders are matched to the sensors and measured as plans."""
 
     problem: GridCoverage
 
-    def __init__(
-        self,
-        name: str,
-        factors: dict[str, float | str],
-        relocator: Relocator,
-    ) -> None:
-        self.placement = relocator.placement
-        self.problem = problem = GridCoverage(self.placement)
-        self.relocator, self.seed = relocator, relocator.seed
-        self.subject = Subject(
-            name,
-            factors,
-            problem.deck,
-            problem.fleet,
-            problem.is_the_papers,
-            move_limit=self.placement.move_limit,
+    def __init__(self, name: str, factors: dict[str, float | str], relocator: Relocator) -> None:
+        self.placement, self.relocator, self.seed = relocator.placement, relocator, relocator.seed
+        problem = GridCoverage(self.placement)
+        super().__init__(
+            Subject(name, factors, self.placement.task, problem.is_the_papers), problem
         )
         self.quick = GridMetrics(problem, problem.backend)
         # One matching costs many iterations of a large fleet, so those get AMD at fewer samples.
@@ -124,8 +141,8 @@ class CoverageCase(Case):
         final = FinalLayouts(self.problem, starts, layouts, figures)
         return measure(final), {"start": starts, "layout": layouts}
 
-    def on(self, backend: Backend) -> Case:
-        relocator = replace(self.relocator, placement=self.placement.on(backend))
+    def on(self, backend: Backend) -> ProblemCase:
+        relocator = replace(self.relocator, placement=Placement(self.placement.task, backend))
         moved = CoverageCase(self.subject.name, self.subject.factors, relocator)
         moved.subject = self.subject
         return moved
@@ -141,12 +158,7 @@ class CoverageCase(Case):
 
     @cached_property
     def bounds(self) -> FleetBounds:
-        placement, device = self.placement, self.placement.backend.device
-        fleet = self.subject.fleet or placement.fleet
-        is_scored = fleet is not placement.fleet  # Its sensors are pinned, but could move.
-        return FleetBounds(placement.deck, fleet, placement.goal, device, as_given=is_scored)
+        return FleetBounds(self.placement.task, self.backend.device)
 
-    def with_bounds(self, outcome: Outcome, store: ProofStore) -> Outcome:
-        if self.unbounded:
-            return outcome
-        return with_fleet_bounds(outcome, self.bounds, self.placement.limits_movement, store)
+    def with_bounds(self, outcome: Outcome, store: ProofStore, asked: bool) -> Outcome:
+        return with_fleet_bounds(outcome, self.bounds, store)

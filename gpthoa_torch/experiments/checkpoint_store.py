@@ -1,15 +1,15 @@
-"""The batches of one entry on disk: each as a checkpoint while it runs, then as its record."""
+"""The batches of one solver on disk: each as a checkpoint while it runs, then as its record."""
 
 import re
 from pathlib import Path
 
 from gpthoa_torch.experiments.batch import checkpoint_part
-from gpthoa_torch.experiments.entry import batches
+from gpthoa_torch.experiments.solvers.base import batches
 from gpthoa_torch.files.jobs.arrays import load_arrays, save_arrays
 
 
 class CheckpointStore:
-    """Names the files of one entry's batches, and finds where its work goes on."""
+    """Names the files of one solver's batches, and finds where its work goes on."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder

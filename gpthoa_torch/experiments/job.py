@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import torch
 
@@ -16,7 +17,7 @@ from gpthoa_torch.experiments.studies.purchase import Purchasing
 from gpthoa_torch.experiments.studies.scaling import Scaling
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.machine.first_compile import give_notice_through
-from gpthoa_torch.process import WorkerSlot
+from gpthoa_torch.process import Interrupted, WorkerSlot
 from gpthoa_torch.reporting.plan import summary
 from gpthoa_torch.reporting.plan.plan_folder import write_plan_folder
 from gpthoa_torch.reporting.progress.console import say, show_headlines
@@ -26,7 +27,7 @@ from gpthoa_torch.reporting.sweep_objective import objective_of
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.settings import Settings
 
-STUDIES: dict[str, type[Study]] = {
+STUDIES: dict[str, type[Study[Any]]] = {
     "coverage": Coverage,
     "score": Score,
     "cec2022": Benchmarks,
@@ -39,33 +40,30 @@ STUDIES: dict[str, type[Study]] = {
 
 
 def run_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
-    """Check the settings, solve every entry, and write the tables, plans and report."""
+    """Check the settings, solve every solver, and write the tables, plans and report."""
     STUDIES[settings.study].check(settings)
     objective_of(asdict(settings))
     if slot.threads:
         torch.set_num_threads(slot.threads)
     give_notice_through(say)
     backend = choose_backend(settings.backend, settings.device, slot.number)
-    study = STUDIES[settings.study](settings, backend)
+    study = STUDIES[settings.study](settings, backend, folder)
     machine = f"device {backend.device}, backend {backend.name}"
     if slot.quiet:
         settings = replace(settings, log=replace(settings.log, progress=False))
-    moved = list(dict.fromkeys(entry.note for entry in study.entries if entry.note))
+    moved = list(dict.fromkeys(solver.note for solver in study.solvers if solver.note))
     if slot.number == 0:  # The first job of a sweep speaks for all.
         say("\n".join([machine, *moved, *study.notes()]))
     runner = JobRunner(settings, folder, slot.stopper)
     try:
         study.run(runner.solve)
-    except Stopped:
+    except (Stopped, Interrupted):
         runner.write_tables()
         raise
     runner.write_tables()
+    runner.prove()
     plan = _write_plans(study, runner.outcomes, folder)
-    results = (
-        varied.report(runner.outcomes, settings.least_movement)
-        if settings.vary
-        else study.report(runner.outcomes)
-    )
+    results = varied.report(runner.outcomes) if settings.vary else study.report(runner.outcomes)
     opening = study.opening(runner.outcomes)
     if not slot.quiet:
         show_headlines([*results, *plan, *opening])
@@ -92,16 +90,14 @@ def run_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
         raise GoalMissed(f"goal not reached: {missed}. The best plan is saved in {folder}")
 
 
-def _write_plans(study: Study, outcomes: list[Outcome], folder: Path) -> list[Block]:
+def _write_plans(study: Study[Any], outcomes: list[Outcome], folder: Path) -> list[Block]:
     """Write the files of each plan, and return what the report says of them."""
     blocks: list[Block] = []
     for place, (outcome, run) in study.plans(outcomes).items():
-        plan = outcome.plan(run)
         has_page = study.settings.report.html
-        goals = study.goals_of(outcome) if has_page else None
-        write_plan_folder(plan, outcome, run, folder / place, goals)
+        write_plan_folder(outcome, run, folder / place, has_page)
         if has_page:
             page = Path(place, "plan.html").as_posix()
             blocks.append(Link(f"A map to zoom and click: {page}", page))
-        blocks += summary.describe(plan, outcome, run) if place == "." else []
+        blocks += summary.describe(outcome, run) if place == "." else []
     return blocks

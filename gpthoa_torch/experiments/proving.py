@@ -14,12 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpthoa_torch.bounds.fleets import FleetBounds
-from gpthoa_torch.bounds.proofs import PriceMap, Proof
+from gpthoa_torch.bounds.proofs import Proof
 from gpthoa_torch.files.jobs.arrays import load_arrays, save_arrays
-from gpthoa_torch.goals.base import may_miss
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.poses import PLACE
+from gpthoa_torch.plans.plan import PriceMap
 from gpthoa_torch.results import Outcome
+from gpthoa_torch.world.deck import Deck
 
 COVERAGE_BOUNDS = ("cr_bound", "cr_bound_weighted")  # in the order of the demands
 Prove = Callable[[Floats], Iterable[Proof]]  # from the starts of some runs
@@ -32,14 +33,17 @@ class ProofStore:
     """
 
     def __init__(
-        self, folder: Path | None = None, on_progress: Callable[[float], None] | None = None
+        self, deck: Deck, folder: Path | None, on_progress: Callable[[float], None]
     ) -> None:
         self.folder, self.on_progress = folder, on_progress
         self.known: dict[str, Proof] = {}
+        # Format 3 named a proof by its start alone, and its proofs among walls may be false.
+        self._walls = deck.opaque.tobytes()
 
     def proofs(self, figure: str, starts: Floats, prove: Prove) -> list[Proof]:
         """The proof of a figure for each of the `starts`. Only the new ones are proved."""
-        names = [f"{figure}_{hashlib.sha256(each.tobytes()).hexdigest()[:16]}" for each in starts]
+        digests = (hashlib.sha256(each.tobytes() + self._walls).hexdigest() for each in starts)
+        names = [f"{figure}_{digest[:16]}" for digest in digests]
         new = {name: run for run, name in enumerate(names) if not self._has(name)}
         found = prove(starts[[*new.values()]]) if new else ()
         for done, (name, proof) in enumerate(zip(new, found, strict=True), 1):
@@ -47,8 +51,7 @@ class ProofStore:
             if self.folder:
                 parts = {"bound": proof.bound} | (proof.prices._asdict() if proof.prices else {})
                 save_arrays(self.folder / f"{name}.npz", {k: np.array(v) for k, v in parts.items()})
-            if self.on_progress:
-                self.on_progress(done / len(new))
+            self.on_progress(done / len(new))
         return [self.known[name] for name in names]
 
     def _has(self, name: str) -> bool:
@@ -82,9 +85,7 @@ def with_proofs(
     )
 
 
-def with_fleet_bounds(
-    outcome: Outcome, bounds: FleetBounds, movement_counts: bool, store: ProofStore
-) -> Outcome:
+def with_fleet_bounds(outcome: Outcome, bounds: FleetBounds, store: ProofStore) -> Outcome:
     """The outcome with `amd_bound` where a run reaches `goal.coverage`, and else `cr_bound`.
 
     A run that breaks `goal.max_move` gets neither, since they would not hold for it.
@@ -92,9 +93,8 @@ def with_fleet_bounds(
     starts, figures = np.ascontiguousarray(outcome.points["start"][..., PLACE]), outcome.figures
     admitted = bounds.admits(starts, outcome.points["layout"][..., PLACE])
     reached = np.zeros(outcome.runs, bool)
-    if movement_counts and bounds.goal.coverage:
-        covered = np.minimum(figures["cr_exact"], figures.get("cr_exact_weighted", 1))
-        reached = covered >= 1 - may_miss(bounds.goal.coverage)
+    if bounds.task.limits_movement and bounds.task.coverage:
+        reached = bounds.task.covers_enough(figures)
         outcome = with_proofs(
             outcome, store, "amd_bound", admitted & reached, starts, bounds.least_amd
         )

@@ -1,114 +1,121 @@
-"""A purchase as a case. Each run buys a fleet of its own, so its points are its order."""
+"""A purchase as a case. Each run buys a fleet of its own, so its point is its order, padded."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from gpthoa_torch.algorithms.engine import Arrays
 from gpthoa_torch.algorithms.search import Population
+from gpthoa_torch.bounds.demand import demands_of
+from gpthoa_torch.bounds.proofs import Proof
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case
-from gpthoa_torch.experiments.proving import COVERAGE_BOUNDS, ProofStore, with_proofs
-from gpthoa_torch.goals.base import BaseGoal
-from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.experiments.proving import COVERAGE_BOUNDS, ProofStore, Prove, with_proofs
+from gpthoa_torch.kernels.interface import Backend, Floats
 from gpthoa_torch.metrics.catalogue import measure
 from gpthoa_torch.metrics.final_layouts import FinalLayouts
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.problems.placement import Placement
-from gpthoa_torch.purchasing.bounds import cost_bound, cost_proof, coverage_bound, demands_of
-from gpthoa_torch.purchasing.market import INVALID, Market
+from gpthoa_torch.purchasing.bounds import cost_bound, cost_proof, coverage_bound
+from gpthoa_torch.purchasing.judge import Judge
+from gpthoa_torch.purchasing.local_search import LocalSearch
+from gpthoa_torch.purchasing.orders import plan_of, unpadded
 from gpthoa_torch.purchasing.relays import only_relaying
-from gpthoa_torch.purchasing.search import PurchaseProblem, order_in
+from gpthoa_torch.purchasing.set_cover import SetCover
 from gpthoa_torch.results import Outcome, Subject
-from gpthoa_torch.world.products import BoughtFleet
 
 
 class PurchaseCase(Case):
-    problem: PurchaseProblem
     curves = ("cost", "cr_goal", "evaluations")
 
-    def __init__(self, name: str, market: Market) -> None:
-        self.market, self.problem = market, PurchaseProblem(market)
-        self.subject = Subject(name, {}, market.deck, plan_from=self.plan_from)
+    def __init__(self, name: str, task: Task, backend: Backend) -> None:
+        self.task, self.backend, self.subject = task, backend, Subject(name, {}, task)
+        self.judge = Judge(task, backend)
+        self.search = LocalSearch(self.judge, SetCover(task))
 
-    def plan_from(self, point: Floats) -> Plan:
+    def with_plans(self, outcome: Outcome) -> Outcome:
+        orders = map(unpadded, outcome.points.get("order", ()))
+        return replace(outcome, points={}, bought=[*map(self._plan, orders)])
+
+    def _plan(self, order: Floats) -> Plan:
         """The plan of a run's order, with its new sensors numbered along the deck."""
-        order = order_in(point)
         order = order[np.lexsort(order.T[[0, 2, 1]])]
-        plan = self.market.plan(order)
-        assert isinstance(plan.fleet, BoughtFleet)
-        plan.fleet.relay[len(self.market.standing) :] = only_relaying(self.market, order)
+        plan = plan_of(self.task, order)
+        assert plan.bill
+        plan.bill.relays[len(self.task.fleet) :] = only_relaying(self.judge, order)
         return plan
-
-    def best_run(self, outcome: Outcome) -> int:
-        verdicts = [self.market.judge(order_in(point)) for point in outcome.points["order"]]
-        return verdicts.index(min(verdicts))
-
-    def placement(self, plan: Plan) -> Placement:
-        market = self.market
-        return Placement(market.deck, plan.fleet, market.backend, market.goal, "scratch", True)
-
-    def goals(self, plan: Plan) -> list[BaseGoal]:
-        return self.placement(plan).goals
-
-    @cached_property
-    def bound(self) -> float:
-        return cost_bound(self.market, self.problem.buyer.choice)
 
     @property
     def unbounded(self) -> str | None:
         return None
 
-    def with_bounds(self, outcome: Outcome, store: ProofStore) -> Outcome:
-        """Under a budget, with `cr_bound`. A coverage has its `cost_bound`, and gets the prices."""
-        market, all_runs = self.market, np.ones(outcome.runs, bool)
-        no_starts = np.zeros((outcome.runs, 0))
-        if market.goal.coverage:
-            priced = with_proofs(
-                outcome, store, "cost", all_runs, no_starts, lambda _: [cost_proof(market, True)]
+    def is_bounded(self, asked: bool) -> bool:
+        return asked or bool(self.task.coverage)
+
+    def with_bounds(self, outcome: Outcome, store: ProofStore, asked: bool) -> Outcome:
+        """Under a budget, with `cr_bound`. A coverage gets `cost_bound` and, if `asked`, prices."""
+        task, every_run, no_starts = (
+            self.task,
+            np.ones(outcome.runs, bool),
+            np.zeros((outcome.runs, 0)),
+        )
+
+        def proved(outcome: Outcome, figure: str, prove: Prove) -> Outcome:
+            return with_proofs(outcome, store, figure, every_run, no_starts, prove)
+
+        if task.coverage:
+            least = partial(cost_bound, self.search.cover, store.on_progress)
+            outcome = proved(outcome, "cost_bound", lambda _: [Proof(least())])
+            priced = (
+                proved(outcome, "cost", lambda _: [cost_proof(task, True)]) if asked else outcome
             )
             return replace(outcome, prices=priced.prices)
-        for figure, demand in zip(COVERAGE_BOUNDS, demands_of(market), strict=False):
-            prove = partial(lambda demand, _: [coverage_bound(market, demand)], demand)
-            outcome = with_proofs(outcome, store, figure, all_runs, no_starts, prove)
+        for figure, demand in zip(COVERAGE_BOUNDS, demands_of(task), strict=False):
+            prove = partial(lambda demand, _: [coverage_bound(task, demand)], demand)
+            outcome = proved(outcome, figure, prove)
         return outcome
 
     def trace(self, leaders: Population, runs: Sequence[int], samples: Sequence[int]) -> Arrays:
-        points = leaders.position.flatten(0, 1).numpy()
-        missed = [self.market.judge(order_in(point)).missed for point in points]
-        covered = 1 - np.reshape(missed, leaders.cost.shape)
-        return {"cost": leaders.cost.numpy(), "cr_goal": covered}
+        orders = map(unpadded, leaders.position.flatten(0, 1).numpy())
+        missed = [self.judge.ranked(order).rank.missed for order in orders]
+        return {"cost": leaders.cost.numpy(), "cr_goal": 1 - np.reshape(missed, leaders.cost.shape)}
 
     def assess(
         self, leader: Population, runs: Sequence[int], algorithm: str
     ) -> tuple[Arrays, Arrays]:
         points = leader.position.numpy()
-        each = [self._figures(order_in(point)) for point in points]
-        figures = {key: np.concatenate([own[key] for own in each]) for key in each[0]}
-        if self.market.goal.coverage:
-            figures["cost_bound"] = np.full(len(points), self.bound)
-        return figures, {"order": points}
+        each = [self._figures(unpadded(point)) for point in points]
+        return {key: np.concatenate([own[key] for own in each]) for key in each[0]}, {
+            "order": points
+        }
 
     def _figures(self, order: Floats) -> Arrays:
-        market = self.market
-        if market.judge(order).faults >= INVALID:
-            raise InputError(
-                "products: no order that covers anything fits the stock and the budget"
-            )
-        plan = market.plan(order)
-        assert isinstance(plan.fleet, BoughtFleet)
-        given = {"amd": np.zeros(1), "cost": np.array([plan.fleet.cost])}
-        poses, problem = plan.poses[None], GridCoverage(self.placement(plan))
-        figures = measure(FinalLayouts(problem, poses, poses, given))
+        if not (rank := self.judge.ranked(order).rank).is_valid:
+            raise self._found_nothing()
+        plan = plan_of(self.task, order)
+        given = {"amd": np.zeros(1), "cost": np.array([rank.outlay])}
+        poses, placement = plan.poses[None], Placement(plan.task, self.backend)
+        figures = measure(FinalLayouts(GridCoverage(placement), poses, poses, given))
         del figures["cr_start"]
-        # What there was at the start is the existing sensors alone.
-        before = problem.placement.area.shares(poses, plan.fleet.fixed[None])["cr_exact"]
-        goal = 1 - market.missed(plan)
         return figures | {
-            "cr_exact_start": before,
+            # What there was at the start is the existing sensors alone.
+            "cr_exact_start": placement.area.shares(poses, plan.fleet.fixed[None])["cr_exact"],
             "bought": np.array([len(order)]),
-            "cr_goal": goal,
+            "cr_goal": np.array([1 - rank.missed]),
         }
+
+    def _found_nothing(self) -> InputError:
+        """The error for a search with no order to show, which names the limits that apply."""
+        task, depth = self.task, self.task.fleet.depth
+        limits = {
+            "goal.budget": task.coverage is None,
+            "goal.min_spacing": task.spacing,
+            "products.stock": (task.on_offer.stock < depth).any(),
+        }
+        keys = " and ".join(key for key, applies in limits.items() if applies) or "products"
+        times = f" {depth} times" * (depth > 1)
+        return InputError(f"{keys}: no order within that was found to see any ground{times}")

@@ -33,7 +33,11 @@ class Relocator:
         if self.rule == "identity":
             return layouts
         return match_optimally(
-            starts, layouts, self.placement.fleet, self.placement.move_limit, self.placement.routes
+            starts,
+            layouts,
+            self.placement.fleet,
+            self.placement.task.move_limit,
+            self.placement.routes,
         )
 
     def thoroughly(
@@ -49,7 +53,7 @@ class Relocator:
                 starts,
                 layouts,
                 self.placement.fleet,
-                self.placement.move_limit,
+                self.placement.task.move_limit,
                 self.placement.routes,
             )
         if "gpthoa" in rules:

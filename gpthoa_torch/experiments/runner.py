@@ -1,4 +1,4 @@
-"""Solve entries into a job's folder, with progress, TensorBoard and checkpoints.
+"""Solve solvers into a job's folder, with progress, TensorBoard and checkpoints.
 
 A batch of runs is kept under `data/`: as a checkpoint while it runs, and as its record once it is
 done. Every other file is made from those, so resuming a job is just running it again.
@@ -16,36 +16,35 @@ from gpthoa_torch.errors import Stopped
 from gpthoa_torch.experiments.batch import Batch, as_outcomes, named, section
 from gpthoa_torch.experiments.cases import Case
 from gpthoa_torch.experiments.checkpoint_store import CheckpointStore
-from gpthoa_torch.experiments.entry import Entry
 from gpthoa_torch.experiments.memory import MemoryGauge
-from gpthoa_torch.experiments.proving import ProofStore
-from gpthoa_torch.experiments.warm_up import warm_up
+from gpthoa_torch.experiments.solvers.base import Solver
 from gpthoa_torch.files.jobs.arrays import load_arrays, save_arrays
 from gpthoa_torch.files.jobs.migration import ADDED_FIGURES
 from gpthoa_torch.files.writing import write_csv
 from gpthoa_torch.kernels.machine.devices import is_out_of_memory
-from gpthoa_torch.process import Stopper
+from gpthoa_torch.process import GRACE, Stopper
 from gpthoa_torch.reporting import csv_rows
 from gpthoa_torch.reporting.progress.console import progress_bar, say
 from gpthoa_torch.reporting.progress.tensorboard import TensorBoardLog
-from gpthoa_torch.results import Outcome, by_setting, join
+from gpthoa_torch.results import Outcome, by_case, by_setting, join
 from gpthoa_torch.settings import PRESENTATION, Budget, Settings, flatten
 
 FLUSH_SECONDS = 0.5
 
 
 class JobRunner:
-    """Runs a job's entries into its folder, skipping the batches that are already there."""
+    """Runs a job's solvers into its folder, skipping the batches that are already there."""
 
     def __init__(self, settings: Settings, folder: Path, stopper: Stopper) -> None:
         self.settings, self.folder, self.stopper = settings, folder, stopper
         self.outcomes: list[Outcome] = []
-        # Entries that were given the CPU on purpose are kept apart, by their note.
+        self.cases: dict[str, Case] = {}  # by name
+        # Solvers that were given the CPU on purpose are kept apart, by their note.
         self.machines: dict[str | None, list[str]] = defaultdict(list)
-        self.keys, self.entries = asdict(settings), 0
+        self.keys, self.solvers = asdict(settings), 0
 
-    def solve(self, entry: Entry) -> list[Outcome]:
-        store, parts = CheckpointStore(self.folder / "data" / entry.place), list[Outcome]()
+    def solve(self, solver: Solver) -> list[Outcome]:
+        store, parts = CheckpointStore(self.folder / "data" / solver.place), list[Outcome]()
         boards: dict[int, TensorBoardLog] = {}
 
         def draw(outcome: Outcome, until: int) -> None:
@@ -58,67 +57,76 @@ class JobRunner:
                     )
                     folder = self.folder / "tensorboard" / outcome.subject.name / name
                     boards[outcome.number] = TensorBoardLog(
-                        folder, self._hyperparameters(entry, outcome)
+                        folder, self._hyperparameters(solver, outcome)
                     )
                 boards[outcome.number].update(outcome, until)
 
         def watch(batch: Batch) -> None:
-            rows, done = batch.rows, batch.pool.standing.iteration / max(entry.iterations, 1)
-            show_progress((rows.start + done * len(rows)) / len(entry.rows))
+            rows, done = batch.rows, batch.pool.standing.iteration / max(solver.iterations, 1)
+            show_progress((rows.start + done * len(rows)) / len(solver.rows))
             # The curves are means over all runs, so they can be drawn once the last batch is on.
             if (
-                len(entry.variations) == 1
-                and rows.stop == len(entry.rows)
+                len(solver.rows) == solver.budget.runs
+                and rows.stop == len(solver.rows)
                 and len(batch.record["steps"])
             ):
-                whole = join([*parts, *as_outcomes(entry, rows, batch.record)])
+                whole = join([*parts, *as_outcomes(solver, rows, batch.record)])
                 draw(whole, batch.record["steps"][-1])
 
-        with progress_bar(entry.place.as_posix(), self.settings.log.progress) as show_progress:
-            left, size = entry.rows, entry.batch_size()
+        with progress_bar(solver.place.as_posix(), self.settings.log.progress) as show_progress:
+            left, size = solver.rows, solver.batch_size()
             while left:
                 runs = store.next_batch(left, size)
                 try:
                     if not store.record(runs).exists():
-                        record = self._run(entry, runs, store.checkpoint(runs), watch)
-                        save_arrays(store.record(runs), record)
+                        record = self._run(solver, runs, store.checkpoint(runs), watch)
+                        with self.stopper.saving():
+                            save_arrays(store.record(runs), record)
                 except RuntimeError as error:  # Another program may have taken the memory.
-                    if not is_out_of_memory(error) or len(runs) == 1 or entry.budget.batch:
+                    if not is_out_of_memory(error) or len(runs) == 1 or solver.budget.batch:
                         raise
                     size = len(runs) // 2
                     continue
                 record = load_arrays(store.record(runs))
-                self._note_machine(entry, record)
+                self._note_machine(solver, record)
                 if any(f"figure/{key}" not in record for key in ADDED_FIGURES):
                     record |= named(
                         "figure",
-                        entry.case.completed(section(record, "figure"), section(record, "point")),
+                        solver.case.completed(section(record, "figure"), section(record, "point")),
                     )
-                parts += as_outcomes(entry, runs, record)
+                parts += as_outcomes(solver, runs, record)
                 store.checkpoint(runs).unlink(missing_ok=True)
                 left = left[len(runs) :]
         outcomes = by_setting(parts)
         for outcome in outcomes:
             draw(outcome, outcome.steps[-1])
-        if self.settings.bound and not entry.case.unbounded:
-            outcomes = self._with_bounds(entry.case, outcomes)
+        self.cases.setdefault(solver.case.subject.name, solver.case)
         self._add(outcomes)
         return outcomes
 
-    def _with_bounds(self, case: Case, outcomes: list[Outcome]) -> list[Outcome]:
+    def prove(self) -> None:
+        """Give the outcomes their bounds. It comes last, so that stopping it loses no result."""
+        asked = self.settings.bound
+        if any(case.is_bounded(asked) for case in self.cases.values()):
+            self.outcomes = [each for case in by_case(self.outcomes) for each in self._proved(case)]
+            self._write_details()
+
+    def _proved(self, outcomes: list[Outcome]) -> list[Outcome]:
         def on_progress(share: float) -> None:
             show_progress(share)
             self.stopper.poll()
             if self.stopper.signal:
                 raise Stopped(self.folder, self.stopper.signal)
 
-        name = case.subject.name
-        with progress_bar(f"{name}/bounds", self.settings.log.progress) as show_progress:
-            store = ProofStore(self.folder / "bounds" / name, on_progress)
-            return [case.with_bounds(outcome, store) for outcome in outcomes]
+        name, asked = outcomes[0].subject.name, self.settings.bound
+        is_shown = self.settings.log.progress and self.cases[name].is_bounded(asked)
+        with progress_bar(f"{name}/bounds", is_shown) as show_progress:
+            return self.cases[name].proved(
+                outcomes, asked, self.folder / "bounds" / name, on_progress
+            )
 
     def _add(self, outcomes: list[Outcome]) -> None:
-        """Keep an entry's outcomes, in the order of their settings, and renew `results.csv`."""
+        """Keep a solver's outcomes, in the order of their settings, and renew `results.csv`."""
         first, at = outcomes[0], len(self.outcomes)
         while (
             at
@@ -127,43 +135,49 @@ class JobRunner:
         ):
             at -= 1
         self.outcomes[at:] = sorted([*self.outcomes[at:], *outcomes], key=lambda each: each.number)
-        self.entries += 1
+        self.solvers += 1
         # A resumed job must not cut the table back while it goes over what is done.
-        if self.entries >= len(list(self.folder.glob("data/*/*"))):
+        if self.solvers >= len(list(self.folder.glob("data/*/*"))):
             write_csv(self.folder / "results.csv", csv_rows.result_rows(self.outcomes))
 
     def write_tables(self) -> None:
         if self.outcomes:
             write_csv(self.folder / "results.csv", csv_rows.result_rows(self.outcomes))
         if sited := [outcome for outcome in self.outcomes if outcome.subject.deck]:
-            write_csv(self.folder / "details.csv", csv_rows.detail_rows(sited))
+            self._write_details()
             write_csv(self.folder / "layouts.csv", csv_rows.layout_rows(sited))
 
+    def _write_details(self) -> None:
+        sited = [outcome for outcome in self.outcomes if outcome.subject.deck]
+        write_csv(self.folder / "details.csv", csv_rows.detail_rows(sited))
+
     def _run(
-        self, entry: Entry, runs: range, checkpoint: Path, watch: Callable[[Batch], None]
+        self, solver: Solver, runs: range, checkpoint: Path, watch: Callable[[Batch], None]
     ) -> Arrays:
-        warm_up(entry)
+        solver.warm_up()
         gauge = (
-            MemoryGauge(entry.case.problem.backend.device)
-            if self.settings.study == "scaling"
-            else None
+            MemoryGauge(solver.case.backend.device) if self.settings.study == "scaling" else None
         )
-        batch = Batch(entry, runs, self.settings.log.every)
-        self._note_machine(entry, batch.record)
+        batch = Batch(solver, runs, self.settings.log.every)
+        self._note_machine(solver, batch.record)
         if checkpoint.exists():
             batch.restore(load_arrays(checkpoint))
-            self._note_machine(entry, batch.record)
+            self._note_machine(solver, batch.record)
         flushed = saved = time.monotonic()
         while not batch.pool.standing.finished:
+            began = time.monotonic()
             batch.advance()
             if time.monotonic() - flushed > FLUSH_SECONDS:
                 batch.flush()
                 watch(batch)
                 self.stopper.poll()
                 flushed = time.monotonic()
-            stop = self.stopper.signal
-            if stop or time.monotonic() - saved > self.settings.checkpoint_seconds:
-                save_arrays(checkpoint, batch.snapshot())
+            stop, unsaved = self.stopper.signal, time.monotonic() - saved
+            # A stop waits neither for a slow iteration nor for the final figures.
+            at_risk = unsaved if batch.pool.standing.finished else time.monotonic() - began
+            if stop or unsaved > self.settings.checkpoint_seconds or at_risk > GRACE / 2:
+                with self.stopper.saving():
+                    save_arrays(checkpoint, batch.snapshot())
                 saved = time.monotonic()
             if stop:
                 raise Stopped(self.folder, stop)
@@ -172,12 +186,12 @@ class JobRunner:
         after = record["figure/seconds"] * 0 + (time.perf_counter() - began) / len(runs)
         return record | memory | ({"figure/seconds_after": after} if gauge else {})
 
-    def _note_machine(self, entry: Entry, record: Arrays) -> None:
+    def _note_machine(self, solver: Solver, record: Arrays) -> None:
         """Warn when the batches of one job have run on different back ends or devices."""
         backend = str(record["backend"])
         # Format 1 does not name the device; only the torch back end leaves it open.
         device = record.get("device", "cuda" if backend == "triton" else "cpu")
-        machines = self.machines[entry.note]
+        machines = self.machines[solver.note]
         if (machine := f"{backend} on {device}") not in machines:
             machines.append(machine)
             if len(machines) > 1:
@@ -186,20 +200,20 @@ class JobRunner:
                     f"differently, so its digits may differ from those of a job run on one"
                 )
 
-    def _hyperparameters(self, entry: Entry, outcome: Outcome) -> Mapping[str, Any]:
+    def _hyperparameters(self, solver: Solver, outcome: Outcome) -> Mapping[str, Any]:
         """The keys for TensorBoard's HParams: all that can touch a result, for any sweep."""
         values = self.keys | {
-            key: getattr(entry.budget, key) for key in Budget.__dataclass_fields__
+            key: getattr(solver.budget, key) for key in Budget.__dataclass_fields__
         }
         values |= {
-            "iterations": entry.iterations,
-            "params": {entry.label: vars(entry.algorithm) | dict(outcome.setting)},
+            "iterations": solver.iterations,
+            "params": {solver.label: {**solver.constants, **outcome.setting}},
         }
-        keys = flatten(values) | {"case": entry.case.subject.name, "algorithm": entry.label}
+        keys = flatten(values) | {"case": solver.case.subject.name, "algorithm": solver.label}
         hidden = ["variants.", "vary.", "bench.catalogue.", "bench.scenes", "bound", *PRESENTATION]
         if bench := self.settings.bench:  # Each case has its own site and sensors, or none.
-            keys |= flatten(bench.catalogue.get(entry.case.subject.name, {}))
-            if not entry.case.subject.deck:
+            keys |= flatten(bench.catalogue.get(solver.case.subject.name, {}))
+            if not solver.case.subject.deck:
                 hidden += ["site.", "sensors.", "sensing."]
         return {
             key: value

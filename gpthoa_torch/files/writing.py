@@ -11,7 +11,7 @@ from typing import IO, Any
 
 from gpthoa_torch.errors import DamagedFile
 
-FORMAT = 3  # the version of the stored format that is written
+FORMAT = 4  # the version of the stored format that is written
 FORMULA = re.compile(r"'*[-+=@]")
 
 

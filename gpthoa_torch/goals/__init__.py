@@ -1,35 +1,50 @@
-"""What a plan can be asked to meet. The key `goal.NAME` asks for the goal in `NAME.py`."""
+"""The requirements that goals and sites make. The key `goal.NAME` asks for that in `NAME.py`."""
 
-from gpthoa_torch.goals.base import BaseGoal, Context
+from dataclasses import replace
+
 from gpthoa_torch.goals.reach_check import check_in_reach
 from gpthoa_torch.kernels import host
-from gpthoa_torch.world.fleet import radio_ranges
+from gpthoa_torch.plans.requirement import Requirement
+from gpthoa_torch.plans.task import Task
+from gpthoa_torch.settings import Goal
+from gpthoa_torch.world.sight import radio_ranges
 
 
-def _class_in(name: str) -> type[BaseGoal]:
-    """The goal that a file of this folder defines. It loads only now, since goals need numba."""
+def _class_in(name: str) -> type[Requirement]:
+    """The requirement that a file of this folder defines. It loads only now, as it needs numba."""
     module = host.imported(f"{__name__}.{name}")
     (found,) = (
         each
         for each in vars(module).values()
         if isinstance(each, type)
-        and issubclass(each, BaseGoal)
+        and issubclass(each, Requirement)
         and each.__module__ == module.__name__
     )
     return found
 
 
-def goals_of(context: Context) -> list[BaseGoal]:
-    """The goals that a job's keys ask for, in the order of the keys, and then the site's own."""
-    deck, fleet = context.deck, context.fleet
-    check_in_reach(deck.gateways, radio_ranges(fleet), deck, fleet, "gateway")
-    values = vars(context.keys) | {
+def with_goal(task: Task, goal: Goal | None = None, movement_is_free: bool = False) -> Task:
+    """The task with the requirements of a goal, in the order of its keys, and then of its site.
+
+    A coverage is to be reached at the least cost or, unless that is free, with the least movement.
+    Raises `InputError` for a requirement that makes no sense there.
+    """
+    deck, fleet, goal = task.deck, task.fleet, goal or Goal()
+    places_some = task.products or not (task.as_given or fleet.fixed.all())
+    values = vars(goal) | {
+        "min_spacing": goal.min_spacing or None,
         "targets": deck.targets if len(deck.targets) else None,
-        "mounts": None if fleet.fixed.all() else deck.mounts,
+        "mounts": deck.mounts if places_some else None,
     }
-    given = [
-        (_class_in(name), value)
+    asked = tuple(
+        _class_in(name)(value)
         for name, value in values.items()
         if value is not None and value is not False
-    ]
-    return [kind(value, context) for kind, value in given if kind.is_asked(value)]
+    )
+    task = replace(task, asked=asked, objective="cost" if task.products else "coverage")
+    if goal.coverage and not (task.products or movement_is_free):
+        task = replace(task, objective="movement")
+    check_in_reach(task, deck.gateways, radio_ranges(fleet), "gateway")
+    for requirement in task.requirements:
+        requirement.check()
+    return task

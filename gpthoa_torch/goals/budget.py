@@ -1,19 +1,19 @@
 """`goal.budget`: the most that a purchase may cost."""
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.goals.base import BaseGoal, Context, Figures
 from gpthoa_torch.plans.plan import Plan
-from gpthoa_torch.world.products import BoughtFleet, money
+from gpthoa_torch.plans.requirement import Figures, Requirement
+from gpthoa_torch.world.products import money
 
 
-class WithinBudget(BaseGoal):
+class WithinBudget(Requirement):
     """It only judges a plan, since the purchase never chooses more than it can pay for."""
 
     key = "goal.budget"
+    ignored_by_bounds = None
 
-    def __init__(self, value: float, context: Context) -> None:
-        super().__init__(value, context)
-        if not isinstance(context.fleet, BoughtFleet):
+    def check(self) -> None:
+        if not self.task.products:
             raise InputError("goal.budget: is for experiment=purchase")
 
     @property

@@ -1,29 +1,34 @@
 """`goal.coverage`: the least movement that covers a share of the area, both plain and weighted."""
 
+from functools import cached_property
 from typing import Any
 
 from torch import Tensor
 
-from gpthoa_torch.goals.base import COVERED, BaseGoal, Context, Figures, Standing, may_miss
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.requirement import Attainment, Figures, Requirement
+from gpthoa_torch.plans.task import COVERED
 
 AIM = 0.999  # of the share that may be missed, so that the incumbent settles on the good side
 LEAST_PRICE, FIRST_PRICE, MOST_PRICE = 1e-9, 0.5, 1e3  # in mean radii
 
 
-class Coverage(BaseGoal):
+class Coverage(Requirement):
     """Movement has a price, which is steered until the incumbent just meets the goal.
 
     Where movement is free there is no price, and a run stops as soon as it covers enough.
     """
 
     key = "goal.coverage"
+    ignored_by_bounds = None
 
-    def __init__(self, value: float, context: Context) -> None:
-        super().__init__(value, context)
-        self.may_miss = may_miss(value)
-        self.limits_movement = not context.movement_is_free
-        self.mean_radius = float(context.fleet.radii.mean())
+    @cached_property
+    def _is_priced(self) -> bool:
+        return self.task.objective == "movement"
+
+    @cached_property
+    def _mean_radius(self) -> float:
+        return float(self.task.fleet.radii.mean())
 
     @property
     def asked(self) -> str:
@@ -36,33 +41,36 @@ class Coverage(BaseGoal):
         )
 
     def met(self, plan: Plan, figures: Figures) -> bool:
-        plain = figures["cr_exact"]
-        return min(plain, figures.get("cr_exact_weighted", plain)) >= 1 - self.may_miss
+        return bool(self.task.covers_enough(figures))
+
+    def faults(self, plan: Plan, figures: Figures) -> tuple[int, int]:
+        """None, since the ranking goes by the share that is lacking."""
+        return 0, 0
 
     def reason_missed(self, plan: Plan, figures: Figures) -> str | None:
         """None, since a job that has no other reason ends with its coverage anyway."""
         return None
 
-    def miss(self, standing: Standing) -> Tensor | None:
-        if not self.limits_movement:
+    def miss(self, attained: Attainment) -> Tensor | None:
+        if not self._is_priced:
             return None
         # The margin is for rounding: the saved layout is measured again, in another order.
-        return standing.shortfall * (standing.shortfall > self.may_miss - COVERED / 10)
+        return attained.shortfall * (attained.shortfall > self.task.may_miss - COVERED / 10)
 
-    def objective(self, standing: Standing) -> Tensor:
-        return standing.mean_move if self.limits_movement else standing.shortfall
+    def objective(self, attained: Attainment) -> Tensor:
+        return attained.mean_move if self._is_priced else attained.shortfall
 
     def good_enough(self, otherwise: float) -> float:
-        return 0.0 if self.limits_movement else max(otherwise, self.may_miss - COVERED / 2)
+        return 0.0 if self._is_priced else max(otherwise, self.task.may_miss - COVERED / 2)
 
     def first_price(self) -> float:
-        return FIRST_PRICE * self.mean_radius if self.limits_movement else 0.0
+        return FIRST_PRICE * self._mean_radius if self._is_priced else 0.0
 
-    def repriced(self, price: Tensor, standing: Standing, gain: Any) -> Tensor:
+    def repriced(self, price: Tensor, attained: Attainment, gain: Any) -> Tensor:
         """Raise the price while the incumbent covers more than is asked, and else lower it."""
-        if not self.limits_movement:
+        if not self._is_priced:
             return price
-        error = (AIM * self.may_miss / standing.shortfall.clamp(min=1e-300)).log().clamp(-1, 1)
-        error = error.masked_fill(standing.violates, -1)  # A high price would outbid other goals.
+        error = (AIM * self.task.may_miss / attained.shortfall.clamp(min=1e-300)).log().clamp(-1, 1)
+        error = error.masked_fill(attained.violates, -1)  # A high price would outbid the others.
         price = price * (gain * error).exp()
-        return price.clamp(LEAST_PRICE * self.mean_radius, MOST_PRICE * self.mean_radius)
+        return price.clamp(LEAST_PRICE * self._mean_radius, MOST_PRICE * self._mean_radius)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import shapely
 
-from gpthoa_torch.goals.base import BaseGoal, Context, Figures
+from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.host.last_legs import measure_move
 from gpthoa_torch.kernels.host.signatures import HOME_X, HOME_Y, PROJECTION, call_confinement
 from gpthoa_torch.kernels.jit.compiling import Array
 from gpthoa_torch.kernels.jit.routines import Routine
 from gpthoa_torch.kernels.poses import X, Y
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.requirement import Figures, Requirement
 from gpthoa_torch.plans.routes import routes_on
 from gpthoa_torch.world.mounts import ON_A_MOUNT
 
@@ -51,16 +52,16 @@ def _draw_back(cap: Cap, layout: Array, origins: Array) -> None:
             aim -= 2 * excess
 
 
-class MaxMove(BaseGoal):
+class MaxMove(Requirement):
     """Each sensor is drawn back along its route until its move is within the cap."""
 
     key = "goal.max_move"
-    limits_movement = True
     confines = True
+    ignored_by_bounds = None
 
-    def __init__(self, value: float, context: Context) -> None:
-        super().__init__(value, context)
-        self.move_limit = value
+    def check(self) -> None:
+        if self.task.products:
+            raise InputError("goal.max_move: nothing moves in a purchase")
 
     @property
     def asked(self) -> str:
@@ -83,7 +84,7 @@ class MaxMove(BaseGoal):
         ground = shapely.GeometryCollection([plan.deck.allowed, plan.deck.standing_room])
         return not shapely.dwithin(ground, starts, self.value + ON_A_MOUNT).all()
 
-    def projection(self) -> Routine:
-        last_leg = routes_on(self.context.deck).last_leg
-        cap = Cap(self.value * WITHIN, last_leg, self.context.ground.confinement)
+    def projection_within(self, confinement: Routine) -> Routine:
+        last_leg = routes_on(self.task.deck).last_leg
+        cap = Cap(self.value * WITHIN, last_leg, confinement)
         return Routine(PROJECTION, _draw_back, cap)

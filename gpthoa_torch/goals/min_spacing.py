@@ -7,7 +7,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.goals.base import BaseGoal, Context, Figures
 from gpthoa_torch.kernels.host.distance_constraints import put_constraint, squared_distance
 from gpthoa_torch.kernels.host.projection import Listing
 from gpthoa_torch.kernels.host.signatures import LISTING
@@ -16,7 +15,8 @@ from gpthoa_torch.kernels.jit.compiling import Array
 from gpthoa_torch.kernels.jit.routines import Routine
 from gpthoa_torch.kernels.poses import X
 from gpthoa_torch.plans.plan import Plan
-from gpthoa_torch.world.fleet import radio_ranges
+from gpthoa_torch.plans.requirement import Figures, Requirement
+from gpthoa_torch.world.sight import radio_ranges
 
 NEAR = 1.3  # spacings: a pair this close may be pushed together as others are pushed apart
 MOST_NEIGHBOURS = 10  # constraints for each sensor
@@ -54,60 +54,58 @@ def _list_near_pairs(spacing: Spacing, points: Array, out: Array) -> int:
     return count
 
 
-class MinSpacing(BaseGoal):
+class MinSpacing(Requirement):
     """Sensors that are near each other are kept apart."""
 
     key = "goal.min_spacing"
+    ignored_by_bounds = "spacing"
 
-    def __init__(self, value: float, context: Context) -> None:
-        super().__init__(value, context)
+    def check(self) -> None:
+        task, fleet = self.task, self.task.fleet
+        if task.as_given or fleet.fixed.all():
+            return
         self._check_room()
-        deck, fleet = context.deck, context.fleet
-        shortest = radio_ranges(fleet)[~fleet.fixed].min(initial=math.inf)
-        needs_links = context.keys.connected and len(fleet) > 1 and not len(deck.gateways)
-        if needs_links and value > shortest:
+        shortest = radio_ranges(fleet)[~fleet.fixed].min()
+        needs_links = task.needs_radio and len(fleet) > 1 and not len(task.deck.gateways)
+        if needs_links and self.value > shortest:
             raise InputError(
-                f"goal.min_spacing: {value:g} m is past the radio range of {shortest:g} m, so "
+                f"goal.min_spacing: {self.value:g} m is past the radio range of {shortest:g} m, so "
                 "goal.connected cannot hold"
             )
 
     def _check_room(self) -> None:
         """Refuse a fleet that cannot fit, by Oler's bound for a convex set and by disks' areas."""
-        deck = self.context.deck
+        deck = self.task.deck
         spacing, ground = self.value, deck.mounts.whole if deck.mounts else deck.allowed
-        hull, movable = ground.convex_hull, int((~self.context.fleet.fixed).sum())
+        hull, movable = ground.convex_hull, int((~self.task.fleet.fixed).sum())
         perimeter = hull.length * (1 if hull.area else 2)  # Mounts may all lie on one line.
         by_oler = 2 / math.sqrt(3) * hull.area / spacing**2 + perimeter / (2 * spacing) + 1
         by_area = POLYGON_ERROR * ground.buffer(spacing / 2).area / (math.pi * spacing**2 / 4)
-        most = int(min(by_oler, by_area) + 1e-9)
+        most = int(min(by_oler, by_area) + 1e-6)
         if movable > most:
             raise InputError(
                 f"goal.min_spacing: at most {most:,} sensors fit on the site {spacing:g} m apart, "
                 f"not {movable:,}"
             )
 
-    @staticmethod
-    def is_asked(value: float) -> bool:
-        return value > 0
-
     @property
     def asked(self) -> str:
         return f"Sensors at least {self.value:g} m apart"
 
-    def _closest(self, layout: Floats) -> float:
-        """The least distance from a movable sensor to any other."""
-        if self.context.fleet.fixed.all():
-            return math.inf
-        found = KDTree(layout).query(layout[~self.context.fleet.fixed], 2)[0]
-        return float(found[:, 1].min(initial=math.inf))
+    def _gaps(self, plan: Plan) -> Floats:
+        """The distance from each movable sensor to the nearest other."""
+        return KDTree(plan.layout).query(plan.layout[~plan.fleet.fixed], 2)[0][:, 1]
 
     def reached(self, plan: Plan, figures: Figures) -> str:
-        return f"the closest are {self._closest(plan.layout):.3f} m apart"
+        return f"the closest are {self._gaps(plan).min(initial=math.inf):.3f} m apart"
+
+    def faults(self, plan: Plan, figures: Figures) -> tuple[int, int]:
+        return int((self._gaps(plan) < self.task.spacing).sum()), 0
 
     def met(self, plan: Plan, figures: Figures) -> bool:
-        return self._closest(plan.layout) >= self.value
+        return not any(self.faults(plan, figures))
 
     def constraints(self) -> Listing:
-        fixed = self.context.fleet.fixed
-        routine = Routine(LISTING, _list_near_pairs, Spacing(self.value, fixed))
+        fixed = self.task.fleet.fixed
+        routine = Routine(LISTING, _list_near_pairs, Spacing(self.task.spacing, fixed))
         return Listing(routine, MOST_NEIGHBOURS * len(fixed), lasting=False)

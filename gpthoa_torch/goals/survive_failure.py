@@ -1,16 +1,17 @@
 """`goal.survive_failure`: with any one sensor lost, the others are all still connected."""
 
-from gpthoa_torch.goals.base import BaseGoal, Figures
 from gpthoa_torch.goals.connected import radios_of
 from gpthoa_torch.kernels.host.biconnection import biconnected_network
 from gpthoa_torch.kernels.host.projection import Listing
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.requirement import Figures, Requirement
 
 
-class SurviveFailure(BaseGoal):
+class SurviveFailure(Requirement):
     """The links of a cheap biconnected network are kept in range. Gateways do not fail."""
 
     key = "goal.survive_failure"
+    ignored_by_bounds = "the radio"
 
     @property
     def asked(self) -> str:
@@ -26,7 +27,11 @@ class SurviveFailure(BaseGoal):
     def met(self, plan: Plan, figures: Figures) -> bool:
         return not (plan.cut_off.any() or plan.critical.any())
 
+    def faults(self, plan: Plan, figures: Figures) -> tuple[int, int]:
+        sensors = int(plan.cut_off.sum() + plan.critical.sum())
+        return min(sensors, 1), sensors
+
     def constraints(self) -> Listing:
-        radios = radios_of(self.context)
+        radios = radios_of(self.task)
         lasting = not len(radios.walls.ends)
         return Listing(biconnected_network(radios), 2 * len(radios.ranges), lasting)

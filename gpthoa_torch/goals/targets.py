@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpthoa_torch.goals.base import BaseGoal, Context, Figures
 from gpthoa_torch.goals.reach_check import check_in_reach
 from gpthoa_torch.kernels.host.distance_constraints import (
     Optics,
@@ -16,11 +15,12 @@ from gpthoa_torch.kernels.host.distance_constraints import (
 from gpthoa_torch.kernels.host.projection import Listing
 from gpthoa_torch.kernels.host.segments import Segments, clear_share, index_segments
 from gpthoa_torch.kernels.host.signatures import LISTING
-from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.jit.compiling import Array
 from gpthoa_torch.kernels.jit.routines import Routine
+from gpthoa_torch.kernels.lookup.touching import JUST_WITHIN
 from gpthoa_torch.kernels.poses import X, Y
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.requirement import Figures, Requirement
 
 SHORT_OF_THE_WALL = 0.9  # of the clear line from a target: where a sensor behind a wall must come
 # Added to the metres by which a sensor misses a target, to put it last in the queue.
@@ -39,7 +39,7 @@ class Watchers(NamedTuple):
 
 def _list_watchers(watchers: Watchers, points: Array, out: Array) -> int:
     """Give each target the sensors that are nearest to seeing it."""
-    radii, count = watchers.optics.radii, 0
+    radii, count = watchers.optics.radii + JUST_WITHIN, 0
     busy = np.zeros(len(radii), np.bool_)
     misses, reaches = np.empty(len(radii)), np.empty(len(radii))
     for target in range(len(points) - watchers.targets, len(points)):
@@ -64,15 +64,15 @@ def _list_watchers(watchers: Watchers, points: Array, out: Array) -> int:
     return count
 
 
-class Targets(BaseGoal):
+class Targets(Requirement):
     """The sensors that are nearest to seeing a target are kept in range of it, and facing it."""
 
     key = "site.targets"
     binding = False  # They belong to the site, so every algorithm reports those that it misses.
+    ignored_by_bounds = "targets"
 
-    def __init__(self, value: Floats, context: Context) -> None:
-        super().__init__(value, context)
-        check_in_reach(value, context.fleet.radii, context.deck, context.fleet, "target")
+    def check(self) -> None:
+        check_in_reach(self.task, self.value, self.task.fleet.radii + JUST_WITHIN, "target")
 
     @property
     def asked(self) -> str:
@@ -84,8 +84,11 @@ class Targets(BaseGoal):
     def met(self, plan: Plan, figures: Figures) -> bool:
         return not plan.missed_targets.any()
 
+    def faults(self, plan: Plan, figures: Figures) -> tuple[int, int]:
+        return int(plan.missed_targets.sum()), 0
+
     def constraints(self) -> Listing:
-        fleet, walls = self.context.fleet, self.context.deck.opaque
+        fleet, walls = self.task.fleet, self.task.deck.barriers
         optics = Optics(fleet.radii, np.radians(fleet.angles))
         watchers = Watchers(
             optics, fleet.fixed, index_segments(walls), len(self.value), fleet.depth

@@ -55,7 +55,7 @@ class FootprintModel(NamedTuple):
 
     If any sensor is directional, layouts are `(batch, sensors, 3)`. The third coordinate is the
     heading as metres of arc: the radius times the radians from +x toward +y. Any value is valid.
-    A wall hides a point if the line of sight crosses it; a sensor exactly on its line sees past it.
+    A wall hides a point if the line of sight crosses it; a sensor within `ON_WALL` sees past it.
     """
 
     angles: Floats  # (sensors,): the field of view, in radians; 2 pi for a whole disk

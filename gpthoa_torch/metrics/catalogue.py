@@ -28,11 +28,11 @@ def _of_plans(figure: Callable[[Plan], Any]) -> Callable[[FinalLayouts], Any]:
 
 
 def _goal_met(final: FinalLayouts) -> list[int] | None:
-    """For each run, 1 if its plan meets every goal; None if there is no goal."""
-    if not (goals := final.placement.goals):
+    """For each run, 1 if its plan meets every requirement; None if there is none."""
+    if not (requirements := final.placement.requirements):
         return None
     return [
-        int(all(goal.met(plan, final.of_run(run)) for goal in goals))
+        int(all(each.met(plan, final.of_run(run)) for each in requirements))
         for run, plan in enumerate(final.plans)
     ]
 

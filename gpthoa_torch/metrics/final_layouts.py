@@ -41,8 +41,8 @@ class FinalLayouts:
 
     @cached_property
     def plans(self) -> list[Plan]:
-        deck, fleet = self.problem.deck, self.problem.fleet
-        return [Plan(deck, fleet, *ends) for ends in zip(self.starts, self.layouts, strict=True)]
+        task = self.placement.task
+        return [Plan(task, *ends) for ends in zip(self.starts, self.layouts, strict=True)]
 
     def of_run(self, run: int) -> dict[str, float]:
         return {key: values[run] for key, values in self.figures.items()}

@@ -17,8 +17,7 @@ from scipy.spatial.distance import cdist
 from gpthoa_torch.kernels import host
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.plans.cut_vertices import cut_off_by_each
-from gpthoa_torch.plans.routes import distances
-from gpthoa_torch.world.footprints import clear_share
+from gpthoa_torch.world.sight import are_linked
 
 Indices = NDArray[np.int64]
 
@@ -97,10 +96,8 @@ class Network:
     @cached_property
     def _linked(self) -> NDArray[np.bool_]:
         """The adjacency matrix of a small fleet."""
-        apart = distances(self.layout[:, None], self.layout)
-        a, b = np.nonzero(np.tril(apart <= np.minimum.outer(self.ranges, self.ranges), -1))
-        linked = np.zeros(apart.shape, bool)
-        linked[a, b] = clear_share(self.layout[b], self.layout[a], self.walls) == 1
+        reach = np.minimum.outer(self.ranges, self.ranges)
+        linked = np.tril(are_linked(self.layout, self.layout[:, None], reach, self.walls), -1)
         return linked | linked.T
 
     @cached_property
@@ -132,10 +129,13 @@ class Network:
         if not len(self.gateways):
             return np.zeros((0, 2), np.int64)
         if len(self.walls):
-            clear = clear_share(self.layout[:, None], self.gateways, self.walls) == 1
-            apart = np.where(clear, cdist(self.layout, self.gateways), np.inf)
-            distance, nearest = apart.min(axis=1), apart.argmin(axis=1)
+            linked = are_linked(
+                self.layout[:, None], self.gateways, self.ranges[:, None], self.walls
+            )
+            nearest = np.where(linked, cdist(self.layout, self.gateways), np.inf).argmin(axis=1)
         else:
-            distance, nearest = KDTree(self.gateways).query(self.layout)
-        (direct,) = (distance <= self.ranges).nonzero()
+            nearest = KDTree(self.gateways).query(self.layout)[1]
+        (direct,) = are_linked(
+            self.layout, self.gateways[nearest], self.ranges, self.walls
+        ).nonzero()
         return np.column_stack([direct, len(self.layout) + nearest[direct]])

@@ -1,7 +1,8 @@
 """One layout as an engineer needs it: the moves, their hazards, the network and the holes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -12,23 +13,65 @@ from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.portable.grid.disks import Grid
 from gpthoa_torch.kernels.poses import PLACE
 from gpthoa_torch.plans.network import Network
+from gpthoa_torch.plans.requirement import Figures
 from gpthoa_torch.plans.routes import routes_on
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet, radio_ranges
-from gpthoa_torch.world.footprints import covered_by, radio_walls, scene_of, seeing, shapes_of
+from gpthoa_torch.world.fleet import Fleet
+from gpthoa_torch.world.footprints import covered_by, scene_of, shapes_of
+from gpthoa_torch.world.products import total
 from gpthoa_torch.world.shapes import polygons_in
+from gpthoa_torch.world.sight import on_walls, radio_ranges, radio_walls, seen_by, views_of
 
 TOLERANCE = 1e-6  # metres; a move along an edge does not cross it
 
 
-@dataclass(frozen=True)
-class Plan:
-    """A fleet's poses before and after its moves, and what follows, all in the deck's frame."""
+class PriceMap(NamedTuple):
+    """The prices behind a bound, on the cells of a box in the deck's frame."""
 
-    deck: Deck
-    fleet: Fleet
+    values: NDArray[np.float32]  # (columns, rows), for a square metre
+    box: Floats  # x0, y0, x1, y1
+    in_metres: bool  # whether they are metres of movement, and not square metres of cover
+
+
+class Bill(NamedTuple):
+    """What a plan buys. Each part has an entry for every sensor, the existing ones too."""
+
+    products: list[str]  # their names, or "existing"
+    prices: Floats  # of the sensors alone
+    fitting: Floats
+    relays: NDArray[np.bool_]  # which are bought only to pass on others' readings
+
+    @property
+    def cost(self) -> float:
+        return total([*self.prices, *self.fitting])
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The poses of a task's fleet before and after its moves, and what follows from them.
+
+    All is in the deck's frame. In a purchase, the task's fleet includes what is bought.
+    """
+
+    task: Task
     first_poses: Floats
     poses: Floats
+    figures: Figures = field(default_factory=dict)  # those measured of it, and its bounds
+    price_map: PriceMap | None = None
+    bill: Bill | None = None
+
+    @property
+    def deck(self) -> Deck:
+        return self.task.deck
+
+    @property
+    def fleet(self) -> Fleet:
+        return self.task.fleet
+
+    @property
+    def views(self) -> Floats:
+        return views_of(self.fleet, self.poses)
 
     @cached_property
     def start(self) -> Floats:
@@ -49,13 +92,15 @@ class Plan:
 
     @cached_property
     def missed_targets(self) -> NDArray[np.bool_]:
-        return np.array(
-            [
-                seeing(self.deck, self.fleet, self.poses, target).sum() < self.fleet.depth
-                for target in self.deck.targets
-            ],
-            bool,
-        )
+        if not len(targets := self.deck.targets):
+            return np.zeros(0, bool)
+        watched = seen_by(self.deck, self.views, targets).indices
+        return np.bincount(watched, minlength=len(targets)) < self.fleet.depth
+
+    @property
+    def on_walls(self) -> NDArray[np.bool_]:
+        """Which sensors end exactly on a wall, and so count as seeing both of its sides."""
+        return on_walls(self.deck, self.layout)
 
     @cached_property
     def misplaced(self) -> NDArray[np.bool_]:
@@ -149,6 +194,11 @@ class Plan:
             hazards["crosses_wall"] = moved & shapely.crosses(walls, lines)
         return hazards
 
+    @property
+    def flagged(self) -> NDArray[np.bool_]:
+        """Which sensors' routes run into any of the `hazards`."""
+        return np.any([*self.hazards.values()], axis=0)
+
     @cached_property
     def holes(self) -> list[shapely.Polygon]:
         """The parts of the site that are not covered, from the largest down."""
@@ -167,7 +217,7 @@ class Plan:
     def _seen(self) -> shapely.Geometry:
         """The covered ground, from polygons just outside the circles so that it has no slivers."""
         quarter = 128 if len(self.fleet) <= 500 else 24
-        return covered_by(shapes_of(self.deck, self.fleet, self.poses, quarter), self.fleet.depth)
+        return covered_by(shapes_of(self.deck, self.views, quarter), self.fleet.depth)
 
     def _unsensed_cells(self) -> shapely.Geometry:
         """The grid cells that probabilistic sensing leaves below its threshold, as one shape."""

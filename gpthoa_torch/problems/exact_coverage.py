@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import torch
 from torch import Tensor
 
-from gpthoa_torch.goals.base import COVERED, Standing
 from gpthoa_torch.kernels import host
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.poses import HEADING, PLACE
 from gpthoa_torch.plans.matching import match_optimally
+from gpthoa_torch.plans.requirement import Attainment
+from gpthoa_torch.plans.task import COVERED
 from gpthoa_torch.problems.placement import LayoutProblem, Placement
 from gpthoa_torch.problems.projector import projector_of
 from gpthoa_torch.problems.ranking import ranked_cost
@@ -61,7 +62,7 @@ class Score(NamedTuple):
 
     cost: Tensor  # what ranks plans
     uncovered: Tensor  # weighted square metres, and the penalty
-    standing: Standing
+    attained: Attainment
 
 
 class ExactCoverage(LayoutProblem):
@@ -69,11 +70,11 @@ class ExactCoverage(LayoutProblem):
 
     def __init__(self, placement: Placement) -> None:
         super().__init__(placement)
-        self.area, self.goals = placement.area, placement.goals
+        self.area, self.requirements = placement.area, placement.requirements
         self.mean_radius = float(self.fleet.radii.mean())
         self.penalty = PENALTY * self.mean_radius
         self._nothing = torch.zeros((), dtype=torch.float64, device=self.backend.device)
-        self.first_price = max((goal.first_price() for goal in self.goals), default=0.0)
+        self.first_price = max((each.first_price() for each in self.requirements), default=0.0)
 
     @cached_property
     def projector(self) -> Projector:
@@ -94,8 +95,8 @@ class ExactCoverage(LayoutProblem):
     def good_enough(self) -> float:
         """The cost at which a run may stop: the unbeatable one, unless a goal says otherwise."""
         cost = self.unbeatable
-        for goal in self.goals:
-            cost = goal.good_enough(cost)
+        for each in self.requirements:
+            cost = each.good_enough(cost)
         return cost
 
     def cost(self, x: Tensor) -> Tensor:
@@ -111,7 +112,7 @@ class ExactCoverage(LayoutProblem):
     def origins(self, start: Tensor) -> Tensor:
         """Each sensor's start, home and entry onto the ground, as `(runs, sensors, 6)`."""
         places = start[:, 0, :, PLACE]
-        if not self.goals:  # Nothing then reads more than the start.
+        if not self.requirements:  # Nothing then reads more than the start.
             return places.repeat(1, 1, 3)
         homes = self.placement.ground.home_of(places).expand_as(places)
         entries = self.backend.on_host(self.placement.routes.entries, places)
@@ -122,7 +123,7 @@ class ExactCoverage(LayoutProblem):
 
         A free heading is left as it is, and not wrapped, so that momentum can carry it round.
         """
-        if self.goals:
+        if self.requirements:
             return self.backend.on_host(self.projector.settled, x, origins)
         ground, headings = self.placement.ground, self.placement.headings
         if not headings:
@@ -133,7 +134,7 @@ class ExactCoverage(LayoutProblem):
     def project(self, x: Tensor, origins: Tensor) -> tuple[Tensor, Listed | None]:
         """Settle the sensors, and make the goals' constraints hold. Also returns those."""
         x = self.settle(x, origins)
-        if not (self.goals and self.projector.checking):
+        if not (self.requirements and self.projector.checking):
             return x, None
         listed = self.projector.new_lists(x.shape[0] * x.shape[1])
         return self.backend.on_host(partial(self.projector.tightened, listed), x, origins), listed
@@ -165,33 +166,33 @@ class ExactCoverage(LayoutProblem):
         objective = shortfall = uncovered / self.area.weighted_total
         if self.area.in_zones:
             shortfall = shortfall.maximum((self.area.total - totals.area) / self.area.total)
-        standing = Standing(shortfall, totals.travel / len(self.fleet), totals.penalty > 0)
-        if not self.goals:
-            return Score(objective, uncovered, standing)
+        attained = Attainment(shortfall, totals.travel / len(self.fleet), totals.penalty > 0)
+        if not self.requirements:
+            return Score(objective, uncovered, attained)
         uncovered = uncovered + totals.penalty
-        violation = standing.violates * uncovered / self.area.weighted_total
-        return Score(self._ranked(objective, standing, violation), uncovered, standing)
+        violation = attained.violates * uncovered / self.area.weighted_total
+        return Score(self._ranked(objective, attained, violation), uncovered, attained)
 
-    def _ranked(self, objective: Tensor, standing: Standing, violation: Tensor) -> Tensor:
+    def _ranked(self, objective: Tensor, attained: Attainment, violation: Tensor) -> Tensor:
         """The cost: a sensor's violation is graver than a miss by the layout as a whole."""
-        for goal in self.goals:
-            own = goal.objective(standing)
+        for each in self.requirements:
+            own = each.objective(attained)
             objective = objective if own is None else own
-        misses = [miss for goal in self.goals if (miss := goal.miss(standing)) is not None]
+        misses = [miss for each in self.requirements if (miss := each.miss(attained)) is not None]
         worst_miss = reduce(torch.maximum, misses) if misses else None
         return ranked_cost(objective, [worst_miss, violation], CEILING)
 
-    def repriced(self, price: Tensor, standing: Standing, gain: Any) -> Tensor:
+    def repriced(self, price: Tensor, attained: Attainment, gain: Any) -> Tensor:
         """The price of movement for the next iteration, as the goals steer it."""
-        for goal in self.goals:
-            price = goal.repriced(price, standing, gain)
+        for each in self.requirements:
+            price = each.repriced(price, attained, gain)
         return price
 
     def rematched(self, start: Tensor, x: Tensor) -> Tensor:
         """Layouts `(runs, sensors, axes)` with their places dealt out for the least movement."""
 
         def match(starts: Floats, layouts: Floats) -> Floats:
-            limit, routes = self.placement.move_limit, self.placement.routes
+            limit, routes = self.placement.task.move_limit, self.placement.routes
             return match_optimally(starts, layouts, self.fleet, limit, routes)
 
         return self.backend.on_host(match, start, x)

@@ -1,4 +1,4 @@
-"""The task of placing a fleet on a site, apart from how its coverage is measured.
+"""The problem of placing a task's fleet on its site, apart from how its coverage is measured.
 
 A point of such a problem is a layout, flattened: x0, y0, x1, y1, ... In a fleet with cameras, a
 heading follows each y.
@@ -10,18 +10,15 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from gpthoa_torch.goals import goals_of
-from gpthoa_torch.goals.base import Context
 from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.equations.operands import Stream
 from gpthoa_torch.kernels.interface import Backend, Floats
 from gpthoa_torch.kernels.poses import HEADING, PLACE
 from gpthoa_torch.plans.routes import routes_on
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.covered_area import CoveredArea
-from gpthoa_torch.settings import Goal, StartFrom
-from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet, cameras
+from gpthoa_torch.world.fleet import cameras, pinned
 from gpthoa_torch.world.footprints import footprint_model
 from gpthoa_torch.world.ground import ground_of
 from gpthoa_torch.world.headings import Headings
@@ -30,38 +27,25 @@ DROP = 2**31 - 1  # the iteration of the drop's random numbers, which no search 
 
 
 class Placement:
-    """A fleet, the site where it may stand, where it starts, and the goals that it must meet."""
+    """A task's ground, headings, routes and area, as a search on one back end needs them."""
 
-    def __init__(
-        self,
-        deck: Deck,
-        fleet: Fleet,
-        backend: Backend,
-        goal: Goal | None = None,
-        start_from: StartFrom = "scratch",
-        movement_is_free: bool = False,
-    ) -> None:
-        self.deck, self.fleet, self.backend, self.start_from = deck, fleet, backend, start_from
-        self._asked = goal, start_from, movement_is_free
-        self.ground = ground_of(deck, fleet, backend.device)
-        self.headings = Headings(deck, fleet, backend.device) if cameras(fleet).any() else None
+    def __init__(self, task: Task, backend: Backend) -> None:
+        self.task, self.deck, self.backend = task, task.deck, backend
+        self.fleet = fleet = pinned(task.fleet) if task.as_given else task.fleet
+        self.ground = ground_of(self.deck, fleet, backend.device)
+        self.headings = Headings(self.deck, fleet, backend.device) if cameras(fleet).any() else None
         self.axes = 3 if self.headings else 2
-        self.goal = goal or Goal()
-        self.goals = goals_of(Context(deck, fleet, self.ground, self.goal, movement_is_free))
-        self.routes = routes_on(deck)
+        self.requirements, self.limits_movement = task.requirements, task.limits_movement
+        self.routes = routes_on(self.deck)
 
     @cached_property
     def area(self) -> CoveredArea:
         return CoveredArea(self.deck, self.fleet, self.backend)
 
-    def on(self, backend: Backend) -> "Placement":
-        """The same task on another back end."""
-        return Placement(self.deck, self.fleet, backend, *self._asked)
-
     @property
     def host_work(self) -> str | None:
         """What a search on the exact area must do on the host in every step, on any device."""
-        if self.goals:
+        if self.requirements:
             return "its goals are worked out on the CPU"
         if footprint_model(self.deck, self.fleet) or self.backend.name != "triton":
             return "this exact area has no Triton kernel"
@@ -69,19 +53,8 @@ class Placement:
 
     @property
     def binding_keys(self) -> list[str]:
-        """The keys of the goals that an algorithm must either honour or refuse."""
-        return [goal.key for goal in self.goals if goal.binding]
-
-    @property
-    def limits_movement(self) -> bool:
-        """Whether some goal cares how far the sensors move."""
-        return any(goal.limits_movement for goal in self.goals)
-
-    @property
-    def move_limit(self) -> float | None:
-        """The longest move that the goals allow, if they set one."""
-        limits = [goal.move_limit for goal in self.goals if goal.move_limit is not None]
-        return min(limits, default=None)
+        """The keys of the requirements that an algorithm must either honour or refuse."""
+        return [each.key for each in self.requirements if each.binding]
 
     def drop(self, seed: int, runs: Tensor) -> Tensor:
         """The poses in which the sensors of each run begin: as given, or in a uniform drop."""
@@ -137,6 +110,6 @@ class LayoutProblem(Problem):
         return placement.moved(placement.ground.confine, poses).flatten(-2)
 
     def given(self, seed: int, runs: Tensor) -> Tensor | None:
-        if self.placement.start_from == "scratch":
+        if self.placement.task.start_from == "scratch":
             return None
         return self.placement.drop(seed, runs).to(self.lower.dtype).flatten(1)[:, None]

@@ -1,4 +1,4 @@
-"""Put together the routines of a placement's ground and goals, for a search to project with."""
+"""Put together the routines of a placement's ground and requirements, to project with."""
 
 from __future__ import annotations
 
@@ -15,13 +15,13 @@ if TYPE_CHECKING:
 
 
 def projector_of(placement: Placement) -> Projector:
-    """What moves layouts onto allowed ground and toward every goal of the placement."""
-    deck, fleet, goals = placement.deck, placement.fleet, placement.goals
+    """What moves layouts onto allowed ground and toward every requirement of the placement."""
+    deck, fleet, requirements = placement.deck, placement.fleet, placement.requirements
     confinement, projections = placement.ground.confinement, []
-    for goal in sorted(goals, key=attrgetter("confines")):
-        if projection := goal.projection():
+    for each in sorted(requirements, key=attrgetter("confines")):
+        if projection := each.projection_within(confinement):
             projections.append(projection)
-            if not goal.confines:
+            if not each.confines:
                 projections.append(host.projection.confining(confinement))
     turning, headings = np.zeros(len(fleet), bool), np.zeros(len(fleet))
     if placement.headings:
@@ -31,8 +31,8 @@ def projector_of(placement: Placement) -> Projector:
         host.projection.Settling(
             confinement, projections, placement.limits_movement, turning, headings
         ),
-        [listing for goal in goals if (listing := goal.constraints())],
-        [violation for goal in goals if (violation := goal.violation())],
+        [listing for each in requirements if (listing := each.constraints())],
+        [violation for each in requirements if (violation := each.violation())],
         np.vstack([deck.gateways, deck.targets]),
         fleet.fixed,
         host.projection.Optics(fleet.radii, np.radians(fleet.angles)),

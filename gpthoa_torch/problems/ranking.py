@@ -1,4 +1,4 @@
-"""The one rule that ranks points under constraints: by violation first, and then by objective."""
+"""Points under constraints ranked as plans are: by violation first, and then by objective."""
 
 from collections.abc import Sequence
 

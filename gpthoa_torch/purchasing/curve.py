@@ -1,9 +1,13 @@
 """What other coverages would cost, by short searches from the plan."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from gpthoa_torch.goals.coverage import Coverage
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.purchasing.buyer import Buyer, better
+from gpthoa_torch.purchasing.judge import Judge, better
+from gpthoa_torch.purchasing.local_search import LocalSearch
 
 ROUNDS = 5
 BELOW = (0.2, 0.1, 0.05, 0.02, 0.01)  # the shares by which the curve's points cover less
@@ -18,11 +22,16 @@ def coverages_around(asked: float | None, reached: float) -> list[float]:
 
 
 def quick_cost(
-    buyer: Buyer, order: Floats, seed: int, coverage: float
+    search: LocalSearch, order: Floats, seed: int, coverage: float
 ) -> tuple[float, float] | None:
     """The exact coverage and the cost of an order that reaches `coverage`, if one is found."""
-    buyer, rng = Buyer(buyer.market.asking(coverage), buyer.choice), np.random.default_rng(seed)
-    best = better(buyer.pruned(buyer.judged(order)), buyer.first_offer(rng))
+    others = [
+        each for each in search.task.asked if each.key not in ("goal.coverage", "goal.budget")
+    ]
+    task = replace(search.task, asked=(Coverage(coverage), *others))
+    search = LocalSearch(Judge(task, search.judge.backend), search.cover)
+    rng = np.random.default_rng(seed)
+    best = better(search.pruned(search.ranked(order)), search.first_order(rng))
     for _ in range(ROUNDS):
-        best = buyer.improved(best, rng)
-    return (1 - best.verdict.missed, best.verdict.cost) if best.verdict.is_met else None
+        best = search.improved(best, rng)
+    return (1 - best.rank.missed, best.rank.outlay) if best.rank.is_met else None

@@ -11,7 +11,6 @@ from gpthoa_torch.files.writing import as_text
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.world.fleet import cameras
 from gpthoa_torch.world.headings import degrees_of
-from gpthoa_torch.world.products import BoughtFleet
 
 Row = Sequence[Any]
 KEYS = ("case", "algorithm", "run")
@@ -68,7 +67,7 @@ def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     mapped = any(each.subject.deck and each.subject.deck.projection for each in outcomes)
     plans = [[*map(outcome.plan, range(outcome.runs))] for outcome in outcomes]
     facing = any(plan.poses.shape[1] > 2 for own in plans for plan in own)
-    bought = any(outcome.subject.plan_from for outcome in outcomes)
+    bought = any(outcome.bought for outcome in outcomes)
     yield (
         *KEYS,
         "sensor",
@@ -96,7 +95,7 @@ def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
                     degrees_of(deck, fleet, ends[1]) if cameras(fleet).any() else fleet.angles
                 )
                 columns += [fleet.angles, np.where(cameras(fleet), headings.astype(object), "")]
-            if isinstance(fleet, BoughtFleet):
-                columns += [np.array([*map(as_text, fleet.product_names)], object)]
+            if plan.bill:
+                columns += [np.array([*map(as_text, plan.bill.products)], object)]
             for sensor in zip(ids, *(column.tolist() for column in columns), strict=True):
                 yield (outcome.subject.name, outcome.algorithm, run, *sensor)

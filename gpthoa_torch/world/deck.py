@@ -14,6 +14,7 @@ from gpthoa_torch.checks import NonNegative, Within, convert
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.input_settings import checked_points
 from gpthoa_torch.kernels.interface import Border, Floats
+from gpthoa_torch.kernels.lookup.touching import ON_WALL
 from gpthoa_torch.limits import MAX_WEIGHTS, Length, check_grid
 from gpthoa_torch.settings import Moves
 from gpthoa_torch.world.boundary import cells_inside, edges_of, tabulate_border
@@ -96,6 +97,17 @@ class Deck:
             if self.obstacles.is_empty
             else np.vstack([self.walls, edges_of(self.obstacles)])
         )
+
+    @cached_property
+    def barriers(self) -> Floats:
+        """What no line of sight or radio link can cross: `opaque`, with the faces set in a little.
+
+        A point on an obstacle's face is thus outside it, and is reached from that side alone.
+        """
+        if self.obstacles.is_empty:
+            return self.walls
+        cores = self.obstacles.buffer(-3 * ON_WALL, join_style="mitre")
+        return self.walls if cores.is_empty else np.vstack([self.walls, edges_of(cores)])
 
     @cached_property
     def pieces(self) -> list[shapely.Geometry]:

@@ -15,8 +15,8 @@ from gpthoa_torch.limits import Angle, Length, check_depth, check_fleet
 from gpthoa_torch.settings import Sensing
 from gpthoa_torch.world.projection import Coordinates
 
-# Metres added to a radio's range. Posts are often exactly a range apart, but for rounding.
-JUST_IN_RANGE = 1e-8
+# The attributes of a fleet that hold for all its sensors alike.
+TRAITS = ("sensing", "radio_range", "depth", "radio_through_walls")
 
 
 class Fleet:
@@ -123,16 +123,6 @@ def checked_fleet(fleet: Fleet) -> Fleet:
     return fleet
 
 
-def radio_reach(radii: Floats, radio_range: float | None) -> Floats:
-    """How far the radios of sensors with these radii reach, in metres."""
-    return (2 * radii if radio_range is None else np.full(len(radii), radio_range)) + JUST_IN_RANGE
-
-
-def radio_ranges(fleet: Fleet) -> Floats:
-    """How far each sensor's radio reaches, in metres."""
-    return radio_reach(fleet.radii, fleet.radio_range)
-
-
 def cameras(fleet: Fleet) -> NDArray[np.bool_]:
     """Which sensors see less than a whole circle, and so have a heading."""
     return fleet.angles < 360
@@ -168,19 +158,30 @@ def interchangeable(fleet: Fleet) -> list[NDArray[np.int64]]:
     return np.split(free, np.flatnonzero(np.diff(kinds[free])) + 1) if len(free) else []
 
 
-def pinned(fleet: Fleet) -> Fleet:
-    """A copy of the fleet in which every sensor is fixed."""
+def changed(fleet: Fleet, **attributes: Any) -> Fleet:
+    """A copy of the fleet with other values of some attributes, which are not checked."""
     twin = copy.copy(fleet)
-    twin.fixed = np.ones(len(fleet), bool)
+    vars(twin).update(attributes)
     return twin
 
 
-def traits_of(fleet: Fleet) -> dict[str, Any]:
-    """The keywords of `Fleet` that hold for all its sensors alike."""
-    return {
-        key: getattr(fleet, key)
-        for key in ("sensing", "radio_range", "depth", "radio_through_walls")
-    }
+def pinned(fleet: Fleet) -> Fleet:
+    """A copy of the fleet in which every sensor is fixed."""
+    return changed(fleet, fixed=np.ones(len(fleet), bool))
+
+
+def no_sensors() -> Fleet:
+    """A fleet of none, from which a purchase may start."""
+    none = np.zeros(0)
+    each = {"radii": none, "angles": none, "fixed": none > 0, "positions": none.reshape(0, 2)}
+    return changed(Fleet([1]), ids=(), **each)
+
+
+def check_headings(fleet: Fleet) -> None:
+    """Raise `InputError` if a camera is fixed, and it is not known where it faces."""
+    if fleet.headings is None and (blind := cameras(fleet) & fleet.fixed).any():
+        name = fleet.ids[blind.argmax()]
+        raise InputError(f"headings: the camera {name} stays as it is, so it needs a heading")
 
 
 def resized(fleet: Fleet, total: int) -> Fleet:
@@ -196,4 +197,4 @@ def resized(fleet: Fleet, total: int) -> Fleet:
         taken[kind] += 1
         heapq.heapreplace(claims, ((taken[kind] + 0.5) / int(counts[kind]), kind))
     radii, angles = zip(*sensor_types(fleet), strict=True)
-    return Fleet(radii, taken, angles=angles, **traits_of(fleet))
+    return Fleet(radii, taken, angles=angles, **{key: getattr(fleet, key) for key in TRAITS})

@@ -6,11 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.poses import HEADING
 from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet, cameras
+from gpthoa_torch.world.fleet import Fleet, cameras, check_headings
 
 
 def _ahead(degrees: Floats) -> Floats:
@@ -73,11 +72,7 @@ class Headings:
 
     def __init__(self, deck: Deck, fleet: Fleet, device: str) -> None:
         turning = cameras(fleet) & ~fleet.fixed
-        if fleet.headings is None and (blind := cameras(fleet) & fleet.fixed).any():
-            raise InputError(
-                f"headings: the camera {fleet.ids[blind.argmax()]} stays as it is, so it needs a "
-                "heading"
-            )
+        check_headings(fleet)
         given = np.zeros(len(fleet)) if fleet.headings is None else fleet.headings
         self.given, self.circle, self.turning = (
             torch.tensor(values[:, None], device=device)

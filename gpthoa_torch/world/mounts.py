@@ -113,6 +113,14 @@ class Mounts:
         self.owners = np.repeat(np.arange(len(self.each)), [*map(len, places)])
         self.only_posts = all(mount.kind == "post" for mount in self.each)
 
+    def viewpoints(self, number: int) -> list[shapely.Geometry]:
+        """All from which a sensor on a mount could see: its places, and the mount itself.
+
+        The two differ on a wall, where a sensor that is exactly on the mount sees both sides.
+        """
+        places, shape = [*self.shapes[self.owners == number]], self.each[number].shape
+        return places if not places or places == [shape] else [*places, shape]
+
     def of_kind(self, kind: str) -> list[shapely.Geometry]:
         """The shapes of the mounts that are a "post", a "rail" or an "area"."""
         return [mount.shape for mount in self.each if mount.kind == kind]

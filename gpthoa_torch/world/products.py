@@ -1,4 +1,4 @@
-"""The sensors that can be bought, and a fleet of which some are."""
+"""The sensors that can be bought."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -10,10 +10,6 @@ from gpthoa_torch.checks import Within, convert
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.limits import MAX_PRODUCTS, MAX_SENSORS, Angle, Length, Price
-from gpthoa_torch.world.fleet import Fleet
-from gpthoa_torch.world.mounts import Indices
-
-EXISTING = -1  # in place of a product's number, for a sensor that is not bought
 
 
 def total(amounts: Iterable[float]) -> float:
@@ -90,36 +86,3 @@ class Products:
             for radius, angle in zip(self.radii.tolist(), self.angles.tolist(), strict=True)
         ]
         return tuple(name + f" ({k})" * (names.count(name) > 1) for k, name in enumerate(names, 1))
-
-
-class BoughtFleet(Fleet):
-    """The sensors that a site has already, which are fixed, and then those that are bought.
-
-    Attributes:
-        products: The price list.
-        product: Each sensor's number in it, or `EXISTING`.
-        mount: The number of the mount that each is fitted to, or -1 for none.
-        fitting: What it costs to fit each.
-        relay: Which are bought only to pass on others' readings.
-    """
-
-    def __init__(
-        self,
-        products: Products,
-        product: Indices,
-        mount: Indices,
-        fitting: Floats,
-        radii: Any,
-        **fields: Any,
-    ) -> None:
-        super().__init__(radii, fixed=product == EXISTING, **fields)
-        self.products, self.product, self.mount, self.fitting = products, product, mount, fitting
-        self.relay = np.zeros(len(self), bool)
-
-    @property
-    def cost(self) -> float:
-        return total([*self.products.prices[self.product[~self.fixed]], *self.fitting])
-
-    @property
-    def product_names(self) -> list[str]:
-        return ["existing" if k == EXISTING else self.products.names[k] for k in self.product]

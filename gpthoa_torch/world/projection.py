@@ -74,6 +74,13 @@ class Projection:
         self.metric = self.crs if self.keeps_coordinates else local
         self.degrees = self.crs if self.geographic else pyproj.CRS(WGS_84)
 
+    @classmethod
+    def of(cls, **attributes: Any) -> "Projection":
+        """A projection with just these attributes, as a job has stored them."""
+        projection = cls.__new__(cls)
+        vars(projection).update(attributes, _transformers={})
+        return projection
+
     def _origin(self, centre: Floats) -> tuple[float, float]:
         """The longitude and latitude of `centre` in degrees, on the outline's own datum.
 

@@ -18,7 +18,7 @@ from pathlib import Path
 from gpthoa_torch.kernels.interface import Backend
 from scripts.benchmarks.job import ROOT
 
-RELEASE = "bb82bfa"
+RELEASE = "1d2d891"
 ASCENT = "algorithm=area_ascent"
 DECK = "site.file=example:deck.geojson sensors.file=example:sensors.csv"
 JOBS = {

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpthoa_torch import Fleet, Goal, Site, deploy
 from gpthoa_torch.bounds.fleets import FleetBounds
+from gpthoa_torch.goals import with_goal
 from gpthoa_torch.kernels.interface import Backend
 from scripts.benchmarks.before import JOBS, RELEASE, released, timed
 from scripts.benchmarks.measuring import bridge, clock
@@ -25,7 +26,7 @@ def _one_bound(backend: Backend, sensors: int) -> tuple[float, float, float]:
     """The bound at 97.07% on a bridge that grows with the fleet, and its wall and CPU seconds."""
     placement = bridge(backend, sensors).placement
     starts, began, cpu = placement.starts(0, [0]), clock(), time.process_time()
-    bounds = FleetBounds(placement.deck, placement.fleet, Goal(coverage=0.9707), backend.device)
+    bounds = FleetBounds(with_goal(placement.task, Goal(coverage=0.9707)), backend.device)
     return next(bounds.least_amd(starts)).bound, clock() - began, time.process_time() - cpu
 
 

@@ -10,6 +10,7 @@ import shapely
 from gpthoa_torch import Fleet, Sensing, Site
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.interface import Backend
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.site import deck_of
@@ -47,7 +48,8 @@ def run(backend: Backend) -> None:
     arc = shapely.LineString(150 * np.column_stack([np.cos(angles), np.sin(angles)]))
     curved = GridCoverage(
         Placement(
-            deck_of(Site.from_polygon(arc.buffer(20, cap_style="flat"))), problem.fleet, backend
+            Task(deck_of(Site.from_polygon(arc.buffer(20, cap_style="flat"))), problem.fleet),
+            backend,
         )
     )
     compare("a curved deck", curved, curved.grid.covered)
@@ -57,6 +59,6 @@ def run(backend: Backend) -> None:
         lambda x: curved.grid.covered(curved.placement.ground.confine(x)),
     )
     fading = GridCoverage(
-        Placement(problem.deck, Fleet([10, 8, 6], [20] * 3, sensing=Sensing()), backend)
+        Placement(Task(problem.deck, Fleet([10, 8, 6], [20] * 3, sensing=Sensing())), backend)
     )
     compare("probabilistic (Boolean yardstick)", fading, fading.grid.covered)

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from gpthoa_torch import Fleet, Site
 from gpthoa_torch.kernels.interface import Backend
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.site import deck_of
@@ -37,7 +38,9 @@ def seconds(work: Callable[[], Any], budget: float = 1.0) -> float:
 def bridge(backend: Backend, sensors: int = 60) -> GridCoverage:
     """The paper's bridge, lengthened in step with the fleet."""
     return GridCoverage(
-        Placement(deck_of(Site(sensors / 0.3, 40)), Fleet([10, 8, 6], [sensors // 3] * 3), backend)
+        Placement(
+            Task(deck_of(Site(sensors / 0.3, 40)), Fleet([10, 8, 6], [sensors // 3] * 3)), backend
+        )
     )
 
 

@@ -13,8 +13,8 @@ from scipy.sparse import csr_array, eye_array, hstack
 
 from gpthoa_torch import Goal, Products, Site
 from gpthoa_torch.kernels.interface import Backend
-from gpthoa_torch.purchasing.choice import Choice
-from gpthoa_torch.purchasing.market import Market
+from gpthoa_torch.purchasing.set_cover import SetCover
+from gpthoa_torch.purchasing.terms import purchase_task
 from gpthoa_torch.world.site import deck_of
 from scripts.benchmarks.before import JOBS, cpu_seconds, released, timed
 from scripts.benchmarks.job import ROOT
@@ -31,6 +31,11 @@ CASES = {
     "63 posts": OFFER | {"site.mounts": posts(200)},
     "three rails": OFFER | {"site.mounts": [[[0, y], [200, y]] for y in (0, 20, 40)]},
     "anywhere": {"products.radii": [10, 8, 6], "products.prices": [300, 200, 120]},
+    "ten products": {
+        "products.radii": [8, 10, 11, 12, 14, 15, 16, 18, 20, 22],
+        "products.prices": [140, 190, 215, 240, 290, 335, 380, 470, 580, 700],
+        "site.mounts": posts(200),
+    },
     "2 km, 600 posts": OFFER | {"site.length": 2000, "site.mounts": posts(1990)},
 }
 
@@ -57,21 +62,22 @@ def bought(keys: object, *more: str) -> dict[str, float]:
     return times | figures | {"search": search}
 
 
-def by_milp(backend: Backend, seconds: float) -> tuple[float, float]:
+def by_milp(seconds: float) -> tuple[float, float]:
     """The cost that HiGHS finds on the 63 posts in so many seconds, and its bound."""
     deck, goal = deck_of(Site(mounts=posts(200))), Goal(coverage=COVERAGE)
-    choice = Choice(Market(deck, Products(RADII, PRICES), goal, None, {}, backend))
-    seen, areas = choice.patches.seen.T.astype(float), choice.patches.shares[:, 0] * deck.area
-    patches, count = seen.shape
-    on_post = csr_array((np.ones(count), (choice.table.mounts, np.arange(count))))
+    cover = SetCover(purchase_task(deck, Products(RADII, PRICES), goal))
+    assert cover.faces
+    seen, areas = cover.faces.seen.T.astype(float), cover.faces.shares[:, 0] * deck.area
+    faces, count = seen.shape
+    on_post = csr_array((np.ones(count), (cover.incidence.mounts, np.arange(count))))
     result = milp(
-        np.append(choice.costs, np.zeros(patches)),
-        integrality=np.append(np.ones(count), np.zeros(patches)),
+        np.append(cover.costs, np.zeros(faces)),
+        integrality=np.append(np.ones(count), np.zeros(faces)),
         bounds=Bounds(0, 1),
         constraints=[
-            LinearConstraint(hstack([seen, eye_array(patches)]), lb=1),
+            LinearConstraint(hstack([seen, eye_array(faces)]), lb=1),
             LinearConstraint(np.append(np.zeros(count), areas), ub=(1 - COVERAGE) * deck.area),
-            LinearConstraint(hstack([on_post, csr_array((on_post.shape[0], patches))]), ub=1),
+            LinearConstraint(hstack([on_post, csr_array((on_post.shape[0], faces))]), ub=1),
         ],
         options={"time_limit": seconds},
     )
@@ -90,12 +96,11 @@ def run(backend: Backend) -> None:
             flush=True,
         )
     bridge = found["63 posts"]
-    print(
-        f"2 km against the bridge: {found['2 km, 600 posts']['process'] / bridge['process']:.1f}x"
-    )
+    for name in ("ten products", "2 km, 600 posts"):
+        print(f"{name} against 63 posts: {found[name]['process'] / bridge['process']:.1f}x")
     timed(released(), *JOBS["real_site"].split(), "iterations=6")
     then = timed(released(), *JOBS["real_site"].split())["process"]
     shares = ", ".join(f"{each['process'] / then:.2f}" for each in list(found.values())[:3])
     print(f"the baseline's real-site command: {then:.1f} s; the bridges take {shares} of that")
-    cost, bound = by_milp(backend, 10 * bridge["process"])
+    cost, bound = by_milp(10 * bridge["process"])
     print(f"milp in {10 * bridge['process']:.0f} s: {cost:,.0f}, with a bound of {bound:,.0f}")

@@ -16,9 +16,9 @@ from gpthoa_torch.algorithms.engine import Engine
 from gpthoa_torch.defaults import CONSTANTS
 from gpthoa_torch.kernels import choose_backend, portable
 from gpthoa_torch.problems.grid_coverage import GridCoverage
-from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.site import deck_of
 from tests.conftest import needs_gpu
+from tests.helpers import placement_of
 
 SITE, FLEET = Site(61, 23), Fleet([8, 5], [4, 5])
 every = pytest.mark.parametrize("name", ALGORITHMS)
@@ -174,7 +174,7 @@ def test_the_smallest_population_works_and_a_smaller_one_is_refused(name):
 
 @every
 def test_a_restored_engine_goes_on_as_if_never_stopped(name):
-    problem = GridCoverage(Placement(deck_of(SITE), FLEET, choose_backend("numba")))
+    problem = GridCoverage(placement_of(deck_of(SITE), FLEET, choose_backend("numba")))
     whole, resumed = (
         Engine(make_algorithm(name, {}), problem, 0, range(3), 21, 12) for _ in range(2)
     )
@@ -214,7 +214,7 @@ def fake_cuda():
 def test_a_whole_step_runs_on_fake_cuda_with_no_host_sync(name, site, fake_cuda):
     engine = Engine(
         make_algorithm(name, {}),
-        GridCoverage(Placement(deck_of(site), FLEET, portable.backend("cuda:0"))),
+        GridCoverage(placement_of(deck_of(site), FLEET, portable.backend("cuda:0"))),
         0,
         range(2),
         21,
@@ -229,7 +229,7 @@ def test_a_whole_step_runs_on_fake_cuda_with_no_host_sync(name, site, fake_cuda)
 
 def test_a_step_with_patches_runs_on_fake_cuda_with_no_host_sync(fake_cuda):
     problem = GridCoverage(
-        Placement(deck_of(Site(600, 40)), Fleet([8], [110]), portable.backend("cuda:0"))
+        placement_of(deck_of(Site(600, 40)), Fleet([8], [110]), portable.backend("cuda:0"))
     )
     engine = Engine(make_algorithm("area_ascent", {"steps": 2}), problem, 0, range(2), 4, 30)
     engine.advance()
@@ -242,7 +242,7 @@ def test_a_step_with_patches_runs_on_fake_cuda_with_no_host_sync(fake_cuda):
 def test_on_a_real_gpu_a_step_does_not_wait_and_the_result_is_good(name):
     engine = Engine(
         make_algorithm(name, {}),
-        GridCoverage(Placement(deck_of(SITE), FLEET, choose_backend("triton", "cuda"))),
+        GridCoverage(placement_of(deck_of(SITE), FLEET, choose_backend("triton", "cuda"))),
         0,
         range(2),
         21,

@@ -14,8 +14,8 @@ from gpthoa_torch.algorithms.search import Population, Rows, Search
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.interface import ForceLaw
 from gpthoa_torch.problems.grid_coverage import GridCoverage
-from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.site import deck_of
+from tests.helpers import placement_of
 
 SWITCHES = [
     {"follow": False},
@@ -44,7 +44,7 @@ SITES = {
 
 
 def problem_on(site, fleet, backend, fused=True):
-    problem = GridCoverage(Placement(deck_of(SITES[site]), fleet, backend))
+    problem = GridCoverage(placement_of(deck_of(SITES[site]), fleet, backend))
     assert problem.fused
     problem.fused = problem.fused if fused else None
     return problem
@@ -149,7 +149,7 @@ def test_a_kept_plane_is_used_only_while_its_layout_stands(fusing):
 
 @pytest.mark.parametrize("kernels", ["numba", "torch"])
 def test_mistakes_are_named(kernels):
-    problem = GridCoverage(Placement(deck_of(Site()), Fleet([9], [3]), choose_backend(kernels)))
+    problem = GridCoverage(placement_of(deck_of(Site()), Fleet([9], [3]), choose_backend(kernels)))
     search = Search(problem, 0, torch.arange(2), 4, 5)
     old = search.scatter()
     with pytest.raises(InputError, match=r"attempt takes points of shape \(2, 4, 6\)"):

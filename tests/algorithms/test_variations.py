@@ -7,8 +7,8 @@ from gpthoa_torch.algorithms import ALGORITHMS, make_algorithm
 from gpthoa_torch.algorithms.engine import Engine
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.grid_coverage import GridCoverage
-from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.site import deck_of
+from tests.helpers import placement_of
 
 SITE, FLEET = Site(61, 23), Fleet([8, 5], [4, 5])
 JOB = {"runs": 2, "population": 21, "iterations": 12, "device": "cpu"}
@@ -27,7 +27,7 @@ def floats_of(name):
 @pytest.mark.parametrize("kernels", ["numba", "torch"])
 def test_runs_that_differ_in_every_constant_are_each_as_they_are_alone(name, kernels):
     goal = Goal(0.7) if name == "area_ascent" else None
-    problem = GridCoverage(Placement(deck_of(SITE), FLEET, choose_backend(kernels, "cpu"), goal))
+    problem = GridCoverage(placement_of(deck_of(SITE), FLEET, choose_backend(kernels, "cpu"), goal))
     settings = [
         make_algorithm(name, {key: value * factor for key, value in floats_of(name).items()})
         for factor in (1, 0.73, 0.9)
@@ -44,7 +44,7 @@ def test_runs_that_differ_in_every_constant_are_each_as_they_are_alone(name, ker
 
 
 def test_constants_vary_on_every_back_end(backend):
-    problem = GridCoverage(Placement(deck_of(Site(30, 10)), Fleet([5], [3]), backend))
+    problem = GridCoverage(placement_of(deck_of(Site(30, 10)), Fleet([5], [3]), backend))
     settings = [
         make_algorithm("vf_gpthoa", {"repulsion": k, "reach": k, "late_freedom": 3 * k})
         for k in (1, 2)

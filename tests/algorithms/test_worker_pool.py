@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 from gpthoa_torch import Fleet, Site
 from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.engine import Engine
-from gpthoa_torch.algorithms.worker_pool import WorkerPool
+from gpthoa_torch.algorithms.worker_pool import engine_pool
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.machine.worker_process import can_fork
 from gpthoa_torch.problems.grid_coverage import GridCoverage
-from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.site import deck_of
+from tests.helpers import placement_of
 
 
 @settings(max_examples=25)
@@ -28,7 +28,7 @@ def test_stopping_early_changes_no_result(seed, name, temperature):
     algorithm = make_algorithm(name, {"temperature": temperature} if name == "vf_gpthoa" else {})
     engines = []
     for early in (True, False):
-        problem = GridCoverage(Placement(deck, fleet, choose_backend("numba")))
+        problem = GridCoverage(placement_of(deck, fleet, choose_backend("numba")))
         if not early:
             problem.fused = None
             problem.cost_under = lambda x, _, problem=problem: problem.cost(x)
@@ -45,10 +45,10 @@ def test_a_team_saves_and_restores_what_one_engine_would(monkeypatch):
     monkeypatch.setattr(torch, "get_num_threads", lambda: 2)
     monkeypatch.setattr(torch, "set_num_threads", lambda _: None)
     problem = GridCoverage(
-        Placement(deck_of(Site(60, 30)), Fleet([10, 8, 6], [4, 4, 5]), choose_backend("numba"))
+        placement_of(deck_of(Site(60, 30)), Fleet([10, 8, 6], [4, 4, 5]), choose_backend("numba"))
     )
     job = ([make_algorithm("area_ascent")] * 6, problem, 0, range(6), 20, 60)
-    engine, pool, resumed = Engine(*job), WorkerPool(*job), WorkerPool(*job)
+    engine, pool, resumed = Engine(*job), engine_pool(*job), engine_pool(*job)
     while len(engine.search.runs) == 6 and not engine.finished:
         engine.advance()
         pool.advance(1)

@@ -8,11 +8,13 @@ import shapely
 import torch
 
 from gpthoa_torch import Fleet, Goal, Sensing, Site, deploy
-from gpthoa_torch.bounds import ascent, certificate, proofs, setting
+from gpthoa_torch.bounds import ascent, certificate, price_grid, proofs
 from gpthoa_torch.bounds.fleets import FleetBounds, fewest_possible
 from gpthoa_torch.bounds.lattice import corners_of
 from gpthoa_torch.bounds.questions import least_travel
+from gpthoa_torch.goals import with_goal
 from gpthoa_torch.kernels import choose_backend
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.problems.covered_area import CoveredArea
 from gpthoa_torch.world.site import deck_of
 from tests.conftest import needs_gpu
@@ -22,15 +24,15 @@ from tests.conftest import needs_gpu
 def quick(monkeypatch):
     """Few steps on a coarse lattice, which leans on the margins more."""
     monkeypatch.setattr(ascent, "STEPS", 50)
-    monkeypatch.setattr(setting, "FEWEST_CELLS", 100)
-    monkeypatch.setattr(setting, "CELLS_TO_A_RADIUS", 4)
-    monkeypatch.setattr(setting, "PARTS", 3)
+    monkeypatch.setattr(price_grid, "FEWEST_CELLS", 100)
+    monkeypatch.setattr(price_grid, "CELLS_TO_A_RADIUS", 4)
+    monkeypatch.setattr(price_grid, "PARTS", 3)
 
 
 def bounds_of(site, fleet, goal, device="cpu"):
     deck = deck_of(site)
     starts = np.zeros((len(fleet), 2)) if fleet.positions is None else fleet.positions
-    return FleetBounds(deck, fleet, goal, device), deck.frame.inward(starts)[None]
+    return FleetBounds(with_goal(Task(deck, fleet), goal), device), deck.frame.inward(starts)[None]
 
 
 def random_scene(random):
@@ -70,7 +72,7 @@ def many_layouts(deck, fleet, start, random):
 
 def wrong_sides(seed, monkeypatch):
     """The bounds of a random scene that some layout of an exhaustive search beats."""
-    monkeypatch.setattr(setting, "PARTS", 1 + seed % 2)
+    monkeypatch.setattr(price_grid, "PARTS", 1 + seed % 2)
     random = np.random.default_rng(seed)
     site, fleet = random_scene(random)
     deck, limit = deck_of(site), random.choice([None, 1.3, 4.0])
@@ -174,7 +176,13 @@ def test_a_hexagonal_layout_comes_near_the_bound_and_stays_under_it(spacing):
 
 def test_the_fewest_possible_passes_the_sum_of_areas_and_not_a_known_cover(quick):
     # Ten disks of radius 5 cover a strip 6 wide and 80 long, and seven have its area.
-    assert 7 < fewest_possible(deck_of(Site(80, 6)), Fleet([5]), 1.0, 7, "cpu") <= 10
+    assert (
+        7
+        < fewest_possible(
+            with_goal(Task(deck_of(Site(80, 6)), Fleet([5])), Goal(coverage=1)), 7, "cpu"
+        )
+        <= 10
+    )
 
 
 def test_a_runs_bound_is_the_same_alone_in_a_batch_and_on_any_threads(quick, monkeypatch):
@@ -209,7 +217,7 @@ def test_the_ascent_and_the_last_evaluation_keep_to_their_device(quick, monkeypa
     )
     (sensors, counts), demand = bounds._from(starts), bounds.demands[0]
     question = least_travel(demand.total, counts, 0.9)
-    scene = setting.Setting(bounds.deck, demand, sensors, "meta")
+    scene = price_grid.PriceGrid(bounds.deck, demand, sensors, "meta")
     prices, toll = ascent.good_prices(scene, question, slice(1), with_toll=True)
     assert question(certificate.certified(scene, prices, toll, slice(1))).device.type == "meta"
 

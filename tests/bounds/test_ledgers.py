@@ -8,12 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpthoa_torch import Site
-from gpthoa_torch.bounds import certificate, setting
+from gpthoa_torch.bounds import certificate, price_grid
 from gpthoa_torch.bounds.best_cells import Movers, best_cells
-from gpthoa_torch.bounds.demand import demand_on
+from gpthoa_torch.bounds.demand import demands_of
 from gpthoa_torch.bounds.hexagons import surplus
 from gpthoa_torch.bounds.lattice import Lattice, disk_areas, interpolated
-from gpthoa_torch.bounds.setting import Sensors, Setting, Starts
+from gpthoa_torch.bounds.price_grid import PriceGrid, Sensors, Starts
+from gpthoa_torch.plans.task import Task
+from gpthoa_torch.world.fleet import no_sensors
 from gpthoa_torch.world.site import deck_of
 
 seeds = st.integers(0, 2**32)
@@ -59,15 +61,15 @@ def worst_excess(seed, monkeypatch):
 
     The lattice is very coarse and the prices are rough, so that every margin is needed.
     """
-    monkeypatch.setattr(setting, "FEWEST_CELLS", 12)
-    monkeypatch.setattr(setting, "CELLS_TO_A_RADIUS", 0.01)
-    monkeypatch.setattr(setting, "PARTS", 1 + seed % 2)
+    monkeypatch.setattr(price_grid, "FEWEST_CELLS", 12)
+    monkeypatch.setattr(price_grid, "CELLS_TO_A_RADIUS", 0.01)
+    monkeypatch.setattr(price_grid, "PARTS", 1 + seed % 2)
     random = np.random.default_rng(seed)
     deck, radius = deck_of(Site(8, 6)), random.choice([0.3, 0.9, 1.7, 3.1])
     start, limit = random.uniform(0, [8, 6]), random.choice([None, 0.4, 1.5])
     starts = Starts(start[None, None], np.array([[limit or np.inf]]), np.array([[True]]))
     sensors = Sensors(np.array([radius]), np.pi * np.array([radius]) ** 2, 1, starts)
-    scene = Setting(deck, demand_on(deck, [], 1, False), sensors, "cpu")
+    scene = PriceGrid(deck, demands_of(Task(deck, no_sensors()))[0], sensors, "cpu")
     prices = random.uniform(0, 1, scene.coarse.size) ** 3
     toll = random.choice([0, 0.05, 0.4]) * radius
     ledger = certificate.certified(

@@ -180,3 +180,11 @@ def test_the_crews_sheet_shows_centimetres_and_the_page_opens_with_the_verdict(g
     assert cards["Total move"] == f"{sum(moves):.2f} m"
     assert cards["Longest move"] == f"{max(moves):.2f} m"
     assert (cards["Cover 100% of the site"], cards["No move over 9 m"]) == ("missed", "met")
+
+
+def test_a_score_fails_on_a_missed_target_and_tells_of_a_sensor_on_a_wall(gpthoa):
+    Path("one.csv").write_text("id,x,y,radius\nW,14.66,3.72,9\n")
+    keys = ["site.walls=[[[12.7,-1.2],[17.6,11.1]]]", "site.targets=[[90,5]]", "report.html=false"]
+    code, out, err = gpthoa("experiment=score", "sensors.file=one.csv", *keys, "hydra.run.dir=job")
+    assert code == 3 and "site.targets: 1 missed" in err
+    assert "Sensors exactly on a wall: 1 (W)" in out

@@ -122,8 +122,9 @@ def test_a_job_with_no_requeue_left_is_saved_and_listed_as_stopped(cluster):
         "checkpoint_seconds=1000",
         "hydra.launcher.timeout_min=5",
         "hydra.launcher.max_num_timeout=0",
+        "log.tensorboard=true",
     )
-    cluster.until(Path("sweep/0/job.json").exists)
+    cluster.until(Path("sweep/0/tensorboard").exists)
     cluster.send(signal.SIGUSR2)
     code, err = cluster.end()
     assert code == 1 and "resume=" in err
@@ -135,7 +136,7 @@ def test_a_job_with_no_requeue_left_is_saved_and_listed_as_stopped(cluster):
 def test_a_sweep_waits_for_a_pre_empted_job_until_it_leaves_the_queue(cluster):
     (cluster.folder / "no_accounting").touch()
     cluster.launch(ENDLESS)
-    cluster.until(Path("sweep/0/job.json").exists)
+    cluster.until(lambda: saved(0))
     (cluster.folder / "1/requeue").touch()  # Slurm's own decision
     cluster.send(signal.SIGTERM)
     cluster.until(lambda: cluster.starts() == 2 and state(0) == "unfinished")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from gpthoa_torch import Fleet, Goal, InputError, Site, deploy, goals
+from gpthoa_torch import Fleet, Goal, InputError, Products, Site, deploy, goals, purchase
 from tests.helpers import ROOT
 
 SITE, FLEET = Site(40, 20), Fleet([6], [6])
@@ -54,3 +54,25 @@ def test_no_goal_is_named_by_the_algorithms_or_the_problems():
     package = ROOT / "gpthoa_torch"
     files = [*package.glob("algorithms/**/*.py"), *package.glob("problems/*.py")]
     assert len(files) > 30 and [path.name for path in files if named.search(path.read_text())] == []
+
+
+@pytest.mark.parametrize(
+    "mounts", [[], [[[x, y]] for x in range(5, 40, 10) for y in (5, 10)]], ids=len
+)
+def test_a_purchase_is_steered_by_it_too(mounts):
+    site, offer = Site(40, 20, mounts=mounts), Products([9], [100])
+    free, bound = (
+        purchase(site, offer, WithItsKey(0.6, max_y=limit), runs=1, iterations=4)
+        for limit in (None, 7)
+    )
+    assert free.fleet.positions[:, 1].max() > 7 >= bound.fleet.positions[:, 1].max()
+    assert bound.metrics["goal_met"] and bound.metrics["cr_exact"] >= 0.6
+
+
+def test_a_purchase_refuses_by_name_what_it_cannot_steer_by(monkeypatch):
+    site, offer = Site(40, 20, mounts=[[[9, 9]]]), Products([9], [100])
+    with pytest.raises(InputError, match=r"goal\.max_y: leaves no place"):
+        purchase(site, offer, WithItsKey(0.6, max_y=7))
+    monkeypatch.delattr(sys.modules["gpthoa_torch.goals.max_y"].MaxY, "projection")
+    with pytest.raises(InputError, match=r"goal\.max_y: has no projection"):
+        purchase(site, offer, WithItsKey(0.6, max_y=10))

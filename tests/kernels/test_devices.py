@@ -11,15 +11,14 @@ from gpthoa_torch.algorithms.variations import Variation
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.batch import solve
 from gpthoa_torch.experiments.cases import CoverageCase
-from gpthoa_torch.experiments.entry import Entry, entries_of
 from gpthoa_torch.experiments.relocation import Relocator
+from gpthoa_torch.experiments.solvers.population import PopulationSolver, population_solvers
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.machine.devices import choose_device
-from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.settings import Budget
 from gpthoa_torch.world.site import deck_of
 from scripts.benchmarks import launches
-from tests.helpers import SMALL, assert_refused
+from tests.helpers import SMALL, assert_refused, placement_of
 
 OLD_CARD = "CUDA error: no kernel image is available\nCompile with `TORCH_USE_CUDA_DSA` to debug."
 
@@ -66,11 +65,11 @@ def test_batches_on_a_gpu_follow_its_free_memory(monkeypatch):
     problem = SimpleNamespace(
         backend=SimpleNamespace(device="cuda:0"), lower=torch.zeros(120), objection=None
     )
-    entry = Entry(
+    entry = PopulationSolver(
         SimpleNamespace(problem=problem),
         "de",
-        [Variation(make_algorithm("de"))],
         Budget(9999, 0, 100, 5, None, "cuda", "auto", None),
+        [Variation(make_algorithm("de"))],
     )
     sizes = []
     for free in (0, 2**28, 2**29):
@@ -90,11 +89,11 @@ def test_auto_gives_the_cpu_to_an_entry_that_would_wait_for_the_host():
 
     def entry(name="area_ascent", device="auto", goal=None, angles=None):
         fleet, gpu = Fleet([8], [9], angles=angles), cuda.backend("meta")
-        relocator = Relocator(Placement(deck_of(Site(60, 20)), fleet, gpu, goal), "optimal", 0)
+        relocator = Relocator(placement_of(deck_of(Site(60, 20)), fleet, gpu, goal), "optimal", 0)
         budget = Budget(1, 0, 4, 5, None, device, "auto", None)
-        return entries_of(CoverageCase("site", {}, relocator), name, make_algorithm(name), budget)[
-            0
-        ]
+        return population_solvers(
+            CoverageCase("site", {}, relocator), name, make_algorithm(name), budget
+        )[0]
 
     for stays in (entry(), entry("de", angles=[90]), entry(device="cuda", goal=Goal(0.9))):
         assert (stays.problem.backend.device, stays.note) == ("meta", None)

@@ -2,6 +2,7 @@ import numpy as np
 import shapely
 
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.world.deck import with_moves
 from gpthoa_torch.world.fleet import Fleet
 from gpthoa_torch.world.site import Site, deck_of
@@ -20,7 +21,7 @@ def test_moves_are_flagged_for_what_they_cross():
         ],
         float,
     ).swapaxes(0, 1)
-    hazards = Plan(with_moves(deck_of(site), "straight"), Fleet([1], [5]), start, end).hazards
+    hazards = Plan(Task(with_moves(deck_of(site), "straight"), Fleet([1], [5])), start, end).hazards
     assert {key: np.flatnonzero(flags).tolist() for key, flags in hazards.items()} == {
         "crosses_hole": [0],
         "leaves_deck": [1],

@@ -10,6 +10,7 @@ from gpthoa_torch import Fleet, Goal, Site, deploy
 from gpthoa_torch.plans.matching import match_optimally
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.plans.routes import routes_on
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.world.ground import ground_of
 from gpthoa_torch.world.site import deck_of
 from tests import oracles
@@ -37,7 +38,7 @@ def test_routes_lie_on_allowed_ground_are_shortest_and_are_matched_by_their_leng
     matched = match_optimally(start[None], layout[None], fleet, None, routes_on(deck))[0]
     ground = deck.allowed.buffer(-1e-4, join_style="mitre")  # No way leads through a mere point.
     plan, lengths = (
-        Plan(deck, fleet, start, matched),
+        Plan(Task(deck, fleet), start, matched),
         oracles.shortest_ways(ground, start, matched),
     )
     lines = [shapely.LineString(route) for route in plan.routes]
@@ -58,7 +59,9 @@ def test_moves_keep_the_clearance_and_their_piece_of_the_site(name):
     for fleet in (Fleet([7], [9]), Fleet([7], [4], positions=[(3, 3), (4, 3), (5, 3), (50, 9)])):
         found = deploy(site, fleet, name, runs=2, iterations=30, population=10)
         assert torch.equal(found.start[..., 0] < 32, found.layout[..., 0] < 32)
-        routes = Plan(deck_of(site), fleet, found.start[0].numpy(), found.layout[0].numpy()).routes
+        routes = Plan(
+            Task(deck_of(site), fleet), found.start[0].numpy(), found.layout[0].numpy()
+        ).routes
         assert fleet.positions is None or max(map(len, routes)) > 2
         assert (
             shapely.distance(
@@ -84,7 +87,9 @@ def test_the_cap_and_the_least_movement_go_by_the_route():
 
 def test_a_start_off_the_ground_first_goes_straight_onto_it():
     deck = deck_of(Site.from_polygon(shapely.box(0, 0, 40, 20) - shapely.box(10, 0, 14, 15)))
-    plan = Plan(deck, Fleet([1, 1]), np.array([(-3.0, 5), (10, 5)]), np.array([(5.0, 17), (14, 5)]))
+    plan = Plan(
+        Task(deck, Fleet([1, 1])), np.array([(-3.0, 5), (10, 5)]), np.array([(5.0, 17), (14, 5)])
+    )
     np.testing.assert_allclose(plan.distances, [3 + 13, 10 + 4 + 10], atol=0.01)
     assert plan.enters.tolist() == [True, False] and not np.any(list(plan.hazards.values()))
 
@@ -96,6 +101,6 @@ def test_a_very_fine_outline_is_routed_by_fewer_corners(monkeypatch):
             shapely.box(0, 0, 60, 30) - shapely.Point(30, 15).buffer(10, quad_segs=300)
         )
     )
-    plan = Plan(deck, Fleet([1]), np.array([(10.0, 15)]), np.array([(50.0, 15)]))
+    plan = Plan(Task(deck, Fleet([1])), np.array([(10.0, 15)]), np.array([(50.0, 15)]))
     assert plan.distances[0] == pytest.approx(2 * 300**0.5 + 10 * np.pi / 3, abs=0.05)
     assert deck.allowed.covers(shapely.LineString(plan.routes[0]))

@@ -10,10 +10,10 @@ from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.engine import Engine
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.exact_coverage import ExactCoverage
-from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.problems.ranking import ranked_cost
 from gpthoa_torch.world.site import deck_of
 from tests import oracles
+from tests.helpers import placement_of
 
 BENT = shapely.box(0, 0, 40, 12) | shapely.box(28, 0, 40, 30)
 SITES = [Site(40, 30), Site.from_polygon(BENT), Site.from_polygon(BENT - shapely.box(9, 0, 12, 12))]
@@ -21,7 +21,7 @@ SITES = [Site(40, 30), Site.from_polygon(BENT), Site.from_polygon(BENT - shapely
 
 def test_any_algorithm_can_minimize_it():
     fleet = Fleet([7], [3])
-    problem = ExactCoverage(Placement(deck_of(Site(30, 12)), fleet, choose_backend("numba")))
+    problem = ExactCoverage(placement_of(deck_of(Site(30, 12)), fleet, choose_backend("numba")))
     engine = Engine(make_algorithm("de"), problem, 0, range(1), 20, 60)
     engine.advance(61)
     layout = engine.leader.position.view(3, 2).numpy()
@@ -33,7 +33,9 @@ def test_any_algorithm_can_minimize_it():
 def test_the_compiled_confinement_is_the_tensors_confinement(site):
     rng, deck = np.random.default_rng(0), deck_of(site)
     fleet = Fleet([5], [9], positions=rng.uniform(0, (40, 12), (9, 2)), fixed=[True] + [False] * 8)
-    problem = ExactCoverage(Placement(deck, fleet, choose_backend("numba"), Goal(connected=True)))
+    problem = ExactCoverage(
+        placement_of(deck, fleet, choose_backend("numba"), Goal(connected=True))
+    )
     x = torch.tensor(rng.uniform(-5, 45, (1, 200, 9, 2)))
     settled = problem.settle(x.clone(), problem.origins(x[:, :1]))
     torch.testing.assert_close(settled, problem.placement.ground.confine(x), rtol=0, atol=1e-12)
@@ -42,7 +44,7 @@ def test_the_compiled_confinement_is_the_tensors_confinement(site):
 @pytest.mark.parametrize("name", ["numba", "torch"])
 def test_sensors_that_are_off_cover_nothing(name):
     rng, fleet = np.random.default_rng(1), Fleet([9, 4], [4, 4])
-    area = Placement(deck_of(Site(40, 30)), fleet, choose_backend(name, "cpu")).area
+    area = placement_of(deck_of(Site(40, 30)), fleet, choose_backend(name, "cpu")).area
     layouts, on = rng.uniform(0, (40, 30), (6, 8, 2)), rng.random((6, 8)) < 0.6
     expected = [
         oracles.covered_area(shapely.box(0, 0, 40, 30), layout[own], fleet.radii[own]) / 1200

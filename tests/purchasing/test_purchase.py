@@ -8,11 +8,12 @@ import shapely
 from scipy.spatial.distance import pdist
 
 from gpthoa_torch import Fleet, Goal, InputError, Products, Site, purchase, score
-from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.host.network_faults import count_faults
 from gpthoa_torch.kernels.jit.compiling import kernel
-from gpthoa_torch.purchasing.choice import Choice
-from gpthoa_torch.purchasing.market import Market
+from gpthoa_torch.purchasing.judge import radio_faults
+from gpthoa_torch.purchasing.orders import plan_of
+from gpthoa_torch.purchasing.set_cover import SetCover
+from gpthoa_torch.purchasing.terms import purchase_task
 from gpthoa_torch.world.site import deck_of
 
 QUICK = {"runs": 1, "iterations": 12}
@@ -177,12 +178,14 @@ def test_the_annealings_count_of_radio_faults_agrees_with_the_plan(survive):
         deck_of(Site(40, 20, gateways=[[0, 0], [40, 9]][: 2 * survive])),
         Goal(0.9, None, True, None, survive),
     )
-    market = Market(deck, OFFER, goal, None, {}, choose_backend("numba"))
-    choice, rng, verdicts = Choice(market), np.random.default_rng(0), set()
+    task = purchase_task(deck, OFFER, goal)
+    cover, rng, verdicts = SetCover(task), np.random.default_rng(0), set()
     for _ in range(150):
-        chosen = rng.choice(len(choice.costs), rng.integers(2, 14), replace=False)
-        is_sound = not market.radio_faults(market.plan(choice.candidates[chosen[1:]]))
-        assert is_sound == (faults_of(choice.table.radios, chosen[:-1], chosen[-1], chosen[0]) == 0)
+        chosen = rng.choice(len(cover.costs), rng.integers(2, 14), replace=False)
+        is_sound = not radio_faults(plan_of(task, cover.candidates[chosen[1:]]))
+        assert is_sound == (
+            faults_of(cover.incidence.radios, chosen[:-1], chosen[-1], chosen[0]) == 0
+        )
         verdicts.add(is_sound)
     assert verdicts == {True, False}
 

@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 from collections import Counter
 from pathlib import Path
@@ -179,3 +180,24 @@ def test_a_price_list_that_leaves_doubt_is_refused(tmp_path, text, words):
     (tmp_path / "list").write_text(text)
     with pytest.raises(InputError, match=words):
         read_products(tmp_path / "list")
+
+
+def test_the_ceiling_allows_for_a_door_between_two_stops_of_a_rail(gpthoa):
+    keys = [
+        *("site.length=20", "site.width=10", "site.mounts=[[[0,3.9],[20,3.9]]]", "goal.coverage=1"),
+        *("site.walls=[[[0,4],[10.3,4]],[[10.7,4],[20,4]]]", "products.radii=[14]"),
+        *("products.prices=[1]", "products.stock=[1]", "iterations=1"),
+    ]
+    code, _, err = gpthoa(*SITE, *BARE, *keys, "hydra.run.dir=job")
+    # From somewhere on the rail, all but two far corners is seen through the door.
+    assert code == 3 and float(re.search(r"at most ([\d.]+)%", err)[1]) > 99
+
+
+def test_odd_signs_in_names_reach_the_console_and_the_files(gpthoa):
+    post = feature(DECK.centroid, role="mount", name="Post\x07 1")
+    Path("deck.json").write_text(collection(feature(DECK), post))
+    Path("prices.csv").write_text("name,radius,price\n:smile: [red],31,100\n")
+    keys = ["site.file=deck.json", "products.file=prices.csv", "goal.budget=100", "iterations=1"]
+    code, out, _ = gpthoa("experiment=purchase", *keys, *BARE, "hydra.run.dir=job")
+    assert code == 0 and ":smile: [red]" in out
+    assert "Post  1" in [cell.value for cell in openpyxl.load_workbook("job/plan.xlsx").active[2]]

@@ -6,6 +6,7 @@ import shapely
 from PIL import Image, ImageColor
 
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.reporting.figures import layouts
 from gpthoa_torch.reporting.figures.raster import paint_layout
 from gpthoa_torch.reporting.figures.style import GROUND, OBSTACLE, WALL, type_colours, type_keys
@@ -61,7 +62,7 @@ def test_types_differ_by_angle_as_well_as_by_range():
 
 def test_the_map_has_words_for_walls_and_for_depth():
     layout = np.array([[10.0, 10], [15, 10]])
-    plan = Plan(DECK, Fleet([8], [2], depth=2), layout, layout)
+    plan = Plan(Task(DECK, Fleet([8], [2], depth=2)), layout, layout)
     words = {text.get_text() for text in draw_map(plan).legends[-1].texts}
     assert {"wall", "obstacle", "seen by fewer than 2"} <= words
     assert not {"uncovered", "not deck"} & words

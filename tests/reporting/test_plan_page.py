@@ -10,6 +10,7 @@ import shapely
 from playwright.sync_api import expect, sync_playwright
 
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.reporting.plan.interactive_map import write_plan_page
 from gpthoa_torch.world.deck import rectangular_deck
 from gpthoa_torch.world.fleet import Fleet
@@ -86,7 +87,7 @@ def small_plan():
         gateways=np.array([[45.0, 10]]),
         targets=np.array([[51.0, 14], [95, 18]]),
     )
-    return Plan(deck, Fleet([6], [4], ids=IDS), layout - [3, 4], layout)
+    return Plan(Task(deck, Fleet([6], [4], ids=IDS)), layout - [3, 4], layout)
 
 
 def test_after_a_zoom_a_click_shows_the_sensor_and_its_id_stays_text(visit, tmp_path):
@@ -111,7 +112,7 @@ def test_after_a_zoom_a_click_shows_the_sensor_and_its_id_stays_text(visit, tmp_
     assert page.locator("b").count() == 0
     assert [page.locator(f"#map .{kind}").count() for kind in ("gateway", "target", "missed")] == [
         1,
-        2,
+        3,
         1,
     ]
 
@@ -156,7 +157,7 @@ def test_the_page_of_a_job_gives_the_places_in_its_csv(visit, gpthoa):
 def test_the_farthest_of_10000_sensors_on_a_long_deck_can_be_reached_and_clicked(visit, tmp_path):
     layout = np.stack(np.meshgrid(np.arange(2500) * 8.0 + 4, np.arange(4) * 8.0 + 4), axis=-1)
     layout = layout.reshape(-1, 2)
-    plan = Plan(rectangular_deck(20_000, 32, 4), Fleet([6], [10_000]), layout - 2, layout)
+    plan = Plan(Task(rectangular_deck(20_000, 32, 4), Fleet([6], [10_000])), layout - 2, layout)
     write_plan_page(plan, tmp_path, "")
     page = visit(tmp_path)
     assert (
@@ -175,7 +176,7 @@ def test_the_farthest_of_10000_sensors_on_a_long_deck_can_be_reached_and_clicked
 def test_a_camera_is_drawn_as_its_sector_and_its_card_says_how_to_aim_it(visit, tmp_path):
     fleet = Fleet([10], angles=[90], positions=[[20, 10]], headings=[0], ids=["C"])
     north, west = (np.array([[20, 10, 10 * radians]]) for radians in (np.pi / 2, np.pi))
-    write_plan_page(Plan(rectangular_deck(40, 20, 1), fleet, north, west), tmp_path, "Camera")
+    write_plan_page(Plan(Task(rectangular_deck(40, 20, 1), fleet), north, west), tmp_path, "Camera")
     page = visit(tmp_path)
     box = page.evaluate("after.getLayers()[0].getBounds().toBBoxString()")
     assert list(map(float, box.split(","))) == pytest.approx([10, 2.93, 20, 17.07], abs=0.02)

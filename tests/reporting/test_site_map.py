@@ -7,6 +7,7 @@ import pytest
 import shapely
 
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.reporting.plan.map_figure import draw_map
 from gpthoa_torch.world.deck import rectangular_deck, shaped_deck
 from gpthoa_torch.world.fleet import Fleet
@@ -18,7 +19,7 @@ def test_no_label_lies_on_another_and_those_left_out_are_counted(spread):
     deck = shaped_deck(shapely.box(0, 0, 150, 20), 1, priority=zones)
     layout = np.random.default_rng(0).random((80, 2)) * [150 * spread, 20]
     fleet = Fleet([5], [80], ids=[f"sensor-{k}" for k in range(80)])
-    figure = draw_map(Plan(deck, fleet, layout, layout))
+    figure = draw_map(Plan(Task(deck, fleet), layout, layout))
     figure.set_dpi(150)
     figure.savefig(io.BytesIO(), format="png", dpi=150)
     axes = figure.axes[0]
@@ -33,7 +34,7 @@ def test_the_map_draws_routes_gateways_and_targets():
     targets = np.array([[31.0, 10], [90, 10]])
     deck = replace(rectangular_deck(100, 20, 1), gateways=np.array([[25.0, 9]]), targets=targets)
     route = np.array([[5.0, 5], [10, 18], [30, 10]])
-    plan = Plan(deck, Fleet([6]), route[:1], route[-1:])
+    plan = Plan(Task(deck, Fleet([6])), route[:1], route[-1:])
     vars(plan)["routes"] = [route]
     axes = draw_map(plan).axes[0]
     marks = {line.get_label(): line.get_xydata().tolist() for line in axes.lines}

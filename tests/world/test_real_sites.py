@@ -9,6 +9,7 @@ from shapely import affinity
 from gpthoa_torch import Fleet, Goal, InputError, Sensing, Site, covered_area, deploy, score
 from gpthoa_torch.algorithms import ALGORITHMS
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.world.deck import with_moves
 from gpthoa_torch.world.ground import ground_of
 from gpthoa_torch.world.site import deck_of
@@ -148,7 +149,7 @@ def test_a_search_raises_probabilistic_coverage_and_area_ascent_refuses_it():
     assert found.metrics["cr"].item() == pytest.approx(expected)
     assert expected > found.metrics["cr_start"] + 0.15
     holes = Plan(
-        deck_of(Site(80, 25)), fleet, found.start[0].numpy(), found.layout[0].numpy()
+        Task(deck_of(Site(80, 25)), fleet), found.start[0].numpy(), found.layout[0].numpy()
     ).holes
     assert sum(hole.area for hole in holes) == pytest.approx(2000 * (1 - expected))
     with pytest.raises(InputError, match=r"sensing\.model"):

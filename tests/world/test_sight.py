@@ -12,6 +12,7 @@ from shapely.affinity import rotate
 from gpthoa_torch import Fleet, Goal, InputError, Sensing, Site, covered_area, deploy, score
 from gpthoa_torch.algorithms import ALGORITHMS
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.world.headings import arcs_of
 from gpthoa_torch.world.site import deck_of
 from tests.helpers import SMALL, assert_refused, rows
@@ -63,7 +64,7 @@ def test_holes_and_targets_agree_with_the_exact_area_and_rays_on_a_turned_site(s
     )
     figures, deck = score(site, fleet), deck_of(site)
     poses = np.column_stack([deck.frame.inward(places), arcs_of(deck, fleet, headings)])
-    holes = sum(hole.area for hole in Plan(deck, fleet, poses, poses).holes)
+    holes = sum(hole.area for hole in Plan(Task(deck, fleet), poses, poses).holes)
     assert site.area == pytest.approx(1200 - 16)
     assert 1 - holes / site.area == pytest.approx(figures["cr_exact"], abs=1e-4)
     given = torch.tensor(np.column_stack([places, headings]))
@@ -144,7 +145,7 @@ def test_a_route_goes_around_a_wall():
         np.array([[17.0, 10]]),
         np.array([[23.0, 10]]),
     )
-    plan = Plan(deck, Fleet([5]), start, end)
+    plan = Plan(Task(deck, Fleet([5])), start, end)
     assert plan.distances[0] == pytest.approx(10, abs=0.01) and not plan.hazards["crosses_wall"][0]
 
 

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from pathlib import Path
+from typing import Any, ClassVar, Generic, TypeVar
 
 from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.engine import Engine
@@ -10,17 +11,18 @@ from gpthoa_torch.algorithms.search import Algorithm
 from gpthoa_torch.algorithms.user_algorithms import imported
 from gpthoa_torch.algorithms.variations import check_names
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.experiments.cases import Case
-from gpthoa_torch.experiments.entry import Entry, entries_of
-from gpthoa_torch.goals.base import BaseGoal
+from gpthoa_torch.experiments.cases import Case, ProblemCase
+from gpthoa_torch.experiments.solvers.base import Solver
+from gpthoa_torch.experiments.solvers.population import PopulationSolver, population_solvers
 from gpthoa_torch.kernels.interface import Backend
-from gpthoa_torch.reporting.plan.bound_words import bound_notes
+from gpthoa_torch.reporting.plan.bound_words import bound_notes, withheld_notes
 from gpthoa_torch.reporting.plan.verdict import cautions, early_stops
 from gpthoa_torch.reporting.report.page import Block, Note
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.settings import Settings
 
-Solve = Callable[[Entry], list[Outcome]]
+C = TypeVar("C", bound=Case)
+Solve = Callable[[Solver], list[Outcome]]
 
 
 def entrant(settings: Settings, label: str) -> Algorithm[Any]:
@@ -35,7 +37,7 @@ def entrant(settings: Settings, label: str) -> Algorithm[Any]:
     return make_algorithm(name, settings.params[name] | changes, f"variants.{label}")
 
 
-class Study(ABC):
+class Study(ABC, Generic[C]):
     """One kind of job: the keys that it takes, its cases, and its report.
 
     Making one checks all that can be checked, so a job that will be refused writes nothing.
@@ -44,11 +46,12 @@ class Study(ABC):
     takes_vary: ClassVar[bool] = True
     takes_totals: ClassVar[bool] = False
 
-    def __init__(self, settings: Settings, backend: Backend) -> None:
-        self.settings, self.backend = settings, backend
+    def __init__(self, settings: Settings, backend: Backend, folder: Path) -> None:
+        self.settings, self.backend, self.folder = settings, backend, folder
+        self.read()
         self.algorithms = {label: entrant(settings, label) for label in settings.algorithm}
         check_names(list(self.algorithms.values()), settings.vary)
-        self.entries = [entry for case in self.cases() for entry in self.entries_on(case)]
+        self.solvers = [solver for case in self.cases() for solver in self.solvers_on(case)]
         self._try_outside_code()
 
     @classmethod
@@ -61,18 +64,23 @@ class Study(ABC):
                 f"sensors.totals: does not apply to experiment={settings.study}; set sensors.counts"
             )
 
+    def read(self) -> None:
+        """Take in the user's files, or what the job has stored of them."""
+
     def _try_outside_code(self) -> None:
         """Take one step of each of the user's own algorithms, so that a wrong shape shows now."""
-        firsts = {entry.label: entry for entry in reversed(self.entries)}
-        for label, entry in firsts.items():
-            if "_target_" in self.settings.variants.get(label, {}):
-                sizes = entry.budget.population, entry.iterations
+        firsts = {solver.label: solver for solver in reversed(self.solvers)}
+        for label, solver in firsts.items():
+            if "_target_" in self.settings.variants.get(label, {}) and isinstance(
+                solver, PopulationSolver
+            ):
+                sizes = solver.budget.population, solver.iterations
                 Engine(
-                    entry.algorithm, entry.problem, self.settings.seed, range(2), *sizes
+                    solver.algorithm, solver.problem, self.settings.seed, range(2), *sizes
                 ).advance(2)
 
     @abstractmethod
-    def cases(self) -> Sequence[Case]:
+    def cases(self) -> Sequence[C]:
         """The problems that the job solves."""
 
     @abstractmethod
@@ -80,34 +88,30 @@ class Study(ABC):
         """The tables and figures of the job's results."""
 
     def run(self, solve: Solve) -> None:
-        for entry in self.entries:
-            solve(entry)
+        for solver in self.solvers:
+            solve(solver)
 
     def missed(self, outcomes: list[Outcome]) -> str | None:
         """How the outcomes fall short of the goal, if they do."""
         return None
 
-    def goals_of(self, outcome: Outcome) -> list[BaseGoal]:
-        """What was asked of an outcome's case."""
-        return []
-
     def opening(self, outcomes: list[Outcome]) -> list[Block]:
         """What the report says first: whether the goals were met, and any warnings."""
-        caps = {entry.label: entry.iterations for entry in self.entries}
+        caps = {solver.label: solver.iterations for solver in self.solvers}
         return [
             *self.on_bounds(outcomes),
-            *cautions(outcomes, self.settings.goal),
+            *cautions(outcomes),
             *early_stops(outcomes, caps),
         ]
 
     def on_bounds(self, outcomes: list[Outcome]) -> list[Block]:
         """What `bound=true` has proved, or why it could not."""
         if not self.settings.bound:
-            return []
-        reasons = dict.fromkeys(entry.case.unbounded for entry in self.entries)
+            return withheld_notes(outcomes)
+        reasons = dict.fromkeys(solver.case.unbounded for solver in self.solvers)
         left_out = [Note(f"bound is left out: {each}.", headline=True) for each in reasons if each]
         best = self.plans(outcomes).get(".")
-        return [*bound_notes(outcomes, best, self.settings.goal), *left_out]
+        return [*bound_notes(outcomes, best), *left_out, *withheld_notes(outcomes)]
 
     def effort(self) -> str:
         """How much searching the job does, in words for the report's subtitle."""
@@ -129,10 +133,13 @@ class Study(ABC):
         """The runs that are written out as plans, by the folder that each goes to."""
         return {}
 
-    def entries_on(self, case: Case) -> list[Entry]:
-        """The entries of every algorithm on one case."""
+    def solvers_on(self, case: C) -> Sequence[Solver]:
+        """The solvers of every algorithm on one case."""
+        assert isinstance(case, ProblemCase)
         return [
-            entry
+            solver
             for label, algorithm in self.algorithms.items()
-            for entry in entries_of(case, label, algorithm, self.settings, self.settings.vary)
+            for solver in population_solvers(
+                case, label, algorithm, self.settings, self.settings.vary
+            )
         ]

@@ -10,13 +10,14 @@ from torch import Tensor
 from gpthoa_torch.checks import build
 from gpthoa_torch.defaults import DEFAULTS, PACKAGE
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.experiments.cases import Case, CoverageCase, FunctionCase
-from gpthoa_torch.experiments.entry import Entry, entries_of
+from gpthoa_torch.experiments.cases import CoverageCase, FunctionCase, ProblemCase
+from gpthoa_torch.experiments.inputs import read_deployment, stored_or_read
 from gpthoa_torch.experiments.relocation import Relocator
+from gpthoa_torch.experiments.solvers.base import Solver
+from gpthoa_torch.experiments.solvers.population import population_solvers
 from gpthoa_torch.experiments.studies.base import Study
-from gpthoa_torch.experiments.studies.coverage import deck_from, fleet_from
+from gpthoa_torch.goals import with_goal
 from gpthoa_torch.input_settings import SensorSettings, SiteSettings
-from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.problems.function import FunctionProblem
 from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.reporting.report.page import Block
@@ -62,17 +63,16 @@ def sphere(optimum: float, x: Tensor) -> Tensor:
     return (x - optimum).square().sum(dim=-1)
 
 
-class Bench(Study):
+class Bench(Study[ProblemCase]):
     """Runs every algorithm on every scene. Those that need sensors skip the spheres."""
 
-    def __init__(self, settings: Settings, backend: Backend) -> None:
-        if settings.bench is None:
+    def read(self) -> None:
+        if self.settings.bench is None:
             raise InputError("study: for the bench, give experiment=bench")
-        _check_keys(settings)
-        self.bench = settings.bench
-        super().__init__(settings, backend)
+        _check_keys(self.settings)
+        self.bench = self.settings.bench
 
-    def cases(self) -> Sequence[Case]:
+    def cases(self) -> Sequence[ProblemCase]:
         scenes = []
         for name in self.bench.scenes:
             try:
@@ -81,7 +81,7 @@ class Bench(Study):
                 raise InputError(f"bench.catalogue.{name}: {error}") from None
         return [*scenes, *map(self._sphere, SPHERES, (0.0, self.bench.sphere.shift))]
 
-    def _scene(self, name: str) -> Case:
+    def _scene(self, name: str) -> ProblemCase:
         changes = self.bench.catalogue[name]
         if name in SPHERES:
             raise InputError("the test of bias has this name")
@@ -99,27 +99,27 @@ class Bench(Study):
         )
         if own.sensing.model != "boolean":
             raise InputError("sensing.model: must be boolean, as the ranks are by exact area")
-        deck = deck_from(own)
-        placement = Placement(deck, fleet_from(own, deck), self.backend)
+        task = stored_or_read(self.folder / f"task_{name}.json", own, read_deployment)
+        placement = Placement(with_goal(task), self.backend)
         return CoverageCase(name, {}, Relocator(placement, own.relocation, own.seed, own.matching))
 
-    def _sphere(self, name: str, at: float) -> Case:
+    def _sphere(self, name: str, at: float) -> ProblemCase:
         dim, bound = self.bench.sphere.dim, self.bench.sphere.bound
         return FunctionCase(
             Subject(name, {"optimum": 0.0, "at": at, "dim": dim, "bound": bound}),
             FunctionProblem(partial(sphere, at), [-bound] * dim, bound, self.backend),
         )
 
-    def entries_on(self, case: Case) -> list[Entry]:
-        entries = []
+    def solvers_on(self, case: ProblemCase) -> Sequence[Solver]:
+        solvers = []
         for label, algorithm in self.algorithms.items():
             if not (reason := algorithm.objection(case.problem)):
-                entries += entries_of(case, label, algorithm, self.settings)
+                solvers += population_solvers(case, label, algorithm, self.settings)
             elif case.subject.deck:
                 raise InputError(
                     f"algorithm: {label} cannot solve the scene {case.subject.name}: {reason}"
                 )
-        return entries
+        return solvers
 
     def opening(self, outcomes: list[Outcome]) -> list[Block]:
         """Nothing: the bench makes no plan, and takes none of the goals that would be advised."""

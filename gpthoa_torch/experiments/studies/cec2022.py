@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.experiments.cases import Case, FunctionCase
+from gpthoa_torch.experiments.cases import FunctionCase
 from gpthoa_torch.experiments.studies.base import Study
 from gpthoa_torch.problems.cec2022 import CEC2022
 from gpthoa_torch.problems.function import FunctionProblem
@@ -13,7 +13,7 @@ from gpthoa_torch.results import Outcome, Subject
 from gpthoa_torch.settings import Goal, Settings
 
 
-class Benchmarks(Study):
+class Benchmarks(Study[FunctionCase]):
     """Every algorithm on the CEC2022 functions."""
 
     @classmethod
@@ -24,7 +24,7 @@ class Benchmarks(Study):
         if settings.site.file or settings.sensors.file or settings.goal != Goal():
             raise InputError("experiment: cec2022 takes no site.file, sensors.file or goal")
 
-    def cases(self) -> Sequence[Case]:
+    def cases(self) -> Sequence[FunctionCase]:
         functions = [
             CEC2022(number, dim)
             for dim in self.settings.cec.dims

@@ -8,13 +8,13 @@ from functools import cached_property
 
 from gpthoa_torch.bounds.fleets import fewest_possible
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.experiments.cases import Case
+from gpthoa_torch.experiments.cases import CoverageCase
 from gpthoa_torch.experiments.studies.base import Solve
-from gpthoa_torch.experiments.studies.coverage import Coverage, best_run
+from gpthoa_torch.experiments.studies.coverage import Coverage
 from gpthoa_torch.limits import MAX_SENSORS
 from gpthoa_torch.reporting.report.page import Block
 from gpthoa_torch.reporting.studies import frontiers
-from gpthoa_torch.results import Outcome
+from gpthoa_torch.results import Outcome, best_run
 from gpthoa_torch.settings import Settings
 from gpthoa_torch.world.fleet import resized
 
@@ -24,14 +24,14 @@ class Pareto(Coverage):
 
     takes_totals = False
 
-    def cases(self) -> Sequence[Case]:
+    def cases(self) -> Sequence[CoverageCase]:
         goal, cases = self.settings.goal, []
         wanted = set(self.settings.pareto.coverages)
         if goal.coverage:
             wanted = {coverage for coverage in wanted if coverage < goal.coverage} | {goal.coverage}
         for coverage in sorted(wanted):
-            placement = self.placement(self.fleet, replace(goal, coverage=coverage))
-            cases.append(self.case(f"goal_{coverage}", {"goal": coverage}, placement))
+            own = replace(goal, coverage=coverage)
+            cases.append(self.case(f"goal_{coverage}", {"goal": coverage}, self.given, own))
         return cases
 
     def report(self, outcomes: list[Outcome]) -> list[Block]:
@@ -56,7 +56,7 @@ class Fewest(Coverage):
                 "sensors.file: experiment=fewest takes sensors.radii and sensors.counts"
             )
 
-    def cases(self) -> Sequence[Case]:
+    def cases(self) -> Sequence[CoverageCase]:
         coverage = self.settings.goal.coverage
         if coverage is None:
             raise InputError("goal.coverage: experiment=fewest needs one")
@@ -75,13 +75,14 @@ class Fewest(Coverage):
         """The size below which the goal is proved to be impossible."""
         if not self._in_reach():
             return self.by_area
-        coverage = self.settings.goal.coverage or 1
-        return fewest_possible(self.deck, self.fleet, coverage, self.by_area, self.backend.device)
+        task = self.solvers[0].case.subject.task
+        assert task
+        return fewest_possible(replace(task, fleet=self.fleet), self.by_area, self.backend.device)
 
     def run(self, solve: Solve) -> None:
         def suffices(total: int) -> bool:
             outcomes = [
-                each for entry in self.entries_on(self.sized(total)) for each in solve(entry)
+                each for solver in self.solvers_on(self.sized(total)) for each in solve(solver)
             ]
             return any(outcome.figures["goal_met"].any() for outcome in outcomes)
 
@@ -109,7 +110,7 @@ class Fewest(Coverage):
         return frontiers.fewest(outcomes, self.fewest_possible, self.settings.goal.coverage or 1)
 
     def plans(self, outcomes: list[Outcome]) -> dict[str, tuple[Outcome, int]]:
-        return {".": best_run([frontiers.smallest(outcomes) or outcomes[-1]], False)}
+        return {".": best_run([frontiers.smallest(outcomes) or outcomes[-1]])}
 
     def missed(self, outcomes: list[Outcome]) -> str | None:
         return None if frontiers.smallest(outcomes) else super().missed(outcomes[-1:])

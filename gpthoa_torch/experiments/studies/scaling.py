@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.experiments.cases import Case
-from gpthoa_torch.experiments.entry import Entry, entries_of
+from gpthoa_torch.experiments.cases import CoverageCase
+from gpthoa_torch.experiments.solvers.base import Solver
+from gpthoa_torch.experiments.solvers.population import population_solvers
 from gpthoa_torch.experiments.studies.coverage import Coverage
-from gpthoa_torch.problems.placement import Placement
+from gpthoa_torch.plans.task import Task
 from gpthoa_torch.reporting.report.page import Block
 from gpthoa_torch.reporting.studies import scaling
 from gpthoa_torch.results import Outcome
@@ -26,18 +27,13 @@ class Scaling(Coverage):
     @classmethod
     def check(cls, settings: Settings) -> None:
         super().check(settings)
-        site = settings.site
-        if site.gateways or site.targets or site.clearance or site.walls:
-            raise InputError(
-                "experiment: scaling takes no site.gateways, site.targets, site.clearance or "
-                "site.walls"
-            )
-        if site.file or settings.sensors.file:
-            raise InputError(
-                "experiment: scaling grows a rectangle, and takes no site.file or sensors.file"
-            )
+        for key in ("file", "gateways", "targets", "clearance", "walls", "mounts"):
+            if getattr(settings.site, key):
+                raise InputError(f"experiment: scaling grows a rectangle, and takes no site.{key}")
+        if settings.sensors.file:
+            raise InputError("experiment: scaling grows its own fleet, and takes no sensors.file")
 
-    def cases(self) -> Sequence[Case]:
+    def cases(self) -> Sequence[CoverageCase]:
         asked = self.settings.scaling
         return [
             self._case(key, shape, value)
@@ -46,7 +42,7 @@ class Scaling(Coverage):
             for value in sorted(values)
         ]
 
-    def _case(self, key: str, shape: str, value: Any) -> Case:
+    def _case(self, key: str, shape: str, value: Any) -> CoverageCase:
         fleet = resized(self.fleet, value) if key == "sensors" else self.fleet
         axis, length, width = key, self.deck.length * len(fleet) / len(self.fleet), self.deck.width
         if shape == "square":
@@ -56,12 +52,9 @@ class Scaling(Coverage):
             deck = rectangular_deck(length, width, value if key == "cell" else self.deck.cell)
         except InputError as error:
             raise InputError(f"scaling.{key}: {error}") from None
-        placement = Placement(
-            deck, fleet, self.backend, self.settings.goal, self.settings.start_from
-        )
-        return self.case(f"{axis}_{value}", {"axis": axis, "value": value}, placement)
+        return self.case(f"{axis}_{value}", {"axis": axis, "value": value}, Task(deck, fleet))
 
-    def entries_on(self, case: Case) -> list[Entry]:
+    def solvers_on(self, case: CoverageCase) -> Sequence[Solver]:
         factors: dict[str, Any] = case.subject.factors
         sizes = (
             {factors["axis"]: factors["value"]} if factors["axis"] in ("population", "runs") else {}
@@ -70,9 +63,9 @@ class Scaling(Coverage):
             sizes["batch"] = self.settings.batch or self.settings.runs
         budget = replace(self.settings, **sizes)
         return [
-            entry
+            solver
             for label, algorithm in self.algorithms.items()
-            for entry in entries_of(case, label, algorithm, budget)
+            for solver in population_solvers(case, label, algorithm, budget)
         ]
 
     def report(self, outcomes: list[Outcome]) -> list[Block]:

@@ -3,7 +3,8 @@
 import json
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,24 @@ from filelock import FileLock, Timeout
 from gpthoa_torch.errors import Busy, DamagedFile
 from gpthoa_torch.files.jobs.migration import migrated, migrated_arguments
 from gpthoa_torch.files.writing import FORMAT, check_format, write_bytes
+from gpthoa_torch.version import VERSION
 
-JOB, SWEEP, STATUS = "job.json", "sweep.json", "status.json"
+JOB, SWEEP, STATUS, TASK = "job.json", "sweep.json", "status.json", "task.json"
 LOCK = ".lock"
 KEYS = {
-    JOB: {"settings", "overrides"},
+    JOB: {"settings", "overrides", "versions"},
     SWEEP: {"arguments", "launched_in", "swept", "jobs"},
     STATUS: {"number", "overrides", "state", "message"},
 }
+
+
+def present_versions() -> dict[str, str]:
+    """The versions on which a job's digits depend."""
+    versions = {"gpthoa-torch": VERSION}
+    for name in ("torch", "numba"):
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
 
 
 def write_document(path: Path, content: Mapping[str, Any]) -> None:
@@ -33,6 +44,7 @@ def read_document(path: Path) -> dict[str, Any]:
         check_format(content["format"], path)
         if path.name == JOB:
             content["settings"] = migrated(content["settings"], content["format"])
+            content.setdefault("versions", {})  # Format 4 brought them.
         if path.name == SWEEP:  # Its jobs that have not begun must do as the others did.
             content["arguments"] = migrated_arguments(content["arguments"], content["format"])
         return {key: content[key] for key in KEYS[path.name]}

@@ -19,6 +19,7 @@ DEGREE_DECIMALS = 7  # of a longitude or a latitude: 1.1 cm at most
 ANGLES = ("bearing", "angle", "from_heading", "heading", "turn")
 NAMES = ("id", "mount", "product")
 WIDEST = 40  # characters in a column
+NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def decimals_of(coordinates: Coordinates) -> int:
@@ -42,7 +43,7 @@ def write_crew_sheet(
     sheet = book.active
     sheet.title, sheet.freeze_panes = "plan", "B2"
     for row in rows:
-        sheet.append(row)
+        sheet.append([NOT_IN_XML.sub(" ", each) if isinstance(each, str) else each for each in row])
     for head, *cells in sheet.columns:
         decimals, lengths = _decimals(head.value, outline, table), [len(head.value)]
         head.font = Font(bold=True)

@@ -12,11 +12,11 @@ from gpthoa_torch.files.plans.purchase_file import write_purchase
 from gpthoa_torch.files.writing import FORMAT, as_text, write_bytes, write_csv
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.poses import PLACE
+from gpthoa_torch.plans.layers import plan_layers, site_layers
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, cameras
 from gpthoa_torch.world.headings import degrees_of, north_of, to_bearings
-from gpthoa_torch.world.products import BoughtFleet
 
 
 def in_metres(deck: Deck, fleet: Fleet, start: Floats, points: Floats) -> Floats:
@@ -108,9 +108,9 @@ def move_records(plan: Plan) -> list[dict[str, Any]]:
     if deck.mounts:
         columns["mount"] = np.array(plan.mount_names, object)
         columns["along"] = np.array(plan.along_rails, object)
-    if isinstance(fleet, BoughtFleet):
-        columns["product"] = np.array(fleet.product_names, object)
-        columns["purpose"] = np.where(fleet.relay, "relay", "sensing")
+    if plan.bill:
+        columns["product"] = np.array(plan.bill.products, object)
+        columns["purpose"] = np.where(plan.bill.relays, "relay", "sensing")
     return [
         dict(zip(columns, row, strict=True))
         for row in zip(*(column.tolist() for column in columns.values()), strict=True)
@@ -135,7 +135,7 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
     )
     if plan.fleet.positions is not None:
         write_crew_sheet(folder / "plan.xlsx", rows, deck.coordinates, plan.fleet.coordinates)
-    if isinstance(plan.fleet, BoughtFleet):
+    if plan.bill:
         write_purchase(plan, folder / "purchase.csv")
 
     def outward(shapes: Any) -> Any:
@@ -160,22 +160,10 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
         if record["distance"] > 0:
             line = {"type": "LineString", "coordinates": [start, *bends.tolist(), end]}
             features.append(_feature(line, {"kind": "move"} | record))
-    features += [
-        _feature(json.loads(shape), {"kind": "hole", "hole": k, "area": areas[k]})
-        for k, shape in enumerate(shapely.to_geojson(outward(holes)))
-    ]
-    for kind, own in (
-        ("gateway", shapely.points(deck.gateways)),
-        ("target", shapely.points(deck.targets)),
-        ("wall", shapely.linestrings(deck.walls)),
-        ("obstacle", shapely.get_parts(deck.obstacles)),
-    ):
-        shapes = shapely.to_geojson(outward(own))
-        features += [_feature(json.loads(shape), {"kind": kind, "role": kind}) for shape in shapes]
-    for mount in deck.mounts.each if deck.mounts else ():
-        own = {"kind": "mount", "role": "mount", "name": mount.name, "price": mount.price}
-        own |= {"capacity": mount.capacity} if mount.kind == "post" else {}
-        features.append(_feature(json.loads(shapely.to_geojson(outward(mount.shape))), own))
+    for layer in plan_layers(plan) + site_layers(deck):
+        if layer.properties:
+            shapes = map(json.loads, shapely.to_geojson(outward(layer.shapes)))
+            features += map(_feature, shapes, layer.properties)
     document = {"type": "FeatureCollection", "format": FORMAT, **origin}
     if deck.projection and not deck.projection.crs.equals("EPSG:4326", ignore_axis_order=True):
         document["crs"] = {"type": "name", "properties": {"name": deck.projection.crs.to_string()}}

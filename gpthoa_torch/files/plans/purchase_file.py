@@ -1,29 +1,38 @@
 """`purchase.csv`: what to order, and what the fitting costs."""
 
 from collections import Counter
+from collections.abc import Iterable
+from itertools import compress
 from pathlib import Path
 
 from gpthoa_torch.files.writing import as_text, write_csv
 from gpthoa_torch.plans.plan import Plan
-from gpthoa_torch.world.products import BoughtFleet
 
 HEADER = ("product", "count", "price", "total")
 Item = tuple[str, int, float, float]
 
 
-def items_of(plan: Plan) -> list[Item]:
-    """A row for each product that is bought, and one for each kind and price of fitting."""
-    fleet, mounts = plan.fleet, plan.deck.mounts
-    assert isinstance(fleet, BoughtFleet)
-    products, new = fleet.products, ~fleet.fixed
-    counts = Counter((products.names[k], products.prices[k]) for k in sorted(fleet.product[new]))
-    if mounts:
-        fitted = sorted((mounts.each[k].kind, mounts.prices[k]) for k in fleet.mount[new])
-        counts.update((f"fitting, {kind}", price) for kind, price in fitted if price)
+def _counted(things: Iterable[tuple[str, float]]) -> list[Item]:
+    """An item for each different name and price."""
     return [
         (name, count, float(price), round(count * float(price), 9))
-        for (name, price), count in counts.items()
+        for (name, price), count in Counter(things).items()
     ]
+
+
+def products_bought(plan: Plan) -> list[Item]:
+    """An item for each product that is bought, in the order of the price list."""
+    assert plan.bill
+    new = compress(zip(plan.bill.products, plan.bill.prices, strict=True), ~plan.fleet.fixed)
+    return _counted(sorted(new, key=lambda each: plan.task.on_offer.names.index(each[0])))
+
+
+def items_of(plan: Plan) -> list[Item]:
+    """The `products_bought`, and an item for each kind and price of fitting."""
+    mounts = plan.deck.mounts
+    used = [mounts.each[k] for k in plan.mounts[~plan.fleet.fixed]] if mounts else []
+    fittings = sorted((f"fitting, {each.kind}", each.price) for each in used if each.price)
+    return products_bought(plan) + _counted(fittings)
 
 
 def write_purchase(plan: Plan, path: Path) -> None:

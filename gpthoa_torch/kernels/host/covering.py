@@ -1,6 +1,6 @@
 """Choosing candidates to cover weighted rows, by simulated annealing.
 
-A *row* is a patch of ground, or a target. A *candidate* is a product in one pose. Missed ground has
+A *row* is a piece of ground, or a target. A *candidate* is a product in one pose. Missed ground has
 a price, which rises while too much is missed and else falls, so the search stays near the goal.
 """
 
@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gpthoa_torch.kernels.host.network_faults import Radios, count_faults
-from gpthoa_torch.kernels.host.segments import Segments, clear_share
 from gpthoa_torch.kernels.jit.compiling import Array, inline, kernel
 
 # Shares of the moves. The rest exchange a candidate for a near one.
@@ -20,7 +19,7 @@ ONE_SHORT = 0.7  # of a row's weight, is lost as soon as it lacks one sensor of 
 MOST_PRICE = 1e9  # times the first
 
 
-class Table(NamedTuple):
+class Incidence(NamedTuple):
     """Which candidate sees which row, and what limits a choice."""
 
     starts: Array  # the rows of candidate k are `rows[starts[k] : starts[k + 1]]`
@@ -40,7 +39,7 @@ class Table(NamedTuple):
     radios: Radios
 
 
-class Task(NamedTuple):
+class Annealing(NamedTuple):
     """One search. It leaves alone all candidates but those from `first` up to `stop`."""
 
     first: int
@@ -57,51 +56,18 @@ class Task(NamedTuple):
     seed: int
 
 
-@kernel
-def list_seen(points: Array, views: Array, walls: Segments, starts: Array, rows: Array) -> None:
-    """List the `points`, which are in the order of x, that each view sees.
-
-    A view is x, y, radius, heading and half the field of view. With no room in `rows`, only
-    `starts` is filled.
-    """
-    xs, count = points[:, 0].copy(), 0
-    for k in range(len(views)):
-        x, y, radius, heading, half = (
-            views[k, 0],
-            views[k, 1],
-            views[k, 2],
-            views[k, 3],
-            views[k, 4],
-        )
-        ahead_x, ahead_y, least = math.cos(heading), math.sin(heading), math.cos(half)
-        for row in range(np.searchsorted(xs, x - radius), len(xs)):
-            dx, dy = xs[row] - x, points[row, 1] - y
-            if dx > radius:
-                break
-            squared = dx * dx + dy * dy
-            if squared > radius * radius:
-                continue
-            if half < math.pi and dx * ahead_x + dy * ahead_y < least * math.sqrt(squared):
-                continue
-            if clear_share(x, y, xs[row], points[row, 1], walls) == 1:
-                if len(rows):
-                    rows[count] = row
-                count += 1
-        starts[k + 1] = count
-
-
 class _State(NamedTuple):
     chosen: Array  # the first `size[0]` are the candidates that are chosen
     size: Array
     cost: Array
-    missed: Array  # (3,), as `Table.shares`
+    missed: Array  # (3,), as `Incidence.shares`
     lacking: Array  # (rows,): how many more must see it; 0 or less if it is covered
     stock: Array
     room: Array
 
 
 @inline
-def _count(table: Table, state: _State, candidate: int, sign: int) -> None:
+def _count(table: Incidence, state: _State, candidate: int, sign: int) -> None:
     """Count a candidate in, or with the sign -1 out. `chosen` is left to the caller."""
     for at in range(table.starts[candidate], table.starts[candidate + 1]):
         row = table.rows[at]
@@ -116,7 +82,7 @@ def _count(table: Table, state: _State, candidate: int, sign: int) -> None:
 
 
 @inline
-def _fits(table: Table, state: _State, new: int, old: int) -> bool:
+def _fits(table: Incidence, state: _State, new: int, old: int) -> bool:
     """Whether there is stock and room for `new`, once `old` is gone; -1 stands for none."""
     product, mount = table.products[new], table.mounts[new]
     in_stock = state.stock[product] > 0 or (old >= 0 and table.products[old] == product)
@@ -124,7 +90,7 @@ def _fits(table: Table, state: _State, new: int, old: int) -> bool:
 
 
 @inline
-def _is_clear(table: Table, state: _State, new: int, old: int) -> bool:
+def _is_clear(table: Incidence, state: _State, new: int, old: int) -> bool:
     """Whether `new` is not chosen yet, and keeps the spacing from all the others but `old`."""
     for slot in range(state.size[0]):
         other = state.chosen[slot]
@@ -138,7 +104,9 @@ def _is_clear(table: Table, state: _State, new: int, old: int) -> bool:
 
 
 @inline
-def _loss(table: Table, lacking: Array, weights: Array, values: Array, new: int, old: int) -> float:
+def _loss(
+    table: Incidence, lacking: Array, weights: Array, values: Array, new: int, old: int
+) -> float:
     """The weight that is lost if `new` takes the place of `old`; -1 stands for none.
 
     `values[n]` is the part of a row's weight that the n-th last sensor that it needs is worth.
@@ -159,15 +127,15 @@ def _loss(table: Table, lacking: Array, weights: Array, values: Array, new: int,
 
 
 @kernel
-def choose(table: Table, task: Task, weights: Array, start: Array) -> Array:
+def choose(table: Incidence, run: Annealing, weights: Array, start: Array) -> Array:
     """The best choice of candidates that a search from `start` finds. It overwrites `weights`.
 
     Choices rank by their radio faults and missed targets, then by the ground that they miss beyond
     what is allowed, then by cost, and then by all that they miss. None costs more than the budget.
     """
-    np.random.seed(task.seed)
+    np.random.seed(run.seed)
     state = _State(
-        np.zeros(task.most + 1, np.int64),
+        np.zeros(run.most + 1, np.int64),
         np.zeros(1, np.int64),
         np.zeros(1),
         np.zeros(3),
@@ -181,8 +149,8 @@ def choose(table: Table, task: Task, weights: Array, start: Array) -> Array:
     frozen = 0  # how many are left alone; they come first
     for is_free in (False, True):
         frozen = state.size[0]
-        for new in start[: task.most]:
-            is_due = is_free == (task.first <= new < task.stop)
+        for new in start[: run.most]:
+            is_due = is_free == (run.first <= new < run.stop)
             if is_due and _fits(table, state, new, -1) and _is_clear(table, state, new, -1):
                 state.chosen[state.size[0]] = new
                 _count(table, state, new, 1)
@@ -193,47 +161,47 @@ def choose(table: Table, task: Task, weights: Array, start: Array) -> Array:
         (math.inf, math.inf, math.inf, math.inf),
         True,
     )
-    price, heat, is_short, dearest = task.price, task.first_heat, True, table.costs.max()
+    price, heat, is_short, dearest = run.price, run.first_heat, True, table.costs.max()
     faults = (
-        count_faults(table.radios, state.chosen[: state.size[0]], -1, -1) if task.fault_price else 0
+        count_faults(table.radios, state.chosen[: state.size[0]], -1, -1) if run.fault_price else 0
     )
-    nudge = math.exp(task.agility * REPRICE_EVERY / task.moves)
-    cooling = (task.last_heat / task.first_heat) ** (REPRICE_EVERY / task.moves)
-    for move in range(task.moves):
+    nudge = math.exp(run.agility * REPRICE_EVERY / run.moves)
+    cooling = (run.last_heat / run.first_heat) ** (REPRICE_EVERY / run.moves)
+    for move in range(run.moves):
         if changed:
-            over = max(state.missed[0] - task.allowed[0], state.missed[1] - task.allowed[1], 0.0)
+            over = max(state.missed[0] - run.allowed[0], state.missed[1] - run.allowed[1], 0.0)
             rank = (
                 np.rint(state.missed[2] * 1e9) + 1e9 * faults,
                 np.rint(over * 1e10),
                 np.rint(state.cost[0] * 1e6),
                 state.missed[1],
             )
-            is_affordable, changed = state.cost[0] <= task.budget + 1e-7, False
+            is_affordable, changed = state.cost[0] <= run.budget + 1e-7, False
             is_short = is_affordable and rank[1] > 0
             if is_affordable and rank < best_rank:
                 best, best_rank = state.chosen[: state.size[0]].copy(), rank
         if move % REPRICE_EVERY == 0:
-            price = min(price * nudge if is_short else price / nudge, MOST_PRICE * task.price)
+            price = min(price * nudge if is_short else price / nudge, MOST_PRICE * run.price)
             heat *= cooling
             for row in table.targets:  # A target outweighs any sensor, and all that one sees.
-                weights[row] = 3 * dearest * (1 / price + 1 / task.price)
+                weights[row] = 3 * dearest * (1 / price + 1 / run.price)
         lot, slot = np.random.random(), frozen + np.random.randint(max(state.size[0] - frozen, 1))
         old = state.chosen[slot] if lot >= ADD and slot < state.size[0] else -1
         if old < 0 or lot > 1 - JUMP:
-            new = np.random.randint(task.first, task.stop)
+            new = np.random.randint(run.first, run.stop)
         elif lot < ADD + DROP:
             new = -1
         else:
             new = table.near[old, int(table.near.shape[1] * np.random.random() ** 2)]
-        if new == old or (old < 0 and state.size[0] == task.most):
+        if new == old or (old < 0 and state.size[0] == run.most):
             continue
-        if new >= 0 and not (task.first <= new < task.stop and _fits(table, state, new, old)):
+        if new >= 0 and not (run.first <= new < run.stop and _fits(table, state, new, old)):
             continue
         dearer = (table.costs[new] if new >= 0 else 0.0) - (table.costs[old] if old >= 0 else 0.0)
         worse = dearer + price * _loss(table, state.lacking, weights, values, new, old)
         borne, faults_then = -heat * math.log(1e-300 + np.random.random()), faults
-        fault_price = task.fault_price * (1 + price / task.price)
-        if task.fault_price and worse - fault_price * min(faults, 2) < borne:
+        fault_price = run.fault_price * (1 + price / run.price)
+        if run.fault_price and worse - fault_price * min(faults, 2) < borne:
             faults_then = count_faults(table.radios, state.chosen[: state.size[0]], new, old)
         if worse + fault_price * (faults_then - faults) < borne:
             changed = new < 0 or _is_clear(table, state, new, old)

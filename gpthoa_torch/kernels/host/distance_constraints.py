@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from gpthoa_torch.kernels.jit.compiling import Array, inline
+from gpthoa_torch.kernels.lookup.touching import JUST_WITHIN
 from gpthoa_torch.kernels.poses import HEADING, X, Y
 
 SLACK = 0.004  # of a limit is left to spare, so that it holds before its neighbours settle
@@ -74,7 +75,7 @@ def turn_to_face(points: Array, sensor: int, point: int, optics: Optics) -> floa
         return 0.0
     bearing = math.atan2(points[point, Y] - points[sensor, Y], points[point, X] - points[sensor, X])
     off = (bearing - points[sensor, HEADING] / radius + math.pi) % (2 * math.pi) - math.pi
-    if abs(off) <= angle / 2:
+    if abs(off) <= angle / 2 + JUST_WITHIN / radius:
         return 0.0
     return math.copysign(abs(off) - angle / 2 + SPARE_TURN * angle, off) * radius
 

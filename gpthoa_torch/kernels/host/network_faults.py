@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpthoa_torch.kernels.host.segments import Segments, clear_share
+from gpthoa_torch.kernels.host.segments import Segments, reaches
 from gpthoa_torch.kernels.jit.compiling import Array, compiled, inline
 
 
@@ -19,22 +19,15 @@ class Radios(NamedTuple):
 
 
 @inline
-def _in_range(radios: Radios, own: Array, k: int, x: float, y: float, reach: float) -> bool:
-    dx, dy, reach = own[k, 0] - x, own[k, 1] - y, min(reach, own[k, 2])
-    if dx * dx + dy * dy > reach * reach:
-        return False
-    return clear_share(own[k, 0], own[k, 1], x, y, radios.walls) == 1
-
-
-@inline
 def _are_linked(radios: Radios, own: Array, a: int, b: int, sensors: int) -> bool:
     """Whether two points are linked. All the gateways are one point, after the sensors."""
-    a, b, gateways = min(a, b), max(a, b), radios.gateways
+    a, b, gateways, walls = min(a, b), max(a, b), radios.gateways, radios.walls
+    x, y, reach = own[a, 0], own[a, 1], own[a, 2]
     if b < sensors:
-        return _in_range(radios, own, a, own[b, 0], own[b, 1], own[b, 2])
+        return reaches(x, y, own[b, 0], own[b, 1], min(reach, own[b, 2]), walls)
     linked = False
     for k in range(len(gateways)):
-        linked |= _in_range(radios, own, a, gateways[k, 0], gateways[k, 1], np.inf)
+        linked |= reaches(x, y, gateways[k, 0], gateways[k, 1], reach, walls)
     return linked
 
 

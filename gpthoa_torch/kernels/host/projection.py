@@ -237,8 +237,7 @@ class Projector:
 
     def settled(self, x: Floats, origins: Floats) -> Floats:
         """The layouts after settling. Overwrites `x`."""
-        _for_each_layout(_settle_each, self.settling, x, origins)
-        return x
+        return projected(self.settling, x, origins)
 
     def tightened(self, listed: Listed, x: Floats, origins: Floats) -> Floats:
         """Settled layouts after tightening. Overwrites `x`, and fills `listed`."""
@@ -252,6 +251,12 @@ class Projector:
         if self.checking:
             _for_each_layout(_check_each, self.checking, x, origins, listed, metres)
         return metres
+
+
+def projected(projection: Routine, x: Floats, origins: Floats) -> Floats:
+    """Layouts after one `PROJECTION`. Overwrites `x`."""
+    _for_each_layout(_settle_each, projection, x, origins)
+    return x
 
 
 def _for_each_layout(loop: Array, routine: Routine, x: Floats, *others: Array) -> None:

@@ -1,11 +1,9 @@
 """The radio network of a large fleet, by a breadth-first search that skips what it has reached."""
 
-import math
-
 import numpy as np
 
 from gpthoa_torch.kernels.host.kd_tree import STACK, Tree, distance_to_box, tree_of
-from gpthoa_torch.kernels.host.segments import Segments, clear_share, index_segments
+from gpthoa_torch.kernels.host.segments import Segments, index_segments, reaches
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.jit.compiling import Array, kernel
 from gpthoa_torch.kernels.poses import X, Y
@@ -52,10 +50,9 @@ def _search(
                         continue
                     u, v = points[place, X], points[place, Y]
                     if (
-                        math.hypot(u - x, v - y) <= min(own, ranges[other])
-                        and barred[other] != sensor
+                        barred[other] != sensor
                         and barred[sensor] != other
-                        and clear_share(x, y, u, v, walls) == 1
+                        and reaches(x, y, u, v, min(own, ranges[other]), walls)
                     ):
                         root[other], parent[other], queue[tail] = first, sensor, other
                         tail += 1

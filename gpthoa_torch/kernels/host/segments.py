@@ -1,14 +1,16 @@
 """Line segments in a two-level hierarchy of bounding boxes, and the test of a line against them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.jit.compiling import Array, compiled, inline, kernel
+from gpthoa_torch.kernels.lookup.touching import JUST_WITHIN, ON_WALL
 
 FAN_OUT = 8  # segments in a box, and boxes in a larger one
-BOX_MARGIN = 1e-9  # metres, for rounding
+BOX_MARGIN = 2 * JUST_WITHIN
 
 
 class Segments(NamedTuple):
@@ -59,18 +61,32 @@ def _first_crossing(ax: float, ay: float, bx: float, by: float, walls: Segments)
             for k in range(box * FAN_OUT, min((box + 1) * FAN_OUT, len(walls.ends))):
                 px, py = walls.ends[k, 0] - ax, walls.ends[k, 1] - ay
                 wx, wy = walls.ends[k, 2] - walls.ends[k, 0], walls.ends[k, 3] - walls.ends[k, 1]
-                across = dx * wy - dy * wx
-                if across != 0:
-                    along, on = (px * wy - py * wx) / across, (px * dy - py * dx) / across
-                    if 0 < along < share and 0 <= on <= 1:
-                        share = along
+                across, before = dx * wy - dy * wx, px * wy - py * wx
+                if before * (across - before) <= 0:  # Both ends are on one side of its line.
+                    continue
+                length = math.sqrt(wx * wx + wy * wy)
+                is_clear_of_ends = min(abs(before), abs(across - before)) > ON_WALL * length
+                on = (px * dy - py * dx) / across
+                if is_clear_of_ends and abs(on - 0.5) <= 0.5 + JUST_WITHIN / length:
+                    share = min(share, before / across)
     return share
 
 
 @inline
 def clear_share(ax: float, ay: float, bx: float, by: float, walls: Segments) -> float:
-    """The share of the line from a to b that lies before the first wall; 1 if it crosses none."""
+    """The share of the line from a to b that lies before the first wall; 1 if it crosses none.
+
+    A line does not cross a wall on which it ends. It does cross one whose end it grazes, or it
+    could slip between two that meet.
+    """
     return _first_crossing(ax, ay, bx, by, walls) if len(walls.ends) else 1.0
+
+
+@inline
+def reaches(ax: float, ay: float, bx: float, by: float, reach: float, walls: Segments) -> bool:
+    """Whether b is within `reach` of a with no wall between: the rule of sight, and of radio."""
+    is_near = (bx - ax) ** 2 + (by - ay) ** 2 <= reach * reach
+    return is_near and clear_share(ax, ay, bx, by, walls) == 1
 
 
 @kernel
@@ -78,3 +94,28 @@ def clear_shares(lines: Array, walls: Segments, out: Array) -> None:
     """Fill `out` with the `clear_share` of each line, `(n, 4)`."""
     for k in range(len(lines)):
         out[k] = clear_share(lines[k, 0], lines[k, 1], lines[k, 2], lines[k, 3], walls)
+
+
+@kernel
+def list_seen(points: Array, views: Array, walls: Segments, starts: Array, seen: Array) -> None:
+    """List the `points`, which are in the order of x, that each view sees.
+
+    A view is x, y, radius, heading and half the field of view. Those of view k are
+    `seen[starts[k] : starts[k + 1]]`. With no room in `seen`, only `starts` is filled.
+    """
+    xs, count = points[:, 0].copy(), 0
+    for k in range(len(views)):
+        x, y, reach, half = views[k, 0], views[k, 1], views[k, 2] + JUST_WITHIN, views[k, 4]
+        ahead_x, ahead_y, least = math.cos(views[k, 3]), math.sin(views[k, 3]), math.cos(half)
+        for point in range(np.searchsorted(xs, x - reach), len(xs)):
+            dx, dy = xs[point] - x, points[point, 1] - y
+            if dx > reach:
+                break
+            ahead = dx * ahead_x + dy * ahead_y + JUST_WITHIN
+            if half < math.pi and ahead < least * math.sqrt(dx * dx + dy * dy):
+                continue
+            if reaches(x, y, xs[point], points[point, 1], reach, walls):
+                if len(seen):
+                    seen[count] = point
+                count += 1
+        starts[k + 1] = count

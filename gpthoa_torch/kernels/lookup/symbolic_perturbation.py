@@ -12,8 +12,6 @@ from gpthoa_torch.kernels.interface import Floats, FootprintModel
 # The scale of the perturbation, in metres. More would swing the shadow of a corner that is a
 # millimetre away.
 PERTURBATION = 1e-8
-# A sensor this near to a wall's line counts as on it, since the perturbation might take it across.
-ON_WALL = 10 * PERTURBATION
 # A shorter piece of boundary is made by the perturbation, and is not reported as exposed.
 SHORTEST_PIECE = 1e3 * PERTURBATION
 COINCIDENT = 1e-12  # Pseudo-angles, or distances in metres, that differ by less are the same.

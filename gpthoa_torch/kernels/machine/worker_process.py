@@ -1,5 +1,6 @@
 """A forked process that answers calls. Threads would queue for Python's lock at every operation."""
 
+import ctypes
 import gc
 import os
 import pickle
@@ -16,6 +17,8 @@ from traceback import format_exception
 from typing import Any, NamedTuple
 
 from gpthoa_torch.errors import GpthoaError
+
+SET_DEATH_SIGNAL = 1  # Linux's PR_SET_PDEATHSIG
 
 
 def can_fork() -> bool:
@@ -81,6 +84,7 @@ class Worker:
 def _serve(pipe: Any, answer: Callable[[Any], Any]) -> None:
     """The worker's main loop: answer the questions on `pipe` until the parent closes it."""
     gc.freeze()  # Collecting would copy the parent's pages.
+    ctypes.CDLL(None).prctl(SET_DEATH_SIGNAL, signal.SIGKILL)  # The parent may end without us.
     for each in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2):
         signal.signal(each, signal.SIG_IGN)  # The parent saves first, and needs us for that.
     # The parent's locks, pipes and sockets, this line's other end among them, must end with it.

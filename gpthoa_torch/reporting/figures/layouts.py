@@ -6,19 +6,17 @@ import textwrap
 from collections.abc import Sequence
 
 import numpy as np
-import shapely
 
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.layers import site_layers
+from gpthoa_torch.plans.plan import Bill, Plan
 from gpthoa_torch.reporting.figures import mpl
+from gpthoa_torch.reporting.figures.layer_looks import PRIORITY, draw_layer, patch, path_of
 from gpthoa_torch.reporting.figures.point_labels import write_labels
 from gpthoa_torch.reporting.figures.raster import footprint_polygons, paint_layout
 from gpthoa_torch.reporting.figures.style import (
     INK,
-    MOUNT,
-    OBSTACLE,
     PAGE_WIDTH,
-    WALL,
     display_name,
     type_colours,
     type_keys,
@@ -26,27 +24,11 @@ from gpthoa_torch.reporting.figures.style import (
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, cameras
-from gpthoa_torch.world.mounts import Mounts
-from gpthoa_torch.world.products import BoughtFleet
 
 CROWD = 1000  # sensors; more are painted as pixels, and only some of their moves are drawn
 MAX_MOVES_DRAWN = 300
 PIXELS = 1800  # across the page
 MAX_ASPECT = 25  # length over width, of the part of a deck that is drawn
-NEGLIGIBLE_SHARE = 1e-6  # of a hole's area; with no more left over, obstacles fill the hole
-
-
-def _path(shape: shapely.Geometry) -> mpl.Path:
-    """A Shapely polygon or multipolygon, holes included, as a Matplotlib path."""
-    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
-    return mpl.Path.make_compound_path(
-        *(mpl.Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
-    )
-
-
-def patch(shape: shapely.Geometry, **style: object) -> mpl.PathPatch:
-    """A Shapely polygon or multipolygon as a Matplotlib patch with the given style."""
-    return mpl.PathPatch(_path(shape), **style)
 
 
 def shown_length(deck: Deck, fleet: Fleet) -> float:
@@ -64,7 +46,7 @@ def margin(deck: Deck, fleet: Fleet) -> float:
 
 
 def panels(
-    deck: Deck, fleet: Fleet, count: int, foot: float = 0.4
+    deck: Deck, fleet: Fleet, count: int, foot: float = 0.4, bill: Bill | None = None
 ) -> tuple[mpl.Figure, list[mpl.Axes]]:
     """A new figure with a legend of sensor types, and its `count` empty axes shaped like the site.
 
@@ -95,10 +77,10 @@ def panels(
     ]
     if keys := [
         mpl.Line2D([], [], marker="o", ls="", color=colour, label=name.replace("$", r"\$"))
-        for name, colour in type_keys(fleet)
+        for name, colour in type_keys(fleet, bill)
     ]:
         is_long = cameras(fleet).any() or sum(len(each.get_label()) for each in keys) > 40
-        columns = -(-len(keys) // (2 + isinstance(fleet, BoughtFleet))) if is_long else len(keys)
+        columns = -(-len(keys) // (2 + bool(bill))) if is_long else len(keys)
         figure.legend(handles=keys, loc="lower left", ncols=columns, frameon=False, fontsize=9)
     return figure, [figure.add_axes(box, anchor="W") for box in boxes]
 
@@ -126,46 +108,9 @@ def _draw_footprints(
             **style,
         )
     else:
-        drawn = mpl.PathCollection(list(map(_path, shapes)), **style)
+        drawn = mpl.PathCollection(list(map(path_of, shapes)), **style)
     axes.add_collection(drawn, autolim=False)
     axes.scatter(layout[:, 0], layout[:, 1], s=9 * line_scale**2, c=colours, linewidths=0, zorder=3)
-
-
-def _draw_solids(axes: mpl.Axes, deck: Deck, line_scale: float) -> None:
-    """Draw the holes in the deck, the obstacles and the walls."""
-    for part in shapely.get_parts(deck.outline):
-        for hole in map(shapely.Polygon, part.interiors):
-            if (hole - deck.obstacles).area > NEGLIGIBLE_SHARE * hole.area:
-                axes.add_artist(
-                    patch(hole, facecolor="#999999", linewidth=0, zorder=2, label="not deck")
-                )
-    if not deck.obstacles.is_empty:
-        axes.add_artist(
-            patch(deck.obstacles, facecolor=OBSTACLE, linewidth=0, zorder=2, label="obstacle")
-        )
-    if len(deck.walls):
-        ends = segments(deck.walls[:, 0], deck.walls[:, 1])
-        axes.plot(*ends, color=WALL, linewidth=max(2.2 * line_scale, 0.8), zorder=2.5, label="wall")
-
-
-def _draw_mounts(axes: mpl.Axes, mounts: Mounts, line_scale: float) -> None:
-    posts, rails, areas = (mounts.of_kind(kind) for kind in ("post", "rail", "area"))
-    if posts:
-        look = {"ms": 5 * line_scale, "mfc": "none", "mew": 0.8 * line_scale, "zorder": 2.6}
-        axes.plot(*shapely.get_coordinates(posts).T, "s", color=MOUNT, label="post", **look)
-    for k, rail in enumerate(rails):
-        look = {"linewidth": 1.6 * line_scale, "zorder": 2.6}
-        axes.plot(*rail.xy, color=MOUNT, label="" if k else "rail", **look)
-    for k, area in enumerate(areas):
-        axes.add_artist(patch(area, color=MOUNT, alpha=0.25, lw=0, label="" if k else "mount"))
-
-
-def mark(axes: mpl.Axes, points: Floats, label: str, marker: str, colour: str) -> None:
-    """Draw a marker at each of `points`, if there are any, with `label` for the legend."""
-    if len(points):
-        axes.plot(
-            *points.T, marker, color=colour, ms=7, mec="white", mew=0.6, zorder=5, label=label
-        )
 
 
 def draw_layout(
@@ -205,35 +150,8 @@ def draw_layout(
         extent = (low[0], low[0] + width / scale, low[1], low[1] + height / scale)
         axes.imshow(np.asarray(picture), extent=extent, interpolation="none")
     axes.add_artist(patch(deck.outline, fill=False, edgecolor=INK, linewidth=1.2 * line_scale))
-    _draw_solids(axes, deck, line_scale)
-    if deck.mounts:
-        _draw_mounts(axes, deck.mounts, line_scale)
-    for region in deck.priority.values():
-        axes.add_artist(
-            patch(
-                region,
-                facecolor="none",
-                edgecolor="#882255",
-                hatch="///",
-                linewidth=0.6,
-                alpha=0.35,
-                label="priority",
-            )
-        )
-    if not deck.keep_out.is_empty:
-        axes.add_artist(
-            patch(
-                deck.keep_out,
-                facecolor="none",
-                edgecolor="#555555",
-                hatch="xxxx",
-                alpha=0.3 if deck.mounts else 1,  # It is then most of the deck.
-                linewidth=0.6,
-                label="keep-out",
-            )
-        )
-    mark(axes, deck.gateways, "gateway", "^", "#332288")
-    mark(axes, deck.targets, "target", "D", "#117733")
+    for layer in site_layers(deck):
+        draw_layer(axes, layer, line_scale)
     characters = int(12 * PAGE_WIDTH * axes.get_position(original=True).width)
     title = textwrap.fill(title, characters)
     axes.set(
@@ -250,15 +168,7 @@ def draw_layout(
         zones = [region.geoms[0] for region in deck.priority.values()]
         tops = np.array([(zone.centroid.x, zone.bounds[3]) for zone in zones])
         weights = [f"weight {weight:g}" for weight in deck.priority]
-        write_labels(axes, tops, weights, fontsize=7, color="#882255")
-
-
-def segments(start: Floats, end: Floats) -> Floats:
-    """The x and y arrays that plot the segments from `start` to `end` as one line with NaN gaps.
-
-    That draws far quicker than a separate line for each segment.
-    """
-    return np.stack([start, end, np.full_like(end, np.nan)], axis=1).reshape(-1, 2).T
+        write_labels(axes, tops, weights, fontsize=7, color=PRIORITY)
 
 
 def draw_moves(axes: mpl.Axes, plan: Plan) -> str:

@@ -12,6 +12,7 @@ from gpthoa_torch.reporting.figures.style import GROUND, OBSTACLE, WALL, type_co
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, cameras
 from gpthoa_torch.world.footprints import shapes_of
+from gpthoa_torch.world.sight import views_of
 
 FINE_ARCS, COARSE_ARCS = 24, 8  # sides to a quarter circle
 MAX_FINE_SENSORS = 500
@@ -25,9 +26,8 @@ def footprint_polygons(deck: Deck, fleet: Fleet, poses: Floats) -> NDArray[np.ob
     """
     if not len(deck.opaque) and not cameras(fleet).any():
         return None
-    return shapes_of(
-        deck, fleet, poses, FINE_ARCS if len(fleet) <= MAX_FINE_SENSORS else COARSE_ARCS
-    )
+    quarter = FINE_ARCS if len(fleet) <= MAX_FINE_SENSORS else COARSE_ARCS
+    return shapes_of(deck, views_of(fleet, poses), quarter)
 
 
 def paint_layout(

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gpthoa_torch.defaults import CONSTANTS
+from gpthoa_torch.plans.plan import Bill
 from gpthoa_torch.world.fleet import Fleet, cameras, type_numbers
-from gpthoa_torch.world.products import BoughtFleet
 
 PAGE_WIDTH = 9.0  # inches
 
@@ -61,7 +61,6 @@ INK = "#222222"
 GROUND = "#FFFFFF"
 HOLE = "#D55E00"
 WALL = "#000000"
-MOUNT = "#8C6D31"
 OBSTACLE = "#444444"
 
 
@@ -79,19 +78,14 @@ def type_names(fleet: Fleet) -> list[str]:
     ]
 
 
-def type_keys(fleet: Fleet) -> list[tuple[str, str]]:
+def type_keys(fleet: Fleet, bill: Bill | None = None) -> list[tuple[str, str]]:
     """The (name, colour) legend entry of each sensor type; none if types outnumber the colours."""
     keys = dict(zip(type_numbers(fleet).tolist(), type_names(fleet), strict=True))
-    if isinstance(fleet, BoughtFleet):
+    if bill:
         for kind in keys:
-            own = np.array(fleet.product_names, object)[type_numbers(fleet) == kind]
+            own = np.array(bill.products, object)[type_numbers(fleet) == kind]
             names = ", ".join(name[:24] for name in dict.fromkeys(own))
             keys[kind] = names if names.startswith(keys[kind]) else f"{names} ({keys[kind]})"
     if len(keys) > len(TYPE_COLOURS):
         return []
     return [(keys[kind], TYPE_COLOURS[kind]) for kind in sorted(keys)]
-
-
-def hole_name(fleet: Fleet) -> str:
-    """The legend's label for coverage holes, which depends on how many sensors a point needs."""
-    return "uncovered" if fleet.depth == 1 else f"seen by fewer than {fleet.depth}"

@@ -3,15 +3,16 @@
 "use strict";
 
 const plan = JSON.parse(document.getElementById("plan").textContent);
-const { ink, hole, wall, obstacle, critical, mount } = plan.colours;
-const [LINK, ALARM, PRIORITY, KEEP_OUT, BEFORE] = ["#332288", "#B00020", "#882255", "#555555", "#777777"];
+const { ink } = plan;
+const BEFORE = "#777777";
+const DASHES = { ":": "1 4", "--": "6 4" };
+const PIXELS = 1.8; // to a point of a figure
 const REACH = 12; // pixels from a click to a sensor
 const LISTED = 5; // sensors in one popup
 const LABELLED = 600; // with more sensors in view, an id could not be told from its neighbour's
 const sensors = [...plan.ids.keys()];
-const [fixed, cutOff, flagged] = [plan.fixed, plan.cutOff, plan.flagged].map((each) => new Set(each));
+const [fixed, cutOff] = [plan.fixed, plan.cutOff].map((each) => new Set(each));
 const moved = sensors.filter((k) => plan.distances[k] > 0);
-const criticals = sensors.filter((k) => plan.cutOffBy[k] > 0);
 const meanRadius = plan.radii.reduce((sum, radius) => sum + radius) / sensors.length;
 
 function element(tag, className, ...children) {
@@ -27,7 +28,8 @@ const map = L.map("map", {
   zoomSnap: 0,
   attributionControl: false,
 });
-const whole = L.latLngBounds([...plan.outline.flat(), ...plan.after, ...plan.gateways]);
+const gateways = plan.layers.find(({ kind }) => kind === "gateway")?.shapes ?? [];
+const whole = L.latLngBounds([...plan.outline.flat(), ...plan.after, ...gateways]);
 const nearby = whole.pad(0.25);
 for (const point of plan.before) if (nearby.contains(point)) whole.extend(point);
 const showWhole = () => map.fitBounds(whole, { padding: [40, 60], animate: false });
@@ -38,10 +40,12 @@ map.setMaxZoom(Math.max(map.getZoom() + 3, 7));
 
 // A canvas for each layer keeps their order, whichever is switched on last.
 let depth = 400;
-function layer(name, shapes) {
+function layer(name, shapes = () => []) {
   map.createPane(name).style.zIndex = depth++;
   const base = { renderer: L.canvas({ pane: name }), interactive: false, smoothFactor: 0.3 };
-  return L.featureGroup(shapes((style) => ({ ...base, ...style })));
+  const look = (style) => ({ ...base, ...style });
+  const own = plan.layers.filter(({ group }) => group === name);
+  return L.featureGroup([...shapes(look), ...own.flatMap((each) => drawn(each, look))]);
 }
 
 // The ground that sensor k senses, "before" or "after" its move.
@@ -71,15 +75,29 @@ function thin() {
   for (const each of lines) each.setStyle({ weight: each.options.size * fine });
 }
 
-const area = (rings, style) => (rings.length ? [L.polygon(rings, style)] : []);
-const routesOf = (chosen) => chosen.map((k) => plan.routes[k]);
+// A mark that is no circle is an element, which the style sheet cuts to shape.
+const MARKS = { "^": "triangle", D: "diamond", X: "cross", P: "plus" };
+function drawn({ dimensions, shapes, colour, size, pattern, opacity, is_hollow, kind }, look) {
+  const style = { color: colour, weight: PIXELS * size, fillOpacity: opacity };
+  if (dimensions === 2) return [thinning(L.polygon(shapes, look(style)))];
+  if (dimensions === 1) return [thinning(L.polyline(shapes, look({ ...style, dashArray: DASHES[pattern] })))];
+  if (!MARKS[pattern] || shapes.length > LABELLED) {
+    const ring = look({ color: colour, weight: 2, stroke: is_hollow, fill: !is_hollow });
+    return shapes.map((point) => dot(point, size, ring));
+  }
+  return shapes.map((point) => {
+    const icon = L.divIcon({ className: kind, html: key(MARKS[pattern], colour), iconSize: [15, 15] });
+    return L.marker(point, { icon, interactive: false, keyboard: false });
+  });
+}
+function key(shape, colour) {
+  const node = element("i", `key ${shape}`);
+  node.style.color = colour;
+  return node;
+}
+
 const site = layer("site", (look) => [
-  ...area(plan.outline, look({ color: ink, weight: 1.5, fillColor: "white", fillOpacity: 1 })),
-  ...plan.priority.flatMap(([, rings]) => area(rings, look({ color: PRIORITY, weight: 1, fillOpacity: 0.2 }))),
-  ...area(plan.keepOut, look({ color: KEEP_OUT, weight: 1, fillOpacity: 0.45 })),
-  ...plan.mounts.areas.flatMap((rings) => area(rings, look({ color: mount, weight: 1, fillOpacity: 0.25 }))),
-  thinning(L.polyline(plan.mounts.rails, look({ color: mount, weight: 3 }))),
-  ...plan.mounts.posts.map((point) => dot(point, 6, look({ color: mount, weight: 1.5, fill: false }))),
+  L.polygon(plan.outline, look({ color: ink, weight: 1.5, fillColor: "white", fillOpacity: 1 })),
 ]);
 map.createPane("prices").style.zIndex = depth++;
 const prices = plan.prices && L.imageOverlay(plan.prices.image, plan.prices.corners, { pane: "prices" });
@@ -90,38 +108,15 @@ const before = layer("before", (look) => [
 ]);
 const after = layer("after", (look) => [
   ...sensors.map((k) => footprint(k, "after", look({ color: plan.tints[k], weight: 0.7, fillOpacity: 0.15 }))),
-  ...sensors.map((k) => dot(plan.after[k], 4, look({ stroke: false, color: fixed.has(k) ? ink : plan.tints[k] }))),
-  ...plan.relays.map((k) => dot(plan.after[k], 7, look({ color: ink, weight: 2, fill: false }))),
-  ...plan.cutOff.map((k) => dot(plan.after[k], 8, look({ color: ALARM, weight: 2, fill: false }))),
+  ...sensors.map((k) => dot(plan.after[k], 4, look({ stroke: false, color: plan.tints[k] }))),
 ]);
-const holes = layer("holes", (look) =>
-  area(plan.holes, look({ color: hole, weight: 1, fillOpacity: 0.75 })).map(thinning),
-);
-const solids = layer("solids", (look) => [
-  ...area(plan.obstacles, look({ stroke: false, fillColor: obstacle, fillOpacity: 1 })),
-  thinning(L.polyline(plan.walls, look({ color: wall, weight: 4, lineCap: "butt" }))),
-]);
-const links = layer("links", (look) => [
-  thinning(L.polyline(plan.links, look({ color: LINK, weight: 1.3, dashArray: "6 4" }))),
-  thinning(L.polyline(plan.spareLinks, look({ color: LINK, weight: 1.3, dashArray: "1 4" }))),
-  ...criticals.map((k) => dot(plan.after[k], 9, look({ color: critical, weight: 2.5, fill: false }))),
-]);
+const [holes, solids, links] = ["holes", "solids", "links"].map((name) => layer(name));
 const routes = layer("routes", (look) => [
-  thinning(L.polyline(routesOf(moved), look({ color: ink, weight: 1.2, opacity: 0.8 }))),
-  thinning(L.polyline(routesOf(plan.flagged), look({ color: ALARM, weight: 2.5 }))),
+  thinning(L.polyline(moved.map((k) => plan.routes[k]), look({ color: ink, weight: 1.2, opacity: 0.8 }))),
   ...moved.map((k) => dot(plan.before[k], 2.5, look({ color: ink, fillColor: "white" }))),
 ]);
-const chosen = layer("chosen", () => []);
+const [marks, chosen] = ["marks", "chosen"].map((name) => layer(name));
 const ids = L.layerGroup();
-
-for (const [points, className] of [
-  [plan.targets, "target"],
-  [plan.missedTargets, "target missed"],
-  [plan.gateways, "gateway"],
-]) {
-  const icon = L.divIcon({ className, iconSize: [15, 15] });
-  for (const point of points) L.marker(point, { icon, interactive: false, keyboard: false }).addTo(map);
-}
 
 // Each label takes the first free corner of its point, or waits for a closer view.
 const ruler = document.createElement("canvas").getContext("2d");
@@ -134,7 +129,7 @@ function writeLabels() {
   const seen = [...points.keys()].filter((k) => view.contains(points[k]));
   if (seen.length > LABELLED || (seen.length > 80 && fineness < 0.5)) return;
   const labels = [
-    ...plan.priority.flatMap(([weight, rings]) => (rings.length ? [[rings[0][0], `weight ${weight}`]] : [])),
+    ...plan.weights.map(([point, weight]) => [point, `weight ${weight}`]),
     ...seen.map((k) => [points[k], plan.ids[k].length > 24 ? `${plan.ids[k].slice(0, 23)}…` : plan.ids[k]]),
   ];
   const pixels = labels.map(([point]) => map.latLngToContainerPoint(point));
@@ -186,16 +181,16 @@ map.on("popupclose", () => chosen.clearLayers());
 map.on("click", ({ latlng }) => {
   const pixel = 2 ** -map.getZoom();
   const gap = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]) / pixel;
-  const marks = [
+  const near = [
     ...(map.hasLayer(after) ? sensors : []).map((k) => [k, plan.after[k]]),
     ...(map.hasLayer(before) ? sensors : map.hasLayer(routes) ? moved : []).map((k) => [k, plan.before[k]]),
   ]
     .map(([k, point]) => ({ k, point, away: gap(point, [latlng.lat, latlng.lng]) }))
     .filter(({ away }) => away <= REACH)
     .sort((a, b) => a.away - b.away);
-  if (!marks.length) return;
-  const piled = marks.filter(({ point }) => gap(point, marks[0].point) < 2);
-  choose([...new Set(piled.map(({ k }) => k))], marks[0].point);
+  if (!near.length) return;
+  const piled = near.filter(({ point }) => gap(point, near[0].point) < 2);
+  choose([...new Set(piled.map(({ k }) => k))], near[0].point);
 });
 
 const find = document.getElementById("find");
@@ -227,37 +222,23 @@ north.addTo(map);
 
 const keys = [
   ...plan.types.map(([name, tint]) => [true, "disk", tint, name]),
-  [fixed.size, "disk solid", ink, "fixed"],
   [moved.length, "hollow", ink, "start"],
   [moved.length, "line", ink, "route"],
-  [flagged.size, "line", ALARM, "flagged move"],
-  [plan.links.length, "dashes", LINK, "radio link"],
-  [plan.spareLinks.length, "dashes dots", LINK, "spare link"],
-  [criticals.length, "ring", critical, "critical sensor"],
-  [cutOff.size, "ring", ALARM, "cut off"],
-  [plan.holes.length, "solid", hole, plan.holeName],
   [prices, "solid", plan.prices?.colour, plan.prices?.meaning],
-  [plan.relays.length, "ring", ink, "only relays"],
-  [plan.mounts.posts.length, "ring", mount, "post"],
-  [plan.mounts.rails.length, "line thick", mount, "rail"],
-  [plan.mounts.areas.length, "", mount, "mount"],
-  [plan.walls.length, "line thick", wall, "wall"],
-  [plan.obstacles.length, "solid", obstacle, "obstacle"],
-  [plan.keepOut.length, "", KEEP_OUT, "keep-out"],
-  [plan.priority.length, "", PRIORITY, "priority"],
-  [plan.gateways.length, "gateway", "", "gateway"],
-  [plan.targets.length, "target", "", "target"],
-  [plan.missedTargets.length, "target missed", "", "missed target"],
+  ...plan.layers.map((each) => [true, keyShape(each), each.colour, each.label]),
 ];
+function keyShape({ dimensions, size, pattern, opacity, is_hollow }) {
+  if (dimensions === 2) return opacity > 0.5 ? "solid" : "";
+  if (dimensions === 1) return { ":": "dashes dots", "--": "dashes" }[pattern] ?? (size > 1 ? "line thick" : "line");
+  return MARKS[pattern] ?? (is_hollow ? "ring" : "disk solid");
+}
 for (const [, shape, colour, name] of keys.filter(([present]) => present)) {
-  const key = element("i", `key ${shape}`);
-  key.style.color = colour;
-  document.getElementById("legend").append(element("span", "", key, name));
+  document.getElementById("legend").append(element("span", "", key(shape, colour), name));
 }
 
 map.invalidateSize();
 showWhole();
 thin();
-for (const each of [site, prices, after, holes, solids, links, routes, chosen, ids]) each?.addTo(map);
+for (const each of [site, prices, after, holes, solids, links, routes, marks, chosen, ids]) each?.addTo(map);
 writeLabels();
 map.on("zoomend", thin).on("moveend overlayadd overlayremove", writeLabels);

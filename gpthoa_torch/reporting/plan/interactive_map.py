@@ -12,34 +12,21 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gpthoa_torch.bounds.proofs import PriceMap
 from gpthoa_torch.files.plans.plan_file import move_records
 from gpthoa_torch.files.writing import write_bytes
 from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.plans.layers import Layer, plan_layers, site_layers
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.reporting.figures.layer_looks import LOOKS
 from gpthoa_torch.reporting.figures.raster import footprint_polygons
-from gpthoa_torch.reporting.figures.style import (
-    HOLE,
-    INK,
-    MOUNT,
-    OBSTACLE,
-    WALL,
-    hole_name,
-    type_colours,
-    type_keys,
-)
-from gpthoa_torch.reporting.plan.map_figure import CRITICAL
+from gpthoa_torch.reporting.figures.style import INK, type_colours, type_keys
 from gpthoa_torch.reporting.plan.price_layer import for_the_page
 from gpthoa_torch.reporting.plan.summary import HAZARDS
-from gpthoa_torch.world.mounts import Mounts
-from gpthoa_torch.world.products import BoughtFleet
 
 DIGITS = 3  # of a metre
 
 
-def write_plan_page(
-    plan: Plan, folder: Path, title: str, opening: str = "", prices: PriceMap | None = None
-) -> None:
+def write_plan_page(plan: Plan, folder: Path, title: str, opening: str = "") -> None:
     """Write `plan.html`. `opening` is HTML that goes between the title and the map."""
     leaflet, own = files("xstatic.pkg.leaflet") / "data", files(__package__)
     scripts = [
@@ -52,9 +39,8 @@ def write_plan_page(
         f"default-src 'none'; script-src {' '.join(map(_digest, scripts))}; "
         f"style-src {_digest(style)}; img-src data:; base-uri 'none'; form-action 'none'"
     )
-    content = _content(plan) | {"prices": for_the_page(prices) if prices else None}
     # With no "<" left, no id can end the element that holds the data.
-    data = json.dumps(content, separators=(",", ":")).replace("<", r"\u003c")
+    data = json.dumps(_content(plan), separators=(",", ":")).replace("<", r"\u003c")
     page = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
@@ -82,40 +68,28 @@ def _points(points: Floats) -> list[Any]:
     return points[..., ::-1].round(DIGITS).tolist()
 
 
+def _split(lines: Any) -> list[Any]:
+    """The points of each line."""
+    points, ends = _points(shapely.get_coordinates(lines)), shapely.get_num_points(lines).cumsum()
+    return [points[first:end] for first, end in zip([0, *ends], ends, strict=False)]
+
+
 def _rings(shapes: Any) -> list[Any]:
     """The rings of polygons, shells and holes alike: the page fills by the even-odd rule."""
-    rings = shapely.get_rings(shapely.get_parts(shapes))
-    points, ends = _points(shapely.get_coordinates(rings)), shapely.get_num_points(rings).cumsum()
-    return [points[first : end - 1] for first, end in zip([0, *ends], ends, strict=False)]
+    return [ring[:-1] for ring in _split(shapely.get_rings(shapely.get_parts(shapes)))]
 
 
 def _content(plan: Plan) -> dict[str, Any]:
     """All that the page's script draws, in the deck's frame so that it lies along the screen."""
     deck, fleet = plan.deck, plan.fleet
     records = move_records(plan)
-    flagged = np.any(list(plan.hazards.values()), axis=0)
     return {
-        "colours": {
-            "ink": INK,
-            "hole": HOLE,
-            "wall": WALL,
-            "obstacle": OBSTACLE,
-            "critical": CRITICAL,
-            "mount": MOUNT,
-        },
+        "ink": INK,
         "north": {"name": "N" if deck.projection else "y", "turn": math.degrees(deck.frame.angle)},
         "outline": _rings(deck.outline),
-        "keepOut": _rings(deck.keep_out),
-        "walls": _points(deck.walls),
-        "obstacles": _rings(deck.obstacles),
-        "priority": [[weight, _rings(region)] for weight, region in deck.priority.items()],
-        "gateways": _points(deck.gateways),
-        "targets": _points(deck.targets[~plan.missed_targets]),
-        "missedTargets": _points(deck.targets[plan.missed_targets]),
-        "holes": _rings(np.array(plan.holes, object)),
-        "holeName": hole_name(fleet),
-        "links": _points(plan.network.links),
-        "spareLinks": _points(plan.network.spare_links),
+        "layers": [*map(_layer, site_layers(deck) + plan_layers(plan))],
+        "weights": [[_rings(zone)[0][0], weight] for weight, zone in deck.priority.items()],
+        "prices": plan.price_map and for_the_page(plan.price_map),
         "cutOffBy": plan.network.cut_off_by.tolist(),
         "routes": [_points(route) for route in plan.routes],
         "before": _points(plan.start),
@@ -127,11 +101,10 @@ def _content(plan: Plan) -> dict[str, Any]:
         "ids": fleet.ids,
         "radii": fleet.radii.tolist(),
         "tints": type_colours(fleet),
-        "types": type_keys(fleet),
+        "types": type_keys(fleet, plan.bill),
         "distances": plan.distances.round(DIGITS).tolist(),
         "fixed": np.flatnonzero(fleet.fixed).tolist(),
         "cutOff": np.flatnonzero(plan.cut_off).tolist(),
-        "flagged": np.flatnonzero(flagged).tolist(),
         "hazards": [
             [HAZARDS[key], np.flatnonzero(flags).tolist()] for key, flags in plan.hazards.items()
         ],
@@ -139,9 +112,8 @@ def _content(plan: Plan) -> dict[str, Any]:
         "views": {
             k: rows for k, each in enumerate(records) if (rows := _fitting(each) + _view(each))
         },
-        "mounts": _mounts(deck.mounts),
         "relays": [k for k, each in enumerate(records) if each.get("purpose") == "relay"],
-        "bought": isinstance(fleet, BoughtFleet),
+        "bought": bool(plan.bill),
     }
 
 
@@ -150,15 +122,17 @@ def _footprints(plan: Plan, poses: Floats) -> list[Any] | None:
     return None if shapes is None else list(map(_rings, shapes))
 
 
-def _mounts(mounts: Mounts | None) -> dict[str, list[Any]]:
-    posts, rails, areas = (
-        mounts.of_kind(kind) if mounts else [] for kind in ("post", "rail", "area")
-    )
-    return {
-        "posts": _points(shapely.get_coordinates(posts)),
-        "rails": [_points(shapely.get_coordinates(rail)) for rail in rails],
-        "areas": [_rings(area) for area in areas],
-    }
+def _layer(layer: Layer) -> dict[str, Any]:
+    """A layer with its look. Its shapes are points, lines or rings, by its `dimensions`."""
+    dimensions = int(shapely.get_dimensions(layer.shapes[0]))
+    if dimensions == 2:
+        shapes = _rings(layer.shapes)
+    else:
+        shapes = (
+            _split(layer.shapes) if dimensions else _points(shapely.get_coordinates(layer.shapes))
+        )
+    names = {"kind": layer.kind, "label": layer.label}
+    return LOOKS[layer.kind]._asdict() | names | {"dimensions": dimensions, "shapes": shapes}
 
 
 def _fitting(record: dict[str, Any]) -> list[tuple[str, str]]:

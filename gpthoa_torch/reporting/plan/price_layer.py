@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageColor
 
-from gpthoa_torch.bounds.proofs import PriceMap
-from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.plan import Plan, PriceMap
 from gpthoa_torch.reporting.figures import layouts, mpl
+from gpthoa_torch.reporting.figures.layer_looks import patch
 from gpthoa_torch.reporting.figures.style import INK
 
 DEAR = "#00594C"
@@ -40,7 +40,7 @@ def draw_prices(axes: mpl.Axes, plan: Plan, prices: PriceMap, title: str) -> Non
     x0, y0, x1, y1 = prices.box
     view = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
     image = axes.imshow(_pixels(prices), extent=(x0, x1, y0, y1), interpolation="nearest")
-    image.set_clip_path(layouts.patch(plan.deck.outline, transform=axes.transData))
+    image.set_clip_path(patch(plan.deck.outline, transform=axes.transData))
     if len(plan.fleet) <= layouts.CROWD:
         axes.plot(*plan.start.T, "o", ms=3, mfc="white", mew=0.6, color=INK)
     axes.plot([], [], "s", color=DEAR, label=meaning(prices))

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from gpthoa_torch.files.plans.plan_file import move_records
-from gpthoa_torch.plans.plan import Plan
-from gpthoa_torch.reporting.figures.style import hole_name
+from gpthoa_torch.plans.layers import hole_name
 from gpthoa_torch.reporting.plan.bound_words import verdict_on
 from gpthoa_torch.reporting.plan.map_figure import draw_map
 from gpthoa_torch.reporting.report.page import Block, Heading, Note, Picture
@@ -15,7 +14,6 @@ from gpthoa_torch.reporting.report.tables import Table, number
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.world.fleet import cameras
 from gpthoa_torch.world.headings import north_of
-from gpthoa_torch.world.products import BoughtFleet
 
 HAZARDS = {
     "leaves_deck": "go off the deck",
@@ -25,9 +23,9 @@ HAZARDS = {
 }
 
 
-def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
+def describe(outcome: Outcome, run: int) -> list[Block]:
     """The table of a plan's figures, and its map."""
-    figures = outcome.figures_of(run)
+    plan, figures = outcome.plan(run), outcome.figures_of(run)
     coverage = {
         "cr": "Coverage on the grid (%)",
         "cr_weighted": "Weighted, on the grid (%)",
@@ -74,8 +72,8 @@ def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
         ],
         ["Critical sensors, whose loss cuts others off", plan.listed(plan.critical)],
     ]
-    if isinstance(plan.fleet, BoughtFleet) and plan.fleet.relay.any():
-        rows.append(["Bought only to relay", plan.listed(plan.fleet.relay)])
+    if plan.bill and plan.bill.relays.any():
+        rows.append(["Bought only to relay", plan.listed(plan.bill.relays)])
     if plan.critical.any():
         rows.append(["The worst loss", f"{plan.worst_loss}; goal.survive_failure prevents that"])
     if plan.enters.any():
@@ -100,7 +98,7 @@ def describe(plan: Plan, outcome: Outcome, run: int) -> list[Block]:
         Picture(
             "map",
             "The map, turned so that the deck lies along the page",
-            partial(draw_map, plan, outcome.prices.get(run), verdict_on(outcome, run)),
+            partial(draw_map, plan, verdict_on(plan)),
         ),
     ]
 

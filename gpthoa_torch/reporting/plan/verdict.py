@@ -4,22 +4,39 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gpthoa_torch.goals.base import BaseGoal
+from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.reporting.report.page import Block, Note
 from gpthoa_torch.reporting.report.tables import Table
 from gpthoa_torch.results import Outcome
-from gpthoa_torch.settings import Goal
 
 
-def asked_and_met(
-    outcomes: Sequence[Outcome], goals: Sequence[BaseGoal], best: tuple[Outcome, int]
-) -> list[Block]:
-    """A table of each goal and what the plan `best` achieves, with how many runs meet all."""
+def reason_missed(plan: Plan) -> str | None:
+    """Why a plan misses a requirement, from the first that has something to say."""
+    for each in plan.task.requirements:
+        if reason := each.reason_missed(plan, plan.figures):
+            return f"it is impossible, with {reason}" if each.is_impossible(plan) else reason
+    return None
+
+
+def on_walls_words(plan: Plan) -> str | None:
+    """The warning that sensors stand exactly on a wall, if any do."""
+    if not (len(plan.deck.walls) and plan.on_walls.any()):
+        return None
+    return (
+        f"Sensors exactly on a wall: {plan.listed(plan.on_walls)}. Such a sensor is taken to see "
+        "both sides; give it a place 1 mm off the wall if it sees only one"
+    )
+
+
+def asked_and_met(outcomes: Sequence[Outcome], best: tuple[Outcome, int]) -> list[Block]:
+    """A table of each requirement and what the plan `best` achieves, and how many runs meet all."""
     outcome, run = best
     plan, figures = outcome.plan(run), outcome.figures_of(run)
+    if not plan.task.asked:
+        return []
     rows = [
         [each.asked, each.reached(plan, figures), "met" if each.met(plan, figures) else "NOT MET"]
-        for each in goals
+        for each in plan.task.requirements
     ]
     met = np.concatenate(
         [each.figures["goal_met"] for each in outcomes if each.subject is outcome.subject]
@@ -51,18 +68,17 @@ def _setback(outcome: Outcome, named: bool) -> str | None:
     )
 
 
-def cautions(outcomes: Sequence[Outcome], goal: Goal) -> list[Block]:
-    """Warnings of lost coverage, undelivered readings and missed targets, for the worst case."""
-    deck = outcomes[0].subject.deck
-    if deck is None:
+def cautions(outcomes: Sequence[Outcome]) -> list[Block]:
+    """Warnings of lost coverage, undelivered readings, missed targets and sensors on walls."""
+    if (task := outcomes[0].subject.task) is None:
         return []
-    is_given = outcomes[0].subject.fleet is not None
+    deck, is_given = task.deck, not task.products
     notes = [text for outcome in outcomes if (text := _setback(outcome, len(outcomes) > 1))][:3]
     worst = max(
         outcomes, key=lambda each: (each.figures["cr_exact"] - each.figures["cr_delivered"]).mean()
     )
     claimed, delivered = (worst.figures[key].mean() for key in ("cr_exact", "cr_delivered"))
-    if claimed - delivered > 1e-7:
+    if claimed - delivered > 1e-7 and (is_given or not task.needs_radio):
         whose = f"{worst.algorithm} on {worst.subject.name}" if len(outcomes) > 1 else "The fleet"
         digits = 2 if claimed - delivered > 1e-4 else 5
         mean = " on average" * (worst.runs > 1)
@@ -73,14 +89,16 @@ def cautions(outcomes: Sequence[Outcome], goal: Goal) -> list[Block]:
             "sensors "
             f"cannot reach {'a gateway' if len(deck.gateways) else 'the largest radio network'}."
             + cure
-            * (not goal.connected and not goal.survive_failure)
+            * (not task.needs_radio)
         )
     worst = max(outcomes, key=lambda each: each.figures["targets_missed"].mean())
-    if is_given and (missed := worst.figures["targets_missed"].mean()):
+    if is_given and not task.as_given and (missed := worst.figures["targets_missed"].mean()):
         notes.append(
             f"{worst.algorithm} misses {missed:.3g} of the {len(deck.targets)} targets. Only "
             "algorithm=area_ascent aims for them."
         )
+    if text := on_walls_words(outcomes[0].plan(0)):
+        notes.append(f"{text}.")
     return [Note(text, headline=True) for text in notes]
 
 

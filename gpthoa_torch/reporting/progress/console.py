@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 from rich import box
 from rich.console import Console
@@ -12,6 +13,8 @@ from gpthoa_torch.reporting.report.page import Block, Note
 from gpthoa_torch.reporting.report.tables import Table
 
 UNLIMITED_WIDTH = 1000  # characters; so wide that Rich cuts no cell short
+# Rich would take brackets and colons in a user's names for styles and emoji.
+_literal_console = partial(Console, markup=False, highlight=False, emoji=False)
 
 
 def say(line: str) -> None:
@@ -30,7 +33,7 @@ def show_headlines(blocks: Sequence[Block]) -> None:
 
 def show(table: Table) -> None:
     """Print a table. If it is too wide for the terminal it is split by columns, never truncated."""
-    console = Console(markup=False, highlight=False)
+    console = _literal_console()
     room = console.width if console.is_terminal else UNLIMITED_WIDTH
     widths = [
         max(len(row[k]) for row in [table.header, *table.rows]) + 2
@@ -51,7 +54,7 @@ def show(table: Table) -> None:
             )
         for row in table.rows:
             grid.add_row(*(row[k] for k in columns))
-        Console(markup=False, highlight=False, width=UNLIMITED_WIDTH).print(grid, "")
+        _literal_console(width=UNLIMITED_WIDTH).print(grid, "")
 
 
 @contextmanager
@@ -60,10 +63,10 @@ def progress_bar(label: str, enabled: bool) -> Iterator[Callable[[float], None]]
 
     Without a terminal only the label is printed, and nothing is unless `enabled`.
     """
-    console = Console(stderr=True)
+    console = _literal_console(stderr=True)
     if not (enabled and console.is_terminal):
         if enabled:
-            console.print(f"{label} ...", markup=False, highlight=False)
+            console.print(f"{label} ...")
         yield lambda share: None
         return
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())

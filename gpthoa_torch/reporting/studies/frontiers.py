@@ -13,6 +13,7 @@ from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.reporting.comparison import paper_results
 from gpthoa_torch.reporting.figures import charts, layouts, mpl
 from gpthoa_torch.reporting.figures.style import HOLE, INK, line_styles, type_names
+from gpthoa_torch.reporting.plan.bound_words import withheld_words
 from gpthoa_torch.reporting.report import tables
 from gpthoa_torch.reporting.report.page import Block, Heading, Note, Picture
 from gpthoa_torch.results import Outcome
@@ -102,6 +103,8 @@ def fewest(outcomes: Sequence[Outcome], bound: int, goal: float) -> list[Block]:
     ordered = sorted(outcomes, key=lambda outcome: outcome.subject.factors["sensors"])
     found = smallest(outcomes)
     floor = f"Fewer than {bound} cannot: that is proved to be impossible."
+    if found and float(found.subject.factors["sensors"]) < bound:
+        floor = f"Warning: {withheld_words('the least possible size')}."
     blocks: list[Block] = [
         Heading("The smallest fleet found"),
         tables.summary(

@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 
 from gpthoa_torch.files.plans.purchase_file import items_of
-from gpthoa_torch.goals.base import Figures
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.reporting.figures import charts, layouts, mpl
+from gpthoa_torch.reporting.figures.layer_looks import patch
 from gpthoa_torch.reporting.figures.style import HOLE, TYPE_COLOURS
 from gpthoa_torch.reporting.report import tables
 from gpthoa_torch.reporting.report.page import Block, Heading, Note, Picture
@@ -21,8 +21,9 @@ from gpthoa_torch.world.products import money
 Point = tuple[float, float]  # a coverage, and its cost
 
 
-def order(plan: Plan, figures: Figures, outcome: Outcome) -> list[Block]:
+def order(plan: Plan, outcome: Outcome) -> list[Block]:
     """What to order, and how far that can be from the cheapest."""
+    figures = plan.figures
     items, cost = items_of(plan), figures["cost"]
     rows = [[name, f"{count:,}", money(price), money(total)] for name, count, price, total in items]
     rows.append(["In all", f"{figures['bought']:,.0f}", "", money(cost)])
@@ -92,9 +93,9 @@ def unseen(plan: Plan, ground: shapely.MultiPolygon) -> list[Block]:
 
 
 def _unseen(plan: Plan, ground: shapely.MultiPolygon) -> mpl.Figure:
-    figure, (axes,) = layouts.panels(plan.deck, plan.fleet, 1)
+    figure, (axes,) = layouts.panels(plan.deck, plan.fleet, 1, bill=plan.bill)
     layouts.draw_layout(axes, plan.deck, plan.fleet, plan.poses, "Ground that no mount can see")
-    axes.add_artist(layouts.patch(ground, color=HOLE, linewidth=0.5, label="out of sight"))
+    axes.add_artist(patch(ground, color=HOLE, linewidth=0.5, label="out of sight"))
     keys = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
     figure.legend(keys.values(), keys, loc="lower right", ncols=4, frameon=False, fontsize=8)
     return figure

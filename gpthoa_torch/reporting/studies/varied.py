@@ -12,14 +12,15 @@ from gpthoa_torch.results import Outcome, by_case
 SHOWN = 15  # settings of each case
 
 
-def ranked(outcomes: Sequence[Outcome], least_movement: bool) -> tuple[list[Outcome], str]:
+def ranked(outcomes: Sequence[Outcome]) -> tuple[list[Outcome], str]:
     """The outcomes sorted from the best setting to the worst, and the main metric of that order.
 
     Settings rank by the share of runs that meet the goal, then by that metric, then by movement.
-    With `least_movement`, those that always meet the goal rank by movement alone.
+    Where the objective is movement, those that always meet the goal rank by movement alone.
     """
     figures = outcomes[0].figures
-    fleet = outcomes[0].subject.fleet
+    task, fleet = outcomes[0].subject.task, outcomes[0].subject.fleet
+    least_movement = task and task.objective == "movement"
     key = "best" if "best" in figures else "cr" if fleet and fleet.sensing else "cr_exact"
     key = f"{key}_weighted" if f"{key}_weighted" in figures else key
 
@@ -33,13 +34,13 @@ def ranked(outcomes: Sequence[Outcome], least_movement: bool) -> tuple[list[Outc
     return sorted(outcomes, key=rank), key
 
 
-def report(outcomes: Sequence[Outcome], least_movement: bool) -> list[Block]:
+def report(outcomes: Sequence[Outcome]) -> list[Block]:
     """The report of a job with `vary`: a ranking of each case's settings, and sensitivity plots."""
     names = list(dict.fromkeys(name for outcome in outcomes for name in outcome.setting))
     cases = by_case(outcomes)
     blocks = list[Block]([Heading("Settings")])
     for case in cases:
-        order, key = ranked(case, least_movement)
+        order, key = ranked(case)
         keys = [
             each
             for each in dict.fromkeys(["goal_met", key, "cr", "or", "amd", "evaluations"])

@@ -9,10 +9,10 @@ from gpthoa_torch import Fleet, Goal, InputError, Site, covered_area, deploy
 from gpthoa_torch.algorithms import ALGORITHMS
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.grid_coverage import GridCoverage
-from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.site import deck_of
 from tests import oracles
 from tests.algorithms.stepping import steps
+from tests.helpers import placement_of
 
 BRIDGE, SIXTY = Site(), Fleet([10, 8, 6], [20, 20, 20])
 
@@ -39,7 +39,9 @@ def test_a_lone_climber_takes_nesterovs_steps_up_the_area():
             / 2e-3
         )
 
-    problem = GridCoverage(Placement(deck_of(Site(14, 10)), Fleet(radii), choose_backend("numba")))
+    problem = GridCoverage(
+        placement_of(deck_of(Site(14, 10)), Fleet(radii), choose_backend("numba"))
+    )
     step = next(steps("area_ascent", problem=problem, climbers=1, steps=3))
     x, velocity = step.old.position[0], 0
     for _ in range(3):

@@ -9,8 +9,8 @@ from gpthoa_torch.algorithms.search import Search
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.function import FunctionProblem
 from gpthoa_torch.problems.grid_coverage import GridCoverage
-from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.site import deck_of
+from tests.helpers import placement_of
 
 SCALES = 1e3 ** torch.linspace(0, 1, 10).double()
 TURN = torch.tensor(np.linalg.qr(np.random.default_rng(0).normal(size=(10, 10)))[0])
@@ -52,7 +52,7 @@ def test_the_gas_crossover_spreads_as_its_closed_form_says():
 
 def stepped(name, radii, places, **params):
     problem = GridCoverage(
-        Placement(
+        placement_of(
             deck_of(Site(60, 30, 0.1)),
             Fleet(radii, positions=places),
             choose_backend("torch", "cpu"),

@@ -13,9 +13,8 @@ from gpthoa_torch.algorithms.engine import Engine
 from gpthoa_torch.algorithms.optimizers.area_ascent import climb, compiled_climb
 from gpthoa_torch.algorithms.optimizers.area_ascent.problem import AscentProblem
 from gpthoa_torch.kernels import choose_backend
-from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.site import deck_of
-from tests.helpers import SMALL, rows
+from tests.helpers import SMALL, placement_of, rows
 
 BENT = shapely.box(0, 0, 60, 16) | shapely.box(44, 0, 60, 40)
 ZONED = Site.from_polygon(
@@ -36,7 +35,7 @@ SCENES = {
 
 
 def engine_on(site, fleet, goal, runs=range(2), iterations=400, **params):
-    problem = AscentProblem(Placement(deck_of(site), fleet, choose_backend("numba"), goal))
+    problem = AscentProblem(placement_of(deck_of(site), fleet, choose_backend("numba"), goal))
     return Engine(make_algorithm("area_ascent", params), problem, 0, runs, 8, iterations)
 
 

@@ -11,10 +11,10 @@ from gpthoa_torch.algorithms.optimizers.gpthoa import good_points
 from gpthoa_torch.algorithms.optimizers.vf_gpthoa import displaced
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.grid_coverage import GridCoverage
-from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.site import deck_of
 from tests import oracles
 from tests.algorithms.stepping import ITERATIONS, clip, f, steps
+from tests.helpers import placement_of
 
 
 @pytest.mark.parametrize("ranges", ["code", "text"])
@@ -52,7 +52,7 @@ def test_gpthoa_perturbs_and_accepts_as_its_scalar_version(reading):
 
 def test_vf_gpthoa_pushes_the_worse_half_as_its_scalar_version():
     fleet = Fleet([5, 3], [2, 3])
-    problem = GridCoverage(Placement(deck_of(Site(30, 12)), fleet, choose_backend("numba")))
+    problem = GridCoverage(placement_of(deck_of(Site(30, 12)), fleet, choose_backend("numba")))
     for step in steps("vf_gpthoa", problem=problem, follow=False, perturb=False, boundary=0):
         weakest, u = np.argsort(step.old.cost, kind="stable")[4:], step.t / ITERATIONS
         for i, x in enumerate(step.old.position.reshape(8, 5, 2).astype(float)):

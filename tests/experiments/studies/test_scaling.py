@@ -6,7 +6,7 @@ import pytest
 
 from gpthoa_torch.experiments.memory import MemoryGauge
 from gpthoa_torch.reporting.studies.scaling import exponent
-from tests.helpers import rows
+from tests.helpers import assert_refused, rows
 
 
 def test_each_size_varies_alone_and_the_deck_grows_with_the_fleet(gpthoa):
@@ -50,7 +50,7 @@ def test_each_size_varies_alone_and_the_deck_grows_with_the_fleet(gpthoa):
 
 
 def test_large_cases_keep_the_batch_of_small_ones(gpthoa, monkeypatch):
-    monkeypatch.setattr("gpthoa_torch.experiments.entry.CPU_BATCH", 1)
+    monkeypatch.setattr("gpthoa_torch.experiments.solvers.population.CPU_BATCH", 1)
     sizes = ["scaling.sensors=[6]", "scaling.runs=[2]", "scaling.population=[]", "scaling.cell=[]"]
     small = ["runs=2", "iterations=1", "report.html=false", "device=cpu", "hydra.run.dir=job"]
     assert gpthoa("experiment=scaling", *sizes, *small)[0] == 0
@@ -83,3 +83,7 @@ def test_a_square_has_its_strips_area_and_the_rest_is_timed_apart(gpthoa):
     drops = [row for row in rows("job/layouts.csv") if row["case"] == "square_120"]
     for axis in ("start_x", "start_y"):
         assert 115 < max(float(row[axis]) for row in drops) <= (400 * 40) ** 0.5
+
+
+def test_mounts_are_refused_and_not_dropped(gpthoa):
+    assert_refused(gpthoa("experiment=scaling", "site.mounts=[[[5,5]]]"), "takes no site.mounts")

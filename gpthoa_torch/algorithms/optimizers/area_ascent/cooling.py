@@ -47,7 +47,7 @@ def window_of(stall: int, problem: AscentProblem) -> float:
     patches at once. When movement counts, only neighbours are paired.
     """
     free = not problem.placement.limits_movement
-    rugged = problem.turning or (problem.goals and problem.projector.lists)
+    rugged = problem.turning or (problem.requirements and problem.projector.lists)
     least = RUGGED_FLEET if free and rugged else USUAL_FLEET
     sensors = min(max(problem.movable + problem.turning, least), SMALL_FLEET)
     pairing = ANY_PAIR if free else 1
@@ -60,7 +60,7 @@ def tick(clock: Clock, cost: Tensor, stall: int, problem: AscentProblem) -> Cloc
     pace = torch.full_like(cost, usual_pace)
     if problem.good_enough > problem.unbeatable:  # Then all that matters is to get there.
         pace *= (cost / (HOPEFUL * problem.good_enough)).clamp(1, ANY_PAIR)
-    if problem.goals:
+    if problem.requirements:
         pace = pace.where(is_feasible(cost, CEILING), usual_pace / NO_PLAN_YET)
     gained = gains_on(cost, clock.mark, LEAST_GAIN, CEILING)
     idle = (clock.idle + pace).masked_fill_(gained, 0)

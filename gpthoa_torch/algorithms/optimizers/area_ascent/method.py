@@ -21,7 +21,7 @@ from gpthoa_torch.algorithms.optimizers.area_ascent.problem import AscentProblem
 from gpthoa_torch.algorithms.optimizers.area_ascent.starts import even_layouts
 from gpthoa_torch.algorithms.search import Algorithm, Search, ranking, take
 from gpthoa_torch.checks import Count, NonNegative, Positive, Share, Within
-from gpthoa_torch.goals.base import Standing
+from gpthoa_torch.plans.requirement import Attainment
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.placement import LayoutProblem
 
@@ -103,7 +103,7 @@ class AreaAscent(Algorithm[Climbers]):
         if self.stall:
             clock = cooling.tick(state.clock, search.leader.cost, self.stall, problem)
             state = state._replace(**clock._asdict())
-        incumbent = Standing(*(part[:, -1, :1] for part in score.standing))
+        incumbent = Attainment(*(part[:, -1, :1] for part in score.attained))
         gain = self.price_gain * (1 + math.exp(-search.iteration / PRICE_SETTLES))
         return state._replace(price=problem.repriced(state.price, incumbent, gain))
 

@@ -13,11 +13,11 @@ from gpthoa_torch.kernels.lookup.symbolic_perturbation import (
     COINCIDENT,
     HALF_ANGLE,
     INTO_WALLS,
-    ON_WALL,
     RADIUS,
     UNBOUNDED,
     WIDEST_SLICE,
 )
+from gpthoa_torch.kernels.lookup.touching import ON_WALL
 
 # The rows of `slices`. With q the offset from X, Y, a slice is where q is left of A, right of B,
 # and CURVED * q.q + N.q <= LIMIT. A and B are zero for a whole disk.

@@ -23,6 +23,7 @@ from gpthoa_torch.kernels.jit.simd import (
     where,
 )
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
+from gpthoa_torch.kernels.lookup.touching import FLOAT32_ROUNDING, ON_WALL
 from gpthoa_torch.kernels.lookup.wall_index import CLEARANCE, LEAST_DX, WallIndex
 from gpthoa_torch.kernels.poses import HEADING, X, Y
 
@@ -145,7 +146,10 @@ def cast_shadows(
         radius = scene.radii[sensor] * scene.cell
         past = maximum(maximum(ax * along_x + ay * along_y, -bx * along_x - by * along_y), 0)
         pairs[0, count], pairs[1, count] = sensor, wall
-        count += uint64((away != 0) & (away * away + past * past < radius * radius))
+        rounding = FLOAT32_ROUNDING * (fabs(layout[sensor, X]) + fabs(layout[sensor, Y]))
+        count += uint64(
+            (fabs(away) > ON_WALL + rounding) & (away * away + past * past < radius * radius)
+        )
     pairs[0, count] = -1
     for k in range(count):
         wall = uint64(pairs[1, k])

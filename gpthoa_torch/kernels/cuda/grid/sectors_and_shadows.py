@@ -8,9 +8,10 @@ import triton.language as tl
 from gpthoa_torch.kernels import poses
 from gpthoa_torch.kernels.cuda.grid.bit_planes import WORD, chord, first_cell, rows_between
 from gpthoa_torch.kernels.cuda.grid.probabilistic_sensing import ROWS, evidence_at
-from gpthoa_torch.kernels.lookup import wall_index
+from gpthoa_torch.kernels.lookup import touching, wall_index
 
 LEAST_DX, CLEARANCE = tl.constexpr(wall_index.LEAST_DX), tl.constexpr(wall_index.CLEARANCE)
+ON_WALL, FLOAT32_ROUNDING = tl.constexpr(touching.ON_WALL), tl.constexpr(touching.FLOAT32_ROUNDING)
 INFINITY = tl.constexpr(math.inf)
 X, Y, HEADING = tl.constexpr(poses.X), tl.constexpr(poses.Y), tl.constexpr(poses.HEADING)
 
@@ -85,11 +86,15 @@ def _shadow(
     side = ax * by - ay * bx
     sign = tl.where(side > 0, 1.0, -1.0)
     along_x, along_y = tl.load(wall + 4).to(tl.float32), tl.load(wall + 5).to(tl.float32)
-    away = (side * tl.load(wall + 6)).to(tl.float32) * per_cell + sign * CLEARANCE
+    metres = (side * tl.load(wall + 6)).to(tl.float32)
+    away = metres * per_cell + sign * CLEARANCE
     level = tl.load(wall + 7).to(tl.float32) * (dx - along_y * away) - along_x * away
     low, high = _between(ax, ay, bx, by, sign, dx)
     low, high = _clip(low, high, level, sign * along_x < 0)
-    return tl.where(side == 0, 0, rows_between(centre + low, centre + high))
+    rounding = FLOAT32_ROUNDING * (tl.abs(x.to(tl.float32)) + tl.abs(y.to(tl.float32)))
+    return tl.where(
+        tl.abs(metres) <= ON_WALL + rounding, 0, rows_between(centre + low, centre + high)
+    )
 
 
 @triton.jit

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.kernels.interface import FootprintModel, Scene
+from gpthoa_torch.kernels.lookup.touching import FLOAT32_ROUNDING, ON_WALL
 from gpthoa_torch.kernels.lookup.wall_index import CLEARANCE, LEAST_DX, index_walls, openings
 
 Span = tuple[Tensor, Tensor]  # from low to high
@@ -115,7 +116,9 @@ class Footprints:
         foot_x, foot_y = (self._spread((each * away).to(dx.dtype)) for each in (along_y, -along_x))
         beyond = self._side(slope, sign * along_x < 0, dx - foot_x, foot_y)
         bottom, top = _both(self._between(a, b, sign, dx), beyond)
-        return bottom.masked_fill_(self._spread(side == 0), math.inf), top
+        rounding = FLOAT32_ROUNDING * (x.abs() + y.abs()) if dx.dtype == torch.float32 else 0
+        is_on_wall = side.abs() * per_length <= ON_WALL + rounding
+        return bottom.masked_fill_(self._spread(is_on_wall), math.inf), top
 
 
 def _both(a: Span, b: Span) -> Span:

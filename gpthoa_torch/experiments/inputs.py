@@ -1,0 +1,83 @@
+"""A job's site, sensors and products: read from its keys and files once, and then stored."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from gpthoa_torch.files.earlier.readers import readers_of
+from gpthoa_torch.files.jobs.task_file import load_task, save_task
+from gpthoa_torch.files.products.product_file import load_products
+from gpthoa_torch.files.sensors.sensor_file import load_fleet
+from gpthoa_torch.plans.task import Task
+from gpthoa_torch.settings import Settings
+from gpthoa_torch.world.deck import Deck, furnished, mounted, rectangular_deck, walled, with_moves
+from gpthoa_torch.world.fleet import Fleet, changed, no_sensors
+from gpthoa_torch.world.shapes import checked_walls
+
+
+def stored_or_read(path: Path, settings: Settings, read: Callable[[Settings], Task]) -> Task:
+    """The task in the job's file at `path`. If there is none yet, it is `read` and stored there."""
+    if path.exists():
+        return load_task(path)
+    task = read(settings)
+    save_task(path, task)
+    return task
+
+
+def read_deployment(settings: Settings) -> Task:
+    """The site and the fleet of a job that places given sensors."""
+    deck = _deck_from(settings)
+    return Task(deck, _fleet_from(settings, deck))
+
+
+def read_purchase(settings: Settings) -> Task:
+    """The site, any existing sensors and the price list."""
+    deck, sensors, sensing = _deck_from(settings), settings.sensors, settings.sensing
+    radius = sensors.radii[0] if len(sensors.radii) == 1 else None
+    fleet = changed(
+        load_fleet(sensors, deck, radius, None) if sensors.file else no_sensors(),
+        sensing=sensing if sensing.model == "probabilistic" else None,
+        depth=sensing.depth,
+        radio_range=sensors.radio_range,
+        radio_through_walls=sensors.radio_through_walls,
+    )
+    return Task(deck, fleet, load_products(settings.products))
+
+
+def _deck_from(settings: Settings) -> Deck:
+    """The job's site: its file, or else the rectangle that its keys describe."""
+    site = settings.site
+    if site.file is None:
+        deck = furnished(
+            mounted(
+                walled(
+                    rectangular_deck(site.length, site.width, site.cell),
+                    checked_walls(site.walls, "site.walls").tolist(),
+                ),
+                site.mounts,
+                "site.mounts",
+            ),
+            site.gateways,
+            site.targets,
+            site.clearance,
+        )
+    else:
+        deck = readers_of(settings)[0](site).read()
+    return with_moves(deck, settings.moves)
+
+
+def _fleet_from(settings: Settings, deck: Deck) -> Fleet:
+    """The job's sensors: its table, or else the types that its keys list."""
+    sensors = settings.sensors
+    sensing = settings.sensing if settings.sensing.model == "probabilistic" else None
+    if sensors.file is None:
+        return Fleet(
+            sensors.radii,
+            sensors.counts,
+            angles=sensors.angles,
+            sensing=sensing,
+            depth=settings.sensing.depth,
+            radio_range=sensors.radio_range,
+            radio_through_walls=sensors.radio_through_walls,
+        )
+    radius = sensors.radii[0] if len(sensors.radii) == 1 else None
+    return readers_of(settings)[1](sensors, deck).read(radius, sensing, settings.sensing.depth)

@@ -1,0 +1,136 @@
+"""`task.json`: a job's site, sensors and products as they were read, so that it reads them once.
+
+All is in the deck's frame, and shapes are WKB in hexadecimal, so that every digit comes back. The
+requirements are the goals in `job.json`, with the site's own.
+"""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from gpthoa_torch.errors import DamagedFile
+from gpthoa_torch.files.writing import FORMAT, check_format, write_bytes
+from gpthoa_torch.plans.task import Task
+from gpthoa_torch.settings import Sensing
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet, changed, no_sensors
+from gpthoa_torch.world.frame import Frame
+from gpthoa_torch.world.mounts import Mount, Mounts
+from gpthoa_torch.world.products import Products
+from gpthoa_torch.world.projection import Coordinates, Projection
+
+Readers = dict[str, Callable[[Any], Any]]
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+def _array(*shape: int, kind: type = float) -> Callable[[Any], Any]:
+    return lambda values: np.array(values, kind).reshape(-1, *shape)
+
+
+def _system(text: str) -> Any:
+    import pyproj
+
+    return pyproj.CRS(text)
+
+
+# The attributes that are stored of each object, and how each is read back.
+SHAPES: Readers = dict.fromkeys(("outline", "keep_out", "obstacles"), shapely.from_wkb)
+DECK: Readers = SHAPES | {
+    **dict.fromkeys(("length", "width", "cell", "rectangle", "clearance", "routed"), _same),
+    **{"gateways": _array(2), "targets": _array(2), "walls": _array(2, 2)},
+    **{"notes": tuple, "guesses": dict},
+}
+FRAME: Readers = {"angle": float, "origin": tuple, "to_ground": _array(2)}
+PROJECTION: Readers = {
+    **dict.fromkeys(("crs", "metric", "degrees"), _system),
+    **{"geographic": bool, "unit": float, "keeps_coordinates": bool},
+    **{"centre": tuple, "to_ground": _array(2)},
+}
+COORDINATES: Readers = {"crs": _system, "factor": lambda value: np.array(value, float)[()]}
+MOUNT: Readers = {"shape": shapely.from_wkb, "name": str, "price": float, "capacity": int}
+SENSING: Readers = dict.fromkeys(("certain", "decay", "threshold"), float)
+FLEET: Readers = {
+    **dict.fromkeys(("radii", "angles", "headings"), _array()),
+    **{"positions": _array(2), "fixed": _array(kind=bool), "ids": tuple, "notes": tuple},
+    **{"depth": int, "radio_range": float, "radio_through_walls": bool},
+}
+PRODUCTS: Readers = dict.fromkeys(("radii", "prices", "angles", "stock", "names", "notes"), _same)
+
+
+def _stored(thing: Any, attributes: Readers) -> Any:
+    return None if thing is None else {name: getattr(thing, name) for name in attributes}
+
+
+def _read(stored: dict[str, Any], attributes: Readers) -> dict[str, Any]:
+    return {
+        name: None if stored[name] is None else read(stored[name])
+        for name, read in attributes.items()
+    }
+
+
+def _as_json(value: Any) -> Any:
+    """An array, a shape or a coordinate system as JSON can hold it."""
+    if isinstance(value, shapely.Geometry):
+        return value.wkb_hex
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value.srs
+
+
+def save_task(path: Path, task: Task) -> None:
+    deck, fleet = task.deck, task.fleet
+    site = _stored(deck, DECK) | {
+        "priority": [*deck.priority.items()],
+        "mounts": deck.mounts and [_stored(each, MOUNT) for each in deck.mounts.each],
+        "frame": _stored(deck.frame, FRAME),
+        "projection": _stored(deck.projection, PROJECTION),
+        "coordinates": _stored(deck.coordinates, COORDINATES),
+    }
+    sensors = _stored(fleet, FLEET) | {
+        "sensing": _stored(fleet.sensing, SENSING),
+        "coordinates": _stored(fleet.coordinates, COORDINATES),
+    }
+    products = _stored(task.products, PRODUCTS)
+    content = {"format": FORMAT, "site": site, "sensors": sensors, "products": products}
+    write_bytes(path, json.dumps(content, default=_as_json).encode())
+
+
+def load_task(path: Path) -> Task:
+    try:
+        content = json.loads(path.read_bytes())
+        check_format(content["format"], path)
+        deck, products = _deck(content["site"]), content["products"]
+        fleet = _fleet(content["sensors"], deck.projection)
+        return Task(deck, fleet, products and Products(**_read(products, PRODUCTS)))
+    except (ValueError, LookupError, TypeError, RuntimeError, shapely.errors.GEOSException):
+        raise DamagedFile(
+            f"{path}: is damaged; delete it and resume, and the job reads its inputs/ again"
+        ) from None
+
+
+def _deck(site: dict[str, Any]) -> Deck:
+    projection = site["projection"] and Projection.of(**_read(site["projection"], PROJECTION))
+    deck = Deck(
+        **_read(site, DECK),
+        priority={weight: shapely.from_wkb(zone) for weight, zone in site["priority"]},
+        frame=Frame(**_read(site["frame"], FRAME)),
+        coordinates=Coordinates(projection, **_read(site["coordinates"], COORDINATES)),
+    )
+    mounts = [Mount(**_read(each, MOUNT)) for each in site["mounts"] or ()]
+    return replace(deck, mounts=Mounts(mounts, deck.opaque, deck.obstacles)) if mounts else deck
+
+
+def _fleet(sensors: dict[str, Any], projection: Projection | None) -> Fleet:
+    sensing, own = sensors["sensing"], sensors["coordinates"]
+    return changed(
+        no_sensors(),
+        **_read(sensors, FLEET),
+        sensing=sensing and Sensing(**_read(sensing, SENSING)),
+        coordinates=own and Coordinates(projection, **_read(own, COORDINATES)),
+    )

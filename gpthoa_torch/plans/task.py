@@ -1,0 +1,104 @@
+"""The task: all that a plan answers to. Every solver, bound and report reads it from here."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from gpthoa_torch.kernels.lookup.touching import JUST_WITHIN
+from gpthoa_torch.plans.requirement import Figures, Requirement
+from gpthoa_torch.settings import StartFrom
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet
+from gpthoa_torch.world.products import Products
+
+# A site counts as covered when this share or less is left, which rounding may account for.
+COVERED = 1e-9
+
+# What ranks the plans that meet every requirement: the most coverage, or the least of the others.
+Objective = Literal["coverage", "movement", "cost"]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A site with its demand, the sensors on hand or on offer, and what is asked of them.
+
+    In a purchase the `fleet` is the sensors that are there already, which may be none. It also
+    gives the depth and the radios of those that are bought.
+    """
+
+    deck: Deck
+    fleet: Fleet
+    products: Products | None = None  # the price list, in a purchase
+    asked: tuple[Requirement, ...] = ()  # read them through `requirements`
+    objective: Objective = "coverage"
+    start_from: StartFrom = "scratch"
+    as_given: bool = False  # whether the layout is only to be measured where it stands
+
+    @property
+    def requirements(self) -> list[Requirement]:
+        """What is `asked`, as it applies to this task's site and fleet."""
+        return [each.of(self) for each in self.asked]
+
+    @property
+    def on_offer(self) -> Products:
+        """The `products` of a task that is known to be a purchase."""
+        assert self.products
+        return self.products
+
+    def _value_of(self, key: str) -> Any:
+        return next((each.value for each in self.asked if each.key == key), None)
+
+    # The numbers in the requirements that bounds, matching and purchases work with.
+
+    @property
+    def coverage(self) -> float | None:
+        """The share of the site that must be covered."""
+        return self._value_of("goal.coverage")
+
+    @property
+    def may_miss(self) -> float:
+        """The share that a plan may leave and still reach the `coverage`; 0 if none is asked."""
+        return 0.0 if self.coverage is None else max(1 - self.coverage, COVERED)
+
+    @property
+    def move_limit(self) -> float | None:
+        return self._value_of("goal.max_move")
+
+    @property
+    def limits_movement(self) -> bool:
+        """Whether it matters how far the sensors move."""
+        return self.objective == "movement" or self.move_limit is not None
+
+    @property
+    def spacing(self) -> float:
+        """The least distance between two sensors that counts as far enough; 0 if any does."""
+        return max((self._value_of("goal.min_spacing") or 0) - JUST_WITHIN, 0.0)
+
+    @property
+    def budget(self) -> float:
+        budget = self._value_of("goal.budget")
+        return math.inf if budget is None else budget
+
+    @property
+    def must_survive(self) -> bool:
+        """Whether the network must hold when any one sensor is lost."""
+        return bool(self._value_of("goal.survive_failure"))
+
+    @property
+    def needs_radio(self) -> bool:
+        return self.must_survive or bool(self._value_of("goal.connected"))
+
+    def covered(self, figures: Figures) -> Any:
+        """The coverage that counts, of one plan's figures or of arrays of them.
+
+        It is weighted by any priority zones. A `coverage` must be met both plain and weighted.
+        """
+        key = "cr" if self.fleet.sensing and self.coverage is None else "cr_exact"
+        weighted = figures.get(f"{key}_weighted", figures[key])
+        return weighted if self.coverage is None else np.minimum(weighted, figures[key])
+
+    def covers_enough(self, figures: Figures) -> Any:
+        """Whether these figures reach the `coverage`."""
+        return self.covered(figures) >= 1 - self.may_miss

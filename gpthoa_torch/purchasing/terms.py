@@ -1,0 +1,123 @@
+"""The task of a purchase: how it is made and refused, and what it leaves to choose from."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gpthoa_torch.bounds.demand import demands_of
+from gpthoa_torch.bounds.price_grid import Sensors
+from gpthoa_torch.bounds.proofs import in_closed_form
+from gpthoa_torch.bounds.questions import least_cost
+from gpthoa_torch.checks import Count, Positive, convert
+from gpthoa_torch.errors import InputError
+from gpthoa_torch.goals import with_goal
+from gpthoa_torch.kernels.poses import PLACE
+from gpthoa_torch.limits import MAX_BOUGHT, MAX_SENSORS
+from gpthoa_torch.plans.requirement import Requirement
+from gpthoa_torch.plans.task import Task
+from gpthoa_torch.settings import Goal
+from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import Fleet, changed, check_headings, no_sensors, pinned
+from gpthoa_torch.world.mounts import Indices
+from gpthoa_torch.world.products import Products, money, total
+from gpthoa_torch.world.sight import standing_views
+
+TINY = 1 / 16  # of the best bargain's footprint
+KINDS_OF_TRAITS = {"depth": Count, "radio_range": Positive | None, "radio_through_walls": bool}
+# The requirements that the choice among candidates counts by itself.
+COUNTED = {
+    *("goal.coverage", "goal.budget", "goal.connected", "goal.survive_failure", "goal.min_spacing"),
+    *("site.targets", "site.mounts"),
+}
+
+
+def purchase_task(
+    deck: Deck, products: Products, goal: Goal, existing: Fleet | None = None, **traits: Any
+) -> Task:
+    """The task of buying sensors to add to any `existing` ones. Raises `InputError`.
+
+    `traits` are keywords of `Fleet` that hold for all the sensors, and overrule the existing ones'.
+    """
+    if (goal.coverage is None) == (goal.budget is None):
+        both = "not both" if goal.coverage else "for the least cost or the most coverage"
+        raise InputError(f"goal: a purchase takes goal.coverage or goal.budget, {both}")
+    for key in KINDS_OF_TRAITS.keys() & traits.keys():
+        traits[key] = convert(traits[key], KINDS_OF_TRAITS[key], key)
+    fleet = changed(no_sensors() if existing is None else pinned(existing), **traits)
+    if fleet.sensing:
+        raise InputError("sensing.model: a purchase goes by exact area, which needs boolean")
+    if fleet.positions is None:
+        raise InputError("fleet: needs positions, as its sensors stay where they are")
+    check_headings(fleet)
+    task = with_goal(Task(deck, fleet, products), goal)
+    for each in rules_on_places(task):
+        if type(each).projection is Requirement.projection:
+            raise InputError(f"{each.key}: has no projection, so a purchase cannot steer by it")
+    _check_depth(task)
+    _check_count(task)
+    return task
+
+
+def rules_on_places(task: Task) -> list[Requirement]:
+    """The requirements that a purchase meets by leaving out the candidates that fail them."""
+    return [each for each in task.requirements if each.key not in COUNTED]
+
+
+def room_in(task: Task) -> Indices:
+    """What each mount can still hold. A site with none is one mount, which holds any number."""
+    if not (mounts := task.deck.mounts):
+        return np.array([MAX_SENSORS])
+    return mounts.room_beside(standing_views(task.deck, task.fleet)[:, PLACE])
+
+
+def least_area(products: Products) -> float:
+    """The smallest footprint by which to size the search.
+
+    One that is tiny beside the best bargain's only fills holes or relays, and does not count.
+    """
+    areas, prices = (each[products.stock > 0] for each in (products.areas, products.prices))
+    return float(areas[areas >= TINY * areas[(prices / areas).argmin()]].min())
+
+
+def _check_depth(task: Task) -> None:
+    """Refuse a task in which too few sensors can be had for any ground to count as covered."""
+    products, mounts, room, depth = task.on_offer, task.deck.mounts, room_in(task), task.fleet.depth
+    if (lacking := depth - len(task.fleet)) <= 0:
+        return
+    needs = f"and a depth of {depth} needs {lacking:,}" + " more" * (lacking < depth)
+    if products.stock.sum() < lacking:
+        raise InputError(f"products.stock: has {products.stock.sum():,} in all, {needs}")
+    if room.sum() < lacking:
+        raise InputError(f"site.mounts: have room for {room.sum():,} in all, {needs}")
+    least = total(
+        price
+        for prices, counts in (
+            (products.prices, products.stock),
+            (mounts.prices if mounts else [0], room),
+        )
+        for price in np.sort(np.repeat(prices, counts.clip(max=lacking)))[:lacking]
+    )
+    if least > task.budget:
+        buys = "nothing" if depth == 1 else f"too few for a depth of {depth}"
+        raise InputError(f"goal.budget: buys {buys}; the least it takes is {money(least)}")
+
+
+def _check_count(task: Task) -> None:
+    """Refuse a task that is sure to call for more than `MAX_BOUGHT` sensors."""
+    deck, products, has = task.deck, task.on_offer, task.on_offer.stock > 0
+    dearest = products.prices[has].max() + (deck.mounts.prices.max() if deck.mounts else 0)
+    most = min(products.stock.sum(), room_in(task).sum(), task.budget / max(dearest, 1e-300))
+    by_area = task.fleet.depth * deck.area / products.areas[has].max()
+    if most <= MAX_BOUGHT or (by_area < MAX_BOUGHT / 2 and products.stock[has].min() >= MAX_BOUGHT):
+        return
+    demand, stock = demands_of(task)[0], products.stock[has].astype(float)
+    sensors = Sensors(products.radii[has], products.areas[has], by_area)
+    count = least_cost(demand.total, np.ones(len(stock)), stock, task.may_miss)
+    needed = min(in_closed_form(deck, demand, sensors, task.fleet.radii, count), most)
+    if needed > MAX_BOUGHT:
+        key = "goal.coverage: needs" if task.coverage else "goal.budget: buys"
+        raise InputError(
+            f"{key} at least {math.floor(needed):,} sensors, and the limit of a purchase is "
+            f"{MAX_BOUGHT:,}; offer a longer range, or plan a part of the site"
+        )
