@@ -35,15 +35,11 @@ class _Format(NamedTuple):
     read: Callable[[Source], Drawing]
 
 
-def _shapefile(source: Source) -> Drawing:
-    """A shapefile, on which `sensors.encoding` had no effect."""
-    return shapefile.read(Source(source.path))
-
-
 def _drawing(source: Source) -> Drawing | None:
     """The features of a file in one of format 2's vector formats, or None for a table."""
     formats = [
-        _Format(shapefile.recognizes, _shapefile),
+        # `sensors.encoding` had no effect on a shapefile.
+        _Format(shapefile.recognizes, lambda source: shapefile.read(Source(source.path))),
         _Format(geopackage.recognizes, partial(geopackage.read, true_arcs=False)),
         _Format(kml.recognizes, kml.read_as_gdal_does),
         _Format(dxf.recognizes, format_2_dxf.read),

@@ -1,19 +1,19 @@
 """DXF as format 2 read it, through GDAL, which knows neither frozen layers nor nested symbols."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from gpthoa_torch.files.formats.gdal import read_with_gdal
-from gpthoa_torch.files.input.features import Drawing
+from gpthoa_torch.files.input.features import Drawing, Feature
 from gpthoa_torch.files.input.source import Source
 from gpthoa_torch.files.input.units import CAD_UNITS
 
 
-def _attributes(properties: Mapping[str, Any]) -> dict[str, Any]:
+def _attributes(feature: Feature) -> dict[str, Any]:
     """The attributes of a DXF block by lower-case tag, parsed from GDAL's list of "TAG value"."""
-    pairs = re.findall(r"""['"](\S+) (.*?)['"](?=\s|\])""", properties.get("blockattributes") or "")
+    listed = feature.properties.get("blockattributes") or ""
+    pairs = re.findall(r"""['"](\S+) (.*?)['"](?=\s|\])""", listed)
     return {tag.lower(): value for tag, value in pairs}
 
 
@@ -38,13 +38,8 @@ def read(source: Source) -> Drawing:
         and not re.search("Text|Dimension|Leader", each.properties.get("subclasses") or "")
     ]
     features = [
-        replace(
-            each,
-            number=number,
-            layer=each.properties["layer"],
-            properties=_attributes(each.properties),
-        )
-        for number, each in enumerate(drawn)
+        replace(each, number=k, layer=each.properties["layer"], properties=_attributes(each))
+        for k, each in enumerate(drawn)
     ]
     notes = [] if code in CAD_UNITS else ["it states no unit that is known; site.units gives one"]
     if left_out := sum(each.layer == "entities" for each in entities) - len(drawn):

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from gpthoa_torch.files.input.features import Drawing, Feature, of_layer, parts_of
+from gpthoa_torch.files.input.features import Drawing, Feature, lines_in, of_layer, parts_of
 from gpthoa_torch.files.input.text import comma_list, normalized
 from gpthoa_torch.files.sites.outline_choice import OutlineChoice
 from gpthoa_torch.files.sites.outlines import rings_of
@@ -53,23 +53,16 @@ def _with_merged_rings(features: Sequence[Feature], number: int) -> list[Feature
     loose = [each for each in features if each.of_kind("LineString") and not rings_of(each)]
     found: list[Feature] = []
     for layer, crs in dict.fromkeys((each.layer, each.crs) for each in loose):
-        lines = shapely.MultiLineString(
-            [
-                line
-                for each in loose
-                if (each.layer, each.crs) == (layer, crs)
-                for line in each.of_kind("LineString")
-            ]
-        )
+        own = [each for each in loose if (each.layer, each.crs) == (layer, crs)]
+        lines = shapely.MultiLineString(lines_in(own))
         # The ends of arcs are computed, and so meet their neighbours only to rounding.
         points = shapely.get_coordinates(lines)
         tolerance = SNAP_TOLERANCE * np.ptp(points, axis=0).max()
         for first, second in sorted(KDTree(points).query_pairs(tolerance)):
             points[second] = points[first]
         for ring in rings_of(Feature(0, parts_of(shapely.set_coordinates(lines, points)))):
-            found.append(
-                Feature(number + len(found), [shapely.LineString(ring.exterior)], {}, crs, layer)
-            )
+            edge = shapely.LineString(ring.exterior)
+            found.append(Feature(number + len(found), [edge], {}, crs, layer))
     return [*features, *found]
 
 
@@ -84,10 +77,11 @@ def _by_role(drawing: Drawing, layer: str | None, path: Path) -> dict[str, list[
     features = drawing.features
     if layer:
         wanted = set(of_layer(drawing, layer, path))
+        known = set(KINDS) - {"mount"}
         features = [
             each
             for each in features
-            if each in wanted or ROLES.get(normalized(each.layer)) in set(KINDS) - {"mount"}
+            if each in wanted or ROLES.get(normalized(each.layer)) in known
         ]
     return {
         role: [each for each in features if _role_of(each) == role] for role in ("outline", *KINDS)

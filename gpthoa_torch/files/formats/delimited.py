@@ -22,15 +22,9 @@ def read(source: Source) -> list[Sheet]:
     Their rows are split lazily, so a delimiter that is not tried costs nothing.
     """
     text, guessed = source.decoded
-    return [
-        Sheet(
-            _aligned(text, mark) if mark in (WIDE_GAP, GAP) else _split(text, mark, source.path),
-            None,
-            mark,
-            guessed,
-        )
-        for mark in ("\t", ";", ",", "|", WIDE_GAP, GAP)
-    ]
+    rows = {mark: _split(text, mark, source.path) for mark in ("\t", ";", ",", "|")}
+    rows |= {gap: _aligned(text, gap) for gap in (WIDE_GAP, GAP)}
+    return [Sheet(own, None, mark, guessed) for mark, own in rows.items()]
 
 
 def _lines(text: str) -> Iterator[str]:

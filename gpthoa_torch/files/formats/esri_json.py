@@ -29,21 +29,16 @@ def read(source: Source) -> Drawing:
     """Read the features of an Esri JSON file, each with its attributes and coordinate system."""
     document = parse_json(source)
     try:
-        items = document.get(
-            "features", [document if "geometry" in document else {"geometry": document}]
-        )
+        single = document if "geometry" in document else {"geometry": document}
+        items = document.get("features", [single])
         check_count(len(items), source.path)
         geometries = [item["geometry"] for item in items if item.get("geometry")]
         if any(key.startswith("curve") for each in geometries for key in each):
             raise InputError(f"{source.path}: holds true curves; export it with them densified")
         kind = next(KINDS[key] for key in KINDS if key in geometries[0])
         features = [{"attributes": {}, "geometry": item.get("geometry")} for item in items]
-        stated = [
-            (item.get("geometry") or {}).get("spatialReference")
-            or document.get("spatialReference")
-            or {}
-            for item in items
-        ]
+        common = document.get("spatialReference") or {}
+        stated = [(item.get("geometry") or {}).get("spatialReference") or common for item in items]
         attributes = [
             {key.strip().lower(): value for key, value in (item.get("attributes") or {}).items()}
             for item in items
@@ -53,23 +48,17 @@ def read(source: Source) -> Drawing:
         raise InputError(f"{source.path}: is not valid Esri JSON, or holds no shapes") from None
     # GDAL sorts out the rings. It takes a whole feature set only, and no system from a geometry.
     whole = {"geometryType": f"esriGeometry{kind}", "fields": [], "features": features}
-    found = read_with_gdal(
-        source, "ESRIJSON", {"0.json": json.dumps(whole).encode()}, {"0.json": None}
-    )
+    files = {"0.json": json.dumps(whole).encode()}
+    found = read_with_gdal(source, "ESRIJSON", files, dict.fromkeys(files))
     if len(found) != len(items):
         raise source.damage_error()
-    cut = (
-        ["the server gave only the first of its features"]
-        if document.get("exceededTransferLimit")
-        else []
-    )
-    return Drawing(
-        [
-            Feature(each.number, each.parts, own, crs)
-            for each, own, crs in zip(found, attributes, systems, strict=True)
-        ],
-        notes=cut,
-    )
+    is_cut = document.get("exceededTransferLimit")
+    notes = ["the server gave only the first of its features"] if is_cut else []
+    described = [
+        Feature(each.number, each.parts, own, crs)
+        for each, own, crs in zip(found, attributes, systems, strict=True)
+    ]
+    return Drawing(described, notes=notes)
 
 
 def _system(reference: Mapping[str, Any]) -> str | None:

@@ -54,14 +54,8 @@ def read_with_gdal(
     import pyogrio
 
     others = ",".join(name for name in pyogrio.list_drivers() if name != driver)
-    command = [
-        sys.executable,
-        "-P",
-        str(Path(__file__).with_name("gdal_child.py")),
-        driver,
-        str(MAX_FEATURES + 1),
-        *opened,
-    ]
+    child = str(Path(__file__).with_name("gdal_child.py"))
+    command = [sys.executable, "-P", child, driver, str(MAX_FEATURES + 1), *opened]
     with tempfile.TemporaryDirectory() as folder:
         for name, content in files.items():
             Path(folder, name).write_bytes(content)
@@ -85,17 +79,11 @@ def read_with_gdal(
         )
     found = json.loads(done.stdout)
     check_count(len(found), source.path)
+    encoded = [each["shape"] for each in found]
     with np.errstate(invalid="ignore"):  # NaN is refused later, by name.
-        shapes = (
-            shapely.from_wkb([each["shape"] for each in found], on_invalid="fix") if found else []
-        )
-    return [
-        Feature(
-            number,
-            parts_of(shape),
-            each["properties"],
-            each["crs"],
-            opened[each["file"]] or each["layer"],
-        )
-        for number, (each, shape) in enumerate(zip(found, shapes, strict=True))
-    ]
+        shapes = shapely.from_wkb(encoded, on_invalid="fix") if found else []
+    features = []
+    for number, (each, shape) in enumerate(zip(found, shapes, strict=True)):
+        layer = opened[each["file"]] or each["layer"]
+        features.append(Feature(number, parts_of(shape), each["properties"], each["crs"], layer))
+    return features

@@ -41,12 +41,10 @@ def _refine_arcs(read: Callable[..., Any], numbers: Any, shapes: Any) -> None:
     def is_coarse(shape: bytes, finer: bytes) -> bool:
         pair = shapely.from_wkb([shape, finer], on_invalid="fix")
         bounds = pair[0].bounds
-        in_degrees = (
-            max(map(abs, bounds)) <= 180 and np.ptp(np.reshape(bounds, (2, 2)), 0).max() < 0.1
-        )
-        return bool(
-            shapely.hausdorff_distance(*pair) > ARC_TOLERANCE / (111_000 if in_degrees else 1)
-        )
+        extent = np.ptp(np.reshape(bounds, (2, 2)), 0).max()
+        in_degrees = max(map(abs, bounds)) <= 180 and extent < 0.1
+        tolerance = ARC_TOLERANCE / (111_000 if in_degrees else 1)
+        return bool(shapely.hausdorff_distance(*pair) > tolerance)
 
     coarse = list(range(len(shapes)))
     for degrees in FINER_STEPS:

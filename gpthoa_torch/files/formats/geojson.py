@@ -66,9 +66,8 @@ def read(source: Source) -> Drawing:
                 f"more [x, y] points"
             ) from None
         features.append(Feature(number, parts, properties, _named_crs(crs, path)))
-    return Drawing(
-        features, _named_crs(document.get("crs"), path) if isinstance(document, dict) else None
-    )
+    stated = document.get("crs") if isinstance(document, dict) else None
+    return Drawing(features, _named_crs(stated, path))
 
 
 def _points(positions: Any, least: int) -> Floats:

@@ -28,10 +28,8 @@ DISPLAY_PROPERTIES = {
 
 def recognizes(source: Source) -> bool:
     """Whether the file is a KML document, or a zip archive that holds one."""
-    return bool(
-        source.members_ending_in(".kml")
-        or (source.head.startswith("<") and re.search(r"<(\w+:)?kml\b", source.head))
-    )
+    is_document = source.head.startswith("<") and re.search(r"<(\w+:)?kml\b", source.head)
+    return bool(is_document or source.members_ending_in(".kml"))
 
 
 def _user_properties(properties: Mapping[str, Any]) -> dict[str, Any]:
@@ -54,27 +52,19 @@ def read(source: Source) -> Drawing:
 
     Folders of one name are one layer, and a description may hold attributes.
     """
-    drawing = read_as_gdal_does(source)
-    return drawing._replace(
-        features=[
-            replace(
-                each,
-                layer=re.sub(NUMBERED_TWIN, "", each.layer or ""),
-                properties=with_description(each.properties, each.properties.get("description")),
-            )
-            for each in drawing.features
-        ]
-    )
+    drawing, features = read_as_gdal_does(source), []
+    for each in drawing.features:
+        layer = re.sub(NUMBERED_TWIN, "", each.layer or "")
+        properties = with_description(each.properties, each.properties.get("description"))
+        features.append(replace(each, layer=layer, properties=properties))
+    return drawing._replace(features=features)
 
 
 def read_as_gdal_does(source: Source) -> Drawing:
     """Read the placemarks with their own fields, and each folder as a layer of its own."""
-    members = source.members
-    documents = (
-        [members[name] for name in source.members_ending_in(".kml")]
-        if members
-        else [source.content.lstrip()]
-    )
+    documents = [source.content.lstrip()]
+    if source.members:
+        documents = [source.members[name] for name in source.members_ending_in(".kml")]
     files = {
         f"{number}.kml": xml_text(content, source.path).encode()  # GDAL knows few encodings.
         for number, content in enumerate(documents)
@@ -84,6 +74,5 @@ def read_as_gdal_does(source: Source) -> Drawing:
         for each in read_with_gdal(source, "LIBKML", files, dict.fromkeys(files))
     ]
     links = sum(content.count(b"</NetworkLink>") for content in documents)
-    return Drawing(
-        features, notes=[f"its {links} links to other files are not followed"] * bool(links)
-    )
+    notes = [f"its {links} links to other files are not followed"] if links else []
+    return Drawing(features, notes=notes)

@@ -39,11 +39,9 @@ class Moment(NamedTuple):
 
 def recognizes(source: Source) -> bool:
     """Whether the file is a zipped spreadsheet, an .ods."""
-    if members := source.members:
-        return members.get("mimetype", b"").startswith(MIME_TYPE.encode()) or (
-            b"office:spreadsheet" in members.get("content.xml", b"")
-        )
-    return False
+    members = source.members or {}
+    is_declared = members.get("mimetype", b"").startswith(MIME_TYPE.encode())
+    return is_declared or b"office:spreadsheet" in members.get("content.xml", b"")
 
 
 def recognizes_flat(source: Source) -> bool:
@@ -72,13 +70,12 @@ class _Workbook:
     def __init__(self, root: Element, path: Path) -> None:
         self.path, self.cells = path, 0
         styles = {each.get(f"{STYLE}name"): [*each] for each in root.iter("style")}
-        self.hiding, self.striking = (
-            {name for name, parts in styles.items() if any(each.get(key) == on for each in parts)}
-            for key, on in (
-                (f"{TABLE}display", "false"),
-                (f"{STYLE}text-line-through-style", "solid"),
-            )
-        )
+
+        def having(key: str, value: str) -> set[str | None]:
+            return {name for name in styles if any(each.get(key) == value for each in styles[name])}
+
+        self.hiding = having(f"{TABLE}display", "false")
+        self.striking = having(f"{STYLE}text-line-through-style", "solid")
 
     def sheet(self, table: Element) -> Sheet:
         """A table's rows that are not empty. A merged cell counts in each cell that it spans."""

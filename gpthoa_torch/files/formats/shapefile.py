@@ -30,9 +30,8 @@ def _is_whole(suffix: str, content: bytes) -> bool:
             int.from_bytes(content[a:b], "little") for a, b in ((4, 8), (8, 10), (10, 12))
         )
         return len(content) >= max(header + rows * each, DBF_HEADER_BYTES)
-    return suffix not in (".shp", ".shx") or len(content) >= max(
-        2 * int.from_bytes(content[24:28]), SHP_HEADER_BYTES
-    )
+    stated = 2 * int.from_bytes(content[24:28])
+    return suffix not in (".shp", ".shx") or len(content) >= max(stated, SHP_HEADER_BYTES)
 
 
 def _code_page(encoding: str) -> bytes:
@@ -67,7 +66,6 @@ def read(source: Source) -> Drawing:
         for suffix, lost in ((".dbf", "names, roles or attributes"), (".prj", "coordinate system")):
             if f"{number}{suffix}" not in files:
                 notes.append(f"{printable(layer)}{suffix} is missing, so it gives no {lost}")
-    options = (
-        {} if all(name[:-1] + "x" in files for name in opened) else {"SHAPE_RESTORE_SHX": "YES"}
-    )
+    has_indices = all(name[:-1] + "x" in files for name in opened)
+    options = {} if has_indices else {"SHAPE_RESTORE_SHX": "YES"}
     return Drawing(read_with_gdal(source, "ESRI Shapefile", files, opened, **options), notes=notes)

@@ -36,17 +36,14 @@ def read(source: Source) -> Drawing:
     features = []
     systems = set(re.findall(r"(?i)SRID=(\d+);", text))
     for number, piece in enumerate(filter(str.strip, pieces)):
+        bare = re.sub(r"(?i)SRID=\d+;", "", piece).strip().rstrip(";")
         try:
-            shape = shapely.from_wkt(
-                re.sub(r"(?i)SRID=\d+;", "", piece).strip().rstrip(";"), on_invalid="fix"
-            )
+            shape = shapely.from_wkt(bare, on_invalid="fix")
         except (ShapelyError, NotImplementedError):
             shape = None
         if shape is None:
-            raise InputError(
-                f"{path}: geometry {number} is not valid WKT; a polygon is POLYGON ((x y, x y, "
-                f"...))"
-            )
+            hint = "a polygon is POLYGON ((x y, x y, ...))"
+            raise InputError(f"{path}: geometry {number} is not valid WKT; {hint}")
         features.append(Feature(number, parts_of(shape)))
     if len(systems) > 1:
         raise InputError(f"{path}: mixes the coordinate systems {' and '.join(sorted(systems))}")

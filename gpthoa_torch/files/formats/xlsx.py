@@ -44,9 +44,8 @@ def _documents(members: Mapping[str, bytes]) -> dict[str, bytes]:
     documents = {}
     for sheet in ElementTree.fromstring(members["xl/workbook.xml"]).iterfind(".//{*}sheet"):
         target = targets[next(value for key, value in sheet.items() if key.endswith("}id"))]
-        documents[sheet.attrib["name"]] = members[
-            target[1:] if target[0] == "/" else f"xl/{target}"
-        ]
+        member = target[1:] if target[0] == "/" else f"xl/{target}"
+        documents[sheet.attrib["name"]] = members[member]
     return documents
 
 
@@ -68,9 +67,8 @@ def _markup(xml: bytes, recalculate: bool) -> Markup:
             if element.get("hidden") in ("1", "true") or element.get("ht") == "0":
                 markup.hidden.add(number)
             for cell in element:
-                column = (
-                    coordinate_to_tuple(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
-                )
+                place = cell.get("r")
+                column = column + 1 if place is None else coordinate_to_tuple(place)[1]
                 if len(cell) and cell[0].tag.endswith("}f") and cell.get("t") != "str":
                     value = cell.findtext("{*}v")
                     if not value or (recalculate and value == "0" and cell.get("t") != "b"):
@@ -94,11 +92,9 @@ def _sheet(sheet: Any, markup: Markup) -> Sheet:
                 Uncalculated() if (number, k) in markup.uncalculated else value
                 for k, value in enumerate(values, 1)
             ]
-        if any(value != "" for value in values):
+        if filled := [k for k, value in enumerate(values) if value != ""]:
             rows[number] = values
-            if next(
-                cell for cell, value in zip(cells, values, strict=False) if value != ""
-            ).font.strike:
+            if cells[filled[0]].font.strike:
                 struck.add(number)
     numbers = list(rows)
     for left, top, right, bottom in markup.merged:

@@ -188,11 +188,9 @@ def coordinates_of(
         ) from None
     lon, lat = projection.centre
     place = f"{abs(lat):.6f} {'NS'[lat < 0]}, {abs(lon):.6f} {'EW'[lon < 0]}"
-    said = (
-        f"are {printable(system.name, 80)}, as {source} says"
-        if crs
-        else "taken as longitude, latitude"
-    )
+    said = "taken as longitude, latitude"
+    if crs:
+        said = f"are {printable(system.name, 80)}, as {source} says"
     how = (
         f"coordinates {said}{f', but in {unit}' * (factor != 1)}; the site is at {place}"
         + ", the origin of its metres" * (not projection.keeps_coordinates)

@@ -79,6 +79,11 @@ def parts_of(shape: shapely.Geometry | None) -> list[shapely.Geometry]:
     return [shapely.LineString(shape) if shape.geom_type == "LinearRing" else shape]
 
 
+def lines_in(features: Sequence[Feature]) -> list[shapely.Geometry]:
+    """All the lines of some features."""
+    return [line for each in features for line in each.of_kind("LineString")]
+
+
 def lon_lat(point: Mapping[str, Any]) -> tuple[float, float]:
     """The `lon` and `lat` of a point. Raises `ValueError` if they are missing or out of range."""
     lon, lat = (float(point.get(key, "nan")) for key in ("lon", "lat"))
@@ -108,8 +113,6 @@ def of_layer(drawing: Drawing, layer: str, path: Path) -> list[Feature]:
         )
     if not own:
         layers = dict.fromkeys(each.layer for each in features if each.layer)
-        raise InputError(
-            f"{path}: has no layer {layer!r}; site.layer takes "
-            f"{comma_list(layers, 30) or 'none here'}"
-        )
+        choices = comma_list(layers, 30) or "none here"
+        raise InputError(f"{path}: has no layer {layer!r}; site.layer takes {choices}")
     return own

@@ -4,6 +4,7 @@ import io
 import zipfile
 import zlib
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from gpthoa_torch.limits import MAX_UNPACKED_BYTES
 HEAD_LENGTH = 4000  # characters by which a text format is recognized
 
 
+@dataclass(eq=False)
 class Source:
     """A user's input file, read once, for the readers of each format to inspect.
 
@@ -22,22 +24,16 @@ class Source:
     `layers` even if they are frozen. `unit_length` is the metres in its unit, if the user has said.
     """
 
-    def __init__(
-        self,
-        path: Path,
-        encoding: str | None = None,
-        as_points: bool = False,
-        layers: Sequence[str] = (),
-        unit_length: float | None = None,
-    ) -> None:
-        self.path = path
-        self.encoding = encoding
-        self.as_points = as_points
-        self.layers = layers
-        self.unit_length = unit_length
-        self.content = read_bytes(path)
+    path: Path
+    encoding: str | None = None
+    as_points: bool = False
+    layers: Sequence[str] = ()
+    unit_length: float | None = None
+
+    def __post_init__(self) -> None:
+        self.content = read_bytes(self.path)
         if not self.content:
-            raise InputError(f"{path}: is empty")
+            raise InputError(f"{self.path}: is empty")
 
     @cached_property
     def decoded(self) -> tuple[str, bool]:
@@ -65,10 +61,8 @@ class Source:
                         f"{self.path}: unpacks to over {MAX_UNPACKED_BYTES / MEGABYTE:.0f} MB, "
                         "which is the limit"
                     )
-                if any(
-                    each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-                    for each in listed
-                ):
+                methods = {each.compress_type for each in listed}
+                if methods - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
                     raise NotImplementedError  # The other methods unpack with no bound.
                 return {
                     each.filename: archive.open(each).read(each.file_size + 1) for each in listed
@@ -76,10 +70,8 @@ class Source:
         except InputError:
             raise
         except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError):
-            raise InputError(
-                f"{self.path}: is a zip, xlsx or KMZ archive that is cut short, damaged or "
-                "encrypted"
-            ) from None
+            problem = "is a zip, xlsx or KMZ archive that is cut short, damaged or encrypted"
+            raise InputError(f"{self.path}: {problem}") from None
 
     def members_ending_in(self, suffix: str) -> list[str]:
         """The names in a zip archive that end in `suffix`, in any case; none for other files."""

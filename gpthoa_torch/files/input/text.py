@@ -71,18 +71,11 @@ def with_companions(path: Path) -> list[Path]:
     Files that are missing, or over the size limit, are left out.
     """
     endings = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".gpkg": (".gpkg-wal",)}
-    others = [
-        next(
-            (each for each in map(path.with_suffix, (ending, ending.upper())) if each.is_file()),
-            None,
-        )
-        for ending in endings.get(path.suffix.lower(), ())
-    ]
-    return [
-        each
-        for each in (path, *others)
-        if each and each.is_file() and each.stat().st_size <= MAX_FILE_BYTES
-    ]
+    found = [path] if path.is_file() else []
+    for ending in endings.get(path.suffix.lower(), ()):
+        spellings = map(path.with_suffix, (ending, ending.upper()))
+        found += [each for each in spellings if each.is_file()][:1]
+    return [each for each in found if each.stat().st_size <= MAX_FILE_BYTES]
 
 
 def printable(text: object, most: int = 40) -> str:

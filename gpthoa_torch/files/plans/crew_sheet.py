@@ -48,9 +48,8 @@ def write_crew_sheet(
         decimals, lengths = _decimals(head.value, outline, table), [len(head.value)]
         head.font = Font(bold=True)
         for cell in cells:
-            if (
-                head.value in NAMES and cell.value is not None
-            ):  # As text, 007 keeps its zeros and =A1 is no formula.
+            if head.value in NAMES and cell.value is not None:
+                # As text, 007 keeps its zeros and =A1 is no formula.
                 cell.data_type, cell.number_format = "s", "@"
             elif head.value == "via" and cell.value:
                 cell.value = _rounded(cell.value, decimals_of(outline))

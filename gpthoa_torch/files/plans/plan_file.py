@@ -23,20 +23,16 @@ def in_metres(deck: Deck, fleet: Fleet, start: Floats, points: Floats) -> Floats
     """Places in the site's metres, from the deck's frame. One that has not moved stays exact."""
     start, points = start[..., PLACE], points[..., PLACE]
     metres = deck.frame.outward(points)
-    return (
-        metres
-        if fleet.positions is None
-        else np.where((points == start).all(axis=-1, keepdims=True), fleet.positions, metres)
-    )
+    if fleet.positions is None:
+        return metres
+    return np.where((points == start).all(axis=-1, keepdims=True), fleet.positions, metres)
 
 
 def _bearings(deck: Deck, start: Floats, end: Floats) -> Floats:
     """Degrees clockwise from north: true north for longitude and latitude, else the y axis."""
     if deck.projection and deck.projection.geographic:
-        return (
-            np.array(deck.projection.crs.get_geod().inv(*start.T.tolist(), *end.T.tolist())[0])
-            % 360
-        )
+        geod = deck.projection.crs.get_geod()
+        return np.array(geod.inv(*start.T.tolist(), *end.T.tolist())[0]) % 360
     return np.degrees(np.arctan2(*(end - start).T)) % 360
 
 
@@ -75,6 +71,8 @@ def move_records(plan: Plan) -> list[dict[str, Any]]:
         deck.coordinates.from_metres(in_metres(deck, fleet, plan.start, points))
         for points in (plan.start, plan.layout)
     )
+    bearings = _bearings(deck, start, end).astype(object)
+    vias = [shapely.MultiPoint(bends).wkt if len(bends) else None for bends in _bends(plan)]
     columns = {
         "id": np.array(fleet.ids, object),
         "radius": fleet.radii,
@@ -84,26 +82,19 @@ def move_records(plan: Plan) -> list[dict[str, Any]]:
         f"to_{x}": end[:, 0],
         f"to_{y}": end[:, 1],
         "distance": plan.distances,
-        "bearing": np.where(
-            plan.distances > 0, _bearings(deck, start, end).astype(object), np.array(None)
-        ),
+        "bearing": np.where(plan.distances > 0, bearings, np.array(None)),
         **plan.hazards,
         "component": plan.network.component,
         "cut_off": plan.cut_off,
-        "via": np.array(
-            [shapely.MultiPoint(bends).wkt if len(bends) else None for bends in _bends(plan)],
-            object,
-        ),
+        "via": np.array(vias, object),
     }
     if cameras(fleet).any():
         columns |= _headings(plan)
     if fleet.coordinates:
         for name, points in (("from", plan.start), ("to", plan.layout)):
             own = fleet.coordinates.from_metres(in_metres(deck, fleet, plan.start, points))
-            columns |= {
-                f"table_{name}_{axis}": each
-                for axis, each in zip(fleet.coordinates.axes, own.T, strict=True)
-            }
+            for axis, each in zip(fleet.coordinates.axes, own.T, strict=True):
+                columns[f"table_{name}_{axis}"] = each
     columns["loss_cuts_off"] = plan.network.cut_off_by
     if deck.mounts:
         columns["mount"] = np.array(plan.mount_names, object)
@@ -111,22 +102,16 @@ def move_records(plan: Plan) -> list[dict[str, Any]]:
     if plan.bill:
         columns["product"] = np.array(plan.bill.products, object)
         columns["purpose"] = np.where(plan.bill.relays, "relay", "sensing")
-    return [
-        dict(zip(columns, row, strict=True))
-        for row in zip(*(column.tolist() for column in columns.values()), strict=True)
-    ]
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
     """Write the plan's tables and GeoJSON. `origin` is the case, algorithm and run of it."""
     deck, records, (x, y) = plan.deck, move_records(plan), plan.deck.coordinates.axes
-    rows: list[list[Any]] = [
-        list(records[0]),
-        *(
-            [int(value) if isinstance(value, bool) else value for value in record.values()]
-            for record in records
-        ),
-    ]
+    rows: list[list[Any]] = [list(records[0])]
+    for record in records:
+        rows.append([int(value) if isinstance(value, bool) else value for value in record.values()])
     # Excel takes a file for UTF-8 only if it is marked so.
     write_csv(
         folder / "plan.csv",
@@ -138,20 +123,17 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
     if plan.bill:
         write_purchase(plan, folder / "purchase.csv")
 
+    def as_in_the_file(points: Floats) -> Floats:
+        return deck.coordinates.from_metres(deck.frame.outward(points))
+
     def outward(shapes: Any) -> Any:
-        return shapely.orient_polygons(
-            shapely.transform(
-                shapes, lambda points: deck.coordinates.from_metres(deck.frame.outward(points))
-            )
-        )
+        return shapely.orient_polygons(shapely.transform(shapes, as_in_the_file))
 
     holes = np.array(plan.holes, object)
     areas = shapely.area(holes).tolist()
     inside = shapely.get_coordinates(outward(shapely.point_on_surface(holes))).tolist()
-    write_csv(
-        folder / "holes.csv",
-        [["hole", "area", x, y], *([k, areas[k], *point] for k, point in enumerate(inside))],
-    )
+    hole_rows = ([k, areas[k], *point] for k, point in enumerate(inside))
+    write_csv(folder / "holes.csv", [["hole", "area", x, y], *hole_rows])
     features = []
     for record, bends in zip(records, _bends(plan), strict=True):
         start, end = ([record[f"{end}_{axis}"] for axis in (x, y)] for end in ("from", "to"))
@@ -167,10 +149,8 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
     document = {"type": "FeatureCollection", "format": FORMAT, **origin}
     if deck.projection and not deck.projection.crs.equals("EPSG:4326", ignore_axis_order=True):
         document["crs"] = {"type": "name", "properties": {"name": deck.projection.crs.to_string()}}
-    write_bytes(
-        folder / "plan.geojson",
-        json.dumps(document | {"features": features}, ensure_ascii=False).encode(),
-    )
+    document["features"] = features
+    write_bytes(folder / "plan.geojson", json.dumps(document, ensure_ascii=False).encode())
 
 
 def _feature(geometry: dict[str, Any], properties: dict[str, Any]) -> dict[str, Any]:

@@ -39,6 +39,7 @@ FALLBACK_NAMES = {
     "stock": "quantity qty availability",
 }
 ANY_NUMBER = r"(?i)|any|unlimited|∞"  # in stock
+MULTIPLE = r"(?i)[kmt]\W|[kmt][A-Z]{3}|'?\d+s?|thousands?|cents?|ct"  # of a currency, as kEUR
 
 
 def _fields(names: Mapping[str, str]) -> dict[str, str]:
@@ -145,10 +146,7 @@ def _strip_currency(table: Table) -> None:
     """Leave bare amounts in the column of prices. All must be in one currency."""
     column = table.columns["price"]
     remarks = re.split(r"[,\s/]+", column.unit)
-    if any(
-        re.fullmatch(r"(?i)[kmt]\W|[kmt][A-Z]{3}|'?\d+s?|thousands?|cents?|ct", each)
-        for each in remarks
-    ):
+    if any(re.fullmatch(MULTIPLE, each) for each in remarks):
         raise table.error(None, f"the unit of {column.title!r} must be a plain currency")
     currencies = dict.fromkeys(filter(None, map(currency_in, remarks)))
     table.columns["price"] = column._replace(unit="")

@@ -118,17 +118,10 @@ class CameraColumns:
         table.columns.pop("angle", None)
         if "angle" not in table.named:
             taken = {table.columns[field].offset for field in table.named}
-            views = [each for each in table.all_columns if known.get(each.name) == "angle"]
-            views = [
-                each
-                for each in views
-                if each.offset not in taken and not _says(each, NOT_HORIZONTAL)
-            ]
-            level = [
-                each
-                for each in views
-                if _says(each, HORIZONTAL) or re.search("^h|(?<!widt)h$|hor", each.name)
-            ]
+            free = [each for each in table.all_columns if each.offset not in taken]
+            views = [each for each in free if known.get(each.name) == "angle"]
+            views = [each for each in views if not _says(each, NOT_HORIZONTAL)]
+            level = [each for each in views if _is_horizontal(each)]
             options = level or [each for each in views if each in options] or views
         kept = []
         for column in options:
@@ -208,6 +201,10 @@ class CameraColumns:
 def _says(column: Column, remark: str) -> bool:
     """Whether a header has a word in brackets that fits the pattern `remark`."""
     return any(re.fullmatch(remark, each) for each in re.split(r"[,\s]+", column.unit))
+
+
+def _is_horizontal(column: Column) -> bool:
+    return _says(column, HORIZONTAL) or bool(re.search("^h|(?<!widt)h$|hor", column.name))
 
 
 def _in_site(coordinates: Coordinates, positions: Floats, degrees: Floats) -> Floats:

@@ -26,18 +26,14 @@ def sheets_of(drawing: Drawing, path: Path, other_roles: Container[str]) -> list
     layers = defaultdict(list)
     for feature in drawing.features:
         layers[feature.layer].append(feature)
-    sheets = [_sheet(name, own, drawing, path, other_roles) for name, own in layers.items()]
+    sheets = [_sheet(own, drawing, path, other_roles) for own in layers.values()]
     if not any(sheets):
         raise InputError("; ".join([f"{path}: holds no points to use as sensors", *drawing.notes]))
     return [sheet for sheet in sheets if sheet]
 
 
 def _sheet(
-    layer: str | None,
-    features: list[Feature],
-    drawing: Drawing,
-    path: Path,
-    other_roles: Container[str],
+    features: list[Feature], drawing: Drawing, path: Path, other_roles: Container[str]
 ) -> Sheet | None:
     """A layer's points as a sheet with their attributes, x and y, or None if it has no points.
 
@@ -51,7 +47,7 @@ def _sheet(
     ]
     if not points:
         return None
-    notes = list(drawing.notes)
+    layer, notes = features[0].layer, list(drawing.notes)
     if unread := [kind for kind, name in drawing.unread if name == layer]:
         notes.append(f"warning: cannot be read, and left out: {comma_list(unread)}")
     points = _without_other_symbols(points, notes)

@@ -114,13 +114,9 @@ class PositionReader:
                 continue
             metres = coordinates.to_metres(points)
             distances = distances_to(self.deck, metres)
-            near, on_site = (
-                np.median(distances) <= most for most in (MAX_DISTANCE_TO_SITE, OFF_SITE)
-            )
+            near, on_site = (np.median(distances) <= [MAX_DISTANCE_TO_SITE, OFF_SITE]).tolist()
             # In too small a unit, all the points huddle at the origin, which may be on the site.
-            fits.append(
-                (bool(near), bool(on_site), float(np.ptp(metres, axis=0).max()) if on_site else 0.0)
-            )
+            fits.append((near, on_site, float(np.ptp(metres, axis=0).max()) if on_site else 0.0))
         (was_near, was_on, spread), (is_near, is_on, new_spread) = fits
         better = is_on and (not was_on or new_spread > HUDDLE * spread)
         if better or (is_near and (self.crs or not was_near)):
@@ -141,11 +137,9 @@ class PositionReader:
         table = self.table
         projection = self.deck.projection
         name = self.crs or table.columns[axes[0]].crs or table.sheet.crs
-        system = (
-            system_named(name, "sensors.crs" if self.crs else "the file", table.path)
-            if name and name.lower() not in LOCAL
-            else None
-        )
+        system = None
+        if name and name.lower() not in LOCAL:
+            system = system_named(name, "sensors.crs" if self.crs else "the file", table.path)
         if projection is None:
             if system or axes[0] == "lon":
                 has = f"is in {printable(system.name)}" if system else "has lon and lat"
@@ -200,11 +194,9 @@ class PositionReader:
         one_spot_on_deck = not (np.ptp(points, axis=0).any() or distances.min() > 0)
         if one_spot_on_deck or not _look_like_degrees(points, MAX_FLEET_DEGREES):
             return
-        cure = (
-            "set sensors.crs=EPSG:4326"
-            if self.deck.projection
-            else "the outline needs a site.crs to go with them"
-        )
+        cure = "the outline needs a site.crs to go with them"
+        if self.deck.projection:
+            cure = "set sensors.crs=EPSG:4326"
         raise self.table.error(
             None, f"x and y look like degrees; if so, {cure}, and if not, write x (m) in the header"
         )
@@ -227,15 +219,11 @@ class PositionReader:
                     f"{names} seem swapped, here or in the site's file: the other way round, this "
                     "sensor is at the site",
                 )
-            hint = (
-                "; the site is in degrees, so give lon and lat, or set sensors.crs"
-                if in_degrees and axes[0] == "x"
-                else "; check site.units and sensors.crs"
-            )
-            raise table.error(
-                table.rows[k],
-                f"this sensor is over {MAX_DISTANCE_TO_SITE / 1000:g} km from the site{hint}",
-            )
+            hint = "check site.units and sensors.crs"
+            if in_degrees and axes[0] == "x":
+                hint = "the site is in degrees, so give lon and lat, or set sensors.crs"
+            problem = f"this sensor is over {MAX_DISTANCE_TO_SITE / 1000:g} km from the site"
+            raise table.error(table.rows[k], f"{problem}; {hint}")
         off = (distances > OFF_SITE).sum()
         if 2 * off > len(distances) and (swapped > OFF_SITE).sum() < off / 2:
             table.notes.append(
@@ -268,11 +256,8 @@ class PositionReader:
         worst = gaps.argmax()
         problem = f"{names} disagree with the other coordinates by {gaps[worst]:,.1f} m"
         if gaps[worst] > MAX_DISAGREEMENT + rounding:
-            raise table.error(
-                table.rows[worst],
-                f"{problem}; name the right pair, as in "
-                f"sensors.columns.{axes[0]}={table.columns[axes[0]].offset + 1}",
-            )
+            example = f"sensors.columns.{axes[0]}={table.columns[axes[0]].offset + 1}"
+            raise table.error(table.rows[worst], f"{problem}; name the right pair, as in {example}")
         if gaps[worst] > NOTED_DISAGREEMENT + rounding:
             table.notes.append(
                 f"{problem} in {table.sheet.row_noun} {table.rows[worst][0]}, and are not used"

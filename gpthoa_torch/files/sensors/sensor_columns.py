@@ -21,9 +21,8 @@ YES = ["1", "1.0", "-1", "true", "t", "yes", "y", "x", "ja", "wahr", "oui", "vra
 NO = ["", "0", "0.0", "false", "f", "no", "n", "nein", "falsch", "non", "faux"]
 TRUTHS = dict.fromkeys(YES, True) | dict.fromkeys(NO, False)
 # These say whether a sensor is fixed under any header.
-STATES = dict.fromkeys(["fixed", "static", "stationary"], True) | dict.fromkeys(
-    ["mobile", "movable", "moveable"], False
-)
+STATES = dict.fromkeys(["fixed", "static", "stationary"], True)
+STATES |= dict.fromkeys(["mobile", "movable", "moveable"], False)
 # What other code pages, and UTF-8 with a stray byte, look like in Windows-1252.
 MOJIBAKE = r"[^\x00-\x7f]{3}|[ÂÃ][^\x00-\x7f]"
 
@@ -53,27 +52,23 @@ def ids_of(table: Table, earlier: Sequence[str]) -> list[str]:
                 row, f"the spreadsheet has turned the id into {cell}; format that column as text"
             )
         name = as_typed(str(cell))
-        if not name or re.search(r"[\x00-\x1f\ud800-\udfff\ufffd-\uffff]", name):
-            raise table.error(
-                row,
-                f"the id {name!r:.40} has an unreadable sign; check sensors.encoding"
-                if name
-                else "the id is missing",
-            )
+        if not name:
+            raise table.error(row, "the id is missing")
+        the_id = f"the id {name!r:.40}"
+        if re.search(r"[\x00-\x1f\ud800-\udfff\ufffd-\uffff]", name):
+            raise table.error(row, f"{the_id} has an unreadable sign; check sensors.encoding")
         if table.sheet.guessed_encoding and re.search(MOJIBAKE, name):
             raise table.error(
-                row, f"the id {name!r:.40} does not look like Windows-1252; set sensors.encoding"
+                row, f"{the_id} does not look like Windows-1252; set sensors.encoding"
             )
         if name.lower().rstrip(":") in ("total", "totals", "sum"):
             raise table.error(
                 row, f"{name!r} looks like a row of totals, and not a sensor; delete or rename it"
             )
         if name in taken:
-            raise table.error(row, f"the id {name!r:.40} is already in an earlier sheet")
+            raise table.error(row, f"{the_id} is already in an earlier sheet")
         if name in rows:
-            raise table.error(
-                row, f"the id {name!r:.40} is already in {table.sheet.row_noun} {rows[name]}"
-            )
+            raise table.error(row, f"{the_id} is already in {table.sheet.row_noun} {rows[name]}")
         rows[name] = row[0]
     return list(rows)
 
@@ -100,9 +95,8 @@ def radii_of(table: Table, radius: float | None, deck: Deck) -> Floats:
                 "not, put its unit in the header"
             )
         for k in (radii.argmin(), radii.argmax()):
-            convert(
-                radii[k], Length, f"{table.path}: {table.sheet.row_noun} {table.rows[k][0]}: radius"
-            )
+            where = f"{table.path}: {table.sheet.row_noun} {table.rows[k][0]}"
+            convert(radii[k], Length, f"{where}: radius")
         return radii
     if radius is None:
         raise table.error(

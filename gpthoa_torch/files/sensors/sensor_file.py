@@ -106,13 +106,8 @@ def read_sensors(
         "radio_through_walls": radio_through_walls,
         "crs": None if crs is None else str(crs),
     }
-    return load_fleet(
-        build(SensorSettings, DEFAULTS["sensors"] | given),
-        deck_of(site),
-        radius,
-        sensing,
-        depth=depth,
-    )
+    settings = build(SensorSettings, DEFAULTS["sensors"] | given)
+    return load_fleet(settings, deck_of(site), radius, sensing, depth)
 
 
 def load_fleet(
@@ -256,13 +251,11 @@ class FleetReader:
             likely = [
                 each for each in unused if {""} != words_of(table, each) <= {*TRUTHS, *STATES}
             ]
-            hint = (
-                f"; if {printable(likely[0].title)!r} does, set "
-                f"sensors.columns.fixed={likely[0].offset + 1}"
-                if likely
-                else ""
-            )
-            table.notes.append(f"no column says which sensors are fixed, so all can move{hint}")
+            note = "no column says which sensors are fixed, so all can move"
+            if likely:
+                title, number = printable(likely[0].title), likely[0].offset + 1
+                note += f"; if {title!r} does, set sensors.columns.fixed={number}"
+            table.notes.append(note)
             return np.zeros(len(table.rows), bool)
         first, *second = (fixed_flags(table, field) for field in fields)
         if second and (first != second[0]).any():

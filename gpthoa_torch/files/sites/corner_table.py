@@ -36,9 +36,5 @@ def read_corners(source: Source, site: SiteSettings) -> Drawing:
     points = np.column_stack([x, y])
     shape = shapely.LineString(points) if site.line_width else shapely.Polygon(points)
     crs = table.columns[axes[0]].crs or ("EPSG:4326" if axes[0] == "lon" else None)
-    return Drawing(
-        [Feature(0, [shape])],
-        crs,
-        next(iter(units), None) or None,
-        [f"corners: {note}" for note in table.summary()],
-    )
+    notes = [f"corners: {note}" for note in table.summary()]
+    return Drawing([Feature(0, [shape])], crs, next(iter(units), None) or None, notes)

@@ -136,11 +136,8 @@ def _figures(lines: Sequence[shapely.Geometry]) -> list[shapely.Polygon]:
     groups = _groups(len(faces), *shapely.STRtree(shells).query(shells, "intersects"))
     order = np.argsort(groups, kind="stable")
     joined = np.split(shapely.polygons(shells)[order], np.flatnonzero(np.diff(groups[order])) + 1)
-    return [
-        shapely.Polygon(part.exterior)
-        for each in joined
-        for part in parts_of(shapely.union_all(each))
-    ]
+    parts = (part for each in joined for part in parts_of(shapely.union_all(each)))
+    return [shapely.Polygon(part.exterior) for part in parts]
 
 
 def narrowest_opening(lines: Sequence[shapely.Geometry]) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.input.features import Feature
+from gpthoa_torch.files.input.features import Feature, lines_in
 from gpthoa_torch.files.input.text import comma_list
 from gpthoa_torch.files.sites.loose_lines import narrowest_opening
 from gpthoa_torch.files.sites.outlines import rings_of
@@ -20,10 +20,6 @@ ROOM_RATIO = 2  # of areas; walls that enclose so much more may hold it as a pie
 SAME_BOUNDS = 1e-3  # of a figure's size; two whose bounds and areas agree are one, drawn twice
 MINOR = 4  # A fill or a symbol is passed over if another option is so many times as long.
 DWARFED = 10  # An outline looks like a symbol if other lines reach so many times as far.
-
-
-def _bounds(feature: Feature) -> np.ndarray:
-    return np.asarray(shapely.total_bounds(feature.parts))
 
 
 def extent_of(features: Sequence[Feature]) -> float:
@@ -69,12 +65,9 @@ class OutlineChoice:
         preferred, noun = self._preferred()
         self.options = with_walls
         if not preferred:
-            lines = [line for each in self.lines for line in each.of_kind("LineString")]
-            hint = (
-                f"{narrowest_opening(lines)}; for a centre line, set site.line_width"
-                if lines
-                else ""
-            )
+            hint = ""
+            if lines := lines_in(self.lines):
+                hint = f"{narrowest_opening(lines)}; for a centre line, set site.line_width"
             wanted = "line" if self.site.line_width else "polygon or closed line"
             raise InputError(f"{self.path}: holds no {wanted} to use as the outline{hint}")
         if self.site.feature is not None:
@@ -106,9 +99,8 @@ class OutlineChoice:
             return _is_decoration(each)
 
         large = [each for each in sizes if not is_minor(each)]
-        if polygons := [
-            each for each in large if each.of_kind("Polygon") and each.origin != "fill"
-        ]:
+        polygons = [each for each in large if each.of_kind("Polygon") and each.origin != "fill"]
+        if polygons:
             return polygons, "polygons"
         # A hatch comes first, since it knows its islands.
         distinct: list[Feature] = []
@@ -127,13 +119,9 @@ class OutlineChoice:
         kind = "polygon" if only.of_kind("Polygon") else "other closed line"
         is_meant = only.of_kind("Polygon") or is_named_outline(only, self.by_layer)
         for each in others + within_walls * (not is_meant):
-            if any(
-                ring.is_valid
-                and ring.area
-                > (ROOM_RATIO if each in within_walls else ENCLOSING_RATIO) * _area(only)
-                and ring.contains(part.point_on_surface())
-                for ring in rings_of(each)
-            ):
+            least = (ROOM_RATIO if each in within_walls else ENCLOSING_RATIO) * _area(only)
+            larger = (ring for ring in rings_of(each) if ring.is_valid and ring.area > least)
+            if any(ring.contains(part.point_on_surface()) for ring in larger):
                 problem = f"{each} is a closed line around its only {kind}"
                 raise self._ambiguity(problem, self.options)
         if only in within_walls:
@@ -178,11 +166,9 @@ class OutlineChoice:
             return [each for each in options if key[3:] in map(str.casefold, each.ids)]
         numbered = [each for each in options if str(each.number) == key]
         if numbered and named and named != numbered:
-            how = (
-                f"site.feature=id:{key} picks that one"
-                if key in named[0].ids
-                else f"its number is {named[0].number}"
-            )
+            how = f"its number is {named[0].number}"
+            if key in named[0].ids:
+                how = f"site.feature=id:{key} picks that one"
             self.notes.append(
                 f"site.feature={key} is taken as a number, but is also what {named[0]} is called; "
                 f"{how}"
@@ -205,10 +191,8 @@ class OutlineChoice:
 def _is_same(first: Feature, second: Feature) -> bool:
     """Whether two features trace one figure."""
     slip = SAME_BOUNDS * extent_of([first])
-    return bool(
-        abs(_bounds(first) - _bounds(second)).max() <= slip
-        and abs(_area(first) - _area(second)) <= SAME_BOUNDS * _area(first)
-    )
+    shift = abs(shapely.total_bounds(first.parts) - shapely.total_bounds(second.parts)).max()
+    return bool(shift <= slip and abs(_area(first) - _area(second)) <= SAME_BOUNDS * _area(first))
 
 
 def _is_island(feature: Feature, fill: Feature) -> bool:

@@ -20,10 +20,9 @@ def rings_of(feature: Feature) -> list[shapely.Polygon]:
     if polygons := feature.of_kind("Polygon"):
         return polygons
     lines = feature.of_kind("LineString")
-    merged = (
-        parts_of(shapely.line_merge(shapely.MultiLineString(lines))) if len(lines) > 1 else lines
-    )
-    return [shapely.Polygon(line) for line in merged if line.is_closed and len(line.coords) > 3]
+    if len(lines) > 1:
+        lines = parts_of(shapely.line_merge(shapely.MultiLineString(lines)))
+    return [shapely.Polygon(line) for line in lines if line.is_closed and len(line.coords) > 3]
 
 
 def union_of_parts(feature: Feature, path: Path) -> shapely.Geometry:
@@ -41,10 +40,8 @@ def polygon_of(feature: Feature, path: Path, notes: list[str]) -> shapely.Geomet
     depth = _depths(parts)
     if not depth.any():
         return whole
-    notes.append(
-        f"{feature}: {(depth % 2).sum()} of its parts lie inside another, and each is taken as a "
-        "hole"
-    )
+    holes = (depth % 2).sum()
+    notes.append(f"{feature}: {holes} of its parts lie inside another, and each is taken as a hole")
     return checked_polygon(_cut_out(whole, parts, depth), f"{path}: {feature}")
 
 
@@ -92,9 +89,9 @@ def merge_outline(shapes: Sequence[shapely.Geometry], line_width: float | None) 
     spans, and hairline gaps between them are closed.
     """
     if line_width:
-        return shapely.line_merge(
-            shapely.MultiLineString([line for each in shapes for line in parts_of(each)])
-        ).buffer(line_width / 2, cap_style="flat", join_style="mitre")
+        pieces = shapely.MultiLineString([line for each in shapes for line in parts_of(each)])
+        centre = shapely.line_merge(pieces)
+        return centre.buffer(line_width / 2, cap_style="flat", join_style="mitre")
     if len(shapes) == 1:
         return shapes[0]
     grown = shapely.union_all(shapely.buffer(shapes, MAX_GAP / 2, join_style="mitre"))

@@ -13,7 +13,7 @@ import shapely
 
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.input.coordinate_systems import unit_length_of
-from gpthoa_torch.files.input.features import Drawing, Feature, of_layer, parts_of
+from gpthoa_torch.files.input.features import Drawing, Feature, lines_in, of_layer, parts_of
 from gpthoa_torch.files.input.text import comma_list, printable
 from gpthoa_torch.files.sites.loose_lines import (
     MAX_GAP,
@@ -122,7 +122,7 @@ class Selector:
         """
         groups, rings = [], list[Feature]()
         for own in self._loose(features):
-            if shapely.get_num_coordinates(_lines_in(own)).sum() > MAX_VERTICES:
+            if shapely.get_num_coordinates(lines_in(own)).sum() > MAX_VERTICES:
                 self.notes.append(f"warning: too many lines to join, from {own[0]} on")
             else:
                 groups.append(own)
@@ -135,7 +135,7 @@ class Selector:
     def _closed_by(self, lines: list[Feature], by_crossing: bool, least: float) -> list[Feature]:
         """A new feature for each figure, longer than `least`, that one group of lines closes."""
         unit, rings = self._unit_length(lines), []
-        figures = enclosed_by(_lines_in(lines), unit, by_crossing)
+        figures = enclosed_by(lines_in(lines), unit, by_crossing)
         tree = shapely.STRtree([each.parts[0] for each in lines])
         kept = {key: lines[0].properties.get(key) for key in ("role", "weight")}
         for figure in figures:
@@ -150,7 +150,7 @@ class Selector:
         """Refuse an outline that is only a part of what some lines would close but for a gap."""
         part = rings_of(outline)[0]
         for own in groups:
-            lines = _lines_in(own)
+            lines = lines_in(own)
             around = lines and shapely.box(*shapely.total_bounds(lines)).area > LARGER * part.area
             if not around or shapely.get_num_coordinates(lines).sum() > MAX_VERTICES:
                 continue
@@ -186,7 +186,7 @@ class Selector:
             is_extra = each.origin != "drawn" or (each in marks and "role" not in each.properties)
             if each.number not in served and not (fit and is_extra):
                 kind = KINDS[role].lower().removesuffix("string")
-                lines = [line for other in features for line in other.of_kind("LineString")]
+                lines = lines_in(features)
                 raise InputError(
                     f"{self.path}: {each}: a feature with the role {role} must be a {kind}"
                     + (narrowest_opening(lines) if kind == "polygon" and lines else "")
@@ -195,42 +195,32 @@ class Selector:
 
     def _as_lines(self, walls: list[Feature]) -> list[Feature]:
         """Walls as lines. A polygon gives its edges, unless other walls already trace them."""
-        drawn = shapely.STRtree([line for each in walls for line in each.of_kind("LineString")])
+        drawn = shapely.STRtree(lines_in(walls))
         gap = MAX_GAP / 10 / self._unit_length(walls) if walls else 0.0
+
+        def is_traced(edge: shapely.Geometry) -> bool:
+            near = drawn.geometries[drawn.query(edge, "dwithin", gap)]
+            return shapely.union_all(shapely.buffer(near, gap)).covers(edge)
+
         found = []
         for each in walls:
             edges = [edge for area in each.of_kind("Polygon") for edge in parts_of(area.boundary)]
-            new = [
-                edge
-                for edge in edges
-                if not shapely.union_all(
-                    shapely.buffer(drawn.geometries[drawn.query(edge, "dwithin", gap)], gap)
-                ).covers(edge)
-            ]
-            found.append(
-                replace(each, parts=[*each.of_kind("LineString"), *new]) if edges else each
-            )
+            lines = each.of_kind("LineString") + [edge for edge in edges if not is_traced(edge)]
+            found.append(replace(each, parts=lines) if edges else each)
             self.sources[found[-1]] = [each]
         return found
 
     def _within(self, walls: list[Feature]) -> list[Feature]:
         """A new feature for each area that walls enclose, without the rooms inside it."""
         same = [each for each in walls if each.crs == walls[0].crs]
-        lines = [line for each in same for line in each.of_kind("LineString")]
+        lines = lines_in(same)
         if not lines or shapely.get_num_coordinates(lines).sum() > MAX_VERTICES:
             return []
         whole = shapely.union_all(enclosed_by(lines, self._unit_length(same)))
         shells = shapely.union_all([shapely.Polygon(each.exterior) for each in parts_of(whole)])
-        return [
-            Feature(
-                next(self.numbers),
-                [shapely.LineString(each.exterior)],
-                {},
-                same[0].crs,
-                same[0].layer,
-            )
-            for each in parts_of(shells)
-        ]
+        edges = [shapely.LineString(each.exterior) for each in parts_of(shells)]
+        crs, layer = same[0].crs, same[0].layer
+        return [Feature(next(self.numbers), [edge], {}, crs, layer) for edge in edges]
 
     def _note_left_out(self, used: set[Feature]) -> None:
         """Name the features that are not used, and warn of those that may well have been meant."""
@@ -268,10 +258,6 @@ class Selector:
                 f"warning: layers with no role block no sight: {comma_list(opaque)}; give them "
                 f"one, as in '+site.roles={{wall:[{next(iter(opaque))}]}}'"
             )
-
-
-def _lines_in(features: Sequence[Feature]) -> list[shapely.Geometry]:
-    return [line for each in features for line in each.of_kind("LineString")]
 
 
 def _is_on(feature: Feature, layer: str) -> bool:

@@ -31,6 +31,7 @@ from gpthoa_torch.files.sites.roles import KINDS
 from gpthoa_torch.files.sites.selection import Selection, Selector
 from gpthoa_torch.files.tables.numerals import parse_number
 from gpthoa_torch.input_settings import SiteSettings
+from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.limits import MAX_VERTICES
 from gpthoa_torch.world.deck import Deck, Weight, furnished, mounted, shaped_deck, walled
 from gpthoa_torch.world.mounts import checked_mounts
@@ -147,12 +148,10 @@ class DeckReader:
         keep_out = [shapes[each] for each in roles["keep_out"]]
         priority = [(shapes[each], _weight(each, path)) for each in roles["priority"]]
         mounts = [
-            *(
-                mount._asdict() | {"shape": shapely.transform(mount.shape, coordinates.to_metres)}
-                for mount in checked_mounts(site.mounts, "site.mounts", 0)
-            ),
-            *(_mount(each, shapes[each], path) for each in roles["mount"]),
+            mount._asdict() | {"shape": shapely.transform(mount.shape, coordinates.to_metres)}
+            for mount in checked_mounts(site.mounts, "site.mounts", 0)
         ]
+        mounts += [_mount(each, shapes[each], path) for each in roles["mount"]]
         guesses = self._guesses(drawing, chosen, coordinates)
         try:
             deck = shaped_deck(outline, site.cell, keep_out, priority, coordinates, bool(mounts))
@@ -167,15 +166,12 @@ class DeckReader:
             walls += [*checked_walls(shapely.get_parts(shapes[each]).tolist(), f"{path}: {each}")]
         obstacles = [shapes[each] for each in roles["obstacle"] if each not in off_site]
         deck = mounted(walled(deck, walls, obstacles), mounts, "site.mounts")
-        gateways, targets = (
-            np.vstack(
-                [
-                    coordinates.to_metres(np.reshape(given, (-1, 2))),
-                    *(shapely.get_coordinates(shapes[each]) for each in roles[role]),
-                ]
-            )
-            for role, given in (("gateway", site.gateways), ("target", site.targets))
-        )
+
+        def points_of(role: str, given: Any) -> Floats:
+            drawn = shapely.get_coordinates([shapes[each] for each in roles[role]])
+            return np.vstack([coordinates.to_metres(np.reshape(given, (-1, 2))), drawn])
+
+        gateways, targets = points_of("gateway", site.gateways), points_of("target", site.targets)
         deck = furnished(deck, gateways, targets, site.clearance)
         self.notes += [f"{each} is off this site, and left out" for each in off_site]
         if note := datum_note(coordinates):
@@ -277,23 +273,18 @@ def _summary(
     deck: Deck, chosen: list[Feature], zones: Mapping[str, int], line_width: float | None
 ) -> str:
     """One line that tells the user which features are the outline, its size, and its zones."""
-    which = (
-        str(chosen[0])
-        if len(chosen) == 1
-        else f"features {comma_list(each.number for each in chosen)} together"
-    )
-    form = (
-        f", a centre line {line_width:g} m wide"
-        if line_width
-        else ", a closed line" * (not chosen[0].of_kind("Polygon"))
-    )
+    which = str(chosen[0])
+    if len(chosen) > 1:
+        which = f"features {comma_list(each.number for each in chosen)} together"
+    if line_width:
+        which += f", a centre line {line_width:g} m wide"
+    elif not chosen[0].of_kind("Polygon"):
+        which += ", a closed line"
     pieces = int(shapely.get_num_geometries(deck.outline))
-    return (
-        f"{which}{form}, area {deck.area:,.1f} m²{f' in {pieces} pieces' * (pieces > 1)}, within "
-        f"{deck.length:,.1f} x {deck.width:,.1f} m"
-        + f"; {', '.join(f'{count} {role}' for role, count in zones.items())}"
-        * bool(zones)
-    )
+    area = f"area {deck.area:,.1f} m²" + f" in {pieces} pieces" * (pieces > 1)
+    line = f"{which}, {area}, within {deck.length:,.1f} x {deck.width:,.1f} m"
+    counts = ", ".join(f"{count} {role}" for role, count in zones.items())
+    return f"{line}; {counts}" if zones else line
 
 
 def _weight(feature: Feature, path: Path) -> float:

@@ -96,13 +96,12 @@ def column_of(offset: int, cell: Any) -> Column:
         name = found[1]
         remarks = re.split(r"[,;]|[)\]]\s*[(\[]", found[2])
     else:
-        cuts = (
-            (text[: gap.start()], text[gap.end() :])
-            for gap in re.finditer(r" in |[\s_/,.-]+", text)
-        )
-        name, rest = next(
-            (cut for cut in cuts if cut[0] and (unit_named(cut[1]) or _datum(cut[1]))), (text, "")
-        )
+        name, rest = text, ""
+        for gap in re.finditer(r" in |[\s_/,.-]+", text):
+            before, after = text[: gap.start()], text[gap.end() :]
+            if before and (unit_named(after) or _datum(after)):
+                name, rest = before, after
+                break
         remarks = [rest]
     crs = next(filter(None, map(_datum, remarks)), None)
     units = [unit_named(each) or each.strip() for each in remarks if not _datum(each)]
@@ -118,20 +117,14 @@ def fields_of(
     remaining fields are looked up by header in the `vocabularies`, of which the first to match
     counts.
     """
-    found = {
-        field: [
-            each
-            for each in columns
-            if (
-                each.offset + 1 == wanted
-                if isinstance(wanted, int)
-                else normalized(wanted) in (normalized(each.title), each.name)
-            )
-        ]
-        for field, wanted in named.items()
-    }
-    for field, wanted in named.items():  # A whole title says more than a name without its unit.
-        found[field] = [each for each in found[field] if each.title == wanted] or found[field]
+    found = {}
+    for field, wanted in named.items():
+        if isinstance(wanted, int):
+            found[field] = [each for each in columns if each.offset + 1 == wanted]
+        else:  # A whole title says more than a name without its unit.
+            name = normalized(wanted)
+            alike = [each for each in columns if name in (normalized(each.title), each.name)]
+            found[field] = [each for each in alike if each.title == wanted] or alike
     taken = {each.offset for candidates in found.values() for each in candidates}
     for fields in vocabularies:
         known = set(found)
@@ -140,11 +133,6 @@ def fields_of(
             if own and own not in known and column.offset not in taken:
                 found.setdefault(own, []).append(column)
     return {field: candidates for field, candidates in found.items() if candidates}
-
-
-def has_position(fields: Mapping[str, Any]) -> bool:
-    """Whether a table's fields include a pair of coordinates: x and y, or lon and lat."""
-    return {"x", "y"} <= set(fields) or {"lon", "lat"} <= set(fields)
 
 
 def combine_header_rows(
@@ -169,12 +157,8 @@ def combine_header_rows(
         bare = column_of(offset, " ".join(words))
         group = upper or (group if partner and FIELDS.get(bare.name) in AXES else "")
         whole = column_of(offset, " ".join(dict.fromkeys(filter(None, [group, *words]))))
-        options = [
-            bare,
-            whole,
-            *(column_of(offset, word) for word in words if not word.startswith("(")),
-        ]
-        known = next((each for each in options if each.name in ALL_FIELDS), whole)
+        by_word = [column_of(offset, word) for word in words if not word.startswith("(")]
+        known = next((each for each in [bare, whole, *by_word] if each.name in ALL_FIELDS), whole)
         over = column_of(offset, group)
         unit = known.unit or bare.unit or (over.unit if over.unit in UNITS else "")
         if known not in (bare, whole) and str(cells[1]) == known.title:

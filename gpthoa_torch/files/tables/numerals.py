@@ -23,9 +23,8 @@ def parse_number(cell: Any) -> dict[str, float]:
     for name, (mark, group) in DECIMAL_MARKS.items():
         groups = f"[{group} '\u2019]"
         whole = rf"(?:[1-9]\d{{0,2}}(?:{groups}\d{{3}})+|\d+)"
-        if re.fullmatch(
-            rf"[-+]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?", text, re.ASCII
-        ):
+        number = rf"[-+]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+        if re.fullmatch(number, text, re.ASCII):
             found[name] = float(re.sub(groups, "", text).replace(mark, "."))
     return {name: value for name, value in found.items() if math.isfinite(value)}
 
@@ -54,13 +53,10 @@ def sexagesimal(text: str, sides: str) -> float | None:
     """
     part = r"(\d+(?:[.,]\d+)?)"
     marks = r"[\s°º˚:dms'\"\u2018\u2019\u201d\u2032\u2033-]"
+    letter = rf"(?i)^[{sides}]|(?<=[^\d])[{sides}]$|[NEW]$"
     found = re.fullmatch(
         rf"([{sides}+\u2212-])?\s*{part}(?:{marks}+{part})?(?:{marks}+{part})?{marks}*?([{sides}])?",
-        re.sub(
-            rf"(?i)^[{sides}]|(?<=[^\d])[{sides}]$|[NEW]$",
-            lambda sign: sign[0].upper(),
-            text[:MAX_ANGLE_LENGTH],
-        ),
+        re.sub(letter, lambda sign: sign[0].upper(), text[:MAX_ANGLE_LENGTH]),
     )
     if not found or (found[1] and found[5]):
         return None

@@ -72,9 +72,8 @@ class Table:
     def error(self, row: Row | None, problem: str) -> InputError:
         """An error to raise, which names the file and `row`, or else the header's row."""
         row = row or (self.header if self.sheet.row_noun == "row" else None)
-        return InputError(
-            f"{self.place}: " + (f"{self.sheet.row_noun} {row[0]}: " if row else "") + problem
-        )
+        where = f"{self.sheet.row_noun} {row[0]}: " if row else ""
+        return InputError(f"{self.place}: {where}{problem}")
 
     def title(self, field: str) -> str:
         """What messages call a field's column: its header, or else "column 3"."""
@@ -101,11 +100,8 @@ class Table:
         cells = [(row, self.cell(row, first.offset)) for row in self.rows]
         for row, cell in cells:
             if isinstance(cell, Uncalculated):
-                raise self.error(
-                    row,
-                    f"{self.title(field)} is {cell}; open the workbook in a spreadsheet and save "
-                    "it",
-                )
+                cure = "open the workbook in a spreadsheet and save it"
+                raise self.error(row, f"{self.title(field)} is {cell}; {cure}")
         return cells
 
     def numbers(self, field: str, angular: bool = False) -> tuple[Floats, list[str]]:
@@ -121,36 +117,24 @@ class Table:
         units = []
         allowed = ("deg",) if angular else METRES
         if stated and stated not in allowed:
-            raise self.error(
-                None,
-                f"the unit of {title!r} must be "
-                f"{'degrees' if angular else 'm, mm, cm, km, in, ft or US ft'}",
-            )
+            choices = "degrees" if angular else "m, mm, cm, km, in, ft or US ft"
+            raise self.error(None, f"the unit of {title!r} must be {choices}")
         for row, cell in self.cells(field):
             bare, unit = self._split_unit(row, field)
             found = parse_number(bare)
             if not found and angular and isinstance(cell, str):
-                angle = sexagesimal(
-                    cell, HEMISPHERES.get(field) or HEMISPHERES["lon" if field == "x" else "lat"]
-                )
+                sides = HEMISPHERES.get(field) or HEMISPHERES["lon" if field == "x" else "lat"]
+                angle = sexagesimal(cell, sides)
                 found = {} if angle is None else {"point": angle}
                 unit = ""
             if not found:
-                raise self.error(
-                    row,
-                    f"{title} is missing"
-                    if cell == ""
-                    else f"{title} is {cell!r:.40}, which is not a number",
-                )
-            if unit and (
-                unit not in allowed
-                or (stated and unit != stated and (unit != "ft" or "ft" not in stated))
-            ):
+                problem = "missing" if cell == "" else f"{cell!r:.40}, which is not a number"
+                raise self.error(row, f"{title} is {problem}")
+            contradicts = stated and unit != stated and (unit != "ft" or "ft" not in stated)
+            if unit and (unit not in allowed or contradicts):
                 where = "cell's format" if isinstance(cell, Measure) else "cell"
-                raise self.error(
-                    row,
-                    f"{title}: the {where} says {printable(unit)}, which does not fit this column",
-                )
+                problem = f"the {where} says {printable(unit)}, which does not fit this column"
+                raise self.error(row, f"{title}: {problem}")
             if len(set(found.values())) > 1 and not self.decimal:
                 raise self.error(
                     row,
@@ -182,10 +166,8 @@ class Table:
             if each.title not in FACINGS  # The reader of drawings adds those.
         ]
         sheet = f"{self.sheet.name!r:.40}, " if self.sheet.name else ""
-        span = (
-            f"{len(self.rows):,} {self.sheet.row_noun}s taken, from {self.rows[0][0]} to "
-            f"{self.rows[-1][0]}"
-        )
+        first, last = self.rows[0][0], self.rows[-1][0]
+        span = f"{len(self.rows):,} {self.sheet.row_noun}s taken, from {first} to {last}"
         return [
             f"{sheet}{span}; {', '.join(used)}",
             *self.sheet.notes,
@@ -219,11 +201,8 @@ class Table:
         gaps = self.sheet.delimiter == GAP
         width = max((each.offset + 1 for each in self.all_columns if each.title), default=count)
         usual = max(count, statistics.mode(len(row[1]) for row in self.rows))
-        width = (
-            count
-            if any(isinstance(each, int) and each > width for each in self.named.values())
-            else width
-        )
+        if any(isinstance(each, int) and each > width for each in self.named.values()):
+            width = count
         for row in self.rows:
             # A decimal comma pushes a number into the last column, and its empty cell past it.
             pushed = len(row[1]) > usual and parse_number(row[1][width - 1])

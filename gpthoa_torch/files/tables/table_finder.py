@@ -29,7 +29,6 @@ from gpthoa_torch.files.tables.headers import (
     column_of,
     combine_header_rows,
     fields_of,
-    has_position,
 )
 from gpthoa_torch.files.tables.numerals import parse_number
 from gpthoa_torch.limits import MAX_SENSORS
@@ -78,14 +77,11 @@ def _continues_header(cells: Sequence[Any], titles: Sequence[Any], offsets: list
         text == "-" or unit_named(text) or column_of(0, text).name in ALL_FIELDS for text in texts
     )
     axes = [(texts[offset] if offset < len(texts) else "", titles[offset]) for offset in offsets]
-    return (
-        adds
-        and not any(map(_looks_numeric, cells))
-        and all(
-            text in ("", "-", title) or unit_named(text) or column_of(0, f"x ({text})").crs
-            for text, title in axes
-        )
+    keeps_axes = all(
+        text in ("", "-", title) or unit_named(text) or column_of(0, f"x ({text})").crs
+        for text, title in axes
     )
+    return adds and keeps_axes and not any(map(_looks_numeric, cells))
 
 
 def _header_by_numbers(top: list[Row], offsets: list[int]) -> tuple[int, Row | None] | None:
@@ -98,19 +94,13 @@ def _header_by_numbers(top: list[Row], offsets: list[int]) -> tuple[int, Row | N
         if not is_comment(row) and all(
             offset < len(row[1]) and _looks_numeric(row[1][offset]) for offset in offsets
         ):
-            titled = (
-                k
-                and len(top[k - 1][1]) >= len(row[1]) - 1
-                and not any(map(parse_number, top[k - 1][1]))
-            )
-            while (  # Step up over rows of units.
-                titled
-                and k > 1
-                and any(map(unit_named, map(str, top[k - 1][1])))
-                and not top[k - 1][1][0]
-            ):
+            above = top[k - 1][1]
+            if k == 0 or len(above) < len(row[1]) - 1 or any(map(parse_number, above)):
+                return k, None
+            # Step up over rows of units.
+            while k > 1 and any(map(unit_named, map(str, top[k - 1][1]))) and not top[k - 1][1][0]:
                 k -= 1
-            return k, top[k - 1] if titled else None
+            return k, top[k - 1]
     return None
 
 
@@ -146,16 +136,12 @@ class TableFinder:
         """
         path = self.path
         names = [sheet.name for sheet in sheets if sheet.name]
-        chosen = (
-            [sheet for sheet in sheets if (sheet.name or "").casefold() == wanted.casefold()]
-            if wanted
-            else [sheet for sheet in sheets if not sheet.hidden]
-        )
+        chosen = [sheet for sheet in sheets if not sheet.hidden]
+        if wanted:
+            chosen = [each for each in sheets if (each.name or "").casefold() == wanted.casefold()]
         if wanted and not chosen:
-            raise InputError(
-                f"{path}: has no sheet {wanted!r}; {key} takes "
-                f"{comma_list(names, 30) or 'none here'}"
-            )
+            choices = comma_list(names, 30) or "none here"
+            raise InputError(f"{path}: has no sheet {wanted!r}; {key} takes {choices}")
         tables = []
         widest: list[Any] = []  # the row to quote if no table is found
         for sheet in chosen:
@@ -221,15 +207,13 @@ class TableFinder:
             self.find([sheet] if sheet else sheets, name, key)
             for sheet, name in zip(chosen, wanted, strict=True)
         ]
-        if by_name:
-            tables[-1].notes.append(
-                f"not used: {comma_list(each.name for each in by_name.values())}"
-            )
+        if others := [each.name for each in by_name.values()]:
+            tables[-1].notes.append(f"not used: {comma_list(others)}")
         return tables
 
     def _is_header(self, fields: Mapping[str, Any]) -> bool:
-        """Whether a row that names these fields starts the table."""
-        return has_position(fields)
+        """Whether a row that names these fields starts the table: it has a pair of coordinates."""
+        return {"x", "y"} <= set(fields) or {"lon", "lat"} <= set(fields)
 
     def _title(self, cell: Any) -> Any:
         """A header's cell as it is to be parsed."""
@@ -244,11 +228,8 @@ class TableFinder:
 
         The result is None if these rows start no table of positions.
         """
-        offsets = [
-            wanted - 1
-            for field, wanted in self.named.items()
-            if field in AXES and isinstance(wanted, int)
-        ]
+        axes = map(self.named.get, AXES)
+        offsets = [wanted - 1 for wanted in axes if isinstance(wanted, int)]
         if len(offsets) > 1:
             return _header_by_numbers(top, offsets)
         headers = [
@@ -289,11 +270,8 @@ class TableFinder:
         rows = [row for row in rows if row[0] not in comments]
         if not rows:
             raise InputError(f"{self.path}: has no {self.contents} under its header")
-        if (
-            titles[0] in COMMENT_MARKS
-            and sheet.delimiter in (GAP, WIDE_GAP)
-            and len(titles) > len(rows[0][1])
-        ):
+        is_aligned = sheet.delimiter in (GAP, WIDE_GAP)
+        if titles[0] in COMMENT_MARKS and is_aligned and len(titles) > len(rows[0][1]):
             del titles[0]
         above, below = self._extra_header_rows(top[:start], titles, rows) if header else ([], [])
         rows = rows[len(below) :]

@@ -140,9 +140,8 @@ class ModelSpace:
                 where = shapely.Point(self._placed(point[None, :3], setting.matrix)[0])
                 own: dict[str, Any] = attributes_of(insert, block)
                 own = own | facings(matrix) if as_points else own | {"role": None}
-                mark = Feature(self.number, [where], own, None, setting.layer, "insertion")
                 (self.features if as_points else self.insertions).append(
-                    replace(mark, symbol=block.name)
+                    Feature(self.number, [where], own, None, setting.layer, "insertion", block.name)
                 )
                 self.number += as_points
             if grouped or not as_points:
