@@ -41,12 +41,8 @@ def _task(config: DictConfig) -> float | None:
     folder = Path(hydra_config.runtime.output_dir)
     try:
         with Stopper() as stopper:
-            start_job(
-                settings_of(config, Path(hydra_config.runtime.cwd)),
-                list(hydra_config.overrides.task),
-                folder,
-                WorkerSlot(stopper),
-            )
+            settings = settings_of(config, Path(hydra_config.runtime.cwd))
+            start_job(settings, list(hydra_config.overrides.task), folder, WorkerSlot(stopper))
     except EXPECTED as error:
         with suppress(OSError):
             folder.rmdir()  # if it is empty

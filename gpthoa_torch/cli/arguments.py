@@ -103,9 +103,8 @@ def unused_key_notes(settings: Settings, overrides: Sequence[str]) -> list[str]:
     if settings.sensors.file:
         reasons["sensors.counts"] = "sensors.file gives the fleet"
     if settings.sensing.model == "boolean":
-        reasons |= dict.fromkeys(
-            ["sensing.certain", "sensing.decay", "sensing.threshold"], "sensing.model is boolean"
-        )
+        unused = ["sensing.certain", "sensing.decay", "sensing.threshold"]
+        reasons |= dict.fromkeys(unused, "sensing.model is boolean")
     if settings.study == "purchase":
         unused = ["algorithm", "sensors.counts", "relocation", "start_from", "moves"]
         reasons |= dict.fromkeys(unused, "a purchase chooses its own fleet, and moves nothing")

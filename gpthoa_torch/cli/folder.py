@@ -26,10 +26,8 @@ from gpthoa_torch.settings import Settings
 
 def check_unused(folder: Path) -> None:
     """Raise `InputError` if `folder` already holds the files of a job or sweep."""
-    if any(
-        (folder / name).exists()
-        for name in (JOB, SWEEP, "results.csv", "data", "inputs", "tensorboard")
-    ):
+    names = (JOB, SWEEP, "results.csv", "data", "inputs", "tensorboard")
+    if any((folder / name).exists() for name in names):
         raise InputError(
             f"{folder}: holds another job's results; go on with {resume_hint(folder)}, or choose "
             f"another folder"
@@ -56,10 +54,8 @@ def start_job(settings: Settings, overrides: list[str], folder: Path, slot: Work
     """
     with locked(folder):
         check_unused(folder)
-        write_document(
-            folder / JOB,
-            {"overrides": overrides, "settings": asdict(settings), "versions": present_versions()},
-        )
+        job = {"overrides": overrides, "settings": asdict(settings), "versions": present_versions()}
+        write_document(folder / JOB, job)
         for note in unused_key_notes(settings, overrides) if slot.number == 0 else []:
             print(note)
         try:
@@ -80,27 +76,20 @@ def start_job(settings: Settings, overrides: list[str], folder: Path, slot: Work
 def resume_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
     """Continue the job in `folder` from its checkpoints, with its own copies of the input files."""
     if code := ", ".join(settings.outside_code):
-        print(
-            f"This job runs outside code: importing {code}, from {settings.code_folder} or "
-            "Python's path",
-            flush=True,
-        )
+        source = f"{settings.code_folder} or Python's path"
+        print(f"This job runs outside code: importing {code}, from {source}", flush=True)
     began_with, now = read_document(folder / JOB)["versions"], present_versions()
-    if others := [
-        f"{name} {began_with[name]}" for name in now if began_with.get(name, now[name]) != now[name]
-    ]:
+    changed = [name for name in now if began_with.get(name, now[name]) != now[name]]
+    if others := [f"{name} {began_with[name]}" for name in changed]:
         print(f"This job began with {', '.join(others)}, so its last digits may differ")
     with locked(folder):
         for key, (original, copy) in _input_copies(settings, folder).items():
             if copy.exists():
                 if original.is_file() and _contents(original) != _contents(copy):
-                    print(
-                        f"{key}.file has changed since the job began; going on with its copy, "
-                        f"{copy}"
-                    )
-                settings = replace(
-                    settings, **{key: replace(getattr(settings, key), file=str(copy))}
-                )
+                    change = f"{key}.file has changed since the job began"
+                    print(f"{change}; going on with its copy, {copy}")
+                section = replace(getattr(settings, key), file=str(copy))
+                settings = replace(settings, **{key: section})
         _run(settings, folder, slot)
 
 

@@ -50,18 +50,15 @@ def _config_error(error: BaseException, text: str) -> str:
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, name = str(error.missing_cfg_file).rpartition("/")
         if group == "hydra/launcher" and name.startswith(("joblib", "submitit")):
-            return (
-                f"{group}: {name} is not installed; pip install "
-                f"hydra-{name.partition('_')[0]}-launcher"
-            )
+            plugin = name.partition("_")[0]
+            return f"{group}: {name} is not installed; pip install hydra-{plugin}-launcher"
         if (group, name) == ("hydra/sweeper", "optuna"):
             return f"{group}: optuna is not installed; pip install 'gpthoa-torch[tune]'"
         return f"{group}: unknown name {name!r}; choose from {', '.join(error.options or [])}"
     if isinstance(error, OverrideParseException):
         return (
             f"{error.override}: is not a valid override; write key=value, and put quotes around a "
-            f"value "
-            f"with odd signs, as in \"key='a (1)'\""
+            f"value with odd signs, as in \"key='a (1)'\""
         )
     if found := re.match(r"Could not override '(.+?)'", text):
         return f"{found[1]}: unknown key; gpthoa --cfg job lists the keys"

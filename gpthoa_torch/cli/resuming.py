@@ -16,6 +16,7 @@ from gpthoa_torch.settings import PRESENTATION, Settings, flatten
 
 # Another device or back end may change the last digits, and the job then says so.
 MAY_CHANGE = (*PRESENTATION, "bound", "batch", "device", "backend")
+LAUNCHER = ("hydra/launcher", "hydra.launcher")  # the prefixes of the launcher's keys
 
 
 def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -44,15 +45,12 @@ def resumed_settings(folder: Path, overrides: Sequence[str]) -> Settings:
     """
     job = read_document(folder / JOB)
     changes = {}
-    for override in OverridesParser.create().parse_overrides(
-        [each for each in overrides if each not in job["overrides"]]
-    ):
+    new = [each for each in overrides if each not in job["overrides"]]
+    for override in OverridesParser.create().parse_overrides(new):
         key = override.key_or_group
         if key in ("experiment", "sweep") or override.is_sweep_override():
-            raise _refusal(
-                key,
-                next((each for each in job["overrides"] if key_of(each) == key), "another value"),
-            )
+            given = (each for each in job["overrides"] if key_of(each) == key)
+            raise _refusal(key, next(given, "another value"))
         if not key.startswith("hydra"):
             changes[key] = override.value()
     settings = checked_settings(with_changes(job["settings"], changes), Path.cwd())
@@ -76,28 +74,18 @@ def resumed_arguments(
     if code := " ".join(each for each in arguments if "_target_" in each):
         print(f"This sweep runs outside code, from {sweep['launched_in']}: {code}", flush=True)
     new = [each for each in overrides if each not in arguments]
-    free = [
-        each
-        for each in new
-        if key_of(each).startswith(("hydra/launcher", "hydra.launcher"))
-        or key_of(each) in MAY_CHANGE
-    ]
+    free = [each for each in new if key_of(each).startswith(LAUNCHER) or key_of(each) in MAY_CHANGE]
     started = next(iter(of_sweep_jobs(folder, JOB)), None)
-    for override in (
-        each for each in new if each not in free and key_of(each) != "hydra.sweep.dir"
-    ):
+    for override in new:
         key = key_of(override)
+        if override in free or key == "hydra.sweep.dir":
+            continue
         if key in sweep["swept"] or key.startswith("hydra") or started is None:
-            raise _refusal(
-                key, next((each for each in arguments if key_of(each) == key), "other values")
-            )
+            given = (each for each in arguments if key_of(each) == key)
+            raise _refusal(key, next(given, "other values"))
         resumed_settings(started.parent, [override])
     if any(key_of(each) == "hydra/launcher" for each in free):
-        arguments = [
-            each
-            for each in arguments
-            if not key_of(each).startswith(("hydra/launcher", "hydra.launcher"))
-        ]
+        arguments = [each for each in arguments if not key_of(each).startswith(LAUNCHER)]
     replaced = {"hydra.sweep.dir", *map(key_of, free)}
     kept = [each for each in arguments if key_of(each) not in replaced]
     return [*flags_first(kept), *free, quoted("hydra.sweep.dir", str(folder))]

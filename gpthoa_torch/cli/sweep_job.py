@@ -83,9 +83,8 @@ def _run_and_record(config: DictConfig, hydra: Any, folder: Path, identity: dict
 
     restore_visible_gpus(hydra)
     requeuer = Requeuer(hydra.launcher)
-    with Stopper(
-        Path(hydra.runtime.cwd, hydra.sweep.dir, STOP_MARKER), also=requeuer.signals
-    ) as stopper:
+    marker = Path(hydra.runtime.cwd, hydra.sweep.dir, STOP_MARKER)
+    with Stopper(marker, also=requeuer.signals) as stopper:
         try:
             stopper.poll()
             if not _needs_running(folder, identity):
@@ -119,15 +118,11 @@ def _needs_running(folder: Path, identity: dict[str, Any]) -> bool:
     """Whether the job should run: it has no complete results, and `folder` is not another job's."""
     before = read_document(folder / STATUS) if (folder / STATUS).exists() else identity
     if before["number"] != identity["number"]:
-        print(
-            f"gpthoa: job {identity['number']}: hydra.sweep.subdir gives it the folder of "
-            f"job {before['number']}",
-            file=sys.stderr,
-        )
+        problem = f"hydra.sweep.subdir gives it the folder of job {before['number']}"
+        print(f"gpthoa: job {identity['number']}: {problem}", file=sys.stderr)
         return False
-    return not (
-        before.get("state") in ("finished", "goal missed") and (folder / "results.csv").exists()
-    )
+    has_ended = before.get("state") in ("finished", "goal missed")
+    return not (has_ended and (folder / "results.csv").exists())
 
 
 def _start_or_resume(settings: Settings, hydra: Any, folder: Path, stopper: Stopper) -> None:
@@ -139,12 +134,10 @@ def _start_or_resume(settings: Settings, hydra: Any, folder: Path, stopper: Stop
     if begun:
         now = flatten(asdict(settings))
         stored = read_document(folder / JOB)["settings"]
-        settings = checked_settings(
-            with_changes(stored, {key: now[key] for key in MAY_CHANGE}), folder
-        )
-    slot = WorkerSlot(
-        stopper, quiet=True, threads=threads_per_job(hydra.launcher), number=int(hydra.job.num)
-    )
+        changes = {key: now[key] for key in MAY_CHANGE}
+        settings = checked_settings(with_changes(stored, changes), folder)
+    threads = threads_per_job(hydra.launcher)
+    slot = WorkerSlot(stopper, quiet=True, threads=threads, number=int(hydra.job.num))
     if begun:
         resume_job(settings, folder, slot)
     else:
@@ -169,7 +162,5 @@ def _check_inputs(settings: Settings, sweep: Path) -> None:
         if not (record.exists() and record.stat().st_size):
             record.write_text(content)
         elif record.read_text() not in ("", content):
-            raise InputError(
-                f"{file}: has changed since the sweep began; restore it from the first job's "
-                f"inputs/"
-            )
+            cure = "restore it from the first job's inputs/"
+            raise InputError(f"{file}: has changed since the sweep began; {cure}")

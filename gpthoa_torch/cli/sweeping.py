@@ -76,21 +76,13 @@ class Sweep:
         folder.mkdir(parents=True, exist_ok=True)
         self.cleanup.enter_context(locked(folder))
         if not self.resumed:
-            write_document(
-                folder / SWEEP,
-                {
-                    "arguments": self.arguments,
-                    "launched_in": str(Path.cwd()),
-                    "swept": swept,
-                    "jobs": planned,
-                },
-            )
+            command = {"arguments": self.arguments, "launched_in": str(Path.cwd())}
+            write_document(folder / SWEEP, command | {"swept": swept, "jobs": planned})
         (folder / STOP_MARKER).unlink(missing_ok=True)
         self.cleanup.enter_context(launching(hydra.launcher, folder))
         self.folder = folder
-        self.stopper = self.cleanup.enter_context(
-            Stopper(folder / STOP_MARKER, creates_marker=True)
-        )
+        stopper = Stopper(folder / STOP_MARKER, creates_marker=True)
+        self.stopper = self.cleanup.enter_context(stopper)
         if not self.retest:
             count = len(planned) or hydra.sweeper.get("n_trials", "some")
             print(f"Sweep of {count} jobs in {folder}", flush=True)
@@ -111,17 +103,12 @@ def _planned_jobs(hydra: DictConfig) -> tuple[list[str], list[list[str]]]:
 
     No jobs are listed if they cannot be known beforehand, as with a tuner or a `glob`.
     """
-    given = [f"{key}={value}" for key, value in (hydra.sweeper.get("params") or {}).items()] + list(
-        hydra.overrides.task
-    )
-    last = {
-        override.key_or_group: override
-        for override in OverridesParser.create().parse_overrides(given)
-    }
+    given = [f"{key}={value}" for key, value in (hydra.sweeper.get("params") or {}).items()]
+    overrides = OverridesParser.create().parse_overrides([*given, *hydra.overrides.task])
+    last = {override.key_or_group: override for override in overrides}
     swept = {key: override for key, override in last.items() if override.is_sweep_override()}
-    if not hydra.sweeper._target_.endswith("BasicSweeper") or any(
-        "glob(" in (each.input_line or "") for each in swept.values()
-    ):
+    has_glob = any("glob(" in (each.input_line or "") for each in swept.values())
+    if has_glob or not hydra.sweeper._target_.endswith("BasicSweeper"):
         return list(swept), []
     choices = [
         [f"{key}={value}" for value in override.sweep_string_iterator()]

@@ -46,10 +46,9 @@ def configure_sweeper(config: DictConfig, swept: Sequence[str], retest: bool) ->
     """
     sweeper = config.hydra.sweeper
     objective = objective_of(config)
-    deciding = [
-        "objective",
-        *([] if config.objective else ["experiment", "study", "goal.coverage"]),
-    ]
+    deciding = ["objective"]
+    if not config.objective:
+        deciding += ["experiment", "study", "goal.coverage"]
     if clash := [key for key in swept if key in deciding]:
         raise InputError(f"{clash[0]}: cannot be tuned, since it decides the objective")
     given = getattr(sweeper.direction, "name", sweeper.direction)
@@ -119,9 +118,8 @@ def retest_arguments(sweep: Path, arguments: Sequence[str], best: Trial) -> list
     swept = read_document(sweep / SWEEP)["swept"]
     given = set(map(key_of, arguments))
     tuned = [each for each in best.overrides if key_of(each) in swept or key_of(each) not in given]
-    return flags_first(
-        list({key_of(each): each for each in [*arguments, *tuned, *changes]}.values())
-    )
+    last = {key_of(each): each for each in [*arguments, *tuned, *changes]}
+    return flags_first(list(last.values()))
 
 
 def report_blocks(sweep: Path) -> list[Block]:
@@ -131,12 +129,10 @@ def report_blocks(sweep: Path) -> list[Block]:
         return []
     retest = best_trial(best.retest_in(sweep))
     shown = best.objective.shown
+    again = [str(retest.seed), shown(retest.value)] if retest else ["", "no result"]
     rows = [
         [f"Trial {best.number}, the best", str(best.seed), shown(best.value)],
-        [
-            "The same on fresh seeds",
-            *([str(retest.seed), shown(retest.value)] if retest else ["", "no result"]),
-        ],
+        ["The same on fresh seeds", *again],
     ]
     header = ["Setting", "Seed", METRICS[best.objective.name].label]
     caption = "The best trial was picked for its figure, so expect the one on fresh seeds"
@@ -150,9 +146,8 @@ def report_blocks(sweep: Path) -> list[Block]:
 def overrides_to_use(sweep: Path, best: Trial) -> str:
     """The line that gives the best trial's tuned values, quoted for pasting into a shell."""
     swept = read_document(sweep / SWEEP)["swept"]
-    return (
-        f"Overrides to use: {shlex.join(each for each in best.overrides if key_of(each) in swept)}"
-    )
+    tuned = (each for each in best.overrides if key_of(each) in swept)
+    return f"Overrides to use: {shlex.join(tuned)}"
 
 
 def conclude(sweep: Path, states: Sequence[str]) -> None:

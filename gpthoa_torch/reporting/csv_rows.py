@@ -30,9 +30,8 @@ def detail_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     A purchase's cost is in both: there for sweeps, and here beside its bound.
     """
     keys = dict.fromkeys(key for outcome in outcomes for key in outcome.figures)
-    return _figure_rows(
-        outcomes, [key for key in keys if key not in RESULT_COLUMNS or key == "cost"]
-    )
+    columns = [key for key in keys if key not in RESULT_COLUMNS or key == "cost"]
+    return _figure_rows(outcomes, columns)
 
 
 def _figure_rows(
@@ -49,13 +48,9 @@ def _figure_rows(
             outcome.figures[key].tolist() if key in outcome.figures else blank for key in columns
         ]
         for run in range(outcome.runs):
-            yield (
-                outcome.subject.name,
-                outcome.algorithm,
-                run,
-                *("" if math.isnan(column[run]) else column[run] for column in values),
-                *(outcome.setting.get(name, "") for name in varied),
-            )
+            cells = ["" if math.isnan(column[run]) else column[run] for column in values]
+            constants = [outcome.setting.get(name, "") for name in varied]
+            yield (outcome.subject.name, outcome.algorithm, run, *cells, *constants)
 
 
 def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
@@ -68,18 +63,8 @@ def layout_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     plans = [[*map(outcome.plan, range(outcome.runs))] for outcome in outcomes]
     facing = any(plan.poses.shape[1] > 2 for own in plans for plan in own)
     bought = any(outcome.bought for outcome in outcomes)
-    yield (
-        *KEYS,
-        "sensor",
-        "radius",
-        "start_x",
-        "start_y",
-        "x",
-        "y",
-        *(("lon", "lat") if mapped else ()),
-        *(("angle", "heading") if facing else ()),
-        *(("product",) if bought else ()),
-    )
+    optional = ["lon", "lat"] * mapped + ["angle", "heading"] * facing + ["product"] * bought
+    yield (*KEYS, "sensor", "radius", "start_x", "start_y", "x", "y", *optional)
     for outcome, own in zip(outcomes, plans, strict=True):
         for run, plan in enumerate(own):
             deck, fleet, ends = plan.deck, plan.fleet, (plan.first_poses, plan.poses)

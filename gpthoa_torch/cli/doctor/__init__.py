@@ -26,9 +26,8 @@ def examine() -> None:
     compiled = [target for target in machine.targets if target.backend != "torch"]
 
     say("Each back end against the reference, which is plain torch")
-    failed = _carry_out(
-        [(str(each), partial(self_check, each)) for each in compiled], machine.cores
-    )
+    kernels: list[Check] = [(str(each), partial(self_check, each)) for each in compiled]
+    failed = _carry_out(kernels, machine.cores)
     # What a failed back end would do next says nothing new.
     sound = [target for target in machine.targets if str(target) not in failed]
 

@@ -15,9 +15,8 @@ def friedman(scores: Floats) -> tuple[Floats, float]:
     """
     ranks = stats.rankdata(scores, axis=1)
     testable = scores.shape[1] > 2 and len(scores) > 1 and np.ptp(ranks, axis=1).any()
-    return ranks.mean(axis=0), float(
-        stats.friedmanchisquare(*scores.T).pvalue
-    ) if testable else np.nan
+    p = float(stats.friedmanchisquare(*scores.T).pvalue) if testable else np.nan
+    return ranks.mean(axis=0), p
 
 
 def wilcoxon(a: Floats, b: Floats) -> tuple[float, bool]:

@@ -34,14 +34,10 @@ def ranks(
     scores = np.array([[_scores(outcome, key) for outcome in case] for case in cases])
     blocks, over = (scores.mean(axis=2), "cases") if len(cases) > 1 else (scores[0].T, "runs")
     mean_ranks, p = friedman(blocks)
-    rows = [
-        [
-            display_name(outcome.algorithm),
-            f"{rank:.2f}",
-            *([f"{printed[outcome.algorithm]:.2f}"] if printed else []),
-        ]
-        for outcome, rank in zip(cases[0], mean_ranks, strict=True)
-    ]
+    rows = []
+    for outcome, rank in zip(cases[0], mean_ranks, strict=True):
+        theirs = [f"{printed[outcome.algorithm]:.2f}"] if printed else []
+        rows.append([display_name(outcome.algorithm), f"{rank:.2f}", *theirs])
     caption = (
         f"Friedman's mean rank by {METRICS[key].label} over {len(blocks)} {over}; 1 is best"
         + ("" if np.isnan(p) else f"; p = {p:.2g}")
@@ -87,42 +83,20 @@ def pairwise(outcomes: Sequence[Outcome], key: str, name: str) -> Table:
 
 def beside_tables_5_and_6(outcomes: Sequence[Outcome]) -> Table:
     """A table of our coverage metrics above the paper's, each as mean ± standard deviation."""
-    rows = []
+    rows, keys = [], paper_results.COVERAGE_KEYS
     for outcome in outcomes:
-        printed = dict(
-            zip(
-                paper_results.COVERAGE_KEYS,
-                zip(
-                    paper_results.TABLE_5[outcome.algorithm],
-                    paper_results.TABLE_6[outcome.algorithm],
-                    strict=True,
-                ),
-                strict=True,
-            )
-        )
+        name = outcome.algorithm
         ours = outcome.figures | {"amd": outcome.figures.get("amd_paper", outcome.figures["amd"])}
-        rows.append(
-            [outcome.algorithm, "ours", *(mean_and_spread(key, ours[key]) for key in printed)]
-        )
-        rows.append(
-            [
-                outcome.algorithm,
-                "paper",
-                *(
-                    " ± ".join(f"{value * METRICS[key].scale:.4g}" for value in pair)
-                    for key, pair in printed.items()
-                ),
-            ]
-        )
-    rule = (
-        "matched as in the paper"
-        if "amd_paper" in outcomes[0].figures
-        else "under this job's relocation, which may not be the paper's"
-    )
-    header = ["Algorithm", "Source", *(METRICS[key].label for key in paper_results.COVERAGE_KEYS)]
-    return Table(
-        "paper", f"Beside the paper's Tables 5 and 6. Our AMD is {rule}", header, rows, labels=2
-    )
+        rows.append([name, "ours", *(mean_and_spread(key, ours[key]) for key in keys)])
+        scales = [METRICS[key].scale for key in keys]
+        printed = np.multiply([paper_results.TABLE_5[name], paper_results.TABLE_6[name]], scales)
+        rows.append([name, "paper", *(f"{mean:.4g} ± {spread:.4g}" for mean, spread in printed.T)])
+    rule = "under this job's relocation, which may not be the paper's"
+    if "amd_paper" in outcomes[0].figures:
+        rule = "matched as in the paper"
+    header = ["Algorithm", "Source", *(METRICS[key].label for key in keys)]
+    caption = f"Beside the paper's Tables 5 and 6. Our AMD is {rule}"
+    return Table("paper", caption, header, rows, labels=2)
 
 
 def _errors(outcome: Outcome) -> tuple[Floats, Floats | None]:
@@ -151,13 +125,8 @@ def function_errors(outcomes: Sequence[Outcome], name: str) -> Table:
             if len(case) > 1 and errors.mean() == least:
                 best.add((len(rows), 4))
             spread = errors.std(ddof=1) if len(errors) > 1 else np.nan
-            ours = (
-                float(outcome.subject.factors["optimum"]),
-                errors.min(),
-                errors.mean(),
-                errors.max(),
-                spread,
-            )
+            optimum = float(outcome.subject.factors["optimum"])
+            ours = (optimum, errors.min(), errors.mean(), errors.max(), spread)
             beside = (
                 [np.nan] * 4 if theirs is None else [*theirs, round(errors.mean() / theirs[1], 2)]
             )
@@ -187,24 +156,12 @@ def agreement(outcomes: Sequence[Outcome]) -> Table:
         errors, theirs = _errors(outcome)
         if theirs is not None:
             ratios[display_name(outcome.algorithm)].append(errors.mean() / theirs[1])
-    rows = [
-        [
-            name,
-            *(
-                str(chosen.sum())
-                for chosen in (abs(own - 1) <= 0.1, own < 0.9, own > 1.1, (own >= 0.5) & (own <= 2))
-            ),
-            f"{np.median(own):.2f}",
-        ]
-        for name, own in zip(ratios, map(np.array, ratios.values()), strict=True)
-    ]
-    header = [
-        "Algorithm",
-        "Within 10%",
-        "Smaller",
-        "Larger",
-        "Within a factor of 2",
-        "Median ratio",
-    ]
+    rows = []
+    for name, listed in ratios.items():
+        own = np.array(listed)
+        classes = (abs(own - 1) <= 0.1, own < 0.9, own > 1.1, (own >= 0.5) & (own <= 2))
+        rows.append([name, *(str(each.sum()) for each in classes), f"{np.median(own):.2f}"])
+    counted = ["Within 10%", "Smaller", "Larger", "Within a factor of 2"]
+    header = ["Algorithm", *counted, "Median ratio"]
     caption = "Our mean errors against those of the paper's Table 2, which prints three digits of F"
     return Table("agreement", caption, header, rows, headline=True)

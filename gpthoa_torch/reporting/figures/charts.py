@@ -35,21 +35,13 @@ def grid(count: int, legend: dict[str, dict[str, Any]]) -> tuple[mpl.Figure, lis
     foot = 0.2 * -(-len(legend) // keys_in_row) + 0.1
     height = rows * (3.8 if count == 1 else 2.6) + foot
     figure = mpl.Figure(figsize=(PAGE_WIDTH, height))
-    figure.subplots_adjust(
-        0.09,
-        (foot + 0.5) / height,
-        0.98,
-        1 - 0.3 / height,
-        wspace=0.36 if columns == 3 else 0.24,
-        hspace=0.45,
-    )
+    bottom, top = (foot + 0.5) / height, 1 - 0.3 / height
+    between = 0.36 if columns == 3 else 0.24
+    figure.subplots_adjust(0.09, bottom, 0.98, top, wspace=between, hspace=0.45)
     if legend:
+        keys = [mpl.Line2D([], [], label=label, **style) for label, style in legend.items()]
         figure.legend(
-            handles=[mpl.Line2D([], [], label=label, **style) for label, style in legend.items()],
-            loc="lower center",
-            ncols=keys_in_row,
-            frameon=False,
-            handlelength=3,
+            handles=keys, loc="lower center", ncols=keys_in_row, frameon=False, handlelength=3
         )
     panels = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
     for axes in panels:
@@ -76,13 +68,8 @@ def _chart(
     With `numbered`, the legend counts the algorithms from 1, to match the ticks of a box plot.
     """
     styles = line_styles([outcome.algorithm for panel in panels for outcome in panel.outcomes])
-    figure, places = grid(
-        len(panels),
-        {
-            f"{k} " * numbered + display_name(name): style
-            for k, (name, style) in enumerate(styles.items(), 1)
-        },
-    )
+    labels = [f"{k} " * numbered + display_name(name) for k, name in enumerate(styles, 1)]
+    figure, places = grid(len(panels), dict(zip(labels, styles.values(), strict=True)))
     for axes, panel in zip(places, panels, strict=True):
         if panel.key == "best":
             log_scale(axes)
@@ -91,6 +78,10 @@ def _chart(
         if panel.title:
             axes.set_title(panel.title, fontsize=10, y=1.0)
     return figure
+
+
+def _final_values(outcomes: Sequence[Outcome], key: str) -> list[Floats]:
+    return [_plotted_values(outcome, key, outcome.figures[key]) for outcome in outcomes]
 
 
 def _plotted_values(outcome: Outcome, key: str, values: Floats) -> Floats:
@@ -110,11 +101,9 @@ def convergence(panels: Sequence[Panel], by_evaluations: bool = False) -> mpl.Fi
         for outcome in reversed(panel.outcomes):
             values = _plotted_values(outcome, panel.key, outcome.curves[panel.key])
             known = ~np.isnan(values).any(axis=0)
-            x = (
-                outcome.curves["evaluations"].max(axis=0) / 1000
-                if by_evaluations
-                else outcome.steps
-            )[known]
+            x = outcome.steps[known]
+            if by_evaluations:
+                x = outcome.curves["evaluations"].max(axis=0)[known] / 1000
             low, middle, high = np.percentile(values[:, known], [25, 50, 75], axis=0)
             style = styles[outcome.algorithm]
             axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
@@ -130,12 +119,8 @@ def boxes(panels: Sequence[Panel]) -> mpl.Figure:
     numbered = len(panels[0].outcomes) > 7  # too many names to fit under the boxes
 
     def draw(axes: mpl.Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
-        values = [
-            _plotted_values(outcome, panel.key, outcome.figures[panel.key])
-            for outcome in panel.outcomes
-        ]
         parts = axes.boxplot(
-            values,
+            _final_values(panel.outcomes, panel.key),
             patch_artist=True,
             widths=0.6,
             showcaps=False,
@@ -164,17 +149,10 @@ def trends(panels: Sequence[Panel], factor: str, label: str) -> mpl.Figure:
         ordered = sorted(panel.outcomes, key=lambda outcome: outcome.subject.factors[factor])
         for name, style in reversed(styles.items()):
             own = [outcome for outcome in ordered if outcome.algorithm == name]
-            values = np.array(
-                [_plotted_values(outcome, panel.key, outcome.figures[panel.key]) for outcome in own]
-            )
+            values = np.array(_final_values(own, panel.key))
             spread = values.std(axis=1, ddof=1) if values.shape[1] > 1 else None
-            axes.errorbar(
-                [float(outcome.subject.factors[factor]) for outcome in own],
-                values.mean(axis=1),
-                spread,
-                elinewidth=0.8,
-                **style,
-            )
+            x = [float(outcome.subject.factors[factor]) for outcome in own]
+            axes.errorbar(x, values.mean(axis=1), spread, elinewidth=0.8, **style)
         axes.set_xlabel(label)
         axes.xaxis.set_major_locator(mpl.MaxNLocator(8, integer=True))
 

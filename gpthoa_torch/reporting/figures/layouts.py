@@ -154,13 +154,7 @@ def draw_layout(
         draw_layer(axes, layer, line_scale)
     characters = int(12 * PAGE_WIDTH * axes.get_position(original=True).width)
     title = textwrap.fill(title, characters)
-    axes.set(
-        xlim=(low[0], high[0]),
-        ylim=(low[1], high[1]),
-        aspect="equal",
-        xlabel="m",
-        ylabel="m",
-    )
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xlabel="m", ylabel="m")
     axes.set_title(title, loc="left", fontsize=10, y=1.0, parse_math=False)
     axes.tick_params(labelsize=8)
     axes.xaxis.labelpad = 0
@@ -185,12 +179,9 @@ def draw_moves(axes: mpl.Axes, plan: Plan) -> str:
         label += f", one in {every}" * (every > 1)
     start = plan.start[drawn]
     routes = [plan.routes[k] for k in drawn]
-    axes.add_collection(
-        mpl.LineCollection(routes, colors=INK, linewidths=0.6, alpha=0.7), autolim=False
-    )
-    axes.scatter(
-        start[:, 0], start[:, 1], s=7, facecolors="white", edgecolors=INK, linewidths=0.5, zorder=3
-    )
+    lines = mpl.LineCollection(routes, colors=INK, linewidths=0.6, alpha=0.7)
+    axes.add_collection(lines, autolim=False)
+    axes.scatter(*start.T, s=7, facecolors="white", edgecolors=INK, linewidths=0.5, zorder=3)
     return label
 
 
@@ -210,23 +201,16 @@ def before_and_after(outcome: Outcome, run: int) -> mpl.Figure:
     deck, fleet = outcome.subject.deck, outcome.subject.fleet
     assert deck and fleet
     start, layout = outcome.points["start"][run], outcome.points["layout"][run]
-    figures = {key: values[run] for key, values in outcome.figures.items()}
+    figures = outcome.figures_of(run)
     figure, (before, after) = panels(deck, fleet, 2)
     draw_layout(before, deck, fleet, start, f"Before: CR {figures['cr_start']:.2%}")
-    draw_layout(
-        after,
-        deck,
-        fleet,
-        layout,
-        f"After {outcome.algorithm}, run {run}: {_metrics_text(outcome, run)}",
-        start,
-    )
+    title = f"After {outcome.algorithm}, run {run}: {_metrics_text(outcome, run)}"
+    draw_layout(after, deck, fleet, layout, title, start)
     label = draw_moves(after, outcome.plan(run))
     key = mpl.Line2D([], [], marker="o", ms=3, mfc="white", lw=0.6, color=INK, label=label)
     solids = [each for each in after.patches if each.get_label() == "obstacle"]
-    figure.legend(
-        handles=[key, *after.lines, *solids], loc="lower right", ncols=3, frameon=False, fontsize=9
-    )
+    keys = [key, *after.lines, *solids]
+    figure.legend(handles=keys, loc="lower right", ncols=3, frameon=False, fontsize=9)
     return figure
 
 
@@ -244,13 +228,8 @@ def side_by_side(outcomes: Sequence[Outcome], name_cases: bool) -> mpl.Figure:
         run = median_run(outcome)
         assert fleet
         name = f"{outcome.subject.name}, " * name_cases + display_name(outcome.algorithm)
-        draw_layout(
-            axes,
-            deck,
-            fleet,
-            outcome.points["layout"][run],
-            f"{name}: exact CR {outcome.figures['cr_exact'][run]:.2%}",
-        )
+        title = f"{name}: exact CR {outcome.figures['cr_exact'][run]:.2%}"
+        draw_layout(axes, deck, fleet, outcome.points["layout"][run], title)
     return figure
 
 

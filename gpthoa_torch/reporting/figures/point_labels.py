@@ -27,26 +27,14 @@ def write_labels(axes: mpl.Axes, points: Floats, texts: Sequence[str], **style: 
     unit = axes.figure.dpi / POINTS_PER_INCH
     view = axes.bbox.extents / unit
     places = axes.transData.transform(points) / unit
-    taken = np.vstack(
-        [
-            np.hstack([places - GAP / 2, places + GAP / 2]),
-            *(text.get_window_extent().expanded(SLACK, 1).extents / unit for text in axes.texts),
-        ]
-    )
+    written = (text.get_window_extent().expanded(SLACK, 1).extents / unit for text in axes.texts)
+    taken = np.vstack([np.hstack([places - GAP / 2, places + GAP / 2]), *written])
+    centred = {"textcoords": "offset points", "ha": "center", "va": "center"}
     left_out = 0
     for point, place, text in zip(points, places, texts, strict=True):
         if (place < view[:2]).any() or (place > view[2:]).any():
             continue
-        label = axes.annotate(
-            text,
-            tuple(point),
-            (0, 0),
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            parse_math=False,
-            **style,
-        )
+        label = axes.annotate(text, tuple(point), (0, 0), parse_math=False, **centred, **style)
         half = label.get_window_extent().size * [SLACK, 1] / unit / 2
         offsets = SIDES * (half + GAP)
         low, high = place + offsets - half - PAD, place + offsets + half + PAD

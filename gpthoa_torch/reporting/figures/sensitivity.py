@@ -47,15 +47,10 @@ def sensitivity(
         series[f"{point.case}, " * several_cases + point.algorithm].append(point)
     caption = "Against {}: the mean over all other keys and runs, and around it each setting's own"
     blocks: list[Block] = [Heading("Sensitivity")]
-    blocks += [
-        Picture(
-            f"sensitivity_{key.replace('/', '_')}",
-            caption.format(key),
-            partial(_line_plots, series, key, metrics),
-        )
-        for key in keys
-        if any(key in point.values for point in points)
-    ]
+    for key in keys:
+        if any(key in point.values for point in points):
+            name, draw = key.replace("/", "_"), partial(_line_plots, series, key, metrics)
+            blocks.append(Picture(f"sensitivity_{name}", caption.format(key), draw))
     metric = next(key for key in ("cr_exact", "best") if key in metrics)
     maps = [
         (name, own, pair)
@@ -64,18 +59,13 @@ def sensitivity(
         if all(len(_labels(own, key)) > 1 for key in pair)
     ]
     if maps and pairs:
-        strongest = sorted(maps, key=lambda each: -np.nanstd(_means(each[1], each[2], metric)))[
-            :MAX_PAIRS
-        ]
-        which = (
-            f"the {MAX_PAIRS} pairs of keys that matter most"
-            if len(maps) > MAX_PAIRS
-            else "each pair of keys"
-        )
+        maps.sort(key=lambda each: -np.nanstd(_means(each[1], each[2], metric)))
+        which = "each pair of keys"
+        if len(maps) > MAX_PAIRS:
+            which = f"the {MAX_PAIRS} pairs of keys that matter most"
         caption = f"{METRICS[metric].label} for {which}, as the mean over all other keys and runs"
-        blocks.append(
-            Picture("pairs", caption, partial(_heat_maps, strongest, metric, len(series) > 1))
-        )
+        draw = partial(_heat_maps, maps[:MAX_PAIRS], metric, len(series) > 1)
+        blocks.append(Picture("pairs", caption, draw))
     return blocks
 
 
@@ -122,20 +112,15 @@ def _line_plots(
             else:
                 errors = [each.std() / max(len(each) - 1, 1) ** 0.5 for each in runs]
                 axes.errorbar(x, y, errors, fmt=".", color=colour, alpha=0.35, elinewidth=0.8)
-            axes.plot(
-                along,
-                [group.mean() for group in groups],
-                markevery=1 + len(along) // 25,
-                **styles[name],
-            )
+            means = [group.mean() for group in groups]
+            axes.plot(along, means, markevery=1 + len(along) // 25, **styles[name])
         axes.set(xlabel=key, ylabel=METRICS[metric].label)
         if numeric and 0 < LOG_AXIS_RATIO * min(places.values()) < max(places.values()):
             axes.set_xscale("log")
         if not numeric or len(labels) <= 6:
             axes.minorticks_off()
-            axes.set_xticks(
-                list(places.values()), [label[-20:] for label in labels], parse_math=False
-            )
+            texts = [label[-20:] for label in labels]
+            axes.set_xticks(list(places.values()), texts, parse_math=False)
     return figure
 
 
@@ -147,10 +132,8 @@ def _means(points: Sequence[SettingResult], pair: tuple[str, str], metric: str) 
     columns, rows = ({label: k for k, label in enumerate(_labels(points, key))} for key in pair)
     sums = np.zeros((2, len(rows), len(columns)))
     for point in points:
-        sums[:, rows[point.values[pair[1]]], columns[point.values[pair[0]]]] += (
-            _run_values(point, metric).mean(),
-            1,
-        )
+        column, row = columns[point.values[pair[0]]], rows[point.values[pair[1]]]
+        sums[:, row, column] += (_run_values(point, metric).mean(), 1)
     return sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
 
 
@@ -162,13 +145,8 @@ def _heat_maps(
     figure.subplots_adjust(right=0.93, wspace=0.65 if len(maps) in (3, 5, 6) else 0.35)
     colours = "viridis" if METRICS[metric].higher_is_better else "viridis_r"
     for axes, (name, points, pair) in zip(panels, maps, strict=True):
-        image = axes.imshow(
-            _means(points, pair, metric),
-            colours,
-            origin="lower",
-            aspect="auto",
-            interpolation="nearest",
-        )
+        means = _means(points, pair, metric)
+        image = axes.imshow(means, colours, origin="lower", aspect="auto", interpolation="nearest")
         scale = figure.colorbar(image, ax=axes, pad=0.03).ax
         scale.tick_params(labelsize=7)
         scale.set_title(METRICS[metric].label, fontsize=7)

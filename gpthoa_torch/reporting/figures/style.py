@@ -27,9 +27,8 @@ def line_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
     A built-in algorithm always has the same colour and marker. Any other name borrows those of one
     that is absent, with a dashed line.
     """
-    free = [style for name, style in ALGORITHM_STYLES.items() if name not in names] or [
-        ("#777777", ".")
-    ]
+    free = [style for name, style in ALGORITHM_STYLES.items() if name not in names]
+    free = free or [("#777777", ".")]
     spare = cycle([(*style, dash) for dash in ("--", ":", "-.") for style in free])
     again = list(ALGORITHM_STYLES)[len(COLOURS.split()) :]  # those whose colours come round again
     styles = {
@@ -38,14 +37,9 @@ def line_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
         else next(spare)
         for name in dict.fromkeys(names)
     }
+    sizes = {"markersize": 4.5, "linewidth": 1.4}
     return {
-        name: {
-            "color": colour,
-            "marker": marker,
-            "linestyle": dash,
-            "markersize": 4.5,
-            "linewidth": 1.4,
-        }
+        name: {"color": colour, "marker": marker, "linestyle": dash, **sizes}
         for name, (colour, marker, dash) in styles.items()
     }
 

@@ -127,10 +127,10 @@ def _layer(layer: Layer) -> dict[str, Any]:
     dimensions = int(shapely.get_dimensions(layer.shapes[0]))
     if dimensions == 2:
         shapes = _rings(layer.shapes)
+    elif dimensions == 1:
+        shapes = _split(layer.shapes)
     else:
-        shapes = (
-            _split(layer.shapes) if dimensions else _points(shapely.get_coordinates(layer.shapes))
-        )
+        shapes = _points(shapely.get_coordinates(layer.shapes))
     names = {"kind": layer.kind, "label": layer.label}
     return LOOKS[layer.kind]._asdict() | names | {"dimensions": dimensions, "shapes": shapes}
 

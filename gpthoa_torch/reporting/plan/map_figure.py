@@ -27,9 +27,8 @@ def draw_map(plan: Plan, verdict: str | None = None) -> mpl.Figure:
     A third shows any prices behind a bound, under the `verdict` that it gives.
     """
     deck, fleet, prices = plan.deck, plan.fleet, plan.price_map
-    figure, (moves, result, *third) = layouts.panels(
-        deck, fleet, 3 if prices else 2, 0.55, plan.bill
-    )
+    count = 3 if prices else 2
+    figure, (moves, result, *third) = layouts.panels(deck, fleet, count, 0.55, plan.bill)
     title = "Where to fit each" if plan.bill else "Moves, from the hollow marks"
     layouts.draw_layout(moves, deck, fleet, plan.poses, title, plan.start)
     layouts.draw_layout(result, deck, fleet, plan.poses, "Holes and radio links", plan.start)

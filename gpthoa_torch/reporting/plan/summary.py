@@ -41,35 +41,26 @@ def describe(outcome: Outcome, run: int) -> list[Block]:
     holes = [hole.area for hole in plan.holes]
     rows = [[label, number(key, figures[key])] for key, label in coverage.items() if key in figures]
     short = f", {hole_name(plan.fleet)}" * (plan.fleet.depth > 1)
-    rows.append(
-        [f"Holes left{short}", f"{len(holes)}, the largest {holes[0]:,.2f} m²" if holes else "0"]
-    )
+    left = f"{len(holes)}, the largest {holes[0]:,.2f} m²" if holes else "0"
+    rows.append([f"Holes left{short}", left])
     if plan.misplaced.any():
         rows.append(["Off the site or in a keep-out zone", plan.listed(plan.misplaced)])
     if moved := (plan.distances > 0).sum():
         rows.append(["Sensors that move", f"{moved} of {len(plan.fleet)}"])
-        rows.append(
-            [
-                "Mean and longest move (m)",
-                f"{plan.distances.mean():.2f} and {plan.distances.max():.2f}",
-            ]
-        )
-        rows += [
-            [f"Moves that {HAZARDS[key]}", plan.listed(flags)]
-            for key, flags in plan.hazards.items()
-        ]
+        mean, longest = plan.distances.mean(), plan.distances.max()
+        rows.append(["Mean and longest move (m)", f"{mean:.2f} and {longest:.2f}"])
+        for key, flags in plan.hazards.items():
+            rows.append([f"Moves that {HAZARDS[key]}", plan.listed(flags)])
     if cameras(plan.fleet).any():
         turns = [abs(each["turn"]) for each in move_records(plan) if each["turn"]]
         if turns:
             share = f"{len(turns)} of {cameras(plan.fleet).sum()}"
             rows.append(["Cameras that turn", f"{share}, by up to {max(turns):.1f}°"])
         rows.append(["Headings are clockwise from", north_of(plan.deck)])
+    receiver = "the gateways" if len(plan.deck.gateways) else "the largest"
     rows += [
         ["Radio components", str(figures["components"])],
-        [
-            f"Cut off from {'the gateways' if len(plan.deck.gateways) else 'the largest'}",
-            plan.listed(plan.cut_off),
-        ],
+        [f"Cut off from {receiver}", plan.listed(plan.cut_off)],
         ["Critical sensors, whose loss cuts others off", plan.listed(plan.critical)],
     ]
     if plan.bill and plan.bill.relays.any():
@@ -77,29 +68,18 @@ def describe(outcome: Outcome, run: int) -> list[Block]:
     if plan.critical.any():
         rows.append(["The worst loss", f"{plan.worst_loss}; goal.survive_failure prevents that"])
     if plan.enters.any():
-        rows.append(
-            [
-                "Start off allowed ground, and first go straight onto it"
-                if plan.deck.routed
-                else "Start off allowed ground",
-                plan.listed(plan.enters),
-            ]
-        )
+        then = ", and first go straight onto it" if plan.deck.routed else ""
+        rows.append([f"Start off allowed ground{then}", plan.listed(plan.enters)])
     if len(plan.deck.targets):
         rows.append(["Targets missed", f"{plan.missed_targets.sum()} of {len(plan.deck.targets)}"])
-    caption = (
-        "The layout as given"
-        if outcome.algorithm == "as_given"
-        else f"The best plan, from {outcome.algorithm}, run {run}, as in plan.csv"
-    )
+    caption = f"The best plan, from {outcome.algorithm}, run {run}, as in plan.csv"
+    if outcome.algorithm == "as_given":
+        caption = "The layout as given"
+    draw = partial(draw_map, plan, verdict_on(plan))
     return [
         Heading("Plan"),
         Table("plan", caption, ["Figure", "Value"], rows, labels=2, headline=True),
-        Picture(
-            "map",
-            "The map, turned so that the deck lies along the page",
-            partial(draw_map, plan, verdict_on(plan)),
-        ),
+        Picture("map", "The map, turned so that the deck lies along the page", draw),
     ]
 
 

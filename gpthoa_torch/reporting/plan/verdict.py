@@ -41,13 +41,11 @@ def asked_and_met(outcomes: Sequence[Outcome], best: tuple[Outcome, int]) -> lis
     met = np.concatenate(
         [each.figures["goal_met"] for each in outcomes if each.subject is outcome.subject]
     )
-    caption = (
-        "What was asked, and what the plan achieves"
-        + f". {met.sum()} of {len(met)} runs meet it all" * (len(met) > 1)
-    )
-    return [
-        Table("goals", caption, ["Asked", "Achieved", "Verdict"], rows, labels=3, headline=True)
-    ]
+    caption = "What was asked, and what the plan achieves"
+    if len(met) > 1:
+        caption += f". {met.sum()} of {len(met)} runs meet it all"
+    header = ["Asked", "Achieved", "Verdict"]
+    return [Table("goals", caption, header, rows, labels=3, headline=True)]
 
 
 def _setback(outcome: Outcome, named: bool) -> str | None:
@@ -83,13 +81,10 @@ def cautions(outcomes: Sequence[Outcome]) -> list[Block]:
         digits = 2 if claimed - delivered > 1e-4 else 5
         mean = " on average" * (worst.runs > 1)
         cure = f" goal.connected=true{' with algorithm=area_ascent' * is_given} asks that all do."
+        receiver = "a gateway" if len(deck.gateways) else "the largest radio network"
         notes.append(
-            f"{whose} covers {claimed:.{digits}%}{mean}, "
-            f"but delivers only {delivered:.{digits}%}: some "
-            "sensors "
-            f"cannot reach {'a gateway' if len(deck.gateways) else 'the largest radio network'}."
-            + cure
-            * (not task.needs_radio)
+            f"{whose} covers {claimed:.{digits}%}{mean}, but delivers only {delivered:.{digits}%}: "
+            f"some sensors cannot reach {receiver}.{'' if task.needs_radio else cure}"
         )
     worst = max(outcomes, key=lambda each: each.figures["targets_missed"].mean())
     if is_given and not task.as_given and (missed := worst.figures["targets_missed"].mean()):

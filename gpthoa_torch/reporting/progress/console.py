@@ -35,10 +35,7 @@ def show(table: Table) -> None:
     """Print a table. If it is too wide for the terminal it is split by columns, never truncated."""
     console = _literal_console()
     room = console.width if console.is_terminal else UNLIMITED_WIDTH
-    widths = [
-        max(len(row[k]) for row in [table.header, *table.rows]) + 2
-        for k in range(len(table.header))
-    ]
+    widths = [max(map(len, cells)) + 2 for cells in zip(table.header, *table.rows, strict=False)]
     labels = list(range(table.labels))
     groups = [labels.copy()]
     for column in range(table.labels, len(widths)):

@@ -84,6 +84,7 @@ METADATA: dict[str, dict[str, Any]] = {
     "pdf": {"CreationDate": None},
     "svg": {"Date": None},
 }
+LATEX_SIGNS = re.compile(r"[\\~^<>±²\[&%$#_{}]")  # Those not in `LATEX` take a backslash.
 LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -112,11 +113,8 @@ def write_report(
     body: list[str] = []
     links = []
     kinds = list(dict.fromkeys(["png", *formats]))
-    drawn = iter(
-        in_processes(
-            [partial(_encode, each, kinds) for each in blocks if isinstance(each, Picture)]
-        )
-    )
+    drawings = [partial(_encode, each, kinds) for each in blocks if isinstance(each, Picture)]
+    drawn = iter(in_processes(drawings))
     for block in blocks:
         match block:
             case Heading(text):
@@ -128,22 +126,17 @@ def write_report(
                 body.append(f'<p><a href="{quote(path)}">{escape(text)}</a></p>')
             case Table():
                 write_bytes(folder / "tables" / f"{block.name}.tex", latex(block).encode())
-                body.append(
-                    _folded(block)
-                    if len(block.rows) > UNFOLDED_ROWS
-                    else _captioned(block.caption, _html_table(block))
-                )
+                if len(block.rows) > UNFOLDED_ROWS:
+                    body.append(_folded(block))
+                else:
+                    body.append(_captioned(block.caption, _html_table(block)))
             case Picture(name, caption):
                 encoded = next(drawn)
                 for kind in formats:
                     write_bytes(folder / "figures" / f"{name}.{kind}", encoded[kind])
                 source = base64.b64encode(encoded["png"]).decode()
-                body.append(
-                    _captioned(
-                        caption,
-                        f'<img alt="{escape(caption)}" src="data:image/png;base64,{source}">',
-                    )
-                )
+                image = f'<img alt="{escape(caption)}" src="data:image/png;base64,{source}">'
+                body.append(_captioned(caption, image))
     page = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -184,14 +177,11 @@ def _html_table(table: Table) -> str:
 
     def cells(tag: str, row: list[str], index: int) -> str:
         """The HTML cells of row `index`, which is -1 for the header."""
-        kinds = [
-            "label" if k < table.labels else "best" if (index, k) in table.best else ""
-            for k in range(len(row))
-        ]
-        return "".join(
-            f'<{tag} class="{kind}">{escape(text)}</{tag}>'
-            for kind, text in zip(kinds, row, strict=True)
-        )
+        html = ""
+        for k, text in enumerate(row):
+            kind = "label" if k < table.labels else "best" if (index, k) in table.best else ""
+            html += f'<{tag} class="{kind}">{escape(text)}</{tag}>'
+        return html
 
     lines = [
         f'<tr class="{"group" * table.opens_group(index)}">{cells("td", row, index)}</tr>'
@@ -206,17 +196,11 @@ def latex(table: Table) -> str:
 
     def line(row: list[str], index: int) -> str:
         """Row `index` as an escaped line of LaTeX. The header's index is -1."""
-        texts = (
-            re.sub(r"[\\~^<>±²\[&%$#_{}]", lambda sign: LATEX.get(sign[0], "\\" + sign[0]), text)
-            for text in row
-        )
-        return (
-            " & ".join(
-                rf"\textbf{{{text}}}" if (index, k) in table.best else text
-                for k, text in enumerate(texts)
-            )
-            + r" \\"
-        )
+        cells = []
+        for k, text in enumerate(row):
+            text = LATEX_SIGNS.sub(lambda sign: LATEX.get(sign[0], "\\" + sign[0]), text)
+            cells.append(rf"\textbf{{{text}}}" if (index, k) in table.best else text)
+        return " & ".join(cells) + r" \\"
 
     columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
     lines = [

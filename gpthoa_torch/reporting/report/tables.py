@@ -66,22 +66,12 @@ def summary(
     ]
     several = len(by_case(outcomes)) > 1
     runs = max(outcome.runs for outcome in outcomes)
-    rows = [
-        [outcome.subject.name] * several
-        + [display_name(outcome.algorithm)]
-        + [
-            mean_and_spread(key, outcome.figures[key]) if key in outcome.figures else ""
-            for key in shown
-        ]
-        for outcome in outcomes
-    ]
+    rows = []
+    for outcome in outcomes:
+        figures = outcome.figures
+        cells = [mean_and_spread(key, figures[key]) if key in figures else "" for key in shown]
+        rows.append([outcome.subject.name] * several + [display_name(outcome.algorithm), *cells])
     measure = f"Mean ± standard deviation of {runs} runs" if runs > 1 else "One run"
     header = ["Case"] * several + ["Algorithm"] + [METRICS[key].label for key in shown]
-    return Table(
-        name,
-        f"{caption}. {measure}" if caption else measure,
-        header,
-        rows,
-        1 + several,
-        headline=headline,
-    )
+    caption = f"{caption}. {measure}" if caption else measure
+    return Table(name, caption, header, rows, 1 + several, headline=headline)

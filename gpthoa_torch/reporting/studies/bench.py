@@ -73,9 +73,8 @@ def coverage(outcome: Outcome) -> Floats:
 
     It is rounded, so that layouts which cover everything tie.
     """
-    return outcome.figures.get("cr_exact_weighted", outcome.figures["cr_exact"]).round(
-        COVERAGE_DECIMALS
-    )
+    shares = outcome.figures.get("cr_exact_weighted", outcome.figures["cr_exact"])
+    return shares.round(COVERAGE_DECIMALS)
 
 
 def ranking(scenes: Scenes) -> tuple[Table, list[int]]:
@@ -86,19 +85,13 @@ def ranking(scenes: Scenes) -> tuple[Table, list[int]]:
     ranks, p = friedman(-means)
     tests = ["", *(f"{each:.2g}" for each in holm(rank_tests(ranks, len(scenes))))]
     order = np.lexsort([-means.mean(axis=0), ranks]).tolist()
-    rows = [
-        [
-            display_name(scenes[0][k].algorithm),
-            f"{ranks[k]:.2f}",
-            tests[k],
-            number("cr", means[:, k].mean()),
-            *(
-                number(key, float(np.mean([scene[k].figures[key] for scene in scenes])))
-                for key in ("evaluations", "seconds")
-            ),
-        ]
-        for k in order
-    ]
+    rows = []
+    for k in order:
+        row = [display_name(scenes[0][k].algorithm), f"{ranks[k]:.2f}", tests[k]]
+        row.append(number("cr", means[:, k].mean()))
+        for key in ("evaluations", "seconds"):
+            row.append(number(key, float(np.mean([scene[k].figures[key] for scene in scenes]))))
+        rows.append(row)
     caption = (
         f"Friedman's mean rank by exact coverage over {len(scenes)} scene{'s' * (len(scenes) > 1)}"
         + ("" if np.isnan(p) else f" (p = {p:.2g})")
@@ -227,9 +220,8 @@ def _plot(scenes: Scenes, chosen: Sequence[int], axis: str) -> mpl.Figure:
     """A figure of median coverage curves by scene, with the algorithms not `chosen` in grey."""
     names = [outcome.algorithm for outcome in scenes[0]]
     styles = line_styles(names)
-    figure, panels = charts.grid(
-        len(scenes), {display_name(names[k]): styles[names[k]] for k in chosen}
-    )
+    legend = {display_name(names[k]): styles[names[k]] for k in chosen}
+    figure, panels = charts.grid(len(scenes), legend)
     for axes, scene in zip(panels, scenes, strict=True):
         weighted = "cr_weighted" in scene[0].curves
         for k, outcome in enumerate(scene):

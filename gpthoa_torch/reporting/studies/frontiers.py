@@ -23,22 +23,16 @@ UNCOVERED_FLOOR = 1e-7  # the least share that is plotted, as a logarithmic axis
 
 def pareto(outcomes: Sequence[Outcome]) -> list[Block]:
     """The report of a Pareto study: coverage against movement, as a plot, a table and maps."""
+    caption = (
+        "The least movement found for each coverage: the mean of the runs, and each run in grey"
+    )
+    if "amd_bound" in outcomes[0].figures:
+        caption += ". The least possible is the mean of the runs' bounds"
+    keys = ["cr_exact", "amd", "amd_bound", "longest_move", "goal_met"]
     return [
         Heading("The front"),
-        Picture(
-            "pareto",
-            "The least movement found for each coverage: the mean of the runs, and each run in "
-            "grey"
-            + ". The least possible is the mean of the runs' bounds"
-            * ("amd_bound" in outcomes[0].figures),
-            partial(_front, outcomes),
-        ),
-        tables.summary(
-            outcomes,
-            ["cr_exact", "amd", "amd_bound", "longest_move", "goal_met"],
-            "pareto",
-            headline=True,
-        ),
+        Picture("pareto", caption, partial(_front, outcomes)),
+        tables.summary(outcomes, keys, "pareto", headline=True),
         Heading("Layouts"),
         Picture(
             "layouts",
@@ -67,23 +61,16 @@ def _front(outcomes: Sequence[Outcome]) -> mpl.Figure:
         (magnified, lambda share: 100 * np.maximum(1 - share, UNCOVERED_FLOOR)),
     ):
         for name, style in styles.items():
-            coverage, amd = (
-                np.array(
-                    [outcome.figures[key] for outcome in outcomes if outcome.algorithm == name]
-                )
-                for key in ("cr_exact", "amd")
-            )
+            own = [outcome.figures for outcome in outcomes if outcome.algorithm == name]
+            coverage, amd = (np.array([each[key] for each in own]) for key in ("cr_exact", "amd"))
             axes.plot(amd, scale(coverage), color="#bbbbbb", linewidth=0.5)
             axes.plot(amd.mean(axis=1), scale(coverage.mean(axis=1)), **style)
         axes.plot([*bounds.values()], scale(np.array([*bounds])), **proved)
         axes.set(xlabel=METRICS["amd"].label, xlim=(0, None))
     if compare:
-        linear.plot(
-            paper_results.TABLE_5["vf_gpthoa"][3],
-            100 * paper_results.TABLE_5["vf_gpthoa"][0],
-            **printed,
-        )
-        linear.set_xlim(0, 1.05 * max(paper_results.TABLE_5["vf_gpthoa"][3], linear.get_xlim()[1]))
+        their_coverage, _, _, their_amd = paper_results.TABLE_5["vf_gpthoa"]
+        linear.plot(their_amd, 100 * their_coverage, **printed)
+        linear.set_xlim(0, 1.05 * max(their_amd, linear.get_xlim()[1]))
     linear.set_ylabel(METRICS["cr_exact"].label)
     magnified.set(ylabel="Uncovered (%)", yscale="log")
     return figure
@@ -105,32 +92,20 @@ def fewest(outcomes: Sequence[Outcome], bound: int, goal: float) -> list[Block]:
     floor = f"Fewer than {bound} cannot: that is proved to be impossible."
     if found and float(found.subject.factors["sensors"]) < bound:
         floor = f"Warning: {withheld_words('the least possible size')}."
+    keys = ["cr_exact", "goal_met", "evaluations"]
     blocks: list[Block] = [
         Heading("The smallest fleet found"),
-        tables.summary(
-            ordered,
-            ["cr_exact", "goal_met", "evaluations"],
-            "fewest",
-            "The sizes tried",
-            headline=True,
-        ),
+        tables.summary(ordered, keys, "fewest", "The sizes tried", headline=True),
     ]
     if found is None or found.subject.fleet is None:
         return [*blocks, Note(f"No fleet that was tried covers {goal:.4%}. {floor}", headline=True)]
-    mix = ", ".join(
-        f"{count} of {name}" for name, count in Counter(type_names(found.subject.fleet)).items()
-    )
+    fleet = found.subject.fleet
+    mix = ", ".join(f"{count} of {name}" for name, count in Counter(type_names(fleet)).items())
+    caption = "Mean and standard deviation against the number of sensors. A run stops at the goal"
     return [
         *blocks,
-        Note(
-            f"{len(found.subject.fleet)} sensors ({mix}) cover {goal:.4%} or more. {floor}",
-            headline=True,
-        ),
-        Picture(
-            "sensors",
-            "Mean and standard deviation against the number of sensors. A run stops at the goal",
-            partial(_sizes, ordered, goal),
-        ),
+        Note(f"{len(fleet)} sensors ({mix}) cover {goal:.4%} or more. {floor}", headline=True),
+        Picture("sensors", caption, partial(_sizes, ordered, goal)),
     ]
 
 

@@ -54,11 +54,10 @@ def curve(others: Sequence[Point], own: Point) -> list[Block]:
     rows = [
         [f"{share:.3%}", money(cost), "the plan" * ((share, cost) == own)] for share, cost in points
     ]
+    draw = partial(_curve, points, own)
     blocks: list[Block] = [
         Heading("Cost against coverage"),
-        Picture(
-            "cost_curve", "The cheapest order found for each coverage", partial(_curve, points, own)
-        ),
+        Picture("cost_curve", "The cheapest order found for each coverage", draw),
         tables.Table("cost_curve", "The curve's points", ["Coverage", "Cost", ""], rows),
     ]
     shares, costs = np.transpose(points)

@@ -45,9 +45,8 @@ def exponent(x: Sequence[float], y: Sequence[float]) -> float:
 def _series(outcomes: Sequence[Outcome], name: str) -> tuple[list[float], list[list[float]]]:
     """The problem sizes at which algorithm `name` ran, and each of `MEASURES` at those sizes."""
     own = [outcome for outcome in outcomes if outcome.algorithm == name]
-    return [float(outcome.subject.factors["value"]) for outcome in own], [
-        [measure(outcome) for outcome in own] for measure in MEASURES.values()
-    ]
+    sizes = [float(outcome.subject.factors["value"]) for outcome in own]
+    return sizes, [[measure(outcome) for outcome in own] for measure in MEASURES.values()]
 
 
 def report(outcomes: Sequence[Outcome]) -> list[Block]:
@@ -62,13 +61,8 @@ def report(outcomes: Sequence[Outcome]) -> list[Block]:
             continue
         for name in dict.fromkeys(outcome.algorithm for outcome in own):
             x, measures = _series(own, name)
-            fits.append(
-                [
-                    label,
-                    display_name(name),
-                    *(f"{exponent(x, measures[k]):.2f}" for k in FITTED.values()),
-                ]
-            )
+            slopes = [f"{exponent(x, measures[k]):.2f}" for k in FITTED.values()]
+            fits.append([label, display_name(name), *slopes])
         rows = [
             [
                 f"{outcome.subject.factors['value']:g}",
@@ -79,42 +73,23 @@ def report(outcomes: Sequence[Outcome]) -> list[Block]:
             ]
             for outcome in own
         ]
+        caption = "Times are for all runs together; the dashes are the fit"
+        header = [label, "Algorithm", *titles, "Peak memory (MB)", last_title]
         blocks += [
             Heading(label),
-            Picture(
-                f"scaling_{axis}",
-                "Times are for all runs together; the dashes are the fit",
-                partial(_plot, own, label),
-            ),
-            Table(
-                f"scaling_{axis}",
-                f"Against {label.lower()}",
-                [label, "Algorithm", *titles, "Peak memory (MB)", last_title],
-                rows,
-                2,
-                headline=True,
-            ),
+            Picture(f"scaling_{axis}", caption, partial(_plot, own, label)),
+            Table(f"scaling_{axis}", f"Against {label.lower()}", header, rows, 2, headline=True),
         ]
-    return [
-        *blocks,
-        Heading("Exponents"),
-        Table(
-            "exponents",
-            "Fitted exponents: the slopes of the log-log plots",
-            ["Size", "Algorithm", *FITTED],
-            fits,
-            2,
-            headline=True,
-        ),
-    ]
+    caption = "Fitted exponents: the slopes of the log-log plots"
+    table = Table("exponents", caption, ["Size", "Algorithm", *FITTED], fits, 2, headline=True)
+    return [*blocks, Heading("Exponents"), table]
 
 
 def _plot(outcomes: Sequence[Outcome], label: str) -> mpl.Figure:
     """A figure of each of `MEASURES` against the size named `label`, with fitted power laws."""
     styles = line_styles([outcome.algorithm for outcome in outcomes])
-    figure, panels = charts.grid(
-        len(MEASURES), {display_name(name): style for name, style in styles.items()}
-    )
+    legend = {display_name(name): style for name, style in styles.items()}
+    figure, panels = charts.grid(len(MEASURES), legend)
     for name, style in styles.items():
         x, measures = _series(outcomes, name)
         for axes, y in zip(panels, measures, strict=True):

@@ -15,6 +15,10 @@ from gpthoa_torch.results import Outcome, by_case
 PAPER_METRICS = paper_results.COVERAGE_KEYS
 PAPER_OUTCOMES = 48  # in one dimension of CEC2022: 12 functions by 4 algorithms
 BANDS = "the median of the runs, in a band between the quartiles"
+PROBABILISTIC = (
+    "Sensing is probabilistic: CR counts the cells that reach the threshold, while exact CR and OR "
+    "are of the full disks."
+)
 RECONSTRUCTION = (
     "ssoa is a reconstruction from a summary of the method, and not its authors' algorithm."
 )
@@ -25,50 +29,27 @@ def summary(outcomes: Sequence[Outcome]) -> list[Block]:
 
     The paper's results and a comparison of the matching methods are added where they apply.
     """
-    blocks: list[Block] = [
-        Heading("Results"),
-        tables.summary(
-            outcomes,
-            ["cr", "cr_exact", "cr_delivered", *PAPER_METRICS[1:], "evaluations", "seconds"],
-            headline=True,
-        ),
-    ]
+    keys = ["cr", "cr_exact", "cr_delivered", *PAPER_METRICS[1:], "evaluations", "seconds"]
+    blocks: list[Block] = [Heading("Results"), tables.summary(outcomes, keys, headline=True)]
     keys = [key for key, metric in METRICS.items() if metric.detail]
     keys += ["targets_missed"] * bool((deck := outcomes[0].subject.deck) and len(deck.targets))
-    blocks.append(
-        tables.summary(
-            outcomes, keys, "details", "Moves and radio network", headline=len(outcomes) == 1
-        )
-    )
+    caption = "Moves and radio network"
+    blocks.append(tables.summary(outcomes, keys, "details", caption, headline=len(outcomes) == 1))
     if (fleet := outcomes[0].subject.fleet) and fleet.sensing:
-        blocks.append(
-            Note(
-                "Sensing is probabilistic: CR counts the cells that reach the threshold, while "
-                "exact CR and OR are of the full disks.",
-                headline=True,
-            )
-        )
+        blocks.append(Note(PROBABILISTIC, headline=True))
     if printed := [outcome for outcome in outcomes if paper_results.in_table_5(outcome)]:
         blocks.append(comparison_tables.beside_tables_5_and_6(printed))
     if any(key in outcomes[0].figures for key in ("amd_paper", "amd_gap")):
         keys = ["amd_paper", "amd_identity", "amd_gpthoa", "amd_optimal", "amd_gap"]
-        blocks.append(
-            tables.summary(
-                outcomes,
-                keys,
-                "relocation",
-                "AMD under each way of matching sensors to positions",
-                headline=True,
-            )
-        )
+        caption = "AMD under each way of matching sensors to positions"
+        blocks.append(tables.summary(outcomes, keys, "relocation", caption, headline=True))
     return blocks + _reconstruction_note(outcomes)
 
 
 def _reconstruction_note(outcomes: Sequence[Outcome]) -> list[Block]:
     """A note that `ssoa` is a reconstruction if it is among the outcomes, and else no block."""
-    return (
-        [Note(RECONSTRUCTION)] if any(outcome.algorithm == "ssoa" for outcome in outcomes) else []
-    )
+    has_ssoa = any(outcome.algorithm == "ssoa" for outcome in outcomes)
+    return [Note(RECONSTRUCTION)] if has_ssoa else []
 
 
 def coverage(outcomes: Sequence[Outcome], plan: tuple[Outcome, int] | None) -> list[Block]:
@@ -82,12 +63,10 @@ def coverage(outcomes: Sequence[Outcome], plan: tuple[Outcome, int] | None) -> l
     compared = len(cases[0]) > 1
     if several:
         keys = [*PAPER_METRICS, *(key for key in ("amd_paper",) if key in outcomes[0].figures)]
-        draw = partial(
-            charts.trends, [Panel("", key, outcomes) for key in keys], "sensors", "Sensors"
-        )
-        blocks.insert(
-            1, Picture("sensors", "Mean and standard deviation against the number of sensors", draw)
-        )
+        by_metric = [Panel("", key, outcomes) for key in keys]
+        draw = partial(charts.trends, by_metric, "sensors", "Sensors")
+        caption = "Mean and standard deviation against the number of sensors"
+        blocks.insert(1, Picture("sensors", caption, draw))
         panels = [Panel(case[0].subject.name, "cr", case) for case in cases]
     else:
         panels = [Panel("", key, outcomes) for key in PAPER_METRICS]
@@ -98,13 +77,8 @@ def coverage(outcomes: Sequence[Outcome], plan: tuple[Outcome, int] | None) -> l
     ]
     if compared:
         coverages = [panel for panel in panels if panel.key == "cr"]
-        blocks.append(
-            Picture(
-                "evaluations",
-                "Coverage against the evaluations spent",
-                partial(charts.convergence, coverages, by_evaluations=True),
-            )
-        )
+        draw = partial(charts.convergence, coverages, by_evaluations=True)
+        blocks.append(Picture("evaluations", "Coverage against the evaluations spent", draw))
     if outcomes[0].runs > 1:
         blocks += [
             Heading("Spread"),
@@ -128,23 +102,13 @@ def pictures(cases: Sequence[Sequence[Outcome]], plan: tuple[Outcome, int] | Non
     if len(cases) == 1:
         shown = plan or (cases[0][0], layouts.median_run(cases[0][0]))
         caption = "The plan" if plan else "The run of median coverage"
-        blocks.append(
-            Picture(
-                "deck",
-                f"{caption}, before and after",
-                partial(layouts.before_and_after, *shown),
-            )
-        )
+        draw = partial(layouts.before_and_after, *shown)
+        blocks.append(Picture("deck", f"{caption}, before and after", draw))
     groups = cases if len(cases[0]) > 1 else [[case[0] for case in cases]]
     for group in (group for group in groups if len(group) > 1):
         name = f"layouts_{group[0].subject.name}" if len(groups) > 1 else "layouts"
-        blocks.append(
-            Picture(
-                name,
-                "The runs of median coverage",
-                partial(layouts.side_by_side, group, len(cases) > 1),
-            )
-        )
+        draw = partial(layouts.side_by_side, group, len(cases) > 1)
+        blocks.append(Picture(name, "The runs of median coverage", draw))
     return blocks
 
 
@@ -160,25 +124,12 @@ def cec2022(outcomes: Sequence[Outcome]) -> list[Block]:
         ]
         if len(panels[0].outcomes) > 1:
             whole = len(own) == PAPER_OUTCOMES and all(map(paper_results.in_table_2, own))
-            blocks.append(
-                comparison_tables.ranks(
-                    own,
-                    "best",
-                    f"friedman_D{dim}",
-                    paper_results.FRIEDMAN[dim] if whole else None,
-                )
-            )
+            printed = paper_results.FRIEDMAN[dim] if whole else None
+            blocks.append(comparison_tables.ranks(own, "best", f"friedman_D{dim}", printed))
             blocks.append(comparison_tables.pairwise(own, "best", f"wilcoxon_D{dim}"))
-        blocks.append(
-            Picture(
-                f"convergence_D{dim}",
-                f"The best value so far: {BANDS}",
-                partial(charts.convergence, panels),
-            )
-        )
-        blocks.append(
-            Picture(f"boxes_D{dim}", "The final errors of the runs", partial(charts.boxes, panels))
-        )
+        curves, boxes = partial(charts.convergence, panels), partial(charts.boxes, panels)
+        blocks.append(Picture(f"convergence_D{dim}", f"The best value so far: {BANDS}", curves))
+        blocks.append(Picture(f"boxes_D{dim}", "The final errors of the runs", boxes))
     if any(map(paper_results.in_table_2, outcomes)):
         blocks += [Heading("Against the paper"), comparison_tables.agreement(outcomes)]
     return blocks

@@ -107,43 +107,25 @@ def collect(folder: Path, tuning_blocks: Sequence[Block] = ()) -> list[SweptJob]
     ]
     named = dict.fromkeys(key for job in jobs for row in job.rows[:1] for key in row)
     varied = [key for key in named if key not in (*KEYS, *RESULT_COLUMNS)]
-    header = [
-        "job",
-        *(f"{key}_budget" if key in columns else key for key in keys),
-        *KEYS,
-        *columns,
-        *varied,
-    ]
+    renamed = [f"{key}_budget" if key in columns else key for key in keys]
+    own_keys = [*KEYS, *columns, *varied]
+    header = ["job", *renamed, *own_keys]
     rows = [
-        [
-            job.number,
-            *(job.values[key] for key in keys),
-            *(row.get(key, "") for key in (*KEYS, *columns, *varied)),
-        ]
+        [job.number, *(job.values[key] for key in keys), *(row.get(key, "") for key in own_keys)]
         for job in jobs
         for row in job.rows
     ]
     write_csv(folder / "results.csv", [header, *rows])
     states = [[str(job.number), *job.values.values(), job.state, job.message] for job in jobs]
-    write_csv(
-        folder / "jobs.csv",
-        [["job", *swept, "state", "message"], *([*row[:-1], as_text(row[-1])] for row in states)],
-    )
+    escaped = [[*row[:-1], as_text(row[-1])] for row in states]
+    write_csv(folder / "jobs.csv", [["job", *swept, "state", "message"], *escaped])
 
     blocks: list[Block] = []
     if unfinished := [row for row in states if row[-2] != "finished"]:
         names = ["Job", *swept, "State", "Message"]
-        blocks += [
-            Heading("Jobs to look at"),
-            Table(
-                "jobs",
-                "Jobs that did not finish well",
-                names,
-                unfinished,
-                len(names),
-                headline=len(unfinished) <= PRINTED_ROWS,
-            ),
-        ]
+        caption, is_short = "Jobs that did not finish well", len(unfinished) <= PRINTED_ROWS
+        table = Table("jobs", caption, names, unfinished, len(names), headline=is_short)
+        blocks += [Heading("Jobs to look at"), table]
     if rows:
         several = any(len({row["case"] for row in job.rows}) > 1 for job in jobs)
         points = [
@@ -158,20 +140,13 @@ def collect(folder: Path, tuning_blocks: Sequence[Block] = ()) -> list[SweptJob]
         ]
         # A tuner's trials lie on no grid, so heat maps of them would be all gaps.
         blocks += sensitivity(points, [*swept, *varied], several, not tuning_blocks)
-        blocks += [
-            Heading("Results"),
-            _summary(jobs, keys, [key for key in columns if key != "ce"]),
-        ]
+        shown = [key for key in columns if key != "ce"]
+        blocks += [Heading("Results"), _summary(jobs, keys, shown)]
     show_headlines([*blocks, *tuning_blocks])
     subtitle = f"{len(jobs) - len(unfinished)} of {len(jobs)} jobs finished; {len(rows):,} runs"
-    write_report(
-        folder,
-        f"Sweep over {', '.join(swept) or 'one job'}",
-        subtitle,
-        [*tuning_blocks, *blocks],
-        {"arguments": sweep["arguments"]},
-        ["png", "pdf"],
-    )
+    title = f"Sweep over {', '.join(swept) or 'one job'}"
+    settings = {"arguments": sweep["arguments"]}
+    write_report(folder, title, subtitle, [*tuning_blocks, *blocks], settings, ["png", "pdf"])
     return jobs
 
 
@@ -182,22 +157,11 @@ def _values(rows: Sequence[dict[str, Any]], key: str) -> Any:
 
 def _summary(jobs: Sequence[SweptJob], keys: list[str], columns: list[str]) -> Table:
     """A table of mean ± standard deviation of the metrics, for each job, case and algorithm."""
-    rows = [
-        [
-            str(job.number),
-            *(job.values[key] for key in keys),
-            *names,
-            *(mean_and_spread(key, _values(group, key)) for key in columns),
-        ]
-        for job in jobs
-        for names, group in job.groups().items()
-    ]
+    rows = []
+    for job in jobs:
+        for names, group in job.groups().items():
+            figures = [mean_and_spread(key, _values(group, key)) for key in columns]
+            rows.append([str(job.number), *(job.values[key] for key in keys), *names, *figures])
     header = ["Job", *keys, "Case", "Algorithm", *(METRICS[key].label for key in columns)]
-    return Table(
-        "summary",
-        "Mean ± standard deviation of each job's runs",
-        header,
-        rows,
-        len(keys) + 3,
-        headline=len(rows) <= PRINTED_ROWS,
-    )
+    caption, is_short = "Mean ± standard deviation of each job's runs", len(rows) <= PRINTED_ROWS
+    return Table("summary", caption, header, rows, len(keys) + 3, headline=is_short)

@@ -41,39 +41,26 @@ def report(outcomes: Sequence[Outcome]) -> list[Block]:
     blocks = list[Block]([Heading("Settings")])
     for case in cases:
         order, key = ranked(case)
-        keys = [
-            each
-            for each in dict.fromkeys(["goal_met", key, "cr", "or", "amd", "evaluations"])
-            if each in case[0].figures
-        ]
+        wanted = dict.fromkeys(["goal_met", key, "cr", "or", "amd", "evaluations"])
+        keys = [each for each in wanted if each in case[0].figures]
         shown = list(enumerate(order, 1))
         shown = shown if len(shown) <= SHOWN else [*shown[: SHOWN - 1], shown[-1]]
-        rows = [
-            [
-                str(rank),
-                display_name(outcome.name),
-                *(str(outcome.setting.get(name, "")) for name in names),
-                *(mean_and_spread(each, outcome.figures[each]) for each in keys),
-            ]
-            for rank, outcome in shown
-        ]
+        rows = []
+        for rank, outcome in shown:
+            constants = [str(outcome.setting.get(name, "")) for name in names]
+            figures = [mean_and_spread(each, outcome.figures[each]) for each in keys]
+            rows.append([str(rank), display_name(outcome.name), *constants, *figures])
         which = "The" if len(shown) == len(order) else f"The best {SHOWN - 1} and the worst of"
+        prefix = f"{case[0].subject.name}: " if len(cases) > 1 else ""
         caption = (
-            f"{case[0].subject.name}: "
-            * (len(cases) > 1)
-            + f"{which} {len(order):,} settings, from the best down, as mean ± standard "
+            f"{prefix}{which} {len(order):,} settings, from the best down, as mean ± standard "
             f"deviation of {case[0].runs} runs. All are in results.csv"
         )
         name = f"settings_{case[0].subject.name}" if len(cases) > 1 else "settings"
         header = ["Rank", "Algorithm", *names, *(METRICS[each].label for each in keys)]
         blocks.append(Table(name, caption, header, rows, 2 + len(names), headline=True))
-    points = [
-        SettingResult(
-            each.subject.name,
-            each.name,
-            {key: str(value) for key, value in each.setting.items()},
-            each.figures,
-        )
-        for each in outcomes
-    ]
+    points = []
+    for each in outcomes:
+        values = {key: str(value) for key, value in each.setting.items()}
+        points.append(SettingResult(each.subject.name, each.name, values, each.figures))
     return blocks + sensitivity(points, names, len(cases) > 1)
