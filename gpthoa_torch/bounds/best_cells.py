@@ -19,8 +19,8 @@ class Movers(NamedTuple):
     reach: Tensor  # the longest move, which may be infinite
     may_stay: Tensor  # whether the start is itself a place to end
 
-    def part(self, runs: slice = slice(None), sensors: slice = slice(None)) -> "Movers":
-        return Movers(*(each[runs, sensors] for each in self))
+    def part(self, sensors: slice | Tensor) -> "Movers":
+        return Movers(*(each[:, sensors] for each in self))
 
 
 class Beam(NamedTuple):

@@ -71,7 +71,7 @@ def _most_netted(grid: PriceGrid, nodes: Tensor, movers: Movers, toll: Tensor) -
         return ceilings.amax(dim=(2, 3)).expand(-1, movers.x.shape[1])
     pyramid, parts = pyramid_of(ceilings, BEAM), []
     for first in range(0, movers.x.shape[1], SENSORS_AT_A_TIME):
-        some = movers.part(sensors=slice(first, first + SENSORS_AT_A_TIME))
+        some = movers.part(slice(first, first + SENSORS_AT_A_TIME))
         beam = best_cells(pyramid, lattice, some, toll, BEAM)
         # Padding is in the beam only where it is out of reach, so any cell can stand in for it.
         beam = beam._replace(
@@ -79,9 +79,8 @@ def _most_netted(grid: PriceGrid, nodes: Tensor, movers: Movers, toll: Tensor) -
             row=beam.row.clamp(max=lattice.size[1] - 1),
         )
         moving = cell_ceilings(nodes, lattice, beam, some, toll).amax(dim=2).maximum(beam.dropped)
-        staying = interpolated(
-            nodes, some.layer, some.x / lattice.step[0], some.y / lattice.step[1]
-        )
+        x, y = some.x / lattice.step[0], some.y / lattice.step[1]
+        staying = interpolated(nodes, some.layer, x, y)
         parts.append(moving.maximum(staying.masked_fill(~some.may_stay, -math.inf)[..., 0]))
     return torch.cat(parts, dim=1)
 
@@ -103,7 +102,7 @@ def certified(grid: PriceGrid, prices: Tensor, toll: Tensor, runs: slice) -> Led
         product += of_margins * sums.spectrum(rim_cells(lattice, radius, sums.reach, device))
         own = grid.tensor((layers == layer).nonzero()[0])
         nodes = sums.at_nodes(product)[:, None].contiguous()
-        earnings[:, own] = _most_netted(grid, nodes, Movers(*(m[:, own] for m in movers)), toll)
+        earnings[:, own] = _most_netted(grid, nodes, movers.part(own), toll)
     all_prices = prices.amax(dim=(1, 2)) * lattice.cell_area * lattice.cells
     rounding = FFT_ROUNDING * all_prices + 2 * ON_THE_GROUND * toll
     return Ledger(grid.unpaid(prices), grid.capped(earnings, prices) + rounding[:, None], toll)

@@ -101,9 +101,8 @@ def _first_not(is_refuted: Callable[[int], bool], least: int) -> int:
     step = 1
     while least + step <= MAX_SENSORS and is_refuted(least + step - 1):
         least, step = least + step, 2 * step
-    return least + bisect_left(
-        range(least, least + step - 1), True, key=lambda n: not is_refuted(n)
-    )
+    sizes = range(least, least + step - 1)
+    return least + bisect_left(sizes, True, key=lambda n: not is_refuted(n))
 
 
 def fewest_possible(task: Task, least: int, device: str) -> int:

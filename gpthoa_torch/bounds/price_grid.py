@@ -96,10 +96,9 @@ class PriceGrid:
     def highest_prices(self) -> Floats:
         """For each coarse cell, the price past which none of its ground is paid more."""
         pairs = zip(self.demand.regions, self._areas, strict=True)
-        return reduce(
-            np.maximum,
-            ((area > 1e-9 * self.fine.cell_area) * each.weight / each.need for each, area in pairs),
-        )
+        least = 1e-9 * self.fine.cell_area
+        prices = ((area > least) * each.weight / each.need for each, area in pairs)
+        return reduce(np.maximum, prices)
 
     def summed(self, fine: NDArray[np.generic]) -> Floats:
         """An array over the fine cells, summed within each coarse one."""

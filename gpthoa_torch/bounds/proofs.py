@@ -41,9 +41,8 @@ def in_closed_form(
     areas, prices = np.minimum(sensors.areas, band).clip(max=deck.area), demand.flat_prices
     ledgers = [Ledger.of([*map(demand.unpaid_at, prices)], prices[:, None] * areas)]
     if len(radii) and not demand.is_weighted:
-        ledgers += [
-            hexagon_ledger(each, radii, fixed, question) for each in containers(deck.outline)
-        ]
+        for container in containers(deck.outline):
+            ledgers.append(hexagon_ledger(container, radii, fixed, question))
     return max(float(question(each).max()) for each in ledgers)
 
 

@@ -128,14 +128,11 @@ class Network:
         """Each sensor that has a gateway in range, with the nearest, numbered after the sensors."""
         if not len(self.gateways):
             return np.zeros((0, 2), np.int64)
-        if len(self.walls):
-            linked = are_linked(
-                self.layout[:, None], self.gateways, self.ranges[:, None], self.walls
-            )
-            nearest = np.where(linked, cdist(self.layout, self.gateways), np.inf).argmin(axis=1)
+        layout, gateways, ranges, walls = self.layout, self.gateways, self.ranges, self.walls
+        if len(walls):
+            linked = are_linked(layout[:, None], gateways, ranges[:, None], walls)
+            nearest = np.where(linked, cdist(layout, gateways), np.inf).argmin(axis=1)
         else:
-            nearest = KDTree(self.gateways).query(self.layout)[1]
-        (direct,) = are_linked(
-            self.layout, self.gateways[nearest], self.ranges, self.walls
-        ).nonzero()
+            nearest = KDTree(gateways).query(layout)[1]
+        (direct,) = are_linked(layout, gateways[nearest], ranges, walls).nonzero()
         return np.column_stack([direct, len(self.layout) + nearest[direct]])

@@ -66,9 +66,8 @@ def _reflex_corners(ground: shapely.Geometry, margin: float) -> Floats:
     A route bends `margin` metres inside each.
     """
     rows = [np.zeros((0, 8))]
-    for ring in shapely.get_rings(
-        shapely.get_parts(shapely.orient_polygons(shapely.remove_repeated_points(ground)))
-    ):
+    oriented = shapely.orient_polygons(shapely.remove_repeated_points(ground))
+    for ring in shapely.get_rings(shapely.get_parts(oriented)):
         at = shapely.get_coordinates(ring)[:-1]
         back, on = (
             (np.roll(at, shift, 0) - at) / distances(at, np.roll(at, shift, 0))[:, None]
@@ -104,12 +103,10 @@ class ShortestRoutes(Routes):
         edges = host.segments.index_segments(edges_of(self.ground))
         links = np.zeros((len(self.corners),) * 2)
         host.visibility_graph.link_corners(edges, self.corners, links)
-        self.previous: Any
-        between, self.previous = (
-            dijkstra(links, directed=False, return_predecessors=True)
-            if len(links)
-            else (links, links)
-        )
+        between = links
+        self.previous: Any = links
+        if len(links):
+            between, self.previous = dijkstra(links, directed=False, return_predecessors=True)
         self.graph = host.visibility_graph.VisibilityGraph(
             edges, self.corners, np.ascontiguousarray(between)
         )
@@ -132,9 +129,8 @@ class ShortestRoutes(Routes):
             bends = [last] if last >= 0 else []
             while bends and bends[0] != first:
                 bends.insert(0, self.previous[first, bends[0]])
-            points = np.vstack(
-                [starts[k], entries[k], self.corners[bends, PLACE], exits[k], ends[k]]
-            )
+            corners = self.corners[bends, PLACE]
+            points = np.vstack([starts[k], entries[k], corners, exits[k], ends[k]])
             distinct = np.append(True, np.diff(points, axis=0).any(axis=1))
             paths.append(points[distinct] if (starts[k] != ends[k]).any() else points[[0, -1]])
         return paths

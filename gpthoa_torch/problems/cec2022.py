@@ -92,9 +92,8 @@ def _read(name: str) -> Tensor:
         raise InputError(
             "CEC2022 reads its data from minionpy: pip install minionpy, or the cec extra"
         )
-    return torch.tensor(
-        np.loadtxt(Path(spec.origin).parent / "cec_input_data" / "input_data_2022" / name, ndmin=2)
-    )
+    folder = Path(spec.origin).parent / "cec_input_data" / "input_data_2022"
+    return torch.tensor(np.loadtxt(folder / name, ndmin=2))
 
 
 def _rotate(v: Tensor, transposed: Tensor) -> Tensor:
@@ -135,9 +134,8 @@ class CEC2022:
         shifts = _read(f"shift_data_{self.function}.txt")[:, : self.dim]
         matrices = _read(f"M_{self.function}_D{self.dim}.txt").view(-1, self.dim, self.dim)
         if self.function in HYBRIDS:
-            matrices = matrices[
-                :, _read(f"shuffle_data_{self.function}_D{self.dim}.txt").flatten().long() - 1
-            ]
+            shuffle = _read(f"shuffle_data_{self.function}_D{self.dim}.txt").flatten().long() - 1
+            matrices = matrices[:, shuffle]
         self.solution = shifts[0].clone()
         self._data = {shifts.device: (shifts, matrices.mT.contiguous())}
 
@@ -159,13 +157,9 @@ class CEC2022:
         if self.function in SIMPLE:
             return SIMPLE[self.function](z)
         tenth = self.dim // 10
-        return torch.stack(
-            [
-                basic(z[..., first * tenth : stop * tenth])
-                for basic, first, stop in HYBRIDS[self.function]
-            ],
-            dim=-1,
-        ).sum(-1)
+        pieces = HYBRIDS[self.function]
+        values = [basic(z[..., first * tenth : stop * tenth]) for basic, first, stop in pieces]
+        return torch.stack(values, dim=-1).sum(-1)
 
     def _composition(self, x: Tensor, shifts: Tensor, matrices: Tensor) -> Tensor:
         """A composition function: its components' mean, weighted by nearness to their optima."""
@@ -173,13 +167,11 @@ class CEC2022:
         nearness = []
         for part, shift, matrix in zip(COMPOSITIONS[self.function], shifts, matrices, strict=False):
             v = x - shift
-            values.append(
-                part.weight * part.function(_rotate(v, matrix) if part.rotated else v) + part.bias
-            )
+            z = _rotate(v, matrix) if part.rotated else v
+            values.append(part.weight * part.function(z) + part.bias)
             d = (v * v).sum(-1)
-            nearness.append(
-                (torch.exp(-d / (2 * self.dim * part.sigma**2)) / d.sqrt()).clamp(max=MAX_WEIGHT)
-            )
+            bell = torch.exp(-d / (2 * self.dim * part.sigma**2))
+            nearness.append((bell / d.sqrt()).clamp(max=MAX_WEIGHT))
         weights = torch.stack(nearness, dim=-1)
         weights = weights + (weights.sum(-1, keepdim=True) == 0)
         return (weights * torch.stack(values, dim=-1)).sum(-1) / weights.sum(-1)

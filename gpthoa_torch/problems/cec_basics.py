@@ -56,11 +56,8 @@ def levy(z: Tensor) -> Tensor:
     w = 1 + z / 4
     head, last = w[..., :-1], w[..., -1]
     middle = ((head - 1) ** 2 * (1 + 10 * torch.sin(math.pi * head + 1) ** 2)).sum(-1)
-    return (
-        torch.sin(math.pi * w[..., 0]) ** 2
-        + middle
-        + (last - 1) ** 2 * (1 + torch.sin(2 * math.pi * last) ** 2)
-    )
+    end = (last - 1) ** 2 * (1 + torch.sin(2 * math.pi * last) ** 2)
+    return torch.sin(math.pi * w[..., 0]) ** 2 + middle + end
 
 
 def bent_cigar(z: Tensor) -> Tensor:
@@ -108,12 +105,9 @@ def katsuura(v: Tensor) -> Tensor:
 
 def ackley(z: Tensor) -> Tensor:
     """Ackley's function: a rippled plateau with a deep funnel at the origin."""
-    return (
-        20
-        + math.e
-        - 20 * torch.exp(-0.2 * (z**2).mean(-1).sqrt())
-        - torch.cos(2 * math.pi * z).mean(-1).exp()
-    )
+    funnel = 20 * torch.exp(-0.2 * (z**2).mean(-1).sqrt())
+    ripples = torch.cos(2 * math.pi * z).mean(-1).exp()
+    return 20 + math.e - funnel - ripples
 
 
 def griewank(v: Tensor) -> Tensor:

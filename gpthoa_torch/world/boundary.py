@@ -51,9 +51,7 @@ class BoundarySamples:
     def marks(self, scores: Floats) -> NDArray[np.int32]:
         """For each raster cell, the index of its sample of highest positive score, or -1."""
         order = np.argsort(scores, kind="stable")[(scores <= 0).sum() :]
-        cells = np.clip(
-            (self.points[order] / self.cell).astype(np.int64), 0, np.array(self.size) - 1
-        )
+        cells = (self.points[order] / self.cell).astype(np.int64).clip(0, np.array(self.size) - 1)
         marks = np.full(self.size, -1, np.int32)
         marks[tuple(cells.T)] = order
         return marks
@@ -64,9 +62,8 @@ class BoundarySamples:
         Distance is measured between cells, and within a cell the highest score wins.
         """
         marks = self.marks(scores)
-        return marks[
-            tuple(distance_transform_edt(marks < 0, return_distances=False, return_indices=True))
-        ]
+        cells = distance_transform_edt(marks < 0, return_distances=False, return_indices=True)
+        return marks[tuple(cells)]
 
 
 def tabulate_border(shape: shapely.Geometry, length: float, width: float, cell: float) -> Border:
@@ -104,9 +101,8 @@ def tabulate_inscribed_disks(
     for radius in samples.cell * 2.0 ** np.arange(3, -8, -1):
         left = np.flatnonzero(radii == 0)
         centres = shapely.points(samples.points[left] + radius * samples.normals[left])
-        fits = shapely.contains(shape, centres) & ~shapely.dwithin(
-            boundary, centres, radius - clearance / 2
-        )
+        too_near = shapely.dwithin(boundary, centres, radius - clearance / 2)
+        fits = shapely.contains(shape, centres) & ~too_near
         radii[left[fits & (radius > clearance)]] = radius
     if not radii.any():
         raise InputError("site.cell: is too coarse for ground this narrow")
@@ -114,12 +110,7 @@ def tabulate_inscribed_disks(
     inside = cells_inside(shape, samples.size, samples.cell)
     index = samples.nearest(radii)
     # The boundary can pass through a cell only if a sample is in that cell or beside it.
-    index[inside & ~binary_dilation(samples.marks(np.ones(len(radii))) >= 0, np.ones((3, 3)))] = (
-        len(disks)
-    )
-    return InscribedDisks(
-        samples.cell,
-        index,
-        np.vstack([disks, [0, 0, np.inf]]),
-        inside if inside.any() else samples.marks(radii) >= 0,
-    )
+    on_boundary = binary_dilation(samples.marks(np.ones(len(radii))) >= 0, np.ones((3, 3)))
+    index[inside & ~on_boundary] = len(disks)
+    inside = inside if inside.any() else samples.marks(radii) >= 0
+    return InscribedDisks(samples.cell, index, np.vstack([disks, [0, 0, np.inf]]), inside)

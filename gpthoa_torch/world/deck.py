@@ -81,22 +81,19 @@ class Deck:
             ground = polygons_in(ground.buffer(-offset, quad_segs=8))
         if len(self.walls):
             lines = shapely.linestrings(self.walls)
-            slits = (
-                shapely.buffer(lines, offset, quad_segs=8)
-                if offset > self.margin
-                else shapely.buffer(lines, self.margin, cap_style="square")
-            )
+            if offset > self.margin:
+                slits = shapely.buffer(lines, offset, quad_segs=8)
+            else:
+                slits = shapely.buffer(lines, self.margin, cap_style="square")
             ground = polygons_in(ground - shapely.union_all(slits))
         return ground
 
     @cached_property
     def opaque(self) -> Floats:
         """`(n, 2, 2)`: the walls, and the sides of the obstacles."""
-        return (
-            self.walls
-            if self.obstacles.is_empty
-            else np.vstack([self.walls, edges_of(self.obstacles)])
-        )
+        if self.obstacles.is_empty:
+            return self.walls
+        return np.vstack([self.walls, edges_of(self.obstacles)])
 
     @cached_property
     def barriers(self) -> Floats:
@@ -122,25 +119,19 @@ class Deck:
         """For each point, the number of the nearest of the `pieces`."""
         if len(self.pieces) == 1:
             return np.zeros(len(points), np.int64)
-        return shapely.STRtree(self.pieces).query_nearest(
-            shapely.points(points), all_matches=False
-        )[1]
+        tree = shapely.STRtree(self.pieces)
+        return tree.query_nearest(shapely.points(points), all_matches=False)[1]
 
     @cached_property
     def inland(self) -> shapely.Geometry:
         """The passable ground, less half the margin along its edges."""
-        return (
-            shapely.union_all(self.pieces).buffer(-self.margin / 2)
-            if len(self.pieces) > 1
-            else self.pieces[0].buffer(-self.margin / 2)
-        )
+        whole = shapely.union_all(self.pieces) if len(self.pieces) > 1 else self.pieces[0]
+        return whole.buffer(-self.margin / 2)
 
     def step_inland(self, points: Floats, outside: NDArray[np.bool_]) -> Floats:
         """The points that are `outside`, moved to the nearest place just within passable ground."""
-        moved, ways = (
-            points.copy(),
-            shapely.shortest_line(self.inland, shapely.points(points[outside])),
-        )
+        moved = points.copy()
+        ways = shapely.shortest_line(self.inland, shapely.points(points[outside]))
         moved[outside] = shapely.get_coordinates(ways)[::2]
         return moved
 
@@ -166,13 +157,10 @@ class Deck:
 
 
 def _sizes(length: float, width: float, cell: float) -> tuple[float, float, float]:
-    sizes = (
-        convert(length, Length, "length"),
-        convert(width, Length, "width"),
-        convert(cell, Length, "cell"),
-    )
-    check_grid(*sizes)
-    return sizes
+    length, width = convert(length, Length, "length"), convert(width, Length, "width")
+    cell = convert(cell, Length, "cell")
+    check_grid(length, width, cell)
+    return length, width, cell
 
 
 def rectangular_deck(length: float, width: float, cell: float) -> Deck:
@@ -194,9 +182,8 @@ def shaped_deck(
     """
     outline = checked_polygon(outline, "outline")
     coordinates = coordinates or Coordinates()
-    frame = Frame.along(
-        outline, coordinates.projection.to_ground if coordinates.projection else None
-    )
+    to_ground = coordinates.projection.to_ground if coordinates.projection else None
+    frame = Frame.along(outline, to_ground)
 
     def inward(shapes: Sequence[Any], name: str) -> shapely.Geometry:
         turned = (shapely.transform(checked_polygon(shape, name), frame.inward) for shape in shapes)
@@ -215,9 +202,8 @@ def shaped_deck(
         )
     regions, rest = {}, outline
     for weight in weights:
-        region = polygons_in(
-            inward([zone for zone, own in zones if own == weight], "priority") & rest
-        )
+        whole = inward([zone for zone, own in zones if own == weight], "priority")
+        region = polygons_in(whole & rest)
         if not region.is_empty:
             regions[weight], rest = region, polygons_in(rest - region)
     barred = polygons_in(inward(keep_out, "keep_out") & outline)

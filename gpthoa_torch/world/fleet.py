@@ -65,11 +65,9 @@ class Fleet:
         radio_through_walls: bool = True,
     ) -> None:
         sizes = convert(radii, tuple[Length, ...], "radii")
-        numbers = (
-            (1,) * len(sizes)
-            if counts is None
-            else convert(counts, tuple[Annotated[int, Within(0)], ...], "counts")
-        )
+        numbers = (1,) * len(sizes)
+        if counts is not None:
+            numbers = convert(counts, tuple[Annotated[int, Within(0)], ...], "counts")
         views = convert(angles, tuple[Angle, ...] | None, "angles")
         check_fleet(sizes, numbers, views)
         self.angles = np.repeat(np.array(views or (360,) * len(sizes), np.float64), numbers)

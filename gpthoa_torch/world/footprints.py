@@ -79,8 +79,7 @@ def covered_by(shapes: NDArray[np.object_], depth: int) -> shapely.Geometry:
     """The ground that lies in `depth` of the shapes, or more."""
     if depth == 1:
         return shapely.union_all(shapes)
-    faces = shapely.get_parts(
-        shapely.polygonize(shapely.get_parts(shapely.union_all(shapely.boundary(shapes))))
-    )
+    edges = shapely.get_parts(shapely.union_all(shapely.boundary(shapes)))
+    faces = shapely.get_parts(shapely.polygonize(edges))
     inside = shapely.STRtree(shapes).query(shapely.point_on_surface(faces), "within")[0]
     return shapely.union_all(faces[np.bincount(inside, minlength=len(faces)) >= depth])

@@ -39,13 +39,8 @@ class Frame:
     def _turn(self, points: Floats, sign: int) -> Floats:
         """Points rotated by `angle`: anticlockwise for `sign` 1, and clockwise for -1."""
         cos, sin = math.cos(self.angle), sign * math.sin(self.angle)
-        return np.stack(
-            [
-                cos * points[..., 0] - sin * points[..., 1],
-                sin * points[..., 0] + cos * points[..., 1],
-            ],
-            axis=-1,
-        )
+        x, y = points[..., 0], points[..., 1]
+        return np.stack([cos * x - sin * y, sin * x + cos * y], axis=-1)
 
     def inward(self, points: Floats) -> Floats:
         """Points `(..., 2)` converted from the site's coordinates to the deck's frame."""

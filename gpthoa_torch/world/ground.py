@@ -131,12 +131,8 @@ class ShapedGround(Ground):
     def confine(self, x: Tensor) -> Tensor:
         x = self._clamp(x)
         index = raster_lookup(self.index, self.cell, x)
-        centre, radius = (
-            self.disks[x.dtype]
-            .index_select(0, index.flatten())
-            .view(*index.shape, 3)
-            .split(2, dim=-1)
-        )
+        disks = self.disks[x.dtype].index_select(0, index.flatten())
+        centre, radius = disks.view(*index.shape, 3).split(2, dim=-1)
         offset = x - centre
         excess = (1 - radius / lengths(offset)).clamp_(min=0).masked_fill_(self.fixed, 0)
         return x.sub_(offset.mul_(excess))
@@ -173,17 +169,14 @@ class PiecedGround(Ground):
         pieces: NDArray[np.int64],
     ) -> None:
         super().__init__(deck, fixed, given, device)
-        members = {int(piece): np.flatnonzero(pieces == piece) for piece in np.unique(pieces)}
-        self._sensors = list(members.values())
-        self.parts = [
-            (
-                torch.tensor(own, device=device),
-                ShapedGround(
-                    deck, fixed[own], None if given is None else given[own], device, piece
-                ),
-            )
-            for piece, own in members.items()
-        ]
+        self.parts: list[tuple[Tensor, ShapedGround]] = []
+        self._piece_tables = []
+        for piece in np.unique(pieces).tolist():
+            own = np.flatnonzero(pieces == piece)
+            places = None if given is None else given[own]
+            ground = ShapedGround(deck, fixed[own], places, device, piece)
+            self.parts.append((torch.tensor(own, device=device), ground))
+            self._piece_tables.append((own, ground.inscribed_disks))
 
     def confine(self, x: Tensor) -> Tensor:
         for own, ground in self.parts:
@@ -201,10 +194,7 @@ class PiecedGround(Ground):
         return host.confinement.to_pieces(host.confinement.Pieces([*routines], np.array(numbers)))
 
     def _tables(self) -> list[tuple[NDArray[np.int64], InscribedDisks]]:
-        return [
-            (own, part.inscribed_disks)
-            for own, (_, part) in zip(self._sensors, self.parts, strict=True)
-        ]
+        return self._piece_tables
 
     def spread(self, unit: Tensor) -> Tensor:
         points = torch.empty_like(unit)

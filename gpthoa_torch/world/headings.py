@@ -24,9 +24,8 @@ def arcs_of(deck: Deck, fleet: Fleet, degrees: Floats) -> Floats:
 
 def degrees_of(deck: Deck, fleet: Fleet, poses: Floats) -> Floats:
     """The poses' headings in degrees clockwise from the y axis; NaN for all but cameras."""
-    ahead = replace(deck.frame, origin=(0, 0)).outward(
-        _ahead(90 - np.degrees(poses[..., HEADING] / fleet.radii))
-    )
+    in_frame = _ahead(90 - np.degrees(poses[..., HEADING] / fleet.radii))
+    ahead = replace(deck.frame, origin=(0, 0)).outward(in_frame)
     degrees = np.degrees(np.arctan2(ahead[..., 0], ahead[..., 1])).round(9) % 360
     return np.where(cameras(fleet), degrees, np.nan)
 
@@ -74,13 +73,9 @@ class Headings:
         turning = cameras(fleet) & ~fleet.fixed
         check_headings(fleet)
         given = np.zeros(len(fleet)) if fleet.headings is None else fleet.headings
+        arcs, circle = arcs_of(deck, fleet, given) * cameras(fleet), 2 * np.pi * fleet.radii
         self.given, self.circle, self.turning = (
-            torch.tensor(values[:, None], device=device)
-            for values in (
-                arcs_of(deck, fleet, given) * cameras(fleet),
-                2 * np.pi * fleet.radii,
-                turning,
-            )
+            torch.tensor(values[:, None], device=device) for values in (arcs, circle, turning)
         )
         self.lower = torch.where(self.turning, 0, self.given)
         self.upper = torch.where(self.turning, self.circle, self.given)

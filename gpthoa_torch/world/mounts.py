@@ -74,14 +74,11 @@ def _parts(shape: Any, where: str) -> list[shapely.Geometry]:
             shape = shapely.linestrings(points) if len(points) > 1 else shapely.points(points)[0]
         except (TypeError, ValueError, LookupError, shapely.errors.GEOSException):
             shape = None
-    parts = (
-        [*shapely.get_parts(shapely.get_parts(shapely.force_2d(shape)))]
-        if np.ndim(shape) == 0
-        else []
-    )
-    if not parts or not all(
-        not each.is_empty and np.isfinite(shapely.get_coordinates(each)).all() for each in parts
-    ):
+    parts = []
+    if np.ndim(shape) == 0:
+        parts = [*shapely.get_parts(shapely.get_parts(shapely.force_2d(shape)))]
+    is_finite = np.isfinite(shapely.get_coordinates(parts)).all()
+    if not parts or not is_finite or any(each.is_empty for each in parts):
         raise InputError(
             f"{where}: must be one point or a line, in a list of its own: [[[50,20]],[[0,0],[9,0]]]"
         )
@@ -162,13 +159,11 @@ def _usable(
         band = shapely.union_all(shapely.buffer(near, STAND_OFF / 2, quad_segs=2))
         if shape.geom_type == "Point":
             arcs = shapely.line_merge(shape.buffer(STAND_OFF, quad_segs=4).exterior - band)
-            shape = shapely.multipoints(
-                shapely.line_interpolate_point(shapely.get_parts(arcs), 0.5, normalized=True)
-            )
+            middles = shapely.line_interpolate_point(shapely.get_parts(arcs), 0.5, normalized=True)
+            shape = shapely.multipoints(middles)
         elif shape.geom_type == "LineString":
-            along = [
-                each for each in shapely.get_parts(shape & band) if each.length > 9 * STAND_OFF
-            ]
+            shared = shapely.get_parts(shape & band)
+            along = [each for each in shared if each.length > 9 * STAND_OFF]
             faces = [each.offset_curve(side * STAND_OFF) for each in along for side in (1, -1)]
             shape = shapely.union_all([shape, *faces]) - band
         else:

@@ -61,7 +61,6 @@ def checked_walls(walls: Sequence[Any], key: str = "walls") -> Floats:
                 "[[5,20],[35,20]]"
             )
         for points in map(shapely.get_coordinates, lines):
-            segments.append(
-                np.stack([points[:-1], points[1:]], axis=1)[np.diff(points, axis=0).any(axis=1)]
-            )
+            has_length = np.diff(points, axis=0).any(axis=1)
+            segments.append(np.stack([points[:-1], points[1:]], axis=1)[has_length])
     return np.vstack(segments)

@@ -49,14 +49,8 @@ class Site:
         obstacles: Sequence[Any] = (),
         mounts: Sequence[Any] = (),
     ) -> None:
-        self._set_deck(
-            furnished(
-                mounted(walled(rectangular_deck(length, width, cell), walls, obstacles), mounts),
-                gateways,
-                targets,
-                clearance,
-            )
-        )
+        deck = mounted(walled(rectangular_deck(length, width, cell), walls, obstacles), mounts)
+        self._set_deck(furnished(deck, gateways, targets, clearance))
 
     @classmethod
     def from_polygon(
@@ -96,9 +90,8 @@ class Site:
             >>> round(Site.from_polygon(shapely.Polygon([(0, 0), (40, 0), (0, 30)])).area)
             600
         """
-        deck = shaped_deck(
-            outline, cell, keep_out, priority, has_mounts=bool(checked_mounts(mounts))
-        )
+        has_mounts = bool(checked_mounts(mounts))
+        deck = shaped_deck(outline, cell, keep_out, priority, has_mounts=has_mounts)
         deck = mounted(walled(deck, walls, obstacles), mounts)
         return cls.__new__(cls)._set_deck(furnished(deck, gateways, targets, clearance))
 

@@ -159,9 +159,8 @@ def shortlist(
             for position in range(spans[node, 0], spans[node, 1]):
                 px, py = points[position, X], points[position, Y]
                 price = prices[position]
-                rise = price_bounds[node, SLOPE_X] * (px - cx) + price_bounds[node, SLOPE_Y] * (
-                    py - cy
-                )
+                gx, gy = price_bounds[node, SLOPE_X], price_bounds[node, SLOPE_Y]
+                rise = gx * (px - cx) + gy * (py - cy)
                 least, height = min(least, price), min(height, price - rise)
                 cost = math.sqrt((px - x) * (px - x) + (py - y) * (py - y))
                 cost = cost + penalty if cost > cap else cost

@@ -94,10 +94,8 @@ def _is_clear(table: Incidence, state: _State, new: int, old: int) -> bool:
     """Whether `new` is not chosen yet, and keeps the spacing from all the others but `old`."""
     for slot in range(state.size[0]):
         other = state.chosen[slot]
-        dx, dy = (
-            table.places[other, 0] - table.places[new, 0],
-            table.places[other, 1] - table.places[new, 1],
-        )
+        dx = table.places[other, 0] - table.places[new, 0]
+        dy = table.places[other, 1] - table.places[new, 1]
         if other != old and (other == new or dx * dx + dy * dy < table.spacing**2):
             return False
     return True
@@ -156,11 +154,8 @@ def choose(table: Incidence, run: Annealing, weights: Array, start: Array) -> Ar
                 _count(table, state, new, 1)
     values = np.full(table.depth + 1, (1 - ONE_SHORT) / max(table.depth - 1, 1))
     values[0], values[1] = 0.0, ONE_SHORT if table.depth > 1 else 1.0
-    best, best_rank, changed = (
-        state.chosen[:0].copy(),
-        (math.inf, math.inf, math.inf, math.inf),
-        True,
-    )
+    best, changed = state.chosen[:0].copy(), True
+    best_rank = (math.inf, math.inf, math.inf, math.inf)
     price, heat, is_short, dearest = run.price, run.first_heat, True, table.costs.max()
     faults = (
         count_faults(table.radios, state.chosen[: state.size[0]], -1, -1) if run.fault_price else 0

@@ -85,12 +85,8 @@ def _onto_mounts(tracks: Tracks, layout: Array, origins: Array) -> None:
     for k in np.argsort(gaps):
         if tracks.dearest[k] < 0:
             continue
-        x, y, start_x, start_y = (
-            layout[k, X],
-            layout[k, Y],
-            origins[k, START_X],
-            origins[k, START_Y],
-        )
+        x, y = layout[k, X], layout[k, Y]
+        start_x, start_y = origins[k, START_X], origins[k, START_Y]
         gap, to_x, to_y, mount = gaps[k], found[k, X], found[k, Y], mounts[k]
         if mount >= 0 and room[mount] == 0:
             gap, to_x, to_y, mount = _nearest(tracks, room, tracks.dearest[k], x, y)

@@ -45,11 +45,8 @@ def count_faults(radios: Radios, chosen: Array, new: int, old: int) -> int:
             row = new if k == len(own) - 1 else chosen[k - len(radios.standing)]
             if row < 0 or row == old:
                 continue
-        own[sensors, 0], own[sensors, 1], own[sensors, 2] = (
-            source[row, 0],
-            source[row, 1],
-            source[row, 2],
-        )
+        for column in range(3):
+            own[sensors, column] = source[row, column]
         sensors += 1
     # Tarjan's depth-first search, with each point's parent in place of a stack.
     points = sensors + (len(radios.gateways) > 0)

@@ -93,9 +93,8 @@ def _dense_prim(radios: Radios, points: Array, links: Array) -> int:
         own_x, own_y, own_range, own_fixed = x[best], y[best], ranges[best], fixed[best]
         if above != joined and above < sensors:
             reach = min(own_range, radios.ranges[above])
-            put_constraint(
-                links, joined, above, joined, rate_link(radios, points, above, joined, reach)[1]
-            )
+            limit = rate_link(radios, points, above, joined, reach)[1]
+            put_constraint(links, joined, above, joined, limit)
         costs[best] = costs[left]
         for row in range(len(table)):
             table[row, best] = table[row, left]

@@ -209,13 +209,9 @@ def climb(
     # On a cut site the others follow the incumbent, so it must have climbed before them.
     for lowest, count in ((0, 1), (1, climbers - 1)) if boxes else ((0, climbers),):
         in_parallel(_climb, runs * count, microseconds, lowest, count, routines, batch)
+    columns = (slice(GAP, EXPOSED), EXPOSED, INTEGRAL, MOVED)
     halfway, last = (
-        SensorTerms(
-            *(
-                torch.from_numpy(rows[..., at])
-                for at in (slice(GAP, EXPOSED), EXPOSED, INTEGRAL, MOVED)
-            )
-        )
+        SensorTerms(*(torch.from_numpy(rows[..., at]) for at in columns))
         for rows in (batch.rows[:, 0], batch.rows[:, 1])
     )
     position, velocity, trail, totals = map(

@@ -73,9 +73,8 @@ class Hops:
             swap_share, jump_share = 0, 1 / 2
         elif problem.placement.limits_movement:
             swap_share = jump_share = 1 / 3
-        elif (
-            problem.movable > SMALL_FLEET
-        ):  # It has many holes, and too few hops to swap them shut.
+        elif problem.movable > SMALL_FLEET:
+            # It has many holes, and too few hops to swap them shut.
             jump_share = jump_share + (1 - LARGE_FLEET_SWAPS) * swap_share
             swap_share = LARGE_FLEET_SWAPS * swap_share
         kind, jumped = self._lots(), self.jumped()
@@ -86,9 +85,8 @@ class Hops:
             hopped = torch.where(self._lots() < RELIEF_SHARE, self.relieved(), hopped)
         if problem.placement.headings:
             turn_share = PRICED_TURN_SHARE if problem.first_price else TURN_SHARE
-            turns = (self._lots() < turn_share) & self._of(
-                self.near, problem.placement.headings.turning
-            )
+            can_turn = self._of(self.near, problem.placement.headings.turning)
+            turns = (self._lots() < turn_share) & can_turn
             hopped = torch.where(turns, self.turned(), hopped)
         return hopped if self.to_landmark is None else torch.where(self.to_landmark, jumped, hopped)
 
@@ -118,9 +116,8 @@ class Hops:
         mover = self._choose((self.incumbent.moved + TINY).log() - self.fixed)
         pose = self._pose_of(mover)
         relief = self._choose(-self._radii_between(start, pose) / RELIEF_RANGE - self.fixed)
-        return torch.where(
-            self.index == mover, start, torch.where(self.index == relief, pose, self.x)
-        )
+        relieving = torch.where(self.index == relief, pose, self.x)
+        return torch.where(self.index == mover, start, relieving)
 
     def turned(self) -> Tensor:
         """Layouts in which a camera near the hole faces a random way.

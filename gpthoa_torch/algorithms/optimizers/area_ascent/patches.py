@@ -157,9 +157,8 @@ def cut_at(iteration: int, iterations: int, problem: AscentProblem) -> int:
     if iterations >= WHOLE_EVERY * ROUND and iteration > iterations - ROUND:
         return 0
     deck, cut_number = problem.deck, iteration // ROUND
-    if problem.movable <= SMALL_FLEET or max(deck.length, deck.width) < FEWEST_TILES * _pitch(
-        problem
-    ):
+    length = max(deck.length, deck.width)
+    if problem.movable <= SMALL_FLEET or length < FEWEST_TILES * _pitch(problem):
         return 0
     return cut_number if cut_number % WHOLE_EVERY else 0
 
