@@ -76,12 +76,17 @@ products:               # for experiment=purchase: what is on offer, as lists of
 
 sensing:
   depth: 1              # how many sensors must see a point
-  model: boolean        # or probabilistic, with the three keys below
+  model: boolean        # probabilistic, with the three keys below, or your own p(distance, radius)
   certain: 0.6          # detection is certain up to this share of the radius,
   decay: 0.25           # then falls as exp(-decay * metres), and is 0 past the radius
   threshold: 0.8        # a cell counts when its joint chance of detection reaches this
 
-goal:                   # for area_ascent; they combine
+# Your own functions of the layouts. Each is an import path, or {_target_: PATH, name: value}.
+fitness: null           # what to maximize in place of CR
+constraints: []         # each is met where it is <= 0
+metrics: {}             # more columns and curves, by name: +metrics.energy=mine.energy
+
+goal:                   # they combine
   coverage: null        # the least movement that covers this share (0 to 1) of the exact area
   max_move: null        # the most coverage with no move longer than this many metres
   connected: false      # every sensor reaches a gateway or, with none, all form one network

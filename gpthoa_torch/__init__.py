@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gpthoa_torch.files.sites.site_file import read_site
     from gpthoa_torch.problems.cec2022 import CEC2022
     from gpthoa_torch.problems.differentiable_area import covered_area
+    from gpthoa_torch.problems.layouts import Layouts
     from gpthoa_torch.settings import Goal, Sensing
     from gpthoa_torch.world.fleet import Fleet
     from gpthoa_torch.world.products import Products
@@ -32,6 +33,7 @@ __all__ = [
     "Fleet",
     "Goal",
     "InputError",
+    "Layouts",
     "Minimum",
     "Population",
     "Products",
@@ -57,6 +59,7 @@ _HOMES = {
     "Fleet": "world.fleet",
     "Goal": "settings",
     "InputError": "errors",
+    "Layouts": "problems.layouts",
     "Products": "world.products",
     "Sensing": "settings",
     "Site": "world.site",

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from torch import Tensor
 from gpthoa_torch.algorithms import Named, make_algorithm
 from gpthoa_torch.algorithms.engine import Engine
 from gpthoa_torch.algorithms.search import Algorithm, Population, Search
-from gpthoa_torch.errors import InputError
+from gpthoa_torch.errors import InputError, SiteNeeded
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.equations.formulas import why_not_fused
 from gpthoa_torch.kernels.equations.operands import Expression, Operand
@@ -59,8 +60,9 @@ def check_algorithm(algorithm: Named, params: Mapping[str, Any] | None = None) -
             f"algorithm: {type(own).__name__} refuses both a function and a plain site"
         )
     for problem in problems:
-        if not own.objection(problem) and (breach := _protocol_breach(own, problem)):
-            raise InputError(f"algorithm: {type(own).__name__} {breach}")
+        with suppress(SiteNeeded):
+            if not own.objection(problem) and (breach := _protocol_breach(own, problem)):
+                raise InputError(f"algorithm: {type(own).__name__} {breach}")
     if backend.compute and not own.objection(site := problems[-1]):
         for line in _unfused_equations(own, site):
             warnings.warn(f"{type(own).__name__}: {line}", stacklevel=2)

@@ -2,6 +2,8 @@
 
 import shlex
 
+OWN_ERROR = "It was raised in your own function, "  # begins the note on such an exception
+
 
 def resume_hint(folder: object) -> str:
     """The argument `resume=FOLDER`, quoted for a shell, for messages that say how to continue."""
@@ -28,6 +30,10 @@ class InputError(GpthoaError, ValueError):
     """
 
     exit_code = 2
+
+
+class SiteNeeded(InputError):
+    """An algorithm has asked a plain function for what only sensors on a site have."""
 
 
 class Busy(InputError):

@@ -68,6 +68,12 @@ class Outcome:
         return " ".join([self.name, *(f"{key}={value}" for key, value in self.setting.items())])
 
     @property
+    def own_keys(self) -> list[str]:
+        """Its figures that are the user's own: any "fitness", and then the metrics."""
+        metrics = self.subject.task.own.metrics if self.subject.task else ()
+        return [key for key in ("fitness", *metrics) if key in self.figures or key in self.curves]
+
+    @property
     def runs(self) -> int:
         return len(next(iter(self.curves.values())))
 

@@ -33,6 +33,8 @@ PRESENTATION = (
 # Algorithms that came after the first release, when a user's variant could have such a name.
 LATER_NAMES = ("pso", "ga", "cmaes", "random", "vfa", "lloyd")
 
+Decay = Annotated[float, Within(0, 10**6)]
+Threshold = Annotated[float, Within(0.001, 0.999999)]
 Vary = dict[str, tuple[Any, ...]]
 Moves = Literal["routed", "straight"]
 StartFrom = Literal["scratch", "current"]
@@ -90,6 +92,9 @@ class Sensing(Checked):
         certain: The share of its radius up to which a sensor detects for certain.
         decay: Past that, the chance falls as exp(-decay * metres). It is 0 beyond the radius.
         threshold: The least chance, of all sensors together, at which a cell counts.
+        profile: Your own chance of detection, in place of `certain` and `decay`: a function of two
+            tensors of one shape, the distance and the radius in metres. It is tabulated up to the
+            radius, and is 0 beyond.
 
     Example:
         >>> fleet = Fleet([5], positions=[[5, 5]], sensing=Sensing(threshold=0.9))
@@ -98,14 +103,30 @@ class Sensing(Checked):
     """
 
     certain: Share = DEFAULTS["sensing"]["certain"]
-    decay: Annotated[float, Within(0, 10**6)] = DEFAULTS["sensing"]["decay"]
-    threshold: Annotated[float, Within(0.001, 0.999999)] = DEFAULTS["sensing"]["threshold"]
+    decay: Decay = DEFAULTS["sensing"]["decay"]
+    threshold: Threshold = DEFAULTS["sensing"]["threshold"]
+    profile: Any = None
+
+
+def import_path(given: Any, key: str) -> str:
+    """The import path in the value of a key that names a function: it, or its `_target_`."""
+    path = given.get("_target_") if isinstance(given, Mapping) else given
+    if not isinstance(path, str) or "." not in path:
+        names = "boolean, probabilistic, " * key.endswith("model")
+        raise InputError(
+            f"{key}: must be {names}an import path, as in my_file.name, or a mapping with one as "
+            f"its _target_, got {given!r:.80}"
+        )
+    return path
 
 
 @dataclass(frozen=True)
-class SensingSettings(Sensing):
-    model: Literal["boolean", "probabilistic"] = DEFAULTS["sensing"]["model"]
-    depth: Count = DEFAULTS["sensing"]["depth"]
+class SensingSettings(Checked):
+    certain: Share
+    decay: Decay
+    threshold: Threshold
+    model: Any  # boolean, probabilistic, or the user's own profile
+    depth: Count
 
 
 @dataclass(frozen=True)
@@ -229,6 +250,9 @@ class Settings(Budget):
     variants: dict[str, dict[str, Any]]
     params: dict[str, dict[str, Any]]
     vary: Vary
+    fitness: Any  # this, and each of the next two, as for `import_path`
+    constraints: tuple[Any, ...]
+    metrics: dict[str, Any]
     objective: str | None
     site: SiteSettings
     sensors: SensorSettings
@@ -258,14 +282,28 @@ class Settings(Budget):
         return {key: file for key, each in sections.items() if (file := vars(each)["file"])}
 
     @property
+    def own_functions(self) -> dict[str, Any]:
+        """The keys that name a function of the user's, with their values."""
+        is_built_in = self.sensing.model in ("boolean", "probabilistic")
+        return {
+            **({} if self.fitness is None else {"fitness": self.fitness}),
+            **{f"constraints[{k}]": each for k, each in enumerate(self.constraints)},
+            **{f"metrics.{name}": each for name, each in self.metrics.items()},
+            **({} if is_built_in else {"sensing.model": self.sensing.model}),
+        }
+
+    @property
     def outside_code(self) -> list[str]:
-        """The import paths of the user's algorithms that the job runs."""
+        """The import paths of the user's algorithms and functions that the job runs."""
         used = (self.variants.get(label, {}) for label in self.algorithm)
-        return [str(variant["_target_"]) for variant in used if "_target_" in variant]
+        paths = [str(variant["_target_"]) for variant in used if "_target_" in variant]
+        return paths + [import_path(given, key) for key, given in self.own_functions.items()]
 
     def check(self) -> None:
         super().check()
         check_vary(self.vary, self.runs)
+        for key, given in self.own_functions.items():
+            import_path(given, key)
         for name, variant in self.variants.items():
             taken = name in self.params and name not in LATER_NAMES
             if taken or not re.fullmatch(r"\w+", name, re.ASCII):
@@ -285,9 +323,7 @@ class Settings(Budget):
             if self.sensors.file or self.study == "purchase"
             else min(self.sensors.totals or [sum(self.sensors.counts)])
         )
-        check_depth(
-            self.sensing.depth, fewest, self.sensing.model == "probabilistic", "sensing.depth"
-        )
+        check_depth(self.sensing.depth, fewest, self.sensing.model != "boolean", "sensing.depth")
         known = [*self.params, *self.variants]
         for name in self.algorithm:
             if name not in known:

@@ -13,7 +13,7 @@ sys.path.insert(0, str(ROOT))
 GROUPS = {
     "Placing sensors": (
         *("deploy", "Deployment", "Deployment.best_run", "Deployment.draw"),
-        *("Deployment.write_plan", "score", "covered_area", "Goal"),
+        *("Deployment.write_plan", "score", "covered_area", "Goal", "Layouts"),
     ),
     "Sites and fleets": (
         "Site",
@@ -35,7 +35,14 @@ GROUPS = {
     "Your own algorithm": (
         *("Algorithm", "Algorithm.start", "Algorithm.step", "Algorithm.evaluations"),
         *("Algorithm.objection", "Search", "Search.progress", "Search.scatter", "Search.evaluate"),
-        *("Search.attempt", "Search.propose", "Population", "check_algorithm"),
+        *(
+            "Search.attempt",
+            "Search.propose",
+            "Search.layouts",
+            "Search.forces",
+            "Population",
+            "check_algorithm",
+        ),
     ),
     "Errors": ("InputError",),
 }

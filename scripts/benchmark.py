@@ -25,6 +25,7 @@ PARTS = (
     "peers",
     "baselines",
     "constrained",
+    "own",
 )
 
 

@@ -77,9 +77,13 @@ def covered_area(shape, layout, radii):
     return shapely.intersection(shapely.union_all(disks, grid_size=1e-9), shape).area
 
 
-def detection(shape, cell, layout, radii, certain, decay):
-    """Each cell's chance that some sensor detects it."""
+def detection(shape, cell, layout, radii, certain, decay, slack=0.0):
+    """Each cell's chance that some sensor detects it.
+
+    A `slack` brings the cell so many metres nearer, and one ring of the kernels' table.
+    """
     distance = np.linalg.norm(cell_centres(shape, cell)[:, :, None] - layout, axis=-1)
+    distance = np.sqrt((distance**2 - np.sign(slack) * radii**2 / 4096).clip(0)) - slack
     chance = np.exp(-decay * np.maximum(distance - certain * radii, 0)) * (distance <= radii)
     return 1 - (1 - chance).prod(axis=-1)
 

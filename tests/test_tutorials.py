@@ -5,6 +5,8 @@ import shlex
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from tests.helpers import ROOT, rows
 
 
@@ -37,9 +39,23 @@ def test_the_engineers_tutorial_ends_in_an_order_and_a_repair(gpthoa, monkeypatc
 
 def test_the_researchers_tutorial_ends_in_a_table(gpthoa, monkeypatch):
     printed = follow("tutorial-researcher.md", gpthoa, monkeypatch)
-    del sys.modules["few_at_a_time"]
+    for module in ("few_at_a_time", "pushed", "lifetime"):
+        del sys.modules[module]
+    assert len(Path("lifetime.py").read_text().splitlines()) < 30
+    assert re.search(r"Algorithm +Fitness +rounds +CR", printed)
+    assert "Fitness" in Path("lifetime/tables/friedman.tex").read_text()
+    pushed, few = np.reshape([float(row["cr"]) for row in rows("lifetime/results.csv")], (5, -1))[
+        :2
+    ]
+    assert pushed.mean() > few.mean()
     assert re.search(r"(?m)^1 +few +3\.0 +0\.3 ", printed)
     assert re.search(r"(?m)^few( & .*\\pm.*){6}", Path("paper/tables/means.tex").read_text())
     assert all(
         Path(f"paper/tables/{n}.tex").exists() for n in ("ranking", "tests", "effects", "shift")
     )
+
+
+def test_the_page_on_ones_own_problem_runs(gpthoa, monkeypatch):
+    printed = follow("your-own-problem.md", gpthoa, monkeypatch)
+    del sys.modules["mine"]
+    assert re.search(r"fitness.price +Case +Algorithm .* Fitness", printed)

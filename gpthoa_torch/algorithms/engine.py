@@ -168,7 +168,8 @@ class Engine:
             self._activate(self._active[rows])
 
     def _activate(self, active: NDArray[np.int64]) -> None:
-        self._active, self.search.runs = active, self.runs[active]
+        self._active = active
+        self.search.keep_runs(self.runs[active])
         self.algorithm = merge_per_run([self._own[run] for run in active] or self._own)
         self.search.tables.clear()
         self.search.leader = Population(*(part[active] for part in self._leaders))

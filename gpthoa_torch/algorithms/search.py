@@ -19,12 +19,16 @@ from gpthoa_torch.algorithms.populations import (
 )
 from gpthoa_torch.algorithms.random import Random
 from gpthoa_torch.checks import Checked
-from gpthoa_torch.errors import InputError
+from gpthoa_torch.defaults import CONSTANTS
+from gpthoa_torch.errors import InputError, SiteNeeded
 from gpthoa_torch.kernels.equations.formulas import Formula
 from gpthoa_torch.kernels.equations.operands import Expression, Lengths, Operand, Rows, take
 from gpthoa_torch.kernels.equations.working_out import fused, worked_out
+from gpthoa_torch.kernels.interface import ForceLaw
 from gpthoa_torch.kernels.trials import RULES, Keep, KeptPlanes, Trials
 from gpthoa_torch.problems.base import Problem
+from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.problems.layouts import Layouts
 
 # An optimizer finds all that it needs here.
 __all__ = [
@@ -55,7 +59,10 @@ class Search(Generic[P]):
 
     Attributes:
         population: How many members the user asked for.
-        dim: The length of a point.
+        dim: The length of a point. On a site a point is x0, y0, x1, y1, ... in metres along and
+            across the deck, from the corner of its bounding rectangle, with the sensors in the
+            fleet's order. If any is a camera, each y is followed by a heading: the sensor's radius
+            times the radians anticlockwise from the x axis.
         span: `(dim,)`: the sides of the box.
         problem: Has the box's corners, `lower` and `upper`.
         leader: The best point so far of each run, as a `Population` of one.
@@ -83,7 +90,8 @@ class Search(Generic[P]):
     def __init__(
         self, problem: P, seed: int, runs: Tensor, population: int, iterations: int
     ) -> None:
-        self.problem, self.seed, self.runs = problem, seed, runs
+        self._problem, self.seed = problem, seed
+        self.keep_runs(runs)
         self.population, self.dim, self.iterations = population, len(problem.lower), iterations
         self.span = problem.upper - problem.lower
         self.tables: dict[str, Tensor] = {}  # constants that an algorithm works out once
@@ -93,6 +101,11 @@ class Search(Generic[P]):
             problem.lower.repeat(len(runs), 1, 1), problem.lower.new_full((len(runs), 1), math.inf)
         )
         self.begin(0)
+
+    def keep_runs(self, runs: Tensor) -> None:
+        """Go on with these runs."""
+        self.runs = runs
+        self.problem: P = self._problem.for_runs(self.seed, runs)
 
     def begin(self, iteration: int) -> None:
         """Turn to an iteration and its random numbers: 0 is the start, and the steps are from 1."""
@@ -114,6 +127,40 @@ class Search(Generic[P]):
     def in_box(self, unit: Tensor) -> Tensor:
         """Map the unit cube to the problem's box, Eq. (14)."""
         return self.problem.lower + unit * self.span
+
+    def layouts(self, x: Tensor) -> Layouts:
+        """Points as sensors on the site, to read their positions, coverage or moves from.
+
+        What is read does not count as an evaluation.
+
+        Args:
+            x: `(runs, members, dim)`.
+
+        Returns:
+            The layouts, whose leading axes are `(runs, members)`.
+        """
+        return Layouts(self._on_a_site("layouts").batch_of(self._points(x)))
+
+    def forces(self, x: Tensor, **constants: float) -> Tensor:
+        """The resultant of the paper's three virtual forces on each sensor, in metres.
+
+        Args:
+            x: `(runs, members, dim)`.
+            constants: Any of `repulsion`, `attraction`, `boundary`, `spacing`, `reach` and
+                `margin`. By default they are those of `vf_gpthoa`.
+
+        Returns:
+            The forces in the shape of `x`, so that `x + step * forces` moves along them.
+        """
+        if unknown := constants.keys() - ForceLaw._fields:
+            raise InputError(f"algorithm: search.forces has no constant {min(unknown)}")
+        law = ForceLaw(**{key: CONSTANTS["vf_gpthoa"][key] for key in ForceLaw._fields} | constants)
+        return self._on_a_site("forces").forces(self._points(x).float(), law).flatten(2)
+
+    def _on_a_site(self, method: str) -> GridCoverage:
+        if not isinstance(self.problem, GridCoverage):
+            raise SiteNeeded(f"algorithm: search.{method} needs sensors on a site")
+        return self.problem
 
     def propose(self, equation: Callable[..., Tensor], *operands: Operand) -> Expression:
         """The elementwise `equation(*operands)`, not yet worked out.
@@ -308,7 +355,7 @@ class Algorithm(Checked, ABC, Generic[S]):
 
     State: ClassVar[Any] = Population
     smallest_population: ClassVar[int] = 1
-    honours_goals: ClassVar[bool] = False  # whether it works toward goals, the site's targets too
+    honours_goals: ClassVar[bool] = False  # whether it aims for the targets with nothing else asked
     # The float constants that must be plain numbers, as for a shape. The others may be `PerRun`, so
     # that settings which differ in them share a batch. With None, no two settings do.
     shaping: ClassVar[tuple[str, ...] | None] = None
@@ -365,11 +412,11 @@ class Algorithm(Checked, ABC, Generic[S]):
 
     def waits_for_host(self, problem: Problem) -> str | None:
         """Why each step on `problem` would have to wait for the CPU, if it ran on a GPU."""
-        return None
+        return problem.host_work
 
     def target(self, problem: Problem) -> float | None:
         """A cost at which a run stops early, if there is one."""
-        return None
+        return problem.enough
 
     def runs_that_stalled(self, state: S) -> Tensor | None:
         """Which runs, `(runs,)`, gain no more and so stop early, each by its own state alone."""

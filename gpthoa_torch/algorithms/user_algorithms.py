@@ -1,4 +1,4 @@
-"""Import and check an `Algorithm` subclass that a user has written."""
+"""Import what a user has written, and check a subclass of `Algorithm`."""
 
 import dataclasses
 import inspect
@@ -28,15 +28,15 @@ def checked_class(kind: Any, key: str) -> type[Algorithm[Any]]:
     return kind
 
 
-def imported(path: str, folder: str | None, key: str) -> type[Algorithm[Any]]:
-    """Import and check the algorithm class at `path`, as in `my_file.MyClass`.
+def imported(path: str, folder: str | None, key: str) -> Any:
+    """Import the class or the function at `path`, as in `my_file.MyClass`.
 
     `folder` is searched after Python's path, so that its files hide no library. Errors name the
     setting `key`.
     """
     module, _, name = path.rpartition(".")
     if not all(part.isidentifier() for part in (*module.split("."), name)):
-        raise InputError(f"{key}: must be an import path, as in my_file.MyClass, got {path!r}")
+        raise InputError(f"{key}: must be an import path, as in my_file.name, got {path!r}")
     if folder and folder not in sys.path:
         sys.path.append(folder)
     invalidate_caches()
@@ -47,4 +47,4 @@ def imported(path: str, folder: str | None, key: str) -> type[Algorithm[Any]]:
         raise InputError(f"{key}: cannot import {module} from {folder}: {reason}") from error
     if not hasattr(found, name):
         raise InputError(f"{key}: {getattr(found, '__file__', None) or module} has no {name}")
-    return checked_class(getattr(found, name), key)
+    return getattr(found, name)

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
 from gpthoa_torch.api.plans import Plans
-from gpthoa_torch.api.solving import checked_budget, warn_of_walls, with_bounds
+from gpthoa_torch.api.solving import (
+    LayoutFunction,
+    checked_budget,
+    own_functions,
+    warn_of_walls,
+    with_bounds,
+)
 from gpthoa_torch.checks import convert
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
@@ -97,6 +104,7 @@ def purchase(
     radio_range: float | None = None,
     radio_through_walls: bool | None = None,
     bound: bool = False,
+    metrics: Mapping[str, LayoutFunction] | None = None,
 ) -> Purchase:
     """Choose what to buy and where to fit it: on the site's mounts or, with none, anywhere.
 
@@ -116,6 +124,7 @@ def purchase(
         radio_through_walls: Likewise.
         bound: Whether to keep the prices behind the bound for the map and, under a budget, to add
             "cr_bound" to the metrics. A coverage always gets its "cost_bound".
+        metrics: As for `deploy`. A purchase takes no fitness or constraints of your own.
 
     Returns:
         The best order. Its `metrics["goal_met"]` is 0 if it misses the goal.
@@ -137,6 +146,7 @@ def purchase(
         products,
         convert(goal, Goal | None, "goal") or Goal(),
         None if fleet is None else checked_fleet(fleet),
+        own_functions(metrics=metrics),
         **{key: value for key, value in given.items() if value is not None},
     )
     bound = convert(bound, bool, "bound")

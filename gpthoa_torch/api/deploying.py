@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,9 @@ from torch import Tensor
 from gpthoa_torch.algorithms import Named
 from gpthoa_torch.api.plans import Plans
 from gpthoa_torch.api.solving import (
+    LayoutFunction,
     checked_budget,
+    own_functions,
     solvers_for,
     varied_by_row,
     warn_of_walls,
@@ -51,7 +53,8 @@ class Deployment:
         metrics: `(runs,)` for each column of `results.csv` and `details.csv`, such as "cr_exact",
             "amd" and "goal_met".
         steps: `(samples,)`: the iterations at which `history` is taken.
-        history: `(runs, samples)` for "cr", "ce", "or", "amd" and "evaluations".
+        history: `(runs, samples)` for "cr", "ce", "or", "amd" and "evaluations", and for any
+            "fitness", "violation" and metrics of your own.
         varied: For each constant under `vary`, its value in each row.
         headings: `(runs, sensors)`: degrees clockwise from the y axis, or NaN for a sensor that is
             no camera. It is None if the fleet has no cameras.
@@ -73,7 +76,7 @@ class Deployment:
 
     @property
     def best_run(self) -> int:
-        """The row of the run that covers most or, under `Goal.coverage`, moves least.
+        """The row of the run with the best fitness, coverage or, under `Goal.coverage`, mean move.
 
         Runs that meet the goal come first.
         """
@@ -135,6 +138,9 @@ def deploy(
     vary: Mapping[str, Sequence[Any]] | None = None,
     start_from: str = DEFAULTS["start_from"],
     bound: bool = False,
+    fitness: LayoutFunction | None = None,
+    constraints: Sequence[LayoutFunction] | LayoutFunction = (),
+    metrics: Mapping[str, LayoutFunction] | None = None,
 ) -> Deployment:
     """Place a fleet on a site, so that it covers the most and moves the least.
 
@@ -142,7 +148,7 @@ def deploy(
         site: The ground to cover.
         fleet: The sensors. Without positions, each run drops them at random.
         algorithm: A name, or your own `Algorithm`. The default is the paper's. For a real deck pass
-            "area_ascent", which goes by the exact area and is the only one that takes a `goal`.
+            "area_ascent", which goes by the exact area and is by far the best at a `goal`.
         runs: How many independent runs to make.
         seed: The seed of all the runs, and of their drops.
         population: The layouts that a run holds.
@@ -159,6 +165,11 @@ def deploy(
         start_from: "scratch", or "current" for a result that is never worse than the start.
         bound: Whether to prove how far each run can be from the best. That adds "amd_bound" to the
             metrics for a run that reaches `goal.coverage`, and else "cr_bound". The other is NaN.
+        fitness: Your own function of `Layouts`, to maximize in place of the coverage. NaN is its
+            worst value. Every algorithm takes it but "area_ascent".
+        constraints: Your own functions of `Layouts`, each met where it is <= 0. One may give
+            several values along a last axis. Their sum above 0 is `metrics["violation"]`.
+        metrics: More functions of `Layouts`, by the names that they get in `metrics` and `history`.
 
     Returns:
         Each run's layout and figures.
@@ -177,6 +188,7 @@ def deploy(
     task = Task(
         with_moves(deck, moves), fleet, start_from=convert(start_from, StartFrom, "start_from")
     )
+    task = replace(task, own=own_functions(fitness, constraints, metrics))
     task = with_goal(task, convert(goal, Goal | None, "goal"))
     placement = Placement(task, choose_backend(budget.backend, budget.device))
     case = CoverageCase(
@@ -190,7 +202,7 @@ def deploy(
         torch.tensor(in_metres(deck, fleet, outcome.points["start"], outcome.points[key]))
         for key in ("start", "layout")
     )
-    metrics, history = (
+    figures, history = (
         {key: torch.tensor(values) for key, values in group.items()}
         for group in (outcome.figures, outcome.curves)
     )
@@ -203,15 +215,18 @@ def deploy(
     warn_of_walls(best.plan(run))
     plans = Plans(outcomes, best.number * budget.runs + run)
     steps, varied = torch.tensor(outcome.steps), varied_by_row(solvers)
-    return Deployment(start, layout, metrics, steps, history, varied, headings, plans)
+    return Deployment(start, layout, figures, steps, history, varied, headings, plans)
 
 
-def score(site: Site, fleet: Fleet) -> dict[str, float]:
+def score(
+    site: Site, fleet: Fleet, *, metrics: Mapping[str, LayoutFunction] | None = None
+) -> dict[str, float]:
     """Measure a fleet where it stands, with no search.
 
     Args:
         site: The ground to cover.
         fleet: The sensors, with their positions.
+        metrics: As for `deploy`.
 
     Returns:
         The figures, under the names that `deploy` gives them.
@@ -224,7 +239,8 @@ def score(site: Site, fleet: Fleet) -> dict[str, float]:
     if fleet.positions is None:
         raise InputError("fleet: needs positions to be scored")
     placement = Placement(
-        with_goal(Task(deck, fleet, as_given=True)), choose_backend("torch", "cpu")
+        with_goal(Task(deck, fleet, as_given=True, own=own_functions(metrics=metrics))),
+        choose_backend("torch", "cpu"),
     )
     case = CoverageCase("site", {}, Relocator(placement, "identity", 0))
     (outcome,) = solve([ScoringSolver(case)], every=1)

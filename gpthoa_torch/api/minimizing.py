@@ -21,8 +21,8 @@ from gpthoa_torch.experiments.solvers.base import batches
 from gpthoa_torch.experiments.solvers.population import PopulationSolver
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.function import FunctionProblem, Objective
-from gpthoa_torch.problems.user_function import check_takes_one
 from gpthoa_torch.results import Subject, join
+from gpthoa_torch.world.own_functions import check_takes
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Minimum:
 def minimize(
     objective: Objective,
     lower: Any,
-    upper: Any,
+    upper: Any = None,
     algorithm: Named = "gpthoa",
     *,
     runs: int = 1,
@@ -69,7 +69,7 @@ def minimize(
     vary: Mapping[str, Sequence[Any]] | None = None,
     start: Any = None,
     vectorized: bool = True,
-    constraints: Sequence[Objective] | Objective = (),
+    constraints: Any = (),
     integrality: Any = None,
     callback: Callable[[Minimum], Any] | None = None,
 ) -> Minimum:
@@ -84,8 +84,10 @@ def minimize(
     Args:
         objective: Maps points `(..., dim)` to values `(...)`, as a tensor or a NumPy array. It is
             given a tensor, or an array if it fails on that or uses NumPy's functions. A tensor's
-            `std` and `var` divide by n - 1. NaN counts as the worst value.
-        lower: The box's lower end in each dimension, or one number for all.
+            `std` and `var` divide by n - 1. NaN counts as the worst value, and so does None
+            for one point.
+        lower: The box's lower end in each dimension, or one number for all. Or it is SciPy's
+            `Bounds`, and `upper` is left out.
         upper: Its upper end. Points are float64, unless an end is a float32 tensor.
         algorithm: A name, such as "lshade", "cmaes", "de" or "pso", or your own `Algorithm`.
         runs: How many independent runs to make.
@@ -103,7 +105,11 @@ def minimize(
             NumPy array, or a tensor if the function fails on an array.
         constraints: Functions that are called as the objective is, each met where it is <= 0. One
             may return several values for a point, along a last axis. A feasible point beats any
-            other, and of two others the one that violates less wins. Write h = 0 as |h| - 1e-4.
+            other, and of two others the one that violates less wins.
+            SciPy's `LinearConstraint` and `NonlinearConstraint` are taken too, and the latter is
+            given one point at a time. Write h = 0 as `NonlinearConstraint(h, 0, 0)`: each point is
+            then moved onto it, to within 1e-4, by further calls of h. As |h| - 1e-4 it would trap
+            the search at the first point that meets it.
         integrality: For each dimension, or once for all, whether it takes whole numbers only.
         callback: Is called with the `Minimum` so far, after the start and after each iteration.
             It stops every run by returning true, or by raising `StopIteration`.
@@ -127,7 +133,7 @@ def minimize(
     """
     budget = checked_budget(runs, seed, population, iterations, evaluations, device, backend, batch)
     if callback is not None:
-        check_takes_one(callback, "callback", "the Minimum so far")
+        check_takes(callback, "callback", "the Minimum so far")
     problem = FunctionProblem(
         objective,
         lower,

@@ -1,7 +1,7 @@
 """What `deploy`, `purchase` and `minimize` share: from their arguments to solvers, and warnings."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from gpthoa_torch.algorithms import Named, make_algorithm
@@ -9,11 +9,16 @@ from gpthoa_torch.algorithms.variations import check_names
 from gpthoa_torch.checks import convert
 from gpthoa_torch.experiments.cases import Case, ProblemCase
 from gpthoa_torch.experiments.solvers.population import PopulationSolver, population_solvers
+from gpthoa_torch.metrics.catalogue import check_metric_names
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.task import OwnFunctions
+from gpthoa_torch.problems.layouts import Layouts
 from gpthoa_torch.reporting.plan.bound_words import withheld_words
 from gpthoa_torch.reporting.plan.verdict import on_walls_words
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.settings import Budget, Vary, check_vary
+
+LayoutFunction = Callable[[Layouts], Any]
 
 
 def checked_budget(*unchecked: Any) -> Budget:
@@ -55,3 +60,11 @@ def with_bounds(case: Case, outcomes: Sequence[Outcome], asked: bool) -> list[Ou
 def warn_of_walls(plan: Plan) -> None:
     if text := on_walls_words(plan):
         warnings.warn(text, stacklevel=3)
+
+
+def own_functions(fitness: Any = None, constraints: Any = (), metrics: Any = None) -> OwnFunctions:
+    """The user's own functions, from the arguments of those names."""
+    listed = constraints if isinstance(constraints, Sequence) else [constraints]
+    named = convert(metrics or {}, dict[str, Any], "metrics")
+    check_metric_names(named)
+    return OwnFunctions(fitness, () if constraints is None else tuple(listed), named)

@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 
 from gpthoa_torch.cli.arguments import unused_key_notes
-from gpthoa_torch.errors import InputError, resume_hint
+from gpthoa_torch.errors import OWN_ERROR, InputError, resume_hint
 from gpthoa_torch.files.input.text import with_companions
 from gpthoa_torch.files.jobs.documents import (
     JOB,
@@ -115,6 +115,10 @@ def _run(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
     try:
         with slot.stopper.enforced(folder):  # Not before, as half an import cannot be done again.
             run_job(settings, folder, slot)
+    except OSError as error:
+        if any(note.startswith(OWN_ERROR) for note in getattr(error, "__notes__", ())):
+            raise RuntimeError(error.__notes__[-1]) from error  # Ours are reported as one line.
+        raise
     except RuntimeError as error:
         from gpthoa_torch.kernels.machine.devices import is_out_of_memory
 

@@ -62,6 +62,13 @@ def resumed_settings(folder: Path, overrides: Sequence[str]) -> Settings:
     return settings
 
 
+def _names_code(argument: str) -> bool:
+    """Whether an override may name a class or a function of the user's."""
+    key, value = key_of(argument), argument.partition("=")[2]
+    is_own = key.startswith(("fitness", "constraints", "metrics", "sensing.model"))
+    return "_target_" in argument or (is_own and "." in value)
+
+
 def resumed_arguments(
     folder: Path, sweep: Mapping[str, Any], overrides: Sequence[str]
 ) -> list[str]:
@@ -71,7 +78,7 @@ def resumed_arguments(
     `MAY_CHANGE`; any other change raises `InputError`.
     """
     arguments = list(sweep["arguments"])
-    if code := " ".join(each for each in arguments if "_target_" in each):
+    if code := " ".join(each for each in arguments if _names_code(each)):
         print(f"This sweep runs outside code, from {sweep['launched_in']}: {code}", flush=True)
     new = [each for each in overrides if each not in arguments]
     free = [each for each in new if key_of(each).startswith(LAUNCHER) or key_of(each) in MAY_CHANGE]

@@ -3,10 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
+import torch
+from numpy.typing import NDArray
 
 from gpthoa_torch.algorithms.engine import Arrays
 from gpthoa_torch.algorithms.search import Population
@@ -15,22 +17,35 @@ from gpthoa_torch.experiments.beaten_bounds import without_beaten_bounds
 from gpthoa_torch.experiments.keep_current_layout import no_worse
 from gpthoa_torch.experiments.proving import ProofStore, with_fleet_bounds
 from gpthoa_torch.experiments.relocation import Relocator
-from gpthoa_torch.kernels.interface import Backend
+from gpthoa_torch.kernels.interface import Backend, Floats
 from gpthoa_torch.metrics.catalogue import measure
 from gpthoa_torch.metrics.final_layouts import FinalLayouts
-from gpthoa_torch.metrics.grid import GridMetrics
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.problems.own_problem import own_figures
 from gpthoa_torch.problems.placement import Placement
+from gpthoa_torch.problems.ranked_coverage import problem_of
 from gpthoa_torch.results import Outcome, Subject
 from gpthoa_torch.world.fleet import interchangeable
+
+SUMMING_ERROR = 1e-13  # relative, of a sum over the sensors in another order
 
 
 class Case(ABC):
     subject: Subject
     backend: Backend
     # The figures that may have a curve.
-    curves: tuple[str, ...] = ("cr", "cr_weighted", "ce", "or", "amd", "best", "evaluations")
+    curves: tuple[str, ...] = (
+        "cr",
+        "cr_weighted",
+        "ce",
+        "or",
+        "amd",
+        "best",
+        "evaluations",
+        "fitness",
+        "violation",
+    )
 
     @abstractmethod
     def trace(self, leaders: Population, runs: Sequence[int], samples: Sequence[int]) -> Arrays:
@@ -107,37 +122,57 @@ class CoverageCase(ProblemCase):
 
     def __init__(self, name: str, factors: dict[str, float | str], relocator: Relocator) -> None:
         self.placement, self.relocator, self.seed = relocator.placement, relocator, relocator.seed
-        problem = GridCoverage(self.placement)
+        problem = problem_of(self.placement)
         super().__init__(
             Subject(name, factors, self.placement.task, problem.is_the_papers), problem
         )
-        self.quick = GridMetrics(problem, problem.backend)
+        self.curves = (*self.curves, *self.placement.task.own.metrics)
         # One matching costs many iterations of a large fleet, so those get AMD at fewer samples.
         self.stride = max(1, max(map(len, interchangeable(problem.fleet)), default=0) ** 2 // 40**2)
 
+    def _for(self, runs: Sequence[int]) -> GridCoverage:
+        return self.problem.for_runs(self.seed, torch.tensor(runs, device=self.backend.device))
+
     def trace(self, leaders: Population, runs: Sequence[int], samples: Sequence[int]) -> Arrays:
-        layouts = leaders.position.reshape(-1, len(self.problem.fleet), self.problem.axes)
-        curves = {key: values.reshape(len(runs), -1) for key, values in self.quick(layouts).items()}
+        problem, own = self._for(runs), self.placement.task.own
+        poses = leaders.position.reshape(-1, len(problem.fleet), problem.axes)
+        curves = {key: each.reshape(len(runs), -1) for key, each in problem.metrics(poses).items()}
+        for key, values in own_figures(own, problem.batch_of(leaders.position)).items():
+            curves[key] = values.cpu().numpy()
         curves["amd"] = np.full_like(curves["cr"], np.nan)
-        starts = self.placement.starts(self.seed, runs)
+        starts = problem.starts[:, 0].cpu().numpy()
         for k, sample in enumerate(samples):
             if (sample + 1) % self.stride == 0:
-                curves["amd"][:, k] = self.placement.routes.lengths(
-                    starts,
-                    self.relocator.quickly(starts, self.placement.layouts(leaders.position[:, k])),
-                ).mean(axis=1)
+                layouts = problem.final_layouts(leaders.position[:, k])
+                matched = self.relocator.quickly(starts, layouts)
+                stays = self._is_harmed(starts, layouts, matched)[:, None, None]
+                moves = self.placement.routes.lengths(starts, np.where(stays, layouts, matched))
+                curves["amd"][:, k] = moves.mean(axis=1)
         return curves
+
+    def _is_harmed(self, starts: Floats, layouts: Floats, matched: Floats) -> NDArray[np.bool_]:
+        """In which runs matching lowers the user's fitness, or adds to their violation.
+
+        Those may tell apart sensors that are of one type.
+        """
+        harmed = np.zeros(len(layouts), bool)
+        if self.placement.task.own.steering:
+            before, after = (
+                FinalLayouts(self.problem, starts, each, {}).own for each in (layouts, matched)
+            )
+            for key, sign in (("fitness", -1), ("violation", 1)):
+                if key in before:
+                    is_same = np.isclose(after[key], before[key], rtol=SUMMING_ERROR, atol=0)
+                    harmed |= (sign * after[key] > sign * before[key]) & ~is_same
+        return harmed
 
     def assess(
         self, leader: Population, runs: Sequence[int], algorithm: str
     ) -> tuple[Arrays, Arrays]:
         starts = self.placement.starts(self.seed, runs)
-        layouts, figures = self.relocator.thoroughly(
-            starts,
-            no_worse(self.placement, starts, self.placement.layouts(leader.position)),
-            runs,
-            algorithm,
-        )
+        found = no_worse(self.placement, starts, self._for(runs).final_layouts(leader.position))
+        is_harmed = partial(self._is_harmed, starts, found)
+        layouts, figures = self.relocator.thoroughly(starts, found, runs, algorithm, is_harmed)
         final = FinalLayouts(self.problem, starts, layouts, figures)
         return measure(final), {"start": starts, "layout": layouts}
 

@@ -1,8 +1,10 @@
 """A job's site, sensors and products: read from its keys and files once, and then stored."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
+from gpthoa_torch.experiments.own_code import own_functions_of, sensing_of
 from gpthoa_torch.files.earlier.readers import readers_of
 from gpthoa_torch.files.jobs.task_file import load_task, save_task
 from gpthoa_torch.files.products.product_file import load_products
@@ -15,12 +17,16 @@ from gpthoa_torch.world.shapes import checked_walls
 
 
 def stored_or_read(path: Path, settings: Settings, read: Callable[[Settings], Task]) -> Task:
-    """The task in the job's file at `path`. If there is none yet, it is `read` and stored there."""
+    """The task in the job's file at `path`. If there is none yet, it is `read` and stored there.
+
+    Its model of sensing and the user's own functions, which no file can hold, come from the keys.
+    """
+    own, sensing = own_functions_of(settings), sensing_of(settings)
     if path.exists():
-        return load_task(path)
-    task = read(settings)
-    save_task(path, task)
-    return task
+        task = load_task(path)
+    else:
+        save_task(path, task := read(settings))
+    return replace(task, fleet=changed(task.fleet, sensing=sensing), own=own)
 
 
 def read_deployment(settings: Settings) -> Task:
@@ -35,7 +41,6 @@ def read_purchase(settings: Settings) -> Task:
     radius = sensors.radii[0] if len(sensors.radii) == 1 else None
     fleet = changed(
         load_fleet(sensors, deck, radius, None) if sensors.file else no_sensors(),
-        sensing=sensing if sensing.model == "probabilistic" else None,
         depth=sensing.depth,
         radio_range=sensors.radio_range,
         radio_through_walls=sensors.radio_through_walls,
@@ -68,16 +73,14 @@ def _deck_from(settings: Settings) -> Deck:
 def _fleet_from(settings: Settings, deck: Deck) -> Fleet:
     """The job's sensors: its table, or else the types that its keys list."""
     sensors = settings.sensors
-    sensing = settings.sensing if settings.sensing.model == "probabilistic" else None
     if sensors.file is None:
         return Fleet(
             sensors.radii,
             sensors.counts,
             angles=sensors.angles,
-            sensing=sensing,
             depth=settings.sensing.depth,
             radio_range=sensors.radio_range,
             radio_through_walls=sensors.radio_through_walls,
         )
     radius = sensors.radii[0] if len(sensors.radii) == 1 else None
-    return readers_of(settings)[1](sensors, deck).read(radius, sensing, settings.sensing.depth)
+    return readers_of(settings)[1](sensors, deck).read(radius, None, settings.sensing.depth)

@@ -15,10 +15,10 @@ from gpthoa_torch.world.footprints import scene_of
 def no_worse(placement: Placement, starts: Floats, layouts: Floats) -> Floats:
     """Each run's layout or, if that is no better, its start moved onto allowed ground.
 
-    The grid and float32 may both mislead a search, so the two are ranked in float64. Under a
-    binding requirement the layouts stand, since the search has ranked them by its rule.
+    The grid and float32 may both mislead a search, so the two are ranked in float64. Where the
+    search has ranked by more than coverage, it has compared the two itself.
     """
-    if placement.task.start_from == "scratch" or placement.binding_keys:
+    if placement.task.start_from == "scratch" or placement.task.is_ranked:
         return layouts
     poses = torch.tensor(starts, device=placement.backend.device)
     places = placement.ground.home_of(poses[..., PLACE]).expand(len(poses), -1, -1)

@@ -19,6 +19,7 @@ from gpthoa_torch.metrics.final_layouts import FinalLayouts
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.plans.task import Task
 from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.problems.own_problem import try_own_functions
 from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.purchasing.bounds import cost_bound, cost_proof, coverage_bound
 from gpthoa_torch.purchasing.judge import Judge
@@ -36,6 +37,9 @@ class PurchaseCase(Case):
         self.task, self.backend, self.subject = task, backend, Subject(name, {}, task)
         self.judge = Judge(task, backend)
         self.search = LocalSearch(self.judge, SetCover(task))
+        if task.own.metrics:
+            some = self.search.cover.candidates[: task.fleet.depth + 1]
+            try_own_functions(GridCoverage(Placement(plan_of(task, some).task, backend)))
 
     def with_plans(self, outcome: Outcome) -> Outcome:
         orders = map(unpadded, outcome.points.get("order", ()))

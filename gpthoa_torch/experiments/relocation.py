@@ -1,9 +1,10 @@
 """Deal a layout's positions out to the sensors, and measure the moves in each of the ways."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.engine import Arrays, Engine
@@ -41,9 +42,17 @@ class Relocator:
         )
 
     def thoroughly(
-        self, starts: Floats, layouts: Floats, runs: Sequence[int], algorithm: str
+        self,
+        starts: Floats,
+        layouts: Floats,
+        runs: Sequence[int],
+        algorithm: str,
+        is_harmed: Callable[[Floats], NDArray[np.bool_]],
     ) -> tuple[Floats, Arrays]:
-        """The layouts under the job's rule, and the AMD under each rule that was tried."""
+        """The layouts under the job's rule, and the AMD under each rule that was tried.
+
+        A run whose matched layout `is_harmed` stays as it is.
+        """
         dealt, excess = {"identity": layouts}, None
         # The paper searches a matching for its own method, and leaves the baselines unmatched.
         papers_rule = "gpthoa" if algorithm == "vf_gpthoa" else "identity"
@@ -58,11 +67,14 @@ class Relocator:
             )
         if "gpthoa" in rules:
             dealt["gpthoa"] = self._search(starts, layouts, runs)
+        final = np.where(is_harmed(dealt[self.rule])[:, None, None], layouts, dealt[self.rule])
         amd = {
             rule: self.placement.routes.lengths(starts, each).mean(axis=1)
             for rule, each in dealt.items()
         }
-        figures = {"amd": amd[self.rule]} | {f"amd_{rule}": values for rule, values in amd.items()}
+        figures = {"amd": self.placement.routes.lengths(starts, final).mean(axis=1)} | {
+            f"amd_{rule}": values for rule, values in amd.items()
+        }
         if "gpthoa" in amd:
             figures["amd_gap"] = np.maximum(amd["gpthoa"] - amd["optimal"], 0)
         if self.matching.paper_amd:
@@ -70,7 +82,7 @@ class Relocator:
         if excess is not None:
             least = amd["optimal"] * len(self.placement.fleet) - excess
             figures["matching_gap"] = excess / np.maximum(least, 1e-12)
-        return dealt[self.rule], figures
+        return final, figures
 
     def _search(self, starts: Floats, layouts: Floats, runs: Sequence[int]) -> Floats:
         """The layouts as GPTHOA matches them, which is the paper's way."""

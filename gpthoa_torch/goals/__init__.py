@@ -27,6 +27,7 @@ def with_goal(task: Task, goal: Goal | None = None, movement_is_free: bool = Fal
     """The task with the requirements of a goal, in the order of its keys, and then of its site.
 
     A coverage is to be reached at the least cost or, unless that is free, with the least movement.
+    A fitness takes the place of either.
     Raises `InputError` for a requirement that makes no sense there.
     """
     deck, fleet, goal = task.deck, task.fleet, goal or Goal()
@@ -35,6 +36,7 @@ def with_goal(task: Task, goal: Goal | None = None, movement_is_free: bool = Fal
         "min_spacing": goal.min_spacing or None,
         "targets": deck.targets if len(deck.targets) else None,
         "mounts": deck.mounts if places_some else None,
+        "constraints": task.own.constraints or None,
     }
     asked = tuple(
         _class_in(name)(value)
@@ -44,6 +46,8 @@ def with_goal(task: Task, goal: Goal | None = None, movement_is_free: bool = Fal
     task = replace(task, asked=asked, objective="cost" if task.products else "coverage")
     if goal.coverage and not (task.products or movement_is_free):
         task = replace(task, objective="movement")
+    if task.own.fitness is not None:
+        task = replace(task, objective="fitness")
     check_in_reach(task, deck.gateways, radio_ranges(fleet), "gateway")
     for requirement in task.requirements:
         requirement.check()

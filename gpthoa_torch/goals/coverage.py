@@ -35,10 +35,9 @@ class Coverage(Requirement):
         return f"Cover {100 * self.value:g}% of the site"
 
     def reached(self, plan: Plan, figures: Figures) -> str:
-        weighted = figures.get("cr_exact_weighted")
-        return f"{figures['cr_exact']:.4%}" + (
-            "" if weighted is None else f", weighted {weighted:.4%}"
-        )
+        key = self.task.coverage_key
+        weighted = figures.get(f"{key}_weighted")
+        return f"{figures[key]:.4%}" + ("" if weighted is None else f", weighted {weighted:.4%}")
 
     def met(self, plan: Plan, figures: Figures) -> bool:
         return bool(self.task.covers_enough(figures))
@@ -52,7 +51,7 @@ class Coverage(Requirement):
         return None
 
     def miss(self, attained: Attainment) -> Tensor | None:
-        if not self._is_priced:
+        if self.task.objective not in ("movement", "fitness"):  # The search is for coverage anyway.
             return None
         # The margin is for rounding: the saved layout is measured again, in another order.
         return attained.shortfall * (attained.shortfall > self.task.may_miss - COVERED / 10)

@@ -68,7 +68,7 @@ class Targets(Requirement):
     """The sensors that are nearest to seeing a target are kept in range of it, and facing it."""
 
     key = "site.targets"
-    binding = False  # They belong to the site, so every algorithm reports those that it misses.
+    binding = False  # With nothing else asked, the paper's algorithms only report on them.
     ignored_by_bounds = "targets"
 
     def check(self) -> None:

@@ -15,6 +15,7 @@ from torch import Tensor
 
 from gpthoa_torch.kernels.equations.formulas import Formula
 from gpthoa_torch.kernels.equations.operands import Rows, Stream
+from gpthoa_torch.kernels.lookup.sensing_table import ProbabilisticSensing
 from gpthoa_torch.kernels.trials import Enclosure, KeptPlanes, Trials
 
 Floats = NDArray[np.float64]
@@ -37,17 +38,6 @@ class Border(NamedTuple):
     cell: float
     nearest: NDArray[np.int32]  # (columns, rows): a row of `lines`
     lines: NDArray[np.float32]  # (n, 3): the inward normal, and the depth at the origin
-
-
-class ProbabilisticSensing(NamedTuple):
-    """Probabilistic sensing. A cell is sensed if 1 - prod(1 - p) reaches `threshold`.
-
-    p is 1 up to `certain * r`, then exp(-decay * the metres past that), and 0 beyond r.
-    """
-
-    certain: float
-    decay: float
-    threshold: float
 
 
 class FootprintModel(NamedTuple):

@@ -15,9 +15,9 @@ from gpthoa_torch.kernels.interface import (
     Floats,
     FootprintModel,
     ForceLaw,
-    ProbabilisticSensing,
     Scene,
 )
+from gpthoa_torch.kernels.lookup.sensing_table import tabulated
 
 
 def disagreement(backend: Backend) -> str | None:
@@ -39,7 +39,7 @@ def disagreement(backend: Backend) -> str | None:
     walls = np.array([[[3, 30], [33, 41]], [[18, 5], [18, 66]], [[0, 64], [30, 64]]], np.float64)
     sight = FootprintModel(np.radians([360, 90, 180, 300, 360, 45, 200]), walls)
     deep = replace(scene, sight=sight._replace(depth=2))
-    probabilistic = replace(scene, fading=ProbabilisticSensing(0.5, 0.3, 0.8))
+    probabilistic = replace(scene, fading=tabulated(lambda d, r: 1 - (d / r) ** 3, radii, 0.8))
     probabilistic_footprints = replace(probabilistic, sight=sight)
     aimed = torch.cat([layouts, 99 * reference.uniform(stream, len(radii)).unsqueeze(2)], 2)
 

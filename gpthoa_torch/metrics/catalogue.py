@@ -1,11 +1,13 @@
 """Every figure of a result. An entry here reaches `details.csv`, `deploy` and the report."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 
+from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.metrics.final_layouts import FinalLayouts
 from gpthoa_torch.plans.plan import Plan
@@ -47,104 +49,118 @@ def _delivered(final: FinalLayouts) -> Floats:
     return shares
 
 
+class _Catalogue(dict[str, Metric]):
+    def __missing__(self, key: str) -> Metric:
+        """Any other name is that of a user's own metric, of which less counts as better."""
+        return Metric(key, 1, ".6g")
+
+
+def _own(key: str) -> Callable[[FinalLayouts], Any]:
+    return lambda final: final.own.get(key)
+
+
 # The order is that of the columns in `details.csv`, so a new one goes last.
-METRICS = {
-    "best": Metric("Best value", 1, ".6g"),
-    "evaluations": Metric("Evaluations", 1, ",.0f"),
-    "seconds": Metric("Seconds a run", 1, ".3f"),
-    "amd": Metric("AMD (m)"),
-    "amd_paper": Metric("AMD as in the paper (m)"),
-    "amd_identity": Metric("Unmatched (m)"),
-    "amd_gpthoa": Metric("Searched by GPTHOA (m)"),
-    "amd_optimal": Metric("Optimal (m)"),
-    "amd_gap": Metric("Search's gap (m)"),
-    "cr": Metric("CR (%)", 100, ".3f", True, lambda final: final.grid["cr"]),
-    "ce": Metric("CE", 1, ".4f", True, lambda final: final.grid["ce"]),
-    "or": Metric("OR (%)", 100, measure=lambda final: final.grid["or"]),
-    "cr_weighted": Metric(
-        "Weighted CR (%)",
-        100,
-        ".3f",
-        True,
-        lambda final: final.grid.get("cr_weighted"),
-        detail=True,
-    ),
-    "cr_exact": Metric("Exact CR (%)", 100, ".4f", True, lambda final: final.exact["cr_exact"]),
-    "cr_exact_weighted": Metric(
-        "Exact weighted CR (%)",
-        100,
-        ".4f",
-        True,
-        lambda final: final.exact.get("cr_exact_weighted"),
-        detail=True,
-    ),
-    "longest_move": Metric(
-        "Longest move (m)", measure=_of_plans(lambda plan: plan.distances.max()), detail=True
-    ),
-    "goal_met": Metric("Goal met (% of runs)", 100, ".0f", True, _goal_met, detail=True),
-    "components": Metric(
-        "Radio components",
-        1,
-        ".1f",
-        measure=_of_plans(lambda plan: len(np.unique(plan.network.component))),
-        detail=True,
-    ),
-    "cut_off": Metric(
-        "Sensors cut off",
-        1,
-        ".1f",
-        measure=_of_plans(lambda plan: plan.cut_off.sum()),
-        detail=True,
-    ),
-    "cr_start": Metric(
-        "CR at the start (%)",
-        100,
-        ".3f",
-        True,
-        lambda final: final.on_grid(torch.tensor(final.starts))["cr"],
-    ),
-    "matching_gap": Metric(
-        "Matching within (%)",
-        100,
-        ".3f",
-        measure=lambda final: final.figures.get("matching_gap"),
-        detail=True,
-    ),
-    "seconds_after": Metric("Seconds after the search", 1, ".3f"),
-    "cr_delivered": Metric("Delivered CR (%)", 100, ".4f", True, _delivered),
-    "targets_missed": Metric(
-        "Targets missed", 1, ".1f", measure=_of_plans(lambda plan: plan.missed_targets.sum())
-    ),
-    "cr_exact_start": Metric(
-        "Exact CR at the start (%)",
-        100,
-        ".4f",
-        True,
-        lambda final: final.placement.area.shares(final.starts)["cr_exact"],
-    ),
-    "critical_sensors": Metric(
-        "Critical sensors",
-        1,
-        ".1f",
-        measure=_of_plans(lambda plan: plan.critical.sum()),
-        detail=True,
-    ),
-    "worst_cut_off": Metric(
-        "Most cut off by one loss",
-        1,
-        ".1f",
-        measure=_of_plans(lambda plan: plan.network.cut_off_by.max()),
-        detail=True,
-    ),
-    "stopped_at": Metric("Stopped at iteration", 1, ",.0f"),
-    "cost": Metric("Cost", 1, ",.2f"),
-    "cost_bound": Metric("Least possible cost", 1, ",.2f"),
-    "bought": Metric("Sensors bought", 1, ".1f"),
-    "cr_goal": Metric("Exact CR that the goal counts (%)", 100, ".4f", True),
-    "amd_bound": Metric("Least possible AMD (m)", detail=True),
-    "cr_bound": Metric("Most possible CR (%)", 100, ".4f", True, detail=True),
-    "cr_bound_weighted": Metric("Most possible weighted CR (%)", 100, ".4f", True, detail=True),
-}
+METRICS = _Catalogue(
+    {
+        "best": Metric("Best value", 1, ".6g"),
+        "evaluations": Metric("Evaluations", 1, ",.0f"),
+        "seconds": Metric("Seconds a run", 1, ".3f"),
+        "amd": Metric("AMD (m)"),
+        "amd_paper": Metric("AMD as in the paper (m)"),
+        "amd_identity": Metric("Unmatched (m)"),
+        "amd_gpthoa": Metric("Searched by GPTHOA (m)"),
+        "amd_optimal": Metric("Optimal (m)"),
+        "amd_gap": Metric("Search's gap (m)"),
+        "cr": Metric("CR (%)", 100, ".3f", True, lambda final: final.grid["cr"]),
+        "ce": Metric("CE", 1, ".4f", True, lambda final: final.grid["ce"]),
+        "or": Metric("OR (%)", 100, measure=lambda final: final.grid["or"]),
+        "cr_weighted": Metric(
+            "Weighted CR (%)",
+            100,
+            ".3f",
+            True,
+            lambda final: final.grid.get("cr_weighted"),
+            detail=True,
+        ),
+        "cr_exact": Metric("Exact CR (%)", 100, ".4f", True, lambda final: final.exact["cr_exact"]),
+        "cr_exact_weighted": Metric(
+            "Exact weighted CR (%)",
+            100,
+            ".4f",
+            True,
+            lambda final: final.exact.get("cr_exact_weighted"),
+            detail=True,
+        ),
+        "longest_move": Metric(
+            "Longest move (m)", measure=_of_plans(lambda plan: plan.distances.max()), detail=True
+        ),
+        "fitness": Metric("Fitness", 1, ".6g", True, _own("fitness")),
+        "violation": Metric("Violation", 1, ".3g", measure=_own("violation"), detail=True),
+        "goal_met": Metric("Goal met (% of runs)", 100, ".0f", True, _goal_met, detail=True),
+        "components": Metric(
+            "Radio components",
+            1,
+            ".1f",
+            measure=_of_plans(lambda plan: len(np.unique(plan.network.component))),
+            detail=True,
+        ),
+        "cut_off": Metric(
+            "Sensors cut off",
+            1,
+            ".1f",
+            measure=_of_plans(lambda plan: plan.cut_off.sum()),
+            detail=True,
+        ),
+        "cr_start": Metric(
+            "CR at the start (%)",
+            100,
+            ".3f",
+            True,
+            lambda final: final.on_grid(torch.tensor(final.starts))["cr"],
+        ),
+        "matching_gap": Metric(
+            "Matching within (%)",
+            100,
+            ".3f",
+            measure=lambda final: final.figures.get("matching_gap"),
+            detail=True,
+        ),
+        "seconds_after": Metric("Seconds after the search", 1, ".3f"),
+        "cr_delivered": Metric("Delivered CR (%)", 100, ".4f", True, _delivered),
+        "targets_missed": Metric(
+            "Targets missed", 1, ".1f", measure=_of_plans(lambda plan: plan.missed_targets.sum())
+        ),
+        "cr_exact_start": Metric(
+            "Exact CR at the start (%)",
+            100,
+            ".4f",
+            True,
+            lambda final: final.placement.area.shares(final.starts)["cr_exact"],
+        ),
+        "critical_sensors": Metric(
+            "Critical sensors",
+            1,
+            ".1f",
+            measure=_of_plans(lambda plan: plan.critical.sum()),
+            detail=True,
+        ),
+        "worst_cut_off": Metric(
+            "Most cut off by one loss",
+            1,
+            ".1f",
+            measure=_of_plans(lambda plan: plan.network.cut_off_by.max()),
+            detail=True,
+        ),
+        "stopped_at": Metric("Stopped at iteration", 1, ",.0f"),
+        "cost": Metric("Cost", 1, ",.2f"),
+        "cost_bound": Metric("Least possible cost", 1, ",.2f"),
+        "bought": Metric("Sensors bought", 1, ".1f"),
+        "cr_goal": Metric("Exact CR that the goal counts (%)", 100, ".4f", True),
+        "amd_bound": Metric("Least possible AMD (m)", detail=True),
+        "cr_bound": Metric("Most possible CR (%)", 100, ".4f", True, detail=True),
+        "cr_bound_weighted": Metric("Most possible weighted CR (%)", 100, ".4f", True, detail=True),
+    }
+)
 
 
 def measure(final: FinalLayouts) -> dict[str, Any]:
@@ -154,4 +170,13 @@ def measure(final: FinalLayouts) -> dict[str, Any]:
         if values is not None:
             final.figures.pop(key, None)  # One that was given still takes its place in the order.
             final.figures[key] = np.asarray(values)
-    return final.figures
+    return final.figures | final.own
+
+
+def check_metric_names(names: Iterable[str], taken: Iterable[str] = ()) -> None:
+    """Refuse a name for a user's own metric that could not be a column, or is one already."""
+    for name in names:
+        if name in (*METRICS, "case", "algorithm", "run", "job", *taken) or not re.fullmatch(
+            r"\w+", name, re.ASCII
+        ):
+            raise InputError(f"metrics.{name}: needs a new name of letters, digits and _")

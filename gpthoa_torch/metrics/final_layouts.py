@@ -5,12 +5,15 @@ from functools import cached_property
 from typing import Any
 
 import torch
+from torch import Tensor
 
 from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.metrics.grid import GridMetrics
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.problems.grid_coverage import GridCoverage
+from gpthoa_torch.problems.grid_metrics import GridMetrics
+from gpthoa_torch.problems.layouts import PoseBatch
+from gpthoa_torch.problems.own_problem import own_figures
 from gpthoa_torch.problems.placement import Placement
 
 
@@ -29,7 +32,7 @@ class FinalLayouts:
 
     @cached_property
     def on_grid(self) -> GridMetrics:
-        return GridMetrics(self.problem, portable.backend("cpu"))
+        return GridMetrics(self.placement, self.problem.scene, portable.backend("cpu"))
 
     @cached_property
     def grid(self) -> dict[str, Floats]:
@@ -43,6 +46,28 @@ class FinalLayouts:
     def plans(self) -> list[Plan]:
         task = self.placement.task
         return [Plan(task, *ends) for ends in zip(self.starts, self.layouts, strict=True)]
+
+    @cached_property
+    def own(self) -> dict[str, Floats]:
+        """What the user's own functions give. They are shown the very figures that are reported."""
+        placement, own = self.placement, self.placement.task.own
+        if not (own.steering or own.metrics):
+            return {}
+
+        def tensor(values: Floats) -> Tensor:
+            return torch.tensor(values, device=placement.backend.device)[:, None]
+
+        amd = placement.routes.lengths(self.starts, self.layouts).mean(axis=1)
+        known = self.grid | self.exact | {"overlap": self.grid["or"], "amd": amd}
+        poses, starts = tensor(self.layouts), tensor(self.starts)
+        batch = PoseBatch(
+            placement,
+            self.on_grid,
+            poses,
+            starts,
+            {key: tensor(each) for key, each in known.items()},
+        )
+        return {key: each[:, 0].cpu().numpy() for key, each in own_figures(own, batch).items()}
 
     def of_run(self, run: int) -> dict[str, float]:
         return {key: values[run] for key, values in self.figures.items()}

@@ -19,7 +19,7 @@ class Rank(NamedTuple):
     faults: float  # against its requirements, the coverage apart
     shortfall: float  # of the coverage that will do or, where none will, of the whole site
     lesser_faults: int
-    outlay: float  # its cost, or its mean move
+    outlay: float  # its cost, its mean move, or minus its fitness
     free: int  # the sensors bought at no cost, of which it should take no more than it needs
     missed: float  # the share that is not covered
 
@@ -48,4 +48,7 @@ def rank_of(plan: Plan, figures: Figures) -> Rank:
         sum, zip((0, 0), *(each.faults(plan, figures) for each in judges), strict=True)
     )
     free = int((bill.prices + bill.fitting == 0)[~plan.fleet.fixed].sum()) if bill else 0
-    return Rank(faults, shortfall, lesser, figures["cost" if bill else "amd"], free, missed)
+    outlay = figures["cost" if bill else "amd"]
+    if task.objective == "fitness":
+        shortfall, outlay = shortfall * bool(task.coverage), -figures["fitness"]
+    return Rank(faults, shortfall, lesser, outlay, free, missed)

@@ -34,7 +34,7 @@ class Requirement(ABC):
     """
 
     key: ClassVar[str]  # the setting that asks for it
-    binding: ClassVar[bool] = True  # whether an algorithm that cannot honour it must refuse
+    binding: ClassVar[bool] = True  # whether it alone makes every algorithm rank by requirements
     confines = False  # whether its projection leaves sensors on allowed ground, and so acts last
     task: Task  # to which it applies
 
@@ -55,6 +55,12 @@ class Requirement(ABC):
         """What the bounds leave out of it, in a few words, or None if they allow for it all."""
         return self.key
 
+    @property
+    def has_routines(self) -> bool:
+        """Whether it has a projection, constraints or a violation, which all run on the CPU."""
+        parts = ("projection", "projection_within", "constraints", "violation")
+        return any(getattr(type(self), part) is not getattr(Requirement, part) for part in parts)
+
     # What the saved plan is judged by.
 
     @property
@@ -70,7 +76,7 @@ class Requirement(ABC):
     def met(self, plan: Plan, figures: Figures) -> bool:
         """Whether a saved plan meets it, in float64."""
 
-    def faults(self, plan: Plan, figures: Figures) -> tuple[int, int]:
+    def faults(self, plan: Plan, figures: Figures) -> tuple[float, int]:
         """How badly a plan misses it: by faults that outweigh any coverage, and by lesser ones."""
         return int(not self.met(plan, figures)), 0
 

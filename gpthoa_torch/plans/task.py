@@ -1,8 +1,9 @@
 """The task: all that a plan answers to. Every solver, bound and report reads it from here."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,25 @@ from gpthoa_torch.world.products import Products
 # A site counts as covered when this share or less is left, which rounding may account for.
 COVERED = 1e-9
 
-# What ranks the plans that meet every requirement: the most coverage, or the least of the others.
-Objective = Literal["coverage", "movement", "cost"]
+# What ranks the plans that meet every requirement: the most of the first two, or the least.
+Objective = Literal["coverage", "fitness", "movement", "cost"]
+
+
+class OwnFunctions(NamedTuple):
+    """What a user has added to a task. Each is a function of `Layouts`."""
+
+    fitness: Callable[[Any], Any] | None = None
+    constraints: tuple[Callable[[Any], Any], ...] = ()
+    metrics: Mapping[str, Callable[[Any], Any]] = {}
+
+    @property
+    def steering(self) -> str:
+        """The keys of those that a search must go by, in words; "" if there are none."""
+        given = {"fitness": self.fitness is not None, "constraints": self.constraints}
+        return " and ".join(key for key, is_given in given.items() if is_given)
+
+
+NO_FUNCTIONS = OwnFunctions()
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +53,7 @@ class Task:
     objective: Objective = "coverage"
     start_from: StartFrom = "scratch"
     as_given: bool = False  # whether the layout is only to be measured where it stands
+    own: OwnFunctions = NO_FUNCTIONS
 
     @property
     def requirements(self) -> list[Requirement]:
@@ -46,6 +65,11 @@ class Task:
         """The `products` of a task that is known to be a purchase."""
         assert self.products
         return self.products
+
+    @property
+    def is_ranked(self) -> bool:
+        """Whether a search must go by more than the coverage."""
+        return self.objective == "fitness" or any(each.binding for each in self.asked)
 
     def _value_of(self, key: str) -> Any:
         return next((each.value for each in self.asked if each.key == key), None)
@@ -90,12 +114,17 @@ class Task:
     def needs_radio(self) -> bool:
         return self.must_survive or bool(self._value_of("goal.connected"))
 
+    @property
+    def coverage_key(self) -> str:
+        """The figure of the plain coverage. Probabilistic sensing has no exact area."""
+        return "cr" if self.fleet.sensing else "cr_exact"
+
     def covered(self, figures: Figures) -> Any:
         """The coverage that counts, of one plan's figures or of arrays of them.
 
         It is weighted by any priority zones. A `coverage` must be met both plain and weighted.
         """
-        key = "cr" if self.fleet.sensing and self.coverage is None else "cr_exact"
+        key = self.coverage_key
         weighted = figures.get(f"{key}_weighted", figures[key])
         return weighted if self.coverage is None else np.minimum(weighted, figures[key])
 

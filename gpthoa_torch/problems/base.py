@@ -1,7 +1,7 @@
 """What an optimizer needs to know about a problem."""
 
 from abc import ABC, abstractmethod
-from typing import Protocol, runtime_checkable
+from typing import Protocol, Self, runtime_checkable
 
 from torch import Tensor
 
@@ -18,12 +18,18 @@ class Problem(ABC):
     lower: Tensor
     upper: Tensor
     objection: str | None = None  # why an algorithm that only minimizes `cost` must refuse
+    host_work: str | None = None  # what its cost must do on the CPU, on any device
+    enough: float | None = None  # a cost at which a run may stop
     pure = False  # whether `cost` has no side effects, so that other processes may work it out
     fused: TrialKernels | None = None  # kernels that confine, cost and keep points in one pass
 
     @abstractmethod
     def cost(self, x: Tensor) -> Tensor:
         """The cost, `(runs, members)`, of each of the points `(runs, members, dim)`."""
+
+    def for_runs(self, seed: int, runs: Tensor) -> Self:
+        """The problem as these runs have it, where it differs from run to run."""
+        return self
 
     def cost_under(self, x: Tensor, bar: Tensor) -> Tensor:
         """As `cost`, but a point that is sure to cost more than its `bar` may get infinity."""

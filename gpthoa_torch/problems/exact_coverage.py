@@ -5,7 +5,7 @@ Tensors are `(runs, members, ...)`. With goals, the projections run on the host.
 
 from __future__ import annotations
 
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import torch
@@ -19,7 +19,7 @@ from gpthoa_torch.plans.requirement import Attainment
 from gpthoa_torch.plans.task import COVERED
 from gpthoa_torch.problems.placement import LayoutProblem, Placement
 from gpthoa_torch.problems.projector import projector_of
-from gpthoa_torch.problems.ranking import ranked_cost
+from gpthoa_torch.problems.ranking import objective_and_miss, ranked_cost
 
 if TYPE_CHECKING:
     from gpthoa_torch.kernels.host.projection import Listed, Projector
@@ -111,12 +111,9 @@ class ExactCoverage(LayoutProblem):
 
     def origins(self, start: Tensor) -> Tensor:
         """Each sensor's start, home and entry onto the ground, as `(runs, sensors, 6)`."""
-        places = start[:, 0, :, PLACE]
         if not self.requirements:  # Nothing then reads more than the start.
-            return places.repeat(1, 1, 3)
-        homes = self.placement.ground.home_of(places).expand_as(places)
-        entries = self.backend.on_host(self.placement.routes.entries, places)
-        return torch.cat([places, homes, entries], dim=-1)
+            return start[:, 0, :, PLACE].repeat(1, 1, 3)
+        return self.placement.origins(start)
 
     def settle(self, x: Tensor, origins: Tensor) -> Tensor:
         """Put each sensor on allowed ground, then apply each goal's projection. May overwrite `x`.
@@ -175,11 +172,7 @@ class ExactCoverage(LayoutProblem):
 
     def _ranked(self, objective: Tensor, attained: Attainment, violation: Tensor) -> Tensor:
         """The cost: a sensor's violation is graver than a miss by the layout as a whole."""
-        for each in self.requirements:
-            own = each.objective(attained)
-            objective = objective if own is None else own
-        misses = [miss for each in self.requirements if (miss := each.miss(attained)) is not None]
-        worst_miss = reduce(torch.maximum, misses) if misses else None
+        objective, worst_miss = objective_and_miss(self.requirements, objective, attained)
         return ranked_cost(objective, [worst_miss, violation], CEILING)
 
     def repriced(self, price: Tensor, attained: Attainment, gain: Any) -> Tensor:

@@ -12,11 +12,11 @@ from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.function_checks import try_out
-from gpthoa_torch.problems.ranking import is_feasible, ranked_cost
+from gpthoa_torch.problems.ranking import HUGE, is_feasible, objective_in, ranked_at_any_scale
+from gpthoa_torch.problems.scipy_constraints import RangeConstraint, is_scipys, onto_equalities
 from gpthoa_torch.problems.user_function import UserFunction
 
 Objective = Callable[[Any], Any]
-CEILING = 1e30  # Under constraints, an objective counts as at most half of this.
 
 
 class FunctionProblem(Problem):
@@ -40,11 +40,12 @@ class FunctionProblem(Problem):
         integrality: Any = None,
     ) -> None:
         self.objective, self.backend = UserFunction(objective, "objective", vectorized), backend
-        listed = constraints if isinstance(constraints, Sequence) else [constraints]
-        self.constraints = [
-            UserFunction(each, f"constraints[{k}]", vectorized, is_constraint=True)
-            for k, each in enumerate(() if constraints is None else listed)
-        ]
+        if is_scipys(lower):
+            if upper is not None:
+                raise InputError(
+                    "upper: must be left out beside SciPy's Bounds; name the algorithm="
+                )
+            lower, upper = lower.lb, lower.ub
         single = any(
             isinstance(end, Tensor) and end.dtype == torch.float32 for end in (lower, upper)
         )
@@ -56,7 +57,7 @@ class FunctionProblem(Problem):
         except (RuntimeError, TypeError, ValueError):
             raise InputError(
                 "lower, upper: must be lists of numbers of one length; "
-                "split SciPy's bounds with lower, upper = zip(*bounds)"
+                "split a list of pairs with lower, upper = zip(*bounds)"
             ) from None
         if low.ndim != 1 or len(low) == 0:
             raise InputError(
@@ -68,6 +69,15 @@ class FunctionProblem(Problem):
         self.least, self.most = self.lower, self.upper  # of the points that the user sees
         if integrality is not None:
             self._keep_whole(integrality)
+        listed = constraints if isinstance(constraints, Sequence) else [constraints]
+        self.constraints = [
+            RangeConstraint(each, f"constraints[{k}]", self.lower)
+            if is_scipys(each)
+            else UserFunction(each, f"constraints[{k}]", vectorized, is_constraint=True)
+            for k, each in enumerate(() if constraints is None else listed)
+        ]
+        ranges = [each for each in self.constraints if isinstance(each, RangeConstraint)]
+        self.equalities = [each for each in ranges if each.is_equality.any()]
 
     def _keep_whole(self, integrality: Any) -> None:
         dim = len(self.lower)
@@ -103,8 +113,12 @@ class FunctionProblem(Problem):
             raise InputError(
                 f"start: must have shape ({dim},) or ({runs}, {dim}), got {tuple(points.shape)}"
             )
-        if not ((self.least <= points) & (points <= self.most)).all():
+        inside = points.clamp(self.least, self.most)
+        # A float32 on a bound may have been rounded to beyond it.
+        is_single = getattr(start, "dtype", None) in (torch.float32, np.float32)
+        if not torch.equal(*(each.float() if is_single else each for each in (inside, points))):
             raise InputError("start: must lie within lower and upper")
+        points = inside
         if not torch.equal(self.rounded(points), points):
             raise InputError("start: must have whole numbers where integrality asks for them")
         self.start = points.expand(runs, dim)
@@ -119,7 +133,8 @@ class FunctionProblem(Problem):
         x, others = self.rounded(self.lower + shares * (self.upper - self.lower))
         states = torch.get_rng_state(), np.random.get_state()
         for function in (self.objective, *self.constraints):
-            try_out(function, x, others)
+            own = function.values if isinstance(function, RangeConstraint) else function
+            try_out(own, x, others)
         torch.set_rng_state(states[0])
         np.random.set_state(states[1])
 
@@ -132,20 +147,30 @@ class FunctionProblem(Problem):
         values = self.objective(x)
         if not self.constraints:
             return values
-        # The logarithm keeps the order of the violations, and their cost finite.
-        violation = self._violation(x).log1p()
-        values = values.nan_to_num(math.inf, math.inf, -math.inf).clamp(max=CEILING / 2)
-        return ranked_cost(values, [violation], CEILING)
+        return ranked_at_any_scale(values, [self._violation(x)])
+
+    def confine(self, x: Tensor) -> Tensor:
+        x = super().confine(x)
+        if not self.equalities:
+            return x
+        is_free = (
+            torch.ones_like(self.lower, dtype=torch.bool)
+            if self.is_whole is None
+            else ~self.is_whole
+        )
+        points = self.rounded(x).flatten(0, 1)
+        repaired = onto_equalities(points, self.equalities, self.lower, self.upper, is_free)
+        return repaired.view_as(x).where(is_free, x)
 
     def values_of(self, cost: Tensor) -> Tensor:
         """The objective behind each cost, or infinity where the point is not feasible."""
-        return cost.where(cost < CEILING / 2, math.inf) if self.constraints else cost
+        return objective_in(cost) if self.constraints else cost
 
     def described(self, x: Tensor, cost: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The point, the objective and the violation of leaders `(runs, dim)` of this cost."""
         x, cost = self.rounded(x.to(self.lower.device)), cost.to(self.lower.device)
         value, violation = self.values_of(cost), torch.zeros_like(cost)
-        if self.constraints and not (feasible := is_feasible(cost, CEILING)).all():
+        if self.constraints and not (feasible := is_feasible(cost, HUGE)).all():
             value = value.where(feasible, self.objective(x[:, None])[:, 0])
             violation = violation.where(feasible, self._violation(x[:, None])[:, 0])
         return x, value, violation

@@ -53,7 +53,7 @@ def try_out(function: UserFunction, x: Tensor, others: Tensor) -> None:
     runs, members = (torch.arange(size, device=x.device) for size in x.shape[:2])
     is_even = (runs[:, None] + members) % 2 == 0
     for kept in (is_even, ~is_even):
-        if _depends(function, x, x.where(kept[..., None], others), kept, values):
+        if depends(function, x, x.where(kept[..., None], others), kept, values):
             raise InputError(
                 f"{function.name}: its value at a point changes with the other points of the batch "
                 f"{tuple(x.shape)}; {CURE}"
@@ -115,11 +115,11 @@ def _counts_runs(function: UserFunction, x: Tensor, values: Tensor) -> bool:
     """Whether the values change when the batch has one more run, if it can have."""
     longer, everywhere = torch.cat([x, x[:1]]), torch.ones_like(x[..., 0], dtype=torch.bool)
     with suppress(*MISMATCHES):
-        return _depends(lambda each: function(each)[: len(x)], x, longer, everywhere, values)
+        return depends(lambda each: function(each)[: len(x)], x, longer, everywhere, values)
     return False
 
 
-def _depends(
+def depends(
     function: Callable[[Tensor], Tensor], x: Tensor, changed: Tensor, kept: Tensor, values: Tensor
 ) -> bool:
     """Whether the values at the `kept` points, which `x` and `changed` share, depend on the others.

@@ -1,15 +1,19 @@
 """The paper's problem: the coverage of a site, counted on a grid of points."""
 
-from typing import Any
+import copy
+from collections.abc import Callable
+from functools import cache
+from typing import Any, Self
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from gpthoa_torch.kernels.equations.operands import Rows, take
-from gpthoa_torch.kernels.interface import ForceLaw
+from gpthoa_torch.kernels.interface import Floats, ForceLaw
 from gpthoa_torch.kernels.per_run import ALL, PerRun, for_each_value
 from gpthoa_torch.kernels.trials import KeptPlanes
+from gpthoa_torch.problems.grid_metrics import GridMetrics
+from gpthoa_torch.problems.layouts import PoseBatch
 from gpthoa_torch.problems.placement import LayoutProblem, Placement
 from gpthoa_torch.world.footprints import scene_of
 
@@ -17,21 +21,42 @@ from gpthoa_torch.world.footprints import scene_of
 class GridCoverage(LayoutProblem):
     """Minimizes minus the coverage rate, in float32. It takes no account of goals."""
 
+    starts_of_runs: Callable[[], Tensor]
+
     def __init__(self, placement: Placement) -> None:
         super().__init__(placement)
         self.scene = scene_of(self.deck, self.fleet)
-        self.grid = self.backend.grid(self.scene)
-        self.weight = float(self.deck.weights.sum(dtype=np.float64))
-        if self.backend.trials:
+        self.metrics = GridMetrics(placement, self.scene, self.backend)
+        self.grid, self.weight = self.metrics.weighted, self.metrics.weight
+        if self.backend.trials and not placement.task.is_ranked:
             enclosure = placement.ground.enclosure()
             self.fused = self.backend.trials(self.grid, enclosure, -100 / self.weight)
+
+    def for_runs(self, seed: int, runs: Tensor) -> Self:
+        own = copy.copy(self)
+        own.starts_of_runs = cache(lambda: self.placement.drop(seed, runs)[:, None])
+        return own
+
+    @property
+    def starts(self) -> Tensor:
+        """`(runs, 1, sensors, axes)`: where the sensors start, in a problem that is `for_runs`."""
+        return self.starts_of_runs()
+
+    def batch_of(self, x: Tensor) -> PoseBatch:
+        """The poses that points `(runs, members, dim)` stand for."""
+        poses = x.float().unflatten(-1, (-1, self.axes))
+        return PoseBatch(self.placement, self.metrics, poses, self.starts)
+
+    def final_layouts(self, x: Tensor) -> Floats:
+        """The float64 layouts that each run's point, `(runs, dim)`, stands for."""
+        return self.placement.layouts(x)
 
     @property
     def is_the_papers(self) -> bool:
         """Whether this is the bridge and the fleet for which the paper prints its figures."""
         deck = (self.deck.length, self.deck.width, self.deck.cell) == (200, 40, 1)
         plain = self.deck.rectangle and self.fleet.positions is None and not self.fleet.sensing
-        plain &= self.scene.sight is None
+        plain &= self.scene.sight is None and not self.placement.task.is_ranked
         return deck and plain and sorted(self.fleet.radii) == [6] * 20 + [8] * 20 + [10] * 20
 
     def cost(self, x: Tensor) -> Tensor:

@@ -51,11 +51,6 @@ class Placement:
             return "this exact area has no Triton kernel"
         return None
 
-    @property
-    def binding_keys(self) -> list[str]:
-        """The keys of the requirements that an algorithm must either honour or refuse."""
-        return [each.key for each in self.requirements if each.binding]
-
     def drop(self, seed: int, runs: Tensor) -> Tensor:
         """The poses in which the sensors of each run begin: as given, or in a uniform drop."""
         sensors, headings = len(self.fleet), self.headings
@@ -80,6 +75,19 @@ class Placement:
         poses = x.double().reshape(len(x), -1, self.axes)
         return self.moved(self.ground.restore, poses).cpu().numpy()
 
+    def in_float64(self, poses: Tensor, starts: Tensor) -> Tensor:
+        """Poses free of float32's rounding: within the edges, and exactly at a start if there."""
+        if poses.dtype == torch.float64:
+            return poses
+        exact = torch.where(poses == starts.float(), starts, poses.double())
+        return self.moved(self.ground.restore, exact)
+
+    def origins(self, starts: Tensor) -> Tensor:
+        """Each sensor's start, home and entry onto the ground, as `(runs, sensors, 6)`."""
+        places = starts[:, 0, :, PLACE]
+        homes = self.ground.home_of(places).expand_as(places)
+        return torch.cat([places, homes, self.backend.on_host(self.routes.entries, places)], dim=-1)
+
     def moved(self, move: Callable[[Tensor], Tensor], poses: Tensor) -> Tensor:
         """Poses with `move` applied to their places, and any headings wrapped into one turn."""
         if not self.headings:
@@ -101,8 +109,6 @@ class LayoutProblem(Problem):
             lower = torch.cat([lower, headings.lower.float()], dim=1)
             upper = torch.cat([upper, headings.upper.float()], dim=1)
         self.lower, self.upper = lower.flatten(), upper.flatten()
-        if keys := " or ".join(placement.binding_keys):
-            self.objection = f"it cannot honour {keys}; use area_ascent"
 
     def confine(self, x: Tensor) -> Tensor:
         placement = self.placement

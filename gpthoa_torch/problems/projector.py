@@ -14,8 +14,11 @@ if TYPE_CHECKING:
     from gpthoa_torch.kernels.host.projection import Projector
 
 
-def projector_of(placement: Placement) -> Projector:
-    """What moves layouts onto allowed ground and toward every requirement of the placement."""
+def projector_of(placement: Placement, tightens: bool = True) -> Projector:
+    """What moves layouts onto allowed ground and toward every requirement of the placement.
+
+    Unless it `tightens` them, it lists their distance constraints only to check them.
+    """
     deck, fleet, requirements = placement.deck, placement.fleet, placement.requirements
     confinement, projections = placement.ground.confinement, []
     for each in sorted(requirements, key=attrgetter("confines")):
@@ -27,11 +30,12 @@ def projector_of(placement: Placement) -> Projector:
     if placement.headings:
         turning = placement.headings.turning[:, 0].cpu().numpy()
         headings = placement.headings.given[:, 0].cpu().numpy()
+    listings = [listing for each in requirements if (listing := each.constraints())]
     return host.projection.Projector(
         host.projection.Settling(
             confinement, projections, placement.limits_movement, turning, headings
         ),
-        [listing for each in requirements if (listing := each.constraints())],
+        [each._replace(lasting=each.lasting and tightens) for each in listings],
         [violation for each in requirements if (violation := each.violation())],
         np.vstack([deck.gateways, deck.targets]),
         fleet.fixed,

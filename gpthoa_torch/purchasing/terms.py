@@ -15,7 +15,7 @@ from gpthoa_torch.goals import with_goal
 from gpthoa_torch.kernels.poses import PLACE
 from gpthoa_torch.limits import MAX_BOUGHT, MAX_SENSORS
 from gpthoa_torch.plans.requirement import Requirement
-from gpthoa_torch.plans.task import Task
+from gpthoa_torch.plans.task import NO_FUNCTIONS, OwnFunctions, Task
 from gpthoa_torch.settings import Goal
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, changed, check_headings, no_sensors, pinned
@@ -33,7 +33,12 @@ COUNTED = {
 
 
 def purchase_task(
-    deck: Deck, products: Products, goal: Goal, existing: Fleet | None = None, **traits: Any
+    deck: Deck,
+    products: Products,
+    goal: Goal,
+    existing: Fleet | None = None,
+    own: OwnFunctions = NO_FUNCTIONS,
+    **traits: Any,
 ) -> Task:
     """The task of buying sensors to add to any `existing` ones. Raises `InputError`.
 
@@ -42,6 +47,10 @@ def purchase_task(
     if (goal.coverage is None) == (goal.budget is None):
         both = "not both" if goal.coverage else "for the least cost or the most coverage"
         raise InputError(f"goal: a purchase takes goal.coverage or goal.budget, {both}")
+    if own.steering:
+        raise InputError(
+            f"{own.steering}: a purchase goes by cost and coverage, and takes only metrics"
+        )
     for key in KINDS_OF_TRAITS.keys() & traits.keys():
         traits[key] = convert(traits[key], KINDS_OF_TRAITS[key], key)
     fleet = changed(no_sensors() if existing is None else pinned(existing), **traits)
@@ -50,7 +59,7 @@ def purchase_task(
     if fleet.positions is None:
         raise InputError("fleet: needs positions, as its sensors stay where they are")
     check_headings(fleet)
-    task = with_goal(Task(deck, fleet, products), goal)
+    task = with_goal(Task(deck, fleet, products, own=own), goal)
     for each in rules_on_places(task):
         if type(each).projection is Requirement.projection:
             raise InputError(f"{each.key}: has no projection, so a purchase cannot steer by it")

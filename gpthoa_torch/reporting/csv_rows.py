@@ -21,7 +21,8 @@ def result_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     """The header and rows of `results.csv`: each run's main metrics and varied constants."""
     varied = list(dict.fromkeys(name for outcome in outcomes for name in outcome.setting))
     keys = {key for outcome in outcomes for key in outcome.figures}
-    return _figure_rows(outcomes, [key for key in RESULT_COLUMNS if key in keys], varied)
+    columns = [key for key in RESULT_COLUMNS if key in keys] + outcomes[0].own_keys
+    return _figure_rows(outcomes, columns, varied)
 
 
 def detail_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
@@ -30,7 +31,8 @@ def detail_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     A purchase's cost is in both: there for sweeps, and here beside its bound.
     """
     keys = dict.fromkeys(key for outcome in outcomes for key in outcome.figures)
-    columns = [key for key in keys if key not in RESULT_COLUMNS or key == "cost"]
+    elsewhere = {*RESULT_COLUMNS, *outcomes[0].own_keys} - {"cost"}
+    columns = [key for key in keys if key not in elsewhere]
     return _figure_rows(outcomes, columns)
 
 

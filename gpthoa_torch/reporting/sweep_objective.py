@@ -77,7 +77,8 @@ def objective_of(settings: Mapping[Any, Any]) -> Objective:
     else:
         price = "cost" if settings["study"] == "purchase" else "amd"
         default = "cr_exact" if settings["goal"].get("coverage") is None else price
-        known = [name for name in METRICS if name != "best"]
+        default = default if settings["fitness"] is None else "fitness"
+        known = [name for name in (*METRICS, *settings["metrics"]) if name != "best"]
     name = default if settings["objective"] is None else settings["objective"]
     if name not in known:
         raise InputError(f"objective: this job has no {name!r}; choose from {', '.join(known)}")

@@ -9,11 +9,12 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from gpthoa_torch.kernels.interface import Floats, FootprintModel, ProbabilisticSensing, Scene
+from gpthoa_torch.kernels.interface import Floats, FootprintModel, Scene
 from gpthoa_torch.kernels.lookup.touching import ON_WALL
 from gpthoa_torch.kernels.poses import PLACE
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, cameras
+from gpthoa_torch.world.sensing import table_of
 from gpthoa_torch.world.shapes import polygons_in
 from gpthoa_torch.world.sight import BEARING, HALF_ANGLE, RADIUS
 
@@ -27,10 +28,7 @@ def footprint_model(deck: Deck, fleet: Fleet) -> FootprintModel | None:
 
 def scene_of(deck: Deck, fleet: Fleet) -> Scene:
     """The deck and the fleet, as the grid kernels take them."""
-    sensing = fleet.sensing
-    fading = (
-        ProbabilisticSensing(sensing.certain, sensing.decay, sensing.threshold) if sensing else None
-    )
+    fading = table_of(fleet.sensing, fleet.radii) if fleet.sensing else None
     return Scene(
         deck.cell, deck.weights, fleet.radii, deck.border, fading, footprint_model(deck, fleet)
     )

@@ -78,7 +78,7 @@ def test_a_bug_in_one_job_costs_no_other(gpthoa, monkeypatch):
     "launcher", [[], ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]], ids=["serial", "joblib"]
 )
 def test_a_stopped_sweep_resumes_and_skips_what_is_finished(gpthoa, launcher):
-    sweep = ["--multirun", *JOB, "iterations=5,2000,2001"]
+    sweep = ["--multirun", *JOB, "iterations=5,6000,6001"]
     process = launch(
         *sweep,
         *launcher,
@@ -94,7 +94,7 @@ def test_a_stopped_sweep_resumes_and_skips_what_is_finished(gpthoa, launcher):
         assert_refused(gpthoa("resume=sweep", override), override.partition("=")[0])
     assert gpthoa("resume=sweep", "hydra/launcher=basic", "seed=0")[0] == 0
     assert Path("sweep/0/results.csv").stat().st_mtime_ns == first
-    gpthoa(*JOB, "iterations=2000", "hydra.run.dir=alone")
+    gpthoa(*JOB, "iterations=6000", "hydra.run.dir=alone")
     assert rows("sweep/1/layouts.csv") == rows("alone/layouts.csv")
     assert len(rows("sweep/results.csv")) == 9
 

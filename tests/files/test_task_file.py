@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import shapely
 
-from gpthoa_torch import Fleet, Sensing, Site, read_products, read_sensors, read_site
+from gpthoa_torch import Fleet, Site, read_products, read_sensors, read_site
 from gpthoa_torch.defaults import PACKAGE
 from gpthoa_torch.files.jobs.task_file import load_task, save_task
 from gpthoa_torch.plans.task import Task
@@ -47,7 +47,7 @@ def tasks(folder):
         site = read_site(EXAMPLE / f"{site}.geojson")
         fleet = read_sensors(EXAMPLE / f"{table}.csv", site) if table else Fleet([5], [2])
         yield Task(deck_of(site), fleet, None if table else read_products(folder / "prices.csv"))
-    yield Task(deck_of(read_site(folder / "feet.wkt", units="ft")), Fleet([5], sensing=Sensing()))
+    yield Task(deck_of(read_site(folder / "feet.wkt", units="ft")), Fleet([5]))
     site = read_site(folder / "map.wkt", crs="EPSG:32618")
     yield Task(deck_of(site), read_sensors(folder / "grid.csv", site, crs="EPSG:26918"))
     yield Task(deck_of(Site(30, 10, clearance=1, walls=[[[3, 0], [3, 5]]])), Fleet([5], depth=1))

@@ -117,7 +117,6 @@ def test_what_is_not_delivered_is_said_with_its_cure_and_a_miss_exits_with_3(gpt
         ("goal.min_spacing=30", "goal.min_spacing: at most"),
         ("goal.min_spacing=11", "radio range"),
         ("site.clearance=10", "site.clearance"),
-        ("algorithm=de", "cannot honour goal.connected"),
     ],
 )
 def test_what_cannot_be_met_is_refused(gpthoa, override, named):

@@ -55,11 +55,6 @@ def test_where_movement_counts_a_sensor_that_need_not_move_stays():
     assert capped.metrics["goal_met"].all()
 
 
-def test_other_algorithms_refuse():
-    with pytest.raises(InputError, match=r"cannot honour site.mounts"):
-        deploy(Site(mounts=[[[0, 0], [9, 0]]]), Fleet([9], [3]), "de")
-
-
 def test_sensors_on_posts_exactly_a_radio_range_apart_may_stay_there():
     posts = [[10.0, 5], [30 + 4e-15, 5], [50, 5]]
     site = Site(60, 10, mounts=[[each] for each in [*posts, [20, 5], [40, 5]]])

@@ -35,8 +35,8 @@ def test_a_new_goal_that_is_the_only_one_of_its_job_is_honoured():
     assert free.layout[..., 1].max() > 12
     assert bound.layout[..., 1].max() == 7 and bound.metrics["goal_met"].all()
     assert bound.metrics["cr_exact"].min() > 0.55  # of the 0.65 that is in range
-    with pytest.raises(InputError, match=r"cannot honour goal\.max_y"):
-        deploy(SITE, FLEET, "de", goal=WithItsKey(max_y=7))
+    other = deploy(SITE, FLEET, "de", goal=WithItsKey(max_y=7.3), iterations=30)
+    assert other.layout[..., 1].max() <= 7.3 and other.metrics["goal_met"].all()
 
 
 def test_a_new_goal_combines_with_the_others_and_a_miss_is_reported():

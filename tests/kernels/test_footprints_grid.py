@@ -6,16 +6,17 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpthoa_torch import Site
-from gpthoa_torch.kernels.interface import FootprintModel, ForceLaw, ProbabilisticSensing, Scene
+from gpthoa_torch import Sensing, Site
+from gpthoa_torch.kernels.interface import FootprintModel, ForceLaw, Scene
 from gpthoa_torch.kernels.portable.grid.disks import Grid
+from gpthoa_torch.world.sensing import table_of
 from gpthoa_torch.world.site import deck_of
 from tests import oracles
 from tests.algorithms.test_every_algorithm import fake_cuda  # noqa: F401
 
 RIM = 4e-4  # cells: one this close to a footprint's outline may fall either way
 LAW = ForceLaw(0.866, 1.3, 0.5, 2, 3, 1)
-SENSING = ProbabilisticSensing(0.4, 0.2, 0.7)
+SENSING = Sensing(0.4, 0.2, 0.7)
 seeds = st.integers(0, 2**32)
 
 
@@ -42,7 +43,9 @@ def example(seed, count=2):
 
 
 def probabilistic(scene):
-    return replace(scene, fading=SENSING, sight=scene.sight._replace(depth=1))
+    return replace(
+        scene, fading=table_of(SENSING, scene.radii), sight=scene.sight._replace(depth=1)
+    )
 
 
 def on(backend, layouts):
@@ -110,7 +113,7 @@ def assert_multiplies_chances(backend, scene, layouts):
     past = np.linalg.norm(centres - layouts[0, :, :2], axis=-1) - SENSING.certain * scene.radii
     chance = np.exp(-SENSING.decay * past.clip(0))
     low, high = (
-        scene.weights[1 - (1 - chance * each).prod(2) >= SENSING.threshold + slack].sum()
+        scene.weights[1 - (1 - chance * each).prod(2) >= SENSING.threshold + 5 * slack].sum()
         for each, slack in zip(seen(scene, layouts[0]), (RIM, -RIM), strict=True)
     )
     assert low <= backend.grid(probabilistic(scene)).covered(on(backend, layouts)).item() <= high

@@ -6,10 +6,11 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpthoa_torch import Site
+from gpthoa_torch import Sensing, Site
 from gpthoa_torch.kernels import choose_backend
-from gpthoa_torch.kernels.interface import ForceLaw, ProbabilisticSensing, Scene
+from gpthoa_torch.kernels.interface import ForceLaw, Scene
 from gpthoa_torch.kernels.lookup.neighbour_bins import neighbourhood
+from gpthoa_torch.world.sensing import table_of
 from gpthoa_torch.world.site import deck_of
 from tests import oracles
 
@@ -136,21 +137,31 @@ def test_a_pile_of_sensors_is_felt_through_a_window_of_128(backend):
     scenes(),
     st.sampled_from(
         [
-            ProbabilisticSensing(0.6, 0.25, 0.8),
-            ProbabilisticSensing(0, 0.05, 0.99),
-            ProbabilisticSensing(0.3, 3, 0.1),
-            ProbabilisticSensing(1, 0, 0.5),
+            Sensing(0.6, 0.25, 0.8),
+            Sensing(0, 0.05, 0.99),
+            Sensing(0.3, 3, 0.1),
+            Sensing(1, 0, 0.5),
         ]
     ),
 )
 def test_probabilistic_sensing_equals_a_brute_force_product(backend, example, fading):
     scene, layouts = example
-    counts = backend.grid(replace(scene, fading=fading)).covered(on(backend, layouts)).tolist()
+    counts = (
+        backend.grid(replace(scene, fading=table_of(fading, scene.radii)))
+        .covered(on(backend, layouts))
+        .tolist()
+    )
     for layout, count in zip(layouts, counts, strict=True):
         low, high = (
             scene.weights[
                 oracles.detection(
-                    scene.weights.shape, scene.cell, layout, scene.radii + slack, *fading[:2]
+                    scene.weights.shape,
+                    scene.cell,
+                    layout,
+                    scene.radii,
+                    fading.certain,
+                    fading.decay,
+                    slack,
                 )
                 >= fading.threshold - slack
             ].sum()
@@ -160,7 +171,7 @@ def test_probabilistic_sensing_equals_a_brute_force_product(backend, example, fa
 
 
 def test_cells_under_the_threshold_attract(backend):
-    scene = replace(plain(Site(30, 20), [7, 5]), fading=ProbabilisticSensing(0.6, 0.25, 0.8))
+    scene = replace(plain(Site(30, 20), [7, 5]), fading=table_of(Sensing(), np.array([7.0, 5])))
     layout = np.array([[3.2, 9.1], [12.4, 8.3]])
     holes = oracles.detection((30, 20), 1, layout, scene.radii, 0.6, 0.25) < 0.8
     force = backend.grid(scene).forces(
@@ -203,11 +214,12 @@ def test_each_layout_may_have_its_own_weights(backend):
 @given(
     st.integers(0, 10**6),
     st.sampled_from([9, 70]),
-    st.sampled_from([None, ProbabilisticSensing(0.6, 0.25, 0.8)]),
+    st.sampled_from([None, Sensing(0.6, 0.25, 0.8)]),
 )
 def test_only_a_layout_that_has_lost_is_stopped_early_and_never_a_tie(backend, seed, rows, fading):
     rng = np.random.default_rng(seed)
-    scene = replace(plain(Site(150, rows), rng.choice([4.0, 9.5, rows / 2 + 8], 16)), fading=fading)
+    scene = plain(Site(150, rows), rng.choice([4.0, 9.5, rows / 2 + 8], 16))
+    scene = replace(scene, fading=fading and table_of(fading, scene.radii))
     scene = replace(scene, weights=rng.choice([0, 1, 0.3], scene.weights.shape).astype(np.float32))
     count = 2 if backend.name == "triton" else 200
     layouts = on(backend, rng.uniform(0, (rng.uniform(70, 130), rows), (count, 16, 2)))

@@ -16,9 +16,10 @@ MOST_COORDINATES = 3000  # past which rehearsing a layout would take longer than
 def rehearsals_of(case: ProblemCase, algorithm: str) -> list[Rehearsal]:
     problem = case.problem
     # A GPU cannot be used after a fork, and a user's function would see calls that we made up.
-    if problem.backend.device != "cpu" or not case.subject.fleet:
+    if problem.backend.device != "cpu" or not case.subject.task:
         return []
-    if len(problem.lower) > MOST_COORDINATES:
+    own = case.subject.task.own
+    if own.steering or own.metrics or len(problem.lower) > MOST_COORDINATES:
         return []
     return [
         partial(_trace, case),

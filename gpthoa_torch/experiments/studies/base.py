@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.engine import Engine
 from gpthoa_torch.algorithms.search import Algorithm
-from gpthoa_torch.algorithms.user_algorithms import imported
+from gpthoa_torch.algorithms.user_algorithms import checked_class, imported
 from gpthoa_torch.algorithms.variations import check_names
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case, ProblemCase
@@ -31,7 +31,8 @@ def entrant(settings: Settings, label: str) -> Algorithm[Any]:
         return make_algorithm(label, settings.params[label], f"params.{label}")
     changes = dict(settings.variants[label])
     if path := changes.pop("_target_", None):
-        kind = imported(str(path), settings.code_folder, f"variants.{label}._target_")
+        key = f"variants.{label}._target_"
+        kind = checked_class(imported(str(path), settings.code_folder, key), key)
         return make_algorithm(kind, changes, f"variants.{label}")
     name = changes.pop("algorithm")
     return make_algorithm(name, settings.params[name] | changes, f"variants.{label}")
@@ -45,6 +46,7 @@ class Study(ABC, Generic[C]):
 
     takes_vary: ClassVar[bool] = True
     takes_totals: ClassVar[bool] = False
+    takes_fitness: ClassVar[bool] = True
 
     def __init__(self, settings: Settings, backend: Backend, folder: Path) -> None:
         self.settings, self.backend, self.folder = settings, backend, folder
@@ -59,6 +61,8 @@ class Study(ABC, Generic[C]):
         """Raise `InputError` for a key that does not apply to this kind of job."""
         if settings.vary and not cls.takes_vary:
             raise InputError(f"vary: does not apply to experiment={settings.study}; use --multirun")
+        if settings.fitness is not None and not cls.takes_fitness:
+            raise InputError(f"fitness: experiment={settings.study} has an objective of its own")
         if settings.sensors.totals and not cls.takes_totals:
             raise InputError(
                 f"sensors.totals: does not apply to experiment={settings.study}; set sensors.counts"

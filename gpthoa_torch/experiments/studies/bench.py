@@ -7,9 +7,10 @@ from pathlib import Path
 
 from torch import Tensor
 
+from gpthoa_torch.algorithms.engine import Engine
 from gpthoa_torch.checks import build
 from gpthoa_torch.defaults import DEFAULTS, PACKAGE
-from gpthoa_torch.errors import InputError
+from gpthoa_torch.errors import InputError, SiteNeeded
 from gpthoa_torch.experiments.cases import CoverageCase, FunctionCase, ProblemCase
 from gpthoa_torch.experiments.inputs import read_deployment, stored_or_read
 from gpthoa_torch.experiments.relocation import Relocator
@@ -113,13 +114,26 @@ class Bench(Study[ProblemCase]):
     def solvers_on(self, case: ProblemCase) -> Sequence[Solver]:
         solvers = []
         for label, algorithm in self.algorithms.items():
-            if not (reason := algorithm.objection(case.problem)):
+            if not (
+                reason := algorithm.objection(case.problem) or self._asks_for_a_site(label, case)
+            ):
                 solvers += population_solvers(case, label, algorithm, self.settings)
             elif case.subject.deck:
                 raise InputError(
                     f"algorithm: {label} cannot solve the scene {case.subject.name}: {reason}"
                 )
         return solvers
+
+    def _asks_for_a_site(self, label: str, case: ProblemCase) -> str | None:
+        """The refusal, if a user's algorithm asks a sphere for layouts or forces at once."""
+        try:
+            if not case.subject.deck and "_target_" in self.settings.variants.get(label, {}):
+                Engine(
+                    self.algorithms[label], case.problem, 0, [0], self.settings.population, 1
+                ).advance(2)
+        except SiteNeeded as error:
+            return str(error)
+        return None
 
     def opening(self, outcomes: list[Outcome]) -> list[Block]:
         """Nothing: the bench makes no plan, and takes none of the goals that would be advised."""

@@ -21,6 +21,8 @@ class Benchmarks(Study[FunctionCase]):
         super().check(settings)
         if settings.start_from == "current":
             raise InputError("start_from: current needs sensors on a site")
+        if key := next(iter(settings.own_functions), None):
+            raise InputError(f"{key}: needs sensors on a site, and experiment=cec2022 has none")
         if settings.site.file or settings.sensors.file or settings.goal != Goal():
             raise InputError("experiment: cec2022 takes no site.file, sensors.file or goal")
 

@@ -59,8 +59,8 @@ class Coverage(Study[CoverageCase]):
         return sections.coverage(outcomes, self.plans(outcomes).get("."))
 
     def plans(self, outcomes: list[Outcome]) -> dict[str, tuple[Outcome, int]]:
-        """The best run of each case, if the job has a user's file or a goal. Others write none."""
-        if not (self.notes() or "goal_met" in outcomes[0].figures):
+        """The best run of each case, if the job has a user's file, a goal or a fitness."""
+        if not (self.notes() or outcomes[0].figures.keys() & {"goal_met", "fitness"}):
             return {}
         cases = by_case(outcomes)
         return {
@@ -79,7 +79,10 @@ class Coverage(Study[CoverageCase]):
         The runs from one sensor table are tries at one task, so one success will do. Each random
         drop is a task of its own, so then every run must meet them.
         """
-        if not self.answers_for_targets and self.settings.goal == Goal():
+        if not (
+            self.answers_for_targets
+            or any(each.placement.task.is_ranked for each in self.made.values())
+        ):
             return None
         for case in by_case(outcomes):
             met = np.concatenate([outcome.figures.get("goal_met", [1]) for outcome in case])
@@ -88,8 +91,9 @@ class Coverage(Study[CoverageCase]):
                 missing = f"{len(met) - met.sum()} of {len(met)} runs"
                 if reason := reason_missed(outcome.plan(run)):
                     return f"{reason}, in {missing}" if met.any() else reason
+                covered = outcome.figures[self.given.coverage_key][run]
                 best = (
-                    f"covers {outcome.figures['cr_exact'][run]:.4%} with moves of up to "
+                    f"covers {covered:.4%} with moves of up to "
                     f"{outcome.figures['longest_move'][run]:.1f} m"
                 )
                 return self._with_proof(outcome, f"{missing} miss it; the best of those {best}")
@@ -128,7 +132,7 @@ class Coverage(Study[CoverageCase]):
     ) -> CoverageCase:
         """The case of a site and a fleet, under the job's goals unless others are given."""
         settings = self.settings
-        task = replace(task, start_from=settings.start_from)
+        task = replace(task, start_from=settings.start_from, own=self.given.own)
         placement = Placement(
             with_goal(task, goal or settings.goal, self.movement_is_free), self.backend
         )

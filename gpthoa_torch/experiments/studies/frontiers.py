@@ -22,7 +22,7 @@ from gpthoa_torch.world.fleet import resized
 class Pareto(Coverage):
     """The least movement for each of several coverages, up to `goal.coverage` if that is set."""
 
-    takes_totals = False
+    takes_totals = takes_fitness = False
 
     def cases(self) -> Sequence[CoverageCase]:
         goal, cases = self.settings.goal, []
@@ -45,7 +45,7 @@ class Pareto(Coverage):
 class Fewest(Coverage):
     """Bisect on the fleet's size. A size will do if any run covers `goal.coverage` with it."""
 
-    takes_vary = takes_totals = False
+    takes_vary = takes_totals = takes_fitness = False
     movement_is_free = True
 
     @classmethod

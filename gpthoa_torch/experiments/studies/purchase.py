@@ -43,7 +43,9 @@ class Purchasing(Study[PurchaseCase]):
 
     def read(self) -> None:
         given = stored_or_read(self.folder / TASK, self.settings, read_purchase)
-        self.task = purchase_task(given.deck, given.on_offer, self.settings.goal, given.fleet)
+        self.task = purchase_task(
+            given.deck, given.on_offer, self.settings.goal, given.fleet, given.own
+        )
         self.case = PurchaseCase("bridge", self.task, self.backend)
 
     def cases(self) -> Sequence[PurchaseCase]:

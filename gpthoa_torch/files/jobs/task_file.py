@@ -1,7 +1,7 @@
 """`task.json`: a job's site, sensors and products as they were read, so that it reads them once.
 
 All is in the deck's frame, and shapes are WKB in hexadecimal, so that every digit comes back. The
-requirements are the goals in `job.json`, with the site's own.
+requirements are the goals in `job.json`, with the site's own; the model of sensing is there too.
 """
 
 import json
@@ -16,7 +16,6 @@ import shapely
 from gpthoa_torch.errors import DamagedFile
 from gpthoa_torch.files.writing import FORMAT, check_format, write_bytes
 from gpthoa_torch.plans.task import Task
-from gpthoa_torch.settings import Sensing
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, changed, no_sensors
 from gpthoa_torch.world.frame import Frame
@@ -56,7 +55,6 @@ PROJECTION: Readers = {
 }
 COORDINATES: Readers = {"crs": _system, "factor": lambda value: np.array(value, float)[()]}
 MOUNT: Readers = {"shape": shapely.from_wkb, "name": str, "price": float, "capacity": int}
-SENSING: Readers = dict.fromkeys(("certain", "decay", "threshold"), float)
 FLEET: Readers = {
     **dict.fromkeys(("radii", "angles", "headings"), _array()),
     **{"positions": _array(2), "fixed": _array(kind=bool), "ids": tuple, "notes": tuple},
@@ -93,7 +91,6 @@ def save_task(path: Path, task: Task) -> None:
         "coordinates": _stored(deck.coordinates, COORDINATES),
     }
     sensors = _stored(fleet, FLEET) | {
-        "sensing": _stored(fleet.sensing, SENSING),
         "coordinates": _stored(fleet.coordinates, COORDINATES),
     }
     products = _stored(task.products, PRODUCTS)
@@ -127,10 +124,9 @@ def _deck(site: dict[str, Any]) -> Deck:
 
 
 def _fleet(sensors: dict[str, Any], projection: Projection | None) -> Fleet:
-    sensing, own = sensors["sensing"], sensors["coordinates"]
+    own = sensors["coordinates"]
     return changed(
         no_sensors(),
         **_read(sensors, FLEET),
-        sensing=sensing and Sensing(**_read(sensing, SENSING)),
         coordinates=own and Coordinates(projection, **_read(own, COORDINATES)),
     )

@@ -215,6 +215,7 @@ class Projector:
         optics: Optics,
     ) -> None:
         self.settling = Routine(signatures.PROJECTION, _settle, settling)
+        self.projects = bool(len(settling.projections))  # beyond confining to the ground
         self.room, self.lists = sum(each.most for each in listings), len(listings)
         goals = Constraining(
             self.settling,

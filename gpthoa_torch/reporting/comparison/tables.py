@@ -15,9 +15,19 @@ from gpthoa_torch.results import Outcome, by_case
 SIGNIFICANCE = 0.05
 
 
-def _scores(outcome: Outcome, key: str) -> Floats:
-    """Each run's value of the metric `key`, negated if need be so that lower is better."""
-    return outcome.figures[key] * (-1 if METRICS[key].higher_is_better else 1)
+def scores_of(case: Sequence[Outcome], key: str) -> Floats:
+    """`(outcomes, runs)`: the figure `key` on one case, negated if need be so that lower is better.
+
+    A run that misses a requirement, or has no finite figure, is put behind all the others.
+    """
+    scores = (
+        np.array([each.figures[key] for each in case]) * (-1.0) ** METRICS[key].higher_is_better
+    )
+    is_met = np.array([each.figures.get("goal_met", np.ones(each.runs)) for each in case]) > 0
+    finite = scores[np.isfinite(scores)]
+    low, high = (finite.min(), finite.max()) if finite.size else (0.0, 0.0)
+    gap = 2 * (high - low) or 1.0
+    return np.nan_to_num(scores, True, high + gap, high + gap, low - gap) + gap * ~is_met
 
 
 def ranks(
@@ -31,7 +41,7 @@ def ranks(
     from gpthoa_torch.reporting.comparison.rank_tests import friedman
 
     cases = by_case(outcomes)
-    scores = np.array([[_scores(outcome, key) for outcome in case] for case in cases])
+    scores = np.array([scores_of(case, key) for case in cases])
     blocks, over = (scores.mean(axis=2), "cases") if len(cases) > 1 else (scores[0].T, "runs")
     mean_ranks, p = friedman(blocks)
     rows = []
@@ -64,9 +74,9 @@ def pairwise(outcomes: Sequence[Outcome], key: str, name: str) -> Table:
     """A table of Wilcoxon tests of the first algorithm against each other one, in each case."""
     cases = by_case(outcomes)
     rows = []
-    for first, *others in cases:
-        marks = marked_tests(_scores(first, key), [_scores(other, key) for other in others])
-        rows.append([first.subject.name, *marks])
+    for case in cases:
+        first, *others = scores_of(case, key)
+        rows.append([case[0].subject.name, *marked_tests(first, others)])
     names = [display_name(outcome.algorithm) for outcome in cases[0]]
     caption = (
         f"Wilcoxon's signed-rank test of {names[0]} against each other algorithm by "

@@ -35,13 +35,18 @@ class SettingResult(NamedTuple):
 
 
 def sensitivity(
-    points: Sequence[SettingResult], keys: Sequence[str], several_cases: bool, pairs: bool = True
+    points: Sequence[SettingResult],
+    keys: Sequence[str],
+    several_cases: bool,
+    pairs: bool = True,
+    own: Sequence[str] = (),
 ) -> list[Block]:
     """The report's "Sensitivity" section: a figure of the metrics against each of `keys`.
 
     With `pairs`, it adds heat maps for the pairs of keys across which the main metric varies most.
+    `own` are the user's own figures.
     """
-    metrics = [key for key in PLOTTED if any(key in point.figures for point in points)]
+    metrics = [key for key in (*own, *PLOTTED) if any(key in point.figures for point in points)]
     series = defaultdict(list)
     for point in points:
         series[f"{point.case}, " * several_cases + point.algorithm].append(point)
@@ -51,12 +56,12 @@ def sensitivity(
         if any(key in point.values for point in points):
             name, draw = key.replace("/", "_"), partial(_line_plots, series, key, metrics)
             blocks.append(Picture(f"sensitivity_{name}", caption.format(key), draw))
-    metric = next(key for key in ("cr_exact", "best") if key in metrics)
+    metric = next(key for key in ("fitness", "cr_exact", "best") if key in metrics)
     maps = [
-        (name, own, pair)
-        for name, own in series.items()
+        (name, each, pair)
+        for name, each in series.items()
         for pair in itertools.combinations(keys, 2)
-        if all(len(_labels(own, key)) > 1 for key in pair)
+        if all(len(_labels(each, key)) > 1 for key in pair)
     ]
     if maps and pairs:
         maps.sort(key=lambda each: -np.nanstd(_means(each[1], each[2], metric)))

@@ -20,12 +20,14 @@ def _card(label: str, value: str, remark: str = "", kind: str = "") -> str:
 def at_a_glance(plan: Plan, bound: str | None = None) -> str:
     """An HTML list of cards for one plan, given its bound in words."""
     fleet, figures = plan.fleet, plan.figures
-    key = "cr" if plan.fleet.sensing else "cr_exact"
+    key = plan.task.coverage_key
     before, after = _percent(figures[f"{key}_start"]), _percent(figures[key])
     lost_by_radio = figures["cr_exact"] - figures["cr_delivered"] > 1e-7
     remark = f"only {_percent(figures['cr_delivered'])} is delivered" if lost_by_radio else ""
     moves, longest = plan.distances, int(plan.distances.argmax())
     cards = [_card("Coverage before", before), _card("Coverage after", after, remark)]
+    if "fitness" in figures:
+        cards.append(_card("Fitness", f"{figures['fitness']:.6g}"))
     if bill := plan.bill:
         relays = f", {bill.relays.sum()} only to relay" * bool(bill.relays.any())
         cards.append(_card("Cost", money(bill.cost), f"{(~fleet.fixed).sum()} sensors{relays}"))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from gpthoa_torch.files.plans.plan_file import move_records
+from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.plans.layers import hole_name
 from gpthoa_torch.reporting.plan.bound_words import verdict_on
 from gpthoa_torch.reporting.plan.map_figure import draw_map
@@ -40,6 +41,7 @@ def describe(outcome: Outcome, run: int) -> list[Block]:
         }
     holes = [hole.area for hole in plan.holes]
     rows = [[label, number(key, figures[key])] for key, label in coverage.items() if key in figures]
+    rows = [[METRICS[key].label, number(key, figures[key])] for key in outcome.own_keys] + rows
     short = f", {hole_name(plan.fleet)}" * (plan.fleet.depth > 1)
     left = f"{len(holes)}, the largest {holes[0]:,.2f} m²" if holes else "0"
     rows.append([f"Holes left{short}", left])

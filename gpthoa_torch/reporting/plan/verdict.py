@@ -50,10 +50,10 @@ def asked_and_met(outcomes: Sequence[Outcome], best: tuple[Outcome, int]) -> lis
 
 def _setback(outcome: Outcome, named: bool) -> str | None:
     """A warning if some runs cover less than their sensors did where they stood."""
-    fleet = outcome.subject.fleet
-    if fleet is None:
+    task = outcome.subject.task
+    if task is None or task.products or task.objective == "fitness":
         return None
-    key = "cr" if fleet.sensing else "cr_exact"
+    key = task.coverage_key
     before, after = outcome.figures[f"{key}_start"], outcome.figures[key]
     if not (worse := after < before - 1e-9).any():
         return None
@@ -80,17 +80,21 @@ def cautions(outcomes: Sequence[Outcome]) -> list[Block]:
         whose = f"{worst.algorithm} on {worst.subject.name}" if len(outcomes) > 1 else "The fleet"
         digits = 2 if claimed - delivered > 1e-4 else 5
         mean = " on average" * (worst.runs > 1)
-        cure = f" goal.connected=true{' with algorithm=area_ascent' * is_given} asks that all do."
+        cure = " goal.connected=true asks that all do."
         receiver = "a gateway" if len(deck.gateways) else "the largest radio network"
         notes.append(
             f"{whose} covers {claimed:.{digits}%}{mean}, but delivers only {delivered:.{digits}%}: "
             f"some sensors cannot reach {receiver}.{'' if task.needs_radio else cure}"
         )
     worst = max(outcomes, key=lambda each: each.figures["targets_missed"].mean())
-    if is_given and not task.as_given and (missed := worst.figures["targets_missed"].mean()):
+    if (
+        is_given
+        and not (task.as_given or task.is_ranked)
+        and (missed := worst.figures["targets_missed"].mean())
+    ):
         notes.append(
-            f"{worst.algorithm} misses {missed:.3g} of the {len(deck.targets)} targets. Only "
-            "algorithm=area_ascent aims for them."
+            f"{worst.algorithm} misses {missed:.3g} of the {len(deck.targets)} targets. With "
+            "no goal or fitness, only algorithm=area_ascent aims for them."
         )
     if text := on_walls_words(outcomes[0].plan(0)):
         notes.append(f"{text}.")

@@ -30,6 +30,7 @@ TAGS = {
     "amd": "leader/AMD",
     "best": "leader/best",
     "cost": "leader/cost",
+    "violation": "leader/violation",
     "cr_goal": "leader/exact",
 }
 
@@ -53,7 +54,7 @@ class TensorBoardLog:
         """Log the samples of `outcome` that are not yet written, up to iteration `until`."""
         means = {
             tag: outcome.curves[key].mean(axis=0)
-            for key, tag in TAGS.items()
+            for key, tag in (TAGS | {key: f"leader/{key}" for key in outcome.own_keys}).items()
             if key in outcome.curves
         }
         deck = outcome.subject.deck

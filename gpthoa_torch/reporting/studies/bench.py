@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.reporting.comparison.tables import SIGNIFICANCE, marked_tests
+from gpthoa_torch.metrics.catalogue import METRICS
+from gpthoa_torch.reporting.comparison.tables import SIGNIFICANCE, marked_tests, scores_of
 from gpthoa_torch.reporting.figures import charts, mpl
 from gpthoa_torch.reporting.figures.style import display_name, line_styles
 from gpthoa_torch.reporting.report.page import Block, Heading, Note, Picture
-from gpthoa_torch.reporting.report.tables import Table, mean_and_spread, number
+from gpthoa_torch.reporting.report.tables import Table, mean_and_spread, number, summary
 from gpthoa_torch.results import Outcome, by_case
 
 Scenes = Sequence[Sequence[Outcome]]  # each with every algorithm, in one order
@@ -57,6 +59,11 @@ def report(outcomes: Sequence[Outcome], kinds: Mapping[str, str]) -> list[Block]
         ),
         Heading("Scenes"),
         _means(scenes, order),
+        *(
+            [summary([each for scene in scenes for each in scene], own, "own")]
+            if (own := outcomes[0].own_keys)
+            else []
+        ),
         *(_tests(scenes, order) if len(order) > 1 else []),
         Heading("Against evaluations"),
         *_pictures(scenes, order, "evaluations"),
@@ -68,36 +75,57 @@ def report(outcomes: Sequence[Outcome], kinds: Mapping[str, str]) -> list[Block]
     ]
 
 
-def coverage(outcome: Outcome) -> Floats:
-    """Each run's exact coverage, weighted if the scene has priorities.
+def _key(scenes: Scenes) -> tuple[str, str]:
+    """The metric in whose unit the algorithms are compared, and its name in a sentence."""
+    return ("fitness", "fitness") if "fitness" in scenes[0][0].figures else ("cr", "exact coverage")
 
-    It is rounded, so that layouts which cover everything tie.
+
+def merit(outcome: Outcome) -> Floats:
+    """Each run's fitness or else its exact coverage, weighted if the scene has priorities.
+
+    The coverage is rounded, so that layouts which cover everything tie.
     """
-    shares = outcome.figures.get("cr_exact_weighted", outcome.figures["cr_exact"])
-    return shares.round(COVERAGE_DECIMALS)
+    figures = outcome.figures
+    covered = figures.get("cr_exact_weighted", figures["cr_exact"]).round(COVERAGE_DECIMALS)
+    return figures.get("fitness", covered)
+
+
+def _scores(scene: Sequence[Outcome]) -> Floats:
+    """`scores_of` the runs' merits."""
+    return scores_of(
+        [replace(each, figures=each.figures | {"cr": merit(each)}) for each in scene], "cr"
+    )
 
 
 def ranking(scenes: Scenes) -> tuple[Table, list[int]]:
     """A table of Friedman's ranks over the scenes, and the algorithms' indices, best first."""
     from gpthoa_torch.reporting.comparison.rank_tests import friedman, holm, rank_tests
 
-    means = np.array([[coverage(outcome).mean() for outcome in scene] for scene in scenes])
-    ranks, p = friedman(-means)
+    means = np.array([[merit(outcome).mean() for outcome in scene] for scene in scenes])
+    unit, name = _key(scenes)
+    ranks, p = friedman(np.array([_scores(scene).mean(axis=1) for scene in scenes]))
     tests = ["", *(f"{each:.2g}" for each in holm(rank_tests(ranks, len(scenes))))]
     order = np.lexsort([-means.mean(axis=0), ranks]).tolist()
     rows = []
     for k in order:
         row = [display_name(scenes[0][k].algorithm), f"{ranks[k]:.2f}", tests[k]]
-        row.append(number("cr", means[:, k].mean()))
+        row.append(number(unit, means[:, k].mean()))
         for key in ("evaluations", "seconds"):
             row.append(number(key, float(np.mean([scene[k].figures[key] for scene in scenes]))))
         rows.append(row)
     caption = (
-        f"Friedman's mean rank by exact coverage over {len(scenes)} scene{'s' * (len(scenes) > 1)}"
+        f"Friedman's mean rank by {name} over {len(scenes)} scene{'s' * (len(scenes) > 1)}"
         + ("" if np.isnan(p) else f" (p = {p:.2g})")
         + f"; 1 is best. Holm's p is for the difference from the rank of {scenes[0][0].algorithm}"
     )
-    header = ["Algorithm", "Mean rank", "Holm's p", "Exact CR (%)", "Evaluations", "Seconds a run"]
+    header = [
+        "Algorithm",
+        "Mean rank",
+        "Holm's p",
+        METRICS["cr_exact" if unit == "cr" else unit].label,
+        "Evaluations",
+        "Seconds a run",
+    ]
     return Table("ranking", caption, header, rows, headline=True), order
 
 
@@ -117,13 +145,14 @@ def _by_scene(
 
 def _means(scenes: Scenes, order: Sequence[int]) -> Table:
     """A table of each algorithm's exact coverage in each scene, with the best mean in bold."""
-    means = np.array([[coverage(scene[k]).mean() for scene in scenes] for k in order])
+    means = np.array([[merit(scene[k]).mean() for scene in scenes] for k in order])
     best = frozenset((row, k + 1) for row, k in np.argwhere(means == means.max(axis=0)).tolist())
-    cells = [[mean_and_spread("cr", coverage(outcome)) for outcome in scene] for scene in scenes]
-    caption = (
-        "Exact coverage (%), weighted where a scene has priorities: mean ± standard deviation of "
-        f"{scenes[0][0].runs} runs"
+    unit = _key(scenes)[0]
+    cells = [[mean_and_spread(unit, merit(outcome)) for outcome in scene] for scene in scenes]
+    what = (
+        "Exact coverage (%), weighted where a scene has priorities" if unit == "cr" else "Fitness"
     )
+    caption = f"{what}: mean ± standard deviation of {scenes[0][0].runs} runs"
     return _by_scene("means", caption, scenes, order, cells, best)
 
 
@@ -133,7 +162,7 @@ def _tests(scenes: Scenes, order: Sequence[int]) -> list[Block]:
 
     first = scenes[0][0]
     others = [k for k in order if k]
-    scores = [[-coverage(outcome) for outcome in scene] for scene in scenes]
+    scores = [[*_scores(scene)] for scene in scenes]
     tests = _by_scene(
         "tests",
         f"Wilcoxon's signed-rank test of {first.algorithm} against each other algorithm, paired by "
@@ -145,7 +174,7 @@ def _tests(scenes: Scenes, order: Sequence[int]) -> list[Block]:
     )
     effects = _by_scene(
         "effects",
-        f"Vargha and Delaney's A12: the chance that a run of {first.algorithm} covers more than a "
+        f"Vargha and Delaney's A12: the chance that a run of {first.algorithm} does better than a "
         "run of the other, with ties as half. 0.5 is no effect; above 0.71 or below 0.29 is large",
         scenes,
         others,
@@ -204,11 +233,12 @@ def shift_test(spheres: Sequence[Outcome], names: Sequence[str]) -> list[Block]:
 
 def _pictures(scenes: Scenes, order: Sequence[int], axis: str) -> list[Block]:
     """Pictures of coverage against `axis`, "evaluations" or "time", for a few algorithms each."""
+    what = "coverage, on the grid," if _key(scenes)[0] == "cr" else "fitness"
     groups = np.array_split(order, -(-len(order) // MAX_COLOURED_LINES))
     return [
         Picture(
             f"coverage_by_{axis}_{k}",
-            "Median coverage of the runs' best layouts, on the grid"
+            f"Median {what} of the runs' best layouts"
             + f". Part {k} of {len(groups)} of the ranking; the rest are grey" * (len(groups) > 1),
             partial(_plot, scenes, group.tolist(), axis),
         )
@@ -223,12 +253,12 @@ def _plot(scenes: Scenes, chosen: Sequence[int], axis: str) -> mpl.Figure:
     legend = {display_name(names[k]): styles[names[k]] for k in chosen}
     figure, panels = charts.grid(len(scenes), legend)
     for axes, scene in zip(panels, scenes, strict=True):
-        weighted = "cr_weighted" in scene[0].curves
+        key = next(each for each in ("fitness", "cr_weighted", "cr") if each in scene[0].curves)
         for k, outcome in enumerate(scene):
             spent = outcome.curves["evaluations"].mean(axis=0)
             seconds = outcome.figures["seconds"].mean() * spent / spent[-1]
             x = seconds if axis == "time" else spent / 1000
-            y = 100 * np.median(outcome.curves["cr_weighted" if weighted else "cr"], axis=0)
+            y = METRICS[key].scale * np.median(outcome.curves[key], axis=0)
             if k in chosen:
                 axes.plot(x, y, markevery=[-1], **styles[outcome.algorithm])
             else:
@@ -240,6 +270,6 @@ def _plot(scenes: Scenes, chosen: Sequence[int], axis: str) -> mpl.Figure:
             axes.set_xlim(min(low, high / 30), high)  # room for a power of ten
             axes.tick_params(axis="x", which="minor", labelbottom=False)
         axes.set_xlabel("Seconds a run" if axis == "time" else "Evaluations (thousands)")
-        axes.set_ylabel("Weighted CR (%)" if weighted else "CR (%)")
+        axes.set_ylabel(METRICS[key].label)
         axes.set_title(scene[0].subject.name, fontsize=10, y=1.0)
     return figure

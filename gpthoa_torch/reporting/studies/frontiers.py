@@ -28,7 +28,7 @@ def pareto(outcomes: Sequence[Outcome]) -> list[Block]:
     )
     if "amd_bound" in outcomes[0].figures:
         caption += ". The least possible is the mean of the runs' bounds"
-    keys = ["cr_exact", "amd", "amd_bound", "longest_move", "goal_met"]
+    keys = [*outcomes[0].own_keys, "cr_exact", "amd", "amd_bound", "longest_move", "goal_met"]
     return [
         Heading("The front"),
         Picture("pareto", caption, partial(_front, outcomes)),
@@ -92,7 +92,7 @@ def fewest(outcomes: Sequence[Outcome], bound: int, goal: float) -> list[Block]:
     floor = f"Fewer than {bound} cannot: that is proved to be impossible."
     if found and float(found.subject.factors["sensors"]) < bound:
         floor = f"Warning: {withheld_words('the least possible size')}."
-    keys = ["cr_exact", "goal_met", "evaluations"]
+    keys = [*outcomes[0].own_keys, "cr_exact", "goal_met", "evaluations"]
     blocks: list[Block] = [
         Heading("The smallest fleet found"),
         tables.summary(ordered, keys, "fewest", "The sizes tried", headline=True),

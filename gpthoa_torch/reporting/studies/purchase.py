@@ -39,7 +39,7 @@ def order(plan: Plan, outcome: Outcome) -> list[Block]:
         else:
             text += f", and this one costs {cost / bound - 1:.1%} more."
         blocks.append(Note(text, headline=True))
-    keys = ["cost", "bought", "cr_exact", "goal_met", "seconds"]
+    keys = ["cost", "bought", "cr_exact", *outcome.own_keys, "goal_met", "seconds"]
     return [*blocks, tables.summary([outcome], keys, "runs")]
 
 

@@ -29,7 +29,15 @@ def summary(outcomes: Sequence[Outcome]) -> list[Block]:
 
     The paper's results and a comparison of the matching methods are added where they apply.
     """
-    keys = ["cr", "cr_exact", "cr_delivered", *PAPER_METRICS[1:], "evaluations", "seconds"]
+    keys = [
+        *outcomes[0].own_keys,
+        "cr",
+        "cr_exact",
+        "cr_delivered",
+        *PAPER_METRICS[1:],
+        "evaluations",
+        "seconds",
+    ]
     blocks: list[Block] = [Heading("Results"), tables.summary(outcomes, keys, headline=True)]
     keys = [key for key, metric in METRICS.items() if metric.detail]
     keys += ["targets_missed"] * bool((deck := outcomes[0].subject.deck) and len(deck.targets))
@@ -61,24 +69,32 @@ def coverage(outcomes: Sequence[Outcome], plan: tuple[Outcome, int] | None) -> l
     blocks = summary(outcomes)
     several = len(cases) > 1
     compared = len(cases[0]) > 1
+    own = outcomes[0].own_keys
+    main = "fitness" if "fitness" in own else "cr"
     if several:
-        keys = [*PAPER_METRICS, *(key for key in ("amd_paper",) if key in outcomes[0].figures)]
+        keys = [
+            *own,
+            *PAPER_METRICS,
+            *(key for key in ("amd_paper",) if key in outcomes[0].figures),
+        ]
         by_metric = [Panel("", key, outcomes) for key in keys]
         draw = partial(charts.trends, by_metric, "sensors", "Sensors")
         caption = "Mean and standard deviation against the number of sensors"
         blocks.insert(1, Picture("sensors", caption, draw))
-        panels = [Panel(case[0].subject.name, "cr", case) for case in cases]
+        panels = [Panel(case[0].subject.name, main, case) for case in cases]
     else:
-        panels = [Panel("", key, outcomes) for key in PAPER_METRICS]
+        panels = [Panel("", key, outcomes) for key in (*own, *PAPER_METRICS)]
     blocks += pictures(cases, plan)
     blocks += [
         Heading("Convergence"),
         Picture("convergence", f"The leader: {BANDS}", partial(charts.convergence, panels)),
     ]
     if compared:
-        coverages = [panel for panel in panels if panel.key == "cr"]
+        coverages = [panel for panel in panels if panel.key == main]
         draw = partial(charts.convergence, coverages, by_evaluations=True)
-        blocks.append(Picture("evaluations", "Coverage against the evaluations spent", draw))
+        blocks.append(
+            Picture("evaluations", f"{METRICS[main].label} against the evaluations spent", draw)
+        )
     if outcomes[0].runs > 1:
         blocks += [
             Heading("Spread"),
@@ -87,8 +103,8 @@ def coverage(outcomes: Sequence[Outcome], plan: tuple[Outcome, int] | None) -> l
     if compared:
         blocks += [
             Heading("Statistics"),
-            comparison_tables.ranks(outcomes, "cr", "friedman"),
-            comparison_tables.pairwise(outcomes, "cr", "wilcoxon"),
+            comparison_tables.ranks(outcomes, main, "friedman"),
+            comparison_tables.pairwise(outcomes, main, "wilcoxon"),
         ]
     return blocks
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gpthoa_torch.errors import DamagedFile
-from gpthoa_torch.files.jobs.documents import STATUS, SWEEP, of_sweep_jobs, read_document
+from gpthoa_torch.files.jobs.documents import JOB, STATUS, SWEEP, of_sweep_jobs, read_document
 from gpthoa_torch.files.writing import as_text, write_csv
 from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.reporting.csv_rows import KEYS, RESULT_COLUMNS
@@ -33,6 +33,7 @@ class SweptJob:
     state: str = "not started"
     message: str = ""
     rows: Sequence[dict[str, Any]] = ()
+    own_keys: Sequence[str] = ()  # its columns that are the user's own figures
 
     def groups(self) -> dict[tuple[str, str], list[dict[str, Any]]]:
         """The job's rows of results, grouped by (case, algorithm)."""
@@ -42,17 +43,18 @@ class SweptJob:
         return groups
 
 
-def _read_results(path: Path) -> list[dict[str, Any]]:
+def _read_results(path: Path, own_keys: Sequence[str]) -> list[dict[str, Any]]:
     """The rows of a job's `results.csv`, with the metrics as numbers and empty ones left out."""
+    figures = (*RESULT_COLUMNS, *own_keys)
     try:
         with path.open(newline="", encoding="utf-8") as file:
             rows = list(csv.DictReader(file))
         return [
-            {key: value for key, value in row.items() if key not in RESULT_COLUMNS}
+            {key: value for key, value in row.items() if key not in figures}
             | {key: row[key] for key in KEYS}
             | {
                 key: (int if key == "evaluations" else float)(row[key])
-                for key in RESULT_COLUMNS
+                for key in figures
                 if row.get(key, "") != ""
             }
             for row in rows
@@ -84,7 +86,11 @@ def read_jobs(folder: Path, sweep: dict[str, Any]) -> list[SweptJob]:
             jobs[number] = own = job(number, status["overrides"])
             own.state, own.message = status["state"], status["message"]
             if (results := path.with_name("results.csv")).exists():
-                own.rows = _read_results(results)
+                settings = read_document(path.with_name(JOB))["settings"]
+                own.own_keys = ["fitness"] * (settings["fitness"] is not None) + [
+                    *settings["metrics"]
+                ]
+                own.rows = _read_results(results, own.own_keys)
             elif own.state == "finished":
                 own.state, own.message = "unfinished", "its results.csv is missing"
         except DamagedFile as error:
@@ -102,12 +108,17 @@ def collect(folder: Path, tuning_blocks: Sequence[Block] = ()) -> list[SweptJob]
     jobs = read_jobs(folder, sweep)
     swept = sweep["swept"]
     keys = [key for key in swept if key != "algorithm"]
+    own_keys = [*dict.fromkeys(key for job in jobs for key in job.own_keys)]
     columns = [
         key for key in RESULT_COLUMNS if any(job.rows and key in job.rows[0] for job in jobs)
     ]
+    columns += own_keys
     named = dict.fromkeys(key for job in jobs for row in job.rows[:1] for key in row)
-    varied = [key for key in named if key not in (*KEYS, *RESULT_COLUMNS)]
-    renamed = [f"{key}_budget" if key in columns else key for key in keys]
+    varied = [key for key in named if key not in (*KEYS, *columns)]
+    renamed = [
+        f"{key}_{'function' if key in own_keys else 'budget'}" if key in columns else key
+        for key in keys
+    ]
     own_keys = [*KEYS, *columns, *varied]
     header = ["job", *renamed, *own_keys]
     rows = [
@@ -139,7 +150,7 @@ def collect(folder: Path, tuning_blocks: Sequence[Block] = ()) -> list[SweptJob]
             for (case, algorithm), own in job.groups().items()
         ]
         # A tuner's trials lie on no grid, so heat maps of them would be all gaps.
-        blocks += sensitivity(points, [*swept, *varied], several, not tuning_blocks)
+        blocks += sensitivity(points, [*swept, *varied], several, not tuning_blocks, own_keys)
         shown = [key for key in columns if key != "ce"]
         blocks += [Heading("Results"), _summary(jobs, keys, shown)]
     show_headlines([*blocks, *tuning_blocks])

@@ -22,7 +22,7 @@ def ranked(outcomes: Sequence[Outcome]) -> tuple[list[Outcome], str]:
     task, fleet = outcomes[0].subject.task, outcomes[0].subject.fleet
     least_movement = task and task.objective == "movement"
     key = "best" if "best" in figures else "cr" if fleet and fleet.sensing else "cr_exact"
-    key = f"{key}_weighted" if f"{key}_weighted" in figures else key
+    key = next(each for each in ("fitness", f"{key}_weighted", key) if each in figures)
 
     def rank(outcome: Outcome) -> tuple[float, ...]:
         """The sort key of a setting's outcome; lower is better."""
@@ -41,7 +41,9 @@ def report(outcomes: Sequence[Outcome]) -> list[Block]:
     blocks = list[Block]([Heading("Settings")])
     for case in cases:
         order, key = ranked(case)
-        wanted = dict.fromkeys(["goal_met", key, "cr", "or", "amd", "evaluations"])
+        wanted = dict.fromkeys(
+            ["goal_met", key, *case[0].own_keys, "cr", "or", "amd", "evaluations"]
+        )
         keys = [each for each in wanted if each in case[0].figures]
         shown = list(enumerate(order, 1))
         shown = shown if len(shown) <= SHOWN else [*shown[: SHOWN - 1], shown[-1]]
@@ -63,4 +65,4 @@ def report(outcomes: Sequence[Outcome]) -> list[Block]:
     for each in outcomes:
         values = {key: str(value) for key, value in each.setting.items()}
         points.append(SettingResult(each.subject.name, each.name, values, each.figures))
-    return blocks + sensitivity(points, names, len(cases) > 1)
+    return blocks + sensitivity(points, names, len(cases) > 1, own=outcomes[0].own_keys)

@@ -126,6 +126,8 @@ class AreaAscent(Algorithm[Climbers]):
     def objection(self, problem: Problem) -> str | None:
         if not isinstance(problem, LayoutProblem):
             return "it needs sensors on a site"
+        if keys := problem.placement.task.own.steering:
+            return f"it climbs the exact area's gradient, and cannot go by your {keys}"
         if problem.fleet.sensing:
             return "its exact area needs sensing.model=boolean; use vf_gpthoa"
         return None

@@ -30,6 +30,7 @@ from gpthoa_torch.kernels.jit.compiling import Array, in_parallel, inline, kerne
 from gpthoa_torch.kernels.jit.simd import ceil, load, maximum, minimum, sqrt, store
 from gpthoa_torch.kernels.lookup.bit_masks import WORD
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
+from gpthoa_torch.kernels.lookup.sensing_table import ProbabilisticSensing
 from gpthoa_torch.kernels.lookup.wall_index import WallIndex, index_walls, openings
 from gpthoa_torch.kernels.portable.grid.footprint_forces import EquivalentDisks
 from gpthoa_torch.kernels.poses import X, Y
@@ -72,7 +73,7 @@ def _paint(
     scene: PackedScene,
     optics: Array | None,
     walls: WallIndex,
-    sensing: Array | None,
+    sensing: ProbabilisticSensing | None,
     scratch: Scratch,
 ) -> None:
     """Add each footprint of a layout to the bit planes in `scratch`.
@@ -128,7 +129,7 @@ def _paint(
                     store(runs, 0, run)
                     for k in range(min(LANES, scene.columns - column)):
                         multiply_misses(
-                            runs[k], column + k, word, x, y, radius, scene, sensing, miss
+                            runs[k], column + k, word, x, y, sensor, scene, sensing, miss
                         )
 
 
@@ -140,7 +141,7 @@ def _score(
     scene: PackedScene,
     optics: Array | None,
     walls: WallIndex,
-    sensing: Array | None,
+    sensing: ProbabilisticSensing | None,
     scratch: Scratch,
     out: Array,
     kept: Array,
@@ -173,7 +174,7 @@ def _cover(
     optics: Array | None,
     index: Array,
     longest: int,
-    sensing: Array | None,
+    sensing: ProbabilisticSensing | None,
     depth: int,
     out: Array,
     kept: Array,
@@ -208,7 +209,7 @@ class FootprintGrid:
             tuple(walls),
             int(np.diff(walls.starts).max()),
         )
-        self.sensing = np.array(scene.fading, np.float64) if scene.fading else None
+        self.sensing = scene.fading
         self.depth = sight.depth
         self.plane = packed.masks[0]
         # The rough time for one layout.
@@ -235,7 +236,7 @@ class FootprintGrid:
         return self.equivalent_disks.forces(layouts, law, sense, self.disks.forces, self.plane.size)
 
     def _count(
-        self, layouts: Tensor, sensing: Array | None, depth: int, keep: bool = False
+        self, layouts: Tensor, sensing: ProbabilisticSensing | None, depth: int, keep: bool = False
     ) -> tuple[Tensor, Tensor]:
         """Each layout's weight of cells in `depth` footprints and, with `keep`, their bit plane."""
         out = np.empty(len(layouts), np.float32)

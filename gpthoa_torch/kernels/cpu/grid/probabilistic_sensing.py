@@ -1,7 +1,6 @@
 """Probabilistic sensing: multiply each cell's chances of a miss, then set the bits of those sensed.
 
-`sensing` is an array of the fields of `ProbabilisticSensing`: certain, decay and threshold. `miss`
-holds each cell's product of 1 - p over the sensors so far.
+`miss` holds each cell's product of 1 - p over the sensors so far.
 """
 
 from numba import float32, int32
@@ -15,17 +14,20 @@ from gpthoa_torch.kernels.jit.simd import (
     counting,
     floor,
     full,
+    gather,
     load,
     lowest_bit,
-    maximum,
-    sqrt,
+    minimum,
     store,
+    to_int32,
     where,
 )
-from gpthoa_torch.kernels.jit.simd_math import expm1
 from gpthoa_torch.kernels.lookup.bit_masks import WORD
 from gpthoa_torch.kernels.lookup.philox_constants import LANES
+from gpthoa_torch.kernels.lookup.sensing_table import SLACK, ProbabilisticSensing
 from gpthoa_torch.kernels.poses import X, Y
+
+Row = tuple[int, float, float]  # a sensor's: its start in the table, its rings, and those per d²
 
 
 @inline
@@ -43,23 +45,33 @@ def reset_misses(scene: PackedScene, left: int, right: int, miss: Array) -> None
 
 
 @inline
-def _chance_of_miss(distance: Vector, certain: float, decay: float) -> Vector:
-    """The chance that a sensor misses a point at `distance`: 0 up to `certain`, then rising."""
-    odds = expm1(maximum(distance - certain, 0) * decay)
-    return odds / (odds + 1)
+def _row_of(sensor: int, scene: PackedScene, sensing: ProbabilisticSensing) -> Row:
+    rings, radius = float32(sensing.misses.shape[1] - 1), scene.radii[sensor]
+    return sensing.firsts[sensor], rings, rings * float32(1 - SLACK) / (radius * radius)
+
+
+@inline
+def _chance_of_miss(squared: Vector, row: Row, misses: Array) -> Vector:
+    """The chance that a sensor misses the points at these squared distances, in cells."""
+    first, rings, per_squared = row
+    return gather(misses, to_int32(minimum(squared * per_squared, rings)) + first)
 
 
 @inline
 def mark_sensed(
-    scene: PackedScene, sensing: Array, left: int, right: int, miss: Array, plane: Array
+    scene: PackedScene,
+    sensing: ProbabilisticSensing,
+    left: int,
+    right: int,
+    miss: Array,
+    plane: Array,
 ) -> None:
     """Set in a bit plane the cells whose chance of detection, 1 - `miss`, reaches the threshold."""
     stride = miss.shape[1]
-    threshold = sensing[2]
     for word in range(len(plane)):
         for column in range(left, right):
             for row in range(0, min(WORD, scene.rows - word * WORD), LANES):
-                sensed = bits(load(miss, column * stride + word * WORD + row) <= 1 - threshold)
+                sensed = bits(load(miss, column * stride + word * WORD + row) <= sensing.bearable)
                 plane[word, column] |= sensed << row
 
 
@@ -70,16 +82,16 @@ def multiply_misses(
     word: int,
     x: float,
     y: float,
-    radius: float,
+    sensor: int,
     scene: PackedScene,
-    sensing: Array,
+    sensing: ProbabilisticSensing,
     miss: Array,
 ) -> None:
     """Multiply `miss` by one sensor's chance of missing each cell whose bit is set in `run`.
 
-    `run` is one word of one column of the sensor's footprint. x, y and the radius are in cells.
+    `run` is one word of one column of the sensor's footprint. x and y are in cells.
     """
-    dx = float32(column) - x
+    dx, own = float32(column) - x, _row_of(sensor, scene, sensing)
     while run:
         bit = lowest_bit(run)
         seen = ((int32((run >> bit) & 0xFFFF) >> counting(int32(0))) & 1) != 0
@@ -89,9 +101,7 @@ def multiply_misses(
             break
         dy = counting(float32(row)) - y
         at = column * miss.shape[1] + row
-        chance = _chance_of_miss(
-            sqrt(dy * dy + dx * dx), sensing[0] * radius, sensing[1] * scene.cell
-        )
+        chance = _chance_of_miss(dy * dy + dx * dx, own, sensing.misses)
         store(miss, at, load(miss, at) * where(seen, chance, 1))
 
 
@@ -99,7 +109,7 @@ def multiply_misses(
 def paint_probabilistic(
     layout: Array,
     scene: PackedScene,
-    sensing: Array,
+    sensing: ProbabilisticSensing,
     left: int,
     right: int,
     miss: Array,
@@ -110,8 +120,6 @@ def paint_probabilistic(
     Only the columns from `left` to `right` are worked out. `miss` is scratch space of
     `(columns, rows + 64 or more)`.
     """
-    certain = sensing[0]
-    decay = sensing[1] * scene.cell
     stride = miss.shape[1]
     clear(plane, left, right)
     right = min(right, scene.columns)
@@ -119,15 +127,14 @@ def paint_probabilistic(
     for sensor in range(len(scene.radii)):
         x = float32(layout[sensor, X] / scene.cell - 0.5)
         y = float32(layout[sensor, Y] / scene.cell - 0.5)
-        radius = scene.radii[sensor]
+        radius, own = scene.radii[sensor], _row_of(sensor, scene, sensing)
         first, stop = extent(x, radius, right)
         low, high = extent(y, radius, scene.rows)
         for row in range(low, high, LANES):
             dy = counting(float32(row)) - y
             for column in range(max(first, left), stop):
                 dx = float32(column) - x
-                distance = sqrt(dy * dy + dx * dx)
-                chance = _chance_of_miss(distance, certain * radius, decay)
+                chance = _chance_of_miss(dy * dy + dx * dx, own, sensing.misses)
                 at = column * stride + row
-                store(miss, at, load(miss, at) * where(distance <= radius, chance, 1))
+                store(miss, at, load(miss, at) * chance)
     mark_sensed(scene, sensing, left, right, miss, plane)

@@ -10,10 +10,10 @@ from gpthoa_torch.kernels.cpu.grid.bit_planes import (
     paint,
 )
 from gpthoa_torch.kernels.cpu.grid.probabilistic_sensing import paint_probabilistic
-from gpthoa_torch.kernels.interface import ProbabilisticSensing
 from gpthoa_torch.kernels.jit.compiling import Array, allocating
 from gpthoa_torch.kernels.jit.routines import Routine, Signature
 from gpthoa_torch.kernels.lookup.bit_masks import WORD
+from gpthoa_torch.kernels.lookup.sensing_table import ProbabilisticSensing
 
 _FLOATS = types.float32[:, ::1]
 
@@ -34,7 +34,7 @@ sense = SENSING.call
 
 class _FadingScene(NamedTuple):
     scene: PackedScene
-    sensing: Array  # the fields of `ProbabilisticSensing`
+    sensing: ProbabilisticSensing
 
 
 def _in_disks(
@@ -65,7 +65,7 @@ def sensing(scene: PackedScene, fading: ProbabilisticSensing | None) -> Routine:
     """The `SENSING` routine for plain disks, or for probabilistic sensing if `fading` is given."""
     if fading is None:
         return Routine(SENSING, _in_disks, scene)
-    return Routine(SENSING, _by_chance, _FadingScene(scene, np.array(fading, np.float64)))
+    return Routine(SENSING, _by_chance, _FadingScene(scene, fading))
 
 
 @allocating

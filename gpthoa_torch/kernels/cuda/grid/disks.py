@@ -1,7 +1,7 @@
 """`GridKernels` on a GPU for plain disks: the host code that allocates and launches."""
 
 import math
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 import torch
@@ -15,10 +15,11 @@ from gpthoa_torch.kernels.cuda.grid import (
     virtual_forces,
 )
 from gpthoa_torch.kernels.cuda.launching import launch
-from gpthoa_torch.kernels.interface import ForceLaw, ProbabilisticSensing, Scene
+from gpthoa_torch.kernels.interface import ForceLaw, Scene
 from gpthoa_torch.kernels.lookup.bit_masks import REJECTION_MARGIN, WORD, bit_masks
 from gpthoa_torch.kernels.lookup.force_weights import force_table
 from gpthoa_torch.kernels.lookup.neighbour_bins import Neighbourhood, neighbourhood
+from gpthoa_torch.kernels.lookup.sensing_table import evidence_of
 from gpthoa_torch.kernels.portable.batching import in_chunks
 from gpthoa_torch.kernels.portable.grid.disks import Disks, neighbour_windows
 
@@ -172,20 +173,21 @@ class Grid:
             pairs,
             parts,
             *self.shape[:3],
-            *self.sensing_constants(self.scene.fading),
+            *self.sensing_table,
             SPAN=span,
             PARTLY=probe_windows is not None,
             BLOCK=EVIDENCE_BLOCK,
         )
         return self.sensed_by(evidence)
 
-    def sensing_constants(self, law: ProbabilisticSensing) -> tuple[float, float, float]:
-        """Probabilistic sensing as the kernels take it: `certain`, `decay` and `per_need`.
-
-        The decay is for each cell, and `per_need` is 1 over the sum of -log(1 - p) that senses a
-        cell.
-        """
-        return law.certain, law.decay * self.scene.cell, -1 / math.log1p(-law.threshold)
+    @cached_property
+    def sensing_table(self) -> tuple[Tensor, Tensor, float]:
+        """Probabilistic sensing as the kernels take it: `table`, `firsts` and `rings`."""
+        fading = self.scene.fading
+        assert fading
+        table = evidence_of(fading, probabilistic_sensing.FULL_EVIDENCE.value)
+        tensor = partial(torch.tensor, dtype=torch.int32, device=self.radii.device)
+        return tensor(table), tensor(fading.firsts), float(table.shape[1] - 1)
 
     def no_evidence(self, layouts: Tensor) -> Tensor:
         """Zeroed evidence for every cell of each layout, in integers too wide to overflow."""

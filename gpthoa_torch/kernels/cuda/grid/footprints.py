@@ -61,7 +61,7 @@ class FootprintGrid:
         if self.sensing is None:
             return self._seen(layouts, self.depth)
         evidence = self.full_disks.no_evidence(layouts)
-        self._paint(evidence, layouts, 1, self.full_disks.sensing_constants(self.sensing))
+        self._paint(evidence, layouts, 1, self.full_disks.sensing_table)
         return self.full_disks.sensed_by(evidence)
 
     def _seen(self, layouts: Tensor, depth: int) -> Tensor:
@@ -71,11 +71,15 @@ class FootprintGrid:
         return planes.select(1, -1)
 
     def _paint(
-        self, out: Tensor, layouts: Tensor, depth: int, law: tuple[float, ...] | None = None
+        self,
+        out: Tensor,
+        layouts: Tensor,
+        depth: int,
+        law: tuple[Tensor, Tensor, float] | None = None,
     ) -> None:
         """Paint the footprints into `out`: as `depth` bit planes, or as evidence if `law` is given.
 
-        `law` is the result of `Grid.sensing_constants`.
+        `law` is `Grid.sensing_table`.
         """
         pairs = len(self.full_disks.disks.owner)
         block = EVIDENCE_BLOCK if law else BLOCK
@@ -90,7 +94,7 @@ class FootprintGrid:
             pairs,
             parts,
             *self.full_disks.shape,
-            *(law or (0.0, 0.0, 0.0)),
+            *(law or (out, out, 0.0)),
             AXES=layouts.shape[2],
             WORDS=self.full_disks.extent(1)[1],
             DEPTH=depth,

@@ -1,7 +1,4 @@
-"""Probabilistic sensing in Triton, as a sum of evidence, -log(1 - p), over the sensors.
-
-Evidence is added as integers, so the order of the atomic additions cannot change the result.
-"""
+"""Probabilistic sensing in Triton, as a sum of evidence, -log(1 - p), over the sensors."""
 
 import triton
 import triton.language as tl
@@ -12,27 +9,24 @@ from gpthoa_torch.kernels.cuda.grid.bit_planes import (
     first_cell,
     in_probe_window,
 )
+from gpthoa_torch.kernels.lookup.sensing_table import SLACK
 
 # The evidence at which a cell is sensed. Past 32,767 sensors, sums need int64.
 FULL_EVIDENCE = tl.constexpr(2**16)
 ROWS = tl.constexpr(16)  # taken at once
-LEAST_MISS = tl.constexpr(1e-30)  # keeps the logarithm finite where detection is certain
+WITHIN = tl.constexpr(1 - SLACK)
 
 
 @triton.jit
 def evidence_at(
-    distance: tl.tensor,
-    radius: tl.tensor,
-    certain: tl.tensor,
-    decay: tl.tensor,
-    per_need: tl.tensor,
+    squared: tl.tensor, radius: tl.tensor, row: tl.tensor, rings: tl.tensor
 ) -> tl.tensor:
-    """The evidence that a sensor gives a cell at `distance`, where `FULL_EVIDENCE` senses it.
+    """The evidence that a sensor gives the cells at these squared distances; 0 beyond its radius.
 
-    A half is added, so that a cast to an integer rounds to the nearest.
+    `row` points to the sensor's row of the table of `evidence_of`.
     """
-    miss = 1 - tl.exp(-decay * tl.maximum(distance - certain * radius, 0.0))
-    return tl.minimum(-tl.log(tl.maximum(miss, LEAST_MISS)) * per_need, 1.0) * FULL_EVIDENCE + 0.5
+    ring = tl.minimum(squared * (rings * WITHIN / (radius * radius)), rings)
+    return tl.load(row + ring.to(tl.int32))
 
 
 @triton.jit
@@ -49,9 +43,9 @@ def gather_evidence(
     per_cell: tl.tensor,
     columns: tl.tensor,
     rows: tl.tensor,
-    certain: tl.tensor,
-    decay: tl.tensor,
-    per_need: tl.tensor,
+    table: tl.tensor,
+    firsts: tl.tensor,
+    rings: tl.tensor,
     SPAN: tl.constexpr,
     PARTLY: tl.constexpr,
     BLOCK: tl.constexpr,
@@ -65,14 +59,15 @@ def gather_evidence(
     )
     if PARTLY:
         real &= in_probe_window(probe_windows, item, column)
+    pair = (tl.program_id(0) % parts) * BLOCK + tl.arange(0, BLOCK)
+    own = table + tl.load(firsts + tl.load(owners + pair, mask=pair < pairs, other=0))[:, None]
     x, y = x[:, None], y[:, None]
     radius = radius[:, None]
     column = column[:, None]
     for start in range(0, SPAN, ROWS):
         row = first_cell(y, radius, rows) + start + tl.arange(0, ROWS)[None, :]
-        distance = tl.sqrt_rn((column - x) * (column - x) + (row - y) * (row - y))
-        share = evidence_at(distance, radius, certain, decay, per_need)
-        inside = real[:, None] & (row < rows) & (distance <= radius)
+        share = evidence_at((column - x) * (column - x) + (row - y) * (row - y), radius, own, rings)
+        inside = real[:, None] & (row < rows) & (share > 0)
         tl.atomic_add(
             evidence + (item * columns + column) * rows + row,
             share.to(evidence.dtype.element_ty),

@@ -120,9 +120,9 @@ def paint_footprints(
     rows: tl.tensor,
     stride: tl.tensor,
     size: tl.tensor,
-    certain: tl.tensor,
-    decay: tl.tensor,
-    per_need: tl.tensor,
+    table: tl.tensor,
+    firsts: tl.tensor,
+    rings: tl.tensor,
     AXES: tl.constexpr,
     WORDS: tl.constexpr,
     DEPTH: tl.constexpr,
@@ -171,8 +171,8 @@ def paint_footprints(
                 bit = start + tl.arange(0, ROWS)[None, :]
                 row = word[:, None] * WORD + bit
                 dy = row - y[:, None]
-                distance = tl.sqrt_rn((dx * dx)[:, None] + dy * dy)
-                share = evidence_at(distance, radius[:, None], certain, decay, per_need)
+                profile = table + tl.load(firsts + sensor)[:, None]
+                share = evidence_at((dx * dx)[:, None] + dy * dy, radius[:, None], profile, rings)
                 tl.atomic_add(
                     out + (item * columns + column[:, None]) * rows + row,
                     share.to(out.dtype.element_ty),

@@ -4,7 +4,6 @@ Cells are held as a flat grid of `(columns, rows + 1)`. The spare row takes the 
 reaches the top.
 """
 
-import math
 from functools import partial
 from typing import NamedTuple
 
@@ -12,9 +11,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gpthoa_torch.kernels.interface import Floats, ForceLaw, ProbabilisticSensing, Scene
+from gpthoa_torch.kernels.interface import Floats, ForceLaw, Scene
 from gpthoa_torch.kernels.lookup.force_weights import force_table
 from gpthoa_torch.kernels.lookup.neighbour_bins import Neighbourhood, neighbourhood
+from gpthoa_torch.kernels.lookup.sensing_table import SLACK, evidence_of
 from gpthoa_torch.kernels.portable.batching import in_chunks
 from gpthoa_torch.kernels.portable.grid.footprint_forces import EquivalentDisks
 from gpthoa_torch.kernels.portable.grid.footprints import Footprints
@@ -102,6 +102,9 @@ class Grid:
         self.elements = max(
             self.weights.numel(), (8 + self.tallest * bool(scene.fading)) * len(self.disks.owner)
         )
+        if scene.fading:
+            self.evidence = tensor(evidence_of(scene.fading, FULL_EVIDENCE))
+            self.firsts = tensor(scene.fading.firsts)[self.disks.owner]
         self.depth, self.footprints = 1, None
         if sight := scene.sight:
             self.depth = sight.depth
@@ -168,39 +171,26 @@ class Grid:
         if self.scene.fading is None:
             depth = self._depth(layouts)
             return (depth.sub_(self.depth - 1) if self.depth > 1 else depth).clamp_(0, 1)
-        return (self._evidence(layouts, self.scene.fading) >= FULL_EVIDENCE).short()
+        return (self._evidence(layouts) >= FULL_EVIDENCE).short()
 
-    def _evidence(self, layouts: Tensor, sensing: ProbabilisticSensing) -> Tensor:
-        """Each cell's sum of -log(1 - p) over the sensors, where `FULL_EVIDENCE` senses it.
-
-        The terms are integers, so the order in which they are added cannot change the result.
-        """
-        disks = self.disks
-        cell = self.scene.cell
+    def _evidence(self, layouts: Tensor) -> Tensor:
+        """Each cell's sum of evidence over the sensors, where `FULL_EVIDENCE` senses it."""
+        disks, cell, rings = self.disks, self.scene.cell, self.evidence.shape[1] - 1
         runs = disks.runs(layouts)
         x, y = (disks.spread(axis) for axis in (layouts / cell - 0.5).unbind(2)[:2])
         row = runs.low[..., None] + torch.arange(self.tallest, device=x.device, dtype=x.dtype)
-        distance = (
-            (row - y[..., None]).square_().add_((runs.column - x).square_()[..., None]).sqrt_()
+        squared = (row - y[..., None]).square_().add_((runs.column - x).square_()[..., None])
+        ring = squared.mul_((rings * (1 - SLACK) / disks.squared).to(x.dtype)[:, None]).clamp_(
+            max=rings - 1
         )
-        past = distance.sub_(sensing.certain * disks.squared.sqrt().to(x.dtype)[:, None]).clamp_(
-            min=0
-        )
-        share = (
-            past.mul_(-sensing.decay * cell)
-            .expm1_()
-            .neg_()
-            .log_()
-            .div_(math.log1p(-sensing.threshold))
-            .clamp_(max=1)
-        )
+        share = self.evidence.take(ring.long().add_(self.firsts[:, None]))
         unseen = row >= runs.high[..., None]
         if self.footprints:
             unseen.fill_(True)
             lows, highs = (each.split(1, dim=2) for each in self.footprints.cut(layouts, *runs))
             for low, high in zip(lows, highs, strict=True):
                 unseen &= (row < low) | (row >= high)
-        share = share.mul_(FULL_EVIDENCE).masked_fill_(unseen, 0).long()
+        share.masked_fill_(unseen, 0)
         at = (
             row.clamp_(max=disks.rows).long().add_(runs.column.long()[..., None] * (disks.rows + 1))
         )
