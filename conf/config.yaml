@@ -18,6 +18,7 @@ seed: 0                 # of all the runs, and of their initial drops
 population: 100
 iterations: 1500
 evaluations: null       # a budget for each run; if set, it decides each algorithm's iterations
+evaluations_per_sensor: null    # or a budget that grows with the fleet
 
 device: auto            # auto, cpu, cuda or cuda:N
 backend: auto           # auto, torch, numba or triton
@@ -27,6 +28,7 @@ site:                   # the rectangle [0, length] x [0, width], in metres
   length: 200.0
   width: 40.0
   cell: 1.0             # the side of a grid cell
+  grow: null            # length or both: with sensors.totals, the area grows in step with the fleet
   file: null            # an outline in place of the rectangle: GeoJSON, shapefile, DXF, KML, ...
   feature: null         # which of its shapes: a number, a name, id:VALUE, a list of those, or all
   layer: null           # which of its layers
@@ -121,14 +123,19 @@ scaling:                # for experiment=scaling: each list varies one size; [] 
 report:
   html: true            # false leaves out report.html, figures/ and tables/
   formats: [png, pdf]   # of the files in figures/: any of png, pdf and svg
+  labels: {}            # names for legends and tables: {mine: Ours, bridge: Deck A}
+  style: null           # a Matplotlib style: its file, or its name
+  width: null           # of the figures, in cm; null is 22.86, which suits a screen
 
 log:
   tensorboard: true
   every: 10             # iterations between two points of a curve
   progress: true
 
-objective: null         # the figure whose mean a job returns to a sweeper; null suits the job
+objective: null         # the figure that tests, rankings and tuners go by; null suits the job
 
 checkpoint_seconds: 30.0    # the most work that a crash can cost
+project: null           # a YAML file of any of these keys; the command line overrides it
+reuse: []               # folders of earlier jobs or sweeps, whose runs need not be computed again
 resume: null            # a job's or a sweep's folder, to go on with
 collect: null           # a sweep's folder, to rebuild its table and report

@@ -13,6 +13,7 @@ params:
   gpthoa: &gpthoa
     <<: *hoa
     good_point_set: true      # Eq. 14; false starts from uniform points
+    shuffle_points: false     # true shuffles its coordinates, which large fleets need
     perturb: true             # Eq. 15
     perturbation: relative    # relative: x + x z; product: x z; additive: x + z
     early_freedom: 2.0

@@ -23,11 +23,12 @@ hydra:
         gpthoa site.length=120 site.width=25 sensors.radii=[9,5] sensors.counts=[12,10]
         gpthoa site.file=deck.geojson sensors.file=sensors.csv algorithm=area_ascent goal.coverage=0.99
         gpthoa --multirun population=50,100     a sweep
+        gpthoa project=OLD/project.yaml reuse=OLD runs=30    an earlier job, with more runs
         gpthoa resume=FOLDER                    go on with a job or a sweep
 
       algorithm:  ${algorithms:}
       experiment: exp1, exp2, cec2022, ablation, pareto, fewest, scaling, score, example, repair,
-                  cameras, bench, purchase, railings
+                  cameras, bench, nodes, purchase, railings
       sweep:      forces, metropolis, nodes, population, tune
 
       gpthoa --cfg job prints every key with its value.

@@ -12,6 +12,7 @@ from gpthoa_torch.version import VERSION
 if TYPE_CHECKING:
     from gpthoa_torch.algorithms.search import Algorithm, Population, Search
     from gpthoa_torch.api import Deployment, Minimum, Purchase, deploy, minimize, purchase, score
+    from gpthoa_torch.api.loading import Results, load
     from gpthoa_torch.conformance import check_algorithm
     from gpthoa_torch.errors import InputError
     from gpthoa_torch.files.products.product_file import read_products
@@ -38,12 +39,14 @@ __all__ = [
     "Population",
     "Products",
     "Purchase",
+    "Results",
     "Search",
     "Sensing",
     "Site",
     "check_algorithm",
     "covered_area",
     "deploy",
+    "load",
     "minimize",
     "purchase",
     "read_products",
@@ -54,6 +57,7 @@ __all__ = [
 
 _HOMES = {
     **dict.fromkeys(("Algorithm", "Population", "Search"), "algorithms.search"),
+    **dict.fromkeys(("Results", "load"), "api.loading"),
     "check_algorithm": "conformance",
     "CEC2022": "problems.cec2022",
     "Fleet": "world.fleet",

@@ -47,8 +47,17 @@ class SiteSettings(Checked):
     walls: tuple[Any, ...]
     mounts: tuple[Any, ...]
     roles: dict[str, tuple[str, ...]]
+    grow: Literal["length", "both"] | None = None
+
+    @property
+    def beyond_the_rectangle(self) -> str | None:
+        """The first key that is set and would not grow with the site."""
+        keys = ("file", "gateways", "targets", "clearance", "walls", "mounts")
+        return next((key for key in keys if getattr(self, key)), None)
 
     def check(self) -> None:
+        if self.grow and (key := self.beyond_the_rectangle):
+            raise InputError(f"grow: is for a plain rectangle, and takes no site.{key}")
         for key in ("gateways", "targets"):
             checked_points(getattr(self, key), key)
         if self.feature is not None:

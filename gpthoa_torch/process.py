@@ -152,3 +152,4 @@ class WorkerSlot(NamedTuple):
     quiet: bool = False
     threads: int | None = None  # None leaves the choice to torch
     number: int = 0  # in its sweep; jobs take the GPUs in turn
+    sweep: Path | None = None  # that sweep's folder

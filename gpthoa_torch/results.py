@@ -75,7 +75,7 @@ class Outcome:
 
     @property
     def runs(self) -> int:
-        return len(next(iter(self.curves.values())))
+        return len(next(iter((self.curves or self.figures).values())))
 
     def figures_of(self, run: int) -> dict[str, Any]:
         """The final figures of one run."""
@@ -150,7 +150,12 @@ def join(parts: Sequence[Outcome]) -> Outcome:
         steps=steps,
         curves={
             key: np.concatenate(
-                [part.curves[key][:, at] for part, at in zip(parts, samples, strict=True)]
+                [
+                    part.curves[key][:, at]
+                    if key in part.curves
+                    else np.full((part.runs, len(at)), np.nan)
+                    for part, at in zip(parts, samples, strict=True)
+                ]
             )
             for key in last.curves
         },

@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 from gpthoa_torch.checks import Checked, Count, NonNegative, Positive, Share, Within, convert
-from gpthoa_torch.defaults import DEFAULTS
+from gpthoa_torch.defaults import CONSTANTS, DEFAULTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.input_settings import ProductSettings, SensorSettings, SiteSettings, each_once
 from gpthoa_torch.limits import (
@@ -28,6 +28,10 @@ PRESENTATION = (
     "log.tensorboard",
     "report.formats",
     "report.html",
+    "report.labels",
+    "report.style",
+    "report.width",
+    "objective",
 )
 
 # Algorithms that came after the first release, when a user's variant could have such a name.
@@ -51,6 +55,11 @@ def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
             else {prefix + key: value}
         )
     return flat
+
+
+def is_under(key: str, sections: Iterable[str]) -> bool:
+    """Whether a dotted key is one of `sections`, or lies within one."""
+    return any(key == each or key.startswith(f"{each}.") for each in sections)
 
 
 def check_vary(vary: Vary, runs: int) -> None:
@@ -231,6 +240,9 @@ class BenchSettings(Checked):
 class ReportSettings(Checked):
     html: bool
     formats: tuple[Literal["png", "pdf", "svg"], ...]
+    labels: dict[str, str] = field(default_factory=dict)
+    style: str | None = None
+    width: Annotated[float, Within(6, 100)] | None = None
 
 
 @dataclass(frozen=True)
@@ -270,7 +282,9 @@ class Settings(Budget):
     log: LogSettings
     checkpoint_seconds: NonNegative
     bound: bool = False
-    code_folder: str | None = None  # where the modules of `_target_` are also looked for
+    evaluations_per_sensor: Annotated[float, Within(0, 10**8, above=True)] | None = None
+    reuse: tuple[str, ...] | None = ()
+    code_folder: tuple[str, ...] | None = None  # where the user's modules are also looked for
     legacy_reading: bool = False  # for a job stored in format 1: read its files as it did
     format_2_reading: bool = False  # likewise, for format 2
     bench: BenchSettings | None = None  # experiment=bench brings it
@@ -304,18 +318,22 @@ class Settings(Budget):
         check_vary(self.vary, self.runs)
         for key, given in self.own_functions.items():
             import_path(given, key)
+        built_in = [name for name in self.params if name in CONSTANTS or name not in self.variants]
+        for name in built_in:
+            if name not in (*CONSTANTS, *self.algorithm):
+                raise InputError(f"params.{name}: no algorithm or variant has this name")
         for name, variant in self.variants.items():
-            taken = name in self.params and name not in LATER_NAMES
+            taken = name in CONSTANTS and name not in LATER_NAMES
             if taken or not re.fullmatch(r"\w+", name, re.ASCII):
                 raise InputError(f"variants.{name}: needs a new name of letters, digits and _")
             if "_target_" in variant:
                 convert(variant["_target_"], str, f"variants.{name}._target_")
                 if "algorithm" in variant:
                     raise InputError(f"variants.{name}: takes algorithm or _target_, not both")
-            elif variant.get("algorithm") not in [*self.params]:
-                raise InputError(
-                    f"variants.{name}.algorithm: must be one of {', '.join(self.params)}"
-                )
+            elif variant.get("algorithm") not in [*built_in]:
+                raise InputError(f"variants.{name}.algorithm: must be one of {', '.join(built_in)}")
+        if self.site.grow and not self.sensors.totals:
+            raise InputError("site.grow: needs sensors.totals")
         if self.study != "purchase" and (self.products.file or self.products.radii):
             raise InputError("products: are for experiment=purchase")
         fewest = (
@@ -324,7 +342,7 @@ class Settings(Budget):
             else min(self.sensors.totals or [sum(self.sensors.counts)])
         )
         check_depth(self.sensing.depth, fewest, self.sensing.model != "boolean", "sensing.depth")
-        known = [*self.params, *self.variants]
+        known = [*built_in, *self.variants]
         for name in self.algorithm:
             if name not in known:
                 raise InputError(

@@ -31,6 +31,7 @@ GROUPS = {
         "Products",
         "read_products",
     ),
+    "Results": ("load", "Results"),
     "Any function": ("minimize", "Minimum", "CEC2022"),
     "Your own algorithm": (
         *("Algorithm", "Algorithm.start", "Algorithm.step", "Algorithm.evaluations"),

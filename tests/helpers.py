@@ -41,7 +41,9 @@ def rows(path):
 
 
 def timeless(path):
-    return [{key: value for key, value in row.items() if key != "seconds"} for row in rows(path)]
+    return [
+        {key: value for key, value in row.items() if "seconds" not in key} for row in rows(path)
+    ]
 
 
 def events(folder):

@@ -53,7 +53,7 @@ def test_the_readmes_commands_run(gpthoa, tmp_path, monkeypatch, command):
     [
         pytest.param(code, id=f"{page.stem}-{k}")
         for page in PAGES
-        if "tutorial" not in page.name  # They have a test of their own.
+        if not page.name.startswith(("tutorial", "your-own"))  # They have a test of their own.
         for k, code in enumerate(blocks(page, "python"))
     ],
 )

@@ -11,7 +11,16 @@ from scripts.api_reference import GROUPS, items_of, named, page, parameters_of, 
 from tests.helpers import ROOT
 
 NAMES = [name for names in GROUPS.values() for name in names]
-MADE_BY_THE_PACKAGE = ("Minimum", "Deployment", "Purchase", "Population", "Search", "Algorithm")
+MADE_BY_THE_PACKAGE = (
+    "Minimum",
+    "Deployment",
+    "Purchase",
+    "Results",
+    "Population",
+    "Search",
+    "Algorithm",
+    "Layouts",
+)
 
 
 def test_the_reference_has_every_public_name_and_is_up_to_date():
@@ -25,7 +34,7 @@ def test_a_docstring_has_each_argument_and_the_result(name):
     sections = sections_of(thing)
     assert sections[""]
     assert "Example" in sections or "." in name
-    if name in MADE_BY_THE_PACKAGE[:3]:
+    if name in MADE_BY_THE_PACKAGE[:4]:
         public = [each.name for each in dataclasses.fields(thing) if each.name[0] != "_"]
         assert [*items_of(sections["Attributes"])] == public
     elif callable(thing) and name not in (*MADE_BY_THE_PACKAGE, "InputError"):

@@ -48,6 +48,8 @@ def test_the_researchers_tutorial_ends_in_a_table(gpthoa, monkeypatch):
         :2
     ]
     assert pushed.mean() > few.mean()
+    assert "Reused 50 of 140 runs" in printed
+    assert {row["sensors"] for row in rows("scales/results.csv")} == {"15", "45", "135", "405"}
     assert re.search(r"(?m)^1 +few +3\.0 +0\.3 ", printed)
     assert re.search(r"(?m)^few( & .*\\pm.*){6}", Path("paper/tables/means.tex").read_text())
     assert all(
@@ -58,4 +60,4 @@ def test_the_researchers_tutorial_ends_in_a_table(gpthoa, monkeypatch):
 def test_the_page_on_ones_own_problem_runs(gpthoa, monkeypatch):
     printed = follow("your-own-problem.md", gpthoa, monkeypatch)
     del sys.modules["mine"]
-    assert re.search(r"fitness.price +Case +Algorithm .* Fitness", printed)
+    assert re.search(r"Case +Algorithm .*Fitness.*\n.*\nfitness.price=", printed)

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import sys
+from collections.abc import Sequence
 from importlib import import_module, invalidate_caches
 from typing import Any
 
@@ -28,23 +29,23 @@ def checked_class(kind: Any, key: str) -> type[Algorithm[Any]]:
     return kind
 
 
-def imported(path: str, folder: str | None, key: str) -> Any:
+def imported(path: str, folders: Sequence[str] | None, key: str) -> Any:
     """Import the class or the function at `path`, as in `my_file.MyClass`.
 
-    `folder` is searched after Python's path, so that its files hide no library. Errors name the
+    `folders` are searched after Python's path, so that their files hide no library. Errors name the
     setting `key`.
     """
     module, _, name = path.rpartition(".")
     if not all(part.isidentifier() for part in (*module.split("."), name)):
         raise InputError(f"{key}: must be an import path, as in my_file.name, got {path!r}")
-    if folder and folder not in sys.path:
-        sys.path.append(folder)
+    sys.path += [folder for folder in folders or () if folder not in sys.path]
     invalidate_caches()
     try:
         found = import_module(module)
     except Exception as error:
         reason = f"{type(error).__name__}: {' '.join(str(error).split())[:MAX_REASON_LENGTH]}"
-        raise InputError(f"{key}: cannot import {module} from {folder}: {reason}") from error
+        places = " or ".join(folders or ["Python's path"])
+        raise InputError(f"{key}: cannot import {module} from {places}: {reason}") from error
     if not hasattr(found, name):
         raise InputError(f"{key}: {getattr(found, '__file__', None) or module} has no {name}")
     return getattr(found, name)

@@ -103,6 +103,12 @@ def _answer(engines: Sequence[Runs], legs: Sequence[int] | None) -> list[Any]:
     return [[after(engine, leg) for leg in legs] for engine in engines]
 
 
+def _timed_answer(engines: Sequence[Runs], legs: Sequence[int] | None) -> tuple[list[Any], float]:
+    """`_answer`, and the CPU seconds that it took."""
+    began = time.process_time()
+    return _answer(engines, legs), time.process_time() - began
+
+
 class WorkerPool:
     """Advances a batch as one engine of all its runs would, but in parts and on every core."""
 
@@ -126,6 +132,7 @@ class WorkerPool:
             coordinates < MOST // 2
         )  # Waking torch's threads would cost more than they save.
         self.workers: list[Worker] = []
+        self.workers_seconds = 0.0  # of CPU time
         self.standing = Standing([_status(engine) for engine in self.engines])
 
     def advance(self, *legs: int) -> list[Standing]:
@@ -143,7 +150,7 @@ class WorkerPool:
                 for part in split(range(len(self.engines)), self.cores)
             )
             with suppress(OSError):  # With no process to be had, this one does it all.
-                self.workers = [Worker(partial(_answer, engines)) for engines in others]
+                self.workers = [Worker(partial(_timed_answer, engines)) for engines in others]
                 self.engines = own
             self.cores = 1
         return standings
@@ -153,7 +160,11 @@ class WorkerPool:
             worker.ask(legs)
         with serially() if self.workers or self.small else nullcontext():
             answers = _answer(self.engines, legs)
-        return answers + [each for worker in self.workers for each in worker.reply()]
+        for worker in self.workers:
+            theirs, seconds = worker.reply()
+            answers += theirs
+            self.workers_seconds += seconds
+        return answers
 
     def snapshot(self) -> Arrays:
         parts = self._ask(None)

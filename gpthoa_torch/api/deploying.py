@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -197,6 +198,8 @@ def deploy(
     bound = convert(bound, bool, "bound")
     solvers = solvers_for(case, algorithm, params, vary, budget)
     outcomes = with_bounds(case, solve(solvers, DEFAULTS["log"]["every"]), bound)
+    if words := solvers[0].poor_start(outcomes[0]):
+        warnings.warn(f"{words}; try params={{'shuffle_points': True}}", stacklevel=2)
     outcome = join(outcomes)
     start, layout = (
         torch.tensor(in_metres(deck, fleet, outcome.points["start"], outcome.points[key]))

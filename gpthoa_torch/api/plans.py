@@ -11,10 +11,10 @@ from typing import Annotated
 from gpthoa_torch.checks import Within, convert
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.reporting.figures import mpl
+from gpthoa_torch.reporting.figures.look import figure_style
 from gpthoa_torch.reporting.plan.bound_words import verdict_on
 from gpthoa_torch.reporting.plan.map_figure import draw_map
 from gpthoa_torch.reporting.plan.plan_folder import write_plan_folder
-from gpthoa_torch.reporting.report.page import FIGURE_STYLE
 from gpthoa_torch.results import Outcome
 
 
@@ -35,7 +35,7 @@ class Plans:
 
     def draw(self, row: int | None) -> mpl.Figure:
         outcome, run = self._find(row)
-        with mpl.rc_context(FIGURE_STYLE):
+        with mpl.rc_context(figure_style()):
             plan = outcome.plan(run)
             return draw_map(plan, verdict_on(plan))
 

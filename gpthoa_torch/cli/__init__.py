@@ -18,6 +18,7 @@ from gpthoa_torch.cli.config import settings_of
 from gpthoa_torch.cli.folder import resume_job, start_job
 from gpthoa_torch.cli.launchers.launcher_setup import allow_requeues
 from gpthoa_torch.cli.messages import EXPECTED, explain, plugin_error, reason_of
+from gpthoa_torch.cli.project import expanded, of_job
 from gpthoa_torch.defaults import CONF
 from gpthoa_torch.errors import GpthoaError, InputError
 from gpthoa_torch.files.jobs.documents import (
@@ -42,7 +43,11 @@ def _task(config: DictConfig) -> float | None:
     try:
         with Stopper() as stopper:
             settings = settings_of(config, Path(hydra_config.runtime.cwd))
-            start_job(settings, list(hydra_config.overrides.task), folder, WorkerSlot(stopper))
+            overrides, repeat = (
+                list(hydra_config.overrides.task),
+                of_job(config, hydra_config, settings),
+            )
+            start_job(settings, overrides, repeat, folder, WorkerSlot(stopper))
     except EXPECTED as error:
         with suppress(OSError):
             folder.rmdir()  # if it is empty
@@ -135,6 +140,7 @@ def _dispatch(arguments: list[str]) -> None:
         from gpthoa_torch.cli.doctor import examine
 
         return examine()
+    arguments = expanded(arguments)
     for argument in arguments:
         key, _, value = argument.partition("=")
         if key in ("resume", "collect") and value != "null":

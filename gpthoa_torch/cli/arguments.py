@@ -9,8 +9,9 @@ from typing import Any
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
+from gpthoa_torch.defaults import CONSTANTS
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.settings import Settings
+from gpthoa_torch.settings import Settings, is_under
 
 # Keys whose values are free text, and so may need quotes.
 TEXT_KEYS = (
@@ -24,9 +25,13 @@ TEXT_KEYS = (
     "products.file",
     "products.sheet",
     "title",
+    "reuse",
+    "report.style",
     "hydra.run.dir",
     "hydra.sweep.dir",
 )
+# Sections whose keys the user names. They are new to Hydra, which would ask for a + before them.
+OPEN_SECTIONS = ("site.roles", "report.labels")
 
 
 def key_of(override: str) -> str:
@@ -57,13 +62,16 @@ def for_hydra(argument: str) -> str:
     key, _, value = argument.partition("=")
     if key.startswith("--") and key[2:].partition(".")[0] in Settings.__dataclass_fields__:
         raise InputError(f"{key}: keys take no dashes; write {key[2:]}=VALUE")
-    if key == "site.roles" or key.startswith("site.roles."):  # Its roles are new keys to Hydra.
-        return f"++{argument}"
-    if key in TEXT_KEYS or key.startswith("sensors.columns."):
+    is_own_constant = key.startswith("params.") and key.split(".")[1] not in CONSTANTS
+    if is_own_constant or is_under(key, OPEN_SECTIONS):
+        argument = f"++{argument}"
+        if not key.startswith("report.labels."):
+            return argument
+    if key in TEXT_KEYS or key.startswith(("sensors.columns.", "report.labels.")):
         try:
             OverridesParser.create().parse_overrides([argument])
         except HydraException:
-            return quoted(key, value)
+            return quoted(argument.partition("=")[0], value)
         if not value.startswith(("'", '"')):
             # Hydra takes two backslashes for one, but \\server\share needs both.
             return re.sub(r"(?<=[=,])\\\\(?!\\)", lambda start: 2 * start[0], argument)
@@ -94,7 +102,7 @@ def unused_key_notes(settings: Settings, overrides: Sequence[str]) -> list[str]:
     """A message for each override with no effect, such as a constant of an algorithm not run."""
     running = {
         settings.variants.get(name, {}).get("algorithm", name) for name in settings.algorithm
-    }
+    } | {name for name in settings.algorithm if name not in CONSTANTS}
     reasons = {
         f"params.{name}.": f"{name} is not run" for name in settings.params if name not in running
     }
@@ -108,8 +116,9 @@ def unused_key_notes(settings: Settings, overrides: Sequence[str]) -> list[str]:
     if settings.study == "purchase":
         unused = ["algorithm", "sensors.counts", "relocation", "start_from", "moves"]
         reasons |= dict.fromkeys(unused, "a purchase chooses its own fleet, and moves nothing")
-    if settings.evaluations:
-        reasons["iterations"] = "evaluations sets the budget"
+    if settings.evaluations or settings.evaluations_per_sensor:
+        key = "evaluations" + "_per_sensor" * bool(settings.evaluations_per_sensor)
+        reasons["iterations"] = f"{key} sets the budget"
     return [
         f"{key} has no effect, since {reason}"
         for key in map(key_of, overrides)

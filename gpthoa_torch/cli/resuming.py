@@ -1,6 +1,5 @@
 """`resume=DIR`: go on with the stored settings, and refuse by name any that would change."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -9,28 +8,14 @@ from typing import Any
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from gpthoa_torch.cli.arguments import flags_first, key_of, quoted
-from gpthoa_torch.cli.config import checked_settings
+from gpthoa_torch.cli.config import checked_settings, with_changes
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.jobs.documents import JOB, of_sweep_jobs, read_document
-from gpthoa_torch.settings import PRESENTATION, Settings, flatten
+from gpthoa_torch.settings import PRESENTATION, Settings, flatten, is_under
 
 # Another device or back end may change the last digits, and the job then says so.
-MAY_CHANGE = (*PRESENTATION, "bound", "batch", "device", "backend")
+MAY_CHANGE = (*PRESENTATION, "reuse", "bound", "batch", "device", "backend")
 LAUNCHER = ("hydra/launcher", "hydra.launcher")  # the prefixes of the launcher's keys
-
-
-def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of the nested settings `values`, with `changes` applied by dotted key."""
-    changed = copy.deepcopy(dict(values))
-    for key, value in changes.items():
-        *path, name = key.split(".")
-        section = changed
-        for part in path:
-            section = section.get(part)  # type: ignore[assignment]
-            if not isinstance(section, dict):
-                raise InputError(f"{key}: unknown key")
-        section[name] = value
-    return changed
 
 
 def _refusal(key: str, stored: Any) -> InputError:
@@ -57,7 +42,7 @@ def resumed_settings(folder: Path, overrides: Sequence[str]) -> Settings:
     before = flatten(asdict(checked_settings(job["settings"], Path.cwd())))
     after = flatten(asdict(settings))
     for key in after:
-        if key not in MAY_CHANGE and before.get(key) != after[key]:
+        if not is_under(key, MAY_CHANGE) and before.get(key) != after[key]:
             raise _refusal(key, f"{key}={before.get(key)}")
     return settings
 
@@ -81,7 +66,11 @@ def resumed_arguments(
     if code := " ".join(each for each in arguments if _names_code(each)):
         print(f"This sweep runs outside code, from {sweep['launched_in']}: {code}", flush=True)
     new = [each for each in overrides if each not in arguments]
-    free = [each for each in new if key_of(each).startswith(LAUNCHER) or key_of(each) in MAY_CHANGE]
+    free = [
+        each
+        for each in new
+        if key_of(each).startswith(LAUNCHER) or is_under(key_of(each), MAY_CHANGE)
+    ]
     started = next(iter(of_sweep_jobs(folder, JOB)), None)
     for override in new:
         key = key_of(override)

@@ -11,12 +11,13 @@ from typing import Any
 from omegaconf import DictConfig
 
 from gpthoa_torch.cli.arguments import key_of
-from gpthoa_torch.cli.config import checked_settings, settings_of
+from gpthoa_torch.cli.config import checked_settings, settings_of, with_changes
 from gpthoa_torch.cli.folder import resume_job, start_job
 from gpthoa_torch.cli.launchers.launcher_setup import restore_visible_gpus, threads_per_job
 from gpthoa_torch.cli.launchers.requeuing import Requeuer
 from gpthoa_torch.cli.messages import EXPECTED, MAX_ERROR_LENGTH, explain
-from gpthoa_torch.cli.resuming import MAY_CHANGE, with_changes
+from gpthoa_torch.cli.project import of_job
+from gpthoa_torch.cli.resuming import MAY_CHANGE
 from gpthoa_torch.cli.sweeping import STOP_MARKER
 from gpthoa_torch.errors import Busy, GoalMissed, InputError, Stopped
 from gpthoa_torch.files.input.text import with_companions
@@ -30,7 +31,7 @@ from gpthoa_torch.files.jobs.documents import (
 )
 from gpthoa_torch.files.writing import write_bytes
 from gpthoa_torch.process import Stopper, WorkerSlot
-from gpthoa_torch.settings import Settings, flatten
+from gpthoa_torch.settings import Settings, flatten, is_under
 
 
 def run(config: DictConfig, hydra: Any) -> float | None:
@@ -43,7 +44,7 @@ def run(config: DictConfig, hydra: Any) -> float | None:
     identity = {"number": int(hydra.job.num), "overrides": list(hydra.overrides.task)}
     earlier = _earlier_overrides(folder, identity, Path(hydra.runtime.cwd, hydra.sweep.dir))
     _run_and_record(config, hydra, folder, identity | ({"overrides": earlier} if earlier else {}))
-    from gpthoa_torch.reporting.sweep_objective import objective_of
+    from gpthoa_torch.reporting.objective import objective_of
 
     value = None
     with suppress(*EXPECTED, LookupError, AttributeError):  # The job has said what is wrong.
@@ -94,7 +95,7 @@ def _run_and_record(config: DictConfig, hydra: Any, folder: Path, identity: dict
                 return
             with locked(folder):
                 write_document(folder / STATUS, identity | {"state": "unfinished", "message": ""})
-            _start_or_resume(settings_of(config, Path(hydra.runtime.cwd)), hydra, folder, stopper)
+            _start_or_resume(config, hydra, folder, stopper)
         except Busy:  # Its status is for the process that runs it to write.
             print(f"job {identity['number']} is left alone: its folder is locked", flush=True)
         except Stopped:
@@ -125,25 +126,28 @@ def _needs_running(folder: Path, identity: dict[str, Any]) -> bool:
     return not (has_ended and (folder / "results.csv").exists())
 
 
-def _start_or_resume(settings: Settings, hydra: Any, folder: Path, stopper: Stopper) -> None:
+def _start_or_resume(config: DictConfig, hydra: Any, folder: Path, stopper: Stopper) -> None:
     """Start the job in `folder`, or resume it from its stored settings if it has begun.
 
-    A resumed job takes from `settings` only the keys in `MAY_CHANGE`.
+    A resumed job takes from `config` only the keys in `MAY_CHANGE`.
     """
-    begun = (folder / JOB).exists()
+    settings, begun = settings_of(config, Path(hydra.runtime.cwd)), (folder / JOB).exists()
+    sweep = Path(hydra.runtime.cwd, hydra.sweep.dir)
     if begun:
         now = flatten(asdict(settings))
         stored = read_document(folder / JOB)["settings"]
-        changes = {key: now[key] for key in MAY_CHANGE}
+        changes = {key: now[key] for key in now if is_under(key, MAY_CHANGE)}
         settings = checked_settings(with_changes(stored, changes), folder)
     threads = threads_per_job(hydra.launcher)
-    slot = WorkerSlot(stopper, quiet=True, threads=threads, number=int(hydra.job.num))
+    slot = WorkerSlot(stopper, quiet=True, threads=threads, number=int(hydra.job.num), sweep=sweep)
     if begun:
         resume_job(settings, folder, slot)
     else:
-        _check_inputs(settings, Path(hydra.runtime.cwd, hydra.sweep.dir))
-        start_job(settings, list(hydra.overrides.task), folder, slot)
-    from gpthoa_torch.reporting.sweep_objective import Objective
+        _check_inputs(settings, sweep)
+        start_job(
+            settings, list(hydra.overrides.task), of_job(config, hydra, settings), folder, slot
+        )
+    from gpthoa_torch.reporting.objective import Objective
 
     if settings.objective and Objective(settings.objective).mean_in(folder) is None:
         raise InputError(f"objective: this job's runs have no {settings.objective}")

@@ -10,11 +10,14 @@ from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
-from gpthoa_torch.cli.folder import check_unused
+from gpthoa_torch.checks import convert
+from gpthoa_torch.cli.config import located
+from gpthoa_torch.cli.folder import check_reusable, check_unused
 from gpthoa_torch.cli.launchers.launcher_setup import launching
 from gpthoa_torch.cli.messages import EXPECTED
+from gpthoa_torch.cli.project import PROJECT, write_for_sweep
 from gpthoa_torch.errors import Busy, GoalMissed, GpthoaError, InputError, Stopped, resume_hint
 from gpthoa_torch.files.jobs.documents import (
     LOCK,
@@ -63,13 +66,17 @@ class Sweep:
         folder = Path(hydra.sweep.dir).resolve()
         if not self.resumed:
             check_unused(folder)
+            reuse = [*config.reuse] if OmegaConf.is_list(config.reuse) else config.reuse
+            check_reusable(
+                convert(located(reuse, Path.cwd(), "reuse"), tuple[str, ...] | None, "reuse")
+            )
         self.tunes = "direction" in hydra.sweeper
         if self.tunes:
             from gpthoa_torch.cli.tuning import configure_sweeper
 
-            configure_sweeper(config, _planned_jobs(hydra)[0], self.retest)
+            configure_sweeper(config, [*_planned_jobs(hydra)[0]], self.retest)
         elif config.objective is not None:
-            from gpthoa_torch.reporting.sweep_objective import objective_of
+            from gpthoa_torch.reporting.objective import objective_of
 
             objective_of(config)
         swept, planned = _planned_jobs(hydra)
@@ -77,7 +84,9 @@ class Sweep:
         self.cleanup.enter_context(locked(folder))
         if not self.resumed:
             command = {"arguments": self.arguments, "launched_in": str(Path.cwd())}
-            write_document(folder / SWEEP, command | {"swept": swept, "jobs": planned})
+            write_document(folder / SWEEP, command | {"swept": [*swept], "jobs": planned})
+            if not (folder / PROJECT).exists():
+                write_for_sweep(config, swept, folder)
         (folder / STOP_MARKER).unlink(missing_ok=True)
         self.cleanup.enter_context(launching(hydra.launcher, folder))
         self.folder = folder
@@ -98,8 +107,8 @@ class SweepOpener(Callback):
             raise Abort from error
 
 
-def _planned_jobs(hydra: DictConfig) -> tuple[list[str], list[list[str]]]:
-    """The swept keys, and each job's overrides of them, in the order in which Hydra runs the jobs.
+def _planned_jobs(hydra: DictConfig) -> tuple[dict[str, str], list[list[str]]]:
+    """The swept keys with their values as given, and each job's overrides of them, in order.
 
     No jobs are listed if they cannot be known beforehand, as with a tuner or a `glob`.
     """
@@ -107,14 +116,15 @@ def _planned_jobs(hydra: DictConfig) -> tuple[list[str], list[list[str]]]:
     overrides = OverridesParser.create().parse_overrides([*given, *hydra.overrides.task])
     last = {override.key_or_group: override for override in overrides}
     swept = {key: override for key, override in last.items() if override.is_sweep_override()}
-    has_glob = any("glob(" in (each.input_line or "") for each in swept.values())
+    texts = {key: (each.input_line or "").partition("=")[2] for key, each in swept.items()}
+    has_glob = any("glob(" in text for text in texts.values())
     if has_glob or not hydra.sweeper._target_.endswith("BasicSweeper"):
-        return list(swept), []
+        return texts, []
     choices = [
         [f"{key}={value}" for value in override.sweep_string_iterator()]
         for key, override in swept.items()
     ]
-    return list(swept), [list(job) for job in itertools.product(*choices)]
+    return texts, [list(job) for job in itertools.product(*choices)]
 
 
 def report(folder: Path) -> list[str]:

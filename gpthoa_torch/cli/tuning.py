@@ -15,9 +15,9 @@ from gpthoa_torch.cli.messages import EXPECTED
 from gpthoa_torch.errors import GoalMissed, GpthoaError, InputError, resume_hint
 from gpthoa_torch.files.jobs.documents import JOB, STATUS, SWEEP, of_sweep_jobs, read_document
 from gpthoa_torch.metrics.catalogue import METRICS
+from gpthoa_torch.reporting.objective import Objective, objective_of
 from gpthoa_torch.reporting.report.page import Block, Heading, Note
 from gpthoa_torch.reporting.report.tables import Table
-from gpthoa_torch.reporting.sweep_objective import Objective, objective_of
 
 RETEST_FOLDER = "fresh"
 SEED_LIMIT = 2**63

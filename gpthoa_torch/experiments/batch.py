@@ -15,6 +15,7 @@ from gpthoa_torch.kernels.machine.first_compile import on_every_core
 from gpthoa_torch.results import Outcome, by_setting
 
 ALBUM = (0, 1, 4, 16, 64)  # the samples whose layout is kept for TensorBoard, beside the last
+CLOCKS = ("seconds", "cpu_seconds")  # of a batch's search: wall time, and that of all its cores
 MAX_PENDING = 32
 SECONDS_AT_A_TIME = 0.25
 MOST_GROWTH = 3  # of the iterations taken at a time, since the first ones tell little
@@ -59,7 +60,7 @@ def checkpoint_part(checkpoint: Arrays, runs: range, part: range) -> Arrays:
         checkpoint
         | named("curve", curves)
         | named("engine", part_of(section(checkpoint, "engine"), rows))
-        | {"seconds": checkpoint["seconds"] * len(part) / len(runs)}
+        | {key: checkpoint[key] * len(part) / len(runs) for key in CLOCKS if key in checkpoint}
     )
 
 
@@ -77,7 +78,7 @@ class Batch:
         self._stride = 1
         self.record: Arrays = {
             "steps": np.zeros(0, np.int64),
-            "seconds": np.array(0.0),
+            **dict.fromkeys(CLOCKS, np.array(0.0)),
             "backend": np.array(solver.case.backend.name),
             "device": np.array(torch.device(solver.case.backend.device).type),
         }
@@ -142,19 +143,26 @@ class Batch:
     def restore(self, arrays: Arrays) -> None:
         self.pool.restore(section(arrays, "engine"))
         self.record = {key: value for key, value in arrays.items() if not key.startswith("engine/")}
+        self.record.setdefault("cpu_seconds", np.array(np.nan))  # Format 4 brought it.
 
     def _extend(self, steps: tuple[int, ...], curves: Arrays) -> None:
+        before = len(self.record["steps"])
         self.record["steps"] = np.append(self.record["steps"], steps)
         for key, values in named("curve", curves).items():
-            self.record[key] = (
-                np.hstack([self.record[key], values]) if key in self.record else values
-            )
+            if before:  # An earlier release's checkpoint may lack a curve.
+                earlier = self.record.get(key, np.full((len(values), before), np.nan))
+                values = np.hstack([earlier, values])
+            self.record[key] = values
 
     @contextmanager
     def _timed(self) -> Iterator[None]:
-        began = time.perf_counter()
+        def clocks() -> tuple[float, float]:
+            return time.perf_counter(), time.process_time() + self.pool.workers_seconds
+
+        began = clocks()
         yield
-        self.record["seconds"] = self.record["seconds"] + (time.perf_counter() - began)
+        for key, start, stop in zip(CLOCKS, began, clocks(), strict=True):
+            self.record[key] = self.record[key] + (stop - start)
 
 
 def solve(solvers: Sequence[Solver], every: int) -> list[Outcome]:

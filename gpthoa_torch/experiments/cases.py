@@ -38,6 +38,7 @@ class Case(ABC):
     curves: tuple[str, ...] = (
         "cr",
         "cr_weighted",
+        "cr_exact",
         "ce",
         "or",
         "amd",
@@ -102,6 +103,12 @@ class ProblemCase(Case):
         """The same case on another back end, where it can move."""
         return self
 
+    def random_point(self) -> torch.Tensor:
+        """`(1, dim)`: a uniform point of the problem's box, which is the same at every call."""
+        lower, upper = self.problem.lower, self.problem.upper
+        shares = torch.rand(1, len(lower), generator=torch.Generator().manual_seed(0))
+        return lower + shares.to(lower.device) * (upper - lower)
+
 
 class FunctionCase(ProblemCase):
     """A plain function, whose leaders are measured by their value."""
@@ -127,7 +134,8 @@ class CoverageCase(ProblemCase):
             Subject(name, factors, self.placement.task, problem.is_the_papers), problem
         )
         self.curves = (*self.curves, *self.placement.task.own.metrics)
-        # One matching costs many iterations of a large fleet, so those get AMD at fewer samples.
+        # One matching costs many iterations of a large fleet, so those get AMD, and with it the
+        # exact area, at fewer samples.
         self.stride = max(1, max(map(len, interchangeable(problem.fleet)), default=0) ** 2 // 40**2)
 
     def _for(self, runs: Sequence[int]) -> GridCoverage:
@@ -139,7 +147,7 @@ class CoverageCase(ProblemCase):
         curves = {key: each.reshape(len(runs), -1) for key, each in problem.metrics(poses).items()}
         for key, values in own_figures(own, problem.batch_of(leaders.position)).items():
             curves[key] = values.cpu().numpy()
-        curves["amd"] = np.full_like(curves["cr"], np.nan)
+        curves |= {key: np.full_like(curves["cr"], np.nan) for key in ("amd", "cr_exact")}
         starts = problem.starts[:, 0].cpu().numpy()
         for k, sample in enumerate(samples):
             if (sample + 1) % self.stride == 0:
@@ -148,7 +156,14 @@ class CoverageCase(ProblemCase):
                 stays = self._is_harmed(starts, layouts, matched)[:, None, None]
                 moves = self.placement.routes.lengths(starts, np.where(stays, layouts, matched))
                 curves["amd"][:, k] = moves.mean(axis=1)
+                curves["cr_exact"][:, k] = self.placement.area.shares(layouts)["cr_exact"]
         return curves
+
+    @cached_property
+    def covered_at_random(self) -> float:
+        """The grid coverage of a layout that is drawn uniformly from the search's box."""
+        poses = self.random_point().view(1, len(self.problem.fleet), self.problem.axes)
+        return float(self._for([0]).metrics(poses)["cr"][0])
 
     def _is_harmed(self, starts: Floats, layouts: Floats, matched: Floats) -> NDArray[np.bool_]:
         """In which runs matching lowers the user's fitness, or adds to their violation.

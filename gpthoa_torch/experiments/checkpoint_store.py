@@ -20,13 +20,17 @@ class CheckpointStore:
     def checkpoint(self, runs: range) -> Path:
         return self.record(runs).with_suffix(".checkpoint.npz")
 
+    def batches(self) -> list[range]:
+        """Those that have a record or a checkpoint."""
+        names = (re.match(r"runs_(\d+)-(\d+)\.", path.name) for path in self.folder.glob("*.npz"))
+        return [range(int(name[1]), int(name[2]) + 1) for name in names if name]
+
     def next_batch(self, left: range, size: int) -> range:
         """The batch to do next among the runs `left`: a stored one, or else up to `size`.
 
         A stored checkpoint of more than `size` runs is first divided on disk.
         """
-        names = (re.match(r"runs_(\d+)-(\d+)\.", path.name) for path in self.folder.glob("*.npz"))
-        stored = [range(int(name[1]), int(name[2]) + 1) for name in names if name]
+        stored = self.batches()
         runs = max((each for each in stored if each.start == left.start), key=len, default=None)
         if runs is None:
             stop = min([left.stop, *(each.start for each in stored if each.start > left.start)])

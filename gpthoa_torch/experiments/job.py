@@ -1,5 +1,6 @@
 """A whole job, from its settings to its files."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import torch
 
 from gpthoa_torch.errors import GoalMissed, Stopped
+from gpthoa_torch.experiments.own_code import remember_code
 from gpthoa_torch.experiments.runner import JobRunner
 from gpthoa_torch.experiments.studies.base import Study
 from gpthoa_torch.experiments.studies.bench import Bench
@@ -18,12 +20,12 @@ from gpthoa_torch.experiments.studies.scaling import Scaling
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.machine.first_compile import give_notice_through
 from gpthoa_torch.process import Interrupted, WorkerSlot
+from gpthoa_torch.reporting.figures.look import looking
 from gpthoa_torch.reporting.plan import summary
 from gpthoa_torch.reporting.plan.plan_folder import write_plan_folder
 from gpthoa_torch.reporting.progress.console import say, show_headlines
-from gpthoa_torch.reporting.report.page import Block, Link, Note, write_report
+from gpthoa_torch.reporting.report.page import Block, Heading, Link, Note, write_report
 from gpthoa_torch.reporting.studies import varied
-from gpthoa_torch.reporting.sweep_objective import objective_of
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.settings import Settings
 
@@ -39,10 +41,17 @@ STUDIES: dict[str, type[Study[Any]]] = {
 }
 
 
-def run_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
-    """Check the settings, solve every solver, and write the tables, plans and report."""
+def run_job(settings: Settings, given: Sequence[str], folder: Path, slot: WorkerSlot) -> None:
+    """Check the settings, solve every solver, and write the tables, plans and report.
+
+    `given` are the keys that the user has set.
+    """
+    with looking(settings.report):
+        _run_job(settings, given, folder, slot)
+
+
+def _run_job(settings: Settings, given: Sequence[str], folder: Path, slot: WorkerSlot) -> None:
     STUDIES[settings.study].check(settings)
-    objective_of(asdict(settings))
     if slot.threads:
         torch.set_num_threads(slot.threads)
     give_notice_through(say)
@@ -54,7 +63,9 @@ def run_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
     moved = list(dict.fromkeys(solver.note for solver in study.solvers if solver.note))
     if slot.number == 0:  # The first job of a sweep speaks for all.
         say("\n".join([machine, *moved, *study.notes()]))
-    runner = JobRunner(settings, folder, slot.stopper)
+    if changed := remember_code(folder, settings, study.algorithms):
+        say(changed)
+    runner = JobRunner(settings, folder, slot, given)
     try:
         study.run(runner.solve)
     except (Stopped, Interrupted):
@@ -63,18 +74,24 @@ def run_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
     runner.write_tables()
     runner.prove()
     plan = _write_plans(study, runner.outcomes, folder)
-    results = varied.report(runner.outcomes) if settings.vary else study.report(runner.outcomes)
-    opening = study.opening(runner.outcomes)
+    if settings.vary:
+        results = varied.report(runner.outcomes, study.objective)
+    else:  # A job of a sweep prints nothing, so it may have no use for tables.
+        results = study.report(runner.outcomes) if settings.report.html or not slot.quiet else []
+    opening = [*study.opening(runner.outcomes), *map(Note, filter(None, [changed]))]
+    if account := runner.reuse.account():
+        say(f"job {slot.number}: {' '.join(account)}" if slot.quiet else "\n".join(account))
     if not slot.quiet:
         show_headlines([*results, *plan, *opening])
     missed = study.missed(runner.outcomes)
     if settings.report.html:
-        blocks = [
+        blocks: list[Block] = [
             *([Note(f"The goal was not reached: {missed}.")] if missed else []),
             *opening,
             *plan,
             *summary.assumptions(study.notes()),
             *results,
+            *([Heading("Earlier runs"), *map(Note, account)] if account else []),
         ]
         write_report(
             folder,
@@ -82,7 +99,6 @@ def run_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
             "; ".join([study.effort(), machine, *moved]),
             blocks,
             asdict(study.settings),
-            settings.report.formats,
         )
     if not slot.quiet:
         say(f"Report: {folder / 'report.html'}" if settings.report.html else f"Results: {folder}")

@@ -2,11 +2,16 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import fields
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+from gpthoa_torch.algorithms.search import Algorithm
 from gpthoa_torch.algorithms.user_algorithms import imported
 from gpthoa_torch.errors import InputError
+from gpthoa_torch.experiments.recipes import code_behind
+from gpthoa_torch.files.jobs.documents import JOB, code_warning, read_document, write_document
 from gpthoa_torch.metrics.catalogue import check_metric_names
 from gpthoa_torch.plans.task import OwnFunctions
 from gpthoa_torch.settings import Sensing, Settings, import_path
@@ -48,3 +53,32 @@ def sensing_of(settings: Settings) -> Sensing | None:
         return None
     profile = _function(settings, "sensing.model", arguments=2)
     return Sensing(given.certain, given.decay, given.threshold, profile)
+
+
+def remember_code(
+    folder: Path, settings: Settings, algorithms: Mapping[str, Algorithm[Any]]
+) -> str | None:
+    """Enter the user's code in `job.json`, and return a warning if it has changed since.
+
+    That is the digest of each module, and the constants of each class, so that a resume keeps those
+    that the job began with.
+    """
+    if not settings.outside_code:
+        return None
+    job = read_document(folder / JOB)
+    for module, digest in code_behind(settings.outside_code).items():
+        job["code"][module] = [*dict.fromkeys([*job["code"].get(module, []), digest])]
+    for label, variant in job["settings"]["variants"].items():
+        if "_target_" in variant and label in algorithms:
+            constants = vars(algorithms[label])
+            names = (each.name for each in fields(algorithms[label]) if each.init)  # type: ignore[arg-type]
+            variant |= {name: constants[name] for name in names if _is_plain(constants[name])}
+    write_document(folder / JOB, job)
+    return code_warning(job["code"])
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether a constant comes back from JSON as it is."""
+    if isinstance(value, tuple):
+        return all(map(_is_plain, value))
+    return value is None or type(value) in (bool, int, float, str)

@@ -6,28 +6,33 @@ done. Every other file is made from those, so resuming a job is just running it 
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gpthoa_torch.algorithms.engine import Arrays
+from gpthoa_torch.defaults import CONSTANTS
 from gpthoa_torch.errors import Stopped
 from gpthoa_torch.experiments.batch import Batch, as_outcomes, named, section
 from gpthoa_torch.experiments.cases import Case
 from gpthoa_torch.experiments.checkpoint_store import CheckpointStore
 from gpthoa_torch.experiments.memory import MemoryGauge
+from gpthoa_torch.experiments.recipes import Recipes
+from gpthoa_torch.experiments.reuse import Reuse
 from gpthoa_torch.experiments.solvers.base import Solver
 from gpthoa_torch.files.jobs.arrays import load_arrays, save_arrays
+from gpthoa_torch.files.jobs.curves import write_curves
 from gpthoa_torch.files.jobs.migration import ADDED_FIGURES
 from gpthoa_torch.files.writing import write_csv
 from gpthoa_torch.kernels.machine.devices import is_out_of_memory
-from gpthoa_torch.process import GRACE, Stopper
+from gpthoa_torch.process import GRACE, WorkerSlot
 from gpthoa_torch.reporting import csv_rows
 from gpthoa_torch.reporting.progress.console import progress_bar, say
-from gpthoa_torch.reporting.progress.tensorboard import TensorBoardLog
+from gpthoa_torch.reporting.progress.tensorboard import TensorBoardLog, keys_that_matter
 from gpthoa_torch.results import Outcome, by_case, by_setting, join
-from gpthoa_torch.settings import PRESENTATION, Budget, Settings, flatten
+from gpthoa_torch.settings import Settings
 
 FLUSH_SECONDS = 0.5
 
@@ -35,13 +40,18 @@ FLUSH_SECONDS = 0.5
 class JobRunner:
     """Runs a job's solvers into its folder, skipping the batches that are already there."""
 
-    def __init__(self, settings: Settings, folder: Path, stopper: Stopper) -> None:
-        self.settings, self.folder, self.stopper = settings, folder, stopper
+    def __init__(
+        self, settings: Settings, folder: Path, slot: WorkerSlot, given: Sequence[str]
+    ) -> None:
+        """`given` are the keys that the user has set."""
+        self.settings, self.folder, self.stopper = settings, folder, slot.stopper
+        self.recipes = Recipes(settings)
+        self.reuse = Reuse(self.recipes, slot.sweep or folder)
         self.outcomes: list[Outcome] = []
         self.cases: dict[str, Case] = {}  # by name
         # Solvers that were given the CPU on purpose are kept apart, by their note.
         self.machines: dict[str | None, list[str]] = defaultdict(list)
-        self.keys, self.solvers = asdict(settings), 0
+        self.keys, self.solvers = keys_that_matter(settings, given), 0
 
     def solve(self, solver: Solver) -> list[Outcome]:
         store, parts = CheckpointStore(self.folder / "data" / solver.place), list[Outcome]()
@@ -73,6 +83,7 @@ class JobRunner:
                 whole = join([*parts, *as_outcomes(solver, rows, batch.record)])
                 draw(whole, batch.record["steps"][-1])
 
+        self.reuse.supply(solver, store)
         with progress_bar(solver.place.as_posix(), self.settings.log.progress) as show_progress:
             left, size = solver.rows, solver.batch_size()
             while left:
@@ -89,6 +100,7 @@ class JobRunner:
                     continue
                 record = load_arrays(store.record(runs))
                 self._note_machine(solver, record)
+                self.reuse.count(record)
                 if any(f"figure/{key}" not in record for key in ADDED_FIGURES):
                     record |= named(
                         "figure",
@@ -143,6 +155,8 @@ class JobRunner:
     def write_tables(self) -> None:
         if self.outcomes:
             write_csv(self.folder / "results.csv", csv_rows.result_rows(self.outcomes))
+            if thinned := write_curves(self.folder, csv_rows.curves_of(self.outcomes)):
+                say(thinned)
         if sited := [outcome for outcome in self.outcomes if outcome.subject.deck]:
             self._write_details()
             write_csv(self.folder / "layouts.csv", csv_rows.layout_rows(sited))
@@ -160,9 +174,13 @@ class JobRunner:
         )
         batch = Batch(solver, runs, self.settings.log.every)
         self._note_machine(solver, batch.record)
+        batch.record |= (recipes := self.recipes.of_batch(solver, runs))
         if checkpoint.exists():
             batch.restore(load_arrays(checkpoint))
             self._note_machine(solver, batch.record)
+            began_with = batch.record.pop("recipes", np.zeros(0, bytes)).tolist()
+            if set(recipes["recipes"].tolist()) <= set(began_with):  # Else no recipe repeats it.
+                batch.record |= recipes
         flushed = saved = time.monotonic()
         while not batch.pool.standing.finished:
             began = time.monotonic()
@@ -184,6 +202,7 @@ class JobRunner:
         memory = gauge.figures(len(runs)) if gauge else {}
         began, record = time.perf_counter(), batch.finish()
         after = record["figure/seconds"] * 0 + (time.perf_counter() - began) / len(runs)
+        record["figure/cpu_seconds"] = np.full(len(runs), record["cpu_seconds"] / len(runs))
         return record | memory | ({"figure/seconds_after": after} if gauge else {})
 
     def _note_machine(self, solver: Solver, record: Arrays) -> None:
@@ -201,22 +220,19 @@ class JobRunner:
                 )
 
     def _hyperparameters(self, solver: Solver, outcome: Outcome) -> Mapping[str, Any]:
-        """The keys for TensorBoard's HParams: all that can touch a result, for any sweep."""
-        values = self.keys | {
-            key: getattr(solver.budget, key) for key in Budget.__dataclass_fields__
-        }
-        values |= {
-            "iterations": solver.iterations,
-            "params": {solver.label: {**solver.constants, **outcome.setting}},
-        }
-        keys = flatten(values) | {"case": solver.case.subject.name, "algorithm": solver.label}
-        hidden = ["variants.", "vary.", "bench.catalogue.", "bench.scenes", "bound", *PRESENTATION]
-        if bench := self.settings.bench:  # Each case has its own site and sensors, or none.
-            keys |= flatten(bench.catalogue.get(solver.case.subject.name, {}))
-            if not solver.case.subject.deck:
-                hidden += ["site.", "sensors.", "sensing."]
+        """What sets an outcome apart from others, for TensorBoard's HParams."""
+        subject, budget = outcome.subject, solver.budget
+        constants = {**solver.method_of(0)[1], **outcome.setting}
+        standard = CONSTANTS.get(solver.label, {})
         return {
-            key: value
-            for key, value in keys.items()
-            if value not in (None, ()) and not key.startswith(tuple(hidden))
+            **self.keys,
+            **{"case": subject.name, "algorithm": solver.label, "iterations": solver.iterations},
+            **{key: getattr(budget, key) for key in ("population", "runs", "seed", "evaluations")},
+            "sensors": subject.fleet and len(subject.fleet),
+            **{
+                key: value
+                for name, value in constants.items()
+                for key in [f"params.{solver.label}.{name}"]
+                if key in self.keys or name in outcome.setting or standard.get(name) != value
+            },
         }

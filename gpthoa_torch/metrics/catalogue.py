@@ -65,6 +65,7 @@ METRICS = _Catalogue(
         "best": Metric("Best value", 1, ".6g"),
         "evaluations": Metric("Evaluations", 1, ",.0f"),
         "seconds": Metric("Seconds a run", 1, ".3f"),
+        "cpu_seconds": Metric("CPU seconds", 1, ".3f"),
         "amd": Metric("AMD (m)"),
         "amd_paper": Metric("AMD as in the paper (m)"),
         "amd_identity": Metric("Unmatched (m)"),

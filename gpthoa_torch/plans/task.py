@@ -10,8 +10,8 @@ import numpy as np
 from gpthoa_torch.kernels.lookup.touching import JUST_WITHIN
 from gpthoa_torch.plans.requirement import Figures, Requirement
 from gpthoa_torch.settings import StartFrom
-from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet
+from gpthoa_torch.world.deck import Deck, rectangular_deck, with_moves
+from gpthoa_torch.world.fleet import Fleet, resized
 from gpthoa_torch.world.products import Products
 
 # A site counts as covered when this share or less is left, which rounding may account for.
@@ -131,3 +131,19 @@ class Task:
     def covers_enough(self, figures: Figures) -> Any:
         """Whether these figures reach the `coverage`."""
         return self.covered(figures) >= 1 - self.may_miss
+
+
+def with_fleet_of(task: Task, total: int, grow: str | None = None) -> Task:
+    """A task for `total` sensors in the mix of this one's, and with nothing asked.
+
+    With `grow`, the rectangle's area keeps in step: along its "length", or along "both" sides.
+    """
+    deck, factor = task.deck, total / len(task.fleet)
+    if grow:
+        wider = math.sqrt(factor) if grow == "both" else 1.0
+        length = deck.length * total / len(task.fleet) / wider
+        deck = with_moves(
+            rectangular_deck(length, deck.width * wider, deck.cell),
+            "routed" if deck.routed else "straight",
+        )
+    return Task(deck, resized(task.fleet, total))

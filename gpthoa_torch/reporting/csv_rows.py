@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from gpthoa_torch.files.jobs.curves import RunCurves
+from gpthoa_torch.files.jobs.stored_runs import KEYS
 from gpthoa_torch.files.plans.plan_file import in_metres
 from gpthoa_torch.files.writing import as_text
 from gpthoa_torch.results import Outcome
@@ -13,8 +15,8 @@ from gpthoa_torch.world.fleet import cameras
 from gpthoa_torch.world.headings import degrees_of
 
 Row = Sequence[Any]
-KEYS = ("case", "algorithm", "run")
 RESULT_COLUMNS = ("cr", "ce", "or", "amd", "cr_exact", "best", "evaluations", "seconds", "cost")
+LAST_COLUMNS = ("sensors", "method", "cpu_seconds")  # of `results.csv`, after any varied constants
 
 
 def result_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
@@ -22,7 +24,37 @@ def result_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     varied = list(dict.fromkeys(name for outcome in outcomes for name in outcome.setting))
     keys = {key for outcome in outcomes for key in outcome.figures}
     columns = [key for key in RESULT_COLUMNS if key in keys] + outcomes[0].own_keys
-    return _figure_rows(outcomes, columns, varied)
+    header, *rows = _figure_rows(outcomes, columns, varied)
+    # A constant or a metric of the user's keeps its column, even under one of these names.
+    last = [key for key in LAST_COLUMNS if key not in header]
+    last = [key for key in last if key != "sensors" or outcomes[0].subject.deck]
+    yield (*header, *last)
+    runs = ((outcome, run) for outcome in outcomes for run in range(outcome.runs))
+    for row, (outcome, run) in zip(rows, runs, strict=True):
+        fleet = outcome.bought[run].fleet if outcome.bought else outcome.subject.fleet
+        seconds = (
+            outcome.figures["cpu_seconds"][run] if "cpu_seconds" in outcome.figures else math.nan
+        )
+        cells = {
+            "sensors": len(fleet) if fleet else "",
+            "method": outcome.name,
+            "cpu_seconds": "" if math.isnan(seconds) else float(seconds),
+        }
+        yield (*row, *map(cells.get, last))
+
+
+def curves_of(outcomes: Sequence[Outcome]) -> list[RunCurves]:
+    """The curves of every run, for `curves.csv`."""
+    return [
+        RunCurves(
+            dict(zip(KEYS, (outcome.subject.name, outcome.algorithm, run), strict=True)),
+            outcome.steps,
+            {key: values[run] for key, values in outcome.curves.items()},
+            outcome.figures["stopped_at"][run] if "stopped_at" in outcome.figures else math.nan,
+        )
+        for outcome in outcomes
+        for run in range(outcome.runs)
+    ]
 
 
 def detail_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
@@ -31,7 +63,7 @@ def detail_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     A purchase's cost is in both: there for sweeps, and here beside its bound.
     """
     keys = dict.fromkeys(key for outcome in outcomes for key in outcome.figures)
-    elsewhere = {*RESULT_COLUMNS, *outcomes[0].own_keys} - {"cost"}
+    elsewhere = {*RESULT_COLUMNS, "cpu_seconds", *outcomes[0].own_keys} - {"cost"}
     columns = [key for key in keys if key not in elsewhere]
     return _figure_rows(outcomes, columns)
 

@@ -9,7 +9,7 @@ import yaml
 from hydra.errors import MissingConfigException
 
 from gpthoa_torch.cli.messages import explain
-from gpthoa_torch.reporting.sweep_objective import Objective
+from gpthoa_torch.reporting.objective import Objective
 from tests.helpers import SMALL, assert_refused, rows, timeless
 
 JOB = [*SMALL, "log.tensorboard=false", "report.html=false"]

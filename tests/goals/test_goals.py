@@ -38,7 +38,6 @@ def test_the_fewest_disks_that_cover_a_square_are_found(gpthoa):
 
 def test_goals_that_make_no_sense_are_refused(gpthoa):
     assert_refused(gpthoa("algorithm=area_ascent", "goal.coverage=99"), "goal.coverage")
-    assert_refused(gpthoa("experiment=fewest", "algorithm=de"), "area_ascent")
     assert_refused(
         gpthoa("algorithm=area_ascent", "goal.max_move=3", "relocation=gpthoa"), "relocation"
     )

@@ -111,8 +111,6 @@ assert found.metrics["longest_move"] <= 25 + 1e-6 and torch.pdist(found.layout[0
 assert found.metrics["cut_off"] == 0 and found.metrics["targets_missed"] == 0
 torch.testing.assert_close(found.metrics["cr_delivered"], found.metrics["cr_exact"])
 assert (found.layout[0] - torch.tensor([38, 18])).norm(dim=-1).min() <= 8
-with pytest.raises(InputError):
-    deploy(site, fleet, "de", goal=Goal(connected=True), **BRIEF)
 
 # Moves: the only way to the target is around the end of the wall.
 behind = Site(40, 20, walls=[[(20, 0), (20, 15)]], targets=[(30, 2)])

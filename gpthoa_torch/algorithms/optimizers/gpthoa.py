@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from gpthoa_torch.algorithms.optimizers.hoa import HOA
-from gpthoa_torch.algorithms.search import Expression, Population, Search
+from gpthoa_torch.algorithms.search import Expression, Population, Search, ranking
 from gpthoa_torch.checks import NonNegative, Share, Within
 
 Freedom = Annotated[float, Within(1, 1000)]
@@ -54,6 +54,7 @@ class GPTHOA(HOA):
     """HOA that starts from a good point set, and tries a random perturbation after each move."""
 
     good_point_set: bool
+    shuffle_points: bool
     perturb: bool
     perturbation: Literal["relative", "product", "additive"]
     early_freedom: Freedom
@@ -65,8 +66,14 @@ class GPTHOA(HOA):
     def start(self, search: Search) -> Population:
         if not self.good_point_set:
             return search.scatter()
-        points = search.in_box(good_points(search.population, search.dim, search.runs.device))
-        return search.evaluate(points.to(search.problem.lower.dtype).repeat(len(search.runs), 1, 1))
+        points = good_points(search.population, search.dim, search.runs.device)
+        points = points.expand(len(search.runs), -1, -1)
+        if self.shuffle_points:
+            # Among thousands of coordinates neighbours are nearly equal, and so are a sensor's x
+            # and y. One order for all the points of a run keeps the set as even as it is.
+            order = ranking(search.random.uniform(search.dim))
+            points = points.take_along_dim(order[:, None], dim=2)
+        return search.evaluate(search.in_box(points).to(search.problem.lower.dtype).contiguous())
 
     def step(self, hikers: Population, search: Search) -> Population:
         hikers = super().step(hikers, search)

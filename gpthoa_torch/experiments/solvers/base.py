@@ -47,14 +47,17 @@ class Solver(ABC):
         """Where its batches are kept, under `data/`."""
         return Path(self.case.subject.name, self.label)
 
-    @property
-    def constants(self) -> Mapping[str, Any]:
-        """Those of its method, by name."""
-        return {}
-
     def described(self, outcome: Outcome, setting: int) -> Outcome:
         """The outcome of one of its settings, with all that only the solver knows of it."""
         return outcome
+
+    def method_of(self, setting: int) -> tuple[type, Mapping[str, Any]]:
+        """The class that does the search in one of its settings, and the constants."""
+        return type(self), {}
+
+    def poor_start(self, outcome: Outcome) -> str | None:
+        """Words for a good point set that began far below a random drop, if it did."""
+        return None
 
     def rehearsals(self) -> list[Rehearsal]:
         """The parts of its work that other cores can compile while its search is compiled."""

@@ -16,7 +16,7 @@ from gpthoa_torch.algorithms.variations import Variation, batchable_groups, vari
 from gpthoa_torch.algorithms.worker_pool import WorkerPool, engine_pool
 from gpthoa_torch.defaults import CONSTANTS
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.experiments.cases import ProblemCase
+from gpthoa_torch.experiments.cases import CoverageCase, ProblemCase
 from gpthoa_torch.experiments.solvers.base import Solver
 from gpthoa_torch.experiments.solvers.rehearsals import rehearsals_of
 from gpthoa_torch.kernels import choose_backend
@@ -30,6 +30,7 @@ from gpthoa_torch.settings import Budget
 # Coordinates in one batch's population: about a cache's worth on the CPU, and 128 MB on a GPU.
 CPU_BATCH, GPU_BATCH = 2**19, 2**25
 POPULATIONS_A_STEP = 4  # that the sizes above allow for
+POOR_START = 0.8  # of a random drop's coverage
 COPIES = 40  # of the population that a step may hold at once, with room to spare
 
 
@@ -73,9 +74,22 @@ class PopulationSolver(Solver):
         first = self.variations[0]
         return super().place.with_name(self.label + f".{first.number}" * bool(first.changes))
 
-    @property
-    def constants(self) -> Mapping[str, Any]:
-        return vars(self.algorithm)
+    def method_of(self, setting: int) -> tuple[type, Mapping[str, Any]]:
+        algorithm = self.variations[setting].algorithm
+        return type(algorithm), vars(algorithm)
+
+    def poor_start(self, outcome: Outcome) -> str | None:
+        constants, case = {**vars(self.algorithm), **outcome.setting}, self.case
+        is_published = constants.get("good_point_set") and constants.get("shuffle_points") is False
+        if not (is_published and isinstance(case, CoverageCase)):
+            return None
+        start, drop = outcome.curves["cr"][:, 0].mean(), case.covered_at_random
+        if outcome.steps[0] or start > POOR_START * drop:
+            return None
+        return (
+            f"with {len(case.placement.fleet):,} sensors, the good point set of {self.label} "
+            f"starts at {start:.0%} coverage, where a random drop has {drop:.0%}"
+        )
 
     @property
     def coordinates(self) -> int:
@@ -89,8 +103,11 @@ class PopulationSolver(Solver):
         if allowed is None:
             return self.budget.iterations
         if not spent(0) <= allowed or spent(0) == spent(1):
+            key = "evaluations" + "_per_sensor" * bool(
+                vars(self.budget).get("evaluations_per_sensor")
+            )
             raise InputError(
-                f"evaluations: {self.label} cannot spend {allowed:,}; its start takes "
+                f"{key}: {self.label} cannot spend {allowed:,}; its start takes "
                 f"{spent(0):,}, an iteration {spent(1) - spent(0):,}"
             )
         enough = next(2**k for k in count() if spent(2**k) > allowed)

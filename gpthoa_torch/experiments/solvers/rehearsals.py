@@ -30,9 +30,7 @@ def rehearsals_of(case: ProblemCase, algorithm: str) -> list[Rehearsal]:
 
 def _made_up_leader(case: ProblemCase) -> Population:
     """The leader of one run, at random in the problem's box."""
-    lower, upper = case.problem.lower, case.problem.upper
-    shares = torch.rand(1, len(lower), generator=torch.Generator().manual_seed(0))
-    return Population(lower + shares * (upper - lower), torch.zeros(1))
+    return Population(case.random_point(), torch.zeros(1))
 
 
 def _assess(case: ProblemCase, algorithm: str) -> None:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -10,11 +11,13 @@ from gpthoa_torch.algorithms.engine import Engine
 from gpthoa_torch.algorithms.search import Algorithm
 from gpthoa_torch.algorithms.user_algorithms import checked_class, imported
 from gpthoa_torch.algorithms.variations import check_names
+from gpthoa_torch.defaults import CONSTANTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.experiments.cases import Case, ProblemCase
 from gpthoa_torch.experiments.solvers.base import Solver
 from gpthoa_torch.experiments.solvers.population import PopulationSolver, population_solvers
 from gpthoa_torch.kernels.interface import Backend
+from gpthoa_torch.reporting.objective import objective_of
 from gpthoa_torch.reporting.plan.bound_words import bound_notes, withheld_notes
 from gpthoa_torch.reporting.plan.verdict import cautions, early_stops
 from gpthoa_torch.reporting.report.page import Block, Note
@@ -29,7 +32,9 @@ def entrant(settings: Settings, label: str) -> Algorithm[Any]:
     """The algorithm, or the variant of one, that goes by `label`."""
     if label not in settings.variants:
         return make_algorithm(label, settings.params[label], f"params.{label}")
-    changes = dict(settings.variants[label])
+    changes = settings.variants[label] | (
+        {} if label in CONSTANTS else settings.params.get(label, {})
+    )
     if path := changes.pop("_target_", None):
         key = f"variants.{label}._target_"
         kind = checked_class(imported(str(path), settings.code_folder, key), key)
@@ -50,6 +55,7 @@ class Study(ABC, Generic[C]):
 
     def __init__(self, settings: Settings, backend: Backend, folder: Path) -> None:
         self.settings, self.backend, self.folder = settings, backend, folder
+        self.objective = objective_of(asdict(settings))
         self.read()
         self.algorithms = {label: entrant(settings, label) for label in settings.algorithm}
         check_names(list(self.algorithms.values()), settings.vary)
@@ -106,6 +112,21 @@ class Study(ABC, Generic[C]):
             *self.on_bounds(outcomes),
             *cautions(outcomes),
             *early_stops(outcomes, caps),
+            *self.on_poor_starts(outcomes),
+        ]
+
+    def on_poor_starts(self, outcomes: list[Outcome]) -> list[Block]:
+        """A warning for each algorithm that began far below a random drop, in its last case."""
+        solvers = {(each.case.subject.name, each.label): each for each in reversed(self.solvers)}
+        warnings = {
+            outcome.name: words
+            for outcome in outcomes
+            if (solver := solvers.get((outcome.subject.name, outcome.name)))
+            and (words := solver.poor_start(outcome))
+        }
+        return [
+            Note(f"Warning: {words}; try params.{name}.shuffle_points=true.", headline=True)
+            for name, words in warnings.items()
         ]
 
     def on_bounds(self, outcomes: list[Outcome]) -> list[Block]:
@@ -125,6 +146,8 @@ class Study(ABC, Generic[C]):
             if settings.evaluations
             else f"{settings.iterations:,} iterations"
         )
+        if settings.evaluations_per_sensor:
+            each = f"{settings.evaluations_per_sensor:,g} evaluations a sensor"
         return (
             f"{settings.runs} runs, population {settings.population}, {each}, seed {settings.seed}"
         )
@@ -137,6 +160,13 @@ class Study(ABC, Generic[C]):
         """The runs that are written out as plans, by the folder that each goes to."""
         return {}
 
+    def budget_for(self, case: Case) -> Settings:
+        """The job's settings, with the evaluations that this case's fleet is given."""
+        each, fleet = self.settings.evaluations_per_sensor, case.subject.fleet
+        if not (each and fleet):
+            return self.settings
+        return replace(self.settings, evaluations=max(1, round(each * len(fleet))))
+
     def solvers_on(self, case: C) -> Sequence[Solver]:
         """The solvers of every algorithm on one case."""
         assert isinstance(case, ProblemCase)
@@ -144,6 +174,6 @@ class Study(ABC, Generic[C]):
             solver
             for label, algorithm in self.algorithms.items()
             for solver in population_solvers(
-                case, label, algorithm, self.settings, self.settings.vary
+                case, label, algorithm, self.budget_for(case), self.settings.vary
             )
         ]

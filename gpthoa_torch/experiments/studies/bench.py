@@ -47,7 +47,7 @@ def _check_keys(settings: Settings) -> None:
         for key, value in flatten({section: given[section]}).items():
             if (list(value) if isinstance(value, tuple) else value) != defaults.get(key):
                 raise InputError(f"{key}: does not apply to experiment=bench{advice}")
-    if settings.evaluations is None:
+    if settings.evaluations is None:  # The spheres need it, whatever the scenes have.
         raise InputError("evaluations: experiment=bench needs a number, the same for all")
 
 
@@ -117,7 +117,7 @@ class Bench(Study[ProblemCase]):
             if not (
                 reason := algorithm.objection(case.problem) or self._asks_for_a_site(label, case)
             ):
-                solvers += population_solvers(case, label, algorithm, self.settings)
+                solvers += population_solvers(case, label, algorithm, self.budget_for(case))
             elif case.subject.deck:
                 raise InputError(
                     f"algorithm: {label} cannot solve the scene {case.subject.name}: {reason}"
@@ -136,12 +136,12 @@ class Bench(Study[ProblemCase]):
         return None
 
     def opening(self, outcomes: list[Outcome]) -> list[Block]:
-        """Nothing: the bench makes no plan, and takes none of the goals that would be advised."""
-        return []
+        """The bench makes no plan, and takes none of the goals that would be advised."""
+        return self.on_poor_starts(outcomes)
 
     def report(self, outcomes: list[Outcome]) -> list[Block]:
         variants = self.settings.variants
         kinds = {
             label: variants.get(label, {}).get("algorithm", label) for label in self.algorithms
         }
-        return bench.report(outcomes, kinds)
+        return bench.report(outcomes, kinds, self.objective)

@@ -23,6 +23,8 @@ class Benchmarks(Study[FunctionCase]):
             raise InputError("start_from: current needs sensors on a site")
         if key := next(iter(settings.own_functions), None):
             raise InputError(f"{key}: needs sensors on a site, and experiment=cec2022 has none")
+        if settings.evaluations_per_sensor:
+            raise InputError("evaluations_per_sensor: cec2022 has no sensors; set evaluations")
         if settings.site.file or settings.sensors.file or settings.goal != Goal():
             raise InputError("experiment: cec2022 takes no site.file, sensors.file or goal")
 
@@ -44,4 +46,4 @@ class Benchmarks(Study[FunctionCase]):
         ]
 
     def report(self, outcomes: list[Outcome]) -> list[Block]:
-        return sections.cec2022(outcomes)
+        return sections.cec2022(outcomes, self.objective)

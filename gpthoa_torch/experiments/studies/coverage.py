@@ -17,7 +17,7 @@ from gpthoa_torch.experiments.studies.base import Study
 from gpthoa_torch.files.jobs.documents import TASK
 from gpthoa_torch.files.plausibility import doubts
 from gpthoa_torch.goals import with_goal
-from gpthoa_torch.plans.task import Task
+from gpthoa_torch.plans.task import Task, with_fleet_of
 from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.reporting.plan.bound_words import at_most, within_the_limit
 from gpthoa_torch.reporting.plan.verdict import asked_and_met, reason_missed
@@ -25,7 +25,6 @@ from gpthoa_torch.reporting.report.page import Block
 from gpthoa_torch.reporting.studies import sections
 from gpthoa_torch.results import Outcome, best_run, by_case
 from gpthoa_torch.settings import Goal, Settings
-from gpthoa_torch.world.fleet import resized
 
 
 class Coverage(Study[CoverageCase]):
@@ -56,7 +55,7 @@ class Coverage(Study[CoverageCase]):
         return [*self.deck.notes, *self.fleet.notes, *self.doubts]
 
     def report(self, outcomes: list[Outcome]) -> list[Block]:
-        return sections.coverage(outcomes, self.plans(outcomes).get("."))
+        return sections.coverage(outcomes, self.objective, self.plans(outcomes).get("."))
 
     def plans(self, outcomes: list[Outcome]) -> dict[str, tuple[Outcome, int]]:
         """The best run of each case, if the job has a user's file, a goal or a fitness."""
@@ -124,7 +123,10 @@ class Coverage(Study[CoverageCase]):
 
     def sized(self, total: int) -> CoverageCase:
         """The case with so many sensors, in the mix of the job's fleet."""
-        task = Task(self.deck, resized(self.fleet, total))
+        try:
+            task = with_fleet_of(self.given, total, self.settings.site.grow)
+        except InputError as error:
+            raise InputError(f"site.grow: with {total:,} sensors, {error}") from None
         return self.case(f"{total}_sensors", {"sensors": total}, task)
 
     def case(

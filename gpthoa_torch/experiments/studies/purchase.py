@@ -38,6 +38,8 @@ class Purchasing(Study[PurchaseCase]):
         super().check(settings)
         if not (settings.products.file or settings.products.radii):
             raise InputError("products: give products.radii and products.prices, or products.file")
+        if settings.evaluations_per_sensor:
+            raise InputError("evaluations_per_sensor: a purchase has no fleet yet; set iterations")
         if settings.device != "cpu" or settings.backend not in ("auto", "numba"):
             raise InputError("device: experiment=purchase runs on the CPU, with backend=numba")
 

@@ -27,9 +27,8 @@ class Scaling(Coverage):
     @classmethod
     def check(cls, settings: Settings) -> None:
         super().check(settings)
-        for key in ("file", "gateways", "targets", "clearance", "walls", "mounts"):
-            if getattr(settings.site, key):
-                raise InputError(f"experiment: scaling grows a rectangle, and takes no site.{key}")
+        if key := settings.site.beyond_the_rectangle:
+            raise InputError(f"experiment: scaling grows a rectangle, and takes no site.{key}")
         if settings.sensors.file:
             raise InputError("experiment: scaling grows its own fleet, and takes no sensors.file")
 
@@ -61,7 +60,7 @@ class Scaling(Coverage):
         )
         if factors["axis"] != "runs":  # Smaller batches for larger cases would hide their memory.
             sizes["batch"] = self.settings.batch or self.settings.runs
-        budget = replace(self.settings, **sizes)
+        budget = replace(self.budget_for(case), **sizes)
         return [
             solver
             for label, algorithm in self.algorithms.items()
@@ -69,7 +68,8 @@ class Scaling(Coverage):
         ]
 
     def report(self, outcomes: list[Outcome]) -> list[Block]:
-        return scaling.report(outcomes)
+        is_budgeted = self.settings.evaluations or self.settings.evaluations_per_sensor
+        return scaling.report(outcomes, by_iteration=not is_budgeted)
 
     def plans(self, outcomes: list[Outcome]) -> dict[str, tuple[Outcome, int]]:
         return {}

@@ -1,5 +1,6 @@
 """Results and checkpoints as `.npz` files: plain arrays with checksums, and never a pickle."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 from gpthoa_torch.errors import DamagedFile
 from gpthoa_torch.files.jobs.migration import migrated_arrays
 from gpthoa_torch.files.writing import FORMAT, atomically, check_format
+
+RECORD = re.compile(r"runs_(\d+)-(\d+)\.npz")  # the name of a finished batch, with its rows
 
 
 def save_arrays(path: Path, arrays: Mapping[str, NDArray[Any]]) -> None:

@@ -2,8 +2,9 @@
 
 import json
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -18,16 +19,17 @@ from gpthoa_torch.version import VERSION
 JOB, SWEEP, STATUS, TASK = "job.json", "sweep.json", "status.json", "task.json"
 LOCK = ".lock"
 KEYS = {
-    JOB: {"settings", "overrides", "versions"},
+    JOB: {"settings", "overrides", "versions", "code"},
     SWEEP: {"arguments", "launched_in", "swept", "jobs"},
     STATUS: {"number", "overrides", "state", "message"},
 }
 
 
+@cache
 def present_versions() -> dict[str, str]:
     """The versions on which a job's digits depend."""
     versions = {"gpthoa-torch": VERSION}
-    for name in ("torch", "numba"):
+    for name in ("torch", "numba", "numpy", "scipy", "shapely"):
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
     return versions
@@ -44,7 +46,7 @@ def read_document(path: Path) -> dict[str, Any]:
         check_format(content["format"], path)
         if path.name == JOB:
             content["settings"] = migrated(content["settings"], content["format"])
-            content.setdefault("versions", {})  # Format 4 brought them.
+            content = {"versions": {}, "code": {}} | content  # Format 4 brought them.
         if path.name == SWEEP:  # Its jobs that have not begun must do as the others did.
             content["arguments"] = migrated_arguments(content["arguments"], content["format"])
         return {key: content[key] for key in KEYS[path.name]}
@@ -79,3 +81,14 @@ def of_sweep_jobs(sweep: Path, name: str) -> list[Path]:
     """The documents called `name` of a sweep's own jobs, and not of a sweep in a subfolder."""
     others = [path.parent for path in sweep.rglob(SWEEP) if path.parent != sweep]
     return [path for path in sorted(sweep.rglob(name)) if not any(map(path.is_relative_to, others))]
+
+
+def code_warning(code: Mapping[str, Collection[str]]) -> str | None:
+    """A warning if `code`, the digests that each module has had, shows that one has changed."""
+    changed = [module for module, digests in code.items() if len(digests) > 1]
+    if not changed:
+        return None
+    return (
+        f"Warning: the code in {', '.join(changed)} has changed since the first runs, so these "
+        "results may mix two versions. A new job with reuse= takes only the runs of the new one."
+    )

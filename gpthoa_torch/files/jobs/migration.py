@@ -37,7 +37,7 @@ def migrated(settings: dict[str, Any], version: int) -> dict[str, Any]:
         return settings
     for keys in _as_it_was(version):
         settings = _filled(settings, keys)
-    commands = ("defaults", "resume", "collect")
+    commands = ("defaults", "resume", "collect", "project")
     return _filled(settings, {key: DEFAULTS[key] for key in DEFAULTS if key not in commands})
 
 

@@ -82,6 +82,11 @@ def _as_json(value: Any) -> Any:
 
 
 def save_task(path: Path, task: Task) -> None:
+    write_bytes(path, as_stored(task))
+
+
+def as_stored(task: Task, with_notes: bool = True) -> bytes:
+    """The content of a task's file. The notes on its reading may name the user's files."""
     deck, fleet = task.deck, task.fleet
     site = _stored(deck, DECK) | {
         "priority": [*deck.priority.items()],
@@ -95,7 +100,9 @@ def save_task(path: Path, task: Task) -> None:
     }
     products = _stored(task.products, PRODUCTS)
     content = {"format": FORMAT, "site": site, "sensors": sensors, "products": products}
-    write_bytes(path, json.dumps(content, default=_as_json).encode())
+    for part in filter(None, () if with_notes else (site, sensors, products)):
+        del part["notes"]
+    return json.dumps(content, default=_as_json).encode()
 
 
 def load_task(path: Path) -> Task:

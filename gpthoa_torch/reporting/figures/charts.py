@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from string import ascii_lowercase
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,13 @@ import numpy as np
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.reporting.figures import mpl
-from gpthoa_torch.reporting.figures.style import INK, PAGE_WIDTH, display_name, line_styles
+from gpthoa_torch.reporting.figures.look import FONT_SIZE, case_name, display_name, page_width
+from gpthoa_torch.reporting.figures.style import INK, line_styles
 from gpthoa_torch.results import Outcome
 
 ERROR_FLOOR = 1e-8  # as in the CEC2022 rules
+LEAST_PANEL = 2.2  # inches across, with its margins
+LOG_AXIS_RATIO = 20  # values that span a greater ratio get a logarithmic axis
 
 
 class Panel(NamedTuple):
@@ -25,29 +29,51 @@ class Panel(NamedTuple):
 
 
 def grid(count: int, legend: dict[str, dict[str, Any]]) -> tuple[mpl.Figure, list[mpl.Axes]]:
-    """A new figure and its `count` empty axes, with a legend of the given line styles below.
+    """A new figure and its `count` empty axes, with a legend of the given line styles.
 
-    Margins are fixed in inches, since a layout engine would draw everything twice.
+    The legend takes a free place of the grid if it fits there, and else goes below. Margins are
+    fixed in inches, since a layout engine would draw everything twice.
     """
-    columns = min(count, 2 if count in (2, 4) else 3)
+    width, em = page_width(), mpl.rcParams["font.size"] / FONT_SIZE
+    columns = max(1, min(count, 2 if count in (2, 4) else 3, int(width / (LEAST_PANEL * em))))
     rows = -(-count // columns)
-    keys_in_row = 6 if max(map(len, legend), default=0) < 12 else 4
-    foot = 0.2 * -(-len(legend) // keys_in_row) + 0.1
-    height = rows * (3.8 if count == 1 else 2.6) + foot
-    figure = mpl.Figure(figsize=(PAGE_WIDTH, height))
-    bottom, top = (foot + 0.5) / height, 1 - 0.3 / height
-    between = 0.36 if columns == 3 else 0.24
-    figure.subplots_adjust(0.09, bottom, 0.98, top, wspace=between, hspace=0.45)
+    left, right, above, below, line = (em * each for each in (0.7, 0.12, 0.28, 0.52, 0.19))
+    across = width / columns - left - right
+    tall = min(0.85 * across, 3.0 if count == 1 else 1.9)
+    key_width = em * (0.65 + 0.072 * max(map(len, legend), default=0))
+    is_inside = (
+        rows * columns > count and key_width < width / columns and line * len(legend) < tall + below
+    )
+    keys_in_row = 1 if is_inside else max(1, min(int(width / key_width), len(legend)))
+    foot = 0 if is_inside or not legend else line * -(-len(legend) // keys_in_row) + 0.1
+    height = rows * (above + tall + below) + foot
+    figure = mpl.Figure(figsize=(width, height))
+
+    def box(k: int) -> tuple[float, float, float, float]:
+        bottom = height - (k // columns + 1) * (above + tall + below) + below
+        return k % columns / columns + left / width, bottom / height, across / width, tall / height
+
     if legend:
-        keys = [mpl.Line2D([], [], label=label, **style) for label, style in legend.items()]
+        keys = [
+            mpl.Line2D(
+                [], [], label=label.replace("$", r"\$") if label.count("$") % 2 else label, **style
+            )
+            for label, style in legend.items()
+        ]
+        x, y, _, up = box(count)
+        place = {"loc": "upper left", "bbox_to_anchor": (x - 0.6 * left / width, y + up)}
         figure.legend(
-            handles=keys, loc="lower center", ncols=keys_in_row, frameon=False, handlelength=3
+            handles=keys,
+            ncols=keys_in_row,
+            frameon=False,
+            handlelength=3.2,
+            columnspacing=1.2,
+            **(place if is_inside else {"loc": "lower center"}),
         )
-    panels = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    panels = [figure.add_axes(box(k)) for k in range(count)]
     for axes in panels:
-        axes.grid(axis="y", color="#e4e4e4", linewidth=0.6)
+        axes.grid(axis="y")
         axes.set_axisbelow(True)
-        axes.spines[["top", "right"]].set_visible(False)
     return figure, panels
 
 
@@ -56,6 +82,16 @@ def log_scale(axes: mpl.Axes) -> None:
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter(mpl.LogFormatter())
+
+
+def spans_decades(values: Sequence[float] | Floats) -> bool:
+    """Whether these values suit a logarithmic axis."""
+    return bool(0 < LOG_AXIS_RATIO * np.nanmin(values) < np.nanmax(values))
+
+
+def marks(series: int) -> tuple[float, float]:
+    """A `markevery` that spreads markers along a curve, and staggers those of several series."""
+    return 0.04 + 0.05 * series % 0.22, 0.22
 
 
 def _chart(
@@ -71,12 +107,13 @@ def _chart(
     labels = [f"{k} " * numbered + display_name(name) for k, name in enumerate(styles, 1)]
     figure, places = grid(len(panels), dict(zip(labels, styles.values(), strict=True)))
     for axes, panel in zip(places, panels, strict=True):
-        if panel.key == "best":
+        is_error = panel.key == "best" and "optimum" in panel.outcomes[0].subject.factors
+        if is_error:
             log_scale(axes)
         draw(axes, panel, styles)
-        axes.set_ylabel("Error, F - F*" if panel.key == "best" else METRICS[panel.key].label)
+        axes.set_ylabel("Error, F - F*" if is_error else METRICS[panel.key].label)
         if panel.title:
-            axes.set_title(panel.title, fontsize=10, y=1.0)
+            axes.set_title(case_name(panel.title), y=1.0, parse_math=False)
     return figure
 
 
@@ -86,7 +123,7 @@ def _final_values(outcomes: Sequence[Outcome], key: str) -> list[Floats]:
 
 def _plotted_values(outcome: Outcome, key: str, values: Floats) -> Floats:
     """Values of the metric `key` in the unit plotted; for `best`, the error above the optimum."""
-    if key == "best":
+    if key == "best" and "optimum" in outcome.subject.factors:
         return np.maximum(values - float(outcome.subject.factors["optimum"]), ERROR_FLOOR)
     return values * METRICS[key].scale
 
@@ -98,7 +135,7 @@ def convergence(panels: Sequence[Panel], by_evaluations: bool = False) -> mpl.Fi
     """
 
     def draw(axes: mpl.Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
-        for outcome in reversed(panel.outcomes):
+        for k, outcome in reversed([*enumerate(panel.outcomes)]):
             values = _plotted_values(outcome, panel.key, outcome.curves[panel.key])
             known = ~np.isnan(values).any(axis=0)
             x = outcome.steps[known]
@@ -107,7 +144,7 @@ def convergence(panels: Sequence[Panel], by_evaluations: bool = False) -> mpl.Fi
             low, middle, high = np.percentile(values[:, known], [25, 50, 75], axis=0)
             style = styles[outcome.algorithm]
             axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
-            axes.plot(x, middle, markevery=[-1], **style)
+            axes.plot(x, middle, markevery=marks(k) if len(x) > 1 else None, **style)
         axes.set_xlabel("Evaluations (thousands)" if by_evaluations else "Iteration")
         axes.xaxis.set_major_locator(mpl.MaxNLocator(5, integer=not by_evaluations))
 
@@ -116,11 +153,13 @@ def convergence(panels: Sequence[Panel], by_evaluations: bool = False) -> mpl.Fi
 
 def boxes(panels: Sequence[Panel]) -> mpl.Figure:
     """A figure of box plots of the runs' final values, with a box for each algorithm."""
-    numbered = len(panels[0].outcomes) > 7  # too many names to fit under the boxes
+    names = [*dict.fromkeys(each.algorithm for panel in panels for each in panel.outcomes)]
+    numbered = len(names) > 3 or max(len(display_name(each)) for each in names) > 9  # to fit
 
     def draw(axes: mpl.Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
         parts = axes.boxplot(
             _final_values(panel.outcomes, panel.key),
+            positions=[names.index(each.algorithm) + 1 for each in panel.outcomes],
             patch_artist=True,
             widths=0.6,
             showcaps=False,
@@ -130,30 +169,54 @@ def boxes(panels: Sequence[Panel]) -> mpl.Figure:
         for box, outcome in zip(parts["boxes"], panel.outcomes, strict=True):
             colour = styles[outcome.algorithm]["color"]
             box.set(facecolor=(colour, 0.6), edgecolor=colour)
-        names = [outcome.algorithm for outcome in panel.outcomes]
-        if not numbered:
-            axes.set_xticks(
-                range(1, len(names) + 1), names, rotation=30 * (len(names) > 3), fontsize=8
-            )
+        ticks = range(1, len(names) + 1)
+        labels = map(str, ticks) if numbered else map(display_name, names)
+        axes.set_xticks(ticks, [*labels], fontsize="x-small" if len(names) > 11 else "small")
 
     return _chart(panels, draw, numbered)
 
 
-def trends(panels: Sequence[Panel], factor: str, label: str) -> mpl.Figure:
-    """A figure of the runs' mean and standard deviation against a factor, such as fleet size.
+def _half_interval(values: Floats) -> float:
+    """Half the width of Student's 95% interval for the mean; NaN for one value."""
+    from scipy.special import stdtrit
 
-    `factor` is a key of each case's `factors`, and `label` names it on the x axis.
+    count = len(values)
+    return (
+        float(stdtrit(count - 1, 0.975) * values.std(ddof=1) / count**0.5) if count > 1 else np.nan
+    )
+
+
+def trends(panels: Sequence[Panel], factor: str, label: str) -> mpl.Figure:
+    """A figure of the runs' mean and its 95% interval against a factor, such as fleet size.
+
+    `factor` is a key of each case's `factors`, and `label` names it on the x axis. An axis whose
+    values span decades is logarithmic.
     """
 
     def draw(axes: mpl.Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
         ordered = sorted(panel.outcomes, key=lambda outcome: outcome.subject.factors[factor])
         for name, style in reversed(styles.items()):
             own = [outcome for outcome in ordered if outcome.algorithm == name]
-            values = np.array(_final_values(own, panel.key))
-            spread = values.std(axis=1, ddof=1) if values.shape[1] > 1 else None
+            values = _final_values(own, panel.key)
             x = [float(outcome.subject.factors[factor]) for outcome in own]
-            axes.errorbar(x, values.mean(axis=1), spread, elinewidth=0.8, **style)
+            means, halves = ([*map(figure, values)] for figure in (np.mean, _half_interval))
+            axes.errorbar(x, means, halves, elinewidth=0.8, capsize=1.5, **style)
         axes.set_xlabel(label)
-        axes.xaxis.set_major_locator(mpl.MaxNLocator(8, integer=True))
+        if spans_decades([each.mean() for each in _final_values(ordered, panel.key)]):
+            log_scale(axes)
+            if axes.get_ylim()[1] < 300 * axes.get_ylim()[0]:
+                axes.yaxis.set_major_locator(mpl.LogLocator(subs=(1, 2, 5)))
+            axes.tick_params(axis="y", which="minor", labelleft=False)
+        sizes = sorted({float(outcome.subject.factors[factor]) for outcome in ordered})
+        if spans_decades(sizes):
+            axes.set_xscale("log")
+            shown = sizes[:: -(-len(sizes) // 4)]
+            axes.set_xticks(shown, [f"{each:,.0f}" for each in shown])
+            axes.set_xticks(sizes, [""] * len(sizes), minor=True)
+        else:
+            axes.xaxis.set_major_locator(mpl.MaxNLocator(6, integer=True))
 
-    return _chart(panels, draw)
+    figure = _chart(panels, draw)
+    for letter, axes in zip(ascii_lowercase * (len(panels) > 1), figure.axes, strict=False):
+        axes.set_title(f"({letter})", loc="left", y=1.0)
+    return figure

@@ -12,12 +12,11 @@ from gpthoa_torch.plans.layers import site_layers
 from gpthoa_torch.plans.plan import Bill, Plan
 from gpthoa_torch.reporting.figures import mpl
 from gpthoa_torch.reporting.figures.layer_looks import PRIORITY, draw_layer, patch, path_of
+from gpthoa_torch.reporting.figures.look import case_name, display_name, page_width
 from gpthoa_torch.reporting.figures.point_labels import write_labels
 from gpthoa_torch.reporting.figures.raster import footprint_polygons, paint_layout
 from gpthoa_torch.reporting.figures.style import (
     INK,
-    PAGE_WIDTH,
-    display_name,
     type_colours,
     type_keys,
 )
@@ -58,19 +57,20 @@ def panels(
     columns = min(
         count, 1 if aspect < 0.45 and count < 4 else 2 if aspect < 0.8 or count < 5 else 3
     )
+    columns = max(1, min(columns, int(page_width() / 2.5) if aspect > 0.1 else 1))
     rows = -(-count // columns)
     left = 0.6
     above = 0.3 if columns == 1 else 0.45
     below = 0.45
-    width = (PAGE_WIDTH - 0.15) / columns - left
+    width = (page_width() - 0.15) / columns - left
     height = min(max(width * aspect, 0.4), 5.0)
     page = rows * (height + above + below) + foot
-    figure = mpl.Figure(figsize=(PAGE_WIDTH, page))
+    figure = mpl.Figure(figsize=(page_width(), page))
     boxes = [
         (
-            (left + k % columns * (width + left)) / PAGE_WIDTH,
+            (left + k % columns * (width + left)) / page_width(),
             1 - (above + height + k // columns * (height + above + below)) / page,
-            width / PAGE_WIDTH,
+            width / page_width(),
             height / page,
         )
         for k in range(count)
@@ -81,7 +81,7 @@ def panels(
     ]:
         is_long = cameras(fleet).any() or sum(len(each.get_label()) for each in keys) > 40
         columns = -(-len(keys) // (2 + bool(bill))) if is_long else len(keys)
-        figure.legend(handles=keys, loc="lower left", ncols=columns, frameon=False, fontsize=9)
+        figure.legend(handles=keys, loc="lower left", ncols=columns, frameon=False)
     return figure, [figure.add_axes(box, anchor="W") for box in boxes]
 
 
@@ -152,11 +152,14 @@ def draw_layout(
     axes.add_artist(patch(deck.outline, fill=False, edgecolor=INK, linewidth=1.2 * line_scale))
     for layer in site_layers(deck):
         draw_layer(axes, layer, line_scale)
-    characters = int(12 * PAGE_WIDTH * axes.get_position(original=True).width)
+    characters = int(
+        120 / mpl.rcParams["font.size"] * page_width() * axes.get_position(original=True).width
+    )
     title = textwrap.fill(title, characters)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xlabel="m", ylabel="m")
-    axes.set_title(title, loc="left", fontsize=10, y=1.0, parse_math=False)
-    axes.tick_params(labelsize=8)
+    axes.set_title(title, loc="left", y=1.0, parse_math=False)
+    axes.tick_params(labelsize="small")
+    axes.spines[:].set_visible(True)
     axes.xaxis.labelpad = 0
     if deck.priority:
         zones = [region.geoms[0] for region in deck.priority.values()]
@@ -202,32 +205,33 @@ def before_and_after(outcome: Outcome, run: int) -> mpl.Figure:
     assert deck and fleet
     start, layout = outcome.points["start"][run], outcome.points["layout"][run]
     figures = outcome.figures_of(run)
-    figure, (before, after) = panels(deck, fleet, 2)
+    figure, (before, after) = panels(deck, fleet, 2, 0.4 + 0.2 * (page_width() < 5))
     draw_layout(before, deck, fleet, start, f"Before: CR {figures['cr_start']:.2%}")
-    title = f"After {outcome.algorithm}, run {run}: {_metrics_text(outcome, run)}"
+    title = f"After {display_name(outcome.algorithm)}, run {run}: {_metrics_text(outcome, run)}"
     draw_layout(after, deck, fleet, layout, title, start)
     label = draw_moves(after, outcome.plan(run))
     key = mpl.Line2D([], [], marker="o", ms=3, mfc="white", lw=0.6, color=INK, label=label)
     solids = [each for each in after.patches if each.get_label() == "obstacle"]
     keys = [key, *after.lines, *solids]
-    figure.legend(handles=keys, loc="lower right", ncols=3, frameon=False, fontsize=9)
+    is_narrow = page_width() < 5  # The legend then goes above that of the types.
+    corner = (1, 0.2 * is_narrow / figure.get_figheight())
+    figure.legend(handles=keys, loc="lower right", bbox_to_anchor=corner, ncols=3, frameon=False)
     return figure
 
 
 def side_by_side(outcomes: Sequence[Outcome], name_cases: bool) -> mpl.Figure:
-    """A figure with a map of each outcome's median run. All outcomes must be on one site.
+    """A figure with a map of each outcome's median run. All have sensors of the same types.
 
     With `name_cases`, the titles give the case as well as the algorithm.
     """
-    deck = outcomes[0].subject.deck
-    largest = outcomes[-1].subject.fleet
+    deck, largest = outcomes[0].subject.deck, outcomes[-1].subject.fleet
     assert deck and largest
     figure, places = panels(deck, largest, len(outcomes))
     for axes, outcome in zip(places, outcomes, strict=True):
-        fleet = outcome.subject.fleet
+        deck, fleet = outcome.subject.deck, outcome.subject.fleet
         run = median_run(outcome)
-        assert fleet
-        name = f"{outcome.subject.name}, " * name_cases + display_name(outcome.algorithm)
+        assert deck and fleet
+        name = f"{case_name(outcome.subject.name)}, " * name_cases + display_name(outcome.algorithm)
         title = f"{name}: exact CR {outcome.figures['cr_exact'][run]:.2%}"
         draw_layout(axes, deck, fleet, outcome.points["layout"][run], title)
     return figure

@@ -10,11 +10,16 @@ _MODULES = {
     "Line2D": "lines",
     "LineCollection": "collections",
     "LogFormatter": "ticker",
+    "LogLocator": "ticker",
     "MaxNLocator": "ticker",
     "Path": "path",
     "PathCollection": "collections",
     "PathPatch": "patches",
+    "library": "style",
+    "rcParams": "",
     "rc_context": "",
+    "rc_params_from_file": "",
+    "to_hex": "colors",
     "to_rgba_array": "colors",
 }
 

@@ -13,13 +13,13 @@ import numpy as np
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.reporting.figures import charts, mpl
+from gpthoa_torch.reporting.figures.look import display_name
 from gpthoa_torch.reporting.figures.style import line_styles
 from gpthoa_torch.reporting.report.page import Block, Heading, Picture
 
-PLOTTED = ("cr", "cr_exact", "or", "amd", "best", "cost")
+PLOTTED = ("cr", "ce", "or", "amd", "best", "cost")
 MAX_PAIRS = 6
 MAX_DOTS = 300  # in a panel; with more, only their mean and range are drawn
-LOG_AXIS_RATIO = 20  # values that span a greater ratio get a logarithmic axis
 
 
 class SettingResult(NamedTuple):
@@ -28,7 +28,7 @@ class SettingResult(NamedTuple):
     `values` has the value of each varied key, and `figures` each metric's value in every run.
     """
 
-    case: str
+    case: Mapping[str, str]  # what sets its problem apart, which no line pools over
     algorithm: str
     values: Mapping[str, str]
     figures: Mapping[str, Floats]
@@ -37,26 +37,30 @@ class SettingResult(NamedTuple):
 def sensitivity(
     points: Sequence[SettingResult],
     keys: Sequence[str],
-    several_cases: bool,
+    metric: str,
     pairs: bool = True,
     own: Sequence[str] = (),
 ) -> list[Block]:
     """The report's "Sensitivity" section: a figure of the metrics against each of `keys`.
 
-    With `pairs`, it adds heat maps for the pairs of keys across which the main metric varies most.
+    With `pairs`, it adds heat maps for the pairs of keys across which `metric` varies most.
     `own` are the user's own figures.
     """
-    metrics = [key for key in (*own, *PLOTTED) if any(key in point.figures for point in points)]
-    series = defaultdict(list)
-    for point in points:
-        series[f"{point.case}, " * several_cases + point.algorithm].append(point)
-    caption = "Against {}: the mean over all other keys and runs, and around it each setting's own"
+    metrics = [
+        key
+        for key in dict.fromkeys([metric, *own, *PLOTTED])
+        if any(key in point.figures for point in points)
+    ]
+    caption = "Against {}: the mean over the other settings and runs, and around it each one's own"
     blocks: list[Block] = [Heading("Sensitivity")]
     for key in keys:
         if any(key in point.values for point in points):
-            name, draw = key.replace("/", "_"), partial(_line_plots, series, key, metrics)
+            name, draw = (
+                key.replace("/", "_"),
+                partial(_line_plots, _series(points, key), key, metrics),
+            )
             blocks.append(Picture(f"sensitivity_{name}", caption.format(key), draw))
-    metric = next(key for key in ("fitness", "cr_exact", "best") if key in metrics)
+    series = _series(points)
     maps = [
         (name, each, pair)
         for name, each in series.items()
@@ -68,10 +72,21 @@ def sensitivity(
         which = "each pair of keys"
         if len(maps) > MAX_PAIRS:
             which = f"the {MAX_PAIRS} pairs of keys that matter most"
-        caption = f"{METRICS[metric].label} for {which}, as the mean over all other keys and runs"
+        caption = (
+            f"{METRICS[metric].label} for {which}, as the mean over the other settings and runs"
+        )
         draw = partial(_heat_maps, maps[:MAX_PAIRS], metric, len(series) > 1)
         blocks.append(Picture("pairs", caption, draw))
     return blocks
+
+
+def _series(points: Sequence[SettingResult], along: str = "") -> dict[str, list[SettingResult]]:
+    """The points of each algorithm on each problem, by name. The key `along` may vary in one."""
+    series = defaultdict(list)
+    for point in points:
+        problem = [words for key, words in point.case.items() if key != along]
+        series[" ".join([point.algorithm, *(f"({each})" for each in problem)])].append(point)
+    return series
 
 
 def _as_numbers(labels: Sequence[str]) -> dict[str, float] | None:
@@ -102,7 +117,9 @@ def _line_plots(
     places = numeric or {label: float(k) for k, label in enumerate(labels)}
     series = {name: own for name, own in series.items() if key in own[0].values}
     styles = line_styles(list(series))
-    figure, panels = charts.grid(len(metrics), styles)
+    figure, panels = charts.grid(
+        len(metrics), {display_name(name): style for name, style in styles.items()}
+    )
     for axes, metric in zip(panels, metrics, strict=True):
         for name, own in series.items():
             runs = [_run_values(point, metric) for point in own]
@@ -120,7 +137,7 @@ def _line_plots(
             means = [group.mean() for group in groups]
             axes.plot(along, means, markevery=1 + len(along) // 25, **styles[name])
         axes.set(xlabel=key, ylabel=METRICS[metric].label)
-        if numeric and 0 < LOG_AXIS_RATIO * min(places.values()) < max(places.values()):
+        if numeric and charts.spans_decades([*places.values()]):
             axes.set_xscale("log")
         if not numeric or len(labels) <= 6:
             axes.minorticks_off()
@@ -147,12 +164,11 @@ def _heat_maps(
 ) -> mpl.Figure:
     """A figure with a heat map of `metric` for each (series name, points, pair of keys) given."""
     figure, panels = charts.grid(len(maps), {})
-    figure.subplots_adjust(right=0.93, wspace=0.65 if len(maps) in (3, 5, 6) else 0.35)
     colours = "viridis" if METRICS[metric].higher_is_better else "viridis_r"
     for axes, (name, points, pair) in zip(panels, maps, strict=True):
         means = _means(points, pair, metric)
         image = axes.imshow(means, colours, origin="lower", aspect="auto", interpolation="nearest")
-        scale = figure.colorbar(image, ax=axes, pad=0.03).ax
+        scale = figure.colorbar(image, ax=axes, pad=0.03, fraction=0.2).ax
         scale.tick_params(labelsize=7)
         scale.set_title(METRICS[metric].label, fontsize=7)
         axes.grid(False)
@@ -162,5 +178,5 @@ def _heat_maps(
             axis.set_ticks(shown, [labels[k][-8:] for k in shown], parse_math=False, fontsize=8)
             axis.set_label_text(key.rpartition(".")[2] if key.startswith("params.") else key)
         if titled:
-            axes.set_title(name, fontsize=9, y=1.0)
+            axes.set_title(display_name(name), fontsize="small", y=1.0)
     return figure

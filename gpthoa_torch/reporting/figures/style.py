@@ -1,52 +1,62 @@
 """The names, colours and line styles that are common to all tables and figures."""
 
+import colorsys
 from collections.abc import Sequence
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from gpthoa_torch.defaults import CONSTANTS
 from gpthoa_torch.plans.plan import Bill
+from gpthoa_torch.reporting.figures import mpl
+from gpthoa_torch.reporting.figures.look import figure_style
 from gpthoa_torch.world.fleet import Fleet, cameras, type_numbers
 
-PAGE_WIDTH = 9.0  # inches
+# A colour for each algorithm, in the order of `conf/params.yaml`, and then some to spare. Most are
+# from the palettes of Okabe and Ito, and of Paul Tol.
+PALETTE = (
+    "56B4E9 882255 D55E00 0072B2 E69F00 009E73 CC79A7 332288 999933 777777 "
+    "AA4499 663333 44AA99 BBBBBB EE3377 225522 000000 7B3FE4 66CC33 BB0000"
+)
+COLOURS = PALETTE.split()
+MARKERS = "PXos^vD><h*dp8H12x+3"
+DASHES = ((1, 1.2), (6, 1.5, 1, 1.5), (), (4, 1.5), (8, 2), (3, 1.2, 1, 1.2, 1, 1.2), (2, 2.5))
 
-# Okabe and Ito's colours, then four of Paul Tol's. The markers tell lines apart in grey.
-COLOURS = "56B4E9 882255 D55E00 0072B2 E69F00 009E73 CC79A7 332288 999933 777777 000000"
-# The algorithms take them in the order of `conf/params.yaml`.
-ALGORITHM_STYLES = {
-    name: (f"#{colour}", marker)
-    for name, colour, marker in zip(CONSTANTS, cycle(COLOURS.split()), cycle("PXos^vD><h*dp"))
-}
+
+def _colour(place: int) -> str:
+    """The colour at a place of the palette, which past its end goes round the hues."""
+    if place < len(COLOURS):
+        return f"#{COLOURS[place]}"
+    return mpl.to_hex(colorsys.hsv_to_rgb(place * 0.618 % 1, 0.8, 0.45 + 0.2 * (place % 3)))
 
 
 def line_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """Matplotlib's keywords for the line of each named algorithm.
+    """Matplotlib's keywords for each series. No two share a colour, nor a marker and a dash.
 
-    A built-in algorithm always has the same colour and marker. Any other name borrows those of one
-    that is absent, with a dashed line.
+    A built-in algorithm always has the same style. Any other series takes the free colour that is
+    least like those in use. A `report.style` with enough colours gives them in its own order.
     """
-    free = [style for name, style in ALGORITHM_STYLES.items() if name not in names]
-    free = free or [("#777777", ".")]
-    spare = cycle([(*style, dash) for dash in ("--", ":", "-.") for style in free])
-    again = list(ALGORITHM_STYLES)[len(COLOURS.split()) :]  # those whose colours come round again
-    styles = {
-        name: (*ALGORITHM_STYLES[name], (0, (6, 1.2)) if name in again else "-")
-        if name in ALGORITHM_STYLES
-        else next(spare)
-        for name in dict.fromkeys(names)
-    }
-    sizes = {"markersize": 4.5, "linewidth": 1.4}
-    return {
-        name: {"color": colour, "marker": marker, "linestyle": dash, **sizes}
-        for name, (colour, marker, dash) in styles.items()
-    }
-
-
-def display_name(algorithm: str) -> str:
-    """An algorithm's name as reports print it, which marks `ssoa` as a reconstruction."""
-    return "ssoa (reconstruction)" if algorithm == "ssoa" else algorithm
+    places = {name: k for k, name in enumerate(CONSTANTS) if name in names}
+    spare = [k for k in range(max(len(COLOURS), len(names))) if k not in places.values()]
+    shapes, spare_shapes = dict(places), iter(spare.copy())
+    for name in dict.fromkeys(names):
+        if name not in places:
+            shapes[name] = next(spare_shapes)
+            used = mpl.to_rgba_array(["white", *map(_colour, places.values())])
+            free = mpl.to_rgba_array([*map(_colour, spare[: len(COLOURS)])])
+            gaps = np.linalg.norm(free[:, None] - used, axis=2).min(axis=1)
+            places[name] = spare.pop(int(gaps.argmax()))
+    own = figure_style().get("axes.prop_cycle")
+    colours = own.by_key().get("color", []) if own else []
+    styles = {}
+    for k, name in enumerate(dict.fromkeys(names)):
+        dash = DASHES[shapes[name] % len(DASHES)]
+        styles[name] = {
+            "color": colours[k] if len(colours) >= len(places) else _colour(places[name]),
+            "marker": MARKERS[shapes[name] % len(MARKERS)],
+            "linestyle": (0, dash) if dash else "-",
+        }
+    return styles
 
 
 # Sensor types, from the longest and widest down: Okabe and Ito's colours.

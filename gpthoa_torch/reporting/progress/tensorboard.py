@@ -1,9 +1,11 @@
 """Write TensorBoard event files, with one TensorBoard run for each case and algorithm."""
 
 import io
+import json
 import shutil
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +17,12 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.plugins.hparams import metadata, plugin_data_pb2
 from tensorboard.summary.writer.record_writer import RecordWriter
 
+from gpthoa_torch.defaults import CONSTANTS, DEFAULTS
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.reporting.figures.raster import paint_layout, to_pixels
 from gpthoa_torch.reporting.figures.style import INK
 from gpthoa_torch.results import Outcome
+from gpthoa_torch.settings import PRESENTATION, Settings, flatten, is_under
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet
 
@@ -32,7 +36,21 @@ TAGS = {
     "cost": "leader/cost",
     "violation": "leader/violation",
     "cr_goal": "leader/exact",
+    "cr_exact": "leader/CR_exact",
+    "evaluations": "leader/evaluations",
 }
+
+
+def keys_that_matter(settings: Settings, given: Sequence[str]) -> dict[str, Any]:
+    """The keys that can touch a result, and that the user has `given` or an experiment has set."""
+    defaults = flatten(DEFAULTS | {"params": CONSTANTS})
+    aside = (*PRESENTATION, "variants", "vary", "bench", "bound", "reuse", "code_folder")
+    return {
+        key: value
+        for key, value in flatten(json.loads(json.dumps(asdict(settings)))).items()
+        if is_under(key, given) or value != defaults.get(key, False)
+        if not is_under(key, aside)
+    }
 
 
 class TensorBoardLog:
@@ -94,6 +112,9 @@ def _hparams_summary(hyperparameters: Mapping[str, Any]) -> Any:
     """
     start = plugin_data_pb2.SessionStartInfo()
     for key, value in hyperparameters.items():
+        value = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
+        if value is None:
+            continue
         if isinstance(value, bool):
             start.hparams[key].bool_value = value
         elif isinstance(value, int | float):

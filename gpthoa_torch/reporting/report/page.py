@@ -5,7 +5,6 @@ from __future__ import annotations
 import base64
 import io
 import json
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +15,8 @@ from urllib.parse import quote
 
 from gpthoa_torch.files.writing import write_bytes
 from gpthoa_torch.reporting.figures import mpl
+from gpthoa_torch.reporting.figures.look import figure_style, look
+from gpthoa_torch.reporting.report.latex import latex
 from gpthoa_torch.reporting.report.parallel_drawing import in_processes
 from gpthoa_torch.reporting.report.tables import Table
 
@@ -73,27 +74,10 @@ tr.group td { border-top: 1px solid #bbb } tbody tr:hover { background: #f2f2f2 
 td.best { font-weight: 700 } pre { font-size: 13px }
 """
 # No dates or versions, so that the same results give the same files.
-FIGURE_STYLE = {
-    "pdf.fonttype": 42,  # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
-    "svg.hashsalt": "gpthoa",
-    "font.size": 9,
-    "axes.formatter.useoffset": False,
-}
 METADATA: dict[str, dict[str, Any]] = {
     "png": {"Software": None},
     "pdf": {"CreationDate": None},
     "svg": {"Date": None},
-}
-LATEX_SIGNS = re.compile(r"[\\~^<>±²\[&%$#_{}]")  # Those not in `LATEX` take a backslash.
-LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": "$<$",
-    ">": "$>$",
-    "±": r"$\pm$",
-    "²": "$^2$",
-    "[": "{[}",
 }
 
 
@@ -103,15 +87,14 @@ def write_report(
     subtitle: str,
     blocks: Sequence[Block],
     settings: Mapping[str, Any],
-    formats: Sequence[str],
 ) -> None:
     """Write `blocks` to `report.html` in `folder`, with `settings` listed at the end.
 
-    Each table also goes to `tables/` as LaTeX, and each picture to `figures/` in every one of the
-    file `formats`.
+    Each table also goes to `tables/` as LaTeX, and each picture to `figures/` in every one of
+    `report.formats`.
     """
     body: list[str] = []
-    links = []
+    links, formats = [], look().formats
     kinds = list(dict.fromkeys(["png", *formats]))
     drawings = [partial(_encode, each, kinds) for each in blocks if isinstance(each, Picture)]
     drawn = iter(in_processes(drawings))
@@ -154,10 +137,10 @@ def _encode(picture: Picture, kinds: Sequence[str]) -> dict[str, bytes]:
     encoded = {}
     if "pdf" in kinds:
         mpl.embed_fonts_without_layout()
-    with mpl.rc_context(FIGURE_STYLE):
+    with mpl.rc_context(figure_style()):
         figure = picture.draw()
         for kind in kinds:
-            figure.savefig(buffer := io.BytesIO(), format=kind, dpi=150, metadata=METADATA[kind])
+            figure.savefig(buffer := io.BytesIO(), format=kind, metadata=METADATA[kind])
             encoded[kind] = buffer.getvalue()
     return encoded
 
@@ -189,27 +172,3 @@ def _html_table(table: Table) -> str:
     ]
     head = cells("th", table.header, -1)
     return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(lines)}</tbody></table>"
-
-
-def latex(table: Table) -> str:
-    """A table as LaTeX source: a booktabs `tabular`, with the best cells in bold."""
-
-    def line(row: list[str], index: int) -> str:
-        """Row `index` as an escaped line of LaTeX. The header's index is -1."""
-        cells = []
-        for k, text in enumerate(row):
-            text = LATEX_SIGNS.sub(lambda sign: LATEX.get(sign[0], "\\" + sign[0]), text)
-            cells.append(rf"\textbf{{{text}}}" if (index, k) in table.best else text)
-        return " & ".join(cells) + r" \\"
-
-    columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
-    lines = [
-        f"% {table.caption}",
-        rf"\begin{{tabular}}{{{columns}}}",
-        r"\toprule",
-        line(table.header, -1),
-        r"\midrule",
-    ]
-    for index, row in enumerate(table.rows):
-        lines += [r"\midrule"] * table.opens_group(index) + [line(row, index)]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])

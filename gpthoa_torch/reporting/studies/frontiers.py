@@ -12,6 +12,7 @@ import numpy as np
 from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.reporting.comparison import paper_results
 from gpthoa_torch.reporting.figures import charts, layouts, mpl
+from gpthoa_torch.reporting.figures.look import display_name
 from gpthoa_torch.reporting.figures.style import HOLE, INK, line_styles, type_names
 from gpthoa_torch.reporting.plan.bound_words import withheld_words
 from gpthoa_torch.reporting.report import tables
@@ -53,7 +54,8 @@ def _front(outcomes: Sequence[Outcome]) -> mpl.Figure:
         for each in outcomes
         if np.isfinite(bound := np.mean(each.figures.get("amd_bound", np.nan)))
     }
-    keys = styles | ({"the least possible": proved} if bounds else {})
+    keys = {display_name(name): style for name, style in styles.items()}
+    keys |= {"the least possible": proved} if bounds else {}
     keys |= {"the paper's VF-GPTHOA (on its grid)": printed} if compare else {}
     figure, (linear, magnified) = charts.grid(2, keys)
     for axes, scale in (
@@ -101,7 +103,7 @@ def fewest(outcomes: Sequence[Outcome], bound: int, goal: float) -> list[Block]:
         return [*blocks, Note(f"No fleet that was tried covers {goal:.4%}. {floor}", headline=True)]
     fleet = found.subject.fleet
     mix = ", ".join(f"{count} of {name}" for name, count in Counter(type_names(fleet)).items())
-    caption = "Mean and standard deviation against the number of sensors. A run stops at the goal"
+    caption = "The mean and its 95% interval against the number of sensors. A run stops at the goal"
     return [
         *blocks,
         Note(f"{len(fleet)} sensors ({mix}) cover {goal:.4%} or more. {floor}", headline=True),

@@ -8,7 +8,8 @@ from functools import partial
 import numpy as np
 
 from gpthoa_torch.reporting.figures import charts, mpl
-from gpthoa_torch.reporting.figures.style import display_name, line_styles
+from gpthoa_torch.reporting.figures.look import display_name
+from gpthoa_torch.reporting.figures.style import line_styles
 from gpthoa_torch.reporting.report.page import Block, Heading, Picture
 from gpthoa_torch.reporting.report.tables import Table
 from gpthoa_torch.results import Outcome
@@ -20,10 +21,15 @@ AXES = {
     "runs": "Runs",
     "cell": "Cell (m)",
 }
-MEASURES: dict[str, Callable[[Outcome], float]] = {
+Measures = dict[str, Callable[[Outcome], float]]
+# Under a budget of evaluations, algorithms take different numbers of iterations.
+BY_ITERATION: Measures = {
     "Time an iteration (ms)": lambda outcome: (
         1000 * outcome.figures["seconds"].sum() / max(outcome.steps[-1], 1)
-    ),
+    )
+}
+WHOLE: Measures = {"Time of the search (ms)": lambda each: 1000 * each.figures["seconds"].sum()}
+OTHERS: Measures = {
     "Memory added (MB)": lambda outcome: outcome.figures["added_mb"].max(),
     "Exact CR (%)": lambda outcome: 100 * outcome.figures["cr_exact"].mean(),
     "After the search (ms)": lambda outcome: (
@@ -42,25 +48,28 @@ def exponent(x: Sequence[float], y: Sequence[float]) -> float:
     return float(np.polyfit(points[:, 0], points[:, 1], 1)[0]) if len(points) > 1 else np.nan
 
 
-def _series(outcomes: Sequence[Outcome], name: str) -> tuple[list[float], list[list[float]]]:
-    """The problem sizes at which algorithm `name` ran, and each of `MEASURES` at those sizes."""
+def _series(
+    outcomes: Sequence[Outcome], name: str, measures: Measures
+) -> tuple[list[float], list[list[float]]]:
+    """The problem sizes at which algorithm `name` ran, and each measure at those sizes."""
     own = [outcome for outcome in outcomes if outcome.algorithm == name]
     sizes = [float(outcome.subject.factors["value"]) for outcome in own]
-    return sizes, [[measure(outcome) for outcome in own] for measure in MEASURES.values()]
+    return sizes, [[measure(outcome) for outcome in own] for measure in measures.values()]
 
 
-def report(outcomes: Sequence[Outcome]) -> list[Block]:
+def report(outcomes: Sequence[Outcome], by_iteration: bool) -> list[Block]:
     """The report of a scaling study: a plot and a table for each size varied, and exponents."""
     blocks: list[Block] = []
     fits = []
-    *first, last = MEASURES.values()
-    *titles, last_title = MEASURES
+    shown = (BY_ITERATION if by_iteration else WHOLE) | OTHERS
+    *first, last = shown.values()
+    *titles, last_title = shown
     for axis, label in AXES.items():
         own = [outcome for outcome in outcomes if outcome.subject.factors["axis"] == axis]
         if not own:
             continue
         for name in dict.fromkeys(outcome.algorithm for outcome in own):
-            x, measures = _series(own, name)
+            x, measures = _series(own, name, shown)
             slopes = [f"{exponent(x, measures[k]):.2f}" for k in FITTED.values()]
             fits.append([label, display_name(name), *slopes])
         rows = [
@@ -77,7 +86,7 @@ def report(outcomes: Sequence[Outcome]) -> list[Block]:
         header = [label, "Algorithm", *titles, "Peak memory (MB)", last_title]
         blocks += [
             Heading(label),
-            Picture(f"scaling_{axis}", caption, partial(_plot, own, label)),
+            Picture(f"scaling_{axis}", caption, partial(_plot, own, label, shown)),
             Table(f"scaling_{axis}", f"Against {label.lower()}", header, rows, 2, headline=True),
         ]
     caption = "Fitted exponents: the slopes of the log-log plots"
@@ -85,13 +94,13 @@ def report(outcomes: Sequence[Outcome]) -> list[Block]:
     return [*blocks, Heading("Exponents"), table]
 
 
-def _plot(outcomes: Sequence[Outcome], label: str) -> mpl.Figure:
-    """A figure of each of `MEASURES` against the size named `label`, with fitted power laws."""
+def _plot(outcomes: Sequence[Outcome], label: str, shown: Measures) -> mpl.Figure:
+    """A figure of each measure against the size named `label`, with fitted power laws."""
     styles = line_styles([outcome.algorithm for outcome in outcomes])
     legend = {display_name(name): style for name, style in styles.items()}
-    figure, panels = charts.grid(len(MEASURES), legend)
+    figure, panels = charts.grid(len(shown), legend)
     for name, style in styles.items():
-        x, measures = _series(outcomes, name)
+        x, measures = _series(outcomes, name, shown)
         for axes, y in zip(panels, measures, strict=True):
             axes.plot(x, y, **style)
         for axes, y in ((panels[k], measures[k]) for k in FITTED.values()):
@@ -102,7 +111,7 @@ def _plot(outcomes: Sequence[Outcome], label: str) -> mpl.Figure:
                 )
                 charts.log_scale(axes)
                 axes.legend(frameon=False, fontsize=8)
-    for axes, title in zip(panels, MEASURES, strict=True):
+    for axes, title in zip(panels, shown, strict=True):
         axes.set(xscale="log", xlabel=label, ylabel=title)
         axes.set_xticks(x, [f"{value:g}" for value in x])
         axes.set_xticks([], minor=True)

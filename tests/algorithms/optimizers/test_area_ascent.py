@@ -5,8 +5,7 @@ import pytest
 import shapely
 import torch
 
-from gpthoa_torch import Fleet, Goal, InputError, Site, covered_area, deploy
-from gpthoa_torch.algorithms import ALGORITHMS
+from gpthoa_torch import Fleet, Goal, Site, covered_area, deploy
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.world.site import deck_of
@@ -154,12 +153,6 @@ def test_no_sensor_moves_past_the_cap(goal):
     gain = found.metrics["cr_exact"] - covered_area(BRIDGE, SIXTY, found.start) / 8000
     assert (gain > 0.02).all() if goal.max_move else (gain.abs() < 1e-12).all()
     assert found.metrics["goal_met"].all()
-
-
-@pytest.mark.parametrize("name", sorted(set(ALGORITHMS) - {"area_ascent"}))
-def test_the_other_algorithms_refuse_a_goal(name):
-    with pytest.raises(InputError, match="goal"):
-        deploy(BRIDGE, SIXTY, name, goal=Goal(max_move=5))
 
 
 def test_autograd_differentiates_the_area():

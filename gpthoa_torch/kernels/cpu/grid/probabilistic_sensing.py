@@ -3,6 +3,8 @@
 `miss` holds each cell's product of 1 - p over the sensors so far.
 """
 
+import math
+
 from numba import float32, int32
 
 from gpthoa_torch.kernels.cpu.grid.bit_planes import PackedScene, clear
@@ -128,9 +130,11 @@ def paint_probabilistic(
         x = float32(layout[sensor, X] / scene.cell - 0.5)
         y = float32(layout[sensor, Y] / scene.cell - 0.5)
         radius, own = scene.radii[sensor], _row_of(sensor, scene, sensing)
-        first, stop = extent(x, radius, right)
         low, high = extent(y, radius, scene.rows)
         for row in range(low, high, LANES):
+            nearest = max(row - y, 0.0)  # A disk's last rows are short.
+            half_chord = math.sqrt(max(radius * radius * (1 + 8 * SLACK) - nearest * nearest, 0.0))
+            first, stop = extent(x, half_chord, right)
             dy = counting(float32(row)) - y
             for column in range(max(first, left), stop):
                 dx = float32(column) - x

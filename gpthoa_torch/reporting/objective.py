@@ -1,24 +1,30 @@
-"""The objective of a sweep: the one number per job that a tuner such as Optuna optimizes."""
+"""A job's objective: the one figure by which its report ranks and tests, and a tuner optimizes."""
 
-import csv
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 from gpthoa_torch.errors import DamagedFile, InputError
+from gpthoa_torch.files.jobs.stored_runs import run_rows
 from gpthoa_torch.metrics.catalogue import METRICS
 
-FUNCTION_METRICS = ("best", "evaluations", "seconds")
+FUNCTION_METRICS = ("best", "evaluations", "seconds", "cpu_seconds")
 
 
 @dataclass(frozen=True)
 class Objective:
-    """The metric, by its name in `METRICS`, by which the jobs of a sweep are compared."""
+    """The metric, by its name in `METRICS`, by which algorithms and settings are compared."""
 
     name: str
+    is_default: bool = False  # A coverage that nobody has named is weighted by any priorities.
+
+    def key_in(self, figures: Container[str]) -> str:
+        """The figure that stands for it among these."""
+        weighted = f"{self.name}_weighted"
+        return weighted if self.is_default and weighted in figures else self.name
 
     @property
     def direction(self) -> str:
@@ -45,25 +51,13 @@ class Objective:
         gain by moving too little to meet the goal.
         """
         try:
-            runs = [run for run in _runs(job) if run.get(self.name)]
+            runs = [run for run in run_rows(job) if run.get(self.name)]
             met = [run for run in runs if self.name != "goal_met" and run.get("goal_met")]
             counted = [run for run in met if float(run["goal_met"])] or runs
-            return fmean(float(run[self.name]) for run in counted) if counted else None
-        except (ValueError, csv.Error):
+            values = [float(run[self.key_in(run)] or run[self.name]) for run in counted]
+            return fmean(values) if values else None
+        except ValueError:
             raise DamagedFile(f"{job}: its tables are damaged; resume that job") from None
-
-
-def _runs(job: Path) -> list[dict[str, str]]:
-    """Each run of the job in folder `job`, as its row of `results.csv` and `details.csv` merged."""
-    tables = [
-        list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
-        for path in (job / "results.csv", job / "details.csv")
-        if path.exists()
-    ]
-    return [
-        {key: value for row in rows for key, value in row.items()}
-        for rows in zip(*tables, strict=True)
-    ]
 
 
 def objective_of(settings: Mapping[Any, Any]) -> Objective:
@@ -76,10 +70,11 @@ def objective_of(settings: Mapping[Any, Any]) -> Objective:
         known = list(FUNCTION_METRICS)
     else:
         price = "cost" if settings["study"] == "purchase" else "amd"
-        default = "cr_exact" if settings["goal"].get("coverage") is None else price
+        covered = "cr_exact" if settings["sensing"]["model"] == "boolean" else "cr"
+        default = covered if settings["goal"].get("coverage") is None else price
         default = default if settings["fitness"] is None else "fitness"
         known = [name for name in (*METRICS, *settings["metrics"]) if name != "best"]
     name = default if settings["objective"] is None else settings["objective"]
     if name not in known:
         raise InputError(f"objective: this job has no {name!r}; choose from {', '.join(known)}")
-    return Objective(name)
+    return Objective(name, settings["objective"] is None)
