@@ -32,8 +32,8 @@ class Random:
 
     def _shaped(self, numbers: Tensor, shape: tuple[int, ...]) -> Tensor:
         """Each run's numbers as `(runs, *shape)`, in the search's dtype."""
-        numbers = numbers.view(numbers.shape[0], *shape)
-        return numbers if numbers.dtype == self._dtype else numbers.to(self._dtype)
+        numbers = numbers if len(shape) == 1 else numbers.view(numbers.shape[0], *shape)
+        return numbers if self._dtype == torch.float32 else numbers.to(self._dtype)
 
     def uniform(self, *shape: int) -> Tensor:
         """Uniform numbers in the open interval (0, 1), shaped `(runs, *shape)`."""
@@ -42,7 +42,7 @@ class Random:
     def student(self, freedom: float, *shape: int) -> Tensor:
         """Numbers from Student's t distribution with `freedom` degrees, shaped `(runs, *shape)`."""
         draw = Draw(self._next(2), freedom, 1, math.prod(shape))
-        return self._shaped(drawn(self._backend, draw), shape)
+        return self._shaped(drawn(self._backend, draw)[:, 0], shape)
 
     def deferred_uniform(self, members: int, dim: int) -> Draw | Tensor:
         """The numbers of `uniform(members, dim)`, to be drawn by the equation that uses them."""

@@ -93,7 +93,7 @@ class Search(Generic[P]):
         self._problem, self.seed = problem, seed
         self.keep_runs(runs)
         self.population, self.dim, self.iterations = population, len(problem.lower), iterations
-        self.span = problem.upper - problem.lower
+        self.span, self._dtype = problem.upper - problem.lower, problem.lower.dtype
         self.tables: dict[str, Tensor] = {}  # constants that an algorithm works out once
         self.planes = KeptPlanes()  # for `problem.forces`
         self.evaluations = 0
@@ -104,15 +104,14 @@ class Search(Generic[P]):
 
     def keep_runs(self, runs: Tensor) -> None:
         """Go on with these runs."""
-        self.runs = runs
+        self.runs, self._batch = runs, len(runs)
         self.problem: P = self._problem.for_runs(self.seed, runs)
+        self._held: Population | None = None  # what the fused kernels last gave
 
     def begin(self, iteration: int) -> None:
         """Turn to an iteration and its random numbers: 0 is the start, and the steps are from 1."""
         self.iteration = iteration
-        self.random = Random(
-            self.problem.backend, self.seed, self.runs, iteration, self.problem.lower.dtype
-        )
+        self.random = Random(self.problem.backend, self.seed, self.runs, iteration, self._dtype)
 
     @property
     def progress(self) -> float:
@@ -246,14 +245,16 @@ class Search(Generic[P]):
         if keep not in RULES:
             raise InputError(f"algorithm: keep must be one of {', '.join(RULES)}, got {keep!r}")
         shape = (old.cost if members is None else members).shape
-        if self._can_overwrite(old, members) and (formula := self._formula(proposal, shape[1])):
+        if self._can_overwrite(old, members, shape) and (
+            formula := self._formula(proposal, shape[1])
+        ):
             if keep == "all":
                 allowance = math.inf
             elif isinstance(allowance, float | int):
                 allowance = float(allowance)
             else:
                 allowance = self._for_each_trial(allowance, shape)
-            position, cost = old.position.contiguous(), old.cost.contiguous()
+            position, cost = old if old is self._held else (each.contiguous() for each in old)
             return self._hold(
                 Trials(formula, position, cost, members, allowance, keep, self.planes)
             )
@@ -267,15 +268,19 @@ class Search(Generic[P]):
             new = overwrite(before, new, new.cost < bar if keep == "better" else new.cost <= bar)
         return new if members is None else put(old, members, new)
 
-    def _can_overwrite(self, old: Population, members: Tensor | None) -> bool:
-        """Whether the fused kernels, which check no bounds, may write to these members of `old`."""
-        runs = self.runs.shape[0]
-        return (
-            self.evaluations > 0
-            and old.position.dtype == old.cost.dtype == torch.float32
-            and old.position.shape == (runs, old.cost.shape[-1], self.dim)
+    def _can_overwrite(self, old: Population, members: Tensor | None, shape: torch.Size) -> bool:
+        """Whether the fused kernels, which check no bounds, may write to these members of `old`.
+
+        `shape` is that of the members or, without any, of the costs.
+        """
+        if len(shape) != 2 or shape[0] != self._batch or not self.evaluations:
+            return False
+        if members is not None and members.dtype != torch.int64:
+            return False
+        return old is self._held or (
+            old.position.dtype == old.cost.dtype == torch.float32
+            and old.position.shape == (self._batch, *old.cost.shape[1:], self.dim)
             and old.cost.shape == old.position.shape[:2]
-            and (members is None or (members.shape[:-1], members.dtype) == ((runs,), torch.int64))
         )
 
     def _for_each_trial(self, allowance: Any, shape: torch.Size) -> Tensor:
@@ -291,7 +296,7 @@ class Search(Generic[P]):
         return formula if formula and self._fits(formula.shape, members) else None
 
     def _fits(self, shape: tuple[int, ...], members: int | None) -> bool:
-        return len(shape) == 3 and shape == (self.runs.shape[0], members or shape[1], self.dim)
+        return len(shape) == 3 and shape == (self._batch, members or shape[1], self.dim)
 
     def _points(self, x: Tensor | Expression, members: int | None = None) -> Tensor:
         """The points worked out. They are refused if they have the wrong shape."""
@@ -308,7 +313,8 @@ class Search(Generic[P]):
         assert self.problem.fused
         self.leader = Population(*self.problem.fused.attempt(trials, self.leader))
         self.evaluations += trials.proposal.shape[1]
-        return Population(trials.position, trials.cost)
+        self._held = Population(trials.position, trials.cost)
+        return self._held
 
     def record(self, x: Tensor, cost: Tensor) -> Population:
         """Count evaluated points, and keep the best so far. NaN counts as the worst cost."""
@@ -411,7 +417,7 @@ class Algorithm(Checked, ABC, Generic[S]):
         return problem
 
     def waits_for_host(self, problem: Problem) -> str | None:
-        """Why each step on `problem` would have to wait for the CPU, if it ran on a GPU."""
+        """Why a GPU would be the slower on `problem`, such as that each step waits for the CPU."""
         return problem.host_work
 
     def target(self, problem: Problem) -> float | None:

@@ -84,7 +84,11 @@ def load(folder: str | PathLike[str]) -> Results:
         Its runs, curves and layouts.
 
     Example:
-        >>> load("outputs/study").runs["cr"].mean()  # doctest: +SKIP
+        >>> try:
+        ...     print(load("my_study").runs["cr"].mean())
+        ... except InputError as error:
+        ...     print(error)
+        folder: my_study holds no job or sweep
     """
     path = Path(folder).expanduser()
     if not ((path / SWEEP).exists() or (path / JOB).exists()):

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +24,8 @@ from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.problems.function import FunctionProblem, Objective
 from gpthoa_torch.results import Subject, join
 from gpthoa_torch.world.own_functions import check_takes
+
+Tried = tuple[FunctionProblem, list[PopulationSolver]]
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,8 @@ def minimize(
         iterations: The steps that a run takes.
         evaluations: A budget for each run. If given, it decides the iterations.
         params: Constants of the algorithm, as in `{"scale": 0.6}`.
-        device: "auto", "cpu", "cuda" or "cuda:N". "auto" takes a GPU if there is one.
+        device: "auto", "cpu", "cuda" or "cuda:N". "auto" takes a GPU if there is one, unless a
+            function takes NumPy arrays, or holds tensors or a model on the CPU.
         backend: "auto", "numba", "triton" or "torch".
         batch: The most runs that advance together. It changes memory, and not results.
         vary: Lists of values of constants. The rows are then the runs of each combination in turn.
@@ -134,25 +138,43 @@ def minimize(
     budget = checked_budget(runs, seed, population, iterations, evaluations, device, backend, batch)
     if callback is not None:
         check_takes(callback, "callback", "the Minimum so far")
-    problem = FunctionProblem(
-        objective,
-        lower,
-        upper,
-        choose_backend(budget.backend, budget.device),
-        convert(vectorized, bool, "vectorized"),
-        constraints,
-        integrality,
-    )
-    if start is not None:
-        problem.start_at(start, budget.runs)
-    case = FunctionCase(Subject("function", {}), problem)
-    solvers = solvers_for(case, algorithm, params, vary, budget)
-    together = len(batches(solvers[0].rows, solvers[0].batch_size())[0])
-    problem.try_out(together, budget.population)
+    vectorized = convert(vectorized, bool, "vectorized")
+
+    def tried_on(device: str) -> Tried:
+        kernels = choose_backend(budget.backend, device)
+        problem = FunctionProblem(
+            objective, lower, upper, kernels, vectorized, constraints, integrality
+        )
+        if start is not None:
+            problem.start_at(start, budget.runs)
+        solvers = solvers_for(
+            FunctionCase(Subject("function", {}), problem), algorithm, params, vary, budget
+        )
+        together = len(batches(solvers[0].rows, solvers[0].batch_size())[0])
+        problem.try_out(together, budget.population)
+        return problem, solvers
+
+    is_free = budget.device == "auto" and budget.backend in ("auto", "torch")
+    if is_free and torch.cuda.is_available():
+        problem, solvers = _where_the_functions_are(tried_on)
+    else:
+        problem, solvers = tried_on(budget.device)
     found = _watched(problem, solvers, callback) if callback else _unwatched(problem, solvers)
     for caution in _cautions(problem, found):
         warnings.warn(caution, RuntimeWarning, stacklevel=2)
     return found
+
+
+def _where_the_functions_are(tried_on: Callable[[str], Tried]) -> Tried:
+    """The search on the GPU if its functions work there on tensors, and else on the CPU."""
+    with suppress(Exception):  # If the fault is not the device, the CPU will meet it too.
+        tried = tried_on("auto")
+        if not tried[0].takes_numpy:
+            return tried
+    try:
+        return tried_on("cpu")
+    except RuntimeError:  # A function of tensors may hold some on the GPU, beside one of arrays.
+        return tried_on("auto")
 
 
 def _cautions(problem: FunctionProblem, found: Minimum) -> Iterator[str]:

@@ -14,6 +14,7 @@ from omegaconf import DictConfig
 
 from gpthoa_torch.cli import resuming, sweep_job, sweeping
 from gpthoa_torch.cli.arguments import for_hydra, help_as_text
+from gpthoa_torch.cli.composing import composing_once
 from gpthoa_torch.cli.config import settings_of
 from gpthoa_torch.cli.folder import resume_job, start_job
 from gpthoa_torch.cli.launchers.launcher_setup import allow_requeues
@@ -94,7 +95,7 @@ def _launched(
         # Hydra then raises its errors, and does not print them.
         os.environ["HYDRA_FULL_ERROR"] = "1"
         try:
-            with help_as_text():
+            with help_as_text(), composing_once():
                 hydra.main(str(CONF), "config", "1.3")(_task)()
         except sweeping.Abort as abort:
             raise abort.__cause__ or abort from None

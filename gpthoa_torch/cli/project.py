@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -105,6 +106,7 @@ def expanded(arguments: Sequence[str]) -> list[str]:
     return flags_first([*flag, *kept, *others])
 
 
+@cache
 def _keys_of(choice: str) -> dict[str, Any]:
     """What a ready experiment or sweep sets, such as `experiment/exp2`, by dotted key."""
     if not (path := CONF / f"{choice}.yaml").is_file():

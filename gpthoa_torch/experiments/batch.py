@@ -11,7 +11,7 @@ import torch
 from gpthoa_torch.algorithms.engine import Arrays, part_of
 from gpthoa_torch.algorithms.search import Population
 from gpthoa_torch.experiments.solvers.base import Solver, batches
-from gpthoa_torch.kernels.machine.first_compile import on_every_core
+from gpthoa_torch.kernels.machine.first_compile import on_every_core, seconds_compiling
 from gpthoa_torch.results import Outcome, by_setting
 
 ALBUM = (0, 1, 4, 16, 64)  # the samples whose layout is kept for TensorBoard, beside the last
@@ -157,7 +157,8 @@ class Batch:
     @contextmanager
     def _timed(self) -> Iterator[None]:
         def clocks() -> tuple[float, float]:
-            return time.perf_counter(), time.process_time() + self.pool.workers_seconds
+            wall = time.perf_counter() - seconds_compiling()
+            return wall, time.process_time() + self.pool.workers_seconds
 
         began = clocks()
         yield

@@ -32,7 +32,7 @@ from gpthoa_torch.reporting import csv_rows
 from gpthoa_torch.reporting.progress.console import progress_bar, say
 from gpthoa_torch.reporting.progress.tensorboard import TensorBoardLog, keys_that_matter
 from gpthoa_torch.results import Outcome, by_case, by_setting, join
-from gpthoa_torch.settings import Settings
+from gpthoa_torch.settings import Settings, flatten
 
 FLUSH_SECONDS = 0.5
 
@@ -223,9 +223,10 @@ class JobRunner:
         """What sets an outcome apart from others, for TensorBoard's HParams."""
         subject, budget = outcome.subject, solver.budget
         constants = {**solver.method_of(0)[1], **outcome.setting}
-        standard = CONSTANTS.get(solver.label, {})
+        standard, bench = CONSTANTS.get(solver.label, {}), self.settings.bench
         return {
             **self.keys,
+            **flatten(bench.catalogue.get(subject.name, {}) if bench else {}),
             **{"case": subject.name, "algorithm": solver.label, "iterations": solver.iterations},
             **{key: getattr(budget, key) for key in ("population", "runs", "seed", "evaluations")},
             "sensors": subject.fleet and len(subject.fleet),

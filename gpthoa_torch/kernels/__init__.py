@@ -10,8 +10,8 @@ from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.kernels.machine.cpu_quota import keep_to_quota
-from gpthoa_torch.kernels.machine.devices import choose_device
-from gpthoa_torch.kernels.selfcheck import disagreement
+from gpthoa_torch.kernels.machine.devices import choose_device, lacking_for_triton
+from gpthoa_torch.kernels.selfcheck import disagreement, seconds_for_a_batch
 
 HEAP_WARM_UP_BYTES = 30 * 2**20  # just under the 32 MiB past which glibc never keeps a block
 
@@ -20,11 +20,14 @@ HEAP_WARM_UP_BYTES = 30 * 2**20  # just under the 32 MiB past which glibc never 
 def choose_backend(name: str = "auto", device: str = "auto", turn: int = 0) -> Backend:
     """The kernels of the back end `name` (`numba`, `triton`, `torch` or `auto`) on a device.
 
-    `auto` takes the fastest that works there, and falls back to torch with a warning. Where
+    `auto` takes the fastest that works there, and else falls back with a warning. Where
     `device` names no GPU, `turn` is the number of the job, so that jobs take the GPUs in rotation.
     """
     keep_to_quota()
-    device = choose_device("cpu" if (name, device) == ("numba", "auto") else device, turn)
+    is_free, device = (
+        device == "auto",
+        choose_device("cpu" if (name, device) == ("numba", "auto") else device, turn),
+    )
     # Once glibc has seen a block of this size freed, it keeps smaller ones for reuse. Otherwise it
     # hands each population tensor back to the system, and page faults take a tenth of the time.
     torch.empty(HEAP_WARM_UP_BYTES, dtype=torch.uint8)
@@ -39,10 +42,24 @@ def choose_backend(name: str = "auto", device: str = "auto", turn: int = 0) -> B
         return _numba() if wanted == "numba" else _checked_triton(device)
     except Exception as error:  # A compiler can fail in any way.
         reason = (str(error).strip().splitlines() or [type(error).__name__])[-1]
+        reason = (wanted == "triton" and lacking_for_triton()) or reason
         if name != "auto":
             raise InputError(f"backend: {wanted} does not work here ({reason})") from error
-        warnings.warn(f"backend {wanted} does not work here ({reason}); using torch", stacklevel=2)
-        return portable.backend(device)
+        fault = f"backend {wanted} does not work here ({reason})"
+    backend = (
+        _without_triton(device) if is_free and wanted == "triton" else portable.backend(device)
+    )
+    warnings.warn(f"{fault}; using {backend.name} on {backend.device}", stacklevel=2)
+    return backend
+
+
+def _without_triton(gpu: str) -> Backend:
+    """The faster of numba on the CPU and torch on a GPU, by a short race of their coverage."""
+    on_gpu = portable.backend(gpu)
+    try:
+        return min(_numba(), on_gpu, key=seconds_for_a_batch)
+    except Exception:  # numba may be broken too.
+        return on_gpu
 
 
 def _numba() -> Backend:

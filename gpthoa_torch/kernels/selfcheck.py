@@ -1,5 +1,6 @@
 """Compare a back end with the portable one, on the device that it is about to use."""
 
+import timeit
 from dataclasses import replace
 
 import numpy as np
@@ -90,3 +91,17 @@ def disagreement(backend: Backend) -> str | None:
         if not torch.allclose(kernel(backend), kernel(reference), rtol=0, atol=tolerance):
             return name
     return None
+
+
+def seconds_for_a_batch(backend: Backend) -> float:
+    """The least of three timings of a step like the main job's: coverage, and then forces."""
+    border = Border(200.0, np.zeros((1, 1), np.int32), np.array([[0, 1, 0]], np.float32))
+    grid = backend.grid(Scene(1.0, np.ones((200, 40), np.float32), np.full(60, 8.0), border))
+    shares = backend.uniform(Stream(0, torch.arange(2000, device=backend.device), 0, 0), 120)
+    layouts = shares.view(-1, 60, 2) * shares.new_tensor([200, 40])
+
+    def step() -> None:
+        forces = grid.forces(layouts[:400], ForceLaw(0.866, 1.3, 0.5, 1.0, 1.0, 1.0))
+        float(grid.covered(layouts).sum() + forces.sum())
+
+    return min(timeit.repeat(step, number=1, repeat=3))

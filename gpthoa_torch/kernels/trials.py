@@ -40,18 +40,22 @@ class KeptPlanes:
 
     def __init__(self) -> None:
         self._room: tuple[Tensor, Tensor] | None = None
+        self._shape = torch.Size()
 
     def of(self, position: Tensor) -> tuple[Tensor, Tensor] | None:
         """The layouts and planes that are kept for a population of this shape, if any are."""
-        return self._room if self._room and self._room[0].shape == position.shape else None
+        return self._room if self._room and self._shape == position.shape else None
 
     def reserve(self, position: Tensor, words: int) -> tuple[Tensor, Tensor] | None:
         """As `of`, after making room for planes of so many 64-bit words, if that pays."""
+        if room := self.of(position):
+            return room
         runs, members, dim = position.shape
         small = 2 * words <= MOST_PLANE_PER_LAYOUT * dim
-        if not self.of(position) and small and runs * members * words * 8 <= MOST_PLANE_BYTES:
+        if small and runs * members * words * 8 <= MOST_PLANE_BYTES:
             planes = position.new_empty(runs, members, words, dtype=torch.int64)
             self._room = position.new_full(position.shape, torch.nan), planes
+            self._shape = position.shape
         return self.of(position)
 
 

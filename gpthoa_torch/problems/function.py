@@ -126,17 +126,30 @@ class FunctionProblem(Problem):
     def given(self, seed: int, runs: Tensor) -> Tensor | None:
         return None if self.start is None else self.start[runs, None]
 
+    @property
+    def _functions(self) -> list[UserFunction]:
+        own = (
+            each.values if isinstance(each, RangeConstraint) else each for each in self.constraints
+        )
+        return [self.objective, *own]
+
+    @property
+    def takes_numpy(self) -> bool:
+        """Whether any of its functions is given arrays. That is known once they are tried out."""
+        return any(each.takes_numpy for each in self._functions)
+
     def try_out(self, runs: int, members: int) -> None:
         """Try each function on batches of this size, and leave the global random streams be."""
         shape, generator = (2, runs, members, len(self.lower)), torch.Generator().manual_seed(0)
         shares = torch.rand(shape, generator=generator, device="cpu").to(self.lower)
         x, others = self.rounded(self.lower + shares * (self.upper - self.lower))
         states = torch.get_rng_state(), np.random.get_state()
-        for function in (self.objective, *self.constraints):
-            own = function.values if isinstance(function, RangeConstraint) else function
-            try_out(own, x, others)
-        torch.set_rng_state(states[0])
-        np.random.set_state(states[1])
+        try:
+            for function in self._functions:
+                try_out(function, x, others)
+        finally:
+            torch.set_rng_state(states[0])
+            np.random.set_state(states[1])
 
     def _violation(self, x: Tensor) -> Tensor:
         values = torch.cat([constraint(x) for constraint in self.constraints], dim=-1)

@@ -28,18 +28,15 @@ def result_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     # A constant or a metric of the user's keeps its column, even under one of these names.
     last = [key for key in LAST_COLUMNS if key not in header]
     last = [key for key in last if key != "sensors" or outcomes[0].subject.deck]
+    if any(np.isnan(each.figures.get("cpu_seconds", np.nan)).any() for each in outcomes):
+        last = []  # An earlier release began this job, and its table keeps that one's columns.
     yield (*header, *last)
     runs = ((outcome, run) for outcome in outcomes for run in range(outcome.runs))
     for row, (outcome, run) in zip(rows, runs, strict=True):
         fleet = outcome.bought[run].fleet if outcome.bought else outcome.subject.fleet
-        seconds = (
-            outcome.figures["cpu_seconds"][run] if "cpu_seconds" in outcome.figures else math.nan
-        )
-        cells = {
-            "sensors": len(fleet) if fleet else "",
-            "method": outcome.name,
-            "cpu_seconds": "" if math.isnan(seconds) else float(seconds),
-        }
+        cells = {"sensors": len(fleet) if fleet else "", "method": outcome.name}
+        if last:
+            cells["cpu_seconds"] = float(outcome.figures["cpu_seconds"][run])
         yield (*row, *map(cells.get, last))
 
 

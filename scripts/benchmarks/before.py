@@ -32,6 +32,9 @@ JOBS = {
     "goal_97": f"{ASCENT} goal.coverage=0.9707",
     "goal_999": f"{ASCENT} goal.coverage=0.999",
     "cameras": "experiment=cameras",
+    "railings": "experiment=railings",
+    "sweep": "hydra.mode=MULTIRUN population=10,12,14,16,18,20,22,24,26,28 seed=0,1,2,3 runs=2 "
+    "iterations=10 report.html=false",
 }
 TIMES = ("search", "process", "cpu")
 Figures = dict[str, float]
@@ -49,7 +52,8 @@ def timed(root: Path, *overrides: str, cache: str | None = None) -> Figures:
     """
     environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, str(root / "scripts/run.py"), f"hydra.run.dir={folder}/job"]
+        command = [sys.executable, str(root / "scripts/run.py")]
+        command += [f"hydra.{kind}.dir={folder}/job" for kind in ("run", "sweep")]
         began, cpu_before = time.perf_counter(), cpu_seconds()
         done = subprocess.run(
             [*command, *overrides], cwd=folder, env=environment, capture_output=True, text=True

@@ -50,13 +50,16 @@ def test_tensorboard_has_one_run_with_curves_images_and_hyperparameters(gpthoa, 
         assert curve[-1].value == pytest.approx(
             np.mean([float(row[key]) for row in rows("job/results.csv")])
         )
+    assert board.Scalars("leader/evaluations")[0].value == 12
+    assert len(board.Scalars("leader/CR_exact")) == 4
     assert [image.step for image in board.Images("picture/bridge/vf_gpthoa")] == [0, 10, 25]
     session = metadata.parse_session_start_info_plugin_data(
         board.PluginTagToContent("hparams")[metadata.SESSION_START_INFO_TAG]
     )
     assert session.hparams["population"].number_value == 12
-    assert session.hparams["matching.iterations"].number_value == 500
-    assert {"cec.dims", "pareto.coverages"} <= set(session.hparams)
+    assert session.hparams["sensors"].number_value == 9
+    assert session.hparams["site.length"].number_value == 60
+    assert not {"cec.dims", "matching.iterations", "params.de.scale"} & set(session.hparams)
 
 
 def test_another_process_with_more_runs_and_one_thread_gives_the_same_rows(gpthoa, tmp_path):

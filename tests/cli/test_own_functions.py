@@ -42,7 +42,7 @@ def test_a_job_reports_and_ranks_by_the_fitness(gpthoa):
     keys = ["algorithm=[random,ga]", "sensing.model=posed.linear", "report.formats=[]"]
     assert gpthoa(*SMALL, *OWN, *keys, "hydra.run.dir=job")[0] == 0
     results = rows("job/results.csv")
-    assert list(results[0])[-2:] == ["fitness", "energy"]
+    assert list(results[0])[-5:-3] == ["fitness", "energy"]
     assert all(float(row["energy"]) == pytest.approx(3 * float(row["amd"])) for row in results)
     assert {row["violation"] for row in rows("job/details.csv")} == {"0.0"}
     xs = [float(row["to_x"]) for row in rows("job/plan.csv")]
@@ -86,8 +86,8 @@ def test_the_bench_and_vary_rank_by_the_fitness(gpthoa):
     ]
     keys = ["algorithm=[pushed,ga]", "+variants.pushed._target_=posed.Pushed", "report.formats=[]"]
     code, out, _ = gpthoa(*bench, *keys, "fitness=posed.west", "hydra.run.dir=bench")
-    assert code == 0 and "rank by fitness" in out and "plain function: pushed" in out
-    assert out.lower().index("\nga ") < out.index("\npushed ")
+    assert code == 0 and "rank by Fitness" in out and "plain function: pushed" in out
+    assert out.index("\nGA ") < out.index("\npushed ")
     code, out, _ = gpthoa(
         *QUIET, "fitness=posed.west", "+vary.mutations=[0,3]", "hydra.run.dir=job"
     )

@@ -121,7 +121,7 @@ class Trap:
 def test_a_damaged_checkpoint_is_named_and_costs_only_its_own_runs(gpthoa, disk_full, damage):
     (path,) = checkpoints()
     content = bytearray(path.read_bytes())
-    content[len(content) // 2] ^= 1
+    content[content.index(b"engine/state.position") + 400] ^= 1
     path.write_bytes(content[:200] if damage == "cut" else content)
     if damage in ("pickled", "newer"):
         np.savez(

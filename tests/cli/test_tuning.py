@@ -101,8 +101,10 @@ def test_when_every_trial_fails_none_is_named(gpthoa):
 
 
 def test_runs_that_miss_the_goal_do_not_flatter_a_job(tmp_path):
-    (tmp_path / "results.csv").write_text("run,amd\n0,1\n1,4\n2,6\n")
-    (tmp_path / "details.csv").write_text("run,goal_met\n0,0\n1,1\n2,1\n")
+    (tmp_path / "results.csv").write_text("case,algorithm,run,amd\na,b,0,1\na,b,1,4\na,b,2,6\n")
+    (tmp_path / "details.csv").write_text(
+        "case,algorithm,run,goal_met\na,b,0,0\na,b,1,1\na,b,2,1\n"
+    )
     assert Objective("amd").mean_in(tmp_path) == 5
     assert Objective("goal_met").mean_in(tmp_path) == pytest.approx(2 / 3)
 

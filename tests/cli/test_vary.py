@@ -40,7 +40,7 @@ def test_a_killed_job_gives_each_setting_the_figures_of_its_own_job(gpthoa):
     assert board.Scalars("leader/CR")[-1].value == pytest.approx(
         np.mean([float(row["cr"]) for row in results[6:9]])
     )
-    assert Path("job/report.html").read_text().count("<img") == 3
+    assert Path("job/report.html").read_text().count("<img") == 6
 
 
 def test_it_combines_with_multirun_and_with_algorithms_that_lack_the_constant(gpthoa):
@@ -56,7 +56,7 @@ def test_it_combines_with_multirun_and_with_algorithms_that_lack_the_constant(gp
     assert [(row["seed"], row["scale"]) for row in rows("sweep/results.csv")[::3]] == [
         (seed, scale) for seed in "12" for scale in ("0.4", "0.8", "")
     ]
-    assert Path("sweep/figures/pairs.png").exists()
+    assert Path("sweep/figures/sensitivity_scale.png").exists()
 
 
 @pytest.mark.parametrize(

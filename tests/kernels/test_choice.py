@@ -2,11 +2,13 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
 from gpthoa_torch import InputError
 from gpthoa_torch.kernels import choose_backend, portable
+from gpthoa_torch.kernels.machine.devices import is_slow_in_float64
 from gpthoa_torch.kernels.selfcheck import disagreement
 from tests.helpers import ROOT
 
@@ -74,9 +76,36 @@ def test_a_broken_triton_makes_auto_warn_and_use_torch(monkeypatch, kernel, reas
     monkeypatch.setattr("gpthoa_torch.kernels.choose_device", lambda *_: "cuda:0")
     monkeypatch.setattr(cuda, "backend", lambda _: replace(portable.backend("cpu"), uniform=kernel))
     with pytest.warns(UserWarning, match=reason):
-        assert choose_backend.__wrapped__("auto", "auto").name == "torch"
+        assert choose_backend.__wrapped__("auto", "cuda").name == "torch"
     with pytest.raises(InputError, match=reason):
         choose_backend.__wrapped__("triton", "auto")
+
+
+def test_with_no_c_compiler_auto_says_so_and_takes_the_faster_back_end(monkeypatch):
+    cuda = pytest.importorskip("gpthoa_torch.kernels.cuda")
+    on_cpu = portable.backend("cpu")  # It stands for a GPU that is slower than numba.
+    monkeypatch.setattr("gpthoa_torch.kernels.choose_device", lambda *_: "cuda:0")
+    monkeypatch.setattr(cuda, "backend", lambda _: replace(on_cpu, uniform=compile_error))
+    monkeypatch.setattr(portable, "backend", lambda _: on_cpu)
+    monkeypatch.setenv("CC", "no_such_compiler")
+    for name, seconds in (("numba", {"numba": 1, "torch": 2}), ("torch", {"numba": 2, "torch": 1})):
+        monkeypatch.setattr(
+            "gpthoa_torch.kernels.seconds_for_a_batch", lambda each, s=seconds: s[each.name]
+        )
+        with pytest.warns(UserWarning, match=f"needs a C compiler.*using {name}"):
+            assert choose_backend.__wrapped__("auto", "auto").name == name
+
+
+@pytest.mark.parametrize(
+    ("card", "threads", "is_slow"), [((8, 0), 64, False), ((7, 5), 2, False), ((7, 5), 16, True)]
+)
+def test_a_card_with_little_float64_loses_to_many_cores(monkeypatch, card, threads, is_slow):
+    monkeypatch.setattr("torch.cuda.get_device_capability", lambda _: card)
+    monkeypatch.setattr(
+        "torch.cuda.get_device_properties", lambda _: SimpleNamespace(multi_processor_count=40)
+    )
+    monkeypatch.setattr("torch.get_num_threads", lambda: threads)
+    assert is_slow_in_float64("cuda:0") == is_slow
 
 
 def test_a_numba_that_lays_arrays_out_otherwise_is_refused(monkeypatch):

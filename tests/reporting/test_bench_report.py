@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from gpthoa_torch.reporting.comparison.rank_tests import a12, rank_tests
+from gpthoa_torch.reporting.objective import Objective
 from gpthoa_torch.reporting.studies.bench import ranking, shift_test
 from gpthoa_torch.results import Outcome, Subject
 
@@ -34,7 +35,10 @@ def test_the_ranking_is_by_mean_rank_and_weighs_priorities():
         outcome("z", who, cr_exact=[1 - x], cr_exact_weighted=[x])
         for who, x in zip("abc", (0.1, 0.2, 0.9), strict=True)
     ]
-    table, _ = ranking([scene("x", 0.5, 0.52, 0.51), scene("y", 1, 1 - 1e-14, 0.9), weighted])
+    table, _ = ranking(
+        [scene("x", 0.5, 0.52, 0.51), scene("y", 1, 1 - 1e-14, 0.9), weighted],
+        Objective("cr_exact", True),
+    )
     assert [row[:2] for row in table.rows] == [["b", "1.50"], ["c", "2.00"], ["a", "2.50"]]
 
 
@@ -47,6 +51,6 @@ def test_only_a_large_and_sure_loss_from_the_shift_is_called_bias(runs, verdict)
         for name, pair in errors.items()
     ]
     table, *notes = shift_test(spheres, [*errors, "sited"])
-    assert table.rows[0][1:3] == ["1e-50", "26"]
+    assert table.rows[0][1:3] == ["1.00e-50", "2.60e+01"]
     assert [row[-1] for row in table.rows] == [verdict, *["no bias seen"] * 3]
     assert "sited" in notes[-1].text and len(notes) == 1 + (runs == 3)

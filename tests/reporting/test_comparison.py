@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from gpthoa_torch.reporting.comparison.tables import agreement
+from gpthoa_torch.reporting.comparison.paper_tables import agreement
 from gpthoa_torch.results import Subject
 
 
@@ -18,4 +18,4 @@ def test_agreement_with_the_paper_is_judged_above_the_optimum():
         )
         for value in (607.5, 601, 613)
     ]
-    assert agreement(outcomes).rows == [["gpthoa", "1", "1", "1", "2", "1.07"]]
+    assert agreement(outcomes).rows == [["GPTHOA", "1", "1", "1", "2", "1.07"]]

@@ -6,7 +6,6 @@ import shutil
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import metadata
-from importlib.util import find_spec
 from pathlib import Path
 
 from gpthoa_torch.cli.doctor.processes import Target
@@ -14,6 +13,10 @@ from gpthoa_torch.errors import GpthoaError
 from gpthoa_torch.version import VERSION
 
 LIBRARIES = ("torch", "triton", "numba", "llvmlite", "numpy", "scipy", "shapely", "hydra-core")
+WHEN_A_GPU_PAYS = (
+    "a GPU should pay from about 30,000 sensors in a batch (runs x population x sensors) for each "
+    "CPU thread; below that, try device=cpu"
+)
 
 
 @dataclass
@@ -23,7 +26,7 @@ class Machine:
     cores: int
     devices: list[str]
     targets: list[Target]
-    preferred: Target  # the choice of `auto`
+    preferred: Target | str  # the choice of `auto`
     advice: list[str] = field(default_factory=list)
 
 
@@ -48,6 +51,7 @@ def machine() -> Machine:
         import torch
 
         from gpthoa_torch.kernels.machine.cpu_quota import keep_to_quota
+        from gpthoa_torch.kernels.machine.devices import lacking_for_triton
     except Exception as error:  # A broken installation can fail in any way.
         raise GpthoaError(f"--doctor: torch cannot be imported ({error})") from error
 
@@ -65,12 +69,15 @@ def machine() -> Machine:
         found.devices.append(f"cuda:{index}: {model}")
         firsts.setdefault(model, f"cuda:{index}")
 
-    backends = ["triton", "torch"] if find_spec("triton") else ["torch"]
+    lacking = lacking_for_triton()
+    backends = ["torch"] if lacking else ["triton", "torch"]
     found.targets += [Target(name, device) for device in firsts.values() for name in backends]
     if firsts:
         found.preferred = Target(backends[0], "cuda:0")
-        if "triton" not in backends:
-            found.advice.append("Triton is not installed, so the GPU runs plain torch kernels")
+        found.advice.append(WHEN_A_GPU_PAYS)
+        if lacking:
+            found.preferred = "the faster of numba on cpu and torch on cuda:0"
+            found.advice.append(f"{lacking}, so the GPU can only run plain torch kernels")
     else:
         found.devices.append("no GPU that torch can use")
         if shutil.which("nvidia-smi"):

@@ -30,6 +30,7 @@ from gpthoa_torch.settings import Budget
 # Coordinates in one batch's population: about a cache's worth on the CPU, and 128 MB on a GPU.
 CPU_BATCH, GPU_BATCH = 2**19, 2**25
 POPULATIONS_A_STEP = 4  # that the sizes above allow for
+LARGE_FLEET = 100  # sensors; with fewer, a poor start is chance
 POOR_START = 0.8  # of a random drop's coverage
 COPIES = 40  # of the population that a step may hold at once, with room to spare
 
@@ -81,7 +82,11 @@ class PopulationSolver(Solver):
     def poor_start(self, outcome: Outcome) -> str | None:
         constants, case = {**vars(self.algorithm), **outcome.setting}, self.case
         is_published = constants.get("good_point_set") and constants.get("shuffle_points") is False
-        if not (is_published and isinstance(case, CoverageCase)):
+        if not (
+            is_published
+            and isinstance(case, CoverageCase)
+            and len(case.placement.fleet) >= LARGE_FLEET
+        ):
             return None
         start, drop = outcome.curves["cr"][:, 0].mean(), case.covered_at_random
         if outcome.steps[0] or start > POOR_START * drop:
@@ -144,8 +149,14 @@ class PopulationSolver(Solver):
 
     def warm_up(self) -> None:
         with on_every_core(self.rehearsals()):
-            smallest = self.algorithm.smallest_population
-            Engine(self.algorithm, self.problem, 0, range(1), smallest, 1).advance(2)
+            own, population, steps = [self.algorithm], self.algorithm.smallest_population, 1
+            if self.problem.backend.device != "cpu":
+                # There a kernel also depends on which constants vary, and on which sizes are 1.
+                own = [self.variations[0].algorithm, self.variations[-1].algorithm][
+                    : len(self.rows)
+                ]
+                population, steps = self.budget.population, 2
+            Engine(own, self.problem, 0, range(len(own)), population, steps).advance(steps + 1)
 
     def batch_size(self) -> int:
         """The most runs that advance together: as set, or else as many as fit the device now."""

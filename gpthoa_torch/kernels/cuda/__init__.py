@@ -8,7 +8,7 @@ from functools import partial
 from triton import knobs
 
 from gpthoa_torch.kernels.cuda.area.disks import Area
-from gpthoa_torch.kernels.cuda.fused_elementwise import compute
+from gpthoa_torch.kernels.cuda.fused_elementwise import Equations
 from gpthoa_torch.kernels.cuda.grid.disks import Grid
 from gpthoa_torch.kernels.cuda.grid.footprints import FootprintGrid
 from gpthoa_torch.kernels.cuda.grid.trials import FusedTrials, can_fuse
@@ -46,6 +46,6 @@ def backend(device: str) -> Backend:
         student,
         partial(_grid, device=device),
         partial(exact_area, device=device, of_disks=Area),
-        partial(compute, device=device),
+        Equations(device),
         _trials,
     )

@@ -1,5 +1,7 @@
 """Formulas in one launch. A program's steps are constants, so Triton unrolls them to plain code."""
 
+from collections.abc import Callable
+from operator import attrgetter, call
 from typing import Any
 
 import torch
@@ -7,10 +9,16 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from gpthoa_torch.kernels.cuda.launching import launch
+from gpthoa_torch.kernels.cuda.launching import Launch
 from gpthoa_torch.kernels.cuda.philox import number_at
 from gpthoa_torch.kernels.equations import tracing
-from gpthoa_torch.kernels.equations.formulas import Formula, strides_of
+from gpthoa_torch.kernels.equations.formulas import (
+    MOST_PATTERNS,
+    Formula,
+    Leaf,
+    Pattern,
+    strides_of,
+)
 from gpthoa_torch.kernels.equations.operands import Draw, Lengths, Rows
 
 BLOCK = 256  # elements in a program
@@ -25,42 +33,48 @@ EQUAL, WHERE = tl.constexpr(tracing.EQUAL), tl.constexpr(tracing.WHERE)
 ABS, SQRT = tl.constexpr(tracing.ABS), tl.constexpr(tracing.SQRT)
 
 
-def side_by_side(members: Tensor) -> Tensor:
-    """Indices, `(runs, k)`, with each run's next to each other in memory."""
-    return members if members.stride(1) == 1 else members.contiguous()
+class Packing:
+    """How the formulas of one `Pattern` are handed to `value_at`.
 
-
-def pack(formula: Formula, spare: Tensor) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-    """A formula's steps, and its leaves, runs, seed and iteration, as `value_at` takes them.
-
-    A step that loads has the number of its leaf, and then a draw's degrees of freedom. `spare` is
-    any tensor, to stand for the runs of a formula that draws nothing.
+    A step that loads has the number of its leaf, and then a draw's degrees of freedom.
     """
-    loads: list[tuple[int, float]] = []
-    leaves: list[Any] = []
-    for leaf in formula.leaves:
-        kind, freedom = NUMBER, 0.0
-        arguments: Any = leaf
-        if isinstance(leaf, Tensor):
-            kind, arguments = TENSOR, (leaf, *strides_of(leaf))
-        elif isinstance(leaf, Rows):
-            members = leaf.members
-            kind, arguments = ROWS, (leaf.values, leaf.values.shape[1], members, members.stride(0))
-        elif isinstance(leaf, Lengths):
-            kind, arguments = LENGTHS, (leaf.vectors, leaf.vectors.shape[1])
-        elif isinstance(leaf, Draw):
-            kind, freedom, arguments = DRAW, float(leaf.freedom), leaf.stream.draw
-        loads.append((kind.value, freedom))
-        leaves.append(arguments)
-    steps = tuple(
-        (loads[step.first][0], step.first, loads[step.first][1], 0)
-        if step.operation == tracing.LOAD
-        else tuple(step)
-        for step in formula.program.steps
-    )
-    stream = formula.stream
-    names = (stream.runs, stream.seed, stream.iteration) if stream else (spare, 0, 0)
-    return steps, (tuple(leaves), *names)
+
+    def __init__(self, formula: Formula) -> None:
+        loads: list[tuple[int, float]] = []
+        self._packers: list[Callable[[Any], Any]] = []
+        for leaf in formula.leaves:
+            kind, packer = _packer_of(leaf)
+            loads.append((kind.value, float(leaf.freedom) if isinstance(leaf, Draw) else 0.0))
+            self._packers.append(packer)
+        self.steps = tuple(
+            (loads[step.first][0], step.first, loads[step.first][1], 0)
+            if step.operation == tracing.LOAD
+            else tuple(step)
+            for step in formula.program.steps
+        )
+
+    def __call__(self, formula: Formula, spare: Tensor) -> tuple[Any, ...]:
+        """The leaves, runs, seed and iteration. `spare` stands for the runs if nothing is drawn."""
+        leaves, stream = tuple(map(call, self._packers, formula.leaves)), formula.stream
+        return (
+            (leaves, stream.runs, stream.seed, stream.iteration)
+            if stream
+            else (leaves, spare, 0, 0)
+        )
+
+
+def _packer_of(leaf: Leaf) -> tuple[tl.constexpr, Callable[[Any], Any]]:
+    """A leaf's kind, and what turns any leaf of its form into the kernel's argument."""
+    if isinstance(leaf, Tensor):
+        strides = strides_of(leaf)
+        return TENSOR, lambda own: (own, *strides)
+    if isinstance(leaf, Rows):
+        members, pitch = leaf.values.shape[1], leaf.members.stride(0)
+        return ROWS, lambda own: (own[0], members, own[1], pitch)
+    if isinstance(leaf, Lengths):
+        members = leaf.vectors.shape[1]
+        return LENGTHS, lambda own: (own[0], members)
+    return (DRAW, attrgetter("stream.draw")) if isinstance(leaf, Draw) else (NUMBER, float)
 
 
 @triton.jit
@@ -78,7 +92,7 @@ def _loaded(
     coordinate: tl.tensor,
     KIND: tl.constexpr,
     FREEDOM: tl.constexpr,
-    DIM: tl.constexpr,
+    dim: tl.tensor,
 ) -> tl.tensor:
     """A leaf's values at some coordinates of some members of one run."""
     if KIND == NUMBER:
@@ -87,13 +101,13 @@ def _loaded(
         value = tl.load(leaf[0] + run * leaf[1] + member * leaf[2] + coordinate * leaf[3])
     elif KIND == ROWS:
         row = member_at(tl.load(leaf[2] + run * leaf[3] + member), leaf[1])
-        value = tl.load(leaf[0] + (run * leaf[1] + row) * DIM + coordinate)
+        value = tl.load(leaf[0] + (run * leaf[1] + row) * dim + coordinate)
     elif KIND == LENGTHS:
-        vector = leaf[0] + (run * leaf[1] + member) * DIM + coordinate // 2 * 2
+        vector = leaf[0] + (run * leaf[1] + member) * dim + coordinate // 2 * 2
         x, y = tl.load(vector), tl.load(vector + 1)
         value = tl.sqrt_rn(x * x + y * y)
     else:
-        own, place = tl.load(stream[0] + run), member * DIM + coordinate
+        own, place = tl.load(stream[0] + run), member * dim + coordinate
         value = number_at(stream[1], own, stream[2], leaf, place, FREEDOM)
     return value
 
@@ -138,14 +152,14 @@ def value_at(
     member: tl.tensor,
     coordinate: tl.tensor,
     STEPS: tl.constexpr,
-    DIM: tl.constexpr,
+    dim: tl.tensor,
 ) -> tl.tensor:
     """A formula's values at some coordinates of some members of one run. All must be in range."""
     values = ()  # type: tuple
     for k in tl.static_range(len(STEPS)):
         if STEPS[k][0] >= NUMBER:
             leaf = leaves[STEPS[k][1]]
-            value = _loaded(leaf, stream, run, member, coordinate, STEPS[k][0], STEPS[k][2], DIM)
+            value = _loaded(leaf, stream, run, member, coordinate, STEPS[k][0], STEPS[k][2], dim)
         else:
             value = _applied(
                 values[STEPS[k][1]], values[STEPS[k][2]], values[STEPS[k][3]], STEPS[k][0]
@@ -154,7 +168,7 @@ def value_at(
     return value
 
 
-@triton.jit(do_not_specialize=["seed", "iteration", "count", "parts"])
+@triton.jit
 def _compute(
     out: tl.tensor,
     leaves: tl.tuple,
@@ -163,24 +177,37 @@ def _compute(
     iteration: tl.tensor,
     count: tl.tensor,
     parts: tl.tensor,
+    dim: tl.tensor,
     STEPS: tl.constexpr,
-    DIM: tl.constexpr,
     BLOCK: tl.constexpr,
 ) -> None:
     """Write a formula's values to `out`, `(runs, count)`, using `parts` programs for each run."""
     run = (tl.program_id(0) // parts).to(tl.int64)
-    wanted = (tl.program_id(0) % parts).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
+    wanted = (tl.program_id(0) % parts) * BLOCK + tl.arange(0, BLOCK)
     at = tl.minimum(wanted, count - 1)
-    value = value_at(leaves, (runs, seed, iteration), run, at // DIM, at % DIM, STEPS, DIM)
+    value = value_at(leaves, (runs, seed, iteration), run, at // dim, at % dim, STEPS, dim)
     tl.store(out + run * count + at, value, mask=wanted < count)
 
 
-def compute(formula: Formula, device: str) -> Tensor:
-    """The value of a formula, worked out without temporary tensors."""
-    out = torch.empty(formula.shape, dtype=torch.float32, device=device)
-    runs, members, dim = formula.shape
-    steps, arguments = pack(formula, out)
-    parts = triton.cdiv(members * dim, BLOCK)
-    sizes = (members * dim, parts)
-    launch(_compute, runs * parts, out, *arguments, *sizes, STEPS=steps, DIM=dim, BLOCK=BLOCK)
-    return out
+class Equations:
+    """Works out formulas on a device, without temporary tensors."""
+
+    def __init__(self, device: str) -> None:
+        self.device = device
+        self._bound: dict[Pattern, tuple[Packing, Launch]] = {}
+
+    def __call__(self, formula: Formula) -> Tensor:
+        out = torch.empty(formula.shape, dtype=torch.float32, device=self.device)
+        if formula.pattern not in self._bound:
+            if len(self._bound) >= MOST_PATTERNS:
+                self._bound.clear()
+            packing = Packing(formula)
+            self._bound[formula.pattern] = (
+                packing,
+                Launch(_compute, STEPS=packing.steps, BLOCK=BLOCK),
+            )
+        packing, launch = self._bound[formula.pattern]
+        runs, members, dim = formula.shape
+        parts = -(-members * dim // BLOCK)
+        launch(runs * parts, out, *packing(formula, out), members * dim, parts, dim)
+        return out

@@ -1,11 +1,13 @@
 """Counter-based random numbers: a whole draw in one launch, or single numbers in a kernel."""
 
+from functools import lru_cache
+
 import torch
 import triton
 import triton.language as tl
 from torch import Tensor
 
-from gpthoa_torch.kernels.cuda.launching import launch
+from gpthoa_torch.kernels.cuda.launching import Launch
 from gpthoa_torch.kernels.equations.operands import Stream
 from gpthoa_torch.kernels.lookup.philox_constants import GROUP, LANES
 
@@ -60,7 +62,7 @@ def number_at(
     return _distributed(word, angle, FREEDOM)
 
 
-@triton.jit(do_not_specialize=["seed", "iteration", "draw"])
+@triton.jit
 def _fill(
     out: tl.tensor,
     runs: tl.tensor,
@@ -89,22 +91,18 @@ def _fill(
         tl.store(out + row * count + at, u, mask=at < count)
 
 
+@lru_cache(1024)
+def _filling(freedom: float, device: torch.device) -> Launch:
+    return Launch(_fill, FREEDOM=freedom, BLOCKS=BLOCKS, LANES=LANES)
+
+
 def student(stream: Stream, count: int, freedom: float) -> Tensor:
     """`(runs, count)` float32 from Student's t, or uniform numbers if `freedom` is 0."""
-    out = stream.runs.new_empty(len(stream.runs), count, dtype=torch.float32)
-    parts = triton.cdiv(triton.cdiv(count, GROUP) * LANES, BLOCKS)
+    runs = stream.runs.shape[0]
+    out = stream.runs.new_empty(runs, count, dtype=torch.float32)
+    parts = -(-count // (GROUP * BLOCKS // LANES))
     names = (stream.runs, stream.seed, stream.iteration, stream.draw)
-    launch(
-        _fill,
-        len(out) * parts,
-        out,
-        *names,
-        count,
-        parts,
-        FREEDOM=freedom,
-        BLOCKS=BLOCKS,
-        LANES=LANES,
-    )
+    _filling(freedom, out.device)(runs * parts, out, *names, count, parts)
     return out
 
 

@@ -5,6 +5,7 @@ results are thrown away, but the kernels that it compiled are in the cache on di
 """
 
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -32,6 +33,7 @@ class _Arrangements:
     tell: Callable[[str], None] | None = _tell_a_terminal
     rehearsals: Sequence[Rehearsal] = ()
     helpers: list[Worker] = field(default_factory=list)
+    seconds: float = 0.0  # that have gone to `compiling`
 
 
 _arranged = _Arrangements()
@@ -57,6 +59,21 @@ def on_every_core(rehearsals: Sequence[Rehearsal]) -> Iterator[None]:
                 helper.reply()
     finally:
         _arranged.rehearsals, _arranged.helpers = outer
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Count the block's time as that of compiling or loading a kernel."""
+    began = time.perf_counter()
+    try:
+        yield
+    finally:
+        _arranged.seconds += time.perf_counter() - began
+
+
+def seconds_compiling() -> float:
+    """The time so far in `compiling` blocks, which is no part of a search's time."""
+    return _arranged.seconds
 
 
 def about_to_compile() -> None:

@@ -41,6 +41,7 @@ def in_chunks(
     tensors `beside`.
     """
     size = rows_at_once(batch.device, elements)
+    if batch.shape[0] <= size:
+        return kernel(batch, *beside)
     chunks = zip(*(each.split(size) for each in (batch, *beside)), strict=True)
-    results = [kernel(*chunk) for chunk in chunks]
-    return torch.cat(results) if len(results) > 1 else results[0]
+    return torch.cat([kernel(*chunk) for chunk in chunks])

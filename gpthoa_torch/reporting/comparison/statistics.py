@@ -65,7 +65,9 @@ def p_text(p: float) -> str:
     return "<0.0001" if p < 0.0001 else f"{p:.4f}"
 
 
-def friedman_ranks(cases: Cases, objective: Objective) -> tuple[Floats, int, str]:
+def friedman_ranks(
+    cases: Cases, objective: Objective, over: str = "cases"
+) -> tuple[Floats, int, str]:
     """The algorithms' mean ranks, the number of blocks, and a caption for them.
 
     The test's blocks are the cases' means, as in the paper, or the runs if there is one case.
@@ -73,7 +75,7 @@ def friedman_ranks(cases: Cases, objective: Objective) -> tuple[Floats, int, str
     from gpthoa_torch.reporting.comparison.rank_tests import friedman
 
     scores = [scores_of(case, objective) for case in cases]
-    blocks, over = np.array([[each.mean() for each in case] for case in scores]), "cases"
+    blocks = np.array([[each.mean() for each in case] for case in scores])
     if len(cases) == 1:
         blocks, over = np.transpose(scores[0]), "runs"
     mean_ranks, p = friedman(blocks)

@@ -95,7 +95,7 @@ def ranking(scenes: Cases, objective: Objective) -> tuple[Table, list[int]]:
     """A table of Friedman's ranks over the scenes, and the algorithms' indices, best first."""
     from gpthoa_torch.reporting.comparison.rank_tests import holm, rank_tests
 
-    ranks, blocks, caption = friedman_ranks(scenes, objective)
+    ranks, blocks, caption = friedman_ranks(scenes, objective, "scenes")
     tests = ["", *map(p_text, holm(rank_tests(ranks, blocks)))]
     means = np.mean([[merit(each, objective).mean() for each in scene] for scene in scenes], axis=0)
     order = np.lexsort([np.array([*map(objective.cost, means)]), ranks]).tolist()

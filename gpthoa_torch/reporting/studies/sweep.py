@@ -18,6 +18,7 @@ from gpthoa_torch.files.jobs.task_file import load_task
 from gpthoa_torch.files.writing import as_text, write_csv
 from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.plans.task import Task, with_fleet_of
+from gpthoa_torch.reporting.csv_rows import LAST_COLUMNS
 from gpthoa_torch.reporting.figures.look import USUAL, case_name, looking
 from gpthoa_torch.reporting.figures.sensitivity import SettingResult, sensitivity
 from gpthoa_torch.reporting.objective import objective_of
@@ -88,6 +89,7 @@ def _write_tables(folder: Path, jobs: Sequence[SweptJob]) -> tuple[list[SweptRun
                 rows.append(labels | row)
                 curves += [run.curves(labels)] if run.record else []
     header = [*dict.fromkeys(key for row in rows for key in row)] or ["job"]
+    header = [key for key in header if key not in LAST_COLUMNS or all(key in row for row in rows)]
     write_csv(
         folder / "results.csv", [header, *([row.get(key, "") for key in header] for row in rows)]
     )

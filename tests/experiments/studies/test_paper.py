@@ -51,10 +51,10 @@ def test_exp2_has_the_papers_five_fleets(gpthoa):
 def test_cec2022_has_best_in_place_of_coverage(gpthoa):
     assert gpthoa("experiment=cec2022", "cec.functions=[3,9]", "cec.dims=10", *QUICK)[0] == 0
     results = rows("job/results.csv")
-    assert list(results[0]) == ["case", "algorithm", "run", "best", "evaluations", "seconds"]
+    assert list(results[0])[:6] == ["case", "algorithm", "run", "best", "evaluations", "seconds"]
     assert len(results) == 2 * 4 * 2
     assert all(float(row["best"]) > {"F3_D10": 600, "F9_D10": 2300}[row["case"]] for row in results)
-    assert "ssoa (reconstruction)" in Path("job/tables/values_D10.tex").read_text()
+    assert "SSOA (reconstruction)" in Path("job/tables/values_D10.tex").read_text()
 
 
 def test_every_variant_of_the_ablation_changes_the_result(gpthoa):

@@ -21,6 +21,7 @@ from gpthoa_torch.algorithms.optimizers.area_ascent.problem import AscentProblem
 from gpthoa_torch.algorithms.optimizers.area_ascent.starts import even_layouts
 from gpthoa_torch.algorithms.search import Algorithm, Search, ranking, take
 from gpthoa_torch.checks import Count, NonNegative, Positive, Share, Within
+from gpthoa_torch.kernels.machine.devices import is_slow_in_float64
 from gpthoa_torch.plans.requirement import Attainment
 from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.placement import LayoutProblem
@@ -138,7 +139,13 @@ class AreaAscent(Algorithm[Climbers]):
         return AscentProblem(problem.placement)
 
     def waits_for_host(self, problem: Problem) -> str | None:
-        return problem.placement.host_work if isinstance(problem, LayoutProblem) else None
+        if not isinstance(problem, LayoutProblem):
+            return None
+        if reason := problem.placement.host_work:
+            return reason
+        device = problem.backend.device
+        is_slow = device.startswith("cuda") and is_slow_in_float64(device)
+        return "this GPU's float64 is likely to be slower than the CPU's" if is_slow else None
 
     def target(self, problem: Problem) -> float | None:
         return problem.good_enough if isinstance(problem, AscentProblem) else None

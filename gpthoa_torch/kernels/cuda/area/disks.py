@@ -1,11 +1,9 @@
 """The exact area that disks cover, and its gradient, in one Triton kernel.
 
 Green's theorem is taken along each circle's free arcs and along its chords on the site's edges. A
-program takes a tile of one layout's sensors, and walks round all their circles together. In each
-pass it either skips to the end of an interval that a neighbour hides, or takes the arc up to the
-next crossing. So it keeps no lists, and nothing has to be sized on the host.
-
-Directions are pseudo-angles from 0 to 4: the distance around a diamond. All is in float64.
+thread walks round one circle. In each pass it either skips to the end of an interval that a
+neighbour hides, or takes the arc up to the next crossing. Directions are the pseudo-angles of
+`neighbours`, and all is in float64.
 """
 
 from functools import partial
@@ -16,23 +14,27 @@ import triton.language as tl
 from torch import Tensor
 
 from gpthoa_torch.kernels.cuda.area.neighbour_windows import NeighbourWindows
-from gpthoa_torch.kernels.cuda.launching import launch
+from gpthoa_torch.kernels.cuda.area.neighbours import (
+    LISTED,
+    NEVER,
+    among_disks,
+    disk_of,
+    listed,
+    looks,
+    neighbour,
+    pseudo_angle,
+    windows_of,
+)
+from gpthoa_torch.kernels.cuda.launching import IS_INTERPRETED, Launch
 from gpthoa_torch.kernels.interface import AreaTerms, Floats
 from gpthoa_torch.kernels.lookup import edge_index
 from gpthoa_torch.kernels.lookup.edge_index import index_edges
 from gpthoa_torch.kernels.lookup.neighbour_bins import SMALL_FLEET
+from gpthoa_torch.kernels.portable.batching import in_chunks
 
-SENSORS, OTHERS, EDGES = 16, 32, 8  # in one tile
+BLOCK = 2048 if IS_INTERPRETED else 32  # sensors: one warp, so that none waits for another's walk
 COLUMNS = tl.constexpr(6)  # of a sensor's results: gradient, gap, exposed and share
 GRAZING = tl.constexpr(edge_index.GRAZING)
-NEVER = tl.constexpr(16.0)  # a pseudo-angle past the end of every walk
-
-
-@triton.jit
-def _pseudo_angle(x: tl.tensor, y: tl.tensor) -> tl.tensor:
-    size = tl.abs(x) + tl.abs(y)
-    t = x / tl.where(size > 0, size, 1.0)
-    return tl.where(y >= 0, 1 - t, 3 + t)
 
 
 @triton.jit
@@ -56,47 +58,8 @@ def _radians(pseudo_angle: tl.tensor) -> tl.tensor:
     tangent = y / x
     series = tl.zeros_like(tangent)
     for k in tl.static_range(12):
-        series = (tl.zeros_like(tangent) + 1) / (23 - 2 * k) - tangent * tangent * series
+        series = tl.full((), 1 / (23 - 2 * k), tl.float64) - tangent * tangent * series
     return quarters * tl.full((), 1.5707963267948966, tl.float64) + 8 * tangent * series
-
-
-@triton.jit
-def _candidates(
-    layout: tl.tensor,
-    radii: tl.tensor,
-    order: tl.tensor,
-    first: tl.tensor,
-    stop: tl.tensor,
-    at: tl.tensor,
-    OTHERS: tl.constexpr,
-    SORTED: tl.constexpr,
-) -> tuple[tl.tensor, ...]:
-    """A tile of possible neighbours: whether each is real, and its number, x, y and radius."""
-    other = first[:, None] + at + tl.arange(0, OTHERS)[None, :]
-    real = other < stop[:, None]
-    if SORTED:
-        other = tl.load(order + other, mask=real, other=0).to(tl.int32)
-    x = tl.load(layout + 2 * other, mask=real, other=0)
-    y = tl.load(layout + 2 * other + 1, mask=real, other=0)
-    return real, other, x, y, tl.load(radii + other, mask=real, other=0)
-
-
-@triton.jit
-def _window(
-    windows: tl.tensor,
-    own: tl.tensor,
-    sensors: tl.tensor,
-    band: tl.tensor,
-    BANDS: tl.constexpr,
-    SORTED: tl.constexpr,
-) -> tuple[tl.tensor, tl.tensor]:
-    """The first place and the stop of each sensor's possible neighbours in one band."""
-    first = tl.zeros_like(own)
-    stop = first + sensors
-    if SORTED:
-        first = tl.load(windows + 2 * (own * BANDS + band))
-        stop = tl.load(windows + 2 * (own * BANDS + band) + 1)
-    return first, stop
 
 
 @triton.jit
@@ -123,195 +86,148 @@ def _chord(
 
 
 @triton.jit
-def _among_disks(
-    now: tl.tensor,
-    circle: tl.tuple,
-    fleet: tl.tuple,
-    OTHERS: tl.constexpr,
-    BANDS: tl.constexpr,
-    SORTED: tl.constexpr,
-) -> tuple[tl.tensor, tl.tensor]:
-    """How far neighbours hide each circle from `now` on, and where the next hidden interval starts.
-
-    A circle that lies wholly in another disk is hidden for ever.
-    """
-    own, x, y, radius = circle
-    layout, radii, order, windows, sensors = fleet
-    hidden_to, next_start = now, tl.zeros_like(now) + NEVER
-    t, r = now[:, None], radius[:, None]
-    for band in range(BANDS):
-        first, stop = _window(windows, own, sensors, band, BANDS, SORTED)
-        at, longest = 0, tl.max(stop - first)
-        while at < longest:
-            real, other, u, v, s = _candidates(
-                layout, radii, order, first, stop, at, OTHERS, SORTED
-            )
-            dx, dy = u - x[:, None], v - y[:, None]
-            squared = dx * dx + dy * dy
-            real = real & (other != own[:, None]) & (squared < (r + s) * (r + s))
-            # The circles cross at `along` times the offset, give or take `across` times its normal.
-            along = squared + (r * r - s * s)
-            discriminant = 4 * r * r * squared - along * along
-            across = tl.sqrt(tl.maximum(discriminant, 0.0))
-            start = _pseudo_angle(along * dx + across * dy, along * dy - across * dx)
-            end = _pseudo_angle(along * dx - across * dy, along * dy + across * dx)
-            reach = tl.where(t < end, end, 0.0)
-            wrapping = tl.where(start <= t, end + 4, reach)
-            reach = tl.where(end < start, wrapping, tl.where(start <= t, reach, 0.0))
-            buried = (along < 0) | ((along == 0) & (other < own[:, None]))
-            reach = tl.where(discriminant > 0, reach, tl.where(buried, NEVER, 0.0))
-            hidden_to = tl.maximum(hidden_to, tl.max(tl.where(real, reach, 0.0), axis=1))
-            later = real & (discriminant > 0) & (start > t)
-            next_start = tl.minimum(next_start, tl.min(tl.where(later, start, NEVER), axis=1))
-            at += OTHERS
-    return hidden_to, next_start
+def _nearby_edge(slot: tl.tensor, site: tl.tuple) -> tuple[tl.tensor, ...]:
+    """Whether each circle has an edge at this place of its list, and then `_edge` of that."""
+    edges, nearby, count, _most = site
+    real = slot < count
+    ax, ay, ux, uy, length, last = _edge(edges, tl.load(nearby + slot, mask=real, other=0), real)
+    return real, ax, ay, ux, uy, length, last
 
 
 @triton.jit
-def _next_crossing(
-    now: tl.tensor, circle: tl.tuple, site: tl.tuple, EDGES: tl.constexpr
-) -> tl.tensor:
+def _any(mask: tl.tensor) -> tl.tensor:
+    return tl.max(mask.to(tl.int32)) > 0
+
+
+@triton.jit
+def _next_crossing(now: tl.tensor, circle: tl.tuple, site: tl.tuple) -> tl.tensor:
     """Where each circle next meets an edge. A graze counts: one too many only splits an arc."""
-    _, x, y, radius = circle
-    edges, nearby, count = site
-    found, r = tl.zeros_like(now) + NEVER, radius[:, None]
-    at, most, slack = 0, tl.max(count), r * GRAZING
-    while at < most:
-        slot = at + tl.arange(0, EDGES)[None, :]
-        real = slot < count[:, None]
-        number = tl.load(nearby[:, None] + slot, mask=real, other=0)
-        ax, ay, ux, uy, length, _last = _edge(edges, number, real)
-        foot, height, squared = _chord(x[:, None] - ax, y[:, None] - ay, ux, uy, r)
-        for sign in tl.static_range(-1, 2, 2):
-            side = sign * tl.sqrt(tl.maximum(squared, 0.0))
-            angle = _pseudo_angle(side * ux + height * uy, side * uy - height * ux)
-            meets = real & (squared >= -slack * r) & (angle > now[:, None])
-            meets = meets & (foot + side >= -slack) & (foot + side <= length + slack)
-            found = tl.minimum(found, tl.min(tl.where(meets, angle, NEVER), axis=1))
-        at += EDGES
+    _, x, y, r = circle
+    found, slack = tl.full(now.shape, NEVER, tl.float64), r * GRAZING
+    for slot in range(site[3]):
+        real, ax, ay, ux, uy, length, _last = _nearby_edge(slot, site)
+        foot, height, squared = _chord(x - ax, y - ay, ux, uy, r)
+        real = real & (squared >= -slack * r)
+        if _any(real):
+            half = tl.sqrt(tl.maximum(squared, 0.0))
+            for sign in tl.static_range(-1, 2, 2):
+                side = sign * half
+                angle = pseudo_angle(side * ux + height * uy, side * uy - height * ux)
+                meets = (
+                    real & (angle > now) & (foot + side >= -slack) & (foot + side <= length + slack)
+                )
+                found = tl.minimum(found, tl.where(meets, angle, NEVER))
     return found
 
 
 @triton.jit
-def _on_site(x: tl.tensor, y: tl.tensor, site: tl.tuple, EDGES: tl.constexpr) -> tl.tensor:
+def _on_site(x: tl.tensor, y: tl.tensor, site: tl.tuple) -> tl.tensor:
     """Whether an odd number of edges pass above each point."""
-    edges, nearby, count = site
-    passing, at, most = tl.zeros_like(count), 0, tl.max(count)
-    while at < most:
-        slot = at + tl.arange(0, EDGES)[None, :]
-        real = slot < count[:, None]
-        number = tl.load(nearby[:, None] + slot, mask=real, other=0)
-        ax, ay, ux, uy, _length, last = _edge(edges, number, real)
-        above = (ux * (y[:, None] - ay) < uy * (x[:, None] - ax)) == (ux > 0)
-        spans = (ax <= x[:, None]) != (last <= x[:, None])
-        passing += tl.sum((real & above & spans).to(tl.int32), axis=1)
-        at += EDGES
+    passing = tl.zeros_like(site[2])
+    for slot in range(site[3]):
+        real, ax, ay, ux, uy, _length, last = _nearby_edge(slot, site)
+        above = (ux * (y - ay) < uy * (x - ax)) == (ux > 0)
+        passing += (real & above & ((ax <= x) != (last <= x))).to(tl.int32)
     return passing % 2 == 1
 
 
 @triton.jit
 def _along_edges(
-    circle: tl.tuple,
-    fleet: tl.tuple,
-    site: tl.tuple,
-    OTHERS: tl.constexpr,
-    BANDS: tl.constexpr,
-    SORTED: tl.constexpr,
+    circle: tl.tuple, near: tl.tuple, fleet: tl.tuple, site: tl.tuple, BANDS: tl.constexpr
 ) -> tl.tensor:
     """Green's integral along each disk's chords, less what chords that start earlier cover."""
     own, x, y, radius = circle
-    layout, radii, order, windows, sensors = fleet
-    edges, nearby, count = site
-    integral, slot, most = tl.zeros_like(x), 0, tl.max(count)
-    while slot < most:
-        number = tl.load(nearby + slot, mask=slot < count, other=0)
-        ax, ay, ux, uy, length, _last = _edge(edges, number, slot < count)
+    integral = tl.zeros_like(x)
+    for slot in range(site[3]):
+        _real, ax, ay, ux, uy, length, _last = _nearby_edge(slot, site)
         foot, _height, squared = _chord(x - ax, y - ay, ux, uy, radius)
         half = tl.sqrt(tl.maximum(squared, 0.0))
         start, end = foot - half, tl.minimum(foot + half, length)
         reached = tl.maximum(start, 0.0)
-        if tl.max(end - reached) > 0:
-            for band in range(BANDS):
-                first, stop = _window(windows, own, sensors, band, BANDS, SORTED)
-                at, longest = 0, tl.max(stop - first)
-                while at < longest:
-                    real, other, u, v, s = _candidates(
-                        layout, radii, order, first, stop, at, OTHERS, SORTED
-                    )
-                    their_foot, _their_height, their_squared = _chord(
-                        u - ax[:, None], v - ay[:, None], ux[:, None], uy[:, None], s
-                    )
-                    their_half = tl.sqrt(tl.maximum(their_squared, 0.0))
-                    theirs, mine = their_foot - their_half, start[:, None]
-                    earlier = (theirs < mine) | ((theirs == mine) & (other < own[:, None]))
-                    earlier = earlier & real & (their_squared > 0) & (other != own[:, None])
-                    ends = tl.where(earlier, their_foot + their_half, 0.0)
-                    reached = tl.maximum(reached, tl.max(ends, axis=1))
-                    at += OTHERS
+        if _any(end > reached):
+            for k in range(looks(near)):
+                real, other = neighbour(k, near, fleet, BANDS)
+                u, v, s = disk_of(other, fleet)
+                their_foot, _their_height, their_squared = _chord(u - ax, v - ay, ux, uy, s)
+                their_half = tl.sqrt(tl.maximum(their_squared, 0.0))
+                theirs = their_foot - their_half
+                earlier = (theirs < start) | ((theirs == start) & (other < own))
+                earlier = earlier & real & (their_squared > 0) & (other != own)
+                reached = tl.maximum(reached, tl.where(earlier, their_foot + their_half, 0.0))
             integral += (ax * uy - ay * ux) * tl.maximum(end - reached, 0.0)
-        slot += 1
     return integral
 
 
-@triton.jit(do_not_specialize=["sensors", "tiles", "slabs", "longest_list"])
+@triton.jit
 def _area_terms(
     out: tl.tensor,
     layouts: tl.tensor,
+    numbers: tl.tensor,
+    intervals: tl.tensor,
     radii: tl.tensor,
     order: tl.tensor,
     windows: tl.tensor,
     edges: tl.tensor,
-    listed: tl.tensor,
+    edge_lists: tl.tensor,
     sizes: tl.tensor,
     slabs_per_metre: tl.tensor,
     sensors: tl.tensor,
-    tiles: tl.tensor,
+    total: tl.tensor,
     slabs: tl.tensor,
     longest_list: tl.tensor,
-    SENSORS: tl.constexpr,
-    OTHERS: tl.constexpr,
-    EDGES: tl.constexpr,
     BANDS: tl.constexpr,
-    SORTED: tl.constexpr,
+    BLOCK: tl.constexpr,
 ) -> None:
-    """Fill each sensor's row of `out`. A tile's spare lanes repeat its last sensor."""
-    before = (tl.program_id(0) // tiles).to(tl.int64) * sensors
-    lane = (tl.program_id(0) % tiles) * SENSORS + tl.arange(0, SENSORS)
-    own, layout = tl.minimum(lane, sensors - 1), layouts + 2 * before
+    """Fill the row of `out` of each of the batch's `total` sensors. Spare lanes repeat the last.
+
+    `numbers` and `intervals` are room for every lane's list of neighbours.
+    """
+    lane = tl.program_id(0) * BLOCK + tl.arange(0, BLOCK)
+    place = tl.minimum(lane, total - 1)
+    own = place % sensors
+    layout = layouts + 2 * (place - own)
     x, y, radius = tl.load(layout + 2 * own), tl.load(layout + 2 * own + 1), tl.load(radii + own)
     slab = tl.minimum(tl.maximum(x * tl.load(slabs_per_metre), 0.0), slabs - 1).to(tl.int64)
-    circle = (own, x, y, radius)
-    fleet = (layout, radii, order + before, windows + 2 * BANDS * before, sensors)
-    site = (edges, listed + slab * longest_list, tl.load(sizes + slab))
+    circle, count = (own, x, y, radius), tl.load(sizes + slab)
+    ends, shifts = windows_of(windows + 2 * BANDS * place, own, sensors, BANDS)
+    fleet = (layout, radii, order + (place - own), ends, shifts)
+    site = (edges, edge_lists + slab * longest_list, count, tl.max(count))
+    near = listed(
+        numbers + lane, intervals + lane, tl.num_programs(0) * BLOCK, circle, fleet, BANDS
+    )
 
     # The walk starts at a circle's first crossing, so that no arc is split in two.
     zero = tl.zeros_like(x)
-    _hidden, first_start = _among_disks(zero - 1, circle, fleet, OTHERS, BANDS, SORTED)
-    now = tl.minimum(first_start, _next_crossing(zero - 1, circle, site, EDGES))
+    _hidden, first_start = among_disks(zero - 1, circle, near, fleet, BANDS)
+    crossing = _next_crossing(zero - 1, circle, site)
+    now = tl.minimum(first_start, crossing)
     now = tl.where(now < NEVER, now, 0.0)
     last = now + 4
     pull_x, pull_y, exposed, widest, gap_x, gap_y = zero, zero, zero, zero, zero, zero
-    while tl.max(last - now) > 0:
-        hidden_to, next_start = _among_disks(now, circle, fleet, OTHERS, BANDS, SORTED)
-        end = tl.minimum(tl.minimum(next_start, _next_crossing(now, circle, site, EDGES)), last)
-        mx, my = _direction((now + end) / 2)
+    while _any(now < last):
+        hidden_to, next_start = among_disks(now, circle, near, fleet, BANDS)
+        if _any(crossing <= now):
+            crossing = _next_crossing(now, circle, site)
+        end = tl.minimum(tl.minimum(next_start, crossing), last)
         free = (hidden_to <= now) & (now < last)
-        free = free & _on_site(x + radius * mx, y + radius * my, site, EDGES)
-        ax, ay = _direction(now)
-        bx, by = _direction(end)
-        angle = tl.where(free, _radians(end) - _radians(now), 0.0)
-        pull_x += tl.where(free, by - ay, 0.0)
-        pull_y += tl.where(free, ax - bx, 0.0)
-        gap_x = tl.where(angle > widest, by - ay, gap_x)
-        gap_y = tl.where(angle > widest, ax - bx, gap_y)
-        exposed, widest = exposed + angle, tl.maximum(widest, angle)
+        if _any(free):
+            mx, my = _direction((now + end) / 2)
+            free = free & _on_site(x + radius * mx, y + radius * my, site)
+            ax, ay = _direction(now)
+            bx, by = _direction(end)
+            angle = tl.where(free, _radians(end) - _radians(now), 0.0)
+            pull_x += tl.where(free, by - ay, 0.0)
+            pull_y += tl.where(free, ax - bx, 0.0)
+            gap_x = tl.where(angle > widest, by - ay, gap_x)
+            gap_y = tl.where(angle > widest, ax - bx, gap_y)
+            exposed, widest = exposed + angle, tl.maximum(widest, angle)
         now = tl.where(hidden_to > now, tl.minimum(hidden_to, last), end)
 
     integral = radius * (radius * exposed + x * pull_x + y * pull_y)
-    integral += _along_edges(circle, fleet, site, OTHERS, BANDS, SORTED)
+    integral += _along_edges(circle, near, fleet, site, BANDS)
     results = (radius * pull_x, radius * pull_y, gap_x, gap_y, radius * exposed, integral / 2)
     for column in tl.static_range(COLUMNS):
-        tl.store(out + (before + lane) * COLUMNS + column, results[column], mask=lane < sensors)
+        tl.store(out + lane * COLUMNS + column, results[column], mask=lane < total)
 
 
 class Area:
@@ -327,31 +243,29 @@ class Area:
             tensor([index.per_metre], dtype=torch.float64),
         )
         self.lists = index.listed.shape
-        self.windows = NeighbourWindows(edges, radii, device)
-        self.unsorted = tensor([0], dtype=torch.int32)
+        self.windows = NeighbourWindows(edges, radii, device) if len(radii) > SMALL_FLEET else None
+        self.unsorted = (tensor([0], dtype=torch.int32),) * 2
+        bands = self.windows.searched_bands if self.windows else 0
+        self.kernel = Launch(_area_terms, warps=1, BANDS=bands, BLOCK=BLOCK)
 
     def __call__(self, layouts: Tensor) -> AreaTerms:
         points = layouts.detach().double().contiguous()
-        sensors, tiles = len(self.radii), triton.cdiv(len(self.radii), SENSORS)
-        rows = points.new_empty(len(points), sensors, COLUMNS.value)
-        is_sorted = sensors > SMALL_FLEET
-        neighbours = self.windows(points) if is_sorted else (self.unsorted, self.unsorted)
-        launch(
-            _area_terms,
-            len(points) * tiles,
-            rows,
-            points,
-            self.radii,
-            *neighbours,
-            *self.site,
-            sensors,
-            tiles,
-            *self.lists,
-            SENSORS=SENSORS,
-            OTHERS=OTHERS,
-            EDGES=EDGES,
-            BANDS=self.windows.searched_bands,
-            SORTED=is_sorted,
-        )
+        rows = in_chunks(self._rows, points, LISTED.value * len(self.radii))
         share = rows[..., 5]
         return AreaTerms(share.sum(dim=1), rows[..., :2], rows[..., 2:4], rows[..., 4], share)
+
+    def _rows(self, points: Tensor) -> Tensor:
+        batch, sensors, _ = points.shape
+        programs = -(-batch * sensors // BLOCK)
+        rows, room = (
+            points.new_empty(batch, sensors, COLUMNS.value),
+            LISTED.value * programs * BLOCK,
+        )
+        self.kernel(
+            programs,
+            *(rows, points, points.new_empty(room, dtype=torch.int32), points.new_empty(2 * room)),
+            self.radii,
+            *(self.windows(points) if self.windows else self.unsorted),
+            *(*self.site, sensors, batch * sensors, *self.lists),
+        )
+        return rows

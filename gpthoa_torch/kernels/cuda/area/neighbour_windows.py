@@ -16,7 +16,7 @@ from gpthoa_torch.kernels.poses import X
 BLOCK = 256  # sensors in each program
 
 
-@triton.jit(do_not_specialize=["count"])
+@triton.jit
 def _sort_keys(
     keys: tl.tensor,
     ends: tl.tensor,

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,7 +15,7 @@ from gpthoa_torch.kernels.cuda.grid import (
     probabilistic_sensing,
     virtual_forces,
 )
-from gpthoa_torch.kernels.cuda.launching import launch
+from gpthoa_torch.kernels.cuda.launching import IS_INTERPRETED, Launch, launch
 from gpthoa_torch.kernels.interface import ForceLaw, Scene
 from gpthoa_torch.kernels.lookup.bit_masks import REJECTION_MARGIN, WORD, bit_masks
 from gpthoa_torch.kernels.lookup.force_weights import force_table
@@ -25,6 +26,7 @@ from gpthoa_torch.kernels.portable.grid.disks import Disks, neighbour_windows
 
 BLOCK = 256  # (sensor, column) pairs, or words, that a program takes at once
 EVIDENCE_BLOCK = 32  # fewer pairs under probabilistic sensing, where each takes 16 rows at once
+FORCE_BLOCK = 2048 if IS_INTERPRETED else 128  # sensors
 PROBE_BLOCK = 64  # sensors or words taken at once in early rejection
 # Columns of disks in a batch. With fewer, the five more launches of a probe would outweigh it.
 WORTH_PROBING = 2**23
@@ -42,6 +44,8 @@ class Grid:
         self.weights = tensor(masks.weights)
         self.site = tensor(np.bitwise_or.reduce(masks.planes))
         self.radii = self.disks.radii.float()
+        # For each (sensor, column) pair: the sensor, and the column's place within its disk.
+        self.pair_table = torch.stack([self.disks.owner, self.disks.offset], dim=1).int()
         self.nearest = tensor(scene.border.nearest)
         self.lines = tensor(scene.border.lines)
         self.size = self.site.numel()
@@ -56,7 +60,8 @@ class Grid:
             np.bincount(probe_window, cells, early_rejection.PROBE_WINDOWS.value).astype(np.float32)
         )
         self.worth_probing = WORTH_PROBING
-        self._table_of = cache(partial(force_table, device=self.site.device))
+        self._table_of = cache(lambda law: force_table(law, self.site.device).expand(2, -1))
+        self._pushing = cache(self._bind_forces)
 
     def covered(self, layouts: Tensor, needed: Tensor | None = None) -> Tensor:
         """The weight of the cells that each layout senses; maybe -inf if that is below `needed`."""
@@ -73,15 +78,22 @@ class Grid:
     def forces(self, layouts: Tensor, law: ForceLaw, sensed: Tensor | None = None) -> Tensor:
         """The resultant virtual force on each sensor, in the shape of `layouts`.
 
-        `sensed`, if given, holds bit planes of sensed cells to use in place of those that the disks
-        paint.
+        `sensed`, if given, holds bit planes to use in place of those that the disks paint.
         """
-        near = neighbourhood(self.scene, law.spacing, law.reach)
+        table = self.table_of(law)
+        table = table if table.stride(0) else table[:1].expand(len(layouts), -1)
+        if sensed is not None:
+            return self.forces_in(dense(layouts), sensed.contiguous(), law, table)
+
+        def of_chunk(x: Tensor, own: Tensor) -> Tensor:
+            return self.forces_in(x, self._sense(x), law, own)
+
+        return in_chunks(of_chunk, dense(layouts), self.elements, table)
+
+    def table_of(self, law: ForceLaw) -> Tensor:
+        """The law's `force_table`. Where no constant varies, its rows are 0 apart in memory."""
         varies = any(isinstance(each, Tensor) for each in law)
-        table = force_table(law, layouts.device) if varies else self._table_of(law)
-        table = table.expand(len(layouts), -1)
-        beside = [table] if sensed is None else [table, sensed.contiguous()]
-        return in_chunks(partial(self._forces, near), dense(layouts), self.elements, *beside)
+        return force_table(law, self.site.device) if varies else self._table_of(law)
 
     def _unless_lost(self, layouts: Tensor, needed: Tensor) -> Tensor:
         """Each layout's covered weight, or -inf if a probe shows that it cannot reach `needed`.
@@ -98,7 +110,7 @@ class Grid:
             layouts,
             self.radii,
             *sizes,
-            SENSORS=len(self.radii),
+            len(self.radii),
             BLOCK=PROBE_BLOCK,
         )
         site = (self.masks, self.weights, self.total_weight, self.site.shape[1])
@@ -109,9 +121,9 @@ class Grid:
             self._sense(layouts, probe_windows),
             needed,
             *site,
-            WIDTH=self.width,
-            WORDS=len(self.site),
-            KINDS=len(self.weights),
+            self.width,
+            len(self.site),
+            len(self.weights),
             BLOCK=PROBE_BLOCK,
         )
         covered = self.weigh(self._sense(layouts, probe_windows))
@@ -139,13 +151,12 @@ class Grid:
             layouts if probe_windows is None else probe_windows,
             layouts,
             self.radii,
-            self.disks.owner,
-            self.disks.offset,
+            self.pair_table,
             len(self.radii),
             pairs,
             parts,
             *self.shape,
-            WORDS=self.extent(1)[1],
+            self.extent(1)[1],
             TWICE=int(twice),
             PARTLY=probe_windows is not None,
             BLOCK=BLOCK,
@@ -167,14 +178,13 @@ class Grid:
             layouts if probe_windows is None else probe_windows,
             layouts,
             self.radii,
-            self.disks.owner,
-            self.disks.offset,
+            self.pair_table,
             len(self.radii),
             pairs,
             parts,
             *self.shape[:3],
             *self.sensing_table,
-            SPAN=span,
+            span,
             PARTLY=probe_windows is not None,
             BLOCK=EVIDENCE_BLOCK,
         )
@@ -211,48 +221,36 @@ class Grid:
             bits.stride(0),
             self.masks,
             self.weights,
-            SIZE=self.size,
-            KINDS=len(self.weights),
+            self.size,
+            len(self.weights),
             BLOCK=BLOCK,
         )
         return out
 
-    def _forces(
-        self, near: Neighbourhood, layouts: Tensor, law: Tensor, sensed: Tensor | None = None
-    ) -> Tensor:
-        """Launch the force kernel on a chunk of layouts, whose `force_table` is `law`."""
-        span, words = self.extent(near.reach)
-        out = torch.empty_like(layouts)
-        sensors = len(self.radii)
-        is_sorted = near.window < sensors or near.bands.number > 1
-        order, windows = neighbour_windows(layouts, near) if is_sorted else (out, out)
-        parts = triton.cdiv(sensors, virtual_forces.SENSORS.value)
-        tables = (self.site, self.radii, self.nearest, self.lines)
-        raster = (1 / self.scene.border.cell, *self.nearest.shape)
-        launch(
-            virtual_forces.resultant,
-            len(out) * parts,
-            out,
-            layouts,
-            order,
-            windows.contiguous(),
-            self._sense(layouts) if sensed is None else sensed,
-            *tables,
-            sensors,
-            parts,
-            self.scene.cell,
-            *self.shape,
-            *raster,
-            near.spacing,
-            near.reach,
-            law,
-            law.stride(0),
-            order.numel(),
-            SORTED=is_sorted,
-            BANDS=windows.shape[1] if is_sorted else 1,
-            WINDOW=near.window,
-            SPAN=span,
-            WORDS=words,
+    def _bind_forces(
+        self, spacing: float, reach: float
+    ) -> tuple[Launch, Neighbourhood | None, tuple[Any, ...]]:
+        """The force kernel for these ranges, how to sort for it if at all, and its fixed sizes."""
+        near = neighbourhood(self.scene, spacing, reach)
+        is_sorted = near.window < len(self.radii) or near.bands.number > 1
+        sizes = (
+            *(float(self.scene.cell), *self.shape, 1 / self.scene.border.cell, *self.nearest.shape),
+            *(near.spacing, near.reach, near.window, 3 if near.bands.number > 1 else 1),
+            *self.extent(near.reach),
+        )
+        kernel = Launch(virtual_forces.resultant, SORTED=is_sorted, BLOCK=FORCE_BLOCK)
+        return kernel, near if is_sorted else None, sizes
+
+    def forces_in(self, layouts: Tensor, sensed: Tensor, law: ForceLaw, table: Tensor) -> Tensor:
+        """The forces on dense layouts with these bit planes. `table` is that of the `law`."""
+        kernel, near, sizes = self._pushing(law.spacing, law.reach)
+        out, (batch, sensors, _) = torch.empty_like(layouts), layouts.shape
+        order, windows = neighbour_windows(layouts, near) if near else (out, out)
+        kernel(
+            -(-batch * sensors // FORCE_BLOCK),
+            *(out, layouts, order, windows.contiguous() if near else out, sensed),
+            *(self.site, self.radii, self.nearest, self.lines, sensors, batch * sensors, *sizes),
+            *(table, table.stride(0)),
         )
         return out
 

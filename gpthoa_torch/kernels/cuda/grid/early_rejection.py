@@ -20,7 +20,7 @@ def choose_window(
     cells: tl.tensor,
     per_cell: tl.tensor,
     width: tl.tensor,
-    SENSORS: tl.constexpr,
+    sensors: tl.tensor,
     BLOCK: tl.constexpr,
 ) -> None:
     """Write each layout's probe window: the range of columns that it is likeliest to leave open.
@@ -31,10 +31,10 @@ def choose_window(
     item = tl.program_id(0).to(tl.int64)
     probe_window = tl.arange(0, PROBE_WINDOWS)
     uncovered = tl.load(cells + probe_window)
-    for start in range(0, SENSORS, BLOCK):
+    for start in range(0, sensors, BLOCK):
         sensor = start + tl.arange(0, BLOCK)
-        x = tl.load(layouts + (item * SENSORS + sensor) * 2, mask=sensor < SENSORS, other=0.0)
-        radius = tl.load(radii + sensor, mask=sensor < SENSORS, other=0.0)
+        x = tl.load(layouts + (item * sensors + sensor) * 2, mask=sensor < sensors, other=0.0)
+        radius = tl.load(radii + sensor, mask=sensor < sensors, other=0.0)
         own = tl.minimum(tl.maximum(x * per_cell / width, 0.0), PROBE_WINDOWS - 1).to(tl.int32)
         area = tl.where(
             own[:, None] == probe_window[None, :], (radius * ROUGH_PI * radius)[:, None], 0.0
@@ -54,9 +54,9 @@ def reject_losers(
     weights: tl.tensor,
     total_weight: tl.tensor,
     stride: tl.tensor,
-    WIDTH: tl.constexpr,
-    WORDS: tl.constexpr,
-    KINDS: tl.constexpr,
+    width: tl.tensor,
+    words: tl.tensor,
+    kinds: tl.tensor,
     BLOCK: tl.constexpr,
 ) -> None:
     """Reject each layout that misses too much in its probe window to reach its `needed`.
@@ -66,16 +66,16 @@ def reject_losers(
     item = tl.program_id(0).to(tl.int64)
     first = tl.load(probe_windows + 2 * item)
     missed = tl.zeros([], tl.float64)
-    for kind in range(KINDS):
-        count = tl.zeros([BLOCK], tl.int64)
-        for start in range(0, WORDS * WIDTH, BLOCK):
+    for kind in range(kinds):
+        count = tl.zeros([BLOCK], tl.int32)
+        for start in range(0, words * width, BLOCK):
             step = start + tl.arange(0, BLOCK)
-            column = first + step % WIDTH
-            at = step // WIDTH * stride + column
-            inside = (step < WORDS * WIDTH) & (column < stride)
-            site = tl.load(masks + kind * WORDS * stride + at, mask=inside, other=0)
+            column = first + step % width
+            at = step // width * stride + column
+            inside = (step < words * width) & (column < stride)
+            site = tl.load(masks + kind * words * stride + at, mask=inside, other=0)
             count += popcount(
-                site & ~tl.load(planes + item * WORDS * stride + at, mask=inside, other=0)
+                site & ~tl.load(planes + item * words * stride + at, mask=inside, other=0)
             )
         missed += tl.sum(count).to(tl.float64) * tl.load(weights + kind).to(tl.float64)
     lost = total_weight - missed < tl.load(needed + item).to(tl.float64)

@@ -29,8 +29,7 @@ class FootprintGrid:
         self.tables = (
             self.full_disks.radii,
             tensor(openings(sight)).float(),
-            self.full_disks.disks.owner,
-            self.full_disks.disks.offset,
+            self.full_disks.pair_table,
             *map(tensor, walls[:3]),
             *walls[3:],
         )
@@ -95,9 +94,9 @@ class FootprintGrid:
             parts,
             *self.full_disks.shape,
             *(law or (out, out, 0.0)),
+            self.full_disks.extent(1)[1],
+            depth,
             AXES=layouts.shape[2],
-            WORDS=self.full_disks.extent(1)[1],
-            DEPTH=depth,
             PROBABILISTIC=law is not None,
             BLOCK=block,
         )

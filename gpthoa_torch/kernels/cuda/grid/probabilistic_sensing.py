@@ -35,8 +35,7 @@ def gather_evidence(
     probe_windows: tl.tensor,
     layouts: tl.tensor,
     radii: tl.tensor,
-    owners: tl.tensor,
-    offsets: tl.tensor,
+    pair_table: tl.tensor,
     sensors: tl.tensor,
     pairs: tl.tensor,
     parts: tl.tensor,
@@ -46,7 +45,7 @@ def gather_evidence(
     table: tl.tensor,
     firsts: tl.tensor,
     rings: tl.tensor,
-    SPAN: tl.constexpr,
+    span: tl.tensor,
     PARTLY: tl.constexpr,
     BLOCK: tl.constexpr,
 ) -> None:
@@ -55,16 +54,19 @@ def gather_evidence(
     `PARTLY` keeps to the columns in each layout's probe window.
     """
     item, x, y, radius, column, real = disk_columns(
-        layouts, radii, owners, offsets, sensors, pairs, parts, per_cell, columns, BLOCK
+        layouts, radii, pair_table, sensors, pairs, parts, per_cell, columns, BLOCK
     )
     if PARTLY:
         real &= in_probe_window(probe_windows, item, column)
     pair = (tl.program_id(0) % parts) * BLOCK + tl.arange(0, BLOCK)
-    own = table + tl.load(firsts + tl.load(owners + pair, mask=pair < pairs, other=0))[:, None]
+    own = (
+        table
+        + tl.load(firsts + tl.load(pair_table + 2 * pair, mask=pair < pairs, other=0))[:, None]
+    )
     x, y = x[:, None], y[:, None]
     radius = radius[:, None]
     column = column[:, None]
-    for start in range(0, SPAN, ROWS):
+    for start in range(0, span, ROWS):
         row = first_cell(y, radius, rows) + start + tl.arange(0, ROWS)[None, :]
         share = evidence_at((column - x) * (column - x) + (row - y) * (row - y), radius, own, rings)
         inside = real[:, None] & (row < rows) & (share > 0)

@@ -103,8 +103,7 @@ def paint_footprints(
     layouts: tl.tensor,
     radii: tl.tensor,
     openings: tl.tensor,
-    owners: tl.tensor,
-    offsets: tl.tensor,
+    pair_table: tl.tensor,
     walls: tl.tensor,
     starts: tl.tensor,
     listed: tl.tensor,
@@ -123,9 +122,9 @@ def paint_footprints(
     table: tl.tensor,
     firsts: tl.tensor,
     rings: tl.tensor,
+    words: tl.tensor,
+    depth: tl.tensor,
     AXES: tl.constexpr,
-    WORDS: tl.constexpr,
-    DEPTH: tl.constexpr,
     PROBABILISTIC: tl.constexpr,
     BLOCK: tl.constexpr,
 ) -> None:
@@ -136,12 +135,12 @@ def paint_footprints(
     """
     item = (tl.program_id(0) // parts).to(tl.int64)
     pair = (tl.program_id(0) % parts) * BLOCK + tl.arange(0, BLOCK)
-    sensor = tl.load(owners + pair, mask=pair < pairs, other=0)
+    sensor = tl.load(pair_table + 2 * pair, mask=pair < pairs, other=0)
     pose = layouts + (item * sensors + sensor) * AXES
     radius = tl.load(radii + sensor)
     east, north = tl.load(pose + X), tl.load(pose + Y)
     x, y = east * per_cell - 0.5, north * per_cell - 0.5
-    offset = tl.load(offsets + pair, mask=pair < pairs, other=0).to(tl.int32)
+    offset = tl.load(pair_table + 2 * pair + 1, mask=pair < pairs, other=0).to(tl.int32)
     column = first_cell(x, radius, columns) + offset
     dx = column - x
     real = (pair < pairs) & (column < columns)
@@ -153,7 +152,7 @@ def paint_footprints(
     count = tl.where(real, tl.load(starts + own + 1) - first, 0)
     longest = tl.max(count, axis=0)
 
-    for step in range(WORDS):
+    for step in range(words):
         word = first_cell(y, radius, rows) // WORD + step
         centre = y - word * WORD
         run = tl.where(real & (word * WORD < rows), chord(x, y, radius, column, word), 0)
@@ -180,6 +179,6 @@ def paint_footprints(
                     sem="relaxed",
                 )
         else:
-            for level in range(DEPTH):
-                at = out + (item * DEPTH + level) * size + word * stride + column
+            for level in range(depth):
+                at = out + (item * depth + level) * size + word * stride + column
                 run &= tl.atomic_or(at, run, mask=run != 0, sem="relaxed")

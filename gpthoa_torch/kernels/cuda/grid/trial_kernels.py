@@ -10,9 +10,12 @@ from gpthoa_torch.kernels import trials
 from gpthoa_torch.kernels.cuda.fused_elementwise import member_at, value_at
 from gpthoa_torch.kernels.cuda.grid.bit_planes import column_of, paint_columns, weight_of
 from gpthoa_torch.kernels.cuda.grid.virtual_forces import bin_of
+from gpthoa_torch.kernels.cuda.launching import IS_INTERPRETED
 
 BETTER, NO_WORSE = tl.constexpr(trials.BETTER), tl.constexpr(trials.NO_WORSE)
-BLOCK = tl.constexpr(256)  # coordinates, words or (sensor, column) pairs that are taken at once
+BLOCK = tl.constexpr(
+    1024 if IS_INTERPRETED else 128
+)  # coordinates, words or (sensor, column) pairs that are taken at once
 
 
 @triton.jit
@@ -24,8 +27,8 @@ def _confined(
     SHAPED: tl.constexpr,
 ) -> tl.tensor:
     """The places of some sensors, `(n, 2)`, moved into an `Enclosure`. NaN stays NaN."""
-    lowers, uppers, per_metre, rasters, disks, pieces, columns, rows = enclosure
-    lower, upper = tl.load(lowers + coordinate), tl.load(uppers + coordinate)
+    boxes, per_metre, rasters, disks, pieces, columns, rows = enclosure
+    lower, upper = tl.load(boxes + 2 * coordinate), tl.load(boxes + 2 * coordinate + 1)
     point = tl.where(point < lower, lower, tl.where(point > upper, upper, point))
     if SHAPED:
         x, y = tl.split(point)
@@ -41,12 +44,12 @@ def _confined(
 
 
 @triton.jit
-def _copy(source: tl.tensor, target: tl.tensor, COUNT: tl.constexpr) -> None:
+def _copy(source: tl.tensor, target: tl.tensor, count: tl.tensor) -> None:
     """Copy so many elements, past the first cache, which atomic operations do not renew."""
-    for start in range(0, COUNT, BLOCK):
+    for start in range(0, count, BLOCK):
         at = start + tl.arange(0, BLOCK)
-        values = tl.load(source + at, mask=at < COUNT, cache_modifier=".cg")
-        tl.store(target + at, values, mask=at < COUNT)
+        values = tl.load(source + at, mask=at < count, cache_modifier=".cg")
+        tl.store(target + at, values, mask=at < count)
 
 
 @triton.jit
@@ -54,26 +57,24 @@ def _paint_afresh(
     plane: tl.tensor,
     layout: tl.tensor,
     disks: tl.tuple,
-    SIZE: tl.constexpr,
-    PAIRS: tl.constexpr,
-    WORDS: tl.constexpr,
+    size: tl.tensor,
 ) -> None:
     """Make `plane` the bit plane of a layout, which this program may just have written."""
-    radii, owners, offsets, per_cell, columns, rows, stride = disks
-    for start in range(0, SIZE, BLOCK):
+    radii, pair_table, per_cell, columns, rows, stride, pairs, words = disks
+    for start in range(0, size, BLOCK):
         at = start + tl.arange(0, BLOCK)
-        tl.store(plane + at, tl.zeros([BLOCK], tl.int64), mask=at < SIZE)
+        tl.store(plane + at, tl.zeros([BLOCK], tl.int64), mask=at < size)
     tl.debug_barrier()
-    for start in range(0, PAIRS, BLOCK):
+    for start in range(0, pairs, BLOCK):
         pair = start + tl.arange(0, BLOCK)
         x, y, radius, column, real = column_of(
-            layout, radii, owners, offsets, pair, PAIRS, per_cell, columns
+            layout, radii, pair_table, pair, pairs, per_cell, columns
         )
-        paint_columns(plane, x, y, radius, column, real, rows, stride, SIZE, WORDS, 0)
+        paint_columns(plane, x, y, radius, column, real, rows, stride, size, words, 0)
     tl.debug_barrier()
 
 
-@triton.jit(do_not_specialize=["seed", "iteration", "first", "count", "population"])
+@triton.jit
 def attempt(
     scores: tl.tensor,
     leaves: tl.tuple,
@@ -95,17 +96,15 @@ def attempt(
     masks: tl.tensor,
     weights: tl.tensor,
     scale: tl.tensor,
+    kinds: tl.tensor,
+    dim: tl.tensor,
+    size: tl.tensor,
     STEPS: tl.constexpr,
     RULE: tl.constexpr,
     CHOSEN: tl.constexpr,
     ALLOWANCES: tl.constexpr,
     KEEPS_PLANES: tl.constexpr,
     SHAPED: tl.constexpr,
-    KINDS: tl.constexpr,
-    DIM: tl.constexpr,
-    SIZE: tl.constexpr,
-    PAIRS: tl.constexpr,
-    WORDS: tl.constexpr,
 ) -> None:
     """Hold the trials from `first`, of `count` in each run, as `Trials` describes them.
 
@@ -113,11 +112,10 @@ def attempt(
     space for each program. With `CHOSEN`, `members` is their indices and the stride between runs;
     with `ALLOWANCES`, `allowance` is an array and not a number.
     """
-    own = tl.program_id(0).to(tl.int64)
-    item = first + own
-    run, trial = item // count, item % count
-    layout, plane = layouts + own * DIM, planes + own * SIZE
-    member = trial
+    own, item = tl.program_id(0).to(tl.int64), first + tl.program_id(0)
+    run, trial = (item // count).to(tl.int64), item % count
+    layout, plane = layouts + own * dim, planes + own * size
+    member = trial.to(tl.int64)
     if CHOSEN:
         member = member_at(tl.load(members[0] + run * members[1] + trial), population)
     slot = run * population + member
@@ -126,15 +124,15 @@ def attempt(
     else:
         bar = tl.load(cost + slot) + allowance
 
-    for start in range(0, DIM // 2, BLOCK // 2):
+    for start in range(0, dim // 2, BLOCK // 2):
         wanted = start + tl.arange(0, BLOCK // 2)
-        sensor = tl.minimum(wanted, DIM // 2 - 1)
+        sensor = tl.minimum(wanted, dim // 2 - 1)
         coordinate = 2 * sensor[:, None] + tl.arange(0, 2)[None, :]
-        point = value_at(leaves, (runs, seed, iteration), run, trial, coordinate, STEPS, DIM)
+        point = value_at(leaves, (runs, seed, iteration), run, trial, coordinate, STEPS, dim)
         point = _confined(point, sensor, coordinate, enclosure, SHAPED)
-        tl.store(layout + coordinate, point, mask=(wanted < DIM // 2)[:, None])
-    _paint_afresh(plane, layout, disks, SIZE, PAIRS, WORDS)
-    score = weight_of(plane, masks, weights, SIZE, KINDS, BLOCK) * scale
+        tl.store(layout + coordinate, point, mask=(wanted < dim // 2)[:, None])
+    _paint_afresh(plane, layout, disks, size)
+    score = weight_of(plane, masks, weights, size, kinds, BLOCK) * scale
 
     wins = score == score
     if RULE == BETTER:
@@ -144,13 +142,13 @@ def attempt(
     tl.store(scores + item, tl.where(wins, score, float("inf")))
     if wins:
         tl.store(cost + slot, score)
-        _copy(layout, position + slot * DIM, DIM)
+        _copy(layout, position + slot * dim, dim)
         if KEEPS_PLANES:
-            _copy(layout, kept[0] + slot * DIM, DIM)
-            _copy(plane, kept[1] + slot * SIZE, SIZE)
+            _copy(layout, kept[0] + slot * dim, dim)
+            _copy(plane, kept[1] + slot * size, size)
 
 
-@triton.jit(do_not_specialize=["count", "population"])
+@triton.jit
 def follow_best(
     new_position: tl.tensor,
     new_cost: tl.tensor,
@@ -161,33 +159,32 @@ def follow_best(
     population: tl.tensor,
     position: tl.tensor,
     members: tl.tuple,
+    dim: tl.tensor,
     CHOSEN: tl.constexpr,
-    ROOM: tl.constexpr,
-    DIM: tl.constexpr,
 ) -> None:
     """Write each run's leader: the old one, or the first of its best trials if that costs less.
 
-    `ROOM` is at least `count`. The other arguments are as in `attempt`.
+    The arguments are as in `attempt`.
     """
     run = tl.program_id(0).to(tl.int64)
     least, winner = tl.load(old_cost + run), tl.full([], -1, tl.int32)
-    for start in range(0, ROOM, BLOCK):
+    for start in range(0, count, BLOCK):
         trial = start + tl.arange(0, BLOCK)
         score = tl.load(scores + run * count + trial, mask=trial < count, other=float("inf"))
         best = tl.min(score)
-        winner = tl.where(best < least, tl.min(tl.where(score == best, trial, ROOM)), winner)
+        winner = tl.where(best < least, tl.min(tl.where(score == best, trial, count)), winner)
         least = tl.minimum(best, least)
     tl.store(new_cost + run, least)
     if winner < 0:
-        _copy(old_position + run * DIM, new_position + run * DIM, DIM)
+        _copy(old_position + run * dim, new_position + run * dim, dim)
     else:
         member = winner.to(tl.int64)
         if CHOSEN:
             member = member_at(tl.load(members[0] + run * members[1] + winner), population)
-        _copy(position + (run * population + member) * DIM, new_position + run * DIM, DIM)
+        _copy(position + (run * population + member) * dim, new_position + run * dim, dim)
 
 
-@triton.jit(do_not_specialize=["count", "population"])
+@triton.jit
 def recall(
     layouts: tl.tensor,
     planes: tl.tensor,
@@ -197,10 +194,8 @@ def recall(
     members: tl.tuple,
     kept: tl.tuple,
     disks: tl.tuple,
-    DIM: tl.constexpr,
-    SIZE: tl.constexpr,
-    PAIRS: tl.constexpr,
-    WORDS: tl.constexpr,
+    dim: tl.tensor,
+    size: tl.tensor,
 ) -> None:
     """Write the layouts of `count` members of each run, and their kept or fresh bit planes."""
     item = tl.program_id(0).to(tl.int64)
@@ -208,13 +203,13 @@ def recall(
     member = member_at(tl.load(members[0] + run * members[1] + item % count), population)
     slot = run * population + member
     changed = tl.zeros([], tl.int32)
-    for start in range(0, DIM, BLOCK):
+    for start in range(0, dim, BLOCK):
         at = start + tl.arange(0, BLOCK)
-        now = tl.load(position + slot * DIM + at, mask=at < DIM, other=0.0)
-        then = tl.load(kept[0] + slot * DIM + at, mask=at < DIM, other=0.0)
+        now = tl.load(position + slot * dim + at, mask=at < dim, other=0.0)
+        then = tl.load(kept[0] + slot * dim + at, mask=at < dim, other=0.0)
         changed += tl.sum(tl.where(now == then, 0, 1))
-        tl.store(layouts + item * DIM + at, now, mask=at < DIM)
+        tl.store(layouts + item * dim + at, now, mask=at < dim)
     if changed == 0:
-        _copy(kept[1] + slot * SIZE, planes + item * SIZE, SIZE)
+        _copy(kept[1] + slot * size, planes + item * size, size)
     else:
-        _paint_afresh(planes + item * SIZE, position + slot * DIM, disks, SIZE, PAIRS, WORDS)
+        _paint_afresh(planes + item * size, position + slot * dim, disks, size)

@@ -4,16 +4,17 @@ A trial is scored in full, whatever its bar: one launch is worth more than a pro
 """
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import torch
-import triton
 from torch import Tensor
 
-from gpthoa_torch.kernels.cuda import fused_elementwise
+from gpthoa_torch.kernels.cuda.fused_elementwise import Packing
 from gpthoa_torch.kernels.cuda.grid import trial_kernels
 from gpthoa_torch.kernels.cuda.grid.disks import Grid
-from gpthoa_torch.kernels.cuda.launching import launch
+from gpthoa_torch.kernels.cuda.launching import Launch
+from gpthoa_torch.kernels.equations.formulas import MOST_PATTERNS, Formula
 from gpthoa_torch.kernels.equations.operands import Rows, take
 from gpthoa_torch.kernels.interface import ForceLaw
 from gpthoa_torch.kernels.portable.batching import rows_at_once
@@ -30,106 +31,122 @@ def can_fuse(grid: Grid) -> bool:
 
 
 def _indices(members: Tensor) -> tuple[Tensor, int]:
-    members = fused_elementwise.side_by_side(members)
-    return members, members.stride(0)
+    """Indices, `(runs, k)`, with each run's side by side in memory, and the stride between runs."""
+    pitch, step = members.stride()
+    return (members, pitch) if step == 1 else (members.contiguous(), members.shape[1])
+
+
+class _Bound(NamedTuple):
+    packing: Packing
+    attempt: Launch
+    follow: Launch
+    scores: Tensor
+    at_once: int  # trials in a launch
 
 
 class FusedTrials:
     """`TrialKernels` in Triton for a scene of disks. A cost is `scale` times the covered weight."""
 
     def __init__(self, grid: Grid, enclosure: Enclosure, scale: float) -> None:
-        self.grid, self.scale, self.shaped = grid, scale, len(enclosure.rasters) > 0
+        self.grid, self.shaped = grid, len(enclosure.rasters) > 0
         tensor = partial(torch.tensor, device=grid.site.device)
-        self.enclosure = (
-            *(each if isinstance(each, float) else tensor(each) for each in enclosure),
-            *enclosure.rasters.shape[1:],
+        boxes = tensor(np.stack([enclosure.lower, enclosure.upper], axis=2))
+        self.enclosure: tuple[Any, ...] = (boxes, *[0] * 6)  # Each tensor takes a launch time.
+        if self.shaped:
+            tables = map(tensor, (enclosure.rasters, enclosure.disks, enclosure.pieces))
+            self.enclosure = (
+                boxes,
+                float(enclosure.per_metre),
+                *tables,
+                *enclosure.rasters.shape[1:],
+            )
+        pairs, words = len(grid.disks.owner), grid.extent(1)[1]
+        self.disks = (grid.radii, grid.pair_table, *grid.shape[:4], pairs, words)
+        self.dim = 2 * len(grid.radii)
+        self.scoring = (
+            grid.masks,
+            grid.weights,
+            float(scale),
+            len(grid.weights),
+            self.dim,
+            grid.size,
         )
-        self.disks = (grid.radii, grid.disks.owner, grid.disks.offset, *grid.shape[:4])
-        self.sizes: dict[str, Any] = {
-            "DIM": 2 * len(grid.radii),
-            "SIZE": grid.size,
-            "PAIRS": len(grid.disks.owner),
-            "WORDS": grid.extent(1)[1],
-        }
+        self._bound: dict[tuple[Any, ...], _Bound] = {}
+        # Room for so many trials' layouts and bit planes.
+        self._scratch: tuple[int, Tensor, Tensor] = (0, grid.radii, grid.site)
+        self._recalled = self._scratch  # likewise, for the layouts that are pushed
+        self._recall = Launch(trial_kernels.recall)
+        self._leader = (grid.radii, grid.radii)  # the last that it made, which is contiguous
+
+    def _bind(self, trials: Trials, formula: Formula, keeps_planes: bool) -> _Bound:
+        """The launches of all trials like these, and their memory, which each call uses anew."""
+        position, (runs, count, dim) = trials.position, formula.shape
+        packing, chosen = Packing(formula), trials.members is not None
+        at_once = min(rows_at_once(position.device, self.grid.size), runs * count)
+        if at_once > self._scratch[0]:
+            planes = self.grid.site.new_empty(at_once, self.grid.size)
+            self._scratch = (at_once, position.new_empty(at_once, dim), planes)
+        attempt = Launch(
+            trial_kernels.attempt,
+            STEPS=packing.steps,
+            RULE=RULES[trials.keep],
+            CHOSEN=chosen,
+            ALLOWANCES=isinstance(trials.allowance, Tensor),
+            KEEPS_PLANES=keeps_planes,
+            SHAPED=self.shaped,
+        )
+        follow = Launch(trial_kernels.follow_best, CHOSEN=chosen)
+        return _Bound(packing, attempt, follow, position.new_empty(runs, count), at_once)
 
     def attempt(self, trials: Trials, leader: tuple[Tensor, Tensor]) -> tuple[Tensor, Tensor]:
         """Hold the trials, and return the position and cost of each run's leader after them."""
-        grid, position, (runs, count, dim) = self.grid, trials.position, trials.proposal.shape
-        scores = position.new_empty(runs, count)
-        steps, proposal = fused_elementwise.pack(without_hazards(trials), scores)
-        chosen = trials.members is not None
-        members = _indices(scores if trials.members is None else trials.members)
+        formula, position, allowance = without_hazards(trials), trials.position, trials.allowance
         kept = trials.planes and trials.planes.of(position)
-        at_once = min(rows_at_once(position.device, grid.size), runs * count)
-        scratch = position.new_empty(at_once, dim), grid.site.new_empty(at_once, grid.size)
+        kind = (formula.pattern, trials.keep, trials.members is None, type(allowance), not kept)
+        if kind not in self._bound:
+            if len(self._bound) >= MOST_PATTERNS:
+                self._bound.clear()
+            self._bound[kind] = self._bind(trials, formula, bool(kept))
+        packing, attempt, follow, scores, at_once = self._bound[kind]
+        (runs, count, dim), population = formula.shape, position.shape[1]
+        members = 0 if trials.members is None else _indices(trials.members)
         for first in range(0, runs * count, at_once):
-            launch(
-                trial_kernels.attempt,
+            attempt(
                 min(at_once, runs * count - first),
-                scores,
-                *proposal,
-                first,
-                count,
-                position.shape[1],
-                position,
-                trials.cost,
-                members,
-                trials.allowance,
-                kept or scratch,
-                *scratch,
-                self.enclosure,
-                self.disks,
-                grid.masks,
-                grid.weights,
-                self.scale,
-                STEPS=steps,
-                RULE=RULES[trials.keep],
-                CHOSEN=chosen,
-                ALLOWANCES=isinstance(trials.allowance, Tensor),
-                KEEPS_PLANES=bool(kept),
-                SHAPED=self.shaped,
-                KINDS=len(grid.weights),
-                **self.sizes,
+                *(scores, *packing(formula, scores), first, count, population),
+                *(position, trials.cost, members, allowance, kept or 0, *self._scratch[1:]),
+                *(self.enclosure, self.disks, *self.scoring),
             )
         best, least = position.new_empty(runs, 1, dim), position.new_empty(runs, 1)
-        launch(
-            trial_kernels.follow_best,
-            runs,
-            best,
-            least,
-            *(part.contiguous() for part in leader),
-            scores,
-            count,
-            position.shape[1],
-            position,
-            members,
-            CHOSEN=chosen,
-            ROOM=max(triton.next_power_of_2(count), trial_kernels.BLOCK.value),
-            DIM=dim,
-        )
-        return best, least
+        if leader[0] is not self._leader[0] or leader[1] is not self._leader[1]:
+            leader = leader[0].contiguous(), leader[1].contiguous()
+        follow(runs, best, least, *leader, scores, count, population, position, members, dim)
+        self._leader = best, least
+        return self._leader
 
     def forces(
         self, points: Rows, runs: Tensor | None, law: ForceLaw, planes: KeptPlanes
     ) -> Tensor:
         """The virtual forces on some members, from their kept planes where those still hold."""
-        position, (batch, count) = points.values.contiguous(), points.members.shape
-        kept = planes.reserve(position, self.grid.size)
+        grid, position, (batch, count) = self.grid, points.values.contiguous(), points.members.shape
+        kept = planes.reserve(position, grid.size)
         if kept is None or runs is not None:
             layouts = take(*points) if runs is None else take(*points)[runs]
-            return self.grid.forces(layouts.view(-1, len(self.grid.radii), 2), law)
-        layouts = position.new_empty(batch * count, len(self.grid.radii), 2)
-        sensed = self.grid.site.new_empty(batch * count, self.grid.size)
+            return grid.forces(layouts.view(-1, self.dim // 2, 2), law)
+        if self._recalled[0] != batch * count:
+            layouts = position.new_empty(batch * count, self.dim // 2, 2)
+            self._recalled = (batch * count, layouts, grid.site.new_empty(batch * count, grid.size))
+        _, layouts, sensed = self._recalled
         population = (position.shape[1], position, _indices(points.members))
-        launch(
-            trial_kernels.recall,
-            len(layouts),
+        self._recall(
+            batch * count,
             layouts,
             sensed,
             count,
             *population,
             kept,
             self.disks,
-            **self.sizes,
+            self.dim,
+            grid.size,
         )
-        return self.grid.forces(layouts, law, sensed)
+        return grid.forces_in(layouts, sensed, law, grid.table_of(law))

@@ -1,4 +1,4 @@
-"""The three virtual forces in one launch. A program takes a block of one layout's sensors."""
+"""The three virtual forces in one launch, with a thread for each sensor."""
 
 import triton
 import triton.language as tl
@@ -10,15 +10,11 @@ from gpthoa_torch.kernels.lookup import bit_masks
 INDEX_BITS = tl.constexpr(
     tuple(sum(1 << row for row in range(bit_masks.WORD) if row >> b & 1) for b in range(6))
 )
-SENSORS = tl.constexpr(16)  # in a block
-ACROSS = tl.constexpr(32)  # neighbours or columns taken at once
 
 
 @triton.jit
 def _repulsion(
-    points: tl.tensor,
-    radii: tl.tensor,
-    order: tl.tensor,
+    fleet: tl.tuple,
     rank: tl.tensor,
     x: tl.tensor,
     y: tl.tensor,
@@ -26,28 +22,30 @@ def _repulsion(
     first: tl.tensor,
     stop: tl.tensor,
     spacing: tl.tensor,
-    WINDOW: tl.constexpr,
+    window: tl.tensor,
     SORTED: tl.constexpr,
 ) -> tuple:
     """The x and y of the unweighted push on each sensor from those of ranks `first` to `stop`.
 
-    `radius` is in cells, and `spacing` in metres for each cell.
+    There are at most `window` of them. `radius` is in cells, and `spacing` in metres for each cell.
     """
-    along, across = tl.zeros([SENSORS], tl.float32), tl.zeros([SENSORS], tl.float32)
-    for start in range(0, WINDOW, ACROSS):
-        step = start + tl.arange(0, ACROSS)[None, :]
-        there = first[:, None] + step
-        other = tl.where(there < stop[:, None], there, 0)
+    points, radii, order = fleet
+    along, across = tl.zeros_like(x), tl.zeros_like(x)
+    for step in range(window):
+        there, other = step, step
         if SORTED:
-            other = tl.load(order + other)
-        dx = x[:, None] - tl.load(points + 2 * other)
-        dy = y[:, None] - tl.load(points + 2 * other + 1)
+            there = first + step
+            other = tl.load(order + there, mask=there < stop, other=0).to(tl.int32)
+        dx = x - tl.load(points + 2 * other)
+        dy = y - tl.load(points + 2 * other + 1)
         distance = tl.sqrt(dx * dx + dy * dy)
-        push = tl.maximum(spacing * (radius[:, None] + tl.load(radii + other)) - distance, 0.0)
-        side = tl.minimum(tl.maximum(rank[:, None] - there, -1), 1).to(tl.float32)
-        push = tl.where(there < stop[:, None], push, 0.0) / tl.where(distance == 0, 1.0, distance)
-        along += tl.sum(push * tl.where(distance == 0, side, dx), axis=1)
-        across += tl.sum(push * dy, axis=1)
+        push = tl.maximum(spacing * (radius + tl.load(radii + other)) - distance, 0.0)
+        if SORTED:
+            push = tl.where(there < stop, push, 0.0)
+        side = tl.minimum(tl.maximum(rank - there, -1), 1).to(tl.float32)
+        push /= tl.where(distance == 0, 1.0, distance)
+        along += push * tl.where(distance == 0, side, dx)
+        across += push * dy
     return along, across
 
 
@@ -58,36 +56,30 @@ def _attraction(
     x: tl.tensor,
     y: tl.tensor,
     reach: tl.tensor,
-    columns: tl.tensor,
-    rows: tl.tensor,
-    stride: tl.tensor,
-    SPAN: tl.constexpr,
-    WORDS: tl.constexpr,
+    grid: tl.tuple,
+    span: tl.tensor,
+    words: tl.tensor,
 ) -> tuple:
     """The x and y of the summed offsets from each sensor to the uncovered cells within `reach`.
 
     Lengths are in cells. The rows in a word are summed by one popcount for each bit of the row's
     index.
     """
-    x, y = x[:, None], y[:, None]
-    reach = reach[:, None]
-    along, across = tl.zeros([SENSORS], tl.float32), tl.zeros([SENSORS], tl.float32)
-    for step in range(WORDS):
-        word = first_cell(y, reach, rows) // WORD + step
-        for start in range(0, SPAN, ACROSS):
-            column = first_cell(x, reach, columns) + start + tl.arange(0, ACROSS)[None, :]
-            inside = (column < columns) & (word * WORD < rows)
-            at = word * stride + column
-            holes = tl.load(site + at, mask=inside, other=0) & ~tl.load(
-                plane + at, mask=inside, other=0
-            )
-            holes &= chord(x, y, reach, column, word)
-            found = popcount(holes).to(tl.float32)
-            offsets = found * (word * WORD - y)
+    columns, rows, stride = grid
+    along, across = tl.zeros_like(x), tl.zeros_like(x)
+    leftmost, lowest = first_cell(x, reach, columns), first_cell(y, reach, rows) // WORD
+    for up in range(words):
+        word = lowest + up
+        for step in range(span):
+            column = leftmost + step
+            inside, at = (column < columns) & (word * WORD < rows), word * stride + column
+            holes = tl.load(site + at, mask=inside, other=0)
+            holes &= ~tl.load(plane + at, mask=inside, other=0) & chord(x, y, reach, column, word)
+            found, indices = popcount(holes).to(tl.float32), tl.zeros_like(column)
             for digit in tl.static_range(6):
-                offsets += (popcount(holes & INDEX_BITS[digit]) << digit).to(tl.float32)
-            along += tl.sum(found * (column - x), axis=1)
-            across += tl.sum(offsets, axis=1)
+                indices += popcount(holes & INDEX_BITS[digit]) << digit
+            along += found * (column - x)
+            across += found * (word * WORD - y) + indices.to(tl.float32)
     return along, across
 
 
@@ -109,7 +101,7 @@ def resultant(
     nearest: tl.tensor,
     lines: tl.tensor,
     sensors: tl.tensor,
-    parts: tl.tensor,
+    total: tl.tensor,
     cell: tl.tensor,
     per_cell: tl.tensor,
     columns: tl.tensor,
@@ -121,24 +113,24 @@ def resultant(
     raster_rows: tl.tensor,
     spacing: tl.tensor,
     reach: tl.tensor,
+    window: tl.tensor,
+    bands: tl.tensor,
+    span: tl.tensor,
+    words: tl.tensor,
     law: tl.tensor,
     law_pitch: tl.tensor,
-    band_pitch: tl.tensor,
     SORTED: tl.constexpr,
-    BANDS: tl.constexpr,
-    WINDOW: tl.constexpr,
-    SPAN: tl.constexpr,
-    WORDS: tl.constexpr,
+    BLOCK: tl.constexpr,
 ) -> None:
     """Write to `out` the weighted sum of repulsion, attraction and boundary force on each sensor.
 
-    A program takes 16 sensors of consecutive ranks. `order` and `windows` come from
-    `neighbour_windows`, `planes` holds the sensed cells, and `law` is a `force_table`. Unless
+    The batch has `total` sensors, which are taken by layout and rank. `order` and `windows` come
+    from `neighbour_windows`, `planes` holds the sensed cells, and `law` is a `force_table`. Unless
     `SORTED`, the first two are not read: each sensor feels all the others.
     """
-    item = (tl.program_id(0) // parts).to(tl.int64)
-    wanted = (tl.program_id(0) % parts) * SENSORS + tl.arange(0, SENSORS)
-    rank = tl.minimum(wanted, sensors - 1)
+    wanted = tl.program_id(0) * BLOCK + tl.arange(0, BLOCK)
+    place = tl.minimum(wanted, total - 1)
+    item, rank = (place // sensors).to(tl.int64), place % sensors
     points = layouts + item * sensors * 2
     order = order + item * sensors
     sensor = rank
@@ -154,15 +146,14 @@ def resultant(
     attraction = tl.load(law + 2).to(tl.float32)
     boundary = tl.load(law + 3).to(tl.float32)
 
-    push_x, push_y = tl.zeros([SENSORS], tl.float32), tl.zeros([SENSORS], tl.float32)
-    for band in tl.static_range(BANDS):
+    push_x, push_y = tl.zeros_like(x), tl.zeros_like(x)
+    for band in range(bands):
+        first, stop = rank, rank
         if SORTED:
-            first = tl.load(windows + band * band_pitch + item * sensors + rank)
-            stop = tl.load(windows + (BANDS + band) * band_pitch + item * sensors + rank)
-        else:
-            first, stop = rank * 0, rank * 0 + sensors
+            first = tl.load(windows + band * total + place).to(tl.int32)
+            stop = tl.load(windows + (bands + band) * total + place).to(tl.int32)
         along, across = _repulsion(
-            points, radii, order, rank, x, y, radius, first, stop, spacing * cell, WINDOW, SORTED
+            (points, radii, order), rank, x, y, radius, first, stop, spacing * cell, window, SORTED
         )
         push_x += along
         push_y += across
@@ -172,11 +163,9 @@ def resultant(
         x * per_cell - 0.5,
         y * per_cell - 0.5,
         reach * radius,
-        columns,
-        rows,
-        stride,
-        SPAN,
-        WORDS,
+        (columns, rows, stride),
+        span,
+        words,
     )
     pull = attraction * cell * cell / radius
     line = lines + 3 * tl.load(
@@ -189,5 +178,5 @@ def resultant(
     edge = boundary * tl.maximum(margin * radius * cell - depth, 0.0)
 
     force = out + (item * sensors + sensor) * 2
-    tl.store(force, repulsion * push_x + pull * pull_x + edge * normal_x, mask=wanted < sensors)
-    tl.store(force + 1, repulsion * push_y + pull * pull_y + edge * normal_y, mask=wanted < sensors)
+    tl.store(force, repulsion * push_x + pull * pull_x + edge * normal_x, mask=wanted < total)
+    tl.store(force + 1, repulsion * push_y + pull * pull_y + edge * normal_y, mask=wanted < total)
