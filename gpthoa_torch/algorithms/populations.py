@@ -2,11 +2,10 @@
 
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from gpthoa_torch.kernels.equations.operands import spread, take
+from gpthoa_torch.kernels.equations.operands import run_numbers, spread, take
 
 
 class Population(NamedTuple):
@@ -55,7 +54,7 @@ def concatenate(*groups: Group) -> Group:
 
 
 def _rows(members: Tensor) -> tuple[Any, Any]:
-    return np.arange(members.shape[0])[:, None], members.numpy()
+    return run_numbers(members.shape[0]), members.numpy()
 
 
 def ranking(cost: Tensor) -> Tensor:

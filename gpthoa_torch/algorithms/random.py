@@ -58,7 +58,7 @@ class Random:
 
     def normal(self, *shape: int) -> Tensor:
         """Standard normal numbers, shaped `(runs, *shape)`."""
-        return torch.erfinv(2 * self.uniform(*shape) - 1) * math.sqrt(2)
+        return self.uniform(*shape).mul_(2).sub_(1).erfinv_().mul_(math.sqrt(2))
 
     def integers(self, size: int, *shape: int) -> Tensor:
         """Uniform integers from 0 to `size - 1`, shaped `(runs, *shape)`."""

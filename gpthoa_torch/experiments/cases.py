@@ -31,6 +31,16 @@ from gpthoa_torch.world.fleet import interchangeable
 SUMMING_ERROR = 1e-13  # relative, of a sum over the sensors in another order
 
 
+def _changes(leaders: Floats) -> tuple[list[int], NDArray[np.int64]]:
+    """Which of `(runs, samples, dim)` leaders differ from the one before, by their flat places.
+
+    Beside them is, for every leader, its place in that list. Most need no measuring again.
+    """
+    is_new = np.ones(leaders.shape[:2], bool)
+    is_new[:, 1:] = (leaders[:, 1:] != leaders[:, :-1]).any(axis=2)
+    return np.flatnonzero(is_new).tolist(), is_new.cumsum() - 1
+
+
 class Case(ABC):
     subject: Subject
     backend: Backend
@@ -142,22 +152,34 @@ class CoverageCase(ProblemCase):
         return self.problem.for_runs(self.seed, torch.tensor(runs, device=self.backend.device))
 
     def trace(self, leaders: Population, runs: Sequence[int], samples: Sequence[int]) -> Arrays:
-        problem, own = self._for(runs), self.placement.task.own
-        poses = leaders.position.reshape(-1, len(problem.fleet), problem.axes)
-        curves = {key: each.reshape(len(runs), -1) for key, each in problem.metrics(poses).items()}
-        for key, values in own_figures(own, problem.batch_of(leaders.position)).items():
+        problem, own, x = self._for(runs), self.placement.task.own, leaders.position
+        shape, held = x.shape[:2], x.cpu().numpy()
+        rows, spread = _changes(held)
+        poses = x.flatten(0, 1)[rows].view(len(rows), len(problem.fleet), problem.axes)
+        curves = {key: each[spread].reshape(shape) for key, each in problem.metrics(poses).items()}
+        for key, values in own_figures(own, problem.batch_of(x)).items():
             curves[key] = values.cpu().numpy()
-        curves |= {key: np.full_like(curves["cr"], np.nan) for key in ("amd", "cr_exact")}
-        starts = problem.starts[:, 0].cpu().numpy()
-        for k, sample in enumerate(samples):
-            if (sample + 1) % self.stride == 0:
-                layouts = problem.final_layouts(leaders.position[:, k])
-                matched = self.relocator.quickly(starts, layouts)
-                stays = self._is_harmed(starts, layouts, matched)[:, None, None]
-                moves = self.placement.routes.lengths(starts, np.where(stays, layouts, matched))
-                curves["amd"][:, k] = moves.mean(axis=1)
-                curves["cr_exact"][:, k] = self.placement.area.shares(layouts)["cr_exact"]
+        curves |= {key: np.full(shape, np.nan) for key in ("amd", "cr_exact")}
+        if chosen := [k for k, sample in enumerate(samples) if (sample + 1) % self.stride == 0]:
+            rows, spread = _changes(held[:, chosen])
+            own_runs = [runs[row // len(chosen)] for row in rows]
+            for key, values in self._matched_figures(
+                x[:, chosen].flatten(0, 1)[rows], own_runs
+            ).items():
+                curves[key][:, chosen] = values[spread].reshape(len(runs), -1)
         return curves
+
+    def _matched_figures(self, points: torch.Tensor, runs: Sequence[int]) -> Arrays:
+        """The AMD and the exact coverage of some points, each from one of the `runs`."""
+        problem = self._for(runs)
+        starts, layouts = problem.starts[:, 0].cpu().numpy(), problem.final_layouts(points)
+        matched = self.relocator.quickly(starts, layouts)
+        stays = self._is_harmed(starts, layouts, matched)[:, None, None]
+        moves = self.placement.routes.lengths(starts, np.where(stays, layouts, matched))
+        return {
+            "amd": moves.mean(axis=1),
+            "cr_exact": self.placement.area.shares(layouts)["cr_exact"],
+        }
 
     @cached_property
     def covered_at_random(self) -> float:

@@ -1,13 +1,14 @@
 """Deal a layout's positions out to the sensors, and measure the moves in each of the ways."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.engine import Arrays, Engine
+from gpthoa_torch.algorithms.worker_pool import WorkerPool
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.plans.matching import match_optimally, match_with_proof
@@ -86,16 +87,18 @@ class Relocator:
 
     def _search(self, starts: Floats, layouts: Floats, runs: Sequence[int]) -> Floats:
         """The layouts as GPTHOA matches them, which is the paper's way."""
-        problem = RandomKeys(
-            starts, layouts, self.placement.fleet, self.placement.routes, self.placement.backend
-        )
-        engine = Engine(
-            make_algorithm("gpthoa"),
-            problem,
-            self.seed,
-            runs,
-            self.matching.population,
-            self.matching.iterations,
-        )
-        engine.advance(self.matching.iterations + 1)
-        return problem.matched(engine.leader.position)
+        placement, (population, iterations) = self.placement, astuple(self.matching)[:2]
+
+        def problem_of(rows: slice) -> RandomKeys:
+            ends = starts[rows], layouts[rows]
+            return RandomKeys(*ends, placement.fleet, placement.routes, placement.backend)
+
+        def engine_of(rows: slice) -> Engine:
+            method = make_algorithm("gpthoa")
+            return Engine(method, problem_of(rows), self.seed, runs[rows], population, iterations)
+
+        size, is_on_cpu = population * len(placement.fleet), placement.backend.device == "cpu"
+        pool = WorkerPool(engine_of, len(runs), size, is_on_cpu)
+        for leg in (1, 5, iterations):  # The pool forks once it has timed a few steps.
+            pool.advance(max(leg, 1))
+        return problem_of(slice(None)).matched(pool.standing.leader.position)

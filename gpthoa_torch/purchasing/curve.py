@@ -9,7 +9,7 @@ from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.purchasing.judge import Judge, better
 from gpthoa_torch.purchasing.local_search import LocalSearch
 
-ROUNDS = 5
+ROUNDS = 3
 BELOW = (0.2, 0.1, 0.05, 0.02, 0.01)  # the shares by which the curve's points cover less
 ABOVE = (0.5, 0.9)  # and the parts of the rest that they cover more
 

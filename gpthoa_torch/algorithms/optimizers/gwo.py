@@ -28,6 +28,8 @@ def promote(wolves: Population, leaders: Tensor, leader_cost: Tensor) -> Pack:
 
     A wolf replaces a leader that it beats, but only if it is worse than the leaders above that one.
     """
+    if wolves.cost.is_cpu and not (wolves.cost < leader_cost.amax(dim=1, keepdim=True)).any():
+        return Pack(wolves.position, leaders, leader_cost)  # Only the CPU can look without waiting.
     eligible, chosen = wolves.cost, []
     for post in range(3):
         line = torch.cat([leader_cost[:, post, None], eligible], dim=1)

@@ -31,7 +31,7 @@ class Mayflies(NamedTuple):
     position: Tensor
     cost: Tensor
     velocity: Tensor
-    best: Tensor  # each one's own best point; only males use it
+    best: Tensor  # each male's own best point
     best_cost: Tensor
 
 
@@ -50,28 +50,36 @@ class Swarm(NamedTuple):
     goal_cost: Tensor
 
 
-def newborn(points: Population) -> Mayflies:
-    """Mayflies at rest at the evaluated `points`, each being its own personal best."""
-    return Mayflies(*points, torch.zeros_like(points.position), *points)
-
-
 def halves(flies: Mayflies) -> tuple[Mayflies, Mayflies]:
     """The mayflies split into the males, who are the first half, and the females."""
     middle = (flies.cost.shape[1] + 1) // 2
-    return Mayflies(*(part[:, :middle] for part in flies)), Mayflies(
-        *(part[:, middle:] for part in flies)
+    males, females = (
+        [part[:, own] for part in flies] for own in (slice(middle), slice(middle, None))
     )
+    return Mayflies(*males), Mayflies(*females)
 
 
-def survivors(males: Mayflies, females: Mayflies, young: Mayflies) -> Mayflies:
-    """The best of each sex, males first, after half of the young have joined it."""
-    everyone, adults = concatenate(males, young, females), males.cost.shape[1]
+def survivors(males: Mayflies, females: Mayflies, young: Population) -> Mayflies:
+    """The best of each sex, males first, after half of the young have joined it at rest."""
+    cost, adults = torch.cat([males.cost, young.cost, females.cost], dim=1), males.cost.shape[1]
     middle = adults + (young.cost.shape[1] + 1) // 2
     # Adults go before the young of equal cost.
-    sisters = torch.arange(middle, everyone.cost.shape[1], device=males.cost.device).roll(adults)
-    best_males = ranking(everyone.cost[:, :middle])[:, :adults]
-    best_females = sisters[ranking(everyone.cost[:, sisters])[:, :adults]]
-    return pick(everyone, torch.cat([best_males, best_females], dim=1))
+    sisters = torch.arange(middle, cost.shape[1], device=cost.device).roll(adults)
+    best_males = ranking(cost[:, :middle])[:, :adults]
+    best_females = sisters[ranking(cost[:, sisters])[:, :adults]]
+    chosen, still = (
+        torch.cat([best_males, best_females], dim=1),
+        torch.zeros_like(young.position[:, :1]),
+    )
+    position, velocity = (
+        take(torch.cat(parts, dim=1), chosen)
+        for parts in (
+            (males.position, young.position, females.position),
+            (males.velocity, still.expand_as(young.position), females.velocity),
+        )
+    )
+    best = pick(concatenate(Population(*males[3:]), young), best_males)
+    return Mayflies(position, take(cost, chosen), velocity, *best)
 
 
 def fittest(points: Population) -> Population:
@@ -124,17 +132,22 @@ class MA(Algorithm[Swarm]):
     shaping = ("mutant_share", "mutation_rate")
 
     def start(self, search: Search) -> Swarm:
-        flies = newborn(search.scatter(search.population // 2 * 2))
-        males, _ = halves(flies)
-        return Swarm(*flies, *fittest(Population(*males[:2])))
+        flies = search.scatter(search.population // 2 * 2)
+        males = Population(*(part[:, : search.population // 2].clone() for part in flies))
+        return Swarm(*flies, torch.zeros_like(flies.position), *males, *fittest(males))
 
     def step(self, swarm: Swarm, search: Search) -> Swarm:
         (males, females), goal = halves(Mayflies(*swarm[:5])), Population(*swarm[5:])
         females = self.fly(females, self.courtship(females, males, search), search)
         males = self.fly(males, self.ambition(males, goal, search), search)
-        young = search.evaluate(self.offspring(males, females, search))
+        best = replace(Population(*males[3:]), Population(*males[:2]), males.cost < males.best_cost)
+        males = Mayflies(*males[:3], *best)
+        # A child's cost matters only if it beats an adult.
+        bar = torch.maximum(males.cost, females.cost).amax(dim=1, keepdim=True)
+        children = self.offspring(males, females, search)
+        young = search.evaluate(children, bar.expand(children.shape[:2]))
         goal = fittest(concatenate(goal, fittest(Population(*males[:2])), fittest(young)))
-        return Swarm(*survivors(males, females, newborn(young)), *goal)
+        return Swarm(*survivors(males, females, young), *goal)
 
     def evaluations(self, population: int, iterations: int) -> int:
         adults = population // 2 * 2
@@ -175,26 +188,21 @@ class MA(Algorithm[Swarm]):
         return self.impulse(males.cost > goal.cost, drawn, dance, search)
 
     def fly(self, flies: Mayflies, impulse: Expression, search: Search) -> Mayflies:
-        """Add `impulse` to the mayflies' velocity, move them, and update their personal bests."""
+        """Add `impulse` to the mayflies' velocity, and move them."""
         limit = self.top_speed * search.span
         velocity = search.compute(accelerated, flies.velocity, self.inertia, impulse, limit)
         moved = search.evaluate(search.propose(added, flies.position, velocity))
-        best = Population(*flies[3:])
-        return Mayflies(*moved, velocity, *replace(best, moved, moved.cost < best.cost))
+        return Mayflies(*moved, velocity, *flies[3:])
 
     def offspring(self, males: Mayflies, females: Mayflies, search: Search) -> Tensor:
         """Two children from each of the better pairs, then mutated copies of a few children."""
         pairs, mutants = search.population // 4, self.mutants(search.population)
-        x, y = (
-            pick(Population(*sex[:2]), ranking(sex.cost)[:, :pairs]).position
-            for sex in (males, females)
-        )
+        x, y = (take(sex.position, ranking(sex.cost)[:, :pairs]) for sex in (males, females))
         shift = search.random.uniform(pairs, search.dim) * (x - y)
         children = torch.cat([y + shift, x - shift], dim=1)
         copies = take(children, search.random.integers(2 * pairs, mutants))
         keys = search.random.uniform(mutants, search.dim)
-        changed = ranking(keys.flatten(0, 1)).view_as(keys)
-        changed = changed[..., : math.ceil(self.mutation_rate * search.dim)]
+        changed = keys.topk(math.ceil(self.mutation_rate * search.dim), largest=False).indices
         noise = (
             search.random.normal(*changed.shape[1:])
             * self.mutation_size

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from gpthoa_torch.algorithms.search import (
     Algorithm,
+    Expression,
     Population,
     Search,
     concatenate,
@@ -30,6 +31,17 @@ class Flock(NamedTuple):
     cost: Tensor
     memory: Tensor  # each bird's best point, and its cost
     memory_cost: Tensor
+
+
+def foraging(p: Tensor, safe: Tensor, shrinking: Tensor, q: Tensor) -> Tensor:
+    return torch.where(safe, p * shrinking, p + q)
+
+
+def fleeing(
+    p: Tensor, best: Tensor, worst: Tensor, is_behind: Tensor, n: Tensor, k: Tensor
+) -> Tensor:
+    """A scout's new point: near the `best` if it is behind that, and else away from the `worst`."""
+    return torch.where(is_behind, best + n * (p - best).abs(), p + k * (p - worst).abs())
 
 
 def signed_distance(p: Tensor, best: Tensor, u: Tensor) -> Tensor:
@@ -81,7 +93,7 @@ class SSA(Algorithm[Flock]):
     def evaluations(self, population: int, iterations: int) -> int:
         return population + (population + min(self.scouts, population)) * iterations
 
-    def forage(self, p: Tensor, search: Search) -> Tensor:
+    def forage(self, p: Tensor, search: Search) -> Expression:
         """The producers' new points: p exp(-k / (rho T)) while it is safe, and else p + Q.
 
         p is a bird's best point, k its rank, T the number of iterations, rho uniform and Q normal.
@@ -89,8 +101,8 @@ class SSA(Algorithm[Flock]):
         count = p.shape[1]
         rank = torch.arange(1, count + 1, device=p.device)[:, None]
         safe = search.random.uniform(1, 1) < self.safety
-        shrunk = p * torch.exp(-rank / (search.random.uniform(count, 1) * search.iterations))
-        return torch.where(safe, shrunk, p + search.random.normal(count, 1))
+        shrinking = torch.exp(-rank / (search.random.uniform(count, 1) * search.iterations))
+        return search.propose(foraging, p, safe, shrinking, search.random.normal(count, 1))
 
     def follow(self, p: Tensor, best: Tensor, worst: Tensor, search: Search) -> Tensor:
         """The followers' new points: the better ones gather at `best`, and the rest fly off."""
@@ -106,14 +118,16 @@ class SSA(Algorithm[Flock]):
         )
         return torch.cat([gathered, hungry], dim=1)
 
-    def flee(self, scouts: Population, memory: Population, worst: Tensor, search: Search) -> Tensor:
+    def flee(
+        self, scouts: Population, memory: Population, worst: Tensor, search: Search
+    ) -> Expression:
         """The scouts' new points: near the flock's best, or away from it if already there.
 
         `memory` has the birds' personal bests, from best to worst.
         """
         p, g, count = scouts.position, memory.position[:, :1], scouts.cost.shape[1]
-        inward = g + search.random.normal(count, search.dim) * (p - g).abs()
+        n = search.random.normal(count, search.dim)
         k = 2 * search.random.uniform(count) - 1
         gap = (scouts.cost - memory.cost[:, -1:]).double() + 1e-50
-        outward = p + (k / gap).to(p.dtype).nan_to_num()[..., None] * (p - worst).abs()
-        return torch.where((scouts.cost > memory.cost[:, :1])[..., None], inward, outward)
+        k, is_behind = (k / gap).to(p.dtype).nan_to_num(), scouts.cost > memory.cost[:, :1]
+        return search.propose(fleeing, p, g, worst, is_behind[..., None], n, k[..., None])

@@ -5,10 +5,12 @@ out where it is used, and never writes it to memory.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from gpthoa_torch.kernels.per_run import PerRun
@@ -60,11 +62,17 @@ class Expression(NamedTuple):
 Operand = Tensor | float | PerRun | Draw | Rows | Lengths | Expression
 
 
+@lru_cache(64)
+def run_numbers(runs: int) -> NDArray[np.int64]:
+    """`(runs, 1)`: the index that goes before each run's members, in NumPy."""
+    return np.arange(runs)[:, None]
+
+
 def take(values: Tensor, members: Tensor) -> Tensor:
     """Pick `members`, `(runs, k)`, from each run of `values`, `(runs, members, ...)`."""
     if values.is_cpu:  # There `gather` goes element by element, while NumPy moves whole rows.
-        rows = np.arange(len(members))[:, None], members.numpy()
-        return torch.from_numpy(values.numpy()[rows])
+        picked = members.numpy()
+        return torch.from_numpy(values.numpy()[run_numbers(len(picked)), picked])
     return values.gather(1, spread(members, values))
 
 

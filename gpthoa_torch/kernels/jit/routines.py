@@ -57,7 +57,7 @@ class Routine:
     def __init__(self, signature: Signature, function: Callable[..., Any], data: Any) -> None:
         self._referenced: list[Any] = []
         plain = self._plain(data)
-        code = _entry_point(signature, function, numba.typeof(plain))
+        code = _entry_point(signature, function, _type_of(plain))
         self._record = np.array([code, *_words(plain)], np.int64)
         self.address: int = self._record.ctypes.data
 
@@ -74,6 +74,23 @@ class Routine:
         if isinstance(value, Routine | np.ndarray):
             return value.address if isinstance(value, Routine) else value
         return float(value) if isinstance(value, float | np.floating) else int(value)
+
+
+_TYPES: dict[Any, Any] = {}
+
+
+def _form(value: Any) -> Any:
+    """All that decides the numba type of plain data."""
+    if isinstance(value, tuple):
+        return type(value), *map(_form, value)
+    return (value.dtype, value.ndim) if isinstance(value, np.ndarray) else type(value)
+
+
+def _type_of(plain: Any) -> Any:
+    """`numba.typeof`, which takes longer than all else in making a routine."""
+    if (form := _form(plain)) not in _TYPES:
+        _TYPES[form] = numba.typeof(plain)
+    return _TYPES[form]
 
 
 def _words(value: Any) -> Iterator[int]:

@@ -109,7 +109,7 @@ def test_ma():
     def fly(old, i, impulse):
         velocity = np.clip(0.8 * old.velocity[i] + impulse, -0.1 * SPAN, 0.1 * SPAN)
         x = clip(old.position[i] + velocity)
-        return x, velocity, min(old.best[i], x, key=f)
+        return x, velocity, min(old.best[i], x, key=f) if i < 4 else None
 
     for step in steps("ma", mutant_share=0.25):
         flight, dance, shares, copied, lots, noise = step.draws
@@ -149,11 +149,9 @@ def test_ma():
             for sex in (males + born[:3], females + born[3:])
             for one in sorted(sex, key=lambda one: f(one[0]))[:4]
         ]
-        assert_allclose(
-            np.stack([step.new.position, step.new.velocity, step.new.best], axis=1),
-            survivors,
-            atol=1e-12,
-        )
+        moving = np.stack([step.new.position, step.new.velocity], axis=1)
+        assert_allclose(moving, [one[:2] for one in survivors], atol=1e-12)
+        assert_allclose(step.new.best, [one[2] for one in survivors[:4]], atol=1e-12)
         assert_allclose(step.new.goal[0], min([goal, *fathers, *young], key=f), atol=1e-12)
 
 

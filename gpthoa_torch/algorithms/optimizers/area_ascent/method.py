@@ -79,7 +79,7 @@ class AreaAscent(Algorithm[Climbers]):
         problem = search.problem
         start = problem.placement.drop(search.seed, search.runs)[:, None]
         x = start.repeat(1, search.population, 1, 1)
-        if not problem.placement.limits_movement:
+        if search.population > 1 and not problem.placement.limits_movement:
             x[:, 1:] = even_layouts(search.population, search.random, problem)[:, 1:]
         origins = problem.origins(start)
         x, listed = problem.project(x, origins)
