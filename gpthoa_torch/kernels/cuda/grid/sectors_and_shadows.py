@@ -91,9 +91,9 @@ def _shadow(
     level = tl.load(wall + 7).to(tl.float32) * (dx - along_y * away) - along_x * away
     low, high = _between(ax, ay, bx, by, sign, dx)
     low, high = _clip(low, high, level, sign * along_x < 0)
-    rounding = FLOAT32_ROUNDING * (tl.abs(x.to(tl.float32)) + tl.abs(y.to(tl.float32)))
+    rounding = (tl.abs(x.to(tl.float32)) + tl.abs(y.to(tl.float32))) * FLOAT32_ROUNDING
     return tl.where(
-        tl.abs(metres) <= ON_WALL + rounding, 0, rows_between(centre + low, centre + high)
+        tl.abs(metres) <= rounding + ON_WALL, 0, rows_between(centre + low, centre + high)
     )
 
 
