@@ -37,7 +37,7 @@ site:                   # the rectangle [0, length] x [0, width], in metres
   line_width: null      # metres of deck around a centre line
   crs: null             # its coordinates: metres, EPSG:27700, ...; null takes the file's or guesses
   gateways: []          # where readings must arrive: [[x, y], ...], in the outline's coordinates
-  targets: []           # points that must be seen, likewise
+  targets: []           # points and lines to see, or {shape: [x, y], name: A, weight: 3, depth: 2}
   walls: []             # lines that block sight and movement, as in [[[5,20],[35,20]]]
   mounts: []            # the only places for sensors: posts and rails, [[[50,20]],[[0,0],[200,0]]]
   clearance: null       # metres that moved sensors and their routes keep from edges and zones
@@ -60,10 +60,11 @@ sensors:                # counts[k] sensors of range radii[k], dropped uniformly
     fixed: null
     angle: null
     heading: null
+    radio_range: null
   failed: []            # ids in that table to leave out
   encoding: null        # of a CSV that is not Unicode, or a shapefile with no .cpg
   decimal: null         # point or comma, if the table leaves it open
-  radio_range: null     # metres; null is twice each sensor's radius
+  radio_range: null     # metres, or a list as radii is; null is twice each sensor's radius
   radio_through_walls: true
 
 products:               # for experiment=purchase: what is on offer, as lists of one length
@@ -71,7 +72,8 @@ products:               # for experiment=purchase: what is on offer, as lists of
   prices: []
   angles: null          # fields of view, in degrees; null is 360
   stock: null           # how many of each can be had; null is any number
-  file: null            # or a table: name, radius, price, and perhaps angle and stock
+  radio_ranges: null    # metres; null is sensors.radio_range
+  file: null            # or a table: name, radius, price, and perhaps angle, stock and radio range
   sheet: null           # these three as for the sensors' table
   encoding: null
   decimal: null
@@ -88,6 +90,8 @@ fitness: null           # what to maximize in place of CR
 constraints: []         # each is met where it is <= 0
 metrics: {}             # more columns and curves, by name: +metrics.energy=mine.energy
 
+cover: area             # or targets: what is maximized, and what the goals count
+
 goal:                   # they combine
   coverage: null        # the least movement that covers this share (0 to 1) of the exact area
   max_move: null        # the most coverage with no move longer than this many metres
@@ -95,6 +99,7 @@ goal:                   # they combine
   min_spacing: null     # the least metres between two sensors, unless both are fixed
   survive_failure: false    # the others stay connected when any one sensor is lost
   budget: null          # for experiment=purchase: the most coverage for this cost
+  coverage_after_failure: null    # the share that stays covered when any one sensor is lost
 
 bound: false            # prove how far each run's result can be from the best
 

@@ -1,5 +1,6 @@
 """The typed settings that describe what a job is given: its site, sensors and products."""
 
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -30,6 +31,15 @@ def checked_points(points: Any, key: str) -> tuple[tuple[float, ...], ...]:
     return pairs
 
 
+def checked_radio_range(given: Any, types: int) -> float | tuple[float | None, ...] | None:
+    """One radio range for all sensors, or one for each of so many types. None is the default."""
+    if not isinstance(given, Sized) or isinstance(given, str) or getattr(given, "ndim", 1) == 0:
+        return convert(given, Positive | None, "radio_range")
+    if len(each := convert(given, tuple[Positive | None, ...], "radio_range")) != types:
+        raise InputError(f"radio_range: has {len(each)} entries, but radii has {types}")
+    return each
+
+
 @dataclass(frozen=True)
 class SiteSettings(Checked):
     length: Length
@@ -42,7 +52,7 @@ class SiteSettings(Checked):
     units: Literal["m", "mm", "cm", "in", "ft", "usft"] | None
     line_width: Length | None
     gateways: tuple[tuple[float, ...], ...]
-    targets: tuple[tuple[float, ...], ...]
+    targets: tuple[Any, ...]
     clearance: NonNegative | None
     walls: tuple[Any, ...]
     mounts: tuple[Any, ...]
@@ -58,8 +68,7 @@ class SiteSettings(Checked):
     def check(self) -> None:
         if self.grow and (key := self.beyond_the_rectangle):
             raise InputError(f"grow: is for a plain rectangle, and takes no site.{key}")
-        for key in ("gateways", "targets"):
-            checked_points(getattr(self, key), key)
+        checked_points(self.gateways, "gateways")
         if self.feature is not None:
             each_once("feature", self.feature)
         if self.file is None:
@@ -81,7 +90,7 @@ class SensorSettings(Checked):
     failed: tuple[str, ...]
     encoding: str | None
     decimal: Literal["point", "comma"] | None
-    radio_range: Positive | None
+    radio_range: Any  # one for all, or a list as `radii` is
     sheet: tuple[str, ...] | None
     crs: str | None
     columns: dict[str, Any]
@@ -89,6 +98,10 @@ class SensorSettings(Checked):
     radio_through_walls: bool
 
     def check(self) -> None:
+        if isinstance(checked_radio_range(self.radio_range, len(self.radii)), tuple) and self.file:
+            raise InputError(
+                "radio_range: with sensors.file, give one for all, or a column of them"
+            )
         if self.file is None:
             check_fleet(self.radii, self.counts, self.angles)
             for key in ("failed", "sheet", "crs"):
@@ -123,9 +136,10 @@ class ProductSettings(Checked):
     sheet: str | None
     encoding: str | None
     decimal: Literal["point", "comma"] | None
+    radio_ranges: tuple[Positive | None, ...] | None = None
 
     def check(self) -> None:
-        for key in ("radii", "prices", "angles", "stock"):
+        for key in ("radii", "prices", "angles", "stock", "radio_ranges"):
             if self.file and getattr(self, key):
                 raise InputError(f"{key}: products.file gives the products; use one or the other")
             if getattr(self, key) is not None and len(getattr(self, key)) != len(self.radii):

@@ -25,6 +25,7 @@ MAX_DISTANCE_TO_SITE = 20_000  # metres; further off, the coordinates are surely
 MAX_COORDINATES = 2**26  # population x dimension, for one run
 
 Angle = Annotated[float, Within(0, 360, above=True)]
+Weight = Annotated[float, Within(0.001, 1000)]  # of a zone
 Price = Annotated[float, Within(0, 10**12)]
 Length = Annotated[float, Within(0.001, 10**6)]  # metres
 

@@ -69,9 +69,10 @@ class Outcome:
 
     @property
     def own_keys(self) -> list[str]:
-        """Its figures that are the user's own: any "fitness", and then the metrics."""
-        metrics = self.subject.task.own.metrics if self.subject.task else ()
-        return [key for key in ("fitness", *metrics) if key in self.figures or key in self.curves]
+        """The figures of a problem of the user's own: any "fitness", the targets, the metrics."""
+        task = self.subject.task
+        keys = [*["cr_targets"] * (task.cover == "targets"), *task.own.metrics] if task else []
+        return [key for key in ("fitness", *keys) if key in self.figures or key in self.curves]
 
     @property
     def runs(self) -> int:

@@ -41,6 +41,7 @@ Decay = Annotated[float, Within(0, 10**6)]
 Threshold = Annotated[float, Within(0.001, 0.999999)]
 Vary = dict[str, tuple[Any, ...]]
 Moves = Literal["routed", "straight"]
+Cover = Literal["area", "targets"]
 StartFrom = Literal["scratch", "current"]
 Relocation = Literal["optimal", "gpthoa", "identity"]
 
@@ -150,6 +151,7 @@ class Goal(Checked):
         min_spacing: Keep this many metres between two sensors, unless both are fixed.
         survive_failure: Keep the others connected when any one sensor is lost.
         budget: In a purchase, cover the most for this cost.
+        coverage_after_failure: Keep this share covered, from 0 to 1, when any one sensor is lost.
 
     Example:
         >>> goal = Goal(max_move=2, connected=True)
@@ -164,6 +166,7 @@ class Goal(Checked):
     min_spacing: NonNegative | None = None
     survive_failure: bool = False
     budget: Price | None = None
+    coverage_after_failure: Annotated[float, Within(0, 1, above=True)] | None = None
 
 
 @dataclass(frozen=True)
@@ -282,11 +285,13 @@ class Settings(Budget):
     log: LogSettings
     checkpoint_seconds: NonNegative
     bound: bool = False
+    cover: Cover = "area"
     evaluations_per_sensor: Annotated[float, Within(0, 10**8, above=True)] | None = None
     reuse: tuple[str, ...] | None = ()
     code_folder: tuple[str, ...] | None = None  # where the user's modules are also looked for
     legacy_reading: bool = False  # for a job stored in format 1: read its files as it did
     format_2_reading: bool = False  # likewise, for format 2
+    format_3_reading: bool = False  # and for format 3
     bench: BenchSettings | None = None  # experiment=bench brings it
 
     @property
@@ -332,6 +337,12 @@ class Settings(Budget):
                     raise InputError(f"variants.{name}: takes algorithm or _target_, not both")
             elif variant.get("algorithm") not in [*built_in]:
                 raise InputError(f"variants.{name}.algorithm: must be one of {', '.join(built_in)}")
+        if self.cover == "targets" and self.study in ("cec2022", "scaling", "bench"):
+            raise InputError(f"cover: experiment={self.study} has no targets")
+        if self.study == "purchase" and isinstance(self.sensors.radio_range, list | tuple):
+            raise InputError(
+                "sensors.radio_range: takes one number here; use products.radio_ranges"
+            )
         if self.site.grow and not self.sensors.totals:
             raise InputError("site.grow: needs sensors.totals")
         if self.study != "purchase" and (self.products.file or self.products.radii):

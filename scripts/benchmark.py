@@ -26,6 +26,7 @@ PARTS = (
     "baselines",
     "constrained",
     "own",
+    "targets",
 )
 
 

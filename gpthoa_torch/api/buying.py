@@ -26,7 +26,7 @@ from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.purchasing.terms import purchase_task
 from gpthoa_torch.reporting.figures import mpl
 from gpthoa_torch.results import best_run
-from gpthoa_torch.settings import Goal
+from gpthoa_torch.settings import Cover, Goal
 from gpthoa_torch.world.fleet import Fleet, checked_fleet
 from gpthoa_torch.world.products import Products
 from gpthoa_torch.world.site import Site, deck_of
@@ -105,6 +105,7 @@ def purchase(
     radio_through_walls: bool | None = None,
     bound: bool = False,
     metrics: Mapping[str, LayoutFunction] | None = None,
+    cover: str = DEFAULTS["cover"],
 ) -> Purchase:
     """Choose what to buy and where to fit it: on the site's mounts or, with none, anywhere.
 
@@ -114,17 +115,19 @@ def purchase(
         site: The ground to cover, with any mounts.
         products: The price list.
         goal: Either a `coverage`, to be reached at the least cost, or a `budget`, and any of the
-            goals on the radio and the spacing.
+            goals on the radio, the spacing and failures. With neither, the purchase is for all the
+            site's targets and no share of its area.
         fleet: The sensors already there. They stay where they are, cost nothing, and count.
         runs: How many independent searches to make. More may find a cheaper order.
         seed: The seed of all the runs.
         iterations: The most rounds that a run takes.
         depth: How many sensors must see a point. By default it is that of `fleet`, or 1.
-        radio_range: As for `Fleet`, and by default that of `fleet`.
+        radio_range: In metres, for all with none of their own. By default it is that of `fleet`.
         radio_through_walls: Likewise.
         bound: Whether to keep the prices behind the bound for the map and, under a budget, to add
             "cr_bound" to the metrics. A coverage always gets its "cost_bound".
         metrics: As for `deploy`. A purchase takes no fitness or constraints of your own.
+        cover: "area", or "targets" for a goal that counts the weighted share of the targets.
 
     Returns:
         The best order. Its `metrics["goal_met"]` is 0 if it misses the goal.
@@ -147,6 +150,7 @@ def purchase(
         convert(goal, Goal | None, "goal") or Goal(),
         None if fleet is None else checked_fleet(fleet),
         own_functions(metrics=metrics),
+        convert(cover, Cover, "cover"),
         **{key: value for key, value in given.items() if value is not None},
     )
     bound = convert(bound, bool, "bound")

@@ -37,7 +37,7 @@ from gpthoa_torch.plans.task import Task
 from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.reporting.figures import mpl
 from gpthoa_torch.results import best_run, join
-from gpthoa_torch.settings import Goal, Relocation, StartFrom
+from gpthoa_torch.settings import Cover, Goal, Relocation, StartFrom
 from gpthoa_torch.world.deck import with_moves
 from gpthoa_torch.world.fleet import Fleet, checked_fleet
 from gpthoa_torch.world.headings import degrees_of
@@ -142,6 +142,7 @@ def deploy(
     fitness: LayoutFunction | None = None,
     constraints: Sequence[LayoutFunction] | LayoutFunction = (),
     metrics: Mapping[str, LayoutFunction] | None = None,
+    cover: str = DEFAULTS["cover"],
 ) -> Deployment:
     """Place a fleet on a site, so that it covers the most and moves the least.
 
@@ -171,6 +172,8 @@ def deploy(
         constraints: Your own functions of `Layouts`, each met where it is <= 0. One may give
             several values along a last axis. Their sum above 0 is `metrics["violation"]`.
         metrics: More functions of `Layouts`, by the names that they get in `metrics` and `history`.
+        cover: "area", or "targets" to maximize the weighted share of the site's targets that are
+            seen. The goals then count that share. All but "area_ascent" and "lloyd" take it.
 
     Returns:
         Each run's layout and figures.
@@ -189,7 +192,9 @@ def deploy(
     task = Task(
         with_moves(deck, moves), fleet, start_from=convert(start_from, StartFrom, "start_from")
     )
-    task = replace(task, own=own_functions(fitness, constraints, metrics))
+    task = replace(
+        task, own=own_functions(fitness, constraints, metrics), cover=convert(cover, Cover, "cover")
+    )
     task = with_goal(task, convert(goal, Goal | None, "goal"))
     placement = Placement(task, choose_backend(budget.backend, budget.device))
     case = CoverageCase(
@@ -254,6 +259,7 @@ def score(
         "longest_move",
         "cr_start",
         "cr_exact_start",
+        "cr_targets_start",
         "evaluations",
         "seconds",
     )

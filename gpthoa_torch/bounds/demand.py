@@ -12,6 +12,7 @@ from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.footprints import covered_by, shapes_of
 from gpthoa_torch.world.shapes import polygons_in
 from gpthoa_torch.world.sight import standing_views
+from gpthoa_torch.world.zones import split_by_depth
 
 QUARTER = 128  # sides to a quarter circle of a fixed footprint, which adds 0.001% to its area
 
@@ -54,20 +55,22 @@ def demands_of(task: Task) -> list[Demand]:
     if fleet.fixed.any():
         shapes = shapes_of(deck, standing_views(deck, fleet)[fleet.fixed], QUARTER)
         shapes = shapes[~shapely.is_empty(shapes)]
-        seen = [covered_by(shapes, count + 1) for count in range(min(fleet.depth, len(shapes)))]
+        deepest = max([fleet.depth, *deck.depths])
+        seen = [covered_by(shapes, count + 1) for count in range(min(deepest, len(shapes)))]
     return [_left(deck, seen, fleet.depth, each) for each in sorted({False, bool(deck.priority)})]
 
 
-def _left(deck: Deck, seen: Sequence[Any], depth: int, weighted: bool) -> Demand:
+def _left(deck: Deck, seen: Sequence[Any], usual_depth: int, weighted: bool) -> Demand:
     """The demand of a deck, given the ground that is `seen` at least once, twice and so on."""
     zones = [*deck.priority.items()] if weighted else []
     plain = deck.outline - shapely.union_all([zone for _, zone in zones]) if zones else deck.outline
     regions, total = [], 0.0
-    for weight, zone in [(1.0, polygons_in(plain)), *zones]:
-        total += weight * zone.area
-        for count, by_more in enumerate(seen):
-            regions.append(Region(polygons_in(zone - by_more), weight, depth - count))
-            zone = polygons_in(zone & by_more)
-        if len(seen) < depth:
-            regions.append(Region(zone, weight, depth - len(seen)))
+    for weight, ground in [(1.0, polygons_in(plain)), *zones]:
+        total += weight * ground.area
+        for depth, zone in split_by_depth(ground, deck.depths, usual_depth).items():
+            for count, by_more in enumerate(seen[:depth]):
+                regions.append(Region(polygons_in(zone - by_more), weight, depth - count))
+                zone = polygons_in(zone & by_more)
+            if len(seen) < depth:
+                regions.append(Region(zone, weight, depth - len(seen)))
     return Demand([each for each in regions if each.shape.area], total, weighted)

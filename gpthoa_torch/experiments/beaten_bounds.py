@@ -22,6 +22,7 @@ def _is_beaten(outcomes: Sequence[Outcome], key: str) -> bool:
     """Whether a run passes this bound, or that of another run from the same start."""
     task, (figure, sign) = outcomes[0].subject.task, BOUNDS[key]
     assert task
+    figure = task.coverage_key if key == "cr_bound" else figure
 
     def stacked(name: str) -> Floats:
         """`(outcomes, runs)`"""
@@ -31,7 +32,7 @@ def _is_beaten(outcomes: Sequence[Outcome], key: str) -> bool:
     if key == "cost_bound":  # NaN says that no purchase covers enough and sees the targets.
         bounds = np.nan_to_num(bounds, nan=np.inf)
         covers = np.array([task.covers_enough(each.figures) for each in outcomes])
-        counts = covers & (stacked("targets_missed") == 0)
+        counts = covers & ((stacked("targets_missed") == 0) | (task.cover == "targets"))
     else:  # A run with neither kind of bound has broken the limit on moves, which they assume.
         counts = ~np.isnan(bounds) | ~np.isnan(stacked("amd_bound"))
     achieved = np.where(counts, sign * stacked(figure), np.inf)

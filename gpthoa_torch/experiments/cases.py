@@ -49,6 +49,7 @@ class Case(ABC):
         "cr",
         "cr_weighted",
         "cr_exact",
+        "cr_targets",
         "ce",
         "or",
         "amd",
@@ -157,8 +158,10 @@ class CoverageCase(ProblemCase):
         rows, spread = _changes(held)
         poses = x.flatten(0, 1)[rows].view(len(rows), len(problem.fleet), problem.axes)
         curves = {key: each[spread].reshape(shape) for key, each in problem.metrics(poses).items()}
-        for key, values in own_figures(own, problem.batch_of(x)).items():
-            curves[key] = values.cpu().numpy()
+        if self.placement.task.cover == "targets":
+            curves["cr_targets"] = problem.batch_of(x).share_of_targets().cpu().numpy()
+        for key, each in own_figures(own, problem.batch_of(x)).items():
+            curves[key] = each.cpu().numpy()
         curves |= {key: np.full(shape, np.nan) for key in ("amd", "cr_exact")}
         if chosen := [k for k, sample in enumerate(samples) if (sample + 1) % self.stride == 0]:
             rows, spread = _changes(held[:, chosen])
@@ -224,6 +227,8 @@ class CoverageCase(ProblemCase):
 
     @property
     def unbounded(self) -> str | None:
+        if self.placement.task.cover == "targets":
+            return "under cover=targets, only a purchase has a bound"
         if self.placement.fleet.sensing:
             return "probabilistic sensing is judged on grid points, and the bound holds for areas"
         return None

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gpthoa_torch.experiments.own_code import own_functions_of, sensing_of
+from gpthoa_torch.files.earlier.format_3 import as_in_format_3
 from gpthoa_torch.files.earlier.readers import readers_of
 from gpthoa_torch.files.jobs.task_file import load_task, save_task
 from gpthoa_torch.files.products.product_file import load_products
@@ -14,6 +15,7 @@ from gpthoa_torch.settings import Settings
 from gpthoa_torch.world.deck import Deck, furnished, mounted, rectangular_deck, walled, with_moves
 from gpthoa_torch.world.fleet import Fleet, changed, no_sensors
 from gpthoa_torch.world.shapes import checked_walls
+from gpthoa_torch.world.targets import checked_targets
 
 
 def stored_or_read(path: Path, settings: Settings, read: Callable[[Settings], Task]) -> Task:
@@ -25,8 +27,9 @@ def stored_or_read(path: Path, settings: Settings, read: Callable[[Settings], Ta
     if path.exists():
         task = load_task(path)
     else:
-        save_task(path, task := read(settings))
-    return replace(task, fleet=changed(task.fleet, sensing=sensing), own=own)
+        task = as_in_format_3(read(settings)) if settings.format_3_reading else read(settings)
+        save_task(path, task)
+    return replace(task, fleet=changed(task.fleet, sensing=sensing), own=own, cover=settings.cover)
 
 
 def read_deployment(settings: Settings) -> Task:
@@ -62,7 +65,7 @@ def _deck_from(settings: Settings) -> Deck:
                 "site.mounts",
             ),
             site.gateways,
-            site.targets,
+            checked_targets(site.targets, "site.targets"),
             site.clearance,
         )
     else:

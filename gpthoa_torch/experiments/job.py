@@ -91,7 +91,8 @@ def _run_job(settings: Settings, given: Sequence[str], folder: Path, slot: Worke
             *plan,
             *summary.assumptions(study.notes()),
             *results,
-            *([Heading("Earlier runs"), *map(Note, account)] if account else []),
+            *([Heading("Earlier runs")] if account else []),
+            *map(Note, account),
         ]
         write_report(
             folder,

@@ -36,7 +36,10 @@ def _ranks(placement: Placement, starts: Floats, layouts: Floats) -> list[Rank]:
         covered = portable.backend("cpu").grid(scene).covered(torch.tensor(layouts)).numpy()
         figures["cr"] = covered / scene.weights.sum(dtype=float)
     figures["amd"] = placement.routes.lengths(starts, layouts).mean(axis=1)
+    plans = [Plan(placement.task, *ends) for ends in zip(starts, layouts, strict=True)]
+    if placement.task.cover == "targets":
+        figures["cr_targets"] = np.array([plan.share_of_targets for plan in plans])
     return [
-        rank_of(Plan(placement.task, *ends), {key: each[run] for key, each in figures.items()})
-        for run, ends in enumerate(zip(starts, layouts, strict=True))
+        rank_of(plan, {key: each[run] for key, each in figures.items()})
+        for run, plan in enumerate(plans)
     ]

@@ -21,10 +21,10 @@ from gpthoa_torch.plans.task import Task
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.problems.own_problem import try_own_functions
 from gpthoa_torch.problems.placement import Placement
-from gpthoa_torch.purchasing.bounds import cost_bound, cost_proof, coverage_bound
+from gpthoa_torch.purchasing.bounds import bound_on_targets, cost_bound, cost_proof, coverage_bound
 from gpthoa_torch.purchasing.judge import Judge
 from gpthoa_torch.purchasing.local_search import LocalSearch
-from gpthoa_torch.purchasing.orders import plan_of, unpadded
+from gpthoa_torch.purchasing.orders import NOTHING, plan_of, unpadded
 from gpthoa_torch.purchasing.relays import only_relaying
 from gpthoa_torch.purchasing.set_cover import SetCover
 from gpthoa_torch.results import Outcome, Subject
@@ -38,12 +38,17 @@ class PurchaseCase(Case):
         self.judge = Judge(task, backend)
         self.search = LocalSearch(self.judge, SetCover(task))
         if task.own.metrics:
-            some = self.search.cover.candidates[: task.fleet.depth + 1]
+            some = self.search.cover.candidates[: task.most_depth + 1]
             try_own_functions(GridCoverage(Placement(plan_of(task, some).task, backend)))
 
     def with_plans(self, outcome: Outcome) -> Outcome:
         orders = map(unpadded, outcome.points.get("order", ()))
         return replace(outcome, points={}, bought=[*map(self._plan, orders)])
+
+    def completed(self, figures: Arrays, points: Arrays) -> Arrays:
+        each = [self._figures(unpadded(point)) for point in points["order"]]
+        added = [key for key in each[0] if key not in figures]
+        return figures | {key: np.concatenate([own[key] for own in each]) for key in added}
 
     def _plan(self, order: Floats) -> Plan:
         """The plan of a run's order, with its new sensors numbered along the deck."""
@@ -58,7 +63,8 @@ class PurchaseCase(Case):
         return None
 
     def is_bounded(self, asked: bool) -> bool:
-        return asked or bool(self.task.coverage)
+        is_solved = self.task.cover == "targets" and self.search.cover.program.is_small
+        return asked or bool(self.task.coverage) or is_solved
 
     def with_bounds(self, outcome: Outcome, store: ProofStore, asked: bool) -> Outcome:
         """Under a budget, with `cr_bound`. A coverage gets `cost_bound` and, if `asked`, prices."""
@@ -75,9 +81,15 @@ class PurchaseCase(Case):
             least = partial(cost_bound, self.search.cover, store.on_progress)
             outcome = proved(outcome, "cost_bound", lambda _: [Proof(least())])
             priced = (
-                proved(outcome, "cost", lambda _: [cost_proof(task, True)]) if asked else outcome
+                proved(outcome, "cost", lambda _: [cost_proof(task, True)])
+                if asked and task.cover == "area"
+                else outcome
             )
             return replace(outcome, prices=priced.prices)
+        if task.cover == "targets":
+            return proved(
+                outcome, "cr_bound", lambda _: [Proof(bound_on_targets(self.search.cover))]
+            )
         for figure, demand in zip(COVERAGE_BOUNDS, demands_of(task), strict=False):
             prove = partial(lambda demand, _: [coverage_bound(task, demand)], demand)
             outcome = proved(outcome, figure, prove)
@@ -105,6 +117,8 @@ class PurchaseCase(Case):
         poses, placement = plan.poses[None], Placement(plan.task, self.backend)
         figures = measure(FinalLayouts(GridCoverage(placement), poses, poses, given))
         del figures["cr_start"]
+        if "cr_targets" in figures:
+            figures["cr_targets_start"] = np.array([plan_of(self.task, NOTHING).share_of_targets])
         return figures | {
             # What there was at the start is the existing sensors alone.
             "cr_exact_start": placement.area.shares(poses, plan.fleet.fixed[None])["cr_exact"],
@@ -114,7 +128,7 @@ class PurchaseCase(Case):
 
     def _found_nothing(self) -> InputError:
         """The error for a search with no order to show, which names the limits that apply."""
-        task, depth = self.task, self.task.fleet.depth
+        task, depth = self.task, self.task.least_depth
         limits = {
             "goal.budget": task.coverage is None,
             "goal.min_spacing": task.spacing,

@@ -70,3 +70,11 @@ def check_format(version: int, path: Path) -> None:
             f"{path}: has format {version}, but this release reads formats up to {FORMAT}; upgrade "
             f"gpthoa-torch"
         )
+
+
+def write_for_people(path: Path, rows: Sequence[Sequence[Any]]) -> None:
+    """Write a CSV with users' own words in it, so that a spreadsheet shows them as they are."""
+    # Excel takes a file for UTF-8 only if it is marked so.
+    is_ascii = all(cell.isascii() for row in rows for cell in row if isinstance(cell, str))
+    cells = ([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    write_csv(path, cells, marked=not is_ascii)

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+from gpthoa_torch.errors import InputError
 from gpthoa_torch.goals.reach_check import check_in_reach
 from gpthoa_torch.kernels import host
+from gpthoa_torch.limits import MAX_SENSORS, check_depth
 from gpthoa_torch.plans.requirement import Requirement
 from gpthoa_torch.plans.task import Task
 from gpthoa_torch.settings import Goal
@@ -23,6 +25,15 @@ def _class_in(name: str) -> type[Requirement]:
     return found
 
 
+def _check_cover(task: Task) -> None:
+    if task.cover == "targets" and not len(task.deck.targets):
+        raise InputError("cover: is targets, but the site has none; give site.targets")
+    if task.fleet.sensing and task.cover == "targets":
+        raise InputError("cover: targets are seen or not, which needs sensing.model=boolean")
+    if task.fleet.sensing:
+        check_depth(max(task.deck.depths, default=1), MAX_SENSORS, True, "priority depth")
+
+
 def with_goal(task: Task, goal: Goal | None = None, movement_is_free: bool = False) -> Task:
     """The task with the requirements of a goal, in the order of its keys, and then of its site.
 
@@ -31,10 +42,11 @@ def with_goal(task: Task, goal: Goal | None = None, movement_is_free: bool = Fal
     Raises `InputError` for a requirement that makes no sense there.
     """
     deck, fleet, goal = task.deck, task.fleet, goal or Goal()
+    _check_cover(task)
     places_some = task.products or not (task.as_given or fleet.fixed.all())
     values = vars(goal) | {
         "min_spacing": goal.min_spacing or None,
-        "targets": deck.targets if len(deck.targets) else None,
+        "targets": deck.targets if len(deck.targets) and task.cover == "area" else None,
         "mounts": deck.mounts if places_some else None,
         "constraints": task.own.constraints or None,
     }

@@ -31,7 +31,7 @@ class Connected(Requirement):
         return "Every sensor reaches a gateway" if has_gateways else "One radio network"
 
     def reached(self, plan: Plan, figures: Figures) -> str:
-        return f"sensors cut off: {plan.listed(plan.cut_off)}"
+        return f"sensors cut off: {plan.listed(plan.cut_off)}, at {plan.radio_words}"
 
     def met(self, plan: Plan, figures: Figures) -> bool:
         return not plan.cut_off.any()

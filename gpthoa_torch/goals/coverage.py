@@ -32,7 +32,7 @@ class Coverage(Requirement):
 
     @property
     def asked(self) -> str:
-        return f"Cover {100 * self.value:g}% of the site"
+        return f"Cover {100 * self.value:g}% of {self.task.whole}"
 
     def reached(self, plan: Plan, figures: Figures) -> str:
         key = self.task.coverage_key

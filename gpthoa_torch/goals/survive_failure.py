@@ -15,9 +15,12 @@ class SurviveFailure(Requirement):
 
     @property
     def asked(self) -> str:
-        return "Stay connected if any one sensor fails"
+        return "Stay connected by radio if any one sensor fails"
 
     def reached(self, plan: Plan, figures: Figures) -> str:
+        return f"{self._state(plan)}, at {plan.radio_words}"
+
+    def _state(self, plan: Plan) -> str:
         if plan.cut_off.any():
             return f"sensors cut off before any fails: {plan.listed(plan.cut_off)}"
         if not plan.critical.any():

@@ -1,9 +1,11 @@
-"""The site's targets: points that must be seen."""
+"""The site's targets under `cover=area`, where each must be seen to its depth."""
 
 import math
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from gpthoa_torch.goals.reach_check import check_in_reach
 from gpthoa_torch.kernels.host.distance_constraints import (
@@ -28,39 +30,47 @@ BUSY, IMMOVABLE = 1e6, 1e9
 
 
 class Watchers(NamedTuple):
-    """The sensors, and what they must see: the last `targets` points, each `depth` times."""
+    """The sensors, and the stretches of targets that they must see.
+
+    Their ends are the last points of all, two for each stretch.
+    """
 
     optics: Optics
     fixed: Array
     walls: Segments
-    targets: int
-    depth: int
+    depths: Array  # how many sensors must see each stretch
+    sides: Array  # how many ends it has that differ
 
 
 def _list_watchers(watchers: Watchers, points: Array, out: Array) -> int:
-    """Give each target the sensors that are nearest to seeing it."""
+    """Give each stretch the sensors that are nearest to seeing it."""
     radii, count = watchers.optics.radii + JUST_WITHIN, 0
     busy = np.zeros(len(radii), np.bool_)
-    misses, reaches = np.empty(len(radii)), np.empty(len(radii))
-    for target in range(len(points) - watchers.targets, len(points)):
-        x, y = points[target, X], points[target, Y]
-        for k in range(len(radii)):
-            apart = math.sqrt(squared_distance(points, target, k))
-            clear = clear_share(x, y, points[k, X], points[k, Y], watchers.walls)
-            reach = min(SHORT_OF_THE_WALL * clear * apart, radii[k]) if clear < 1 else radii[k]
-            turn = abs(turn_to_face(points, k, target, watchers.optics))
-            miss = max(apart - reach, 0.0) + turn if turn else apart - reach
-            if watchers.fixed[k] and miss > 0:
-                miss = IMMOVABLE
-            elif busy[k] and turn:  # It would have to turn away from another target.
-                miss += BUSY
-            misses[k], reaches[k] = miss, reach
-        for _ in range(watchers.depth):
+    misses, reaches = np.empty(len(radii)), np.empty((2, len(radii)))
+    for stretch in range(len(watchers.depths)):
+        first = len(points) - 2 * (len(watchers.depths) - stretch)
+        misses[:] = -np.inf
+        for side in range(watchers.sides[stretch]):
+            end = first + side
+            x, y = points[end, X], points[end, Y]
+            for k in range(len(radii)):
+                apart = math.sqrt(squared_distance(points, end, k))
+                clear = clear_share(x, y, points[k, X], points[k, Y], watchers.walls)
+                reach = min(SHORT_OF_THE_WALL * clear * apart, radii[k]) if clear < 1 else radii[k]
+                turn = abs(turn_to_face(points, k, end, watchers.optics))
+                miss = max(apart - reach, 0.0) + turn if turn else apart - reach
+                if watchers.fixed[k] and miss > 0:
+                    miss = IMMOVABLE
+                elif busy[k] and turn:  # It would have to turn away from another target.
+                    miss += BUSY
+                misses[k], reaches[side, k] = max(misses[k], miss), reach
+        for _ in range(watchers.depths[stretch]):
             chosen = misses.argmin()
             misses[chosen], busy[chosen] = np.inf, True
-            put_constraint(out, count, target, chosen, reaches[chosen])
-            out[count].facing = True
-            count += 1
+            for side in range(watchers.sides[stretch]):
+                put_constraint(out, count, first + side, chosen, reaches[side, chosen])
+                out[count].facing = True
+                count += 1
     return count
 
 
@@ -72,14 +82,21 @@ class Targets(Requirement):
     ignored_by_bounds = "targets"
 
     def check(self) -> None:
-        check_in_reach(self.task, self.value, self.task.fleet.radii + JUST_WITHIN, "target")
+        check_in_reach(
+            self.task,
+            shapely.get_coordinates(self.value.shapes),
+            self.task.fleet.radii + JUST_WITHIN,
+            "target",
+        )
 
     @property
     def asked(self) -> str:
         return "See the target" if len(self.value) == 1 else f"See the {len(self.value)} targets"
 
     def reached(self, plan: Plan, figures: Figures) -> str:
-        return f"{plan.missed_targets.sum()} missed"
+        missed = [each.name for each in compress(self.value.each, plan.missed_targets)]
+        names = f" ({', '.join(missed[:8])}{', ...' if len(missed) > 8 else ''})" if missed else ""
+        return f"{len(missed)} missed{names}"
 
     def met(self, plan: Plan, figures: Figures) -> bool:
         return not plan.missed_targets.any()
@@ -88,10 +105,11 @@ class Targets(Requirement):
         return int(plan.missed_targets.sum()), 0
 
     def constraints(self) -> Listing:
-        fleet, walls = self.task.fleet, self.task.deck.barriers
+        deck, fleet = self.task.deck, self.task.fleet
+        owners = deck.targets.stretches(fleet.radii.min()).owners
+        depths = deck.target_depths(fleet.depth)[owners].clip(max=len(fleet))
+        sides = 1 + deck.targets.are_lines[owners]
         optics = Optics(fleet.radii, np.radians(fleet.angles))
-        watchers = Watchers(
-            optics, fleet.fixed, index_segments(walls), len(self.value), fleet.depth
-        )
+        watchers = Watchers(optics, fleet.fixed, index_segments(deck.barriers), depths, sides)
         routine = Routine(LISTING, _list_watchers, watchers)
-        return Listing(routine, fleet.depth * len(self.value), lasting=not len(walls))
+        return Listing(routine, int(depths @ sides), lasting=not len(deck.barriers))

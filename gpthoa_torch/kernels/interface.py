@@ -67,6 +67,7 @@ class Scene:
     border: Border
     fading: ProbabilisticSensing | None = None  # never with a depth above 1
     sight: FootprintModel | None = None
+    depths: NDArray[np.int64] | None = None  # of each cell, if they differ; see `mixed_depths`
 
 
 class GridKernels(Protocol):

@@ -49,6 +49,15 @@ def _delivered(final: FinalLayouts) -> Floats:
     return shares
 
 
+def _most_hops(final: FinalLayouts) -> list[int] | None:
+    has_gateways = len(final.placement.deck.gateways)
+    return [plan.network.hops.max() for plan in final.plans] if has_gateways else None
+
+
+def _after_failure(key: str) -> Callable[[FinalLayouts], Any]:
+    return lambda final: final.after_failure.get(key)
+
+
 class _Catalogue(dict[str, Metric]):
     def __missing__(self, key: str) -> Metric:
         """Any other name is that of a user's own metric, of which less counts as better."""
@@ -152,6 +161,28 @@ METRICS = _Catalogue(
             measure=_of_plans(lambda plan: plan.network.cut_off_by.max()),
             detail=True,
         ),
+        "cr_targets": Metric(
+            "Targets seen (%)",
+            100,
+            ".3f",
+            True,
+            lambda final: final.share_of_targets(final.layouts),
+        ),
+        "cr_targets_start": Metric(
+            "Targets seen at the start (%)",
+            100,
+            ".3f",
+            True,
+            lambda final: final.share_of_targets(final.starts),
+        ),
+        **{
+            key: Metric(label, 100, ".3f", True, _after_failure(key), detail=True)
+            for key, label in (
+                ("cr_after_failure", "After the worst loss (%)"),
+                ("cr_after_failure_weighted", "Weighted, after the worst loss (%)"),
+            )
+        },
+        "hops": Metric("Most hops to a gateway", 1, ".1f", measure=_most_hops, detail=True),
         "stopped_at": Metric("Stopped at iteration", 1, ",.0f"),
         "cost": Metric("Cost", 1, ",.2f"),
         "cost_bound": Metric("Least possible cost", 1, ",.2f"),
@@ -164,13 +195,18 @@ METRICS = _Catalogue(
 )
 
 
+RADIO_FIGURES = ("cr_delivered", "components", "cut_off", "critical_sensors", "worst_cut_off")
+
+
 def measure(final: FinalLayouts) -> dict[str, Any]:
     """Measure every figure that applies to these layouts, and return them all by name."""
-    for key, metric in METRICS.items():
-        values = metric.measure(final) if metric.measure else None
-        if values is not None:
-            final.figures.pop(key, None)  # One that was given still takes its place in the order.
+    measured = []
+    for key in sorted(METRICS, key="goal_met".__eq__):  # That one goes by all the others.
+        if (measuring := METRICS[key].measure) and (values := measuring(final)) is not None:
             final.figures[key] = np.asarray(values)
+            measured.append(key)
+    for key in filter(measured.__contains__, METRICS):  # They take the order of the catalogue.
+        final.figures[key] = final.figures.pop(key)
     return final.figures | final.own
 
 

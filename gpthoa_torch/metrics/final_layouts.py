@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.plans.losses import after_failure, losses_of
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.problems.grid_metrics import GridMetrics
@@ -48,6 +50,23 @@ class FinalLayouts:
         return [Plan(task, *ends) for ends in zip(self.starts, self.layouts, strict=True)]
 
     @cached_property
+    def after_failure(self) -> dict[str, list[float]]:
+        """What each run's worst loss leaves of the coverage, which must have been measured."""
+        placement = self.placement
+        each = [
+            after_failure(placement.task, self.of_run(run), losses_of(plan, placement.area))
+            for run, plan in enumerate(self.plans)
+        ]
+        return {key: [own[key] for own in each] for key in each[0]}
+
+    def share_of_targets(self, poses: Floats) -> list[float] | None:
+        """`cr_targets` of each run in these poses; None on a site with no targets."""
+        task = self.placement.task
+        if not len(task.deck.targets):
+            return None
+        return [Plan(task, each, each).share_of_targets for each in poses]
+
+    @cached_property
     def own(self) -> dict[str, Floats]:
         """What the user's own functions give. They are shown the very figures that are reported."""
         placement, own = self.placement, self.placement.task.own
@@ -59,6 +78,8 @@ class FinalLayouts:
 
         amd = placement.routes.lengths(self.starts, self.layouts).mean(axis=1)
         known = self.grid | self.exact | {"overlap": self.grid["or"], "amd": amd}
+        if shares := self.share_of_targets(self.layouts):
+            known["cr_targets"] = np.array(shares)
         poses, starts = tensor(self.layouts), tensor(self.starts)
         batch = PoseBatch(
             placement,

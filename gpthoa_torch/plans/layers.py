@@ -5,6 +5,7 @@ way to show them.
 """
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,8 @@ from numpy.typing import NDArray
 
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet
 
+MOST_SIGHT_LINES = 400  # more would be a blot
 NEGLIGIBLE_SHARE = 1e-6  # of a hole in the deck; with no more left over, obstacles fill it
 
 
@@ -50,9 +51,52 @@ def _mounts(deck: Deck, kind: str, label: str) -> list[Layer]:
     return _layer(label, [each.shape for each in mounts], properties=properties)
 
 
-def hole_name(fleet: Fleet) -> str:
+def hole_name(plan: Plan) -> str:
     """The legend's label for coverage holes, which depends on how many sensors a point needs."""
-    return "uncovered" if fleet.depth == 1 else f"seen by fewer than {fleet.depth}"
+    depth, *others = plan.deck.by_depth(plan.fleet.depth)
+    return (
+        "seen by too few" if others else f"seen by fewer than {depth}" if depth > 1 else "uncovered"
+    )
+
+
+def zone_labels(deck: Deck) -> list[tuple[shapely.Geometry, str]]:
+    """Each region with a weight or a depth of its own, and the words for that."""
+    return [
+        (region, f"{name} {value:g}")
+        for name, regions in (("weight", deck.priority), ("depth", deck.depths))
+        for value, region in regions.items()
+    ]
+
+
+def _targets(deck: Deck, chosen: NDArray[np.bool_], kind: str) -> list[Layer]:
+    """Some of the targets, as a layer of points and one of lines."""
+    targets, layers = deck.targets, []
+    for name, own in ((kind, ~targets.are_lines), (f"{kind} line", targets.are_lines)):
+        properties = [
+            {"kind": kind, "role": kind} | {k: v for k, v in each._asdict().items() if k != "shape"}
+            for each in compress(targets.each, chosen & own)
+        ]
+        layers += _layer(name, targets.shapes[chosen & own], "", kind == "target" and properties)
+    return layers
+
+
+def _sight_lines(plan: Plan) -> list[Layer]:
+    """A line from each sensor to the nearest point of each target that it sees, if they are few."""
+    target, sensor = plan.sightings.sensors.nonzero()
+    if not 0 < len(target) <= MOST_SIGHT_LINES:
+        return []
+    ends = shapely.points(plan.layout[sensor]), plan.deck.targets.shapes[target]
+    return _layer("sight line", shapely.shortest_line(*ends), "sees the target")
+
+
+def _network(plan: Plan) -> list[Layer]:
+    sensors, label = shapely.points(plan.layout), f"link, at {plan.radio_words.split(',')[0]}"
+    return [
+        *_layer("radio link", shapely.linestrings(plan.network.links), label),
+        *_layer("spare link", shapely.linestrings(plan.network.spare_links)),
+        *_layer("critical sensor", sensors[plan.critical]),
+        *_layer("cut off", sensors[plan.cut_off]),
+    ]
 
 
 def site_layers(deck: Deck) -> list[Layer]:
@@ -62,7 +106,7 @@ def site_layers(deck: Deck) -> list[Layer]:
     ]
     gaps = [each for each in gaps if (each - deck.obstacles).area > NEGLIGIBLE_SHARE * each.area]
     return [
-        *_layer("priority", [*deck.priority.values()]),
+        *_layer("priority", [region for region, _ in zone_labels(deck)]),
         *_layer("keep-out", [deck.keep_out]),
         *_layer("not deck", gaps),
         *_with_role("obstacle", [deck.obstacles]),
@@ -71,23 +115,22 @@ def site_layers(deck: Deck) -> list[Layer]:
         *_mounts(deck, "rail", "rail"),
         *_mounts(deck, "post", "post"),
         *_with_role("gateway", shapely.points(deck.gateways)),
-        *_with_role("target", shapely.points(deck.targets)),
+        *_targets(deck, np.ones(len(deck.targets), bool), "target"),
     ]
 
 
 def plan_layers(plan: Plan) -> list[Layer]:
     """What a plan leaves uncovered, its radio network, and the sensors and moves to look at."""
     sensors, fixed = shapely.points(plan.layout), plan.fleet.fixed
-    holes = [{"kind": "hole", "hole": k, "area": each.area} for k, each in enumerate(plan.holes)]
+    holes = plan.holes if plan.task.cover == "area" else []
+    areas = [{"kind": "hole", "hole": k, "area": each.area} for k, each in enumerate(holes)]
     flagged = [shapely.LineString(plan.routes[k]) for k in np.flatnonzero(plan.flagged)]
     return [
-        *_layer("hole", plan.holes, hole_name(plan.fleet), holes),
-        *_layer("radio link", shapely.linestrings(plan.network.links)),
-        *_layer("spare link", shapely.linestrings(plan.network.spare_links)),
+        *_layer("hole", holes, hole_name(plan), areas),
+        *_sight_lines(plan),
         *_layer("flagged move", flagged),
         *_layer("fixed", sensors[fixed & ~fixed.all()]),
         *_layer("only relays", sensors[plan.bill.relays] if plan.bill else []),
-        *_layer("critical sensor", sensors[plan.critical]),
-        *_layer("cut off", sensors[plan.cut_off]),
-        *_layer("missed target", shapely.points(plan.deck.targets[plan.missed_targets])),
+        *(_network(plan) if plan.task.has_radio else []),
+        *_targets(plan.deck, plan.missed_targets, "missed target"),
     ]

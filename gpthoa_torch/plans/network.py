@@ -22,6 +22,7 @@ from gpthoa_torch.world.sight import are_linked
 Indices = NDArray[np.int64]
 
 FEW = 1000  # sensors; up to here, looking at every pair is quicker than loading a kernel
+AT_ONCE = 64  # sensors whose neighbours are sought together
 LEGIBLE = 6  # links for each sensor, beyond which a map of them all would be a blot
 
 
@@ -77,6 +78,30 @@ class Network:
         links = np.vstack([_pairs(self._forest[1]), self._second_pairs, self._uplinks])
         root = sensors if len(self.gateways) else int(self.component.argmin())
         return cut_off_by_each(sensors, links.clip(max=sensors), root)
+
+    @cached_property
+    def hops(self) -> Indices:
+        """The fewest links from each sensor to a gateway; 0 if it reaches none."""
+        order = np.argsort(self.layout[:, 0], kind="stable")
+        layout, ranges, hops = (
+            self.layout[order],
+            self.ranges[order],
+            np.zeros(len(order), np.int64),
+        )
+        xs, reach, count = layout[:, 0].copy(), self.ranges.max(), 0
+        front = np.sort(np.argsort(order)[self._uplinks[:, 0]])
+        while len(front):
+            count += 1
+            hops[front], found = count, []
+            for part in np.split(front, range(AT_ONCE, len(front), AT_ONCE)):
+                first, stop = np.searchsorted(xs, [xs[part[0]] - reach, xs[part[-1]] + reach])
+                near = first + np.flatnonzero(hops[first:stop] == 0)
+                shorter = np.minimum.outer(ranges[near], ranges[part])
+                linked = are_linked(layout[near, None], layout[part], shorter, self.walls)
+                found.append(near[linked.any(axis=1)])
+                hops[found[-1]] = count + 1
+            front = np.sort(np.concatenate(found))
+        return hops[np.argsort(order)]
 
     @cached_property
     def links(self) -> Floats:

@@ -9,19 +9,23 @@ import shapely
 import torch
 from numpy.typing import NDArray
 
+from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.portable.grid.disks import Grid
 from gpthoa_torch.kernels.poses import PLACE
+from gpthoa_torch.plans.losses import losses_of
 from gpthoa_torch.plans.network import Network
 from gpthoa_torch.plans.requirement import Figures
 from gpthoa_torch.plans.routes import routes_on
 from gpthoa_torch.plans.task import Task
+from gpthoa_torch.world.covered_area import CoveredArea
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet
-from gpthoa_torch.world.footprints import covered_by, scene_of, shapes_of
+from gpthoa_torch.world.footprints import left_by, scene_of, shapes_of
 from gpthoa_torch.world.products import total
 from gpthoa_torch.world.shapes import polygons_in
-from gpthoa_torch.world.sight import on_walls, radio_ranges, radio_walls, seen_by, views_of
+from gpthoa_torch.world.sight import on_walls, radio_ranges, radio_walls, views_of
+from gpthoa_torch.world.target_sight import Sightings, sightings_of
 
 TOLERANCE = 1e-6  # metres; a move along an edge does not cross it
 
@@ -91,11 +95,24 @@ class Plan:
         return routes_on(self.deck).paths(self.start, self.layout)
 
     @cached_property
+    def sightings(self) -> Sightings:
+        return sightings_of(self.deck, self.views, self.fleet.depth)
+
+    @property
     def missed_targets(self) -> NDArray[np.bool_]:
-        if not len(targets := self.deck.targets):
-            return np.zeros(0, bool)
-        watched = seen_by(self.deck, self.views, targets).indices
-        return np.bincount(watched, minlength=len(targets)) < self.fleet.depth
+        return self.sightings.missed
+
+    @property
+    def share_of_targets(self) -> float:
+        """The weighted share of the targets that are seen to their depth."""
+        weights = self.deck.targets.weights
+        return float(weights[~self.missed_targets].sum() / weights.sum())
+
+    @cached_property
+    def coverage_lost(self) -> Floats:
+        """The share of the site, or under `cover=targets` of those, that goes with each sensor."""
+        area = CoveredArea(self.deck, self.fleet, choose_backend("auto", "cpu"))
+        return losses_of(self, area)[self.task.coverage_key]
 
     @property
     def on_walls(self) -> NDArray[np.bool_]:
@@ -151,6 +168,19 @@ class Plan:
         return self.network.cut_off_by > 0
 
     @property
+    def radio_words(self) -> str:
+        """The radio range that the figures on its network assume, in words."""
+        fleet, metres = self.fleet, radio_ranges(self.fleet)
+        ends = dict.fromkeys(f"{each:.6g}" for each in (metres.min(), metres.max()))
+        is_assumed = np.isnan(fleet.own_radio_ranges) & (fleet.radio_range is None)
+        words = f"a radio range of {' to '.join(ends)} m"
+        if not is_assumed.any():
+            return words
+        return (
+            f"{words}, assumed{'' if is_assumed.all() else ' for some'} as twice the sensing range"
+        )
+
+    @property
     def worst_loss(self) -> str:
         """In words, which sensor's failure would cut off the most."""
         lost = self.network.cut_off_by
@@ -202,8 +232,7 @@ class Plan:
     @cached_property
     def holes(self) -> list[shapely.Polygon]:
         """The parts of the site that are not covered, from the largest down."""
-        outline = self.deck.outline
-        holes = outline & self._unsensed_cells() if self.fleet.sensing else outline - self._seen()
+        holes = self.deck.outline & self._unsensed_cells() if self.fleet.sensing else self._unseen()
         return sorted(
             (hole for hole in polygons_in(holes).geoms if hole.area > 1e-8),
             key=lambda hole: -hole.area,
@@ -214,10 +243,10 @@ class Plan:
         ids = [self.fleet.ids[k] for k in np.flatnonzero(chosen)]
         return f"{len(ids)} ({', '.join(ids[:8])}{', ...' * (len(ids) > 8)})" if ids else "0"
 
-    def _seen(self) -> shapely.Geometry:
-        """The covered ground, from polygons just outside the circles so that it has no slivers."""
+    def _unseen(self) -> shapely.Geometry:
+        """The uncovered ground. Polygons just outside the circles leave it no slivers."""
         quarter = 128 if len(self.fleet) <= 500 else 24
-        return covered_by(shapes_of(self.deck, self.views, quarter), self.fleet.depth)
+        return left_by(self.deck, shapes_of(self.deck, self.views, quarter), self.fleet.depth)
 
     def _unsensed_cells(self) -> shapely.Geometry:
         """The grid cells that probabilistic sensing leaves below its threshold, as one shape."""

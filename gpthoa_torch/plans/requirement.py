@@ -18,6 +18,13 @@ if TYPE_CHECKING:
 Figures = Mapping[str, Any]  # of one plan, under the names of the result columns
 
 
+def as_percent(share: float, goal: float | None = None) -> str:
+    """A share to two decimals, or to as many as show that it falls short of a goal or of 1."""
+    bar = goal if goal and share < goal else 1.0
+    decimals = next((k for k in (2, 3, 4, 5, 6) if round(100 * share, k) < round(100 * bar, 7)), 2)
+    return f"{share:.{decimals}%}"
+
+
 class Attainment(NamedTuple):
     """What layouts attain during a search. Each part is `(runs, members)`."""
 

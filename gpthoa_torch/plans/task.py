@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from gpthoa_torch.kernels.lookup.touching import JUST_WITHIN
 from gpthoa_torch.plans.requirement import Figures, Requirement
-from gpthoa_torch.settings import StartFrom
+from gpthoa_torch.settings import Cover, StartFrom
 from gpthoa_torch.world.deck import Deck, rectangular_deck, with_moves
 from gpthoa_torch.world.fleet import Fleet, resized
 from gpthoa_torch.world.products import Products
@@ -54,6 +55,7 @@ class Task:
     start_from: StartFrom = "scratch"
     as_given: bool = False  # whether the layout is only to be measured where it stands
     own: OwnFunctions = NO_FUNCTIONS
+    cover: Cover = "area"  # what its coverage is a share of
 
     @property
     def requirements(self) -> list[Requirement]:
@@ -84,7 +86,10 @@ class Task:
     @property
     def may_miss(self) -> float:
         """The share that a plan may leave and still reach the `coverage`; 0 if none is asked."""
-        return 0.0 if self.coverage is None else max(1 - self.coverage, COVERED)
+        if self.coverage is None:
+            return 0.0
+        # A share of targets may well be just what is asked, and rounding must not fail it.
+        return max(1 - self.coverage + COVERED * (self.cover == "targets"), COVERED)
 
     @property
     def move_limit(self) -> float | None:
@@ -115,8 +120,44 @@ class Task:
         return self.must_survive or bool(self._value_of("goal.connected"))
 
     @property
+    def has_radio(self) -> bool:
+        """Whether the user has said anything of radios. If not, no plan speaks of them."""
+        fleet, offered = self.fleet, self.products.radio_ranges if self.products else np.nan
+        has_own = not np.isnan(np.append(fleet.own_radio_ranges, offered)).all()
+        is_described = has_own or fleet.radio_range or not fleet.radio_through_walls
+        return bool(is_described or self.needs_radio or len(self.deck.gateways))
+
+    @property
+    def after_failure(self) -> float | None:
+        """The share that must stay covered when any one sensor is lost."""
+        return self._value_of("goal.coverage_after_failure")
+
+    @cached_property
+    def depths(self) -> list[int]:
+        """The different depths of what counts as coverage, from the least up."""
+        if self.cover == "targets":
+            return np.unique(self.deck.target_depths(self.fleet.depth)).tolist()
+        return sorted(self.deck.by_depth(self.fleet.depth))
+
+    @property
+    def least_depth(self) -> int:
+        return self.depths[0]
+
+    @cached_property
+    def most_depth(self) -> int:
+        """The most sensors that any ground or target needs."""
+        return int(self.deck.target_depths(self.fleet.depth).max(initial=self.depths[-1]))
+
+    @property
+    def whole(self) -> str:
+        """What the coverage is a share of, in words."""
+        return "the targets" if self.cover == "targets" else "the site"
+
+    @property
     def coverage_key(self) -> str:
         """The figure of the plain coverage. Probabilistic sensing has no exact area."""
+        if self.cover == "targets":
+            return "cr_targets"
         return "cr" if self.fleet.sensing else "cr_exact"
 
     def covered(self, figures: Figures) -> Any:
@@ -146,4 +187,4 @@ def with_fleet_of(task: Task, total: int, grow: str | None = None) -> Task:
             rectangular_deck(length, deck.width * wider, deck.cell),
             "routed" if deck.routed else "straight",
         )
-    return Task(deck, resized(task.fleet, total))
+    return Task(deck, resized(task.fleet, total), cover=task.cover)

@@ -88,7 +88,7 @@ class ExactCoverage(LayoutProblem):
     @cached_property
     def unbeatable(self) -> float:
         """The uncovered share at which no ground is left, or no disk is wasted."""
-        unreachable = 1 - self.fleet.disk_area / self.fleet.depth / self.area.total
+        unreachable = 1 - self.fleet.disk_area / self.placement.task.least_depth / self.area.total
         return max(COVERED / 2, (0 if self.area.in_zones else unreachable) + COVERED / 10)
 
     @cached_property

@@ -3,13 +3,13 @@
 import copy
 from collections.abc import Callable
 from functools import cache
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import torch
 from torch import Tensor
 
 from gpthoa_torch.kernels.equations.operands import Rows, take
-from gpthoa_torch.kernels.interface import Floats, ForceLaw
+from gpthoa_torch.kernels.interface import Floats, ForceLaw, GridKernels
 from gpthoa_torch.kernels.per_run import ALL, PerRun, for_each_value
 from gpthoa_torch.kernels.trials import KeptPlanes
 from gpthoa_torch.problems.grid_metrics import GridMetrics
@@ -17,9 +17,15 @@ from gpthoa_torch.problems.layouts import PoseBatch
 from gpthoa_torch.problems.placement import LayoutProblem, Placement
 from gpthoa_torch.world.footprints import scene_of
 
+if TYPE_CHECKING:
+    from gpthoa_torch.world.covered_targets import CoveredTargets
+
 
 class GridCoverage(LayoutProblem):
-    """Minimizes minus the coverage rate, in float32. It takes no account of goals."""
+    """Minimizes minus the coverage rate, in float32. It takes no account of goals.
+
+    Under `cover=targets`, those take the place of the grid's points.
+    """
 
     starts_of_runs: Callable[[], Tensor]
 
@@ -27,8 +33,13 @@ class GridCoverage(LayoutProblem):
         super().__init__(placement)
         self.scene = scene_of(self.deck, self.fleet)
         self.metrics = GridMetrics(placement, self.scene, self.backend)
+        self.grid: GridKernels | CoveredTargets
+        if placement.task.cover == "targets":
+            self.grid, self.weight = placement.targets, placement.targets.total
+            self.host_work = "its targets are counted on the CPU"
+            return
         self.grid, self.weight = self.metrics.weighted, self.metrics.weight
-        if self.backend.trials and not placement.task.is_ranked:
+        if self.backend.trials and not placement.task.is_ranked and self.scene.depths is None:
             enclosure = placement.ground.enclosure()
             self.fused = self.backend.trials(self.grid, enclosure, -100 / self.weight)
 
@@ -57,6 +68,7 @@ class GridCoverage(LayoutProblem):
         deck = (self.deck.length, self.deck.width, self.deck.cell) == (200, 40, 1)
         plain = self.deck.rectangle and self.fleet.positions is None and not self.fleet.sensing
         plain &= self.scene.sight is None and not self.placement.task.is_ranked
+        plain &= self.placement.task.cover == "area"
         return deck and plain and sorted(self.fleet.radii) == [6] * 20 + [8] * 20 + [10] * 20
 
     def cost(self, x: Tensor) -> Tensor:

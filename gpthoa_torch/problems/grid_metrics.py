@@ -7,6 +7,7 @@ import numpy as np
 from torch import Tensor
 
 from gpthoa_torch.kernels.interface import Backend, Floats, GridKernels, Scene
+from gpthoa_torch.kernels.mixed_depths import grid_on
 from gpthoa_torch.problems.placement import Placement
 
 
@@ -18,17 +19,18 @@ class GridMetrics:
         self.scene, self.backend, self.is_weighted = scene, backend, bool(deck.priority)
         self.cells = int(np.count_nonzero(scene.weights))
         self.weight = float(scene.weights.sum(dtype=np.float64))
-        self.density = fleet.disk_area / fleet.depth / deck.area
+        needed = sum(depth * each.area for depth, each in deck.by_depth(fleet.depth).items())
+        self.density = fleet.disk_area / needed
 
     @cached_property
     def weighted(self) -> GridKernels:
-        return self.backend.grid(self.scene)
+        return grid_on(self.backend, self.scene)
 
     @cached_property
     def plain(self) -> GridKernels:
         if not self.is_weighted:
             return self.weighted
-        return self.backend.grid(replace(self.scene, weights=np.sign(self.scene.weights)))
+        return grid_on(self.backend, replace(self.scene, weights=np.sign(self.scene.weights)))
 
     def cr(self, poses: Tensor) -> Tensor:
         """The coverage rate, Eq. (3)."""

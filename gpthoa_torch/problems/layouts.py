@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels import host
 from gpthoa_torch.kernels.poses import PLACE, lengths
 from gpthoa_torch.problems.grid_metrics import GridMetrics
@@ -61,6 +62,14 @@ class PoseBatch:
         covered = area.on_site(self.exact.flatten(0, 1)).area
         return (covered / area.total).clamp(0, 1).view(self.poses.shape[:2])
 
+    def share_of_targets(self) -> Tensor:
+        if not len(self.placement.deck.targets):
+            raise InputError("layouts.cr_targets: the site has no targets; give site.targets")
+        targets = self.placement.targets
+        return (targets.covered(self.exact.flatten(0, 1)) / targets.total).view(
+            self.poses.shape[:2]
+        )
+
     def mean_move(self) -> Tensor:
         placement = self.placement
         if placement.routes.straight:
@@ -86,6 +95,7 @@ class Layouts:
         cr: `(...)`: the coverage rate on the grid, from 0 to 1, by the search's own fast kernel.
         cr_weighted: `(...)`: the same, weighted by any priority zones.
         cr_exact: `(...)`: the exact share of the area that is in range. It is much slower.
+        cr_targets: `(...)`: the weighted share of the targets that are seen to their depth.
         ce: `(...)`: the coverage efficiency.
         overlap: `(...)`: the overlap rate, the column `or`.
         amd: `(...)`: the mean move in metres. During a search each sensor comes from its own start.
@@ -137,6 +147,10 @@ class Layouts:
     @property
     def cr_exact(self) -> Tensor:
         return self._batch.kept("cr_exact", self._batch.exact_share)
+
+    @property
+    def cr_targets(self) -> Tensor:
+        return self._batch.kept("cr_targets", self._batch.share_of_targets)
 
     @property
     def ce(self) -> Tensor:

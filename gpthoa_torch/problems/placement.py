@@ -6,22 +6,26 @@ heading follows each y.
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor
 
-from gpthoa_torch.kernels import portable
+from gpthoa_torch.kernels import host, portable
 from gpthoa_torch.kernels.equations.operands import Stream
 from gpthoa_torch.kernels.interface import Backend, Floats
 from gpthoa_torch.kernels.poses import HEADING, PLACE
 from gpthoa_torch.plans.routes import routes_on
 from gpthoa_torch.plans.task import Task
 from gpthoa_torch.problems.base import Problem
-from gpthoa_torch.problems.covered_area import CoveredArea
+from gpthoa_torch.world.covered_area import CoveredArea
 from gpthoa_torch.world.fleet import cameras, pinned
 from gpthoa_torch.world.footprints import footprint_model
 from gpthoa_torch.world.ground import ground_of
 from gpthoa_torch.world.headings import Headings
+
+if TYPE_CHECKING:
+    from gpthoa_torch.world.covered_targets import CoveredTargets
 
 DROP = 2**31 - 1  # the iteration of the drop's random numbers, which no search reaches
 
@@ -41,6 +45,11 @@ class Placement:
     @cached_property
     def area(self) -> CoveredArea:
         return CoveredArea(self.deck, self.fleet, self.backend)
+
+    @cached_property
+    def targets(self) -> "CoveredTargets":
+        module = host.imported("gpthoa_torch.world.covered_targets")
+        return module.CoveredTargets(self.deck, self.fleet)
 
     @property
     def host_work(self) -> str | None:

@@ -37,7 +37,7 @@ def projector_of(placement: Placement, tightens: bool = True) -> Projector:
         ),
         [each._replace(lasting=each.lasting and tightens) for each in listings],
         [violation for each in requirements if (violation := each.violation())],
-        np.vstack([deck.gateways, deck.targets]),
+        np.vstack([deck.gateways, *deck.targets.stretches(fleet.radii.min()).ends]),
         fleet.fixed,
         host.projection.Optics(fleet.radii, np.radians(fleet.angles)),
     )

@@ -35,7 +35,8 @@ class RankedCoverage(GridCoverage):
         self.task = task = placement.task
         self.steering = task.own._replace(metrics={})
         self.requirements = placement.requirements
-        if any(each.has_routines for each in self.requirements):
+        self._has_routines = any(each.has_routines for each in self.requirements)
+        if self._has_routines:
             self.host_work = placement.host_work
         # Copies for other runs share it, and a search on the exact area never makes it.
         self._projector_once = cache(partial(projector_of, placement, tightens=False))
@@ -44,7 +45,7 @@ class RankedCoverage(GridCoverage):
 
     @property
     def _projector(self) -> Projector | None:
-        return self._projector_once() if self.host_work else None
+        return self._projector_once() if self._has_routines else None
 
     @cached_property
     def _origins(self) -> Tensor:
@@ -91,12 +92,15 @@ class RankedCoverage(GridCoverage):
             attained = Attainment(1 - self._covered(batch, may_win), moves, violation > 0)
             by_goals, miss = objective_and_miss(self.requirements, attained.shortfall, attained)
             objective = by_goals if objective is None else objective
-        objective = -layouts.cr_weighted if objective is None else objective
+        if objective is None:
+            objective = -(layouts.cr_targets if task.cover == "targets" else layouts.cr_weighted)
         unit = 1 if task.objective == "movement" else PERCENT
         return ranked_at_any_scale(unit * objective, [miss, violation])
 
     def _covered(self, batch: PoseBatch, wanted: Tensor | None) -> Tensor:
         """The coverage that a goal counts, both plain and weighted. It is 0 where not `wanted`."""
+        if self.task.cover == "targets":
+            return Layouts(batch).cr_targets
         if self.fleet.sensing:
             return Layouts(batch).cr.minimum(Layouts(batch).cr_weighted)
         area = self.placement.area

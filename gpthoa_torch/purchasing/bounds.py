@@ -13,6 +13,7 @@ from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.plans.task import Task
 from gpthoa_torch.purchasing.relaxation import relaxed_cost
 from gpthoa_torch.purchasing.set_cover import SetCover
+from gpthoa_torch.purchasing.target_program import relaxed_program
 from gpthoa_torch.purchasing.terms import least_area
 
 ROUNDING = 1e-6  # of a cost, in favour of any order
@@ -23,7 +24,7 @@ def _offer(task: Task) -> tuple[Sensors, Floats, Floats]:
     products, mounts = task.on_offer, task.deck.mounts
     has = products.stock > 0
     prices = products.prices[has] + (min(mounts.prices, default=0) if mounts else 0)
-    number = task.fleet.depth * task.deck.area / least_area(products)
+    number = task.depths[-1] * task.deck.area / least_area(products)
     sensors = Sensors(products.radii[has], products.areas[has], number)
     return sensors, prices, products.stock[has].astype(float)
 
@@ -58,14 +59,24 @@ def cost_proof(task: Task, with_prices: bool) -> Proof:
     return best._replace(bound=math.nan) if best.bound > prices @ stock * (1 + 1e-12) else best
 
 
+def bound_on_targets(cover: SetCover) -> float:
+    """Under `cover=targets`, the least cost of the coverage or the most coverage for the budget."""
+    if not (program := relaxed_program(cover.task)):
+        return 0.0 if cover.task.coverage else 1.0
+    return (cover.program if program.is_like(cover.program) else program).answer.bound
+
+
 def cost_bound(cover: SetCover, on_progress: Callable[[float], None] = lambda share: None) -> float:
     """A cost below which no order reaches `goal.coverage`; NaN if that is proved impossible.
 
-    It leaves out the spacing, the radio and the rules on places, which could only raise it.
+    It leaves out the spacing, the radio, failures and the rules on places, which only raise it.
     """
     task, mounts = cover.task, cover.task.deck.mounts
-    relaxed = relaxed_cost(cover, on_progress) if mounts and mounts.only_posts else 0.0
-    bound = float(np.maximum(relaxed, cost_proof(task, with_prices=relaxed == 0).bound))
+    if task.cover == "targets":
+        bound = bound_on_targets(cover)
+    else:
+        relaxed = relaxed_cost(cover, on_progress) if mounts and mounts.only_posts else 0.0
+        bound = float(np.maximum(relaxed, cost_proof(task, with_prices=relaxed == 0).bound))
     bound, step = bound * (1 - ROUNDING), _cost_step(task)
     return math.ceil(100 * bound / step) * step / 100 if step and math.isfinite(bound) else bound
 

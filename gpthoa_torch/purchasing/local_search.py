@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
@@ -34,6 +35,7 @@ from gpthoa_torch.world.sight import RADIUS
 SLIDING = (8, 40)  # iterations of area_ascent: for a first look, and for an order with promise
 PROMISING = 2.0  # times the share that may be missed
 FRESH_STARTS = 0.25  # of the searches among the candidates
+NEAR_MISS = 0.01  # of the coverage after a failure
 FEW_SENSORS = 30
 RADIO = ("goal.connected", "goal.survive_failure")
 TRIED_DROPS = 6  # of the least useful sensors, before pruning gives up
@@ -50,6 +52,12 @@ class LocalSearch:
     def relays(self) -> Relays:
         return Relays(self.task, self.cover)
 
+    @property
+    def _has_program(self) -> bool:
+        """Whether HiGHS is asked for this very task's optimum among the candidates."""
+        is_own = self.task.cover == "targets" and self.cover.task is self.task
+        return is_own and self.cover.program.is_small
+
     def ranked(self, order: Floats) -> Ranked:
         if len(order) > self.cover.most:
             return Ranked(INVALID, order[: self.cover.most])
@@ -58,11 +66,24 @@ class LocalSearch:
     def first_order(self, rng: Generator) -> Ranked:
         """A quick order that meets the goal if that is at all easy."""
         best, chosen = self.ranked(NOTHING), np.zeros(0, np.int64)
+        if self._has_program:
+            bought = self.cover.program.answer.bought
+            if bought is not None:
+                best = better(best, self._finished(self.cover.candidates[bought], best, rng))
         for share in (0.9, 0.5, 1e-6):
             if not best.rank.is_met and (share == 0.9 or self.task.may_miss):
                 chosen = self._chosen(chosen, share, self.task.budget, rng, effort=0.3)
                 best = better(best, self._finished(self.cover.candidates[chosen], best, rng))
         return best
+
+    def is_optimal(self, found: Ranked) -> bool:
+        """Whether an order is as good as HiGHS has proved that any among the candidates can be."""
+        if not self._has_program or found.rank.faults:
+            return False
+        _, bound, is_optimal = self.cover.program.answer
+        if self.task.coverage:
+            return is_optimal and found.rank.is_met and found.rank.outlay <= bound * (1 + 1e-6)
+        return is_optimal and 1 - found.rank.missed >= bound - 1e-6
 
     def improved(self, best: Ranked, rng: Generator) -> Ranked:
         """One round: choose anew among the candidates, or change a few sensors, and then slide."""
@@ -91,7 +112,7 @@ class LocalSearch:
         budget = task.budget
         if task.needs_radio and math.isfinite(budget) and rng.random() < 0.5:  # to spare for relays
             budget *= 1 - 0.6 * rng.random() ** 2
-        if cover.is_exact and task.may_miss and rng.random() < 0.3:
+        if cover.faces and cover.is_exact and task.may_miss and rng.random() < 0.3:
             leeway -= 0.01 * rng.random()  # The faces are a little too hopeful.
         return self._finished(cover.candidates[self._chosen(start, leeway, budget, rng)], best, rng)
 
@@ -133,7 +154,14 @@ class LocalSearch:
     def _at_a_hole(self, best: Ranked, rng: Generator, number: int | None = None) -> Floats:
         """An order of one candidate near a hole, by default a random one; of none if none is."""
         task, candidates = self.task, self.cover.candidates
-        holes = plan_of(task, best.order).holes if best.rank.is_valid else []
+        holes: Any = []
+        if best.rank.is_valid:
+            plan = plan_of(task, best.order)
+            holes = (
+                plan.holes
+                if task.cover == "area"
+                else plan.deck.targets.shapes[plan.missed_targets]
+            )
         number = rng.geometric(0.4) - 1 if number is None else number
         if number >= len(holes) or not len(candidates):
             return NOTHING
@@ -169,7 +197,7 @@ class LocalSearch:
         is_near = found.rank.missed < min(PROMISING * bar, bar + 0.01)
         return (
             self._slid(found, SLIDING[1], rng, ignored)
-            if is_near and found.rank.shortfall
+            if is_near and (found.rank.shortfall or 0 < found.rank.faults < NEAR_MISS)
             else found
         )
 
@@ -220,7 +248,7 @@ class LocalSearch:
         """An order cut down to the budget, by sensors that the radio goals can do without."""
         task = self.task
         while (
-            len(order) > task.fleet.depth and total(new_prices(plan_of(task, order))) > task.budget
+            len(order) > task.least_depth and total(new_prices(plan_of(task, order))) > task.budget
         ):
             trials = (np.delete(order, k, 0) for k in self._by_usefulness(order))
             lighter = next((each for each in trials if not radio_faults(plan_of(task, each))), None)

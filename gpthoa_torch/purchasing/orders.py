@@ -44,6 +44,7 @@ def plan_of(task: Task, order: Floats) -> Plan:
         old,
         radii=views[:, RADIUS].copy(),
         angles=np.append(old.angles, products.angles[own]),
+        own_radio_ranges=np.append(old.own_radio_ranges, products.radio_ranges[own]),
         ids=(*old.ids, *islice(names, len(order))),
         fixed=np.arange(len(views)) < before,
         positions=np.vstack([old.positions, deck.frame.outward(order[:, AT])]),

@@ -10,7 +10,7 @@ from gpthoa_torch.kernels.lookup.touching import ON_WALL
 from gpthoa_torch.plans.task import Task
 from gpthoa_torch.purchasing.terms import room_in
 from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.footprints import covered_by, shadows_of, shapes_of
+from gpthoa_torch.world.footprints import left_by, shadows_of, shapes_of
 from gpthoa_torch.world.shapes import polygons_in
 from gpthoa_torch.world.sight import standing_views
 
@@ -62,7 +62,7 @@ def _seen_from(deck: Deck, shape: shapely.Geometry, radius: float) -> list[shape
 
 def unseen_ground(task: Task) -> shapely.MultiPolygon:
     """The parts of the site that too few sensors see, existing ones or any product on any mount."""
-    deck, products, depth = task.deck, task.on_offer, task.fleet.depth
+    deck, products, depth = task.deck, task.on_offer, task.depths[-1]
     radius = float(products.radii[products.stock > 0].max())
     shapes = [*shapes_of(deck, standing_views(deck, task.fleet), QUARTER)]
     for mount, room in enumerate(room_in(task).tolist()):
@@ -70,7 +70,7 @@ def unseen_ground(task: Task) -> shapely.MultiPolygon:
         if room > 0 and len(places):
             seen = [each for place in places for each in _seen_from(deck, place, radius)]
             shapes += [shapely.union_all(seen)] * min(depth, room)
-    unseen = deck.outline - covered_by(np.array(shapes, object), depth) if shapes else deck.outline
+    unseen = left_by(deck, np.array(shapes, object), task.fleet.depth)
     return shapely.MultiPolygon(
         [each for each in polygons_in(unseen).geoms if each.area > SLIVER * radius * each.length]
     )

@@ -20,6 +20,7 @@ from gpthoa_torch.plans.task import Task
 from gpthoa_torch.purchasing.elements import Elements, faces_of
 from gpthoa_torch.purchasing.orders import AT, products_in, views_in
 from gpthoa_torch.purchasing.set_cover import SetCover
+from gpthoa_torch.purchasing.target_program import counting
 from gpthoa_torch.purchasing.terms import least_area
 from gpthoa_torch.world.mounts import Indices
 from gpthoa_torch.world.sight import HALF_ANGLE, standing_views
@@ -63,12 +64,6 @@ def _on_every_post(task: Task, room: Indices) -> tuple[Floats, Indices]:
     return rows[:, :-1], rows[:, -1].astype(np.int64)
 
 
-def _counting(groups: Indices, size: int, values: Floats | None = None) -> csr_array:
-    """The matrix that sums by group, with any `values` as weights."""
-    values = np.ones(len(groups)) if values is None else values
-    return csr_array((values, (groups, np.arange(len(groups)))), (size, len(groups)))
-
-
 def _tiles_of(task: Task, faces: Elements, needed: Indices) -> Indices:
     """The number of each face's tile, in which all are of one weight and need. A target is one."""
     area = min(least_area(task.on_offer) / TILES_IN_A_FOOTPRINT, task.deck.area / FEWEST_TILES)
@@ -86,22 +81,22 @@ def relaxed_cost(cover: SetCover, on_progress: Callable[[float], None]) -> float
     as a whole disk that covers at most its sector's area.
     """
     task, room = cover.task, cover.room
-    deck, products, before, depth = task.deck, task.on_offer, len(task.fleet), task.fleet.depth
+    deck, products, before, depth = task.deck, task.on_offer, len(task.fleet), task.most_depth
     order, posts = _on_every_post(task, room)
     views = np.vstack([standing_views(deck, task.fleet), views_in(task, order)])
     views[before:, HALF_ANGLE] = math.pi
     faces = cover.faces if np.array_equal(views, cover.views) else None
-    if not len(order) or not (faces := faces or faces_of(deck, views)):
+    if not len(order) or not (faces := faces or faces_of(task, views)):
         return 0.0
-    needed = depth - np.bincount(faces.seen[:before].indices, minlength=len(faces.points))
+    needed = faces.depths - np.bincount(faces.seen[:before].indices, minlength=len(faces.points))
     (left,) = ((needed > 0) & faces.shares.any(axis=1)).nonzero()
     if not len(left):
         return 0.0
-    faces = Elements(faces.points[left], faces.shares[left], faces.seen[before:][:, left])
+    faces = faces._replace(seen=faces.seen[before:]).only(left)
     needed, own = needed[left], products_in(order)
     tiles = _tiles_of(task, faces, needed)
     count = tiles.max() + 1
-    shares = _counting(tiles, count) @ faces.shares
+    shares = counting(tiles, count) @ faces.shares
     sizes = faces.shares[:, 0] + faces.shares[:, 2]
     parts = sizes / np.bincount(tiles, sizes)[tiles]  # of its tile, for each face
     lacking = np.bincount(tiles, needed * faces.shares[:, 0])
@@ -118,8 +113,8 @@ def relaxed_cost(cover: SetCover, on_progress: Callable[[float], None]) -> float
         [
             [None, csr_array(count * shares.T), csr_array(-np.ones((3, 1)))],
             [csr_array(-count * sectors[None]), csr_array(-count * lacking[None]), None],
-            [_counting(own, len(products)), None, None],
-            [_counting(posts, len(room)), None, None],
+            [counting(own, len(products)), None, None],
+            [counting(posts, len(room)), None, None],
         ],
         format="csr",
     )
@@ -152,7 +147,7 @@ def _by_cuts(
     bought, missed = np.zeros(seen.shape[1]), np.zeros(count)
     best, work = 0.0, 0
     for done in range(1, MOST_ROUNDS + 1):
-        short = _counting(tiles, count, parts * (seen @ bought < 1 - 1e-9))
+        short = counting(tiles, count, parts * (seen @ bought < 1 - 1e-9))
         short.eliminate_zeros()
         gains, wanted = short @ seen, short.sum(axis=1)
         (cut,) = (wanted - gains @ bought - missed > 1e-7).nonzero()

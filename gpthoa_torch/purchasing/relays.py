@@ -14,10 +14,10 @@ from gpthoa_torch.plans.network import Network
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.plans.task import Task
 from gpthoa_torch.purchasing.judge import Judge, radio_faults
-from gpthoa_torch.purchasing.orders import AT, FACING, plan_of, products_in, views_in
+from gpthoa_torch.purchasing.orders import AT, FACING, plan_of, products_in
 from gpthoa_torch.purchasing.set_cover import SetCover
 from gpthoa_torch.world.mounts import Indices
-from gpthoa_torch.world.sight import RADIUS, are_linked, radio_ranges, radio_walls
+from gpthoa_torch.world.sight import are_linked, radio_ranges, radio_walls
 
 LITTLE = 0.1  # of its footprint; under a budget, a sensor that adds less is there to relay
 MOST_LINKS = 4 * 10**6
@@ -30,7 +30,7 @@ class Relays:
         self.task, self.cover = task, cover
         self.walls = radio_walls(task.deck, task.fleet)
         options = np.flatnonzero(cover.candidates[:, FACING] == 0)
-        ranges = radio_ranges(task.fleet, views_in(task, cover.candidates[options])[:, RADIUS])
+        ranges = radio_ranges(task.fleet, task.products)[products_in(cover.candidates[options])]
         tree = KDTree(cover.candidates[options][:, AT])
         links = tree.count_neighbors(tree, ranges.max(initial=0))
         if links > MOST_LINKS:  # So many stand so close that a part of them will do.
@@ -61,7 +61,7 @@ class Relays:
     def connect(self, order: Floats, rng: Generator) -> Floats:
         """An order with the relays that its radio goals need, as far as any can be had."""
         task = self.task
-        while len(self.options) and task.fleet.depth <= len(task.fleet) + len(order):
+        while len(self.options) and task.least_depth <= len(task.fleet) + len(order):
             plan = plan_of(task, order)
             if not radio_faults(plan):
                 break
@@ -114,15 +114,21 @@ def only_relaying(judge: Judge, order: Floats) -> NDArray[np.bool_]:
 
     def senses_enough(without: NDArray[np.bool_]) -> bool:
         rest = plan_of(task, order[~without])
-        little = LITTLE * areas[without].sum() / task.deck.area
+        little = LITTLE * areas[without].sum() / task.deck.area * (task.cover == "area")
         allowed = max(task.may_miss, missed) if task.coverage else missed + little
         sees_targets = rest.missed_targets.sum() <= whole.missed_targets.sum()
-        return bool(sees_targets and judge.missed(rest) <= allowed + 1e-12)
+        if task.after_failure and judge.after_failure(rest) < min(
+            task.after_failure, judge.after_failure(whole)
+        ):
+            return False
+        return bool(
+            (sees_targets or task.cover == "targets") and judge.missed(rest) <= allowed + 1e-12
+        )
 
     for k in np.argsort(judge.losses(whole), kind="stable"):
         relays[k] = True
         relays[k] = (
-            len(task.fleet) + (~relays).sum() >= task.fleet.depth
+            len(task.fleet) + (~relays).sum() >= task.least_depth
             and senses_enough(relays)
             and radio_faults(plan_of(task, np.delete(order, k, 0))) > radio_faults(whole)
         )

@@ -54,6 +54,7 @@ class PurchaseRuns:
             # The last part of a rank is the coverage to spare, which is no reason to go on.
             self.idle[k] = 0 if self.best[k].rank[:-1] < old.rank[:-1] else self.idle[k] + 1
         self.evaluations = self.evaluations + np.isin(np.arange(len(self.runs)), self.active)
+        self.active = self.active[[not self.search.is_optimal(self.best[k]) for k in self.active]]
         if self.iteration % CHECK_EVERY == CHECK_EVERY - 1:
             self.active = self.active[self.idle[self.active] < STALL]
 

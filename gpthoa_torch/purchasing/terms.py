@@ -1,6 +1,7 @@
 """The task of a purchase: how it is made and refused, and what it leaves to choose from."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from gpthoa_torch.kernels.poses import PLACE
 from gpthoa_torch.limits import MAX_BOUGHT, MAX_SENSORS
 from gpthoa_torch.plans.requirement import Requirement
 from gpthoa_torch.plans.task import NO_FUNCTIONS, OwnFunctions, Task
-from gpthoa_torch.settings import Goal
+from gpthoa_torch.settings import Cover, Goal
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, changed, check_headings, no_sensors, pinned
 from gpthoa_torch.world.mounts import Indices
@@ -28,7 +29,7 @@ KINDS_OF_TRAITS = {"depth": Count, "radio_range": Positive | None, "radio_throug
 # The requirements that the choice among candidates counts by itself.
 COUNTED = {
     *("goal.coverage", "goal.budget", "goal.connected", "goal.survive_failure", "goal.min_spacing"),
-    *("site.targets", "site.mounts"),
+    *("goal.coverage_after_failure", "site.targets", "site.mounts"),
 }
 
 
@@ -38,12 +39,18 @@ def purchase_task(
     goal: Goal,
     existing: Fleet | None = None,
     own: OwnFunctions = NO_FUNCTIONS,
+    cover: Cover = "area",
     **traits: Any,
 ) -> Task:
     """The task of buying sensors to add to any `existing` ones. Raises `InputError`.
 
     `traits` are keywords of `Fleet` that hold for all the sensors, and overrule the existing ones'.
     """
+    if goal.coverage is None and goal.budget is None:
+        if goal.coverage_after_failure:
+            goal = replace(goal, coverage=goal.coverage_after_failure)
+        elif len(deck.targets):  # All of those are asked for, and no share of the area.
+            goal, cover = replace(goal, coverage=1.0), "targets"
     if (goal.coverage is None) == (goal.budget is None):
         both = "not both" if goal.coverage else "for the least cost or the most coverage"
         raise InputError(f"goal: a purchase takes goal.coverage or goal.budget, {both}")
@@ -59,12 +66,13 @@ def purchase_task(
     if fleet.positions is None:
         raise InputError("fleet: needs positions, as its sensors stay where they are")
     check_headings(fleet)
-    task = with_goal(Task(deck, fleet, products, own=own), goal)
+    task = with_goal(Task(deck, fleet, products, own=own, cover=cover), goal)
     for each in rules_on_places(task):
         if type(each).projection is Requirement.projection:
             raise InputError(f"{each.key}: has no projection, so a purchase cannot steer by it")
     _check_depth(task)
-    _check_count(task)
+    if cover == "area":
+        _check_count(task)
     return task
 
 
@@ -91,7 +99,7 @@ def least_area(products: Products) -> float:
 
 def _check_depth(task: Task) -> None:
     """Refuse a task in which too few sensors can be had for any ground to count as covered."""
-    products, mounts, room, depth = task.on_offer, task.deck.mounts, room_in(task), task.fleet.depth
+    products, mounts, room, depth = task.on_offer, task.deck.mounts, room_in(task), task.least_depth
     if (lacking := depth - len(task.fleet)) <= 0:
         return
     needs = f"and a depth of {depth} needs {lacking:,}" + " more" * (lacking < depth)
@@ -117,7 +125,7 @@ def _check_count(task: Task) -> None:
     deck, products, has = task.deck, task.on_offer, task.on_offer.stock > 0
     dearest = products.prices[has].max() + (deck.mounts.prices.max() if deck.mounts else 0)
     most = min(products.stock.sum(), room_in(task).sum(), task.budget / max(dearest, 1e-300))
-    by_area = task.fleet.depth * deck.area / products.areas[has].max()
+    by_area = task.depths[-1] * deck.area / products.areas[has].max()
     if most <= MAX_BOUGHT or (by_area < MAX_BOUGHT / 2 and products.stock[has].min() >= MAX_BOUGHT):
         return
     demand, stock = demands_of(task)[0], products.stock[has].astype(float)

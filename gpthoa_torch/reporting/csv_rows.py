@@ -34,7 +34,7 @@ def result_rows(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     runs = ((outcome, run) for outcome in outcomes for run in range(outcome.runs))
     for row, (outcome, run) in zip(rows, runs, strict=True):
         fleet = outcome.bought[run].fleet if outcome.bought else outcome.subject.fleet
-        cells = {"sensors": len(fleet) if fleet else "", "method": outcome.name}
+        cells: dict[str, Any] = {"sensors": len(fleet) if fleet else "", "method": outcome.name}
         if last:
             cells["cpu_seconds"] = float(outcome.figures["cpu_seconds"][run])
         yield (*row, *map(cells.get, last))

@@ -71,6 +71,7 @@ def objective_of(settings: Mapping[Any, Any]) -> Objective:
     else:
         price = "cost" if settings["study"] == "purchase" else "amd"
         covered = "cr_exact" if settings["sensing"]["model"] == "boolean" else "cr"
+        covered = "cr_targets" if settings.get("cover") == "targets" else covered
         default = covered if settings["goal"].get("coverage") is None else price
         default = default if settings["fitness"] is None else "fitness"
         known = [name for name in (*METRICS, *settings["metrics"]) if name != "best"]

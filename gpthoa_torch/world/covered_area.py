@@ -1,18 +1,22 @@
 """The exact area of a site that a fleet covers, plain and weighted by its priority zones."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
 from gpthoa_torch.kernels.interface import AreaTerms, Backend, Floats
+from gpthoa_torch.kernels.mixed_depths import area_on
 from gpthoa_torch.kernels.poses import Y
 from gpthoa_torch.world.boundary import edges_of
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet
 from gpthoa_torch.world.footprints import footprint_model
+from gpthoa_torch.world.zones import split_by_depth
 
 SOME_ARC = 1e-9  # metres of free boundary that count as reaching into a zone
 WHOLE = 1 - 1e-12  # a share above this is 1 but for rounding
@@ -34,11 +38,14 @@ class CoveredArea:
     def __init__(self, deck: Deck, fleet: Fleet, backend: Backend) -> None:
         self.device, self.largest_radius = backend.device, float(fleet.radii.max())
         model = footprint_model(deck, fleet)
-        self.on_site = backend.area(edges_of(deck.outline), fleet.radii, model)
-        self.in_zones = {
-            weight: backend.area(edges_of(region), fleet.radii, model)
-            for weight, region in deck.priority.items()
-        }
+
+        def kernel_of(ground: shapely.Geometry) -> Callable[[Tensor], AreaTerms]:
+            parts = split_by_depth(ground, deck.depths, fleet.depth)
+            edges = {depth: edges_of(part) for depth, part in parts.items()}
+            return area_on(backend, edges, fleet.radii, model)
+
+        self.on_site = kernel_of(deck.outline)
+        self.in_zones = {weight: kernel_of(region) for weight, region in deck.priority.items()}
         self.total = deck.area
         self.weighted_total = deck.area + sum(
             (weight - 1) * region.area for weight, region in deck.priority.items()

@@ -4,26 +4,26 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from gpthoa_torch.checks import NonNegative, Within, convert
+from gpthoa_torch.checks import NonNegative, convert
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.input_settings import checked_points
 from gpthoa_torch.kernels.interface import Border, Floats
-from gpthoa_torch.kernels.lookup.touching import ON_WALL
-from gpthoa_torch.limits import MAX_WEIGHTS, Length, check_grid
+from gpthoa_torch.kernels.lookup.touching import JUST_WITHIN, ON_WALL
+from gpthoa_torch.limits import Length, check_grid
 from gpthoa_torch.settings import Moves
 from gpthoa_torch.world.boundary import cells_inside, edges_of, tabulate_border
 from gpthoa_torch.world.frame import Frame
 from gpthoa_torch.world.mounts import Mounts, checked_mounts
 from gpthoa_torch.world.projection import Coordinates, Projection
 from gpthoa_torch.world.shapes import checked_polygon, checked_walls, polygons_in
-
-Weight = Annotated[float, Within(0.001, 1000)]
+from gpthoa_torch.world.targets import Targets, checked_targets
+from gpthoa_torch.world.zones import Regions, checked_zones, regions_by, split_by_depth, without
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +37,11 @@ class Deck:
     rectangle: bool = False  # made from its sides alone, so its edges are allowed ground
     keep_out: shapely.Geometry = field(default_factory=shapely.MultiPolygon)
     priority: dict[float, shapely.Geometry] = field(default_factory=dict)  # disjoint, by weight
+    depths: dict[int, shapely.Geometry] = field(default_factory=dict)  # likewise, by depth
     frame: Frame = field(default_factory=Frame)
     coordinates: Coordinates = field(default_factory=Coordinates)  # of its file
     gateways: Floats = field(default_factory=partial(np.zeros, (0, 2)))
-    targets: Floats = field(default_factory=partial(np.zeros, (0, 2)))
+    targets: Targets = field(default_factory=Targets)
     walls: Floats = field(default_factory=partial(np.zeros, (0, 2, 2)))
     obstacles: shapely.Geometry = field(default_factory=shapely.MultiPolygon)  # not in `outline`
     mounts: Mounts | None = None  # if it has any, sensors are placed on those alone
@@ -150,6 +151,23 @@ class Deck:
             )
         return weights
 
+    def by_depth(self, usual: int) -> Regions:
+        """The site's ground by the depth that it needs: that of its zone, or the `usual` one."""
+        return split_by_depth(self.outline, self.depths, usual)
+
+    def depths_at(self, points: Floats, usual: int) -> NDArray[np.int64]:
+        """The depth that each of some points needs. On a zone's edge, that is the zone's."""
+        depths = np.full(len(points), usual)
+        for depth, zone in sorted(self.depths.items()):
+            shapely.prepare(zone)
+            depths[shapely.dwithin(zone, shapely.points(points), JUST_WITHIN)] = depth
+        return depths
+
+    def target_depths(self, usual: int) -> NDArray[np.int64]:
+        """The depth of each target: its own, or that of the ground at its middle."""
+        own = np.array([target.depth or 0 for target in self.targets.each], np.int64)
+        return np.where(own > 0, own, self.depths_at(self.targets.points, usual))
+
     @cached_property
     def border(self) -> Border:
         """The table of nearest edges that the virtual forces look up."""
@@ -172,7 +190,7 @@ def shaped_deck(
     outline: Any,
     cell: float,
     keep_out: Sequence[Any] = (),
-    priority: Sequence[tuple[Any, float]] = (),
+    priority: Sequence[Any] = (),
     coordinates: Coordinates | None = None,
     has_mounts: bool = False,
 ) -> Deck:
@@ -194,30 +212,15 @@ def shaped_deck(
     if length < 0.1:
         raise InputError(f"outline: is {length:.2g} m long; it must be in metres, not degrees")
     sizes = _sizes(length, width, cell)
-    zones = [(zone, convert(weight, Weight, "priority weight")) for zone, weight in priority]
-    weights = sorted({weight for _, weight in zones}, reverse=True)
-    if len(weights) > MAX_WEIGHTS:
-        raise InputError(
-            f"priority: has {len(weights)} different weights; the limit is {MAX_WEIGHTS}"
-        )
-    regions, rest = {}, outline
-    for weight in weights:
-        whole = inward([zone for zone, own in zones if own == weight], "priority")
-        region = polygons_in(whole & rest)
-        if not region.is_empty:
-            regions[weight], rest = region, polygons_in(rest - region)
+    zones = [
+        zone._replace(shape=inward([zone.shape], "priority")) for zone in checked_zones(priority)
+    ]
     barred = polygons_in(inward(keep_out, "keep_out") & outline)
-    deck = Deck(
-        *sizes, outline, keep_out=barred, priority=regions, frame=frame, coordinates=coordinates
-    )
+    weights, depths = (regions_by(name, zones, outline) for name in ("weight", "depth"))
+    deck = Deck(*sizes, outline, False, barred, weights, depths, frame, coordinates)
     if deck.allowed.area < 1e-9 * deck.area and not has_mounts:
         raise InputError("keep_out: leaves no ground for a sensor to stand on")
     return deck
-
-
-def _in_frame(deck: Deck, points: Any, key: str) -> Floats:
-    pairs = checked_points(points, key)
-    return deck.frame.inward(np.reshape(pairs, (-1, 2)))
 
 
 def furnished(
@@ -227,8 +230,8 @@ def furnished(
     clearance = convert(clearance, NonNegative | None, "clearance") or 0.0
     deck = replace(
         deck,
-        gateways=_in_frame(deck, gateways, "gateways"),
-        targets=_in_frame(deck, targets, "targets"),
+        gateways=deck.frame.inward(np.reshape(checked_points(gateways, "gateways"), (-1, 2))),
+        targets=checked_targets(targets).moved(deck.frame.inward),
         clearance=clearance,
         rectangle=deck.rectangle and not clearance,
     )
@@ -250,12 +253,12 @@ def walled(deck: Deck, walls: Sequence[Any] = (), obstacles: Sequence[Any] = ())
     if solids:
         solid = polygons_in(shapely.union_all(shapely.make_valid(solids)))
         ground = deck.allowed.area
-        zones = {weight: polygons_in(zone - solid) for weight, zone in deck.priority.items()}
         deck = replace(
             deck,
             obstacles=solid,
             outline=polygons_in(deck.outline - solid),
-            priority={weight: zone for weight, zone in zones.items() if not zone.is_empty},
+            priority=without(deck.priority, solid),
+            depths=without(deck.depths, solid),
             rectangle=False,
         )
         had_ground = ground >= 1e-9 * deck.length * deck.width

@@ -8,8 +8,9 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpthoa_torch.checks import Count, Positive, Within, convert
+from gpthoa_torch.checks import Count, Within, convert
 from gpthoa_torch.errors import InputError
+from gpthoa_torch.input_settings import checked_radio_range
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.limits import Angle, Length, check_depth, check_fleet
 from gpthoa_torch.settings import Sensing
@@ -33,7 +34,8 @@ class Fleet:
         fixed: For each sensor, whether it cannot move.
         ids: Each sensor's name. By default they are numbered from 0.
         sensing: A model of probabilistic detection. By default a sensor sees all in its range.
-        radio_range: How far a radio reaches, in metres. By default it is twice a sensor's radius.
+        radio_range: How far a radio reaches, in metres: one number for all, or a list with one for
+            each type. By default it is twice a sensor's radius.
         notes: What was assumed in reading a file.
         angles: Each type's field of view, in degrees. By default it is 360.
         headings: Where each sensor faces now, in degrees clockwise from the y axis.
@@ -57,7 +59,7 @@ class Fleet:
         fixed: Sequence[bool] | None = None,
         ids: Sequence[str] | None = None,
         sensing: Sensing | None = None,
-        radio_range: float | None = None,
+        radio_range: float | Sequence[float | None] | None = None,
         notes: Sequence[str] = (),
         angles: Sequence[float] | None = None,
         headings: Sequence[float] | None = None,
@@ -89,7 +91,11 @@ class Fleet:
         if len(set(self.ids)) < len(self):
             raise InputError("ids: must all differ")
         self.sensing: Sensing | None = convert(sensing, Sensing | None, "sensing")
-        self.radio_range: float | None = convert(radio_range, Positive | None, "radio_range")
+        reach = checked_radio_range(radio_range, len(sizes))
+        self.radio_range = None if isinstance(reach, tuple) else reach
+        # Each sensor's own radio range, or NaN where `radio_range` or the default holds.
+        own = reach if isinstance(reach, tuple) else (None,) * len(sizes)
+        self.own_radio_ranges = np.repeat(np.array(own, np.float64), numbers)
         self.notes = tuple(notes)
         self.radio_through_walls: bool = convert(radio_through_walls, bool, "radio_through_walls")
         self.depth: int = convert(depth, Count, "depth")
@@ -126,11 +132,17 @@ def cameras(fleet: Fleet) -> NDArray[np.bool_]:
     return fleet.angles < 360
 
 
+def radio_metres(fleet: Fleet, radii: Floats, own: Floats) -> Floats:
+    """The radio ranges for these radii: their `own`, the fleet's, or twice the radius."""
+    return np.where(np.isnan(own), fleet.radio_range or 2 * radii, own)
+
+
 class SensorType(NamedTuple):
     """What two sensors must have in common to take each other's places."""
 
     radius: float  # metres
     angle: float  # degrees of its field of view
+    radio_range: float
 
 
 def sensor_types(fleet: Fleet) -> list[SensorType]:
@@ -144,8 +156,9 @@ def type_numbers(fleet: Fleet) -> NDArray[np.int64]:
     return np.array([numbers[each] for each in _type_of_each(fleet)])
 
 
-def _type_of_each(fleet: Fleet) -> Iterator[tuple[float, float]]:
-    return zip(fleet.radii.tolist(), fleet.angles.tolist(), strict=True)
+def _type_of_each(fleet: Fleet) -> Iterator[tuple[float, float, float]]:
+    radios = radio_metres(fleet, fleet.radii, fleet.own_radio_ranges)
+    return zip(fleet.radii.tolist(), fleet.angles.tolist(), radios.tolist(), strict=True)
 
 
 def interchangeable(fleet: Fleet) -> list[NDArray[np.int64]]:
@@ -172,7 +185,7 @@ def no_sensors() -> Fleet:
     """A fleet of none, from which a purchase may start."""
     none = np.zeros(0)
     each = {"radii": none, "angles": none, "fixed": none > 0, "positions": none.reshape(0, 2)}
-    return changed(Fleet([1]), ids=(), **each)
+    return changed(Fleet([1]), ids=(), own_radio_ranges=none, **each)
 
 
 def check_headings(fleet: Fleet) -> None:
@@ -194,5 +207,7 @@ def resized(fleet: Fleet, total: int) -> Fleet:
         kind = claims[0][1]
         taken[kind] += 1
         heapq.heapreplace(claims, ((taken[kind] + 0.5) / int(counts[kind]), kind))
-    radii, angles = zip(*sensor_types(fleet), strict=True)
-    return Fleet(radii, taken, angles=angles, **{key: getattr(fleet, key) for key in TRAITS})
+    radii, angles, _ = zip(*sensor_types(fleet), strict=True)
+    own = fleet.own_radio_ranges[np.unique(type_numbers(fleet), return_index=True)[1]]
+    other = Fleet(radii, taken, angles=angles, **{key: getattr(fleet, key) for key in TRAITS})
+    return changed(other, own_radio_ranges=np.repeat(own, taken))

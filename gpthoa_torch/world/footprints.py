@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from gpthoa_torch.kernels.interface import Floats, FootprintModel, Scene
 from gpthoa_torch.kernels.lookup.touching import ON_WALL
 from gpthoa_torch.kernels.poses import PLACE
+from gpthoa_torch.world.boundary import cells_inside
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, cameras
 from gpthoa_torch.world.sensing import table_of
@@ -20,8 +21,11 @@ from gpthoa_torch.world.sight import BEARING, HALF_ANGLE, RADIUS
 
 
 def footprint_model(deck: Deck, fleet: Fleet) -> FootprintModel | None:
-    """The sectors, walls and depth that the kernels must allow for; None for plain disks."""
-    if fleet.depth == 1 and not len(deck.opaque) and not cameras(fleet).any():
+    """The sectors, walls and depth that the kernels must allow for; None for plain disks.
+
+    The depth is the fleet's. Ground that has another is measured apart, with that one.
+    """
+    if {fleet.depth, *deck.depths} == {1} and not len(deck.opaque) and not cameras(fleet).any():
         return None
     return FootprintModel(2 * np.pi * (fleet.angles / 360), deck.opaque, fleet.depth)
 
@@ -29,9 +33,12 @@ def footprint_model(deck: Deck, fleet: Fleet) -> FootprintModel | None:
 def scene_of(deck: Deck, fleet: Fleet) -> Scene:
     """The deck and the fleet, as the grid kernels take them."""
     fading = table_of(fleet.sensing, fleet.radii) if fleet.sensing else None
-    return Scene(
-        deck.cell, deck.weights, fleet.radii, deck.border, fading, footprint_model(deck, fleet)
-    )
+    sight, depths = footprint_model(deck, fleet), None
+    if set(deck.depths) - {fleet.depth}:
+        depths = np.full_like(deck.weights, fleet.depth, np.int64)
+        for depth, zone in deck.depths.items():
+            depths[cells_inside(zone, (len(depths), len(depths[0])), deck.cell)] = depth
+    return Scene(deck.cell, deck.weights, fleet.radii, deck.border, fading, sight, depths)
 
 
 def _cross(a: Floats, b: Floats) -> Floats:
@@ -81,3 +88,12 @@ def covered_by(shapes: NDArray[np.object_], depth: int) -> shapely.Geometry:
     faces = shapely.get_parts(shapely.polygonize(edges))
     inside = shapely.STRtree(shapes).query(shapely.point_on_surface(faces), "within")[0]
     return shapely.union_all(faces[np.bincount(inside, minlength=len(faces)) >= depth])
+
+
+def left_by(deck: Deck, shapes: NDArray[np.object_], usual_depth: int) -> shapely.Geometry:
+    """The ground of the site that lies in fewer of the shapes than its depth asks for."""
+    parts = [
+        ground - covered_by(shapes, depth) if len(shapes) >= depth else ground
+        for depth, ground in deck.by_depth(usual_depth).items()
+    ]
+    return parts[0] if len(parts) == 1 else shapely.union_all(parts)

@@ -1,6 +1,6 @@
 """What a sensor can be fitted to: posts, rails and areas. Points are in the deck's frame."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple
 
@@ -12,7 +12,7 @@ from gpthoa_torch.checks import Within, convert
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.limits import MAX_SENSORS, MAX_VERTICES, Price
-from gpthoa_torch.world.shapes import checked_polygon
+from gpthoa_torch.world.shapes import checked_parts, checked_polygon, described
 
 Indices = NDArray[np.int64]
 KINDS = {"Point": "post", "LineString": "rail", "Polygon": "area"}
@@ -49,14 +49,11 @@ def checked_mounts(
         given = [given]
     mounts: list[Mount] = []
     for number, item in enumerate(given, 1):
-        own = dict(item) if isinstance(item, Mapping) else {"shape": item}
-        where = own.pop("where", f"{key}: mount {number}")
-        if unknown := set(own) - {"shape", "name", "price", "capacity"}:
-            raise InputError(f"{where}: {min(unknown)}: use shape, name, price or capacity")
+        own, where = described(item, f"{key}: mount {number}", "name", "price", "capacity")
         price = convert(own.get("price") or 0, Price, f"{where}: price")
         slots = Annotated[int, Within(0, UNLIMITED)] | None
         capacity = convert(own.get("capacity"), slots, f"{where}: capacity")
-        parts = [_tidied(each, where, post_size) for each in _parts(own.get("shape"), where)]
+        parts = [_tidied(each, where, post_size) for each in checked_parts(own.get("shape"), where)]
         for k, part in enumerate(parts, 1):
             name = str(own.get("name") or f"{KINDS[part.geom_type]} {number}")
             room = (1 if capacity is None else capacity) if part.geom_type == "Point" else UNLIMITED
@@ -64,25 +61,6 @@ def checked_mounts(
     if sum(shapely.get_num_coordinates(each.shape) for each in mounts) > MAX_VERTICES:
         raise InputError(f"{key}: has over {MAX_VERTICES:,} vertices, which is the limit")
     return mounts
-
-
-def _parts(shape: Any, where: str) -> list[shapely.Geometry]:
-    """The single points, lines and polygons of a Shapely shape or a list of points."""
-    if not isinstance(shape, shapely.Geometry):
-        try:
-            points = np.array(shape, float)
-            shape = shapely.linestrings(points) if len(points) > 1 else shapely.points(points)[0]
-        except (TypeError, ValueError, LookupError, shapely.errors.GEOSException):
-            shape = None
-    parts = []
-    if np.ndim(shape) == 0:
-        parts = [*shapely.get_parts(shapely.get_parts(shapely.force_2d(shape)))]
-    is_finite = np.isfinite(shapely.get_coordinates(parts)).all()
-    if not parts or not is_finite or any(each.is_empty for each in parts):
-        raise InputError(
-            f"{where}: must be one point or a line, in a list of its own: [[[50,20]],[[0,0],[9,0]]]"
-        )
-    return parts
 
 
 def _tidied(part: shapely.Geometry, where: str, post_size: float) -> shapely.Geometry:
@@ -115,7 +93,8 @@ class Mounts:
 
         The two differ on a wall, where a sensor that is exactly on the mount sees both sides.
         """
-        places, shape = [*self.shapes[self.owners == number]], self.each[number].shape
+        first, stop = np.searchsorted(self.owners, [number, number + 1])
+        places, shape = [*self.shapes[first:stop]], self.each[number].shape
         return places if not places or places == [shape] else [*places, shape]
 
     def of_kind(self, kind: str) -> list[shapely.Geometry]:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from gpthoa_torch.checks import Within, convert
+from gpthoa_torch.checks import Positive, Within, convert
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.limits import MAX_PRODUCTS, MAX_SENSORS, Angle, Length, Price
@@ -32,6 +32,8 @@ class Products:
         stock: How many can be had, or None for any number.
         names: What the plan calls them. By default that is their range and angle.
         notes: What was assumed in reading a file.
+        radio_ranges: How far each one's radio reaches, in metres. None stands for the purchase's
+            `radio_range` or, with none, for twice the product's radius.
 
     Example:
         >>> Products([10, 14], [190, 290], stock=[None, 4]).names
@@ -47,6 +49,7 @@ class Products:
         *,
         names: Sequence[str] | None = None,
         notes: Sequence[str] = (),
+        radio_ranges: Sequence[float | None] | None = None,
     ) -> None:
         self.radii = np.array(convert(radii, tuple[Length, ...], "radii"), float)
         if not 1 <= len(self) <= MAX_PRODUCTS:
@@ -65,6 +68,8 @@ class Products:
         if len(set(self.names)) < len(self):
             raise InputError("names: must all differ")
         self.notes = tuple(notes)
+        radios = [None] * len(self) if radio_ranges is None else radio_ranges
+        self.radio_ranges = np.array(self._each(radios, Positive | None, "radio_ranges"), float)
 
     def __len__(self) -> int:
         return len(self.radii)

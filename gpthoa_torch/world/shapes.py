@@ -1,6 +1,6 @@
 """Checking and tidying Shapely geometry."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -64,3 +64,36 @@ def checked_walls(walls: Sequence[Any], key: str = "walls") -> Floats:
             has_length = np.diff(points, axis=0).any(axis=1)
             segments.append(np.stack([points[:-1], points[1:]], axis=1)[has_length])
     return np.vstack(segments)
+
+
+def described(item: Any, where: str, *properties: str) -> tuple[dict[str, Any], str]:
+    """A shape, or a mapping of a `shape` and any of the `properties`, as such a mapping.
+
+    Beside it is what errors call it: `where`, unless a file's reader has put that in the mapping.
+    """
+    own = dict(item) if isinstance(item, Mapping) else {"shape": item}
+    where = own.pop("where", where)
+    if unknown := set(own) - {"shape", *properties}:
+        known = f"{', '.join(['shape', *properties[:-1]])} or {properties[-1]}"
+        raise InputError(f"{where}: {min(map(str, unknown))}: use {known}")
+    return own, where
+
+
+def checked_parts(shape: Any, where: str, is_pair_a_point: bool = False) -> list[shapely.Geometry]:
+    """The single points, lines and polygons of a Shapely shape or a list of points."""
+    if not isinstance(shape, shapely.Geometry):
+        try:
+            points = np.array(shape, float, ndmin=2 if is_pair_a_point else 0)
+            shape = shapely.linestrings(points) if len(points) > 1 else shapely.points(points)[0]
+        except (TypeError, ValueError, LookupError, shapely.errors.GEOSException):
+            shape = None
+    parts = []
+    if np.ndim(shape) == 0:
+        parts = [*shapely.get_parts(shapely.get_parts(shapely.force_2d(shape)))]
+    is_finite = np.isfinite(shapely.get_coordinates(parts)).all()
+    if not parts or not is_finite or any(each.is_empty for each in parts):
+        example = "[50,20]" if is_pair_a_point else "[[50,20]]"
+        raise InputError(
+            f"{where}: must be one point or a line, in a list of its own: [{example},[[0,0],[9,0]]]"
+        )
+    return parts

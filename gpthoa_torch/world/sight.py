@@ -13,8 +13,9 @@ from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.lookup.touching import JUST_WITHIN, ON_WALL
 from gpthoa_torch.kernels.poses import HEADING, PLACE
 from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet
+from gpthoa_torch.world.fleet import Fleet, radio_metres
 from gpthoa_torch.world.headings import arcs_of
+from gpthoa_torch.world.products import Products
 
 RADIUS, BEARING, HALF_ANGLE = 2, 3, 4  # the columns of a view, after its place
 
@@ -51,11 +52,11 @@ def on_walls(deck: Deck, points: Floats) -> NDArray[np.bool_]:
     return np.isin(np.arange(len(points)), found)
 
 
-def radio_ranges(fleet: Fleet, radii: Floats | None = None) -> Floats:
-    """How far the radios reach of a fleet's sensors, or of others like them with these `radii`."""
-    radii = fleet.radii if radii is None else radii
-    metres = 2 * radii if fleet.radio_range is None else np.full(len(radii), fleet.radio_range)
-    return metres + JUST_WITHIN
+def radio_ranges(fleet: Fleet, products: Products | None = None) -> Floats:
+    """How far the radios reach of a fleet's sensors, or of each product that may join them."""
+    if products:
+        return radio_metres(fleet, products.radii, products.radio_ranges) + JUST_WITHIN
+    return radio_metres(fleet, fleet.radii, fleet.own_radio_ranges) + JUST_WITHIN
 
 
 def radio_walls(deck: Deck, fleet: Fleet) -> Floats:

@@ -23,7 +23,8 @@ class Site:
         width: The side along y.
         cell: The side of the square grid cells, at whose centres coverage is sampled.
         gateways: The points `[[x, y], ...]` at which the sensors' readings must arrive.
-        targets: The points `[[x, y], ...]` that must be seen.
+        targets: What must be seen: points `[x, y]`, and lines, which must be seen along their
+            length. One may be a mapping of its `shape`, `name`, `weight` and `depth`.
         clearance: The distance that moved sensors and their routes keep from edges and zones.
         walls: Shapely lines or lists of points, which block sight and movement.
         obstacles: Shapely polygons, which block sight and movement.
@@ -58,7 +59,7 @@ class Site:
         outline: Any,
         cell: float = _BRIDGE["cell"],
         keep_out: Sequence[Any] = (),
-        priority: Sequence[tuple[Any, float]] = (),
+        priority: Sequence[Any] = (),
         *,
         gateways: Any = (),
         targets: Any = (),
@@ -73,8 +74,9 @@ class Site:
             outline: The ground to cover. Its holes need no cover, and hold no sensor.
             cell: As for `Site`.
             keep_out: Polygons that are to be covered, but in which no sensor may stand.
-            priority: Pairs of a polygon and its weight. The rest of the site weighs 1, and where
-                zones overlap the greatest weight holds.
+            priority: Pairs of a polygon and its weight, or mappings of a `shape` and its `weight`,
+                its `depth` or both. The rest of the site weighs 1, and has the fleet's depth. Where
+                zones overlap, the greatest weight and the greatest depth hold.
             gateways: As for `Site`.
             targets: As for `Site`.
             clearance: As for `Site`.

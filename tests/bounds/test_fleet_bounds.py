@@ -15,7 +15,7 @@ from gpthoa_torch.bounds.questions import least_travel
 from gpthoa_torch.goals import with_goal
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.plans.task import Task
-from gpthoa_torch.problems.covered_area import CoveredArea
+from gpthoa_torch.world.covered_area import CoveredArea
 from gpthoa_torch.world.site import deck_of
 from tests.conftest import needs_gpu
 

@@ -13,7 +13,7 @@ from tests.helpers import SMALL, assert_refused, events, rows, run_program, time
 def test_the_figures_can_be_recomputed_from_the_saved_layouts(gpthoa):
     code, out, _ = gpthoa(*SMALL, "algorithm=[vf_gpthoa,hoa]", "hydra.run.dir=job")
     assert code == 0
-    assert "backend" in out and "vf_gpthoa" in out
+    assert "backend" in out and "VF-GPTHOA" in out
     results, layouts = rows("job/results.csv"), rows("job/layouts.csv")
     assert ",".join(layouts[0]) == "case,algorithm,run,sensor,radius,start_x,start_y,x,y"
     assert len(results) == 6

@@ -105,6 +105,7 @@ def test_ids_stay_text_and_relative_paths_work(gpthoa, chdir):
         "site.file=deck.wkt",
         "sensors.file=sensors.csv",
         "sensors.radii=[4]",
+        "sensors.radio_range=8",
         f"hydra.job.chdir={chdir}",
         *QUICK,
     )

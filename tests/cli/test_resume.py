@@ -18,7 +18,7 @@ from gpthoa_torch.files.writing import FORMAT
 from tests.helpers import PROGRAM, SMALL, assert_refused, events, rows, timeless
 
 JOB = [*SMALL, "algorithm=[vf_gpthoa,area_ascent]", "runs=4", "batch=2", "report.html=false"]
-LONG = [*JOB, "iterations=300", "checkpoint_seconds=0.05"]
+LONG = [*JOB, "iterations=600", "checkpoint_seconds=0.05"]
 
 
 def launch(*arguments, until):

@@ -21,11 +21,7 @@ def assert_same(ours, theirs, where):
     if isinstance(ours, shapely.Geometry):
         assert ours.wkb == theirs.wkb, where
     elif isinstance(ours, np.ndarray) and ours.dtype != object:
-        assert (ours.dtype, ours.shape, ours.tolist()) == (
-            theirs.dtype,
-            theirs.shape,
-            theirs.tolist(),
-        ), where
+        np.testing.assert_array_equal(ours, theirs, where, strict=True)
     elif isinstance(ours, list | tuple | np.ndarray):
         for pair in zip(ours, theirs, strict=True):
             assert_same(*pair, where)
@@ -63,7 +59,7 @@ def test_a_resumed_job_reads_no_file_again_and_says_what_it_began_with(gpthoa):
     files = ["site.file=example:deck.geojson", "sensors.file=example:sensors.csv"]
     assert gpthoa(*SMALL, *files, "runs=1", "report.html=false", "hydra.run.dir=job")[0] == 0
     plan, job = rows("job/plan.csv"), json.loads(Path("job/job.json").read_text())
-    assert job["format"] == 4 and job["versions"].keys() == {"gpthoa-torch", "torch", "numba"}
+    assert job["format"] == 4 and job["versions"].keys() >= {"gpthoa-torch", "torch", "numba"}
     shutil.rmtree("job/inputs")
     job["settings"]["site"]["file"] = job["settings"]["sensors"]["file"] = "/nowhere"
     job["versions"]["torch"] = "1.0"

@@ -50,7 +50,7 @@ def test_a_new_goal_combines_with_the_others_and_a_miss_is_reported():
 
 def test_no_goal_is_named_by_the_algorithms_or_the_problems():
     own = [name for name in vars(Goal()) if name != "coverage"]  # which is also a plain word
-    named = re.compile("|".join([*own, r"goals?\.coverage", r"\btargets?_?missed", "Targets"]))
+    named = re.compile("|".join([*own, r"goals?\.coverage", r"\btargets?_?missed", r"\bTargets"]))
     package = ROOT / "gpthoa_torch"
     files = [*package.glob("algorithms/**/*.py"), *package.glob("problems/*.py")]
     assert len(files) > 30 and [path.name for path in files if named.search(path.read_text())] == []

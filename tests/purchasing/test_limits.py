@@ -6,6 +6,7 @@ import shapely
 
 from gpthoa_torch import Fleet, Goal, InputError, Products, Site, purchase
 from gpthoa_torch.kernels import choose_backend
+from gpthoa_torch.plans import losses
 from gpthoa_torch.purchasing import elements, judge
 from gpthoa_torch.purchasing.orders import plan_of
 from gpthoa_torch.purchasing.set_cover import SetCover
@@ -73,5 +74,5 @@ def test_losses_among_neighbours_are_those_on_the_whole_site(monkeypatch, depth)
     expected = [
         own.missed(plan_of(task, np.delete(order, k, 0))) - own.missed(plan) for k in range(40)
     ]
-    monkeypatch.setattr(judge, "TOGETHER", 3)
+    monkeypatch.setattr(losses, "FEW", 3)
     assert own.losses(plan) == pytest.approx(expected, abs=1e-9)

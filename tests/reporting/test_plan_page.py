@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 from dataclasses import replace
 from itertools import combinations
@@ -14,6 +15,7 @@ from gpthoa_torch.plans.task import Task
 from gpthoa_torch.reporting.plan.interactive_map import write_plan_page
 from gpthoa_torch.world.deck import rectangular_deck
 from gpthoa_torch.world.fleet import Fleet
+from gpthoa_torch.world.targets import checked_targets
 from tests.helpers import rows
 
 FLAGS = [
@@ -85,7 +87,7 @@ def small_plan():
     deck = replace(
         rectangular_deck(100, 20, 1),
         gateways=np.array([[45.0, 10]]),
-        targets=np.array([[51.0, 14], [95, 18]]),
+        targets=checked_targets([[51, 14], [95, 18]]),
     )
     return Plan(Task(deck, Fleet([6], [4], ids=IDS)), layout - [3, 4], layout)
 
@@ -102,7 +104,15 @@ def test_after_a_zoom_a_click_shows_the_sensor_and_its_id_stays_text(visit, tmp_
     page.mouse.click(*on_screen(page, (50, 10)))
     expect(page.locator(".sensor h2")).to_have_text(["<b>x</b>"])
     expect(page.locator(".sensor td")).to_have_text(
-        ["50.000, 10.000", "47.000, 6.000", "5.00 m", "6 m", "critical: its loss would cut off 1"]
+        [
+            "50.000, 10.000",
+            "47.000, 6.000",
+            "5.00 m",
+            "6 m",
+            "4.42% of the site",
+            re.compile("1, at a radio range of 12 m"),
+            "critical: its loss would cut off 1",
+        ]
     )
     page.click("#whole")
     page.mouse.click(*on_screen(page, (20, 5)))

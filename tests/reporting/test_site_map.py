@@ -11,6 +11,7 @@ from gpthoa_torch.plans.task import Task
 from gpthoa_torch.reporting.plan.map_figure import draw_map
 from gpthoa_torch.world.deck import rectangular_deck, shaped_deck
 from gpthoa_torch.world.fleet import Fleet
+from gpthoa_torch.world.targets import checked_targets
 
 
 @pytest.mark.parametrize("spread", [0.1, 1.0])
@@ -32,7 +33,11 @@ def test_no_label_lies_on_another_and_those_left_out_are_counted(spread):
 
 def test_the_map_draws_routes_gateways_and_targets():
     targets = np.array([[31.0, 10], [90, 10]])
-    deck = replace(rectangular_deck(100, 20, 1), gateways=np.array([[25.0, 9]]), targets=targets)
+    deck = replace(
+        rectangular_deck(100, 20, 1),
+        gateways=np.array([[25.0, 9]]),
+        targets=checked_targets(targets),
+    )
     route = np.array([[5.0, 5], [10, 18], [30, 10]])
     plan = Plan(Task(deck, Fleet([6])), route[:1], route[-1:])
     vars(plan)["routes"] = [route]

@@ -17,6 +17,7 @@ from gpthoa_torch.algorithms.search import Search
 from gpthoa_torch.checks import Within
 from gpthoa_torch.kernels.portable.grid.disks import raster_lookup
 from gpthoa_torch.kernels.poses import PLACE
+from gpthoa_torch.problems.base import Problem
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 
 
@@ -78,3 +79,8 @@ class Lloyd(Mover):
             0, 1
         )
         return raster_lookup(search.tables["weights"], deck.cell, points + deck.cell)
+
+    def objection(self, problem: Problem) -> str | None:
+        if isinstance(problem, GridCoverage) and problem.placement.task.cover == "targets":
+            return "it spreads sensors over the area, and cannot go by cover=targets; use vfa"
+        return super().objection(problem)

@@ -59,7 +59,7 @@ class Coverage(Study[CoverageCase]):
 
     def plans(self, outcomes: list[Outcome]) -> dict[str, tuple[Outcome, int]]:
         """The best run of each case, if the job has a user's file, a goal or a fitness."""
-        if not (self.notes() or outcomes[0].figures.keys() & {"goal_met", "fitness"}):
+        if not (self.notes() or outcomes[0].figures.keys() & {"goal_met", "fitness", "cr_targets"}):
             return {}
         cases = by_case(outcomes)
         return {

@@ -60,7 +60,8 @@ class Fewest(Coverage):
         coverage = self.settings.goal.coverage
         if coverage is None:
             raise InputError("goal.coverage: experiment=fewest needs one")
-        needed, depth = coverage * self.deck.area * self.fleet.depth, self.fleet.depth
+        depth = self.given.least_depth
+        needed = coverage * self.deck.area * depth if self.given.cover == "area" else 0
         self.by_area = depth + bisect_left(
             range(depth, MAX_SENSORS + 1),
             needed,
@@ -73,7 +74,7 @@ class Fewest(Coverage):
     @cached_property
     def fewest_possible(self) -> int:
         """The size below which the goal is proved to be impossible."""
-        if not self._in_reach():
+        if self.given.cover == "targets" or not self._in_reach():
             return self.by_area
         task = self.solvers[0].case.subject.task
         assert task
@@ -99,6 +100,8 @@ class Fewest(Coverage):
 
     def _in_reach(self) -> bool:
         """Whether enough of the site is in range of allowed ground for any fleet to cover it."""
+        if self.given.cover == "targets":  # With a sensor for each need, more would not help.
+            return len(self.made) < math.log2(len(self.deck.targets) * self.given.most_depth) + 2
         in_range = (
             self.deck.standing_room.buffer(self.fleet.radii.max(), quad_segs=64) & self.deck.outline
         )

@@ -46,7 +46,7 @@ class Purchasing(Study[PurchaseCase]):
     def read(self) -> None:
         given = stored_or_read(self.folder / TASK, self.settings, read_purchase)
         self.task = purchase_task(
-            given.deck, given.on_offer, self.settings.goal, given.fleet, given.own
+            given.deck, given.on_offer, self.settings.goal, given.fleet, given.own, given.cover
         )
         self.case = PurchaseCase("bridge", self.task, self.backend)
 
@@ -78,6 +78,8 @@ class Purchasing(Study[PurchaseCase]):
 
     def _ceiling(self, outcome: Outcome) -> float:
         """The share of the site that some mount can see; 1 if a run beats that."""
+        if self.task.cover == "targets":
+            return 1.0
         ceiling = 1 - self.unseen.area / self.task.deck.area
         return ceiling if outcome.figures["cr_exact"].max() <= ceiling + ROUNDING else 1.0
 
@@ -88,7 +90,7 @@ class Purchasing(Study[PurchaseCase]):
             return None
         if reason := reason_missed(plan):
             return reason
-        covered, ceiling = plan.figures["cr_exact"], self._ceiling(outcome)
+        covered, ceiling = plan.figures[self.task.coverage_key], self._ceiling(outcome)
         if ceiling < 1 - self.task.may_miss:
             return (
                 f"it is impossible: at most {at_most(ceiling, 1 - self.task.may_miss)} can be "

@@ -11,9 +11,10 @@ from gpthoa_torch.settings import flatten
 AS_IT_WAS: dict[int, dict[str, Any]] = {
     1: {"legacy_reading": True, "moves": "straight"},
     2: {"format_2_reading": True, "params": {"area_ascent": {"stall": 0}}},
+    3: {"format_3_reading": True},
 }
 # The figures that came after format 1. They are measured as stored layouts are read.
-ADDED_FIGURES = ("cr_delivered", "cr_exact_start", "critical_sensors")
+ADDED_FIGURES = ("cr_delivered", "cr_exact_start", "critical_sensors", "cr_after_failure")
 
 
 def _filled(stored: dict[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:

@@ -22,6 +22,7 @@ from gpthoa_torch.world.frame import Frame
 from gpthoa_torch.world.mounts import Mount, Mounts
 from gpthoa_torch.world.products import Products
 from gpthoa_torch.world.projection import Coordinates, Projection
+from gpthoa_torch.world.targets import Target, Targets
 
 Readers = dict[str, Callable[[Any], Any]]
 
@@ -44,7 +45,7 @@ def _system(text: str) -> Any:
 SHAPES: Readers = dict.fromkeys(("outline", "keep_out", "obstacles"), shapely.from_wkb)
 DECK: Readers = SHAPES | {
     **dict.fromkeys(("length", "width", "cell", "rectangle", "clearance", "routed"), _same),
-    **{"gateways": _array(2), "targets": _array(2), "walls": _array(2, 2)},
+    **{"gateways": _array(2), "walls": _array(2, 2)},
     **{"notes": tuple, "guesses": dict},
 }
 FRAME: Readers = {"angle": float, "origin": tuple, "to_ground": _array(2)}
@@ -55,12 +56,16 @@ PROJECTION: Readers = {
 }
 COORDINATES: Readers = {"crs": _system, "factor": lambda value: np.array(value, float)[()]}
 MOUNT: Readers = {"shape": shapely.from_wkb, "name": str, "price": float, "capacity": int}
+TARGET: Readers = {"shape": shapely.from_wkb, "name": str, "weight": float, "depth": int}
 FLEET: Readers = {
-    **dict.fromkeys(("radii", "angles", "headings"), _array()),
+    **dict.fromkeys(("radii", "angles", "headings", "own_radio_ranges"), _array()),
     **{"positions": _array(2), "fixed": _array(kind=bool), "ids": tuple, "notes": tuple},
     **{"depth": int, "radio_range": float, "radio_through_walls": bool},
 }
-PRODUCTS: Readers = dict.fromkeys(("radii", "prices", "angles", "stock", "names", "notes"), _same)
+PRODUCTS: Readers = dict.fromkeys(
+    ("radii", "prices", "angles", "stock", "names", "notes", "radio_ranges"), _same
+)
+ZONES = ("priority", "depths")
 
 
 def _stored(thing: Any, attributes: Readers) -> Any:
@@ -78,6 +83,8 @@ def _as_json(value: Any) -> Any:
     """An array, a shape or a coordinate system as JSON can hold it."""
     if isinstance(value, shapely.Geometry):
         return value.wkb_hex
+    if isinstance(value, np.ndarray) and np.isnan(value).any():
+        return np.where(np.isnan(value), np.array(None), value).tolist()
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value.srs
 
 
@@ -89,7 +96,8 @@ def as_stored(task: Task, with_notes: bool = True) -> bytes:
     """The content of a task's file. The notes on its reading may name the user's files."""
     deck, fleet = task.deck, task.fleet
     site = _stored(deck, DECK) | {
-        "priority": [*deck.priority.items()],
+        **{name: [*getattr(deck, name).items()] for name in ZONES},
+        "targets": [_stored(each, TARGET) for each in deck.targets.each],
         "mounts": deck.mounts and [_stored(each, MOUNT) for each in deck.mounts.each],
         "frame": _stored(deck.frame, FRAME),
         "projection": _stored(deck.projection, PROJECTION),
@@ -120,9 +128,11 @@ def load_task(path: Path) -> Task:
 
 def _deck(site: dict[str, Any]) -> Deck:
     projection = site["projection"] and Projection.of(**_read(site["projection"], PROJECTION))
+    zones: Any = {name: {key: shapely.from_wkb(zone) for key, zone in site[name]} for name in ZONES}
     deck = Deck(
         **_read(site, DECK),
-        priority={weight: shapely.from_wkb(zone) for weight, zone in site["priority"]},
+        **zones,
+        targets=Targets([Target(**_read(each, TARGET)) for each in site["targets"]]),
         frame=Frame(**_read(site["frame"], FRAME)),
         coordinates=Coordinates(projection, **_read(site["coordinates"], COORDINATES)),
     )

@@ -9,7 +9,7 @@ import shapely
 
 from gpthoa_torch.files.plans.crew_sheet import write_crew_sheet
 from gpthoa_torch.files.plans.purchase_file import write_purchase
-from gpthoa_torch.files.writing import FORMAT, as_text, write_bytes, write_csv
+from gpthoa_torch.files.writing import FORMAT, write_bytes, write_csv, write_for_people
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.poses import PLACE
 from gpthoa_torch.plans.layers import plan_layers, site_layers
@@ -102,8 +102,34 @@ def move_records(plan: Plan) -> list[dict[str, Any]]:
     if plan.bill:
         columns["product"] = np.array(plan.bill.products, object)
         columns["purpose"] = np.where(plan.bill.relays, "relay", "sensing")
+    columns["coverage_lost"] = plan.coverage_lost
+    columns["hops"] = np.where(plan.network.hops > 0, plan.network.hops, np.array(None))
+    if not (unknown := np.isnan(fleet.own_radio_ranges)).all():
+        columns["radio_range"] = np.where(unknown, np.array(None), fleet.own_radio_ranges)
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def target_records(plan: Plan) -> list[dict[str, Any]]:
+    """The rows of `targets.csv`: each target, where its middle is, and which sensors see it."""
+    deck, ids, (sensors, depths, _, missed) = plan.deck, plan.fleet.ids, plan.sightings
+    places = deck.coordinates.from_metres(deck.frame.outward(deck.targets.points)).tolist()
+    needed, seers = (
+        deck.target_depths(plan.fleet.depth),
+        np.split(sensors.indices, sensors.indptr[1:-1]),
+    )
+    return [
+        {
+            "name": target.name,
+            "weight": target.weight,
+            "depth": int(needed[k]),
+            "seen": int(not missed[k]),
+            "times_seen": int(depths[k]),
+            "sensors": "; ".join(ids[each] for each in sorted(seers[k])),
+            **dict(zip(deck.coordinates.axes, places[k], strict=True)),
+        }
+        for k, target in enumerate(deck.targets.each)
+    ]
 
 
 def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
@@ -112,12 +138,7 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
     rows: list[list[Any]] = [list(records[0])]
     for record in records:
         rows.append([int(value) if isinstance(value, bool) else value for value in record.values()])
-    # Excel takes a file for UTF-8 only if it is marked so.
-    write_csv(
-        folder / "plan.csv",
-        ([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows),
-        marked=not all(cell.isascii() for row in rows for cell in row if isinstance(cell, str)),
-    )
+    write_for_people(folder / "plan.csv", rows)
     if plan.fleet.positions is not None:
         write_crew_sheet(folder / "plan.xlsx", rows, deck.coordinates, plan.fleet.coordinates)
     if plan.bill:
@@ -129,6 +150,11 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
     def outward(shapes: Any) -> Any:
         return shapely.orient_polygons(shapely.transform(shapes, as_in_the_file))
 
+    if len(deck.targets):
+        targets = target_records(plan)
+        write_for_people(
+            folder / "targets.csv", [[*targets[0]], *([*each.values()] for each in targets)]
+        )
     holes = np.array(plan.holes, object)
     areas = shapely.area(holes).tolist()
     inside = shapely.get_coordinates(outward(shapely.point_on_surface(holes))).tolist()

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import compress
 from pathlib import Path
 
-from gpthoa_torch.files.writing import as_text, write_csv
+from gpthoa_torch.files.writing import write_for_people
 from gpthoa_torch.plans.plan import Plan
 
 HEADER = ("product", "count", "price", "total")
@@ -36,5 +36,4 @@ def items_of(plan: Plan) -> list[Item]:
 
 
 def write_purchase(plan: Plan, path: Path) -> None:
-    rows = [(as_text(name), *numbers) for name, *numbers in items_of(plan)]
-    write_csv(path, [HEADER, *rows], marked=not all(str(row[0]).isascii() for row in rows))
+    write_for_people(path, [HEADER, *items_of(plan)])

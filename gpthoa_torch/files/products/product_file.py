@@ -1,6 +1,7 @@
 """Reads products from a price list, which is found and parsed as a sensor table is."""
 
 import copy
+import math
 import re
 from collections.abc import Mapping
 from os import PathLike
@@ -49,7 +50,7 @@ def _fields(names: Mapping[str, str]) -> dict[str, str]:
 OPTICS = {
     name: field
     for name, field in (ALL_FIELDS | CAMERA_FIELDS).items()
-    if field in ("radius", "angle")
+    if field in ("radius", "angle", "radio_range")
 }
 
 
@@ -75,7 +76,9 @@ def read_products(
     encoding: str | None = None,
     decimal: Literal["point", "comma"] | None = None,
 ) -> Products:
-    """Read a price list with the columns name, radius and price, and perhaps angle and stock.
+    """Read a price list with the columns name, radius and price, and perhaps more.
+
+    Those are angle, stock and radio range.
 
     Args:
         file: A CSV or other text table, or an xlsx or ODS workbook.
@@ -102,7 +105,13 @@ def load_products(settings: ProductSettings) -> Products:
     """The products that a job's `products` settings list, or that their file does."""
     if settings.file is None:
         try:
-            return Products(settings.radii, settings.prices, settings.angles, settings.stock)
+            return Products(
+                settings.radii,
+                settings.prices,
+                settings.angles,
+                settings.stock,
+                radio_ranges=settings.radio_ranges,
+            )
         except InputError as error:
             raise InputError(f"products.{error}") from None
     path = Path(settings.file)
@@ -133,10 +142,17 @@ def _read(path: Path, settings: ProductSettings) -> Products:
         convert(price, Price, f"{path}: row {row[0]}: {table.title('price')}")
     angles = CameraColumns(table, rectangular_deck(1, 1, 1)).angles(None)
     names, stock = ids_of(table, ()) if "name" in table.columns else None, _stock(table)
+    radios = [None if math.isnan(each) else each for each in table.lengths("radio_range")]
     notes = [f"{path.name}: {note}" for note in table.summary()]
     try:
         return Products(
-            radii.tolist(), prices.tolist(), angles.tolist(), stock, names=names, notes=notes
+            radii.tolist(),
+            prices.tolist(),
+            angles.tolist(),
+            stock,
+            names=names,
+            notes=notes,
+            radio_ranges=radios,
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -14,14 +14,13 @@ from gpthoa_torch.files.input.text import printable
 from gpthoa_torch.files.input.units import unit_named
 from gpthoa_torch.files.sensors.bearings import heading_in, range_of, width_of
 from gpthoa_torch.files.tables.headers import ALL_FIELDS, CAMERA_FIELDS, Column
-from gpthoa_torch.files.tables.table import Table
+from gpthoa_torch.files.tables.table import BLANK, Table
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.limits import Angle
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.headings import from_bearings, is_mirrored, north_of
 from gpthoa_torch.world.projection import Coordinates
 
-BLANK = r"(?i)-?|n/?a"
 # What a header may add in brackets, where a unit would stand.
 HORIZONTAL, NOT_HORIZONTAL = r"(?i)h|hor\w*\.?", r"(?i)v|d|vert\w*\.?|diag\w*\.?"
 LIKE_A_VIEW = r"fov|aov|ofview|view\w*angle|focal|lens"  # in the name of a column

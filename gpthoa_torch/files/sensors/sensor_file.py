@@ -30,6 +30,7 @@ from gpthoa_torch.files.sensors.sensor_columns import (
     radii_of,
     words_of,
 )
+from gpthoa_torch.files.sensors.tilt import tilt_warnings
 from gpthoa_torch.files.tables.headers import Column
 from gpthoa_torch.files.tables.table import Table
 from gpthoa_torch.files.tables.table_finder import TableFinder
@@ -71,7 +72,7 @@ def read_sensors(
         encoding: The text encoding, such as "cp1251". By default it is detected.
         decimal: The decimal mark, where the table leaves it open.
         sensing: A probabilistic sensing model. By default a sensor covers all within its radius.
-        radio_range: The radio range in metres. By default it is twice a sensor's radius.
+        radio_range: In metres, where the table gives none. By default it is twice the radius.
         columns: For fields whose header is not recognized, the header or the column's number from
             1, as in `{"x": "Rechtswert", "y": 3}`.
         sheet: The sheet or layer to read, if several hold sensors; or a list of them, or "all".
@@ -134,6 +135,7 @@ class _Part(NamedTuple):
     fixed: NDArray[np.bool_]
     angles: Floats
     headings: Floats  # NaN if the table gives none
+    radio_ranges: Floats  # likewise
     notes: list[str]
 
 
@@ -192,6 +194,7 @@ class FleetReader:
             radio_range=settings.radio_range,
         )
         fleet.coordinates = parts[0].coordinates
+        fleet.own_radio_ranges = np.concatenate([part.radio_ranges for part in parts])[working]
         off = (distances_to(deck, positions) > OFF_SITE).sum()
         count = f"{len(fleet)} sensors, {fixed.sum()} fixed, {off} off the site"
         notes = [
@@ -221,7 +224,11 @@ class FleetReader:
         )
         if headings is None:
             headings = np.full(len(ids), np.nan)
-        return _Part(ids, positions, coordinates, radii, fixed, angles, headings, table.summary())
+        table.notes += tilt_warnings(table, ids, radii, angles)
+        radios = table.lengths("radio_range")
+        return _Part(
+            ids, positions, coordinates, radii, fixed, angles, headings, radios, table.summary()
+        )
 
     def _drawing(self, source: Source) -> Drawing | None:
         """The features of a sensor file in a vector format, or None for a table."""

@@ -15,7 +15,7 @@ KINDS = {
     "obstacle": "Polygon",
     "wall": "LineString",
     "gateway": "Point",
-    "target": "Point",
+    "target": "any",
     "mount": "any",
 }
 ROLES = {normalized(role) + ending: role for role in KINDS for ending in ("", "s")}

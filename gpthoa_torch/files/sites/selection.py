@@ -34,6 +34,7 @@ from gpthoa_torch.files.sites.roles import (
 from gpthoa_torch.input_settings import SiteSettings
 from gpthoa_torch.limits import MAX_VERTICES
 
+OF_A_ZONE = ("role", "weight", "depth")  # the properties that its lines must share
 LARGER = 1.2  # times an outline's area; a figure around it that is no larger only traces it
 # Parts of the names that offices give to layers of things that block sight.
 OPAQUE = r"(?i)wall|wand|\bmurs?\b|muro|\bcols?\b|column|pier|pylon|obstac|barrier|building"
@@ -109,7 +110,7 @@ class Selector:
         loose = defaultdict(list)
         for each in features:
             if each.of_kind("LineString") and not rings_of(each):
-                shared = each.properties.get("role"), str(each.properties.get("weight"))
+                shared = [each.properties.get(key) for key in OF_A_ZONE]
                 layer = self.by_layer.get(each.layer or "") or each.layer
                 loose[layer, each.crs, each.origin, str(shared)].append(each)
         return list(loose.values())
@@ -137,7 +138,7 @@ class Selector:
         unit, rings = self._unit_length(lines), []
         figures = enclosed_by(lines_in(lines), unit, by_crossing)
         tree = shapely.STRtree([each.parts[0] for each in lines])
-        kept = {key: lines[0].properties.get(key) for key in ("role", "weight")}
+        kept = {key: lines[0].properties.get(key) for key in OF_A_ZONE}
         for figure in figures:
             ring = replace(lines[0], parts=[shapely.LineString(figure.exterior)], properties=kept)
             if extent_of([ring]) > least:
@@ -167,6 +168,20 @@ class Selector:
         What merely shares their layer, such as a point among walls, is left out. A feature that is
         meant for the role and cannot serve raises `InputError`.
         """
+        if role == "target":  # A bearing is often a block, or drawn with its outline too.
+            areas = [
+                each for each in features if each.of_kind("Polygon") and each.origin == "drawn"
+            ]
+            fit = [
+                each for each in features if each.parts and each.origin in ("drawn", "insertion")
+            ]
+            fit = [each for each in fit if each not in areas]
+            for each in (each for each in areas if not fit or "role" in each.properties):
+                raise InputError(
+                    f"{self.path}: {each}: a feature with the role target must be a point or a "
+                    "line; make an area a priority zone, with a depth"
+                )
+            return fit
         if KINDS[role] == "any":  # A post is often a block, whose own lines are no rails.
             return [each for each in features if each.parts and each.origin != "symbol"]
         if KINDS[role] == "Polygon":

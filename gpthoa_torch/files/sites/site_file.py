@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gpthoa_torch.checks import build, convert
+from gpthoa_torch.checks import build
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.formats import read_shapes
@@ -24,20 +24,19 @@ from gpthoa_torch.files.input.coordinate_systems import (
 from gpthoa_torch.files.input.features import Drawing, Feature
 from gpthoa_torch.files.input.source import Source
 from gpthoa_torch.files.input.text import comma_list
-from gpthoa_torch.files.products.prices import without_currency
 from gpthoa_torch.files.sites.corner_table import read_corners
 from gpthoa_torch.files.sites.outlines import merge_outline, polygon_of, with_holes
+from gpthoa_torch.files.sites.properties import described, unused_properties
 from gpthoa_torch.files.sites.roles import KINDS
 from gpthoa_torch.files.sites.selection import Selection, Selector
-from gpthoa_torch.files.tables.numerals import parse_number
 from gpthoa_torch.input_settings import SiteSettings
-from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.limits import MAX_VERTICES
-from gpthoa_torch.world.deck import Deck, Weight, furnished, mounted, shaped_deck, walled
+from gpthoa_torch.world.deck import Deck, furnished, mounted, shaped_deck, walled
 from gpthoa_torch.world.mounts import checked_mounts
 from gpthoa_torch.world.projection import Coordinates, Projection
 from gpthoa_torch.world.shapes import checked_walls, polygons_in
 from gpthoa_torch.world.site import Site, site_of
+from gpthoa_torch.world.targets import checked_targets
 
 Shapes = dict[Feature, shapely.Geometry]
 
@@ -71,7 +70,7 @@ def read_site(
         units: The unit of a drawing: "m", "mm", "cm", "in", "ft" or "usft".
         line_width: The deck's width in metres, if the file gives its centre line.
         gateways: Points `(x, y)` where readings must arrive, in the file's coordinates.
-        targets: Points `(x, y)` that must be seen, in the file's coordinates.
+        targets: More points and lines to see, as `Site` takes them, in the file's coordinates.
         clearance: The metres that a moved sensor keeps from edges, holes, walls and keep-out zones.
         walls: Lines of points that block sight and movement, in the file's coordinates.
         roles: For each role, the layers that have it, as in `{"wall": ["A-WALL*"]}`.
@@ -146,12 +145,12 @@ class DeckReader:
         for hole in roles["hole"]:
             outline = polygons_in(outline - shapes[hole])
         keep_out = [shapes[each] for each in roles["keep_out"]]
-        priority = [(shapes[each], _weight(each, path)) for each in roles["priority"]]
+        priority = [described(each, shapes[each], "priority", path) for each in roles["priority"]]
         mounts = [
             mount._asdict() | {"shape": shapely.transform(mount.shape, coordinates.to_metres)}
             for mount in checked_mounts(site.mounts, "site.mounts", 0)
         ]
-        mounts += [_mount(each, shapes[each], path) for each in roles["mount"]]
+        mounts += [described(each, shapes[each], "mount", path) for each in roles["mount"]]
         guesses = self._guesses(drawing, chosen, coordinates)
         try:
             deck = shaped_deck(outline, site.cell, keep_out, priority, coordinates, bool(mounts))
@@ -166,13 +165,15 @@ class DeckReader:
             walls += [*checked_walls(shapely.get_parts(shapes[each]).tolist(), f"{path}: {each}")]
         obstacles = [shapes[each] for each in roles["obstacle"] if each not in off_site]
         deck = mounted(walled(deck, walls, obstacles), mounts, "site.mounts")
-
-        def points_of(role: str, given: Any) -> Floats:
-            drawn = shapely.get_coordinates([shapes[each] for each in roles[role]])
-            return np.vstack([coordinates.to_metres(np.reshape(given, (-1, 2))), drawn])
-
-        gateways, targets = points_of("gateway", site.gateways), points_of("target", site.targets)
-        deck = furnished(deck, gateways, targets, site.clearance)
+        gateways = [
+            *coordinates.to_metres(np.reshape(site.gateways, (-1, 2))),
+            *shapely.get_coordinates([shapes[each] for each in roles["gateway"]]),
+        ]
+        listed = checked_targets(site.targets, "site.targets").moved(coordinates.to_metres).each
+        targets = [each._asdict() for each in listed]
+        targets += [described(each, shapes[each], "target", path) for each in roles["target"]]
+        deck = furnished(deck, gateways, checked_targets(targets, "site.targets"), site.clearance)
+        self.notes += unused_properties(roles)
         self.notes += [f"{each} is off this site, and left out" for each in off_site]
         if note := datum_note(coordinates):
             self.notes.append(note)
@@ -285,31 +286,3 @@ def _summary(
     line = f"{which}, {area}, within {deck.length:,.1f} x {deck.width:,.1f} m"
     counts = ", ".join(f"{count} {role}" for role, count in zones.items())
     return f"{line}; {counts}" if zones else line
-
-
-def _weight(feature: Feature, path: Path) -> float:
-    """The `weight` property of a priority zone, as a checked number. It may be stored as text."""
-    weight = feature.properties.get("weight")
-    if weight is None:
-        raise InputError(f"{path}: {feature}: weight: is missing; a priority zone needs one")
-    return convert(_as_number(weight), Weight, f"{path}: {feature}: weight")
-
-
-def _mount(feature: Feature, shape: shapely.Geometry, path: Path) -> dict[str, Any]:
-    """A feature as `checked_mounts` takes a mount."""
-    price, capacity = (feature.properties.get(key) for key in ("price", "capacity"))
-    return {
-        "shape": shape,
-        "name": next(iter(feature.names), f"feature {feature.number}"),
-        "price": _as_number(without_currency(price)[0]),
-        "capacity": _as_number(capacity),
-        "where": f"{path}: {feature}",
-    }
-
-
-def _as_number(value: Any) -> Any:
-    """A property as a number if it is text that can only be one number, and None if it is blank."""
-    if isinstance(value, str) and re.fullmatch(r"\s*\d+(\.\d+|,\d\d?)?\s*", value):
-        return float(value.replace(",", "."))
-    readings = set(parse_number(value).values()) if isinstance(value, str) else ()
-    return next(iter(readings)) if len(readings) == 1 else None if value == "" else value

@@ -18,6 +18,8 @@ NAMES = {
     "lat": "lat tolat latitude",
     "radius": "radius r range sensingradius sensingrange sensorradius sensorrange",
     "fixed": "fixed isfixed static",
+    "radio_range": "radiorange communicationrange commrange commsrange transmissionrange txrange "
+    "wirelessrange rfrange linkrange communicationradius radioradius funkreichweite",
 }
 # These count only in a table that has none of the above for the field.
 FALLBACK_NAMES = {
@@ -33,6 +35,8 @@ FALLBACK_NAMES = {
     "fixed": "stationary isstatic immobile immovable pinned locked anchored permanent",
     "angle": "angle fov hfov fieldofview viewangle angleofview beamwidth",
     "heading": "heading azimuth direction facing orientation yaw",
+    "height": "height mountingheight mountheight cameraheight installationheight heightaboveground",
+    "tilt": "tilt tiltangle downtilt tiltdown pitch cameratilt depression",
     "mobile": "mobile ismobile movable moveable ismovable canmove portable",
 }
 # What data sheets and maps call a camera's columns. These come last of all.

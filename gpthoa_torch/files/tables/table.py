@@ -1,12 +1,15 @@
 """Parses the cells of a table by field, with errors that name the file and the row."""
 
+import copy
 import re
 import statistics
 from collections.abc import Mapping
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.formats.delimited import GAP
@@ -19,6 +22,7 @@ from gpthoa_torch.files.tables.numerals import decimal_mark, parse_number, sexag
 from gpthoa_torch.files.tables.table_finder import FoundTable
 from gpthoa_torch.kernels.interface import Floats
 
+BLANK = r"(?i)-?|n/?a"
 HEMISPHERES = {"lon": "EW", "lat": "NS"}
 
 
@@ -152,6 +156,24 @@ class Table:
         if named := comma_list(sorted(set(units) - {""})):
             self.used[self.columns[field].offset] = f"{field} in {named}"
         return np.array(values), units
+
+    def given_in(self, field: str) -> tuple[NDArray[np.bool_], "Table"]:
+        """Which rows have a value for a field, and the table of those rows alone."""
+        given = np.array([not re.fullmatch(BLANK, str(cell)) for _, cell in self.cells(field)])
+        part = copy.copy(self)
+        part.rows = [*compress(self.rows, given)]
+        return given, part
+
+    def lengths(self, field: str) -> Floats:
+        """A column that a table need not have, in metres. It is NaN where there is no value."""
+        metres = np.full(len(self.rows), np.nan)
+        if field in self.columns:
+            given, part = self.given_in(field)
+            values, units = part.numbers(field)
+            metres[given] = values * [METRES[unit or "m"] for unit in units]
+            for k in np.flatnonzero(metres <= 0)[:1]:
+                raise self.error(self.rows[k], f"{self.title(field)} must be above 0")
+        return metres
 
     def summary(self) -> list[str]:
         """Lines that tell the user which rows and columns were read, and which were left out."""

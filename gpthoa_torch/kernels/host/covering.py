@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpthoa_torch.kernels.host.network_faults import Radios, count_faults
-from gpthoa_torch.kernels.jit.compiling import Array, inline, kernel
+from gpthoa_torch.kernels.jit.compiling import Array, compiled, inline, kernel
 
 # Shares of the moves. The rest exchange a candidate for a near one.
 ADD, DROP, JUMP = 0.08, 0.08, 0.03
@@ -22,12 +22,12 @@ MOST_PRICE = 1e9  # times the first
 class Incidence(NamedTuple):
     """Which candidate sees which row, and what limits a choice."""
 
-    starts: Array  # the rows of candidate k are `rows[starts[k] : starts[k + 1]]`
+    starts: Array  # candidate k sees `rows[starts[k] : starts[k + 1]]`; existing sensors follow
     rows: Array
     needed: Array  # (rows,): how many of the chosen must see it
     shares: Array  # (rows, 3): of the area, of the weighted area, and of the targets
     targets: Array  # the rows that are targets
-    depth: int
+    depth: int  # the greatest
     near: Array  # (candidates, n): the nearest to each, in order
     places: Array  # (candidates, 2)
     costs: Array
@@ -54,6 +54,7 @@ class Annealing(NamedTuple):
     agility: float  # the log of the most by which that can change in all the moves
     fault_price: float  # of each fault in the radio network, at first; 0 leaves the radio out
     seed: int
+    allowed_after_failure: Array  # (2,): likewise when any one sensor is lost; (0,) leaves that out
 
 
 class _State(NamedTuple):
@@ -107,7 +108,7 @@ def _loss(
 ) -> float:
     """The weight that is lost if `new` takes the place of `old`; -1 stands for none.
 
-    `values[n]` is the part of a row's weight that the n-th last sensor that it needs is worth.
+    `values[n]` is what the n-th last sensor that a row needs is worth, beside the last.
     """
     lost = 0.0
     first, stop = (table.starts[old], table.starts[old + 1]) if old >= 0 else (0, 0)
@@ -124,12 +125,64 @@ def _loss(
     return lost
 
 
+@inline
+def _exchange(table: Incidence, state: _State, slot: int, new: int, old: int) -> None:
+    """Take `old` out of its `slot`, and choose `new` last; -1 stands for none."""
+    if old >= 0:
+        _count(table, state, old, -1)
+        state.chosen[slot] = state.chosen[state.size[0]]
+    if new >= 0:
+        state.chosen[state.size[0]] = new
+        _count(table, state, new, 1)
+
+
+@compiled
+def _frailty(
+    table: Incidence, state: _State, run: Annealing, alone: Array, new: int, old: int
+) -> tuple[float, float]:
+    """By how much the losses of single sensors leave too much missed: in all, and at worst.
+
+    `alone` keeps the shares that each sensor cannot be spared for. It is brought up to date around
+    `new` and `old` or, if both are -1, everywhere.
+    """
+    missed, allowed = state.missed, run.allowed_after_failure
+    total, worst = 0.0, max(missed[0] - allowed[0], missed[1] - allowed[1], 0.0)
+    # While much is missed anyway, the sum must not charge each new sensor with all that it adds.
+    spare = max(allowed[0] - missed[0], allowed[0] / 2), max(allowed[1] - missed[1], allowed[1] / 2)
+    existing = len(alone) - len(table.costs)
+    for slot in range(-existing, state.size[0]):
+        sensor = state.chosen[slot] if slot >= 0 else len(alone) + slot
+        if max(new, old) < 0 or _may_meet(table, sensor, new) or _may_meet(table, sensor, old):
+            plain = weighted = 0.0
+            for at in range(table.starts[sensor], table.starts[sensor + 1]):
+                row = table.rows[at]
+                is_vital = state.lacking[row] == 0
+                plain += table.shares[row, 0] * is_vital
+                weighted += table.shares[row, 1] * is_vital
+            alone[sensor, 0], alone[sensor, 1] = plain, weighted
+        plain, weighted = alone[sensor, 0], alone[sensor, 1]
+        total += max(plain - spare[0], weighted - spare[1], 0.0)
+        worst = max(worst, missed[0] + plain - allowed[0], missed[1] + weighted - allowed[1])
+    return max(total, worst), worst
+
+
+@inline
+def _may_meet(table: Incidence, sensor: int, other: int) -> bool:
+    """Whether two sensors may see the same row, by the first and the last that each sees."""
+    starts, rows = table.starts, table.rows
+    if other < 0 or starts[other] == starts[other + 1] or starts[sensor] == starts[sensor + 1]:
+        return sensor == other
+    ends_before = rows[starts[sensor + 1] - 1] < rows[starts[other]]
+    return not (ends_before or rows[starts[other + 1] - 1] < rows[starts[sensor]])
+
+
 @kernel
 def choose(table: Incidence, run: Annealing, weights: Array, start: Array) -> Array:
     """The best choice of candidates that a search from `start` finds. It overwrites `weights`.
 
-    Choices rank by their radio faults and missed targets, then by the ground that they miss beyond
-    what is allowed, then by cost, and then by all that they miss. None costs more than the budget.
+    Choices rank by their radio faults, missed targets and worst loss, then by the ground that they
+    miss beyond what is allowed, then by cost, and then by all that they miss. None costs more than
+    the budget.
     """
     np.random.seed(run.seed)
     state = _State(
@@ -143,7 +196,7 @@ def choose(table: Incidence, run: Annealing, weights: Array, start: Array) -> Ar
     )
     for row in range(len(table.needed)):
         for k in range(3):
-            state.missed[k] += table.shares[row, k]
+            state.missed[k] += table.shares[row, k] * (table.needed[row] > 0)
     frozen = 0  # how many are left alone; they come first
     for is_free in (False, True):
         frozen = state.size[0]
@@ -152,8 +205,11 @@ def choose(table: Incidence, run: Annealing, weights: Array, start: Array) -> Ar
             if is_due and _fits(table, state, new, -1) and _is_clear(table, state, new, -1):
                 state.chosen[state.size[0]] = new
                 _count(table, state, new, 1)
-    values = np.full(table.depth + 1, (1 - ONE_SHORT) / max(table.depth - 1, 1))
-    values[0], values[1] = 0.0, ONE_SHORT if table.depth > 1 else 1.0
+    values = np.full(table.depth + 1, (1 / ONE_SHORT - 1) / max(table.depth - 1, 1))
+    values[0], values[1] = 0.0, 1.0
+    may_fail = len(run.allowed_after_failure) > 0
+    alone = np.zeros((len(table.starts) - 1 if may_fail else 0, 2))
+    frailty, worst = _frailty(table, state, run, alone, -1, -1) if may_fail else (0.0, 0.0)
     best, changed = state.chosen[:0].copy(), True
     best_rank = (math.inf, math.inf, math.inf, math.inf)
     price, heat, is_short, dearest = run.price, run.first_heat, True, table.costs.max()
@@ -166,13 +222,13 @@ def choose(table: Incidence, run: Annealing, weights: Array, start: Array) -> Ar
         if changed:
             over = max(state.missed[0] - run.allowed[0], state.missed[1] - run.allowed[1], 0.0)
             rank = (
-                np.rint(state.missed[2] * 1e9) + 1e9 * faults,
+                np.rint((state.missed[2] + worst) * 1e9) + 1e9 * faults,
                 np.rint(over * 1e10),
                 np.rint(state.cost[0] * 1e6),
                 state.missed[1],
             )
             is_affordable, changed = state.cost[0] <= run.budget + 1e-7, False
-            is_short = is_affordable and rank[1] > 0
+            is_short = is_affordable and (rank[1] > 0 or worst > 1e-10)
             if is_affordable and rank < best_rank:
                 best, best_rank = state.chosen[: state.size[0]].copy(), rank
         if move % REPRICE_EVERY == 0:
@@ -196,15 +252,19 @@ def choose(table: Incidence, run: Annealing, weights: Array, start: Array) -> Ar
         worse = dearer + price * _loss(table, state.lacking, weights, values, new, old)
         borne, faults_then = -heat * math.log(1e-300 + np.random.random()), faults
         fault_price = run.fault_price * (1 + price / run.price)
+        worse -= price * frailty  # at best, the move ends it all
         if run.fault_price and worse - fault_price * min(faults, 2) < borne:
             faults_then = count_faults(table.radios, state.chosen[: state.size[0]], new, old)
-        if worse + fault_price * (faults_then - faults) < borne:
-            changed = new < 0 or _is_clear(table, state, new, old)
-            faults = faults_then if changed else faults
-            if changed and old >= 0:
-                _count(table, state, old, -1)
-                state.chosen[slot] = state.chosen[state.size[0]]
-            if changed and new >= 0:
-                state.chosen[state.size[0]] = new
-                _count(table, state, new, 1)
+        worse += fault_price * (faults_then - faults)
+        if worse >= borne or not (new < 0 or _is_clear(table, state, new, old)):
+            continue
+        _exchange(table, state, slot, new, old)
+        if may_fail:
+            frailty_then, worst_then = _frailty(table, state, run, alone, new, old)
+            if worse + price * frailty_then >= borne:
+                _exchange(table, state, state.size[0] - 1, old, new)
+                _frailty(table, state, run, alone, new, old)
+                continue
+            frailty, worst = frailty_then, worst_then
+        changed, faults = True, faults_then
     return best

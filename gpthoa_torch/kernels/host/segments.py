@@ -89,6 +89,19 @@ def reaches(ax: float, ay: float, bx: float, by: float, reach: float, walls: Seg
     return is_near and clear_share(ax, ay, bx, by, walls) == 1
 
 
+@inline
+def sees(view: Array, x: float, y: float, walls: Segments) -> bool:
+    """Whether a sensor sees a point.
+
+    `view` is its x, y and reach, the unit vector of its heading, and the cosine of half its angle.
+    """
+    dx, dy = x - view[0], y - view[1]
+    ahead = dx * view[3] + dy * view[4] + JUST_WITHIN
+    if view[5] > -1 and ahead < view[5] * math.sqrt(dx * dx + dy * dy):
+        return False
+    return reaches(view[0], view[1], x, y, view[2], walls)
+
+
 @kernel
 def clear_shares(lines: Array, walls: Segments, out: Array) -> None:
     """Fill `out` with the `clear_share` of each line, `(n, 4)`."""
@@ -106,15 +119,11 @@ def list_seen(points: Array, views: Array, walls: Segments, starts: Array, seen:
     xs, count = points[:, 0].copy(), 0
     for k in range(len(views)):
         x, y, reach, half = views[k, 0], views[k, 1], views[k, 2] + JUST_WITHIN, views[k, 4]
-        ahead_x, ahead_y, least = math.cos(views[k, 3]), math.sin(views[k, 3]), math.cos(half)
+        view = (x, y, reach, math.cos(views[k, 3]), math.sin(views[k, 3]), math.cos(half))
         for point in range(np.searchsorted(xs, x - reach), len(xs)):
-            dx, dy = xs[point] - x, points[point, 1] - y
-            if dx > reach:
+            if xs[point] - x > reach:
                 break
-            ahead = dx * ahead_x + dy * ahead_y + JUST_WITHIN
-            if half < math.pi and ahead < least * math.sqrt(dx * dx + dy * dy):
-                continue
-            if reaches(x, y, xs[point], points[point, 1], reach, walls):
+            if sees(view, xs[point], points[point, 1], walls):
                 if len(seen):
                     seen[count] = point
                 count += 1

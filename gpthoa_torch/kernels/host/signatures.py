@@ -39,7 +39,7 @@ VIOLATION = Signature(none, TABLE, TABLE, ROW)
 LISTING = Signature(int64, TABLE, CONSTRAINTS)
 """`(points, out)`: lists distance constraints that meet a goal, and returns how many.
 
-The points are the layout, then the site's gateways, then its targets."""
+The points are the layout, then the site's gateways, then its targets' stretches."""
 
 TIGHTENING = Signature(none, TABLE, TABLE, CONSTRAINTS, COUNTS)
 """`(layout, origins, constraints, ends)`: lists every goal's constraints, and moves sensors until

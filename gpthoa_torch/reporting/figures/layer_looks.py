@@ -12,6 +12,7 @@ from gpthoa_torch.reporting.figures import mpl
 from gpthoa_torch.reporting.figures.style import HOLE, INK, OBSTACLE, WALL
 
 ALARM, LINK, MOUNT, PRIORITY = "#B00020", "#332288", "#8C6D31", "#882255"
+FEW_MARKS = 40
 LEAST_SCALE = 0.35  # of a mark or a line, on a map of very many sensors
 
 
@@ -38,6 +39,9 @@ LOOKS = {
     "gateway": Look(LINK, "marks", 7, "^"),
     "target": Look("#117733", "marks", 7, "D"),
     "missed target": Look(ALARM, "marks", 7, "D"),
+    "target line": Look("#117733", "marks", 2.4, "-"),
+    "missed target line": Look(ALARM, "marks", 2.4, "-"),
+    "sight line": Look("#117733", "holes", 0.6, "--"),
     "hole": Look(HOLE, "holes", 0.8, opacity=0.85),
     "radio link": Look(LINK, "links", 0.7, "-"),
     "spare link": Look(LINK, "links", 0.7, ":"),
@@ -63,9 +67,11 @@ def patch(shape: shapely.Geometry, **style: object) -> mpl.PathPatch:
 
 
 def draw_layer(axes: mpl.Axes, layer: Layer, scale: float = 1.0) -> None:
-    """Draw a layer, with its marks and lines at this `scale`. The "marks" keep their size."""
+    """Draw a layer, with its marks and lines at this `scale`. Few "marks" keep their size."""
     look, dimensions = LOOKS[layer.kind], shapely.get_dimensions(layer.shapes[0])
-    scale = 1.0 if look.group == "marks" else max(scale, LEAST_SCALE)
+    if look.group == "marks":
+        scale = min(1.0, (FEW_MARKS / len(layer.shapes)) ** 0.5)
+    scale = max(scale, LEAST_SCALE)
     common = {"color": look.colour, "alpha": look.opacity, "label": layer.label}
     if dimensions == 2:
         style = {"hatch": look.pattern, "fill": not look.pattern, "lw": look.size * scale}

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.plans.layers import site_layers
+from gpthoa_torch.plans.layers import site_layers, zone_labels
 from gpthoa_torch.plans.plan import Bill, Plan
 from gpthoa_torch.reporting.figures import mpl
 from gpthoa_torch.reporting.figures.layer_looks import PRIORITY, draw_layer, patch, path_of
@@ -133,7 +133,12 @@ def draw_layout(
     corner = np.array([deck.length, deck.width])
     far = deck.length / 4
     points = np.vstack(
-        [poses[:, :2], (poses if start is None else start)[:, :2], deck.gateways, deck.targets]
+        [
+            poses[:, :2],
+            (poses if start is None else start)[:, :2],
+            deck.gateways,
+            deck.targets.points,
+        ]
     )
     points = points.clip(-far, corner + far)
     low = np.minimum(points.min(axis=0) - extra / 4, -extra)
@@ -161,11 +166,10 @@ def draw_layout(
     axes.tick_params(labelsize="small")
     axes.spines[:].set_visible(True)
     axes.xaxis.labelpad = 0
-    if deck.priority:
-        zones = [region.geoms[0] for region in deck.priority.values()]
+    if labels := zone_labels(deck):
+        zones = [region.geoms[0] for region, _ in labels]
         tops = np.array([(zone.centroid.x, zone.bounds[3]) for zone in zones])
-        weights = [f"weight {weight:g}" for weight in deck.priority]
-        write_labels(axes, tops, weights, fontsize=7, color=PRIORITY)
+        write_labels(axes, tops, [words for _, words in labels], fontsize=7, color=PRIORITY)
 
 
 def draw_moves(axes: mpl.Axes, plan: Plan) -> str:

@@ -10,7 +10,7 @@ from gpthoa_torch.defaults import CONSTANTS
 from gpthoa_torch.plans.plan import Bill
 from gpthoa_torch.reporting.figures import mpl
 from gpthoa_torch.reporting.figures.look import figure_style
-from gpthoa_torch.world.fleet import Fleet, cameras, type_numbers
+from gpthoa_torch.world.fleet import Fleet, cameras, sensor_types, type_numbers
 
 # A colour for each algorithm, in the order of `conf/params.yaml`, and then some to spare. Most are
 # from the palettes of Okabe and Ito, and of Paul Tol.
@@ -85,6 +85,10 @@ def type_names(fleet: Fleet) -> list[str]:
 def type_keys(fleet: Fleet, bill: Bill | None = None) -> list[tuple[str, str]]:
     """The (name, colour) legend entry of each sensor type; none if types outnumber the colours."""
     keys = dict(zip(type_numbers(fleet).tolist(), type_names(fleet), strict=True))
+    if len(set(keys.values())) < len(keys):  # Some differ only in their radios.
+        keys = {
+            k: f"{name}, radio {sensor_types(fleet)[k].radio_range:g} m" for k, name in keys.items()
+        }
     if bill:
         for kind in keys:
             own = np.array(bill.products, object)[type_numbers(fleet) == kind]

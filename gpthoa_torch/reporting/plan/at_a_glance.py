@@ -3,13 +3,8 @@
 from html import escape
 
 from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.requirement import as_percent
 from gpthoa_torch.world.products import money
-
-
-def _percent(share: float) -> str:
-    """A share to two decimals, or to as many as tell it from 100%."""
-    decimals = next((k for k in (2, 3, 4, 5) if round(100 * share, k) < 100), 2)
-    return f"{share:.{decimals}%}"
 
 
 def _card(label: str, value: str, remark: str = "", kind: str = "") -> str:
@@ -21,9 +16,13 @@ def at_a_glance(plan: Plan, bound: str | None = None) -> str:
     """An HTML list of cards for one plan, given its bound in words."""
     fleet, figures = plan.fleet, plan.figures
     key = plan.task.coverage_key
-    before, after = _percent(figures[f"{key}_start"]), _percent(figures[key])
-    lost_by_radio = figures["cr_exact"] - figures["cr_delivered"] > 1e-7
-    remark = f"only {_percent(figures['cr_delivered'])} is delivered" if lost_by_radio else ""
+    before, after = as_percent(figures[f"{key}_start"]), as_percent(figures[key])
+    lost_by_radio = plan.task.has_radio and figures["cr_exact"] - figures["cr_delivered"] > 1e-7
+    remark = (
+        f"only {as_percent(figures['cr_delivered'])} is delivered, at {plan.radio_words}"
+        if lost_by_radio
+        else ""
+    )
     moves, longest = plan.distances, int(plan.distances.argmax())
     cards = [_card("Coverage before", before), _card("Coverage after", after, remark)]
     if "fitness" in figures:
@@ -39,8 +38,12 @@ def at_a_glance(plan: Plan, bound: str | None = None) -> str:
     for goal in plan.task.requirements:
         verdict = "met" if goal.met(plan, figures) else "missed"
         cards.append(_card(goal.asked, verdict, goal.reached(plan, figures), verdict))
-    if plan.critical.any():
-        cards.append(_card("Critical sensors", str(plan.critical.sum()), plan.worst_loss))
+    if not plan.task.after_failure:
+        whose = f"of sensor {fleet.ids[plan.coverage_lost.argmax()]}"
+        cards.append(_card("After the worst loss", as_percent(figures["cr_after_failure"]), whose))
+    if plan.task.has_radio and plan.critical.any():
+        remark = f"{plan.worst_loss}, at {plan.radio_words}"
+        cards.append(_card("Critical sensors", str(plan.critical.sum()), remark))
     if plan.on_walls.any():
         cards.append(
             _card("Exactly on a wall", plan.listed(plan.on_walls), "taken to see both sides")

@@ -10,6 +10,8 @@ from gpthoa_torch.reporting.report.page import Block, Note
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.world.fleet import cameras
 
+PROVED = 1e-6  # the share within which a plan has reached its bound
+
 
 def at_least(metres: float) -> str:
     """A lower bound on a length, rounded down to centimetres."""
@@ -24,11 +26,15 @@ def at_most(share: float, below: float = 1.0) -> str:
     return f"{math.ceil(share * 1e4) / 1e4:.2%}"
 
 
-def _coverage_bound(figures: Figures) -> tuple[float, float, str]:
+def _coverage_bound(task: Task, figures: Figures) -> tuple[float, float, str]:
     """The bound on the coverage that the search maximized, that coverage, and its kind."""
     if "cr_bound_weighted" in figures:
         return figures["cr_bound_weighted"], figures["cr_exact_weighted"], " by weight"
-    return figures.get("cr_bound", math.nan), figures.get("cr_exact", math.nan), ""
+    covered, kind = (
+        figures.get(task.coverage_key, math.nan),
+        " of the targets" * (task.cover == "targets"),
+    )
+    return figures.get("cr_bound", math.nan), covered, kind
 
 
 def within_the_limit(task: Task) -> str:
@@ -48,10 +54,12 @@ def _beside_its_bound(task: Task, figures: Figures, plans: str, verb_ending: str
             )
         floor = f"no plan{within_the_limit(task)} can move less than {at_least(least)} m"
         return f"{floor} on average; {plans} move{verb_ending} {amd:,.2f}"
-    most, covered, kind = _coverage_bound(figures)
+    most, covered, kind = _coverage_bound(task, figures)
     if math.isnan(most):
         return None
     achieved = f"{plans} cover{verb_ending} {covered:.{2 if covered < 0.999 else 4}%}"
+    if most - covered < PROVED and task.cover == "targets":
+        return f"{achieved}{kind}, and it is proved that no more can be"
     if most >= 1:
         return f"no bound rules out 100%{kind}; {achieved}"
     which = "purchase within the budget" if "cost" in figures else f"plan{within_the_limit(task)}"
@@ -79,7 +87,7 @@ def _left_aside(plan: Plan) -> list[str]:
         "detours": task.limits_movement and deck.routed and (not is_convex or len(deck.walls)),
         "shadows": len(deck.opaque),
         "fields of view": (cameras(fleet) & ~fleet.fixed).any(),
-        "ground that too few sensors see": fleet.depth > 1,
+        "ground that too few sensors see": task.depths[-1] > 1 and task.cover == "area",
     }
     ignored = dict.fromkeys(each.ignored_by_bounds for each in task.requirements)
     return [*(name for name, applies in parts.items() if applies), *filter(None, ignored)]

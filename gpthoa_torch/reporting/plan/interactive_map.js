@@ -128,9 +128,11 @@ function writeLabels() {
   const points = map.hasLayer(after) ? plan.after : map.hasLayer(before) ? plan.before : [];
   const seen = [...points.keys()].filter((k) => view.contains(points[k]));
   if (seen.length > LABELLED || (seen.length > 80 && fineness < 0.5)) return;
+  const targets = plan.targets.filter(([point]) => view.contains(point));
   const labels = [
-    ...plan.weights.map(([point, weight]) => [point, `weight ${weight}`]),
+    ...plan.labels,
     ...seen.map((k) => [points[k], plan.ids[k].length > 24 ? `${plan.ids[k].slice(0, 23)}…` : plan.ids[k]]),
+    ...(targets.length > 80 ? [] : targets).map(([point, { name }]) => [point, name.slice(0, 24)]),
   ];
   const pixels = labels.map(([point]) => map.latLngToContainerPoint(point));
   const taken = pixels.map((at) => L.bounds(at.subtract([3, 3]), at.add([3, 3])));
@@ -161,9 +163,21 @@ function card(k) {
     ...(plan.bought ? [] : [["Distance", `${plan.distances[k].toFixed(2)} m`]]),
     ["Sensing range", `${plan.radii[k]} m`],
     ...(plan.views[k] ?? []),
+    ["Its loss would cost", plan.lost[k]],
+    ...(plan.hops[k] ? [["Hops to a gateway", `${plan.hops[k]}, at ${plan.radio}`]] : []),
     ...(notes.length ? [["Note", notes.join("; ")]] : []),
-  ].map(([name, value]) => element("tr", "", element("th", "", name), element("td", "", value)));
-  return element("section", "sensor", element("h2", "", plan.ids[k]), element("table", "", ...rows));
+  ];
+  return section(plan.ids[k], rows);
+}
+
+function section(title, rows) {
+  const cells = rows.map(([name, value]) => element("tr", "", element("th", "", name), element("td", "", value)));
+  return element("section", "sensor", element("h2", "", title), element("table", "", ...cells));
+}
+
+function targetCard({ name, weight, depth, seen, sensors }) {
+  const rows = [["Weight", weight], ["Sensors needed", depth], ["Seen by", sensors || "none"]];
+  return section(`Target ${name}${seen ? "" : ": missed"}`, rows);
 }
 
 const highlight = { renderer: L.canvas({ pane: "chosen" }), interactive: false, color: "black" };
@@ -188,7 +202,12 @@ map.on("click", ({ latlng }) => {
     .map(([k, point]) => ({ k, point, away: gap(point, [latlng.lat, latlng.lng]) }))
     .filter(({ away }) => away <= REACH)
     .sort((a, b) => a.away - b.away);
-  if (!near.length) return;
+  const [target] = plan.targets
+    .map(([point, record]) => ({ point, record, away: gap(point, [latlng.lat, latlng.lng]) }))
+    .filter(({ away }) => away <= REACH && !(near[0]?.away <= away))
+    .sort((a, b) => a.away - b.away);
+  if (target) map.openPopup(targetCard(target.record), target.point);
+  if (target || !near.length) return;
   const piled = near.filter(({ point }) => gap(point, near[0].point) < 2);
   choose([...new Set(piled.map(({ k }) => k))], near[0].point);
 });
@@ -209,6 +228,7 @@ find.addEventListener("keydown", ({ key }) => {
 document.getElementById("whole").addEventListener("click", showWhole);
 
 const switches = { Before: before, After: after, Routes: routes, "Radio links": links, Holes: holes, Labels: ids };
+if (!plan.radio) delete switches["Radio links"];
 if (prices) switches.Prices = prices;
 L.control.layers(null, switches, { collapsed: false }).addTo(map);
 L.control.scale({ imperial: false, maxWidth: 160 }).addTo(map);

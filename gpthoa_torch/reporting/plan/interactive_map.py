@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gpthoa_torch.files.plans.plan_file import move_records
+from gpthoa_torch.files.plans.plan_file import move_records, target_records
 from gpthoa_torch.files.writing import write_bytes
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.plans.layers import Layer, plan_layers, site_layers
+from gpthoa_torch.plans.layers import Layer, plan_layers, site_layers, zone_labels
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.reporting.figures.layer_looks import LOOKS
 from gpthoa_torch.reporting.figures.raster import footprint_polygons
@@ -88,9 +88,13 @@ def _content(plan: Plan) -> dict[str, Any]:
         "north": {"name": "N" if deck.projection else "y", "turn": math.degrees(deck.frame.angle)},
         "outline": _rings(deck.outline),
         "layers": [*map(_layer, site_layers(deck) + plan_layers(plan))],
-        "weights": [[_rings(zone)[0][0], weight] for weight, zone in deck.priority.items()],
+        "labels": [[_rings(zone)[0][0], words] for zone, words in zone_labels(deck)],
+        "targets": [*zip(_points(deck.targets.points), target_records(plan), strict=True)]
+        if len(deck.targets)
+        else [],
+        "radio": plan.task.has_radio and plan.radio_words,
         "prices": plan.price_map and for_the_page(plan.price_map),
-        "cutOffBy": plan.network.cut_off_by.tolist(),
+        "cutOffBy": plan.network.cut_off_by.tolist() if plan.task.has_radio else [],
         "routes": [_points(route) for route in plan.routes],
         "before": _points(plan.start),
         "after": _points(plan.layout),
@@ -102,9 +106,11 @@ def _content(plan: Plan) -> dict[str, Any]:
         "radii": fleet.radii.tolist(),
         "tints": type_colours(fleet),
         "types": type_keys(fleet, plan.bill),
+        "lost": [f"{each:.2%} of {plan.task.whole}" for each in plan.coverage_lost],
+        "hops": plan.network.hops.tolist(),
         "distances": plan.distances.round(DIGITS).tolist(),
         "fixed": np.flatnonzero(fleet.fixed).tolist(),
-        "cutOff": np.flatnonzero(plan.cut_off).tolist(),
+        "cutOff": np.flatnonzero(plan.cut_off & plan.task.has_radio).tolist(),
         "hazards": [
             [HAZARDS[key], np.flatnonzero(flags).tolist()] for key, flags in plan.hazards.items()
         ],

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gpthoa_torch.files.plans.plan_file import target_records
 from gpthoa_torch.plans.layers import plan_layers
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.reporting.figures import layouts, mpl
@@ -31,7 +32,9 @@ def draw_map(plan: Plan, verdict: str | None = None) -> mpl.Figure:
     figure, (moves, result, *third) = layouts.panels(deck, fleet, count, 0.55, plan.bill)
     title = "Where to fit each" if plan.bill else "Moves, from the hollow marks"
     layouts.draw_layout(moves, deck, fleet, plan.poses, title, plan.start)
-    layouts.draw_layout(result, deck, fleet, plan.poses, "Holes and radio links", plan.start)
+    title = "Holes" if plan.task.cover == "area" else "Targets"
+    title += " and radio links" if plan.task.has_radio else ""
+    layouts.draw_layout(result, deck, fleet, plan.poses, title, plan.start)
     is_crowd = len(fleet) > layouts.CROWD
     if not plan.bill:
         label = layouts.draw_moves(moves, plan)
@@ -43,6 +46,11 @@ def draw_map(plan: Plan, verdict: str | None = None) -> mpl.Figure:
             draw_layer(axes, layer, LEAST_SCALE if is_crowd else 1)
     if len(fleet) <= LABELLED:
         _write_ids(moves, plan)
+    if 0 < len(deck.targets) <= LABELLED / 2:
+        names = [f"{each['name']}: {each['sensors'] or 'none'}" for each in target_records(plan)]
+        write_labels(
+            result, deck.targets.points, names, fontsize=6, zorder=6, color=LOOKS["target"].colour
+        )
     if not deck.rectangle:
         north = (20 * np.sin(deck.frame.angle), 20 * np.cos(deck.frame.angle))
         result.annotate(

@@ -8,6 +8,8 @@ from functools import partial
 from gpthoa_torch.files.plans.plan_file import move_records
 from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.plans.layers import hole_name
+from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.requirement import as_percent
 from gpthoa_torch.reporting.plan.bound_words import verdict_on
 from gpthoa_torch.reporting.plan.map_figure import draw_map
 from gpthoa_torch.reporting.report.page import Block, Heading, Note, Picture
@@ -24,6 +26,27 @@ HAZARDS = {
 }
 
 
+def _radio_rows(plan: Plan) -> list[list[str]]:
+    has_gateways = len(plan.deck.gateways)
+    rows = [
+        ["The radio figures assume", plan.radio_words],
+        ["Radio components", str(plan.figures["components"])],
+        [
+            f"Cut off from the {'gateways' if has_gateways else 'largest'}",
+            plan.listed(plan.cut_off),
+        ],
+        ["Critical sensors, whose loss cuts others off", plan.listed(plan.critical)],
+    ]
+    if has_gateways:
+        rows.append(["Most hops to a gateway", str(plan.network.hops.max())])
+    if plan.bill and plan.bill.relays.any():
+        rows.append(["Bought only to relay", plan.listed(plan.bill.relays)])
+    if plan.critical.any():
+        advice = f"{plan.worst_loss}; goal.survive_failure prevents that"
+        rows.append(["The worst loss for the radio", advice])
+    return rows
+
+
 def describe(outcome: Outcome, run: int) -> list[Block]:
     """The table of a plan's figures, and its map."""
     plan, figures = outcome.plan(run), outcome.figures_of(run)
@@ -32,19 +55,21 @@ def describe(outcome: Outcome, run: int) -> list[Block]:
         "cr_weighted": "Weighted, on the grid (%)",
         "cr_exact": "Exact coverage (%)",
         "cr_exact_weighted": "Weighted, exact (%)",
-        "cr_delivered": "Delivered by radio (%)",
     }
+    if plan.task.has_radio:
+        coverage["cr_delivered"] = "Delivered by radio (%)"
     if plan.fleet.sensing:
         coverage |= {
             "cr_exact": "Exact area within range (%)",
             "cr_exact_weighted": "Weighted area within range (%)",
         }
-    holes = [hole.area for hole in plan.holes]
+    holes = [hole.area for hole in plan.holes] if plan.task.cover == "area" else []
     rows = [[label, number(key, figures[key])] for key, label in coverage.items() if key in figures]
     rows = [[METRICS[key].label, number(key, figures[key])] for key in outcome.own_keys] + rows
-    short = f", {hole_name(plan.fleet)}" * (plan.fleet.depth > 1)
+    short = "" if hole_name(plan) == "uncovered" else f", {hole_name(plan)}"
     left = f"{len(holes)}, the largest {holes[0]:,.2f} m²" if holes else "0"
-    rows.append([f"Holes left{short}", left])
+    if plan.task.cover == "area":
+        rows.append([f"Holes left{short}", left])
     if plan.misplaced.any():
         rows.append(["Off the site or in a keep-out zone", plan.listed(plan.misplaced)])
     if moved := (plan.distances > 0).sum():
@@ -59,16 +84,12 @@ def describe(outcome: Outcome, run: int) -> list[Block]:
             share = f"{len(turns)} of {cameras(plan.fleet).sum()}"
             rows.append(["Cameras that turn", f"{share}, by up to {max(turns):.1f}°"])
         rows.append(["Headings are clockwise from", north_of(plan.deck)])
-    receiver = "the gateways" if len(plan.deck.gateways) else "the largest"
-    rows += [
-        ["Radio components", str(figures["components"])],
-        [f"Cut off from {receiver}", plan.listed(plan.cut_off)],
-        ["Critical sensors, whose loss cuts others off", plan.listed(plan.critical)],
-    ]
-    if plan.bill and plan.bill.relays.any():
-        rows.append(["Bought only to relay", plan.listed(plan.bill.relays)])
-    if plan.critical.any():
-        rows.append(["The worst loss", f"{plan.worst_loss}; goal.survive_failure prevents that"])
+    worst = plan.fleet.ids[plan.coverage_lost.argmax()]
+    left = (
+        f"{as_percent(figures['cr_after_failure'])} of {plan.task.whole}, if sensor {worst} fails"
+    )
+    rows.append(["Covered after the worst loss", left])
+    rows += _radio_rows(plan) if plan.task.has_radio else []
     if plan.enters.any():
         then = ", and first go straight onto it" if plan.deck.routed else ""
         rows.append([f"Start off allowed ground{then}", plan.listed(plan.enters)])

@@ -76,7 +76,7 @@ def cautions(outcomes: Sequence[Outcome]) -> list[Block]:
         outcomes, key=lambda each: (each.figures["cr_exact"] - each.figures["cr_delivered"]).mean()
     )
     claimed, delivered = (worst.figures[key].mean() for key in ("cr_exact", "cr_delivered"))
-    if claimed - delivered > 1e-7 and (is_given or not task.needs_radio):
+    if task.has_radio and claimed - delivered > 1e-7 and (is_given or not task.needs_radio):
         whose = f"{worst.algorithm} on {worst.subject.name}" if len(outcomes) > 1 else "The fleet"
         digits = 2 if claimed - delivered > 1e-4 else 5
         mean = " on average" * (worst.runs > 1)
@@ -84,17 +84,20 @@ def cautions(outcomes: Sequence[Outcome]) -> list[Block]:
         receiver = "a gateway" if len(deck.gateways) else "the largest radio network"
         notes.append(
             f"{whose} covers {claimed:.{digits}%}{mean}, but delivers only {delivered:.{digits}%}: "
-            f"some sensors cannot reach {receiver}.{'' if task.needs_radio else cure}"
+            f"some sensors cannot reach {receiver}, at {worst.plan(0).radio_words}."
+            f"{'' if task.needs_radio else cure}"
         )
     worst = max(outcomes, key=lambda each: each.figures["targets_missed"].mean())
     if (
         is_given
+        and task.cover == "area"
         and not (task.as_given or task.is_ranked)
         and (missed := worst.figures["targets_missed"].mean())
     ):
         notes.append(
             f"{worst.algorithm} misses {missed:.3g} of the {len(deck.targets)} targets. With "
-            "no goal or fitness, only algorithm=area_ascent aims for them."
+            "no goal or fitness, "
+            "only algorithm=area_ascent aims for them, or any under cover=targets."
         )
     if text := on_walls_words(outcomes[0].plan(0)):
         notes.append(f"{text}.")

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from gpthoa_torch.metrics.catalogue import METRICS
+from gpthoa_torch.metrics.catalogue import METRICS, RADIO_FIGURES
 from gpthoa_torch.reporting.comparison import paper_results, paper_tables, statistics
 from gpthoa_torch.reporting.comparison.statistics import Cases
 from gpthoa_torch.reporting.figures import charts, layouts
@@ -48,10 +48,14 @@ def summary(outcomes: Sequence[Outcome]) -> list[Block]:
         "seconds",
         "cpu_seconds",
     ]
+    task, caption = outcomes[0].subject.task, "Moves and failures"
+    unasked = () if task and task.has_radio else RADIO_FIGURES
+    keys = [key for key in keys if key not in unasked]
     blocks: list[Block] = [Heading("Results"), tables.summary(outcomes, keys, headline=True)]
-    keys = [key for key, metric in METRICS.items() if metric.detail]
-    keys += ["targets_missed"] * bool((deck := outcomes[0].subject.deck) and len(deck.targets))
-    caption = "Moves and radio network"
+    keys = [key for key, metric in METRICS.items() if metric.detail and key not in unasked]
+    keys += ["cr_targets", "targets_missed"] if task and len(task.deck.targets) else []
+    if not unasked:
+        caption = f"Moves, failures and the network, at {outcomes[0].plan(0).radio_words}"
     blocks.append(tables.summary(outcomes, keys, "details", caption, headline=len(outcomes) == 1))
     if (fleet := outcomes[0].subject.fleet) and fleet.sensing:
         blocks.append(Note(PROBABILISTIC, headline=True))

@@ -31,8 +31,8 @@ from gpthoa_torch.kernels.host.signatures import (
 from gpthoa_torch.kernels.jit.compiling import Array, in_parallel, inline, kernel
 from gpthoa_torch.kernels.jit.routines import Routine
 from gpthoa_torch.kernels.poses import X, Y
-from gpthoa_torch.problems.covered_area import SOME_ARC
 from gpthoa_torch.problems.exact_coverage import ExactCoverage, SensorTerms, Totals
+from gpthoa_torch.world.covered_area import SOME_ARC
 
 MOVED = COLUMNS - 1  # In a sensor's row of results, its move takes the place of a scratch value.
 AREA, WEIGHTED_AREA, TRAVEL, PENALTY = range(4)  # the order of `Totals`

@@ -129,6 +129,8 @@ class AreaAscent(Algorithm[Climbers]):
             return "it needs sensors on a site"
         if keys := problem.placement.task.own.steering:
             return f"it climbs the exact area's gradient, and cannot go by your {keys}"
+        if problem.placement.task.cover == "targets":
+            return "it climbs the area's gradient, and cannot go by cover=targets; use ga"
         if problem.fleet.sensing:
             return "its exact area needs sensing.model=boolean; use vf_gpthoa"
         return None

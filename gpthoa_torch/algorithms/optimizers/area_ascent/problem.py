@@ -18,7 +18,11 @@ from gpthoa_torch.world.footprints import footprint_model
 def _landmarks(deck: Deck) -> Floats:
     """Points that no gradient may lead to: one in each priority zone and each separate part."""
     in_parts = shapely.get_num_geometries(deck.outline) > 1
-    regions = [*deck.priority.values(), *([deck.outline] if in_parts else [])]
+    regions = [
+        *deck.priority.values(),
+        *deck.depths.values(),
+        *([deck.outline] if in_parts else []),
+    ]
     return shapely.get_coordinates(
         shapely.point_on_surface(shapely.get_parts(np.array(regions, object)))
     )

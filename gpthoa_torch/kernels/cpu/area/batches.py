@@ -1,5 +1,9 @@
 """The exact area as a routine of one layout, and the loop that applies it to a batch."""
 
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 from numba.core.types import float64
 from torch import Tensor
 
@@ -43,3 +47,34 @@ class CompiledArea:
         in_parallel(_measure_each, batch, self.microseconds, self.routine.address, *arrays)
         gradient, gap = rows[..., :axes], rows[..., GAP:EXPOSED]
         return AreaTerms(area, gradient, gap, rows[..., EXPOSED], rows[..., INTEGRAL])
+
+
+class Parts(NamedTuple):
+    routines: Any  # of `AREA`
+    factors: Array
+
+
+def _sum_of_parts(parts: Parts, layout: Array, rows: Array) -> float:
+    """The `AREA` routine of several polygons. A gap is from the one with the most free boundary."""
+    area, own, most = 0.0, np.empty_like(rows), np.zeros(len(rows))
+    rows[:] = 0.0
+    for part, factor in enumerate(parts.factors):
+        area += factor * call_area(parts.routines[part], (layout, own))
+        for k in range(len(rows)):
+            for column in (0, 1, 2, EXPOSED, INTEGRAL):
+                rows[k, column] += factor * own[k, column]
+            if own[k, EXPOSED] > most[k]:
+                most[k], rows[k, GAP], rows[k, GAP + 1] = (
+                    own[k, EXPOSED],
+                    own[k, GAP],
+                    own[k, GAP + 1],
+                )
+    return area
+
+
+def summed(parts: Sequence[CompiledArea], factors: Sequence[float] | None = None) -> CompiledArea:
+    """The sum of the areas that some kernels measure, each times any factor."""
+    weights = np.array(factors or [1] * len(parts), np.float64)
+    routine = Routine(AREA, _sum_of_parts, Parts([each.routine for each in parts], weights))
+    microseconds = sum(each.microseconds for each in parts)
+    return CompiledArea(routine, parts[0].sensors, parts[0].axes, microseconds)
