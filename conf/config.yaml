@@ -32,7 +32,7 @@ site:                   # the rectangle [0, length] x [0, width], in metres
   file: null            # an outline in place of the rectangle: GeoJSON, shapefile, DXF, KML, ...
   feature: null         # which of its shapes: a number, a name, id:VALUE, a list of those, or all
   layer: null           # which of its layers
-  roles: {}             # layers for each role: {wall: [A-WALL*], obstacle: [S-COLS]}
+  roles: {}             # layers and files by role: {wall: [A-WALL*], mount: [{file: lamps.csv}]}
   units: null           # of a drawing with no coordinate system: m, mm, cm, in, ft or usft
   line_width: null      # metres of deck around a centre line
   crs: null             # its coordinates: metres, EPSG:27700, ...; null takes the file's or guesses
@@ -74,9 +74,17 @@ products:               # for experiment=purchase: what is on offer, as lists of
   stock: null           # how many of each can be had; null is any number
   radio_ranges: null    # metres; null is sensors.radio_range
   file: null            # or a table: name, radius, price, and perhaps angle, stock and radio range
-  sheet: null           # these three as for the sensors' table
+  sheet: null           # these as for the sensors' table
   encoding: null
   decimal: null
+  columns:              # as for the sensors' table
+    name: null
+    radius: null
+    price: null
+    angle: null
+    stock: null
+    radio_range: null
+    currency: null
 
 sensing:
   depth: 1              # how many sensors must see a point

@@ -1,10 +1,11 @@
 """The typed settings that describe what a job is given: its site, sensors and products."""
 
-from collections.abc import Sized
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sized
+from dataclasses import dataclass, field
+from os import PathLike
 from typing import Annotated, Any, Literal
 
-from gpthoa_torch.checks import Checked, Count, NonNegative, Positive, Within, convert
+from gpthoa_torch.checks import Checked, Count, NonNegative, Positive, Within, build, convert
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.limits import (
@@ -40,6 +41,54 @@ def checked_radio_range(given: Any, types: int) -> float | tuple[float | None, .
     return each
 
 
+def _check_columns(
+    columns: Mapping[str, Any], fields: Collection[str], lacking: str | None
+) -> None:
+    """Refuse a column for an unknown field, or any at all while the key `lacking` is not set."""
+    for name, column in columns.items():
+        if name not in fields:
+            raise InputError(f"columns.{name}: unknown key; known keys: {', '.join(fields)}")
+        convert(column, str | None if isinstance(column, str) else Count | None, f"columns.{name}")
+        if column is not None and lacking:
+            raise InputError(f"columns.{name}: needs {lacking}")
+
+
+PROPERTIES = ("price", "capacity", "weight", "depth")  # that a role may take
+
+
+@dataclass(frozen=True)
+class RoleEntry(Checked):
+    """Where some features of one role are, and the properties of those that have none."""
+
+    layer: str | None = None  # a pattern; with a `file`, of its layers, or the name of its sheet
+    file: str | None = None
+    crs: str | None = None
+    columns: dict[str, Any] = field(default_factory=dict)
+    encoding: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    price: Price | None = None
+    capacity: Annotated[int, Within(0, MAX_SENSORS)] | None = None
+    weight: NonNegative | None = None
+    depth: Count | None = None
+
+    @classmethod
+    def of(cls, given: Any, key: str) -> "RoleEntry":
+        """The entry that a layer's name or a mapping stands for. Errors name the `key`."""
+        if not isinstance(given, Mapping):
+            return cls(convert(given, str, key))
+        file = given.get("file")
+        return build(cls, {**given, "file": str(file) if isinstance(file, PathLike) else file}, key)
+
+    @property
+    def properties(self) -> dict[str, Any]:
+        return {key: value for key in PROPERTIES if (value := getattr(self, key)) is not None}
+
+    def check(self) -> None:
+        if not (self.layer or self.file):
+            raise InputError("layer: is missing; give that or a file")
+        _check_columns(self.columns, ("id", "name", "x", "y", "lon", "lat", *PROPERTIES), None)
+
+
 @dataclass(frozen=True)
 class SiteSettings(Checked):
     length: Length
@@ -56,7 +105,7 @@ class SiteSettings(Checked):
     clearance: NonNegative | None
     walls: tuple[Any, ...]
     mounts: tuple[Any, ...]
-    roles: dict[str, tuple[str, ...]]
+    roles: dict[str, tuple[Any, ...]]  # each entry as `RoleEntry.of` takes it
     grow: Literal["length", "both"] | None = None
 
     @property
@@ -65,19 +114,25 @@ class SiteSettings(Checked):
         keys = ("file", "gateways", "targets", "clearance", "walls", "mounts")
         return next((key for key in keys if getattr(self, key)), None)
 
+    @property
+    def entries(self) -> list[tuple[str, RoleEntry]]:
+        """Each entry of `roles`, with the name of its role."""
+        roles = self.roles.items()
+        return [(name, RoleEntry.of(each, f"roles.{name}")) for name, own in roles for each in own]
+
     def check(self) -> None:
         if self.grow and (key := self.beyond_the_rectangle):
             raise InputError(f"grow: is for a plain rectangle, and takes no site.{key}")
         checked_points(self.gateways, "gateways")
         if self.feature is not None:
             each_once("feature", self.feature)
+        if self.entries and self.file is None:
+            raise InputError("roles: needs site.file")
         if self.file is None:
             check_grid(self.length, self.width, self.cell)
             for key in ("feature", "crs", "layer", "units", "line_width"):
                 if getattr(self, key) is not None:
                     raise InputError(f"{key}: needs site.file")
-            if self.roles:
-                raise InputError("roles: needs site.file")
 
 
 @dataclass(frozen=True)
@@ -107,14 +162,9 @@ class SensorSettings(Checked):
             for key in ("failed", "sheet", "crs"):
                 if getattr(self, key):
                     raise InputError(f"{key}: needs sensors.file")
-        for name, column in self.columns.items():
-            if name not in (fields := DEFAULTS["sensors"]["columns"]):
-                raise InputError(f"columns.{name}: unknown key; known keys: {', '.join(fields)}")
-            convert(
-                column, str | None if isinstance(column, str) else Count | None, f"columns.{name}"
-            )
-            if column is not None and self.file is None:
-                raise InputError(f"columns.{name}: needs sensors.file")
+        _check_columns(
+            self.columns, DEFAULTS["sensors"]["columns"], None if self.file else "sensors.file"
+        )
         if self.file is not None and self.angles is not None and len(self.angles) != 1:
             raise InputError(
                 "angles: with sensors.file, give one angle for all, or a column of them"
@@ -137,8 +187,12 @@ class ProductSettings(Checked):
     encoding: str | None
     decimal: Literal["point", "comma"] | None
     radio_ranges: tuple[Positive | None, ...] | None = None
+    columns: dict[str, Any] = field(default_factory=dict)
 
     def check(self) -> None:
+        _check_columns(
+            self.columns, DEFAULTS["products"]["columns"], None if self.file else "products.file"
+        )
         for key in ("radii", "prices", "angles", "stock", "radio_ranges"):
             if self.file and getattr(self, key):
                 raise InputError(f"{key}: products.file gives the products; use one or the other")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.plans.plan import Plan, PriceMap
+from gpthoa_torch.plans.plan import Plan, PriceMap, bill_of
 from gpthoa_torch.plans.ranking import rank_of
 from gpthoa_torch.plans.task import Task
 from gpthoa_torch.world.deck import Deck
@@ -92,6 +92,8 @@ class Outcome:
                 if self.bought
                 else Plan(task, points["start"][run], points["layout"][run])
             )
+            if not plan.bill and (items := task.fleet.bought_as):
+                plan = replace(plan, bill=bill_of(plan, items))
             self._plans[run] = replace(
                 plan, figures=self.figures_of(run), price_map=self.prices.get(run)
             )

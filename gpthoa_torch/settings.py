@@ -3,8 +3,9 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass, field, replace
+from itertools import count
+from typing import Annotated, Any, Literal, Self
 
 from gpthoa_torch.checks import Checked, Count, NonNegative, Positive, Share, Within, convert
 from gpthoa_torch.defaults import CONSTANTS, DEFAULTS
@@ -296,9 +297,31 @@ class Settings(Budget):
 
     @property
     def input_files(self) -> dict[str, str]:
-        """The user's files, by the section that names each."""
+        """The user's files, by the section that names each. Those of roles are numbered."""
         sections = {"site": self.site, "sensors": self.sensors, "products": self.products}
-        return {key: file for key, each in sections.items() if (file := vars(each)["file"])}
+        files = {key: file for key, each in sections.items() if (file := vars(each)["file"])}
+        entries = enumerate(entry for _, entry in self.site.entries)
+        return files | {f"site.roles.{k}": entry.file for k, entry in entries if entry.file}
+
+    def with_files(self, files: Mapping[str, str]) -> Self:
+        """These settings with other paths for some of the `input_files`."""
+        keys = (f"site.roles.{k}" for k in count())
+        roles = {
+            name: tuple(
+                {**each, "file": files[key]} if key in files else each
+                for each, key in zip(own, keys, strict=False)
+            )
+            for name, own in self.site.roles.items()
+        }
+        sections: Any = {
+            "site": replace(self.site, roles=roles),
+            "sensors": self.sensors,
+            "products": self.products,
+        }
+        changes: Any = {
+            key: replace(each, file=files.get(key, each.file)) for key, each in sections.items()
+        }
+        return replace(self, **changes)
 
     @property
     def own_functions(self) -> dict[str, Any]:
@@ -345,8 +368,8 @@ class Settings(Budget):
             )
         if self.site.grow and not self.sensors.totals:
             raise InputError("site.grow: needs sensors.totals")
-        if self.study != "purchase" and (self.products.file or self.products.radii):
-            raise InputError("products: are for experiment=purchase")
+        if self.study not in ("purchase", "score") and (self.products.file or self.products.radii):
+            raise InputError("products: are for experiment=purchase, or to price a score")
         fewest = (
             MAX_SENSORS
             if self.sensors.file or self.study == "purchase"

@@ -22,6 +22,7 @@ from gpthoa_torch.experiments.batch import solve
 from gpthoa_torch.experiments.purchase_case import PurchaseCase
 from gpthoa_torch.experiments.solvers.purchase import PurchaseSolver
 from gpthoa_torch.files.plans.purchase_file import products_bought
+from gpthoa_torch.files.products.pricing import check_currency
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.purchasing.terms import purchase_task
 from gpthoa_torch.reporting.figures import mpl
@@ -142,6 +143,7 @@ def purchase(
     """
     if not isinstance(products, Products):
         raise InputError("products: must be a gpthoa_torch.Products")
+    check_currency(deck_of(site), products)
     budget = checked_budget(runs, seed, 1, iterations, None, "cpu", "numba", None)
     given = {"depth": depth, "radio_range": radio_range, "radio_through_walls": radio_through_walls}
     task = purchase_task(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -9,12 +10,14 @@ from pathlib import Path
 from typing import Annotated
 
 from gpthoa_torch.checks import Within, convert
+from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.reporting.figures import mpl
+from gpthoa_torch.reporting.figures.fonts import font_warning
 from gpthoa_torch.reporting.figures.look import figure_style
 from gpthoa_torch.reporting.plan.bound_words import verdict_on
 from gpthoa_torch.reporting.plan.map_figure import draw_map
-from gpthoa_torch.reporting.plan.plan_folder import write_plan_folder
+from gpthoa_torch.reporting.plan.plan_folder import OPTIONAL, write_plan_folder
 from gpthoa_torch.results import Outcome
 
 
@@ -44,7 +47,15 @@ class Plans:
         if not overwrite and (folder / "plan.csv").exists():
             raise InputError(f"folder: {folder} has a plan already; pass overwrite=True")
         # An earlier plan's would pass for this one's.
-        for optional in ("plan.xlsx", "purchase.csv") if overwrite else ():
+        for optional in OPTIONAL if overwrite else ():
             (folder / optional).unlink(missing_ok=True)
-        write_plan_folder(outcome, run, folder, has_page=True)
+        plan = outcome.plan(run)
+        notes = [
+            *plan.deck.notes,
+            *plan.fleet.notes,
+            *(plan.task.products.notes if plan.task.products else ()),
+        ]
+        write_plan_folder(outcome, run, folder, True, DEFAULTS["title"], notes)
+        if warning := font_warning(plan.words):
+            warnings.warn(warning.removeprefix("warning: "), stacklevel=3)
         return folder / "plan.html"

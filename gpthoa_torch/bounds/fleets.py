@@ -16,6 +16,7 @@ from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.limits import MAX_SENSORS
 from gpthoa_torch.plans.task import Task
 from gpthoa_torch.world.fleet import resized
+from gpthoa_torch.world.mounts import SURVEY_ERROR
 
 
 class FleetBounds:
@@ -43,8 +44,10 @@ class FleetBounds:
         """What each movable sensor may do from its start."""
         deck, task, places = self.deck, self.task, starts[:, ~self.fleet.fixed]
         points = shapely.points(places)
-        may_stay = shapely.dwithin(deck.allowed, points, ON_THE_GROUND)
-        may_stay &= not deck.mounts or (task.limits_movement and self.fleet.positions is not None)
+        may_stay = deck.holds(places)
+        if deck.mounts and not (task.limits_movement and self.fleet.positions is not None):
+            is_fitted = shapely.dwithin(self.room, points, SURVEY_ERROR)
+            may_stay = is_fitted & (self.fleet.positions is not None)
         may_stay |= task.as_given  # That layout counts, even if some stand where none may.
         reach = np.full(points.shape, np.inf)
         if task.move_limit is not None:

@@ -165,7 +165,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        _dispatch([for_hydra(argument) for argument in sys.argv[1:]])
+        is_sweep = bool({"-m", "--multirun", "hydra.mode=MULTIRUN"}.intersection(sys.argv))
+        _dispatch([for_hydra(argument, is_sweep) for argument in sys.argv[1:]])
     except (*EXPECTED, KeyboardInterrupt) as error:
         if debugging:
             raise

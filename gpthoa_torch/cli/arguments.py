@@ -4,6 +4,7 @@ import re
 from argparse import ArgumentParser
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -54,9 +55,10 @@ def flags_first(arguments: Sequence[str]) -> list[str]:
     )
 
 
-def for_hydra(argument: str) -> str:
+def for_hydra(argument: str, is_sweep: bool = False) -> str:
     """The argument, with its value quoted if Hydra would refuse it, as it does `Brücke (2).csv`.
 
+    In a sweep, commas part the names of files.
     Raises `InputError` for a key that is written as a flag, such as `--runs`.
     """
     key, _, value = argument.partition("=")
@@ -67,11 +69,15 @@ def for_hydra(argument: str) -> str:
         argument = f"++{argument}"
         if not key.startswith("report.labels."):
             return argument
-    if key in TEXT_KEYS or key.startswith(("sensors.columns.", "report.labels.")):
+    if key in TEXT_KEYS or key.startswith(
+        ("sensors.columns.", "products.columns.", "report.labels.")
+    ):
         try:
             OverridesParser.create().parse_overrides([argument])
         except HydraException:
-            return quoted(argument.partition("=")[0], value)
+            is_several = is_sweep and key.endswith(".file") and not Path(value).exists()
+            texts = (quoted("", each)[1:] for each in (value.split(",") if is_several else [value]))
+            return f"{argument.partition('=')[0]}={','.join(texts)}"
         if not value.startswith(("'", '"')):
             # Hydra takes two backslashes for one, but \\server\share needs both.
             return re.sub(r"(?<=[=,])\\\\(?!\\)", lambda start: 2 * start[0], argument)

@@ -5,7 +5,7 @@ import shutil
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 
@@ -110,8 +110,7 @@ def resume_job(settings: Settings, folder: Path, slot: WorkerSlot) -> None:
                 if original.is_file() and _contents(original) != _contents(copy):
                     change = f"{key}.file has changed since the job began"
                     print(f"{change}; going on with its copy, {copy}")
-                section = replace(getattr(settings, key), file=str(copy))
-                settings = replace(settings, **{key: section})
+                settings = settings.with_files({key: str(copy)})
         _run(settings, job["overrides"], folder, slot)
 
 

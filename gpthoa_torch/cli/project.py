@@ -147,8 +147,13 @@ def of_job(config: DictConfig, hydra: Any, settings: Settings) -> bytes:
     keys = _set_keys(config, hydra, ["experiment"])
     if not settings.outside_code:
         del keys["code_folder"]
-    for section, file in settings.input_files.items():
-        keys[f"{section}.file"] = f"inputs/{section}/{Path(file).name}"
+    copies = {key: f"inputs/{key}/{Path(file).name}" for key, file in settings.input_files.items()}
+    keys |= {f"{key}.file": copy for key, copy in copies.items() if "." not in key}
+    for role, entries in settings.with_files(copies).site.roles.items():
+        keys = {
+            key: each for key, each in keys.items() if not is_under(key, [f"site.roles.{role}"])
+        }
+        keys[f"site.roles.{role}"] = [*entries]
     return _as_file(keys, "job")
 
 

@@ -20,6 +20,7 @@ from gpthoa_torch.experiments.studies.scaling import Scaling
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.machine.first_compile import give_notice_through
 from gpthoa_torch.process import Interrupted, WorkerSlot
+from gpthoa_torch.reporting.figures.fonts import font_warning
 from gpthoa_torch.reporting.figures.look import looking
 from gpthoa_torch.reporting.plan import summary
 from gpthoa_torch.reporting.plan.plan_folder import write_plan_folder
@@ -112,9 +113,12 @@ def _write_plans(study: Study[Any], outcomes: list[Outcome], folder: Path) -> li
     blocks: list[Block] = []
     for place, (outcome, run) in study.plans(outcomes).items():
         has_page = study.settings.report.html
-        write_plan_folder(outcome, run, folder / place, has_page)
+        title = study.settings.title
+        write_plan_folder(outcome, run, folder / place, has_page, title, study.notes())
         if has_page:
             page = Path(place, "plan.html").as_posix()
             blocks.append(Link(f"A map to zoom and click: {page}", page))
-        blocks += summary.describe(outcome, run) if place == "." else []
+        blocks += summary.describe(outcome, run, title) if place == "." else []
+        if has_page and (warning := font_warning([title, *outcome.plan(run).words])):
+            blocks.append(Note(warning, headline=True))
     return blocks

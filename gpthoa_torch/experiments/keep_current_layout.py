@@ -1,4 +1,4 @@
-"""`start_from=current`: the sensors stay where they stand unless a layout is truly better."""
+"""Sensors stay where they stand unless moving is truly better: all of them, or one by one."""
 
 import numpy as np
 import torch
@@ -6,10 +6,15 @@ import torch
 from gpthoa_torch.kernels import portable
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.poses import PLACE, at_places
+from gpthoa_torch.plans.losses import after_failure, losses_of
 from gpthoa_torch.plans.plan import Plan
-from gpthoa_torch.plans.ranking import Rank, rank_of
+from gpthoa_torch.plans.ranking import INVALID, Rank, rank_of
 from gpthoa_torch.problems.placement import Placement
 from gpthoa_torch.world.footprints import scene_of
+
+TINY_MOVE = 0.1  # metres
+LITTLE_COVERAGE = 1e-6  # that may be given up to spare one, where no share is asked for
+MOST_TRIED = 30
 
 
 def no_worse(placement: Placement, starts: Floats, layouts: Floats) -> Floats:
@@ -39,7 +44,43 @@ def _ranks(placement: Placement, starts: Floats, layouts: Floats) -> list[Rank]:
     plans = [Plan(placement.task, *ends) for ends in zip(starts, layouts, strict=True)]
     if placement.task.cover == "targets":
         figures["cr_targets"] = np.array([plan.share_of_targets for plan in plans])
-    return [
-        rank_of(plan, {key: each[run] for key, each in figures.items()})
-        for run, plan in enumerate(plans)
-    ]
+    ranks = []
+    for run, plan in enumerate(plans):
+        own = {key: each[run] for key, each in figures.items()} | {
+            "longest_move": plan.distances.max()
+        }
+        if placement.task.after_failure:
+            own |= after_failure(placement.task, own, losses_of(plan, placement.area))
+        ranks.append(rank_of(plan, own))
+    return ranks
+
+
+def without_tiny_moves(placement: Placement, starts: Floats, layouts: Floats) -> Floats:
+    """The layouts with no move that is too small to order, wherever the plan holds without it."""
+    task, layouts = placement.task, layouts.copy()
+    if task.fleet.positions is None or task.own.steering:
+        return layouts
+
+    def rank(run: int, layout: Floats) -> Rank:
+        return _ranks(placement, starts[run : run + 1], layout[None])[0]
+
+    for run, start in enumerate(starts):
+        moves = np.hypot(*(layouts[run] - start)[:, PLACE].T)
+        (tiny,) = ((moves > 0) & (moves < TINY_MOVE)).nonzero()
+        tiny = tiny[task.deck.holds(start[tiny][:, PLACE])]
+        before = rank(run, layouts[run]) if len(tiny) else INVALID
+        # All at once, if that will do, and else the shortest few one by one.
+        for chosen in (
+            (tiny, *tiny[np.argsort(moves[tiny])][:MOST_TRIED, None]) if len(tiny) else ()
+        ):
+            trial = layouts[run].copy()
+            trial[chosen, PLACE] = start[chosen][:, PLACE]
+            after = rank(run, trial)
+            allowed = 0.0 if task.coverage and before.is_met else LITTLE_COVERAGE
+            if after.faults <= before.faults and after.shortfall <= before.shortfall + allowed:
+                if task.coverage and before.missed <= task.may_miss < after.missed:
+                    continue
+                layouts[run] = trial
+                if chosen is tiny:
+                    break
+    return layouts

@@ -27,7 +27,9 @@ from gpthoa_torch.purchasing.local_search import LocalSearch
 from gpthoa_torch.purchasing.orders import NOTHING, plan_of, unpadded
 from gpthoa_torch.purchasing.relays import only_relaying
 from gpthoa_torch.purchasing.set_cover import SetCover
+from gpthoa_torch.purchasing.terms import after_pinned
 from gpthoa_torch.results import Outcome, Subject
+from gpthoa_torch.world.products import total
 
 
 class PurchaseCase(Case):
@@ -35,8 +37,10 @@ class PurchaseCase(Case):
 
     def __init__(self, name: str, task: Task, backend: Backend) -> None:
         self.task, self.backend, self.subject = task, backend, Subject(name, {}, task)
-        self.judge = Judge(task, backend)
-        self.search = LocalSearch(self.judge, SetCover(task))
+        # The search takes the new sensors of an earlier plan as existing ones.
+        rest, self.pinned_cost = after_pinned(task)
+        self.judge = Judge(rest, backend)
+        self.search = LocalSearch(self.judge, SetCover(rest))
         if task.own.metrics:
             some = self.search.cover.candidates[: task.most_depth + 1]
             try_own_functions(GridCoverage(Placement(plan_of(task, some).task, backend)))
@@ -69,7 +73,7 @@ class PurchaseCase(Case):
     def with_bounds(self, outcome: Outcome, store: ProofStore, asked: bool) -> Outcome:
         """Under a budget, with `cr_bound`. A coverage gets `cost_bound` and, if `asked`, prices."""
         task, every_run, no_starts = (
-            self.task,
+            self.judge.task,
             np.ones(outcome.runs, bool),
             np.zeros((outcome.runs, 0)),
         )
@@ -79,7 +83,9 @@ class PurchaseCase(Case):
 
         if task.coverage:
             least = partial(cost_bound, self.search.cover, store.on_progress)
-            outcome = proved(outcome, "cost_bound", lambda _: [Proof(least())])
+            outcome = proved(
+                outcome, "cost_bound", lambda _: [Proof(total([least(), self.pinned_cost]))]
+            )
             priced = (
                 proved(outcome, "cost", lambda _: [cost_proof(task, True)])
                 if asked and task.cover == "area"
@@ -98,7 +104,10 @@ class PurchaseCase(Case):
     def trace(self, leaders: Population, runs: Sequence[int], samples: Sequence[int]) -> Arrays:
         orders = map(unpadded, leaders.position.flatten(0, 1).numpy())
         missed = [self.judge.ranked(order).rank.missed for order in orders]
-        return {"cost": leaders.cost.numpy(), "cr_goal": 1 - np.reshape(missed, leaders.cost.shape)}
+        return {
+            "cost": leaders.cost.numpy() + self.pinned_cost,
+            "cr_goal": 1 - np.reshape(missed, leaders.cost.shape),
+        }
 
     def assess(
         self, leader: Population, runs: Sequence[int], algorithm: str
@@ -113,7 +122,8 @@ class PurchaseCase(Case):
         if not (rank := self.judge.ranked(order).rank).is_valid:
             raise self._found_nothing()
         plan = plan_of(self.task, order)
-        given = {"amd": np.zeros(1), "cost": np.array([rank.outlay])}
+        assert plan.bill
+        given = {"amd": np.zeros(1), "cost": np.array([plan.bill.cost])}
         poses, placement = plan.poses[None], Placement(plan.task, self.backend)
         figures = measure(FinalLayouts(GridCoverage(placement), poses, poses, given))
         del figures["cr_start"]
@@ -121,8 +131,8 @@ class PurchaseCase(Case):
             figures["cr_targets_start"] = np.array([plan_of(self.task, NOTHING).share_of_targets])
         return figures | {
             # What there was at the start is the existing sensors alone.
-            "cr_exact_start": placement.area.shares(poses, plan.fleet.fixed[None])["cr_exact"],
-            "bought": np.array([len(order)]),
+            "cr_exact_start": placement.area.shares(poses, ~plan.bill.is_new[None])["cr_exact"],
+            "bought": np.array([plan.bill.is_new.sum()]),
             "cr_goal": np.array([1 - rank.missed]),
         }
 

@@ -10,6 +10,7 @@ from gpthoa_torch.algorithms import make_algorithm
 from gpthoa_torch.algorithms.engine import Arrays, Engine
 from gpthoa_torch.algorithms.worker_pool import WorkerPool
 from gpthoa_torch.errors import InputError
+from gpthoa_torch.experiments.keep_current_layout import without_tiny_moves
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.plans.matching import match_optimally, match_with_proof
 from gpthoa_torch.problems.placement import Placement
@@ -69,6 +70,7 @@ class Relocator:
         if "gpthoa" in rules:
             dealt["gpthoa"] = self._search(starts, layouts, runs)
         final = np.where(is_harmed(dealt[self.rule])[:, None, None], layouts, dealt[self.rule])
+        final = without_tiny_moves(self.placement, starts, final)
         amd = {
             rule: self.placement.routes.lengths(starts, each).mean(axis=1)
             for rule, each in dealt.items()

@@ -84,7 +84,9 @@ class JobRunner:
                 draw(whole, batch.record["steps"][-1])
 
         self.reuse.supply(solver, store)
-        with progress_bar(solver.place.as_posix(), self.settings.log.progress) as show_progress:
+        with progress_bar(
+            solver.place.as_posix().removeprefix("bridge/"), self.settings.log.progress
+        ) as show_progress:
             left, size = solver.rows, solver.batch_size()
             while left:
                 runs = store.next_batch(left, size)
@@ -132,7 +134,7 @@ class JobRunner:
 
         name, asked = outcomes[0].subject.name, self.settings.bound
         is_shown = self.settings.log.progress and self.cases[name].is_bounded(asked)
-        with progress_bar(f"{name}/bounds", is_shown) as show_progress:
+        with progress_bar(f"{name}/bounds".removeprefix("bridge/"), is_shown) as show_progress:
             return self.cases[name].proved(
                 outcomes, asked, self.folder / "bounds" / name, on_progress
             )

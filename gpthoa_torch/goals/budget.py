@@ -21,7 +21,7 @@ class WithinBudget(Requirement):
         return f"Spend at most {money(self.value)}"
 
     def reached(self, plan: Plan, figures: Figures) -> str:
-        return money(figures["cost"])
+        return money(figures["cost"], plan.bill.currency if plan.bill else None)
 
     def met(self, plan: Plan, figures: Figures) -> bool:
         return figures["cost"] <= self.value

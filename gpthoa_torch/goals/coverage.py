@@ -6,7 +6,7 @@ from typing import Any
 from torch import Tensor
 
 from gpthoa_torch.plans.plan import Plan
-from gpthoa_torch.plans.requirement import Attainment, Figures, Requirement
+from gpthoa_torch.plans.requirement import Attainment, Figures, Requirement, as_percent
 from gpthoa_torch.plans.task import COVERED
 
 AIM = 0.999  # of the share that may be missed, so that the incumbent settles on the good side
@@ -37,7 +37,10 @@ class Coverage(Requirement):
     def reached(self, plan: Plan, figures: Figures) -> str:
         key = self.task.coverage_key
         weighted = figures.get(f"{key}_weighted")
-        return f"{figures[key]:.4%}" + ("" if weighted is None else f", weighted {weighted:.4%}")
+        plain = as_percent(figures[key], self.value)
+        return (
+            plain if weighted is None else f"{plain}, weighted {as_percent(weighted, self.value)}"
+        )
 
     def met(self, plan: Plan, figures: Figures) -> bool:
         return bool(self.task.covers_enough(figures))

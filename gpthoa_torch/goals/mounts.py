@@ -56,7 +56,7 @@ class OnMounts(Requirement):
     def _may_stay(self) -> NDArray[np.bool_]:
         if self._starts is None or not self.task.limits_movement:
             return np.zeros(len(self.task.fleet), bool)
-        return shapely.covers(self.task.deck.allowed, shapely.points(self._starts))
+        return self.task.deck.holds(self._starts)
 
     def check(self) -> None:
         room = self._room[np.unique(self.value.owners)].sum()

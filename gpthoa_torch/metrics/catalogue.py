@@ -10,7 +10,7 @@ import torch
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.metrics.final_layouts import FinalLayouts
-from gpthoa_torch.plans.plan import Plan
+from gpthoa_torch.plans.plan import Plan, bill_of
 
 
 class Metric(NamedTuple):
@@ -47,6 +47,14 @@ def _delivered(final: FinalLayouts) -> Floats:
         area = final.placement.area
         shares[partial] = area.shares(final.layouts[partial], on[partial])["cr_exact"]
     return shares
+
+
+def _cost(final: FinalLayouts) -> list[float] | None:
+    """What a given fleet costs by a price list. A purchase gives its own."""
+    task = final.placement.task
+    if task.products or not (items := task.fleet.bought_as):
+        return None
+    return [bill_of(plan, items).cost for plan in final.plans]
 
 
 def _most_hops(final: FinalLayouts) -> list[int] | None:
@@ -184,7 +192,7 @@ METRICS = _Catalogue(
         },
         "hops": Metric("Most hops to a gateway", 1, ".1f", measure=_most_hops, detail=True),
         "stopped_at": Metric("Stopped at iteration", 1, ",.0f"),
-        "cost": Metric("Cost", 1, ",.2f"),
+        "cost": Metric("Cost", 1, ",.2f", measure=_cost),
         "cost_bound": Metric("Least possible cost", 1, ",.2f"),
         "bought": Metric("Sensors bought", 1, ".1f"),
         "cr_goal": Metric("Exact CR that the goal counts (%)", 100, ".4f", True),

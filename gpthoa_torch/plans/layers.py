@@ -12,9 +12,16 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.world.deck import Deck
+from gpthoa_torch.world.fleet import cameras
+from gpthoa_torch.world.footprints import shapes_of
+from gpthoa_torch.world.shapes import polygons_in
+from gpthoa_torch.world.sight import BEARING, views_of
 
+ARROW = 0.22  # of a camera's range
+BOW = 0.06  # of a link's length
 MOST_SIGHT_LINES = 400  # more would be a blot
 NEGLIGIBLE_SHARE = 1e-6  # of a hole in the deck; with no more left over, obstacles fill it
 
@@ -92,11 +99,73 @@ def _sight_lines(plan: Plan) -> list[Layer]:
 def _network(plan: Plan) -> list[Layer]:
     sensors, label = shapely.points(plan.layout), f"link, at {plan.radio_words.split(',')[0]}"
     return [
-        *_layer("radio link", shapely.linestrings(plan.network.links), label),
-        *_layer("spare link", shapely.linestrings(plan.network.spare_links)),
+        *_layer("radio link", _link_lines(plan.deck, plan.network.links), label),
+        *_layer("spare link", _link_lines(plan.deck, plan.network.spare_links)),
         *_layer("critical sensor", sensors[plan.critical]),
         *_layer("cut off", sensors[plan.cut_off]),
     ]
+
+
+def _rail_starts(deck: Deck) -> list[tuple[Floats, str]]:
+    """The end of each rail from which the metres along it count, with the rail's name."""
+    rails = [each for each in deck.mounts.each if each.kind == "rail"] if deck.mounts else []
+    return [(np.array(each.shape.coords[0]), each.name) for each in rails]
+
+
+def mount_labels(deck: Deck) -> list[tuple[Floats, str]]:
+    """A point and a label for each mount. That of a rail is at its start."""
+    others = [each for each in deck.mounts.each if each.kind != "rail"] if deck.mounts else []
+    labels = [(np.array(each.shape.point_on_surface().coords[0]), each.name) for each in others]
+    return [(point, f"{name}: 0 m") for point, name in _rail_starts(deck)] + labels
+
+
+def footprints_on_site(plan: Plan, poses: Floats | None = None) -> NDArray[np.object_]:
+    """What each sensor sees of the site, in the plan or in other `poses`."""
+    views = plan.views if poses is None else views_of(plan.fleet, poses)
+    shapes = shapely.intersection(shapes_of(plan.deck, views, 24), plan.deck.outline)
+    return np.array([*map(polygons_in, shapes)], object)
+
+
+def _arrows(plan: Plan) -> list[Layer]:
+    """An arrow where each camera faces, and a stroke toward the side of any wall that holds one."""
+    bearings, is_camera = plan.views[:, BEARING], cameras(plan.fleet)
+    lengths = ARROW * plan.fleet.radii.clip(max=2 * np.median(plan.fleet.radii))[:, None]
+    ahead = lengths * np.column_stack([np.cos(bearings), np.sin(bearings)])
+    tips, aside = plan.layout + ahead, ahead[:, ::-1] * [-0.12, 0.12]
+    arrows = np.stack(
+        [plan.layout, tips, tips - 0.3 * ahead + aside, tips, tips - 0.3 * ahead - aside], axis=1
+    )
+    strokes = np.stack([plan.layout, plan.layout + 0.4 * lengths * plan.wall_sides], axis=1)
+    return [
+        *_layer("heading", shapely.linestrings(arrows[is_camera]), "where a camera faces"),
+        *_layer(
+            "wall side",
+            shapely.linestrings(strokes[plan.wall_sides.any(axis=1)]),
+            "its side of the wall",
+        ),
+    ]
+
+
+def _link_lines(deck: Deck, links: Floats) -> NDArray[np.object_]:
+    """Radio links as lines. One along a rail or a wall is bowed, or that would hide it."""
+    lines = shapely.linestrings(links)
+    under = [
+        *shapely.linestrings(deck.walls),
+        *(deck.mounts.of_kind("rail") if deck.mounts else []),
+    ]
+    middles, steps = links.mean(axis=1), links[:, 1] - links[:, 0]
+    near = shapely.STRtree(under).query(
+        shapely.points(middles), "dwithin", BOW / 4 * np.hypot(*steps.T)
+    )
+    shares = np.linspace(0, 1, 9)[:, None]
+    for k in np.unique(near[0]).tolist():
+        aside = 4 * BOW * shares * (1 - shares) * steps[k, ::-1] * [-1, 1]
+        lines[k] = shapely.LineString(
+            links[k, 0]
+            + shares * steps[k]
+            + aside * np.sign(aside[4] @ ([deck.length / 2, deck.width / 2] - middles[k]) or 1)
+        )
+    return lines
 
 
 def site_layers(deck: Deck) -> list[Layer]:
@@ -113,6 +182,7 @@ def site_layers(deck: Deck) -> list[Layer]:
         *_with_role("wall", shapely.linestrings(deck.walls)),
         *_mounts(deck, "area", "mount"),
         *_mounts(deck, "rail", "rail"),
+        *_layer("rail start", [shapely.Point(at) for at, _ in _rail_starts(deck)], "0 m on a rail"),
         *_mounts(deck, "post", "post"),
         *_with_role("gateway", shapely.points(deck.gateways)),
         *_targets(deck, np.ones(len(deck.targets), bool), "target"),
@@ -129,7 +199,8 @@ def plan_layers(plan: Plan) -> list[Layer]:
         *_layer("hole", holes, hole_name(plan), areas),
         *_sight_lines(plan),
         *_layer("flagged move", flagged),
-        *_layer("fixed", sensors[fixed & ~fixed.all()]),
+        *_layer("fixed", sensors[fixed & ~fixed.all() & (not plan.bill)]),
+        *_arrows(plan),
         *_layer("only relays", sensors[plan.bill.relays] if plan.bill else []),
         *(_network(plan) if plan.task.has_radio else []),
         *_targets(plan.deck, plan.missed_targets, "missed target"),

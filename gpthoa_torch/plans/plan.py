@@ -1,5 +1,6 @@
 """One layout as an engineer needs it: the moves, their hazards, the network and the holes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from gpthoa_torch.kernels import choose_backend
 from gpthoa_torch.kernels.interface import Floats
+from gpthoa_torch.kernels.lookup.touching import ON_WALL
 from gpthoa_torch.kernels.portable.grid.disks import Grid
 from gpthoa_torch.kernels.poses import PLACE
 from gpthoa_torch.plans.losses import losses_of
@@ -19,14 +21,15 @@ from gpthoa_torch.plans.requirement import Figures
 from gpthoa_torch.plans.routes import routes_on
 from gpthoa_torch.plans.task import Task
 from gpthoa_torch.world.covered_area import CoveredArea
-from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet
+from gpthoa_torch.world.deck import AT_THE_EDGE, Deck
+from gpthoa_torch.world.fleet import Fleet, Item
 from gpthoa_torch.world.footprints import left_by, scene_of, shapes_of
 from gpthoa_torch.world.products import total
 from gpthoa_torch.world.shapes import polygons_in
 from gpthoa_torch.world.sight import on_walls, radio_ranges, radio_walls, views_of
 from gpthoa_torch.world.target_sight import Sightings, sightings_of
 
+EXISTING = "existing"  # in place of a product's name
 TOLERANCE = 1e-6  # metres; a move along an edge does not cross it
 
 
@@ -45,10 +48,15 @@ class Bill(NamedTuple):
     prices: Floats  # of the sensors alone
     fitting: Floats
     relays: NDArray[np.bool_]  # which are bought only to pass on others' readings
+    currency: str | None = None
 
     @property
     def cost(self) -> float:
         return total([*self.prices, *self.fitting])
+
+    @property
+    def is_new(self) -> NDArray[np.bool_]:
+        return np.array([name != EXISTING for name in self.products], bool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,15 +131,39 @@ class Plan:
     def misplaced(self) -> NDArray[np.bool_]:
         """Which sensors end off allowed ground. Fixed ones can, and those of a scored layout."""
         on_ground = shapely.dwithin(self.deck.allowed, shapely.points(self.layout), TOLERANCE)
-        return ~on_ground & (self.mounts < 0)
+        return ~(on_ground | (self._as_surveyed & self.deck.holds(self.layout))) & (self.mounts < 0)
+
+    @cached_property
+    def _as_surveyed(self) -> NDArray[np.bool_]:
+        """Which sensors end where the user has found them, to within the error of a survey."""
+        is_found = self.fleet.positions is not None and not self.task.products
+        return self.fleet.fixed | (is_found & (self.start == self.layout).all(axis=1))
 
     @cached_property
     def mounts(self) -> NDArray[np.int64]:
         """The number of the mount that holds each sensor, or -1. Fixed ones take room first."""
-        found, order = np.full(len(self.fleet), -1), np.argsort(~self.fleet.fixed, kind="stable")
+        found, order = (
+            np.full(len(self.fleet), -1),
+            np.lexsort((self._as_surveyed, ~self.fleet.fixed)),
+        )
         if self.deck.mounts:
-            found[order] = self.deck.mounts.holding(self.layout[order], self.fleet.fixed.sum())
+            found[order] = self.deck.mounts.holding(self.layout[order], self._as_surveyed[order])
         return found
+
+    @cached_property
+    def wall_sides(self) -> Floats:
+        """For a sensor that is fitted to a wall, the unit vector away from that; else 0."""
+        away, points = np.zeros_like(self.layout), shapely.points(self.layout)
+        if len(self.deck.opaque):
+            walls = shapely.STRtree(shapely.linestrings(self.deck.opaque))
+            own, wall = walls.query_nearest(points, AT_THE_EDGE, all_matches=False)
+            ends = shapely.get_coordinates(
+                shapely.shortest_line(walls.geometries[wall], points[own])
+            )
+            offsets = ends[1::2] - ends[::2]
+            lengths = np.hypot(*offsets.T)[:, None]
+            away[own] = offsets / lengths.clip(min=ON_WALL) * (lengths > ON_WALL)
+        return away
 
     @property
     def mount_names(self) -> list[str | None]:
@@ -189,8 +221,7 @@ class Plan:
     @cached_property
     def enters(self) -> NDArray[np.bool_]:
         """Which sensors start off allowed ground, and move onto it."""
-        on_ground = shapely.dwithin(self.deck.allowed, shapely.points(self.start), TOLERANCE)
-        return (self.distances > 0) & ~on_ground & (self.mounts < 0)
+        return (self.distances > 0) & ~self.deck.holds(self.start) & (self.mounts < 0)
 
     @cached_property
     def hazards(self) -> dict[str, NDArray[np.bool_]]:
@@ -206,7 +237,8 @@ class Plan:
         # A sensor is carried to a mount, whatever lies between.
         moved, routes = (self.distances > 0) & (self.mounts < 0), self.routes
         if self.deck.routed:
-            entries = self.deck.step_inland(self.start, self.enters)
+            is_off = ~shapely.dwithin(self.deck.allowed, shapely.points(self.start), TOLERANCE)
+            entries = self.deck.step_inland(self.start, moved & is_off)
             routes = [
                 np.vstack([entry, route[1:]]) for entry, route in zip(entries, routes, strict=True)
             ]
@@ -238,6 +270,16 @@ class Plan:
             key=lambda hole: -hole.area,
         )
 
+    @property
+    def words(self) -> list[str]:
+        """The user's words that its maps show: ids, and names of products, mounts and targets."""
+        named = [*self.deck.targets.each, *(self.deck.mounts.each if self.deck.mounts else ())]
+        return [
+            *self.fleet.ids,
+            *(self.bill.products if self.bill else ()),
+            *(each.name for each in named),
+        ]
+
     def listed(self, chosen: NDArray[np.bool_]) -> str:
         """How many sensors are chosen, and the ids of the first few."""
         ids = [self.fleet.ids[k] for k in np.flatnonzero(chosen)]
@@ -263,3 +305,16 @@ class Plan:
         return shapely.union_all(
             shapely.box(*(deck.cell * side for side in (column, low, column + 1, high)))
         )
+
+
+def bill_of(plan: Plan, items: Sequence[Item | None]) -> Bill:
+    """The bill of a plan whose sensors are these products, or None for those that are paid for."""
+    mounts, is_new = plan.deck.mounts, np.array([each is not None for each in items], bool)
+    fitting = np.append(mounts.prices, 0)[plan.mounts] * is_new if mounts else np.zeros(len(items))
+    return Bill(
+        [each.name if each else EXISTING for each in items],
+        np.array([each.price if each else 0.0 for each in items]),
+        fitting,
+        np.zeros(len(items), bool),
+        next((each.currency for each in items if each and each.currency), plan.deck.currency),
+    )

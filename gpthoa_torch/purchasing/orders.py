@@ -11,9 +11,9 @@ import numpy as np
 
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.kernels.poses import HEADING, PLACE
-from gpthoa_torch.plans.plan import Bill, Plan
+from gpthoa_torch.plans.plan import Plan, bill_of
 from gpthoa_torch.plans.task import Task
-from gpthoa_torch.world.fleet import cameras, changed
+from gpthoa_torch.world.fleet import Item, cameras, changed
 from gpthoa_torch.world.headings import degrees_of
 from gpthoa_torch.world.sight import BEARING, RADIUS, standing_views
 
@@ -50,23 +50,22 @@ def plan_of(task: Task, order: Floats) -> Plan:
         positions=np.vstack([old.positions, deck.frame.outward(order[:, AT])]),
         headings=None,
         notes=(),
+        other_columns={
+            key: [*cells, *[""] * len(order)] for key, cells in old.other_columns.items()
+        },
     )
-    poses, fitting = views[:, PLACE].copy(), np.zeros(len(views))
-    if deck.mounts:
-        fitting = (
-            np.append(deck.mounts.prices, 0)[deck.mounts.holding(poses, before)] * ~fleet.fixed
-        )
+    poses = views[:, PLACE].copy()
     if cameras(fleet).any():
         arcs = views[:, BEARING] % (2 * np.pi) * fleet.radii * cameras(fleet)
         poses = np.column_stack([poses, arcs])
         fleet.headings = np.nan_to_num(degrees_of(deck, fleet, poses))
-    bill = Bill(
-        ["existing"] * before + [products.names[k] for k in own],
-        np.append(np.zeros(before), products.prices[own]),
-        fitting,
-        np.zeros(len(views), bool),
-    )
-    return Plan(replace(task, fleet=fleet), poses, poses, bill=bill)
+    plan = Plan(replace(task, fleet=fleet), poses, poses)
+    offered = [
+        Item(*each, products.currency) for each in zip(products.names, products.prices, strict=True)
+    ]
+    bill = bill_of(plan, [*(old.bought_as or [None] * before), *(offered[k] for k in own)])
+    object.__setattr__(plan, "bill", bill)  # The plan keeps the mounts that it has looked up.
+    return plan
 
 
 def order_of(plan: Plan) -> Floats:

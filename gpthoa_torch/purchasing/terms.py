@@ -1,10 +1,13 @@
 """The task of a purchase: how it is made and refused, and what it leaves to choose from."""
 
+import copy
 import math
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
+import shapely
 
 from gpthoa_torch.bounds.demand import demands_of
 from gpthoa_torch.bounds.price_grid import Sensors
@@ -17,12 +20,13 @@ from gpthoa_torch.kernels.poses import PLACE
 from gpthoa_torch.limits import MAX_BOUGHT, MAX_SENSORS
 from gpthoa_torch.plans.requirement import Requirement
 from gpthoa_torch.plans.task import NO_FUNCTIONS, OwnFunctions, Task
+from gpthoa_torch.purchasing.orders import NOTHING, plan_of
 from gpthoa_torch.settings import Cover, Goal
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, changed, check_headings, no_sensors, pinned
-from gpthoa_torch.world.mounts import Indices
+from gpthoa_torch.world.mounts import Indices, Mounts, within_reach
 from gpthoa_torch.world.products import Products, money, total
-from gpthoa_torch.world.sight import standing_views
+from gpthoa_torch.world.sight import radio_ranges, standing_views
 
 TINY = 1 / 16  # of the best bargain's footprint
 KINDS_OF_TRAITS = {"depth": Count, "radio_range": Positive | None, "radio_through_walls": bool}
@@ -66,6 +70,7 @@ def purchase_task(
     if fleet.positions is None:
         raise InputError("fleet: needs positions, as its sensors stay where they are")
     check_headings(fleet)
+    deck = _with_mounts_in_reach(deck, reach_of(products, fleet.radio_range, goal))
     task = with_goal(Task(deck, fleet, products, own=own, cover=cover), goal)
     for each in rules_on_places(task):
         if type(each).projection is Requirement.projection:
@@ -74,6 +79,48 @@ def purchase_task(
     if cover == "area":
         _check_count(task)
     return task
+
+
+def reach_of(products: Products, radio_range: float | None, goal: Goal) -> float:
+    """The metres from the site beyond which a mount is of no use, to see from or to relay."""
+    fleet = changed(no_sensors(), radio_range=radio_range)
+    radios = radio_ranges(fleet, products) if goal.connected or goal.survive_failure else 0
+    return float(np.maximum(products.radii, radios).max())
+
+
+def _with_mounts_in_reach(deck: Deck, reach: float) -> Deck:
+    if not (mounts := deck.mounts):
+        return deck
+    needs = [deck.outline, *shapely.points(deck.gateways), *deck.targets.shapes]
+    is_near = within_reach([each.shape for each in mounts.each], needs, reach)
+    if is_near.all() or not is_near.any():
+        return deck
+    return replace(
+        deck, mounts=Mounts([*compress(mounts.each, is_near)], deck.opaque, deck.obstacles)
+    )
+
+
+def after_pinned(task: Task) -> tuple[Task, float]:
+    """What is left to decide once the sensors of an earlier plan are paid for, and their cost."""
+    if not (items := task.fleet.bought_as):
+        return task, 0.0
+    bill, products = plan_of(task, NOTHING).bill, copy.copy(task.on_offer)
+    assert bill
+    products.stock = products.stock - [bill.products.count(name) for name in products.names]
+    if (products.stock < 0).any():
+        raise InputError(
+            f"sensors.file: has more of {products.names[products.stock.argmin()]} than are in stock"
+        )
+    if bill.cost > task.budget:
+        raise InputError(
+            f"goal.budget: the {sum(map(bool, items))} new sensors of sensors.file cost "
+            f"{money(bill.cost)}"
+        )
+    left = total([task.budget, -bill.cost])
+    asked = tuple(type(each)(left) if each.key == "goal.budget" else each for each in task.asked)
+    return replace(
+        task, fleet=changed(task.fleet, bought_as=None), products=products, asked=asked
+    ), bill.cost
 
 
 def rules_on_places(task: Task) -> list[Requirement]:

@@ -19,11 +19,13 @@ from gpthoa_torch.limits import Length, check_grid
 from gpthoa_torch.settings import Moves
 from gpthoa_torch.world.boundary import cells_inside, edges_of, tabulate_border
 from gpthoa_torch.world.frame import Frame
-from gpthoa_torch.world.mounts import Mounts, checked_mounts
+from gpthoa_torch.world.mounts import SURVEY_ERROR, Mounts, checked_mounts
 from gpthoa_torch.world.projection import Coordinates, Projection
 from gpthoa_torch.world.shapes import checked_polygon, checked_walls, polygons_in
 from gpthoa_torch.world.targets import Targets, checked_targets
 from gpthoa_torch.world.zones import Regions, checked_zones, regions_by, split_by_depth, without
+
+AT_THE_EDGE = 0.1  # metres off allowed ground within which a surveyed sensor is on its edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,8 @@ class Deck:
     mounts: Mounts | None = None  # if it has any, sensors are placed on those alone
     clearance: float = 0.0
     routed: bool = True  # whether moves keep to the ground, and so to one piece of it
+    currency: str | None = None  # of the mounts' prices, if their file names one
+    survey: Any = None  # the map grid of another of its files, as a `pyproj.CRS`
     notes: tuple[str, ...] = ()  # what was assumed in reading its file
     guesses: dict[str, str] = field(default_factory=dict)  # the `site` keys that its reader chose
 
@@ -62,6 +66,14 @@ class Deck:
     def allowed(self) -> shapely.Geometry:
         """Where a sensor may stand."""
         return self.outline if self.keep_out.is_empty else polygons_in(self.outline - self.keep_out)
+
+    def holds(self, surveyed: Floats) -> NDArray[np.bool_]:
+        """Which of some surveyed places are on allowed ground or a mount, within their error."""
+        points = shapely.points(surveyed)
+        on_ground = shapely.dwithin(self.allowed, points, AT_THE_EDGE)
+        return on_ground | (
+            shapely.dwithin(self.mounts.whole, points, SURVEY_ERROR) if self.mounts else False
+        )
 
     @property
     def standing_room(self) -> shapely.Geometry:

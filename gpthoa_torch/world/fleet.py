@@ -2,7 +2,7 @@
 
 import copy
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,14 @@ from gpthoa_torch.world.projection import Coordinates
 
 # The attributes of a fleet that hold for all its sensors alike.
 TRAITS = ("sensing", "radio_range", "depth", "radio_through_walls")
+
+
+class Item(NamedTuple):
+    """A product, as a sensor of a plan that was read back is still to be bought."""
+
+    name: str
+    price: float
+    currency: str | None = None
 
 
 class Fleet:
@@ -49,6 +57,8 @@ class Fleet:
 
     # Those of the file that it was read from, if they are not the outline's. A plan gives both.
     coordinates: Coordinates | None = None
+    other_columns: Mapping[str, Sequence[Any]] = {}  # of that file, which the crew's sheet carries
+    bought_as: Sequence[Item | None] | None = None  # each sensor's product, if it is yet to be paid
 
     def __init__(
         self,

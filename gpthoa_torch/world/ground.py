@@ -230,9 +230,10 @@ def _nearest(deck: Deck, points: Floats) -> Floats:
     """Each point or, if it is off allowed ground, the nearest place on it."""
     if deck.mounts:
         return points
+    is_off = ~deck.holds(points)
     if deck.rectangle:
-        return points.clip(0, [deck.length, deck.width])
-    return deck.step_inland(points, ~shapely.covers(deck.allowed, shapely.points(points)))
+        return np.where(is_off[:, None], points.clip(0, [deck.length, deck.width]), points)
+    return deck.step_inland(points, is_off)
 
 
 def _dealt_out(deck: Deck, fleet: Fleet) -> NDArray[np.int64]:

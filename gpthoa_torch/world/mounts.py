@@ -21,6 +21,7 @@ STAND_OFF = 2e-4
 ON_A_MOUNT = 3 * STAND_OFF  # metres within which a sensor counts as fitted
 SURVEY_ERROR = 0.25  # the same for one that is already there
 POST_SIZE = 1.0  # metres
+FEW_MOUNTS = 200
 UNLIMITED = MAX_SENSORS
 
 
@@ -73,6 +74,18 @@ def _tidied(part: shapely.Geometry, where: str, post_size: float) -> shapely.Geo
     return part.envelope.centroid if is_small and part.is_closed else shapely.LineString(part)
 
 
+def within_reach(shapes: Any, needs: Sequence[Any], reach: float) -> NDArray[np.bool_]:
+    """Which mounts are worth keeping: all of a few, and of many those in `reach` of any `needs`.
+
+    One between two of those may hold a relay.
+    """
+    if len(shapes) <= FEW_MOUNTS:
+        return np.ones(len(shapes), bool)
+    around = shapely.GeometryCollection([*needs]).convex_hull
+    shapely.prepare(around)
+    return shapely.dwithin(around, shapes, 1.01 * reach)  # A map's metres may be a little off.
+
+
 class Mounts:
     """A site's mounts, and the places on them where a sensor can stand among its walls."""
 
@@ -109,12 +122,14 @@ class Mounts:
     def _tree(self) -> shapely.STRtree:
         return shapely.STRtree([mount.shape for mount in self.each])
 
-    def holding(self, points: Floats, surveyed: int = 0) -> Indices:
+    def holding(self, points: Floats, surveyed: int | NDArray[np.bool_] = 0) -> Indices:
         """For each point in turn, the cheapest mount there that still has room; -1 for none.
 
-        The first `surveyed` points are where sensors were found, and so may be a little off.
+        `surveyed` says which points, or how many of the first, are where sensors were found, and so
+        may be a little off.
         """
-        reach = np.where(np.arange(len(points)) < surveyed, SURVEY_ERROR, ON_A_MOUNT)
+        is_surveyed = surveyed if np.ndim(surveyed) else np.arange(len(points)) < surveyed
+        reach = np.where(is_surveyed, SURVEY_ERROR, ON_A_MOUNT)
         point, mount = self._tree.query(shapely.points(points), "dwithin", reach)
         found, room = np.full(len(points), -1), self.capacities.copy()
         for k in np.lexsort((mount, self.prices[mount], point)).tolist():

@@ -17,9 +17,9 @@ def total(amounts: Iterable[float]) -> float:
     return float(f"{math.fsum(amounts):.14g}")
 
 
-def money(amount: float) -> str:
-    """An amount with its thousands marked, and with cents if it has any."""
-    return f"{amount:,.2f}".removesuffix(".00")
+def money(amount: float, currency: str | None = None) -> str:
+    """An amount with its thousands marked, with cents if it has any, and with any currency."""
+    return f"{amount:,.2f}".removesuffix(".00") + (f" {currency}" if currency else "")
 
 
 class Products:
@@ -39,6 +39,8 @@ class Products:
         >>> Products([10, 14], [190, 290], stock=[None, 4]).names
         ('10 m', '14 m')
     """
+
+    currency: str | None = None  # that its file names
 
     def __init__(
         self,

@@ -23,6 +23,7 @@ from gpthoa_torch.reporting.plan.bound_words import at_most, within_the_limit
 from gpthoa_torch.reporting.plan.verdict import asked_and_met, reason_missed
 from gpthoa_torch.reporting.report.page import Block
 from gpthoa_torch.reporting.studies import sections
+from gpthoa_torch.reporting.studies.purchase import order_table
 from gpthoa_torch.results import Outcome, best_run, by_case
 from gpthoa_torch.settings import Goal, Settings
 
@@ -168,4 +169,5 @@ class Score(Coverage):
         return [ScoringSolver(case)]
 
     def report(self, outcomes: list[Outcome]) -> list[Block]:
-        return sections.summary(outcomes)
+        plan = outcomes[0].plan(0)
+        return [*([order_table(plan)] if plan.bill else []), *sections.summary(outcomes)]

@@ -59,6 +59,11 @@ class Purchasing(Study[PurchaseCase]):
     def notes(self) -> list[str]:
         existing = [each for each in self.task.fleet.notes if "can move" not in each]
         existing += ["the sensors of sensors.file all stay where they are"] * bool(existing)
+        if pinned := sum(map(bool, self.task.fleet.bought_as or ())):
+            existing.append(
+                f"{pinned} of those name a product, so stay in the order; for one that is paid "
+                "for, write existing"
+            )
         return [*self.task.deck.notes, *existing, *self.task.on_offer.notes]
 
     def effort(self) -> str:
@@ -115,5 +120,9 @@ class Purchasing(Study[PurchaseCase]):
             levels = coverages_around(self.task.coverage, figures["cr_goal"])
             points = in_processes([partial(quick, level) for level in levels])
             own = (figures["cr_goal"], figures["cost"])
-            blocks += purchase.curve([each for each in points if each], own)
+            blocks += purchase.curve(
+                [(share, cost + self.case.pinned_cost) for share, cost in filter(None, points)],
+                own,
+                plan,
+            )
         return blocks

@@ -96,6 +96,7 @@ class Format2FleetReader(FleetReader):
     table_finder: type[TableFinder] = Format2TableFinder
     camera_columns = _CameraColumns
     other_roles = ("gateway", "target")
+    takes_edits = False
 
     def _drawing(self, source: Source) -> Drawing | None:
         return _drawing(source)

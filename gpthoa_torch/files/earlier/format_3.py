@@ -5,9 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpthoa_torch.files.sensors.sensor_file import FleetReader
 from gpthoa_torch.plans.task import Task
 from gpthoa_torch.world.fleet import changed
 from gpthoa_torch.world.targets import Target, Targets
+
+
+class Format3FleetReader(FleetReader):
+    """Format 3's reader of sensors, which took a plan's first pair of coordinates alone."""
+
+    takes_edits = False
 
 
 def as_in_format_3(task: Task) -> Task:

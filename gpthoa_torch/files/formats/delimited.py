@@ -13,6 +13,7 @@ END = "\ufdd0"  # a non-character, added as a last row: an open quote swallows i
 # The delimiters of columns that are aligned with spaces.
 WIDE_GAP = r"\s{2,}"
 GAP = r"\s+"
+MARKDOWN_RULE = r"(?m)^[ |:]*-[- :]*\|[- :|]*-[ :|]*$"  # the line under a Markdown table's header
 MAX_LINE_LENGTH = 20_000  # characters that are read of such a line
 
 
@@ -22,6 +23,9 @@ def read(source: Source) -> list[Sheet]:
     Their rows are split lazily, so a delimiter that is not tried costs nothing.
     """
     text, guessed = source.decoded
+    if re.search(MARKDOWN_RULE, text[:MAX_LINE_LENGTH]):
+        text = re.sub(r"(?m)^[ \t]*\||\|[ \t]*$|\*\*", "", re.sub(MARKDOWN_RULE, "", text))
+        return [Sheet(_split(text, "|", source.path), None, "|", guessed)]
     rows = {mark: _split(text, mark, source.path) for mark in ("\t", ";", ",", "|")}
     rows |= {gap: _aligned(text, gap) for gap in (WIDE_GAP, GAP)}
     return [Sheet(own, None, mark, guessed) for mark, own in rows.items()]

@@ -1,6 +1,6 @@
 """OpenStreetMap's XML, and the JSON that Overpass gives.
 
-An element's layer is its main tag, as in `man_made:bridge` or `barrier:wall`.
+An element is on a layer for each of its main tags, as in `man_made:bridge` or `barrier:wall`.
 """
 
 import re
@@ -25,7 +25,7 @@ from gpthoa_torch.files.input.text import comma_list, printable
 from gpthoa_torch.files.input.xml import has_root, parse_xml
 from gpthoa_torch.limits import MAX_DRAWN_VERTICES
 
-# The keys that say what an element is. The first that it has names its layer.
+# The keys that say what an element is. The first that it has names it in messages.
 MAIN_KEYS = (
     *("man_made", "building", "bridge:support", "barrier", "highway", "railway", "waterway"),
     *("area:highway", "amenity", "leisure", "landuse", "natural", "power"),
@@ -114,10 +114,12 @@ class _Elements:
                 incomplete.append(name)
                 continue
             if parts:
-                key = next((key for key in MAIN_KEYS if key in tags), None)
+                layers = [f"{key}:{tags[key]}" for key in MAIN_KEYS if tags.get(key, "no") != "no"]
                 properties = {"id": str(item["id"]), "fid": name} | tags
-                layer = f"{key}:{tags[key]}" if key else "other"
-                features.append(Feature(len(features), parts, properties, layer=layer))
+                layer, *others = layers or ["other"]
+                features.append(
+                    Feature(len(features), parts, properties, layer=layer, also_on=tuple(others))
+                )
                 check_count(len(features), self.path)
         return features, incomplete
 
@@ -127,7 +129,10 @@ class _Elements:
             return [shapely.Point(lon_lat(item))]
         if item["type"] == "way":
             line = self._line(item)
-            linear = any(key in tags for key in LINEAR_KEYS) and tags.get("area") != "yes"
+            linear = (
+                any(tags.get(key, "no") != "no" for key in LINEAR_KEYS)
+                and tags.get("area") != "yes"
+            )
             is_area = line.is_closed and len(line.coords) > 3 and tags.get("area") != "no"
             return [shapely.Polygon(line) if is_area and not linear else line]
         if tags.get("type") != "multipolygon":

@@ -19,6 +19,10 @@ from gpthoa_torch.files.input.sheets import (
 )
 from gpthoa_torch.files.input.source import Source
 
+# The text that a number format shows: in quotes, escaped, as a currency with its locale, or as a
+# bare sign. What follows _ or * only pads the cell, and other brackets hold colours.
+SHOWN = r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|[_*].|([$£¥\u20a0-\u20bf])'
+
 
 class Markup(NamedTuple):
     """What a sheet holds beyond values: merged cells, hidden rows, formulas with no value."""
@@ -122,7 +126,7 @@ def _value(cell: Any) -> Any:
         return str(value).zfill(len(cell.number_format))
     if type(value) in (int, float):
         pattern = cell.number_format.partition(";")[0]
-        if unit := "".join(a + b for a, b in re.findall(r'"([^"]*)"|\\(.)', pattern)).strip():
+        if unit := "".join(map("".join, re.findall(SHOWN, pattern))).strip():
             return Measure(value, unit)
     return value
 

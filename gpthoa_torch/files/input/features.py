@@ -36,6 +36,8 @@ class Feature:
     layer: str | None = None
     origin: Origin = "drawn"
     symbol: str | None = None  # the name of the block, for an insertion
+    also_on: tuple[str, ...] = ()  # further layers, as an OpenStreetMap element may have
+    source: str = ""  # the name of its file, if that is not the outline's
 
     def of_kind(self, kind: str) -> list[shapely.Geometry]:
         """The feature's parts of one geometry type: "Point", "LineString" or "Polygon"."""
@@ -55,7 +57,9 @@ class Feature:
 
     def __str__(self) -> str:
         about = comma_list([*self.names, *([f"layer {self.layer}"] if self.layer else [])])
-        return f"feature {self.number}" + (f" ({about})" if about else "")
+        return f"feature {self.number}{f' of {self.source}' * bool(self.source)}" + (
+            f" ({about})" if about else ""
+        )
 
 
 class Drawing(NamedTuple):
@@ -104,7 +108,10 @@ def of_layer(drawing: Drawing, layer: str, path: Path) -> list[Feature]:
     If there are none, the `InputError` lists the layers that `site.layer` can take.
     """
     features = drawing.features
-    own = [each for each in features if (each.layer or "").casefold() == layer.casefold()]
+    wanted = layer.casefold()
+    own = [
+        each for each in features if wanted in map(str.casefold, (each.layer or "", *each.also_on))
+    ]
     kinds = [kind for kind, name in drawing.unread if name.casefold() == layer.casefold()]
     if kinds and not own:
         raise InputError(

@@ -17,7 +17,7 @@ from gpthoa_torch.errors import DamagedFile
 from gpthoa_torch.files.writing import FORMAT, check_format, write_bytes
 from gpthoa_torch.plans.task import Task
 from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet, changed, no_sensors
+from gpthoa_torch.world.fleet import Fleet, Item, changed, no_sensors
 from gpthoa_torch.world.frame import Frame
 from gpthoa_torch.world.mounts import Mount, Mounts
 from gpthoa_torch.world.products import Products
@@ -35,6 +35,10 @@ def _array(*shape: int, kind: type = float) -> Callable[[Any], Any]:
     return lambda values: np.array(values, kind).reshape(-1, *shape)
 
 
+def _items(stored: list[Any]) -> tuple[Any, ...]:
+    return tuple(each and Item(*each) for each in stored)
+
+
 def _system(text: str) -> Any:
     import pyproj
 
@@ -46,7 +50,7 @@ SHAPES: Readers = dict.fromkeys(("outline", "keep_out", "obstacles"), shapely.fr
 DECK: Readers = SHAPES | {
     **dict.fromkeys(("length", "width", "cell", "rectangle", "clearance", "routed"), _same),
     **{"gateways": _array(2), "walls": _array(2, 2)},
-    **{"notes": tuple, "guesses": dict},
+    **{"notes": tuple, "guesses": dict, "currency": str, "survey": _system},
 }
 FRAME: Readers = {"angle": float, "origin": tuple, "to_ground": _array(2)}
 PROJECTION: Readers = {
@@ -61,6 +65,7 @@ FLEET: Readers = {
     **dict.fromkeys(("radii", "angles", "headings", "own_radio_ranges"), _array()),
     **{"positions": _array(2), "fixed": _array(kind=bool), "ids": tuple, "notes": tuple},
     **{"depth": int, "radio_range": float, "radio_through_walls": bool},
+    **{"bought_as": _items, "other_columns": dict},
 }
 PRODUCTS: Readers = dict.fromkeys(
     ("radii", "prices", "angles", "stock", "names", "notes", "radio_ranges"), _same
@@ -107,7 +112,13 @@ def as_stored(task: Task, with_notes: bool = True) -> bytes:
         "coordinates": _stored(fleet.coordinates, COORDINATES),
     }
     products = _stored(task.products, PRODUCTS)
-    content = {"format": FORMAT, "site": site, "sensors": sensors, "products": products}
+    content = {
+        "currency": task.products and task.products.currency,
+        "format": FORMAT,
+        "site": site,
+        "sensors": sensors,
+        "products": products,
+    }
     for part in filter(None, () if with_notes else (site, sensors, products)):
         del part["notes"]
     return json.dumps(content, default=_as_json).encode()
@@ -119,7 +130,9 @@ def load_task(path: Path) -> Task:
         check_format(content["format"], path)
         deck, products = _deck(content["site"]), content["products"]
         fleet = _fleet(content["sensors"], deck.projection)
-        return Task(deck, fleet, products and Products(**_read(products, PRODUCTS)))
+        if products := products and Products(**_read(products, PRODUCTS)):
+            products.currency = content["currency"]
+        return Task(deck, fleet, products)
     except (ValueError, LookupError, TypeError, RuntimeError, shapely.errors.GEOSException):
         raise DamagedFile(
             f"{path}: is damaged; delete it and resume, and the job reads its inputs/ again"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gpthoa_torch.files.plans.crew_sheet import write_crew_sheet
+from gpthoa_torch.files.plans.crew_sheet import survey_of, write_crew_sheet
 from gpthoa_torch.files.plans.purchase_file import write_purchase
 from gpthoa_torch.files.writing import FORMAT, write_bytes, write_csv, write_for_people
 from gpthoa_torch.kernels.interface import Floats
@@ -90,10 +90,10 @@ def move_records(plan: Plan) -> list[dict[str, Any]]:
     }
     if cameras(fleet).any():
         columns |= _headings(plan)
-    if fleet.coordinates:
+    if survey := survey_of(plan):
         for name, points in (("from", plan.start), ("to", plan.layout)):
-            own = fleet.coordinates.from_metres(in_metres(deck, fleet, plan.start, points))
-            for axis, each in zip(fleet.coordinates.axes, own.T, strict=True):
+            own = survey.from_metres(in_metres(deck, fleet, plan.start, points))
+            for axis, each in zip(survey.axes, own.T, strict=True):
                 columns[f"table_{name}_{axis}"] = each
     columns["loss_cuts_off"] = plan.network.cut_off_by
     if deck.mounts:
@@ -140,7 +140,7 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
         rows.append([int(value) if isinstance(value, bool) else value for value in record.values()])
     write_for_people(folder / "plan.csv", rows)
     if plan.fleet.positions is not None:
-        write_crew_sheet(folder / "plan.xlsx", rows, deck.coordinates, plan.fleet.coordinates)
+        write_crew_sheet(folder / "plan.xlsx", plan, records)
     if plan.bill:
         write_purchase(plan, folder / "purchase.csv")
 
@@ -161,10 +161,11 @@ def write_plan(plan: Plan, folder: Path, origin: dict[str, Any]) -> None:
     hole_rows = ([k, areas[k], *point] for k, point in enumerate(inside))
     write_csv(folder / "holes.csv", [["hole", "area", x, y], *hole_rows])
     features = []
-    for record, bends in zip(records, _bends(plan), strict=True):
+    for k, (record, bends) in enumerate(zip(records, _bends(plan), strict=True)):
+        own = {title: cells[k] for title, cells in plan.fleet.other_columns.items()}
         start, end = ([record[f"{end}_{axis}"] for axis in (x, y)] for end in ("from", "to"))
         point = {"type": "Point", "coordinates": end}
-        features.append(_feature(point, {"kind": "sensor"} | record))
+        features.append(_feature(point, own | {"kind": "sensor"} | record))
         if record["distance"] > 0:
             line = {"type": "LineString", "coordinates": [start, *bends.tolist(), end]}
             features.append(_feature(line, {"kind": "move"} | record))

@@ -1,9 +1,8 @@
 """Reads products from a price list, which is found and parsed as a sensor table is."""
 
-import copy
 import math
-import re
 from collections.abc import Mapping
+from itertools import compress
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -12,61 +11,17 @@ from gpthoa_torch.checks import build, convert
 from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.formats import read_sheets
-from gpthoa_torch.files.input.sheets import Measure
 from gpthoa_torch.files.input.source import Source
 from gpthoa_torch.files.input.text import comma_list
 from gpthoa_torch.files.input.units import METRES
-from gpthoa_torch.files.products.prices import currency_in, without_currency
+from gpthoa_torch.files.products.price_list_columns import PriceListFinder, names_of, stock_of
 from gpthoa_torch.files.sensors.camera_columns import CameraColumns
-from gpthoa_torch.files.sensors.sensor_columns import ids_of
-from gpthoa_torch.files.tables.headers import ALL_FIELDS, CAMERA_FIELDS
-from gpthoa_torch.files.tables.numerals import parse_number
+from gpthoa_torch.files.tables.quantities import currency_in
 from gpthoa_torch.files.tables.table import Table
-from gpthoa_torch.files.tables.table_finder import TableFinder
 from gpthoa_torch.input_settings import ProductSettings
 from gpthoa_torch.limits import Length, Price
 from gpthoa_torch.world.deck import rectangular_deck
 from gpthoa_torch.world.products import Products
-
-NAMES = {
-    "name": "name product productname produkt produit",
-    "price": "price unitprice cost unitcost preis prix precio",
-    "stock": "stock instock available bestand",
-    "radius": "reichweite",
-}
-FALLBACK_NAMES = {
-    "name": "model type item sensor id sku",
-    "price": "priceexclvat pricenet listprice netprice priceeach priceperunit",
-    "stock": "quantity qty availability",
-}
-ANY_NUMBER = r"(?i)|any|unlimited|∞"  # in stock
-MULTIPLE = r"(?i)[kmt]\W|[kmt][A-Z]{3}|'?\d+s?|thousands?|cents?|ct"  # of a currency, as kEUR
-
-
-def _fields(names: Mapping[str, str]) -> dict[str, str]:
-    return {name: field for field, own in names.items() for name in own.split()}
-
-
-OPTICS = {
-    name: field
-    for name, field in (ALL_FIELDS | CAMERA_FIELDS).items()
-    if field in ("radius", "angle", "radio_range")
-}
-
-
-class _PriceListFinder(TableFinder):
-    vocabularies = (_fields(NAMES) | OPTICS, _fields(FALLBACK_NAMES))
-    key_fields = ("radius", "price")
-    contents = "products"
-    wanted = "radius and price"
-
-    def _is_header(self, fields: Mapping[str, Any]) -> bool:
-        return set(self.key_fields) <= set(fields)
-
-    def _title(self, cell: Any) -> Any:
-        """A header, with brackets around a currency at its end, as in "Price EUR"."""
-        found = re.fullmatch(r"(.*?)(?:\s+in\s+|[\s_/]+)(\S+)", str(cell))
-        return f"{found[1]} ({found[2]})" if found and currency_in(found[2]) else cell
 
 
 def read_products(
@@ -75,6 +30,7 @@ def read_products(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: Literal["point", "comma"] | None = None,
+    columns: Mapping[str, str | int] | None = None,
 ) -> Products:
     """Read a price list with the columns name, radius and price, and perhaps more.
 
@@ -85,6 +41,8 @@ def read_products(
         sheet: The sheet to read, if several hold a price list.
         encoding: The text encoding, such as "cp1251". By default it is detected.
         decimal: The decimal mark, where the table leaves it open.
+        columns: For fields whose header is not recognized, the header or the column's number from
+            1, as in `{"price": "Net", "stock": 4}`.
 
     Returns:
         The products. Their `notes` say how the file was read.
@@ -97,7 +55,13 @@ def read_products(
         >>> read_products(files("gpthoa_torch") / "example/prices.csv").prices.tolist()
         [190.0, 290.0, 470.0, 1650.0]
     """
-    given = {"file": str(Path(file)), "sheet": sheet, "encoding": encoding, "decimal": decimal}
+    given: dict[str, Any] = {
+        "file": str(Path(file)),
+        "sheet": sheet,
+        "encoding": encoding,
+        "decimal": decimal,
+    }
+    given |= {"columns": columns or {}}
     return load_products(build(ProductSettings, DEFAULTS["products"] | given))
 
 
@@ -115,37 +79,25 @@ def load_products(settings: ProductSettings) -> Products:
         except InputError as error:
             raise InputError(f"products.{error}") from None
     path = Path(settings.file)
-    try:
-        return _read(path, settings)
-    except InputError as error:  # The table's advice is worded for sensors.
-        text = re.sub(r", or set sensors\.columns\S*", "", str(error))
-        text = re.sub(r"sensors\.(decimal|encoding|sheet)", r"products.\1", text)
-        raise InputError(text.replace("the id ", "the name ")) from None
-
-
-def _read(path: Path, settings: ProductSettings) -> Products:
+    named = {field: column for field, column in settings.columns.items() if column is not None}
     sheets = read_sheets(Source(path, settings.encoding))
-    found = _PriceListFinder(path, {}).find(sheets, settings.sheet, "products.sheet")
-    table = Table(found, path, {}, settings.decimal)
-    _strip_currency(table)
+    found = PriceListFinder(path, named).find(sheets, settings.sheet, "products.sheet")
+    table = Table(found, path, named, settings.decimal)
+    _leave_out_extras(table)
     values, units = table.numbers("radius")
     radii = values * [METRES[each or "m"] for each in units]
-    # 1.250 may well be thousands, whatever mark the radii have, so only other prices can tell.
-    readings = [parse_number(cell) for _, cell in table.cells("price")]
-    marks = {mark for each in readings if len(each) == 1 for mark in each}
-    table.decimal = settings.decimal or (marks.pop() if len(marks) == 1 else None)
-    prices, units_of_prices = table.numbers("price")
-    for row, radius, price, unit in zip(table.rows, radii, prices, units_of_prices, strict=True):
-        if unit:
-            raise table.error(row, f"{table.title('price')} is in {unit}, which is no currency")
+    prices, currency = table.amounts("price", _currencies_in(table))
+    for row, radius, price in zip(table.rows, radii, prices, strict=True):
         convert(radius, Length, f"{path}: row {row[0]}: {table.title('radius')}")
         convert(price, Price, f"{path}: row {row[0]}: {table.title('price')}")
-    angles = CameraColumns(table, rectangular_deck(1, 1, 1)).angles(None)
-    names, stock = ids_of(table, ()) if "name" in table.columns else None, _stock(table)
+    names, stock = names_of(table), stock_of(table)
     radios = [None if math.isnan(each) else each for each in table.lengths("radio_range")]
+    angles = CameraColumns(table, rectangular_deck(1, 1, 1)).angles(None)
+    lacking = [field for field in ("stock", "radio_range") if field not in table.columns]
+    table.warn_of_unused([*lacking, "radius", "price"], {"stock": ", so any number may be bought"})
     notes = [f"{path.name}: {note}" for note in table.summary()]
     try:
-        return Products(
+        products = Products(
             radii.tolist(),
             prices.tolist(),
             angles.tolist(),
@@ -156,40 +108,24 @@ def _read(path: Path, settings: ProductSettings) -> Products:
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    products.currency = currency
+    return products
 
 
-def _strip_currency(table: Table) -> None:
-    """Leave bare amounts in the column of prices. All must be in one currency."""
-    column = table.columns["price"]
-    remarks = re.split(r"[,\s/]+", column.unit)
-    if any(re.fullmatch(MULTIPLE, each) for each in remarks):
-        raise table.error(None, f"the unit of {column.title!r} must be a plain currency")
-    currencies = dict.fromkeys(filter(None, map(currency_in, remarks)))
-    table.columns["price"] = column._replace(unit="")
-    for k, (row, cell) in enumerate(table.cells("price")):
-        amount, currency = without_currency(cell)
-        currencies |= dict.fromkeys(filter(None, [currency]))
-        if len(currencies) > 1:
-            raise table.error(row, f"mixes the currencies {comma_list(currencies)}")
-        cells = [*row[1], *[""] * (column.offset + 1 - len(row[1]))]
-        cells[column.offset] = amount
-        table.rows[k] = (row[0], cells)
+def _leave_out_extras(table: Table) -> None:
+    """Leave out the items of a quote that have a price and no range, such as brackets."""
+    given, sensors = table.given_in("radius")
+    if given.any() and not given.all():
+        numbers = comma_list(row[0] for row in compress(table.rows, ~given))
+        table.notes.append(
+            f"warning: row {numbers}: {table.title('radius')} is missing, so that is no sensor, "
+            "and "
+            "is left out of the order and its total"
+        )
+        table.rows = sensors.rows
 
 
-def _stock(table: Table) -> list[int | None] | None:
-    """How many of each product can be had, with None for any number."""
-    if "stock" not in table.columns:
-        return None
-    table.columns["stock"] = table.columns["stock"]._replace(unit="")
-    stock: list[int | None] = []
-    for row, cell in table.cells("stock"):
-        if re.fullmatch(ANY_NUMBER, str(cell)):
-            stock.append(None)
-            continue
-        one = copy.copy(table)
-        one.rows = [row]
-        count = cell.value if isinstance(cell, Measure) else one.numbers("stock")[0][0]
-        if count < 0 or not float(count).is_integer():
-            raise table.error(row, f"{table.title('stock')} is {cell!r:.40}; it must be a count")
-        stock.append(int(count))
-    return stock
+def _currencies_in(table: Table) -> list[str | None]:
+    """The currencies that a column of them names."""
+    cells = table.cells("currency") if "currency" in table.columns else []
+    return [currency_in(str(cell)) or str(cell).upper() for _, cell in cells]

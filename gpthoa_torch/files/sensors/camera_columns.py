@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from gpthoa_torch.checks import convert
 from gpthoa_torch.files.input.features import FACINGS
 from gpthoa_torch.files.input.sheets import Row
-from gpthoa_torch.files.input.text import printable
 from gpthoa_torch.files.input.units import unit_named
 from gpthoa_torch.files.sensors.bearings import heading_in, range_of, width_of
 from gpthoa_torch.files.tables.headers import ALL_FIELDS, CAMERA_FIELDS, Column
@@ -23,7 +22,6 @@ from gpthoa_torch.world.projection import Coordinates
 
 # What a header may add in brackets, where a unit would stand.
 HORIZONTAL, NOT_HORIZONTAL = r"(?i)h|hor\w*\.?", r"(?i)v|d|vert\w*\.?|diag\w*\.?"
-LIKE_A_VIEW = r"fov|aov|ofview|view\w*angle|focal|lens"  # in the name of a column
 MAX_MISMATCH = 1.5  # degrees, between a range of bearings and the field of view
 
 
@@ -61,7 +59,7 @@ class CameraColumns:
         angles = np.nan_to_num(angles, nan=360)
         title = table.title("angle") if "angle" in table.columns else "the angle"
         for k in (angles.argmin(), angles.argmax()):
-            where = f"{table.path}: {table.sheet.row_noun} {table.rows[k][0]}"
+            where = f"{table.place}: {table.sheet.row_noun} {table.rows[k][0]}"
             convert(angles[k], Angle, f"{where}: {title}")
         if "angle" in table.columns and 0 < angles[angles < 360].max(initial=0) < 2 * np.pi:
             table.notes.append(f"{title} is taken as degrees, though it may be radians")
@@ -172,17 +170,16 @@ class CameraColumns:
         """Warn if sensors that seem to be cameras have no field of view, and so see `all_round`."""
         table = self.table
         aimed = all_round & [not re.fullmatch(BLANK, cell) for cell in self._heading_cells()]
-        likely = [each for each in table.all_columns if re.search(LIKE_A_VIEW, each.name)]
         if aimed.any():
-            sign = f"{aimed.sum()} sensors have a heading"
-        elif likely and "angle" not in table.columns and all_round.any():
-            sign = f"the sensors have {printable(likely[0].title)!r}"
-        else:
-            return
-        table.notes.append(
-            f"warning: {sign} but no field of view, so they see all round; name its column with "
-            "sensors.columns.angle, or give one for all, as in sensors.angles=[90]"
-        )
+            table.notes.append(
+                f"warning: {aimed.sum()} sensors have a heading but no field of view, so they see "
+                "all round; name its column with sensors.columns.angle, or give one for all, as in "
+                "sensors.angles=[90]"
+            )
+        elif "angle" not in table.columns and all_round.any():
+            table.warn_of_unused(
+                ["angle"], {"angle": ", so with no field of view all see all round"}
+            )
 
     def _check_not_turned(self, cameras: NDArray[np.bool_]) -> None:
         """Refuse cameras with no heading that are turned blocks: their rotation surely is one."""
@@ -213,3 +210,29 @@ def _in_site(coordinates: Coordinates, positions: Floats, degrees: Floats) -> Fl
     step = np.abs(coordinates.from_metres(positions + 1) - here).max()  # about a metre
     moved = coordinates.to_metres(here + step * ahead) - coordinates.to_metres(here)
     return np.degrees(np.arctan2(*moved.T)) % 360
+
+
+def one_row_for_each_camera(table: Table, ids: list[str]) -> list[str]:
+    """Repeat each row whose heading lists several, as OpenStreetMap's "90;270" does.
+
+    Returns the ids, with a number after those of the rows that are repeated.
+    """
+    if not (column := table.columns.get("heading")):
+        return ids
+    rows: list[Row] = []
+    names = []
+    for (number, cells), name in zip(table.rows, ids, strict=True):
+        at = column.offset
+        headings = [
+            each.strip() for each in str(table.cell((number, cells), at)).split(";") if each.strip()
+        ]
+        if len(headings) > 1:
+            rows += [(number, [*cells[:at], each, *cells[at + 1 :]]) for each in headings]
+            names += [f"{name}.{k}" for k in range(1, len(headings) + 1)]
+        else:
+            rows.append((number, cells))
+            names.append(name)
+    if len(rows) > len(ids):
+        table.notes.append("a row with several headings is a camera for each")
+    table.rows = rows
+    return names

@@ -63,8 +63,17 @@ def _sheet(
     names = [key for key in keys if key not in copies]
     unit = f" ({drawing.unit})" if drawing.unit else ""
     rows: list[Row] = [(-1, [*names, f"x{unit}", f"y{unit}"])]
+    seen: Counter[Feature] = Counter()
     for each, point in points:
         cells = [_cell(each.properties.get(key)) for key in names]
+        if len(each.parts) > 1:  # The points of a MultiPoint are told apart by a number.
+            seen[each] += 1
+            cells = [
+                f"{cell}.{seen[each]}"
+                if cell != "" and ALL_FIELDS.get(column_of(0, key).name) in ("id", "name")
+                else cell
+                for key, cell in zip(names, cells, strict=True)
+            ]
         rows.append((each.number, [*cells, point.x, point.y]))
     if others := len(features) - len({each.number for each, _ in points}):
         notes.append(f"{others} features are no sensors' points, and are left out")

@@ -1,9 +1,11 @@
 """The positions in a sensor table, converted to the site's metres and checked for mistakes."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.input.coordinate_systems import (
@@ -12,7 +14,7 @@ from gpthoa_torch.files.input.coordinate_systems import (
     MAX_SITE_DEGREES,
     system_named,
 )
-from gpthoa_torch.files.input.text import printable
+from gpthoa_torch.files.input.text import comma_list, printable
 from gpthoa_torch.files.input.units import FOOT_TOLERANCE, METRES, METRES_PER_DEGREE
 from gpthoa_torch.files.tables.table import Table
 from gpthoa_torch.kernels.interface import Floats
@@ -56,11 +58,14 @@ def _look_like_degrees(points: Floats, spread: float) -> bool:
 class PositionReader:
     """Reads a sensor table's coordinates into the site's metres, and refuses likely mistakes.
 
-    `crs` is the coordinate system that the user gave for the table, if any.
+    `crs` is the coordinate system that the user gave for the table, if any. A register may list
+    things all over a town, and some with no position. The table loses the rows that are left out.
     """
 
-    def __init__(self, table: Table, deck: Deck, crs: str | None) -> None:
-        self.table = table
+    def __init__(
+        self, table: Table, deck: Deck, crs: str | None, is_register: bool = False
+    ) -> None:
+        self.table, self.is_register = table, is_register
         self.deck = deck
         self.crs = crs
 
@@ -76,15 +81,24 @@ class PositionReader:
         pairs = [axes for axes in pairs if set(axes) & set(table.named)] or pairs
         geographic = bool(deck.projection and deck.projection.geographic)
         axes, *other = pairs[::-1] if geographic and not self.crs else pairs
+        if self.is_register:
+            given = table.given_in(axes[0])[0] & table.given_in(axes[1])[0]
+            self._leave_out(~given & given.any(), "with no position")
         points, coordinates = self._read_pair(axes)
         metres = coordinates.to_metres(points)
         in_degrees = coordinates.axes[0] == "lon"
         distances = distances_to(deck, metres)
+        # One far row is a slip of the pen, unless the table is plainly that of a whole district.
+        is_far = distances > MAX_DISTANCE_TO_SITE
+        around = (distances > SWAP_DISTANCE) & ~is_far
+        if (self.is_register or around.sum() > 1) and distances.min() < SWAP_DISTANCE:
+            self._leave_out(is_far, f"over {MAX_DISTANCE_TO_SITE / 1000:g} km from the site")
+            points, metres, distances = points[~is_far], metres[~is_far], distances[~is_far]
         if not (in_degrees or table.columns[axes[0]].unit):
             self._check_not_degrees(points, distances)
         swapped = distances_to(deck, coordinates.to_metres(points[:, ::-1]))
         self._check_distances(distances, swapped, in_degrees, axes)
-        if other and deck.projection:
+        if other and deck.projection and not self.is_register:
             self._check_second_pair(other[0], metres)
         if coordinates.crs:
             table.notes.append(f"coordinates are {printable(coordinates.crs.name, 80)}")
@@ -95,6 +109,15 @@ class PositionReader:
         )
         same_unit = np.all(coordinates.factor == deck.coordinates.factor)
         return metres, None if same_system and same_unit else coordinates
+
+    def _leave_out(self, chosen: NDArray[np.bool_], why: str) -> None:
+        if chosen.any():
+            table, numbers = (
+                self.table,
+                comma_list(row[0] for row in compress(self.table.rows, chosen)),
+            )
+            table.notes.append(f"warning: left out, {why}: {table.sheet.row_noun} {numbers}")
+            table.rows = [*compress(table.rows, ~chosen)]
 
     def _drop_stale_unit(self) -> None:
         """Let the unit in a CAD header give way, if the points fit the site better without it.
@@ -139,7 +162,9 @@ class PositionReader:
         name = self.crs or table.columns[axes[0]].crs or table.sheet.crs
         system = None
         if name and name.lower() not in LOCAL:
-            system = system_named(name, "sensors.crs" if self.crs else "the file", table.path)
+            system = system_named(
+                name, f"{table.section}.crs" if self.crs else "the file", table.path
+            )
         if projection is None:
             if system or axes[0] == "lon":
                 has = f"is in {printable(system.name)}" if system else "has lon and lat"
@@ -196,7 +221,7 @@ class PositionReader:
             return
         cure = "the outline needs a site.crs to go with them"
         if self.deck.projection:
-            cure = "set sensors.crs=EPSG:4326"
+            cure = f"set {self.table.section}.crs=EPSG:4326"
         raise self.table.error(
             None, f"x and y look like degrees; if so, {cure}, and if not, write x (m) in the header"
         )
@@ -211,6 +236,8 @@ class PositionReader:
         table = self.table
         near = SWAP_DISTANCE if self.deck.projection else MAX_DISTANCE_TO_SITE
         mistaken = distances > np.maximum(near, SWAP_RATIO * swapped)
+        if self.is_register and distances.min() < near:
+            return
         for k in np.flatnonzero(mistaken | (distances > MAX_DISTANCE_TO_SITE))[:1]:
             if mistaken[k]:
                 names = "latitude and longitude" if in_degrees else "x and y"
@@ -219,10 +246,13 @@ class PositionReader:
                     f"{names} seem swapped, here or in the site's file: the other way round, this "
                     "sensor is at the site",
                 )
-            hint = "check site.units and sensors.crs"
+            hint = f"check site.units and {table.section}.crs"
             if in_degrees and axes[0] == "x":
-                hint = "the site is in degrees, so give lon and lat, or set sensors.crs"
-            problem = f"this sensor is over {MAX_DISTANCE_TO_SITE / 1000:g} km from the site"
+                hint = f"the site is in degrees, so give lon and lat, or set {table.section}.crs"
+            problem = (
+                f"this {'point' if self.is_register else 'sensor'} is over "
+                f"{MAX_DISTANCE_TO_SITE / 1000:g} km from the site"
+            )
             raise table.error(table.rows[k], f"{problem}; {hint}")
         off = (distances > OFF_SITE).sum()
         if 2 * off > len(distances) and (swapped > OFF_SITE).sum() < off / 2:

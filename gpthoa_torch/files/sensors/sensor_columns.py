@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpthoa_torch.checks import convert
+from gpthoa_torch.files.input.features import FACINGS
 from gpthoa_torch.files.input.sheets import Measure, Uncalculated
 from gpthoa_torch.files.input.units import METRES
-from gpthoa_torch.files.tables.headers import FALLBACK_FIELDS, FIELDS, Column
+from gpthoa_torch.files.plans.crew_sheet import OF_A_PLAN
+from gpthoa_torch.files.tables.headers import ALL_FIELDS, AXES, FALLBACK_FIELDS, FIELDS, Column
 from gpthoa_torch.files.tables.table import Table
 from gpthoa_torch.files.writing import as_typed
 from gpthoa_torch.kernels.interface import Floats
@@ -23,6 +25,7 @@ TRUTHS = dict.fromkeys(YES, True) | dict.fromkeys(NO, False)
 # These say whether a sensor is fixed under any header.
 STATES = dict.fromkeys(["fixed", "static", "stationary"], True)
 STATES |= dict.fromkeys(["mobile", "movable", "moveable"], False)
+READ = ("id", "name", "radius", "fixed", "mobile", "angle", "heading", "radio_range")
 # What other code pages, and UTF-8 with a stray byte, look like in Windows-1252.
 MOJIBAKE = r"[^\x00-\x7f]{3}|[ÂÃ][^\x00-\x7f]"
 
@@ -32,7 +35,7 @@ def _without_unit(cell: Any) -> Any:
     return cell.value if isinstance(cell, Measure) else cell
 
 
-def ids_of(table: Table, earlier: Sequence[str]) -> list[str]:
+def ids_of(table: Table, earlier: Sequence[str], noun: str = "id") -> list[str]:
     """Each sensor's id, from the id or name column, or else its number after the `earlier` ids.
 
     An id that is missing, repeated or garbled raises `InputError`, and so does a row of totals.
@@ -40,7 +43,7 @@ def ids_of(table: Table, earlier: Sequence[str]) -> list[str]:
     field = next((field for field in ("id", "name") if field in table.columns), None)
     if field is None:
         table.notes.append(
-            "no id column, so the sensors are numbered from 1; sensors.columns.id names one"
+            f"no id column, so the rows are numbered from 1; {table.section}.columns.id names one"
         )
         return [str(len(earlier) + number + 1) for number in range(len(table.rows))]
     taken = set(earlier)
@@ -51,15 +54,17 @@ def ids_of(table: Table, earlier: Sequence[str]) -> list[str]:
             raise table.error(
                 row, f"the spreadsheet has turned the id into {cell}; format that column as text"
             )
-        name = as_typed(str(cell))
+        name = as_typed(re.sub(r"\s*\n\s*", " ", str(cell)))  # A cell may wrap its text.
         if not name:
-            raise table.error(row, "the id is missing")
-        the_id = f"the id {name!r:.40}"
+            raise table.error(row, f"the {noun} is missing")
+        the_id = f"the {noun} {name!r:.40}"
         if re.search(r"[\x00-\x1f\ud800-\udfff\ufffd-\uffff]", name):
-            raise table.error(row, f"{the_id} has an unreadable sign; check sensors.encoding")
+            raise table.error(
+                row, f"{the_id} has an unreadable sign; check {table.section}.encoding"
+            )
         if table.sheet.guessed_encoding and re.search(MOJIBAKE, name):
             raise table.error(
-                row, f"{the_id} does not look like Windows-1252; set sensors.encoding"
+                row, f"{the_id} does not look like Windows-1252; set {table.section}.encoding"
             )
         if name.lower().rstrip(":") in ("total", "totals", "sum"):
             raise table.error(
@@ -95,7 +100,7 @@ def radii_of(table: Table, radius: float | None, deck: Deck) -> Floats:
                 "not, put its unit in the header"
             )
         for k in (radii.argmin(), radii.argmax()):
-            where = f"{table.path}: {table.sheet.row_noun} {table.rows[k][0]}"
+            where = f"{table.place}: {table.sheet.row_noun} {table.rows[k][0]}"
             convert(radii[k], Length, f"{where}: radius")
         return radii
     if radius is None:
@@ -133,3 +138,29 @@ def has_mobile_flags(table: Table) -> bool:
     if any(isinstance(table.cell(row, column.offset), Uncalculated) for row in table.rows):
         return True  # so that reading it reports the formula
     return "fixed" not in table.named and bool(words_of(table, column) & {*TRUTHS, *STATES} - {""})
+
+
+def other_columns(table: Table) -> dict[str, list[Any]]:
+    """The user's own columns, such as serial numbers, by header. Positions would go stale."""
+    read = {
+        table.columns[field].offset
+        for field in table.columns
+        if field in READ and table.columns[field].offset in table.used
+    }
+    own = [
+        each
+        for each in table.all_columns
+        if each.title and each.offset not in read and each.title not in FACINGS
+        if ALL_FIELDS.get(each.name) not in AXES and not re.fullmatch(OF_A_PLAN, each.title)
+    ]
+    cells = {
+        each.title: [_without_unit(table.cell(row, each.offset)) for row in table.rows]
+        for each in own
+    }
+    return {
+        title: [
+            each if type(each) in (int, float) else str(each).removesuffix(" 00:00:00")
+            for each in values
+        ]
+        for title, values in cells.items()
+    }

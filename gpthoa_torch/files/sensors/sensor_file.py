@@ -1,9 +1,9 @@
 """Reads a fleet from a user's table of sensors, or from a layer of points."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,16 +17,20 @@ from gpthoa_torch.files.input.features import Drawing
 from gpthoa_torch.files.input.sheets import Sheet, too_many_rows
 from gpthoa_torch.files.input.source import Source
 from gpthoa_torch.files.input.text import comma_list, printable
+from gpthoa_torch.files.plans.crew_sheet import AS_PLANNED
 from gpthoa_torch.files.plausibility import doubts
-from gpthoa_torch.files.sensors.camera_columns import CameraColumns
+from gpthoa_torch.files.sensors.camera_columns import CameraColumns, one_row_for_each_camera
+from gpthoa_torch.files.sensors.edited_plans import EditedPlan, as_planned, is_a_plan
+from gpthoa_torch.files.sensors.joined_positions import tables_of_positions
 from gpthoa_torch.files.sensors.point_layers import sheets_of
-from gpthoa_torch.files.sensors.positions import OFF_SITE, PositionReader, distances_to
+from gpthoa_torch.files.sensors.positions import PositionReader, distances_to
 from gpthoa_torch.files.sensors.sensor_columns import (
     STATES,
     TRUTHS,
     fixed_flags,
     has_mobile_flags,
     ids_of,
+    other_columns,
     radii_of,
     words_of,
 )
@@ -38,8 +42,9 @@ from gpthoa_torch.input_settings import SensorSettings
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.limits import MAX_SENSORS, check_depth
 from gpthoa_torch.settings import Sensing
-from gpthoa_torch.world.deck import Deck
-from gpthoa_torch.world.fleet import Fleet
+from gpthoa_torch.world.deck import AT_THE_EDGE, Deck
+from gpthoa_torch.world.fleet import Fleet, Item
+from gpthoa_torch.world.products import Products
 from gpthoa_torch.world.projection import Coordinates
 from gpthoa_torch.world.site import Site, deck_of
 
@@ -126,7 +131,7 @@ def load_fleet(
 
 
 class _Part(NamedTuple):
-    """The sensors of one table, with the failed ones."""
+    """The working sensors of one table."""
 
     ids: list[str]
     positions: Floats
@@ -136,7 +141,15 @@ class _Part(NamedTuple):
     angles: Floats
     headings: Floats  # NaN if the table gives none
     radio_ranges: Floats  # likewise
+    items: list[Item | None] | None
+    other_columns: dict[str, list[Any]]
     notes: list[str]
+
+
+def _without(failed: Container[str], table: Table, ids: list[str]) -> list[str]:
+    """Take the rows of the sensors that have failed out of a table, and return the other ids."""
+    table.rows = [row for row, name in zip(table.rows, ids, strict=True) if name not in failed]
+    return [name for name in ids if name not in failed]
 
 
 class FleetReader:
@@ -147,8 +160,11 @@ class FleetReader:
     camera_columns: type[CameraColumns] = CameraColumns
     other_roles: tuple[str, ...] = ("gateway", "target", "mount")  # of points that are no sensors
 
-    def __init__(self, settings: SensorSettings, deck: Deck) -> None:
-        self.settings = settings
+    takes_edits = True  # to a plan, beyond those to its first pair of coordinates
+
+    def __init__(self, settings: SensorSettings, deck: Deck, offer: Products | None = None) -> None:
+        """`offer` is the price list by which a plan that is read back is priced."""
+        self.settings, self.offer = settings, offer
         self.deck = deck
         self.path = Path(settings.file or "")
 
@@ -158,44 +174,59 @@ class FleetReader:
         `radius` serves a table with no such column. `sensing` and `depth` are passed on to `Fleet`.
         """
         settings, deck = self.settings, self.deck
-        parts: list[_Part] = []
+        parts, listed, cameras, failed = [], list[str](), list[str](), set(settings.failed)
         for table in self._tables():
-            parts.append(self._part(table, radius, [name for each in parts for name in each.ids]))
-        ids = [name for part in parts for name in part.ids]
-        failed = set(settings.failed)
-        if unknown := failed - set(ids):
+            if len(listed) + len(table.rows) > MAX_SENSORS:
+                raise too_many_rows(self.path)
+            own = ids_of(table, listed)
+            listed += own
+            # What has failed is not read, so that a bad row can be left out in that way.
+            split = one_row_for_each_camera(table, _without(failed, table, own))
+            if own := _without(failed, table, split):
+                parts.append(self._part(table, own, radius))
+            cameras += split
+        if unknown := failed - {*listed, *cameras}:
             raise InputError(
                 f"sensors.failed: {self.path} has no sensor {min(unknown)!r}; its ids are "
-                f"{comma_list(ids, 5)}"
+                f"{comma_list(listed, 5)}"
             )
-        working = np.array([name not in failed for name in ids])
-        if not working.any():
+        if not (ids := [name for part in parts for name in part.ids]):
             raise InputError("sensors.failed: leaves no sensor")
-        check_depth(
-            convert(depth, Count, "depth"), working.sum(), sensing is not None, "sensing.depth"
-        )
+        check_depth(convert(depth, Count, "depth"), len(ids), sensing is not None, "sensing.depth")
         positions, radii, fixed, angles, headings = (
-            np.concatenate([getattr(part, name) for part in parts])[working]
+            np.concatenate([getattr(part, name) for part in parts])
             for name in ("positions", "radii", "fixed", "angles", "headings")
         )
         aimed = ~np.isnan(headings)
         if aimed.any() and (angles[~aimed] < 360).any():
             raise InputError(f"{self.path}: the cameras have headings in only some of its sheets")
         fleet = Fleet(
-            radii,
+            radii.tolist(),
             positions=positions,
-            fixed=fixed,
-            ids=[name for name in ids if name not in failed],
-            angles=angles,
-            headings=np.nan_to_num(headings) if aimed.any() else None,
+            fixed=fixed.tolist(),
+            ids=ids,
+            angles=angles.tolist(),
+            headings=np.nan_to_num(headings).tolist() if aimed.any() else None,
             sensing=sensing,
             depth=depth,
             radio_through_walls=settings.radio_through_walls,
             radio_range=settings.radio_range,
         )
         fleet.coordinates = parts[0].coordinates
-        fleet.own_radio_ranges = np.concatenate([part.radio_ranges for part in parts])[working]
-        off = (distances_to(deck, positions) > OFF_SITE).sum()
+        fleet.own_radio_ranges = np.concatenate([part.radio_ranges for part in parts])
+        if any(part.items for part in parts):
+            fleet.bought_as = [
+                each for part in parts for each in part.items or [None] * len(part.ids)
+            ]
+        fleet.other_columns = {
+            title: [
+                cell
+                for part in parts
+                for cell in part.other_columns.get(title, [""] * len(part.ids))
+            ]
+            for title in dict.fromkeys(title for part in parts for title in part.other_columns)
+        }
+        off = (distances_to(deck, positions) > AT_THE_EDGE).sum()
         count = f"{len(fleet)} sensors, {fixed.sum()} fixed, {off} off the site"
         notes = [
             count + f"; {len(failed)} failed and left out" * bool(failed),
@@ -205,29 +236,31 @@ class FleetReader:
         fleet.notes = tuple(f"{self.path.name}: {note}" for note in notes)
         return fleet
 
-    def _part(self, table: Table, radius: float | None, earlier_ids: list[str]) -> _Part:
-        """The sensors of one table, which follow those with the `earlier_ids`."""
-        settings, deck = self.settings, self.deck
-        if len(earlier_ids) + len(table.rows) > MAX_SENSORS:
-            raise too_many_rows(self.path)
-        ids = ids_of(table, earlier_ids)
+    def _part(self, table: Table, ids: list[str], radius: float | None) -> _Part:
+        """The sensors of one table, whose rows have these `ids`."""
+        settings, deck, rows = self.settings, self.deck, table.rows
         positions, coordinates = self.position_reader(table, deck, settings.crs).read()
+        left = set(map(id, table.rows))
+        ids = [name for name, row in zip(ids, rows, strict=True) if id(row) in left]
         radii = radii_of(table, radius, deck)
         if coordinates and coordinates.crs and (note := datum_note(coordinates, radii.min())):
             table.notes.append(note)
-        fixed = self._fixed(table)
+        fixed, radios = self._fixed(table), table.lengths("radio_range")
         cameras = self.camera_columns(table, deck)
-        angles = cameras.angles(settings.angles[0] if settings.angles else None)
-        standing = fixed & np.isin(ids, settings.failed, invert=True)
-        headings = cameras.headings(
-            positions, coordinates or deck.coordinates, angles < 360, standing
-        )
-        if headings is None:
-            headings = np.full(len(ids), np.nan)
+        angles, items = cameras.angles(settings.angles[0] if settings.angles else None), None
+        if self.takes_edits and is_a_plan(table):
+            plan = EditedPlan(table, ids, deck, self.planned)
+            positions, coordinates = plan.positions(positions), coordinates or plan.survey
+            items = plan.items(self.offer, radii, angles, radios)
+        headings = cameras.headings(positions, coordinates or deck.coordinates, angles < 360, fixed)
         table.notes += tilt_warnings(table, ids, radii, angles)
-        radios = table.lengths("radio_range")
+        lacking = ["radius", "radio_range"] + ["heading"] * bool((angles < 360).any())
+        if not is_a_plan(table):
+            table.warn_of_unused([field for field in lacking if field not in table.columns])
+        headings = np.full(len(ids), np.nan) if headings is None else headings
+        arrays = radii, fixed, angles, headings, radios
         return _Part(
-            ids, positions, coordinates, radii, fixed, angles, headings, radios, table.summary()
+            ids, positions, coordinates, *arrays, items, other_columns(table), table.summary()
         )
 
     def _drawing(self, source: Source) -> Drawing | None:
@@ -242,9 +275,14 @@ class FleetReader:
     def _tables(self) -> list[Table]:
         """Open the sensor file, and find the tables of sensors that are wanted from it."""
         settings, wanted = self.settings, self.settings.sheet or ()
-        sheets = self._sheets(Source(self.path, settings.encoding, as_points=True, layers=wanted))
+        source = Source(self.path, settings.encoding, as_points=True, layers=wanted)
+        sheets = self._sheets(source)
+        self.planned = as_planned(sheets)
+        sheets = [each for each in sheets if not (self.planned and each.name == AS_PLANNED)]
         named = {field: column for field, column in settings.columns.items() if column is not None}
-        found = self.table_finder(self.path, named).find_each(sheets, wanted, "sensors.sheet")
+        found = tables_of_positions(
+            self.table_finder(self.path, named), source, wanted, self.deck, sheets
+        )
         return [Table(each, self.path, named, settings.decimal, len(found) > 1) for each in found]
 
     def _fixed(self, table: Table) -> NDArray[np.bool_]:

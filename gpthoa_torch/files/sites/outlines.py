@@ -96,3 +96,11 @@ def merge_outline(shapes: Sequence[shapely.Geometry], line_width: float | None) 
         return shapes[0]
     grown = shapely.union_all(shapely.buffer(shapes, MAX_GAP / 2, join_style="mitre"))
     return grown.buffer(-MAX_GAP / 2, join_style="mitre").simplify(SIMPLIFY_TOLERANCE)
+
+
+def shape_for(feature: Feature, kind: str, path: Path, notes: list[str]) -> shapely.Geometry:
+    """The geometry of one kind that a feature gives: "Polygon", "LineString", "Point" or "any"."""
+    if kind == "Polygon":
+        return polygon_of(feature, path, notes)
+    parts = feature.parts if kind == "any" else feature.of_kind(kind)
+    return parts[0] if len(parts) == 1 else shapely.GeometryCollection(parts)

@@ -1,11 +1,13 @@
 """The role of a feature in a site, such as the outline, a hole, a wall or a gateway."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 from gpthoa_torch.errors import InputError
-from gpthoa_torch.files.input.features import Feature
+from gpthoa_torch.files.input.features import Drawing, Feature
 from gpthoa_torch.files.input.text import normalized, printable
+from gpthoa_torch.input_settings import RoleEntry
 
 # Each role, and the kind of geometry that it takes.
 KINDS = {
@@ -20,6 +22,7 @@ KINDS = {
 }
 ROLES = {normalized(role) + ending: role for role in KINDS for ending in ("", "s")}
 ROLES |= dict.fromkeys(["", "site", "deck", "outline", "outer"], "outline")
+DEFAULT = "site.roles "  # begins the name of a property that is from that key, and not the file
 IGNORED = "ignore"  # in `site.roles`, for layers that are left out
 
 
@@ -45,29 +48,92 @@ def is_named_outline(feature: Feature, by_layer: Mapping[str, str]) -> bool:
     return bool(feature.properties.get("role")) or layer in by_layer or normalized(layer) in ROLES
 
 
-def roles_by_layer(
-    patterns: Mapping[str, Sequence[str]], layers: Iterable[str], notes: list[str]
-) -> dict[str, str]:
-    """The role of each layer that the setting `site.roles` names, with * and ? as wildcards.
+def role_named(name: str) -> str:
+    """The role that a key under `site.roles` stands for."""
+    if not (role := IGNORED if name == IGNORED else ROLES.get(normalized(name))):
+        known = ", ".join([*KINDS, "outline", IGNORED])
+        raise InputError(f"site.roles.{name}: unknown role; choose from {known}")
+    return role
 
-    A layer's own name comes before a wildcard. A pattern that fits no layer adds to `notes`.
+
+def fitting(pattern: str, layers: Iterable[str]) -> tuple[list[str], bool]:
+    """The layers that a pattern with * and ? fits, and whether it is their very name."""
+    same = [each for each in layers if each.casefold() == pattern.casefold()]
+    return same or [
+        each for each in layers if fnmatchcase(each.casefold(), pattern.casefold())
+    ], bool(same)
+
+
+def _entries_by_layer(
+    entries: Sequence[tuple[str, RoleEntry]], layers: Collection[str], notes: list[str]
+) -> dict[str, dict[str, RoleEntry]]:
+    """For each layer that `site.roles` names, its entry under each role. Wildcards come last."""
+    exact: dict[str, dict[str, RoleEntry]] = {layer: {} for layer in layers}
+    wild: dict[str, dict[str, RoleEntry]] = {layer: {} for layer in layers}
+    for name, entry in entries:
+        role = role_named(name)
+        if entry.layer and not entry.file:
+            found, is_exact = fitting(entry.layer, layers)
+            for layer in found:
+                (exact if is_exact else wild)[layer][role] = entry
+            if not found:
+                notes.append(
+                    f"warning: site.roles.{name}: no layer that shows fits {entry.layer!r}"
+                )
+    by_layer = {
+        layer: roles or wild[layer] for layer, roles in exact.items() if roles or wild[layer]
+    }
+    for layer, roles in by_layer.items():
+        if len(roles) > 1 and (IGNORED in roles or {"hole", "outline"} <= set(roles)):
+            raise InputError(
+                f"site.roles: the layer {printable(layer)} fits {' and '.join(sorted(roles))}"
+            )
+    return by_layer
+
+
+def with_roles(
+    drawing: Drawing, entries: Sequence[tuple[str, RoleEntry]], notes: list[str]
+) -> tuple[Drawing, dict[str, str]]:
+    """A drawing in which each layer has one role, and the role of those that `site.roles` names.
+
+    A feature with several roles is there once for each, on a layer of its own.
     """
-    exact: dict[str, set[str]] = {layer: set() for layer in layers}
-    wild: dict[str, set[str]] = {layer: set() for layer in exact}
-    for name, own in patterns.items():
-        role = IGNORED if name == IGNORED else ROLES.get(normalized(name))
-        if role is None:
-            known = ", ".join([*KINDS, "outline", IGNORED])
-            raise InputError(f"site.roles.{name}: unknown role; choose from {known}")
-        for pattern in own:
-            same = [each for each in exact if each.casefold() == pattern.casefold()]
-            like = [each for each in exact if fnmatchcase(each.casefold(), pattern.casefold())]
-            for layer in same or like:
-                (exact if same else wild)[layer].add(role)
-            if not (same or like):
-                notes.append(f"warning: site.roles.{name}: no layer that shows fits {pattern!r}")
-    found = {layer: sorted(roles or wild[layer]) for layer, roles in exact.items()}
-    for layer, roles in found.items():
-        if len(roles) > 1:
-            raise InputError(f"site.roles: the layer {printable(layer)} fits {' and '.join(roles)}")
-    return {layer: roles[0] for layer, roles in found.items() if roles}
+    layers = [layer for each in drawing.features for layer in (each.layer, *each.also_on)]
+    layers += [layer for _, layer in drawing.unread]
+    named = _entries_by_layer(entries, dict.fromkeys(filter(None, layers)), notes)
+    by_layer, features = {layer: next(iter(roles)) for layer, roles in named.items()}, []
+    for each in drawing.features:
+        roles = {
+            role: (layer, entry)
+            for layer in (*each.also_on, each.layer or "")
+            for role, entry in named.get(layer, {}).items()
+        }
+        if IGNORED in roles:
+            roles = {IGNORED: roles[IGNORED]}
+        elif each.layer not in named or each.properties.get("role"):
+            features.append(
+                each if each.layer not in named else with_entry(each, named[each.layer or ""])
+            )
+            roles = {} if each.properties.get("role") else roles
+        for role, (layer, entry) in roles.items():
+            own = layer if by_layer[layer] == role else f"{layer}, as {role}"
+            by_layer[own] = role
+            features.append(replace(with_entry(each, {role: entry}), layer=own))
+    return drawing._replace(features=features), by_layer
+
+
+def with_entry(feature: Feature, entries: Mapping[str, RoleEntry]) -> Feature:
+    """A feature with the columns, the properties and the system that its role's entry gives it."""
+    entry = (
+        entries.get(role_of(feature) or "")
+        if feature.properties.get("role")
+        else next(iter(entries.values()))
+    )
+    if not (entry and (entry.properties or entry.columns or entry.crs)):
+        return feature
+    own = feature.properties | {
+        field: feature.properties.get(str(key).strip().lower())
+        for field, key in entry.columns.items()
+    }
+    defaults = {f"{DEFAULT}{key}": value for key, value in entry.properties.items()}
+    return replace(feature, properties=own | defaults, crs=entry.crs or feature.crs)

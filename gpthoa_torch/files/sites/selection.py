@@ -24,13 +24,15 @@ from gpthoa_torch.files.sites.loose_lines import (
 from gpthoa_torch.files.sites.outline_choice import MINOR, OutlineChoice, extent_of
 from gpthoa_torch.files.sites.outlines import rings_of
 from gpthoa_torch.files.sites.roles import (
+    DEFAULT,
     IGNORED,
     KINDS,
     is_named_outline,
     role_of,
     role_of_layer,
-    roles_by_layer,
+    with_roles,
 )
+from gpthoa_torch.files.sites.symbols import symbols_as_points
 from gpthoa_torch.input_settings import SiteSettings
 from gpthoa_torch.limits import MAX_VERTICES
 
@@ -52,9 +54,8 @@ class Selector:
     """Selects from one drawing, and adds to `notes` each choice that the user did not make."""
 
     def __init__(self, drawing: Drawing, site: SiteSettings, path: Path, notes: list[str]) -> None:
-        self.drawing, self.site, self.path, self.notes = drawing, site, path, notes
-        layers = [each.layer for each in drawing.features] + [each[1] for each in drawing.unread]
-        self.by_layer = roles_by_layer(site.roles, filter(None, layers), notes)
+        self.site, self.path, self.notes = site, path, notes
+        self.drawing, self.by_layer = with_roles(drawing, site.entries, notes)
         self.numbers = count(max((each.number for each in drawing.features), default=-1) + 1)
         self.sources: dict[Feature, list[Feature]] = {}  # the lines that each new ring is made of
 
@@ -64,7 +65,7 @@ class Selector:
         candidates = roles.pop("outline")
         if not self.site.line_width:
             candidates += self._rings(candidates, MINOR)
-        roles = {role: self._fit_for(role, own) for role, own in roles.items()}
+        roles = {role: self.fit_for(role, own) for role, own in roles.items()}
         choice = OutlineChoice(candidates, self.site, self.path, self.notes, self.by_layer)
         walled = [each for each in roles["wall"] if not layer or _is_on(each, layer)]
         outline = choice.choose([] if self.site.line_width else self._within(walled))
@@ -72,6 +73,10 @@ class Selector:
             is_made = outline[0] in self.sources or outline[0] not in candidates
             if is_made or not is_named_outline(outline[0], self.by_layer):
                 self._check_no_opening(outline[0], [*self._loose(candidates), walled])
+        for role in ("hole", "obstacle"):  # On a map, a bridge may be tagged as a building too.
+            roles[role] = [
+                each for each in roles[role] if all(each.parts is not own.parts for own in outline)
+            ]
         used = {*outline, *(each for own in roles.values() for each in own)}
         self._note_left_out(used | {line for each in used for line in self.sources.get(each, ())})
         return Selection(outline, roles, len(candidates) > len(outline))
@@ -86,6 +91,7 @@ class Selector:
         if layer:
             homes = {each.layer or "" for each in of_layer(self.drawing, layer, self.path)}
         roles: dict[str, list[Feature]] = {role: [] for role in ("outline", *KINDS)}
+        unknown = []
         for each in features:
             of_its_layer = role_of_layer(each.layer, self.by_layer)
             elsewhere = homes and each.layer not in homes and of_its_layer not in KINDS
@@ -98,6 +104,13 @@ class Selector:
                     f"{self.path}: {each}: role {each.properties['role']!r:.40} is unknown; use "
                     f"{', '.join(KINDS)}, or none for the outline"
                 )
+            else:
+                unknown.append(each.properties["role"])
+        if unknown:
+            self.notes.append(
+                f"warning: left out, as their role is unknown: {len(unknown):,} features with "
+                f"{comma_list(dict.fromkeys(unknown))}; use {', '.join(KINDS)}"
+            )
         return roles
 
     def _unit_length(self, features: Sequence[Feature]) -> float:
@@ -139,6 +152,7 @@ class Selector:
         figures = enclosed_by(lines_in(lines), unit, by_crossing)
         tree = shapely.STRtree([each.parts[0] for each in lines])
         kept = {key: lines[0].properties.get(key) for key in OF_A_ZONE}
+        kept |= {key: each for key, each in lines[0].properties.items() if key.startswith(DEFAULT)}
         for figure in figures:
             ring = replace(lines[0], parts=[shapely.LineString(figure.exterior)], properties=kept)
             if extent_of([ring]) > least:
@@ -162,28 +176,24 @@ class Selector:
                         f"{own[0]} on{gap}; close that, or set site.feature={outline.number}"
                     )
 
-    def _fit_for(self, role: str, features: list[Feature]) -> list[Feature]:
+    def fit_for(self, role: str, features: list[Feature]) -> list[Feature]:
         """The features of a role, in the kind of geometry that it takes.
 
         What merely shares their layer, such as a point among walls, is left out. A feature that is
         meant for the role and cannot serve raises `InputError`.
         """
         if role == "target":  # A bearing is often a block, or drawn with its outline too.
-            areas = [
-                each for each in features if each.of_kind("Polygon") and each.origin == "drawn"
-            ]
-            fit = [
-                each for each in features if each.parts and each.origin in ("drawn", "insertion")
-            ]
-            fit = [each for each in fit if each not in areas]
+            features = self._with_symbols_as_points(features)
+            areas = [each for each in features if each.of_kind("Polygon")]
+            fit = [each for each in features if not each.of_kind("Polygon")]
             for each in (each for each in areas if not fit or "role" in each.properties):
                 raise InputError(
                     f"{self.path}: {each}: a feature with the role target must be a point or a "
                     "line; make an area a priority zone, with a depth"
                 )
             return fit
-        if KINDS[role] == "any":  # A post is often a block, whose own lines are no rails.
-            return [each for each in features if each.parts and each.origin != "symbol"]
+        if KINDS[role] == "any":
+            return self._with_symbols_as_points(features)
         if KINDS[role] == "Polygon":
             fit = [each for each in features if rings_of(each)] + self._rings(features, math.inf)
             # Such as the cross that marks a column's centre.
@@ -207,6 +217,15 @@ class Selector:
                     + (narrowest_opening(lines) if kind == "polygon" and lines else "")
                 )
         return fit
+
+    def _with_symbols_as_points(self, features: list[Feature]) -> list[Feature]:
+        """Mounts or targets, with one point in place of the lines of each block or small symbol."""
+        features = [each for each in features if each.parts]
+        if not (features and self.drawing.unit_may_be_stale):  # Only CAD draws symbols.
+            return features
+        found = symbols_as_points(features, self._unit_length(features))
+        self.sources |= found
+        return [*found]
 
     def _as_lines(self, walls: list[Feature]) -> list[Feature]:
         """Walls as lines. A polygon gives its edges, unless other walls already trace them."""
@@ -248,10 +267,11 @@ class Selector:
                 )
         if unread := [f"{kind} on {layer}" for kind, layer in self.drawing.unread]:
             self.notes.append(f"cannot be read, and left out: {comma_list(unread)}")
+        numbers = {each.number for each in used}
         others = [
             each
             for each in self.drawing.features
-            if each not in used and each.origin != "insertion"
+            if each.number not in numbers and each.origin != "insertion"
             if each.origin != "symbol" or role_of(each, self.by_layer) not in KINDS
         ]
         if others:

@@ -25,19 +25,22 @@ from gpthoa_torch.files.input.features import Drawing, Feature
 from gpthoa_torch.files.input.source import Source
 from gpthoa_torch.files.input.text import comma_list
 from gpthoa_torch.files.sites.corner_table import read_corners
-from gpthoa_torch.files.sites.outlines import merge_outline, polygon_of, with_holes
+from gpthoa_torch.files.sites.outlines import merge_outline, polygon_of, shape_for, with_holes
 from gpthoa_torch.files.sites.properties import described, unused_properties
-from gpthoa_torch.files.sites.roles import KINDS
+from gpthoa_torch.files.sites.role_files import read_role_file
+from gpthoa_torch.files.sites.roles import KINDS, role_named
 from gpthoa_torch.files.sites.selection import Selection, Selector
 from gpthoa_torch.input_settings import SiteSettings
-from gpthoa_torch.limits import MAX_VERTICES
+from gpthoa_torch.limits import MAX_DISTANCE_TO_SITE, MAX_VERTICES
 from gpthoa_torch.world.deck import Deck, furnished, mounted, shaped_deck, walled
-from gpthoa_torch.world.mounts import checked_mounts
+from gpthoa_torch.world.mounts import checked_mounts, within_reach
 from gpthoa_torch.world.projection import Coordinates, Projection
 from gpthoa_torch.world.shapes import checked_walls, polygons_in
 from gpthoa_torch.world.site import Site, site_of
 from gpthoa_torch.world.targets import checked_targets
 
+USUAL_REACH = 2000.0  # metres
+MOST_NAMED = 10
 Shapes = dict[Feature, shapely.Geometry]
 
 
@@ -54,7 +57,7 @@ def read_site(
     targets: Any = (),
     clearance: float | None = None,
     walls: Any = (),
-    roles: Mapping[str, Sequence[str]] | None = None,
+    roles: Mapping[str, Sequence[Any]] | None = None,
     mounts: Any = (),
 ) -> Site:
     """Read a site, with its outline and zones, from a GIS file, a drawing or a table of corners.
@@ -73,7 +76,9 @@ def read_site(
         targets: More points and lines to see, as `Site` takes them, in the file's coordinates.
         clearance: The metres that a moved sensor keeps from edges, holes, walls and keep-out zones.
         walls: Lines of points that block sight and movement, in the file's coordinates.
-        roles: For each role, the layers that have it, as in `{"wall": ["A-WALL*"]}`.
+        roles: For each role, the layers that have it, as in `{"wall": ["A-WALL*"]}`. An entry may
+            be a mapping of a `layer` or another `file`, with any `crs`, `columns`, `price`,
+            `capacity`, `weight` and `depth`.
         mounts: More posts and rails, as `Site` takes them, in the file's coordinates.
 
     Returns:
@@ -117,8 +122,9 @@ class DeckReader:
 
     projection: type[Projection] = Projection
 
-    def __init__(self, site: SiteSettings) -> None:
-        self.site = site
+    def __init__(self, site: SiteSettings, reach: float | None = None) -> None:
+        """`reach` is the metres beyond which no mount is of use, if the sensors are known yet."""
+        self.site, self.reach = site, reach or USUAL_REACH
         self.path = Path(site.file or "")
         self.notes: list[str] = []  # for the user, on what was assumed or left out
 
@@ -129,58 +135,132 @@ class DeckReader:
         source = Source(path, layers=layers, unit_length=unit_length_of(site, path))
         vectors = self._drawing(source)
         drawing = vectors or read_corners(source, site)
-        chosen, roles, has_others = self._selection(drawing, site.layer if vectors else None)
-        shapes = self._shapes(chosen, roles)
+        chosen, features, has_others = self._selection(drawing, site.layer if vectors else None)
+        shapes = self._shapes(chosen, features)
         shapes, coordinates, explanation = self._in_metres(shapes, chosen, drawing)
         outline = self._outline({each: shapes[each] for each in chosen})
-        off_site = [
-            each
-            for role, own in roles.items()
-            for each in own
-            if KINDS[role] == "Polygon" and not shapes[each].intersects(outline)
-        ]
-        # Where the file has other outlines, such a zone may belong to one of those.
-        if off_site and not has_others:
-            raise InputError(f"{path}: {off_site[0]}: this zone does not touch the site")
-        for hole in roles["hole"]:
-            outline = polygons_in(outline - shapes[hole])
-        keep_out = [shapes[each] for each in roles["keep_out"]]
-        priority = [described(each, shapes[each], "priority", path) for each in roles["priority"]]
-        mounts = [
-            mount._asdict() | {"shape": shapely.transform(mount.shape, coordinates.to_metres)}
-            for mount in checked_mounts(site.mounts, "site.mounts", 0)
-        ]
-        mounts += [described(each, shapes[each], "mount", path) for each in roles["mount"]]
-        guesses = self._guesses(drawing, chosen, coordinates)
-        try:
-            deck = shaped_deck(outline, site.cell, keep_out, priority, coordinates, bool(mounts))
-        except InputError as error:
-            unit = guesses.get("units", "m" if drawing.unit and not site.units else None)
-            doubtful = unit and str(error).startswith(("cell", "outline: is"))
-            hint = f"; if the drawing is not in {unit}, set site.units" if doubtful else ""
-            raise InputError(f"{path}: {re.sub('^cell', 'site.cell', str(error))}{hint}") from None
-        wall_ends = checked_walls(site.walls, "site.walls").reshape(-1, 2)
-        walls = [*coordinates.to_metres(wall_ends).reshape(-1, 2, 2)]
-        for each in roles["wall"]:
-            walls += [*checked_walls(shapely.get_parts(shapes[each]).tolist(), f"{path}: {each}")]
-        obstacles = [shapes[each] for each in roles["obstacle"] if each not in off_site]
-        deck = mounted(walled(deck, walls, obstacles), mounts, "site.mounts")
-        gateways = [
-            *coordinates.to_metres(np.reshape(site.gateways, (-1, 2))),
-            *shapely.get_coordinates([shapes[each] for each in roles["gateway"]]),
-        ]
-        listed = checked_targets(site.targets, "site.targets").moved(coordinates.to_metres).each
-        targets = [each._asdict() for each in listed]
-        targets += [described(each, shapes[each], "target", path) for each in roles["target"]]
-        deck = furnished(deck, gateways, checked_targets(targets, "site.targets"), site.clearance)
-        self.notes += unused_properties(roles)
-        self.notes += [f"{each} is off this site, and left out" for each in off_site]
+        self.guesses = self._guesses(drawing, chosen, coordinates)
+        self.doubtful_unit = self.guesses.get(
+            "units", "m" if drawing.unit and not site.units else None
+        )
+        roles = {role: {each: shapes[each] for each in features.get(role, ())} for role in KINDS}
+        notes_on_others, survey = self._add_other_files(roles, outline, coordinates)
+        self._leave_out_what_is_off(roles, outline, has_others)
+        deck = self._deck(outline, roles, coordinates)
+        self.notes += unused_properties({role: [*own] for role, own in roles.items()})
         if note := datum_note(coordinates):
             self.notes.append(note)
         counts = {role: len(own) for role, own in roles.items() if own}
         summary = _summary(deck, chosen, counts, site.line_width)
-        notes = (summary, explanation, *drawing.notes, *self.notes)
-        return replace(deck, notes=tuple(f"{path.name}: {note}" for note in notes), guesses=guesses)
+        notes = [
+            f"{path.name}: {note}" for note in (summary, explanation, *drawing.notes, *self.notes)
+        ]
+        return replace(deck, notes=(*notes, *notes_on_others), guesses=self.guesses, survey=survey)
+
+    def _add_other_files(
+        self, roles: dict[str, Shapes], outline: shapely.Geometry, coordinates: Coordinates
+    ) -> tuple[list[str], Any]:
+        """Add the features of the files in `site.roles`. Returns notes, and any map grid."""
+        notes, grids = [], []
+        for name, entry in self.site.entries:
+            if entry.file:
+                role, bare = role_named(name), self._shaped(outline, [], [], coordinates, True)
+                found = read_role_file(role, entry, bare, self.site)
+                if shapely.distance(outline, [*found.shapes.values()]).min() > MAX_DISTANCE_TO_SITE:
+                    raise InputError(
+                        f"{entry.file}: all of it is over {MAX_DISTANCE_TO_SITE / 1000:g} km from "
+                        "the "
+                        f"site; check the crs of its entry in site.roles.{name}"
+                    )
+                roles[role] |= found.shapes
+                notes += found.notes
+                grids += [crs] if (crs := found.coordinates.crs) and crs.is_projected else []
+        return notes, next(iter(grids), None)
+
+    def _leave_out_what_is_off(
+        self, roles: dict[str, Shapes], outline: shapely.Geometry, has_others: bool
+    ) -> None:
+        """Leave out the zones that do not touch the site. Only another site can account for one."""
+        shapely.prepare(outline)
+        off_site = [
+            (role, each)
+            for role, own in roles.items()
+            for each, shape in own.items()
+            if KINDS[role] == "Polygon" and not outline.intersects(shape)
+        ]
+        for role, each in off_site:
+            if not (has_others or each.source):
+                raise InputError(f"{self.path}: {each}: this zone does not touch the site")
+            del roles[role][each]
+        self.notes += [
+            f"{each} is off this site, and left out" for _, each in off_site[:MOST_NAMED]
+        ]
+        if len(off_site) > MOST_NAMED:
+            self.notes.append(f"so are {len(off_site) - MOST_NAMED:,} more")
+
+    def _in_reach(self, mounts: Shapes, needs: list[shapely.Geometry]) -> Shapes:
+        """The mounts or, of very many, those from which a sensor could serve the `needs`."""
+        parts, owners = shapely.get_parts(np.array([*mounts.values()], object), return_index=True)
+        if (is_near := within_reach(parts, needs, self.reach)).all():
+            return mounts
+        if not is_near.any():
+            raise InputError(f"site.mounts: none is within {self.reach:g} m of the site")
+        self.notes.append(
+            f"{(~is_near).sum():,} mounts are over {self.reach:g} m away, and left out"
+        )
+        features, near = [*mounts], dict[Feature, list[shapely.Geometry]]()
+        for part, owner in zip(parts[is_near], owners[is_near].tolist(), strict=True):
+            near.setdefault(features[owner], []).append(part)
+        return {each: shapely.GeometryCollection(own) for each, own in near.items()}
+
+    def _shaped(self, outline: shapely.Geometry, *others: Any) -> Deck:
+        """`shaped_deck`, with errors that name the file and any doubt about its unit."""
+        try:
+            return shaped_deck(outline, self.site.cell, *others)
+        except InputError as error:
+            text = str(error).removeprefix(f"{self.path}: ")
+            doubtful = self.doubtful_unit and text.startswith(("cell", "outline: is"))
+            hint = (
+                f"; if the drawing is not in {self.doubtful_unit}, set site.units"
+                if doubtful
+                else ""
+            )
+            raise InputError(f"{self.path}: {re.sub('^cell', 'site.cell', text)}{hint}") from None
+
+    def _deck(
+        self, outline: shapely.Geometry, roles: dict[str, Shapes], coordinates: Coordinates
+    ) -> Deck:
+        """The deck of the features, in metres, and of those that the keys of `site` add."""
+        site, path = self.site, self.path
+        for hole in roles["hole"].values():
+            outline = polygons_in(outline - hole)
+        gateways = np.vstack(
+            [
+                coordinates.to_metres(np.reshape(site.gateways, (-1, 2))),
+                shapely.get_coordinates([*roles["gateway"].values()]),
+            ]
+        )
+        listed = checked_targets(site.targets, "site.targets").moved(coordinates.to_metres).each
+        drawn = described(roles["target"], "target", path)[0]
+        targets = checked_targets([*(each._asdict() for each in listed), *drawn], "site.targets")
+        roles["mount"] = self._in_reach(
+            roles["mount"], [outline, *shapely.points(gateways), *targets.shapes]
+        )
+        drawn, currency = described(roles["mount"], "mount", path)
+        mounts = [
+            mount._asdict() | {"shape": shapely.transform(mount.shape, coordinates.to_metres)}
+            for mount in checked_mounts(site.mounts, "site.mounts", 0)
+        ] + drawn
+        zones = described(roles["priority"], "priority", path)[0]
+        deck = self._shaped(
+            outline, [*roles["keep_out"].values()], zones, coordinates, bool(mounts)
+        )
+        wall_ends = checked_walls(site.walls, "site.walls").reshape(-1, 2)
+        walls = [*coordinates.to_metres(wall_ends).reshape(-1, 2, 2)]
+        for each, shape in roles["wall"].items():
+            walls += [*checked_walls(shapely.get_parts(shape).tolist(), f"{path}: {each}")]
+        deck = mounted(walled(deck, walls, [*roles["obstacle"].values()]), mounts, "site.mounts")
+        return replace(furnished(deck, gateways, targets, site.clearance), currency=currency)
 
     def _drawing(self, source: Source) -> Drawing | None:
         """The features of a site file in a vector format, or None for a table of corners."""
@@ -217,7 +297,11 @@ class DeckReader:
         """
         kinds = dict.fromkeys(chosen, "LineString" if self.site.line_width else "Polygon")
         kinds |= {each: KINDS[role] for role, own in roles.items() for each in own}
-        vertices = sum(shapely.get_num_coordinates(each.parts).sum() for each in kinds)
+        # Mounts have a limit of their own, once those out of reach are gone.
+        limited = kinds.keys() - set(roles.get("mount", ()))
+        vertices = shapely.get_num_coordinates(
+            [part for each in limited for part in each.parts]
+        ).sum()
         if vertices > MAX_VERTICES:
             raise InputError(
                 f"{self.path}: has {vertices:,} vertices; the limit is {MAX_VERTICES:,}"
@@ -225,7 +309,7 @@ class DeckReader:
         return {
             each: self._polygon(each)
             if kind == "Polygon"
-            else shapely.GeometryCollection(each.parts if kind == "any" else each.of_kind(kind))
+            else shape_for(each, kind, self.path, self.notes)
             for each, kind in kinds.items()
         }
 
@@ -253,20 +337,22 @@ class DeckReader:
         coordinates, explanation = coordinates_of(
             outline, outline_crs, unit, site, path, self.projection
         )
-        converted = {}
-        for each, crs in stated.items():
-            own = coordinates
-            if crs not in (None, outline_crs) and not site.crs:
+        converted: Shapes = {}
+        for crs in dict.fromkeys(stated.values()):
+            features, own = [each for each in stated if stated[each] == crs], coordinates
+            if crs not in (None, outline_crs):  # `site.crs` speaks for the outline's system alone.
                 if not coordinates.projection:
                     raise InputError(
-                        f"{path}: {each}: has a coordinate system, but the outline has none"
+                        f"{path}: {features[0]}: has a coordinate system, but the outline has none"
                     )
-                own = Coordinates(coordinates.projection, system_named(crs, str(each), path))
+                own = Coordinates(coordinates.projection, system_named(crs, str(features[0]), path))
                 if (note := datum_note(own)) and note not in self.notes:
                     self.notes.append(note)
-            converted[each] = shapely.transform(shapes[each], own.to_metres)
-            if not np.isfinite(shapely.get_coordinates(converted[each])).all():
-                raise InputError(f"{path}: {each}: lies outside its coordinate system")
+            in_metres = shapely.transform([shapes[each] for each in features], own.to_metres)
+            points, owners = shapely.get_coordinates(in_metres, return_index=True)
+            for k in owners[~np.isfinite(points).all(axis=1)][:1]:
+                raise InputError(f"{path}: {features[k]}: lies outside its coordinate system")
+            converted |= dict(zip(features, in_metres, strict=True))
         return converted, coordinates, explanation
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from gpthoa_torch.files.input.text import normalized
@@ -70,6 +70,34 @@ DATUMS = {
     "ed50": 4230,
     "gda94": 4283,
     "gda2020": 7844,
+}
+
+
+class Patterns(dict[str, str]):
+    """A vocabulary whose keys are regular expressions, each for the whole of a column's name."""
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return next((field for each, field in self.items() if re.fullmatch(each, name)), default)
+
+
+# How data sheets head a sensing range. These come after the plain names.
+RANGE = r"(range|radius|distance|reach|reichweite|port[eé]e|alcance|portata|bereik)"
+KIND_OF_RANGE = (
+    r"(max(imum|imale?)?|effective|nominal|typical|rated|detect(ion)?|sens(ing|or)|pir|ir|"
+)
+KIND_OF_RANGE += r"coverage|measur(ing|ement)|erfassungs)"
+WORDY_FIELDS = Patterns({rf"{KIND_OF_RANGE}{{0,3}}{RANGE}{KIND_OF_RANGE}?": "radius"})
+# A column whose name or unit holds one of these looks as if it gave the field.
+LOOKS_LIKE = {
+    "radio_range": r"(radio|wireless|lora|comm|transm|funk|rf|link).*(range|dist|reach|weite)",
+    "radius": rf"^(?!.*(temp|volt|freq|price|humid|focal|zoom)).*{RANGE}",
+    "heading": r"head|azim|direct|orient|facing|richtung",
+    "angle": r"fov|aov|ofview|view\w*angle|focal|lens|beam|winkel|angle|angulo| deg$",
+    "price": r"price|cost|preis|prix|precio|prezzo|prijs|kosten|\bfee",
+    "stock": r"stock|avail|quant|qty|lager|bestand|menge|inventory|onhand",
+    "capacity": r"capac|slots|kapaz",
+    "weight": r"weight|gewicht|import|priorit",
+    "depth": r"depth|redundan",
 }
 
 
@@ -170,3 +198,11 @@ def combine_header_rows(
             unit = unit or " ".join(words[1:])
         columns.append(known._replace(title=whole.title, unit=unit, crs=known.crs or over.crs))
     return columns
+
+
+def looks_like(column: Column, fields: Iterable[str]) -> str | None:
+    """The first of some fields that a column's header suggests, if any."""
+    words, wanted = f"{column.name} {column.unit}", set(fields)
+    return next(
+        (f for f, like in LOOKS_LIKE.items() if f in wanted and re.search(like, words)), None
+    )

@@ -22,7 +22,9 @@ def parse_number(cell: Any) -> dict[str, float]:
     found = {}
     for name, (mark, group) in DECIMAL_MARKS.items():
         groups = f"[{group} '\u2019]"
-        whole = rf"(?:[1-9]\d{{0,2}}(?:{groups}\d{{3}})+|\d+)"
+        # Digits go in threes or, as in India's lakhs, in twos before the last three.
+        grouped = rf"[1-9]\d{{0,2}}(?:{groups}\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+        whole = rf"(?:{grouped if mark == '.' else grouped.partition('|')[0]}|\d+)"
         number = rf"[-+]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
         if re.fullmatch(number, text, re.ASCII):
             found[name] = float(re.sub(groups, "", text).replace(mark, "."))

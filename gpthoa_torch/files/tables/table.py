@@ -3,7 +3,7 @@
 import copy
 import re
 import statistics
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -16,13 +16,21 @@ from gpthoa_torch.files.formats.delimited import GAP
 from gpthoa_torch.files.input.features import FACINGS
 from gpthoa_torch.files.input.sheets import Measure, Row, Uncalculated
 from gpthoa_torch.files.input.text import comma_list, printable
-from gpthoa_torch.files.input.units import METRES, unit_named
-from gpthoa_torch.files.tables.headers import AXES
+from gpthoa_torch.files.input.units import METRES
+from gpthoa_torch.files.tables.headers import AXES, looks_like
 from gpthoa_torch.files.tables.numerals import decimal_mark, parse_number, sexagesimal
+from gpthoa_torch.files.tables.quantities import (
+    common_currency,
+    currency_in,
+    mark_of_amounts,
+    quantity_in,
+)
 from gpthoa_torch.files.tables.table_finder import FoundTable
 from gpthoa_torch.kernels.interface import Floats
 
 BLANK = r"(?i)-?|n/?a"
+MULTIPLE = r"(?i)[kmt]\W|[kmt][A-Z]{3}|'?\d+s?|thousands?|cents?|ct"  # of a currency, as kEUR
+USUAL_MARKS = {",": "point", ";": "comma"}  # the decimal mark that goes with a delimiter
 HEMISPHERES = {"lon": "EW", "lat": "NS"}
 
 
@@ -48,7 +56,7 @@ class Table:
         self.sheet = found.sheet
         self.header = found.header
         self.rows = found.rows
-        self.notes = found.notes
+        self.notes, self.beside, self.section = found.notes, found.beside, found.section
         self.all_columns = found.columns
         self.candidates = found.candidates
         self.columns = {field: own[0] for field, own in self.candidates.items()}
@@ -56,13 +64,16 @@ class Table:
         for field, wanted in named.items():
             if field not in self.columns:
                 raise self.error(
-                    None, f"has no column {wanted!r} for sensors.columns.{field}; {self.headers}"
+                    None,
+                    f"has no column {wanted!r} for {self.section}.columns.{field}; {self.headers}",
                 )
         if len({self.columns[field].offset for field in named}) < len(named):
-            raise InputError("sensors.columns: gives one column for two fields")
+            raise InputError(f"{self.section}.columns: gives one column for two fields")
         self._check_widths()
         numeric = [field for field in (*AXES, "radius") if field in self.columns]
-        cells = (self._split_unit(row, field)[0] for row in self.rows for field in numeric)
+        offsets = [self.columns[field].offset for field in numeric]
+        cells = (quantity_in(self.cell(row, k)).number for row in self.rows for k in offsets)
+        self.given_decimal = decimal
         self.decimal = decimal or decimal_mark(cells, self.sheet.delimiter)
 
     @property
@@ -98,7 +109,7 @@ class Table:
             raise self.error(
                 None,
                 f"both {first.title!r} and {others[0].title!r} give the {field}; keep one, or set "
-                f"sensors.columns.{key}={first.offset + 1}",
+                f"{self.section}.columns.{key}={first.offset + 1}",
             )
         self.used[first.offset] = field
         cells = [(row, self.cell(row, first.offset)) for row in self.rows]
@@ -124,28 +135,20 @@ class Table:
             choices = "degrees" if angular else "m, mm, cm, km, in, ft or US ft"
             raise self.error(None, f"the unit of {title!r} must be {choices}")
         for row, cell in self.cells(field):
-            bare, unit = self._split_unit(row, field)
+            bare, unit, currency = quantity_in(cell)
+            unit = unit or currency or ""
             found = parse_number(bare)
             if not found and angular and isinstance(cell, str):
                 sides = HEMISPHERES.get(field) or HEMISPHERES["lon" if field == "x" else "lat"]
                 angle = sexagesimal(cell, sides)
                 found = {} if angle is None else {"point": angle}
                 unit = ""
-            if not found:
-                problem = "missing" if cell == "" else f"{cell!r:.40}, which is not a number"
-                raise self.error(row, f"{title} is {problem}")
+            values.append(self._value(field, row, cell, found, self.decimal))
             contradicts = stated and unit != stated and (unit != "ft" or "ft" not in stated)
             if unit and (unit not in allowed or contradicts):
                 where = "cell's format" if isinstance(cell, Measure) else "cell"
                 problem = f"the {where} says {printable(unit)}, which does not fit this column"
                 raise self.error(row, f"{title}: {problem}")
-            if len(set(found.values())) > 1 and not self.decimal:
-                raise self.error(
-                    row,
-                    f"{title} {cell!r} could be {found['point']:g} or {found['comma']:g}; set "
-                    "sensors.decimal to point or comma",
-                )
-            values.append(found.get(self.decimal or "", next(iter(found.values()))))
             units.append(stated or unit)
         if len(set(units)) > 1 and "" in units and set(units) - {"", "m", "deg"}:
             raise self.error(
@@ -195,22 +198,66 @@ class Table:
             *self.sheet.notes,
             *self.notes,
             *([f"columns not used: {comma_list(unused, 20)}"] if unused else []),
-            *["not UTF-8, so read as Windows-1252; if the ids look wrong, set sensors.encoding"]
+            *[
+                "not UTF-8, so read as Windows-1252; if the ids look wrong, set "
+                f"{self.section}.encoding"
+            ]
             * self.sheet.guessed_encoding,
         ]
 
-    def _split_unit(self, row: Row, field: str) -> tuple[Any, str]:
-        """Split a row's cell for `field` into number and unit: "8 m" gives "8" and "m".
+    def warn_of_unused(self, fields: Iterable[str], consequences: Mapping[str, str] = {}) -> None:
+        """Warn of each column that is not read, and looks as if it gave one of these `fields`."""
+        for column in self.all_columns:
+            field = looks_like(column, fields)
+            has_values = any(self.cell(row, column.offset) != "" for row in self.rows)
+            if field and has_values and column.offset not in self.used:
+                self.notes.append(
+                    f"warning: {printable(column.title)!r} is not "
+                    f"used{consequences.get(field, '')}; "
+                    f"if it gives the {field.replace('_', ' ')}, set "
+                    f"{self.section}.columns.{field}={column.offset + 1}"
+                )
 
-        A cell without a unit comes back whole, with "".
-        """
-        cell = self.cell(row, self.columns[field].offset)
-        if isinstance(cell, Measure):
-            unit = unit_named(cell.unit)  # Other text, such as "R = ", is decoration.
-            return cell.value, unit or ("" if re.search(r"[=:]|^[-+(]", cell.unit) else cell.unit)
-        found = re.fullmatch(r"(.*\d)\s*(\D{1,20})", cell[:100]) if isinstance(cell, str) else None
-        unit = unit_named(found[2]) if found else None
-        return (found[1], unit) if found and unit else (cell, "")
+    def amounts(self, field: str, others: Iterable[str | None] = ()) -> tuple[Floats, str | None]:
+        """A column of money, and any currency that its header, its cells or `others` name."""
+        remarks = re.split(r"[,\s/]+", self.columns[field].unit)
+        if any(re.fullmatch(MULTIPLE, each) for each in remarks):
+            raise self.error(None, f"the unit of {self.title(field)!r} must be a plain currency")
+        currency, quantities = None, [quantity_in(cell) for _, cell in self.cells(field)]
+        stated = [*map(currency_in, remarks), *others]
+        for row, quantity in zip(self.rows, quantities, strict=True):
+            if quantity.unit:
+                raise self.error(
+                    row, f"{self.title(field)} is in {quantity.unit}, which is no currency"
+                )
+            try:
+                currency = common_currency([currency, *stated, quantity.currency])
+            except ValueError as error:
+                raise self.error(row, str(error)) from None
+        usual = USUAL_MARKS.get(self.sheet.delimiter or "")
+        # 1.250 may well be thousands, whatever mark the lengths have, so only money can tell.
+        mark = self.given_decimal or mark_of_amounts(
+            (each.number for each in quantities), currency, usual
+        )
+        pairs = zip(self.cells(field), quantities, strict=True)
+        return np.array(
+            [self._value(field, *at, parse_number(q.number), mark) for at, q in pairs]
+        ), currency
+
+    def _value(
+        self, field: str, row: Row, cell: Any, found: dict[str, float], mark: str | None
+    ) -> float:
+        """Of the numbers that a cell is `found` to be, the one under the decimal `mark`."""
+        if not found:
+            problem = "missing" if cell == "" else f"{cell!r:.40}, which is not a number"
+            raise self.error(row, f"{self.title(field)} is {problem}")
+        if len(set(found.values())) > 1 and not mark:
+            raise self.error(
+                row,
+                f"{self.title(field)} {cell!r} could be {found['point']:g} or {found['comma']:g}; "
+                f"set {self.section}.decimal to point or comma",
+            )
+        return found.get(mark or "", next(iter(found.values())))
 
     def _check_widths(self) -> None:
         """Refuse a row of a text file whose values would land in the wrong columns.

@@ -11,10 +11,8 @@ from gpthoa_torch.files.formats.delimited import GAP, WIDE_GAP
 from gpthoa_torch.files.input.sheets import (
     COMMENT_MARKS,
     MAX_COLUMNS,
-    Measure,
     Row,
     Sheet,
-    Uncalculated,
     too_many_rows,
 )
 from gpthoa_torch.files.input.text import comma_list
@@ -25,17 +23,23 @@ from gpthoa_torch.files.tables.headers import (
     CAMERA_FIELDS,
     FALLBACK_FIELDS,
     FIELDS,
+    WORDY_FIELDS,
     Column,
     column_of,
     combine_header_rows,
     fields_of,
 )
 from gpthoa_torch.files.tables.numerals import parse_number
+from gpthoa_torch.files.tables.rows import asides, looks_numeric
 from gpthoa_torch.limits import MAX_SENSORS
 
 HEADER_WITHIN = 50  # rows from the top
 MAX_UNIT_ROWS = 2  # rows of units or further words under a header
 SPREADSHEET_ERROR = r"#[A-Z/0]+[!?]$|#N/A"  # such as #DIV/0!
+
+
+class NoHeader(InputError):
+    """No row of a file names the columns by which its table is known."""
 
 
 class FoundTable(NamedTuple):
@@ -47,19 +51,14 @@ class FoundTable(NamedTuple):
     candidates: dict[str, list[Column]]  # for each field, the columns that may give it
     rows: list[Row]  # the data, without header and comments
     notes: list[str]  # for the user, on what was left out
+    beside: Sequence[Row] = ()  # the titles, headings, totals and footers
+    section: str = "sensors"
 
 
 def is_comment(row: Row) -> bool:
     """Whether a row starts with a comment mark. A spreadsheet's error, like #N/A, is no comment."""
     first = str(row[1][0])
     return first.startswith(COMMENT_MARKS) and not re.match(SPREADSHEET_ERROR, first)
-
-
-def _looks_numeric(cell: Any) -> bool:
-    """Whether a cell starts like a number or an angle, or is a formula, and so is no header."""
-    return isinstance(cell, Measure | Uncalculated) or bool(
-        re.match(r"[NSEW]?\s*[-+\u2212]?[.,]?\d", str(cell))
-    )
 
 
 def _columns(cells: Sequence[Any]) -> list[Column]:
@@ -81,7 +80,7 @@ def _continues_header(cells: Sequence[Any], titles: Sequence[Any], offsets: list
         text in ("", "-", title) or unit_named(text) or column_of(0, f"x ({text})").crs
         for text, title in axes
     )
-    return adds and keeps_axes and not any(map(_looks_numeric, cells))
+    return adds and keeps_axes and not any(map(looks_numeric, cells))
 
 
 def _header_by_numbers(top: list[Row], offsets: list[int]) -> tuple[int, Row | None] | None:
@@ -92,7 +91,7 @@ def _header_by_numbers(top: list[Row], offsets: list[int]) -> tuple[int, Row | N
     """
     for k, row in enumerate(top):
         if not is_comment(row) and all(
-            offset < len(row[1]) and _looks_numeric(row[1][offset]) for offset in offsets
+            offset < len(row[1]) and looks_numeric(row[1][offset]) for offset in offsets
         ):
             above = top[k - 1][1]
             if k == 0 or len(above) < len(row[1]) - 1 or any(map(parse_number, above)):
@@ -119,10 +118,17 @@ class TableFinder:
     `named` holds the columns that the user chose, by field: a header, or a number from 1.
     """
 
-    vocabularies: Sequence[Mapping[str, str]] = (FIELDS, FALLBACK_FIELDS, CAMERA_FIELDS)
+    vocabularies: Sequence[Mapping[str, str]] = (
+        FIELDS,
+        FALLBACK_FIELDS,
+        CAMERA_FIELDS,
+        WORDY_FIELDS,
+    )
     key_fields: Sequence[str] = AXES  # those by which the table is known
     contents = "sensors or corners"
     wanted = "x and y, or lon and lat"
+    has_ids = True  # whether a row may be known for data by its first cell alone
+    section = "sensors"  # of the keys that say how to read the table
 
     def __init__(self, path: Path, named: Mapping[str, Any]) -> None:
         self.path = path
@@ -172,12 +178,14 @@ class TableFinder:
             )
         if not tables:
             advice = (
-                "; name the columns by header or number, as in sensors.columns.x=2 "
-                "sensors.columns.y=3"
-                if key == "sensors.sheet"
-                else ", nor is it a format of shapes that can be read" * (key == "site.layer")
+                ", nor is it a format of shapes that can be read"
+                if key == "site.layer"
+                else "; name the columns by header or number, as in "
+                + " ".join(
+                    f"{self.section}.columns.{f}={k}" for k, f in enumerate(self.key_fields[:2], 2)
+                )
             )
-            raise InputError(
+            raise NoHeader(
                 f"{path}: has no header with {self.wanted}{advice}. Its first row is: "
                 f"{comma_list(widest, 20)}"
             )
@@ -228,7 +236,7 @@ class TableFinder:
 
         The result is None if these rows start no table of positions.
         """
-        axes = map(self.named.get, AXES)
+        axes = map(self.named.get, self.key_fields)
         offsets = [wanted - 1 for wanted in axes if isinstance(wanted, int)]
         if len(offsets) > 1:
             return _header_by_numbers(top, offsets)
@@ -280,14 +288,29 @@ class TableFinder:
             notes.append(f"left out above the table: {sheet.row_noun} {comma_list(skipped)}")
         if comments:
             notes.append(f"left out as a comment: {sheet.row_noun} {comma_list(sorted(comments))}")
+        columns = combine_header_rows(above, titles, below)
+        candidates = self._candidates(columns)
+        left_out = self._asides(rows, candidates)
+        for kind in dict.fromkeys(left_out.values()):
+            own = [number for number in left_out if left_out[number] == kind]
+            notes.append(f"left out as a {kind} or a note: {sheet.row_noun} {comma_list(own)}")
+        beside, rows = (
+            [r for r in rows if r[0] in left_out],
+            [r for r in rows if r[0] not in left_out],
+        )
         for remark, numbers in sheet.remarks.items():
             if own := [row[0] for row in rows if row[0] in numbers]:
                 notes.append(
                     f"row {comma_list(own)}: {remark} in the workbook, but taken; delete what is "
                     "not wanted"
                 )
-        columns = combine_header_rows(above, titles, below)
-        return FoundTable(sheet, header, columns, self._candidates(columns), rows, notes)
+        beside += top[: start - bool(header)]
+        return FoundTable(sheet, header, columns, candidates, rows, notes, beside, self.section)
+
+    def _asides(self, rows: list[Row], candidates: Mapping[str, list[Column]]) -> dict[int, str]:
+        """The rows that are no data. A second pair of coordinates may well have gaps."""
+        keys = [field for field in self.key_fields if field in candidates][:2]
+        return asides(rows, [candidates[field][0].offset for field in keys], self.has_ids)
 
     def _commented_out(self, sheet: Sheet, titles: list[Any], rows: list[Row]) -> set[int]:
         """The numbers of the data rows that a comment mark switches off in a text file.

@@ -35,6 +35,9 @@ LOOKS = {
     "wall": Look(WALL, "solids", 2.2, "-"),
     "mount": Look(MOUNT, "site", opacity=0.25),
     "rail": Look(MOUNT, "site", 1.6, "-"),
+    "rail start": Look(MOUNT, "site", 5, ">"),
+    "heading": Look(INK, "after", 0.9, "-"),
+    "wall side": Look("#009E73", "after", 2.4, "-"),
     "post": Look(MOUNT, "site", 5, "s", is_hollow=True),
     "gateway": Look(LINK, "marks", 7, "^"),
     "target": Look("#117733", "marks", 7, "D"),
@@ -80,7 +83,13 @@ def draw_layer(axes: mpl.Axes, layer: Layer, scale: float = 1.0) -> None:
     points, owners = shapely.get_coordinates(layer.shapes, return_index=True)
     if dimensions == 1:  # One line with gaps draws far quicker than many lines.
         points = np.insert(points, np.flatnonzero(np.diff(owners)) + 1, np.nan, axis=0)
-        axes.plot(*points.T, ls=look.pattern, lw=look.size * scale, zorder=2.5, **common)
+        axes.plot(
+            *points.T,
+            ls=look.pattern,
+            lw=look.size * scale,
+            zorder=2.5 + 0.2 * (look.group != "site"),
+            **common,
+        )
         return
     edge = (
         {"mfc": "none", "mew": look.size * scale / 6}

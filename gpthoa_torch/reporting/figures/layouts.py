@@ -85,11 +85,19 @@ def panels(
     return figure, [figure.add_axes(box, anchor="W") for box in boxes]
 
 
-def _draw_footprints(
-    axes: mpl.Axes, deck: Deck, fleet: Fleet, poses: Floats, line_scale: float
+def draw_footprints(
+    axes: mpl.Axes,
+    deck: Deck,
+    fleet: Fleet,
+    poses: Floats,
+    line_scale: float,
+    plan: Plan | None = None,
 ) -> None:
-    """Draw each sensor as a dot inside its translucent footprint, in the colour of its type."""
-    colours = type_colours(fleet)
+    """Draw each sensor as a dot inside its translucent footprint, in the colour of its type.
+
+    The footprints of a `plan` are clipped to the site, and have the colours of any products.
+    """
+    colours = type_colours(fleet, plan.bill if plan else None)
     diameters = 2 * fleet.radii
     layout = poses[:, :2]
     style = {
@@ -110,7 +118,16 @@ def _draw_footprints(
     else:
         drawn = mpl.PathCollection(list(map(path_of, shapes)), **style)
     axes.add_collection(drawn, autolim=False)
-    axes.scatter(layout[:, 0], layout[:, 1], s=9 * line_scale**2, c=colours, linewidths=0, zorder=3)
+    if plan and plan.task.cover == "area":
+        drawn.set_clip_path(path_of(deck.outline), axes.transData)
+    axes.scatter(
+        layout[:, 0],
+        layout[:, 1],
+        s=(22 if plan else 9) * line_scale**2,
+        c=colours,
+        linewidths=0,
+        zorder=3,
+    )
 
 
 def draw_layout(
@@ -121,11 +138,13 @@ def draw_layout(
     title: str,
     start: Floats | None = None,
     sensors: bool = True,
+    plan: Plan | None = None,
 ) -> None:
     """Draw a map on `axes`: the deck, its zones, gateways and targets, and the sensors at `poses`.
 
     `start` is not drawn, but the view widens to include it, by at most a quarter of the deck's
     length. Without `sensors`, the view is the same but only the site is drawn.
+    `plan` is that which the map is of, if it is for a crew.
     """
     length = shown_length(deck, fleet)
     line_scale = min(1.0, 60 * float(fleet.radii.mean()) / length)
@@ -147,7 +166,7 @@ def draw_layout(
         high[0] = length
         title = f"{title} (the first {length:,.0f} of {deck.length:,.0f} m)"
     if sensors and len(fleet) <= CROWD:
-        _draw_footprints(axes, deck, fleet, poses, line_scale)
+        draw_footprints(axes, deck, fleet, poses, line_scale, plan)
     elif sensors:
         scale = PIXELS * axes.get_position(original=True).width / (high - low).max()
         width, height = np.ceil((high - low) * scale).astype(int).tolist()
@@ -166,6 +185,10 @@ def draw_layout(
     axes.tick_params(labelsize="small")
     axes.spines[:].set_visible(True)
     axes.xaxis.labelpad = 0
+    write_zone_labels(axes, deck)
+
+
+def write_zone_labels(axes: mpl.Axes, deck: Deck) -> None:
     if labels := zone_labels(deck):
         zones = [region.geoms[0] for region, _ in labels]
         tops = np.array([(zone.centroid.x, zone.bounds[3]) for zone in zones])

@@ -2,6 +2,7 @@
 
 import logging
 import shutil
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -38,7 +39,9 @@ def looking(report: ReportSettings) -> Iterator[None]:
     token = _current.set(report)
     try:
         _users_style()
-        yield
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # The job says so in one line.
+            yield
     finally:
         _current.reset(token)
 

@@ -15,6 +15,10 @@ _MODULES = {
     "Path": "path",
     "PathCollection": "collections",
     "PathPatch": "patches",
+    "PdfPages": "backends.backend_pdf",
+    **dict.fromkeys(
+        ("FontProperties", "findSystemFonts", "findfont", "fontManager", "get_font"), "font_manager"
+    ),
     "library": "style",
     "rcParams": "",
     "rc_context": "",

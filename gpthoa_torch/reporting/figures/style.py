@@ -2,6 +2,7 @@
 
 import colorsys
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -62,15 +63,31 @@ def line_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
 # Sensor types, from the longest and widest down: Okabe and Ito's colours.
 TYPE_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
 INK = "#222222"
+EXISTING = "#808080"
 GROUND = "#FFFFFF"
 HOLE = "#D55E00"
 WALL = "#000000"
 OBSTACLE = "#444444"
 
 
-def type_colours(fleet: Fleet) -> list[str]:
-    """The colour of each sensor in the fleet, which is that of its type."""
-    return [TYPE_COLOURS[kind % len(TYPE_COLOURS)] for kind in type_numbers(fleet).tolist()]
+def _kinds(fleet: Fleet, bill: Bill | None) -> list[int]:
+    """The number of each sensor's colour: by type, or by product with -1 for existing ones."""
+    types = type_numbers(fleet).tolist()
+    if not bill:
+        return types
+    pairs = [*zip(types, bill.products, strict=True)]
+    order = sorted(set(compress(pairs, bill.is_new)))
+    return [
+        order.index(pair) if is_new else -1 for pair, is_new in zip(pairs, bill.is_new, strict=True)
+    ]
+
+
+def type_colours(fleet: Fleet, bill: Bill | None = None) -> list[str]:
+    """The colour of each sensor: that of its type or its product, or grey if it exists."""
+    return [
+        EXISTING if kind < 0 else TYPE_COLOURS[kind % len(TYPE_COLOURS)]
+        for kind in _kinds(fleet, bill)
+    ]
 
 
 def type_names(fleet: Fleet) -> list[str]:
@@ -84,16 +101,17 @@ def type_names(fleet: Fleet) -> list[str]:
 
 def type_keys(fleet: Fleet, bill: Bill | None = None) -> list[tuple[str, str]]:
     """The (name, colour) legend entry of each sensor type; none if types outnumber the colours."""
-    keys = dict(zip(type_numbers(fleet).tolist(), type_names(fleet), strict=True))
-    if len(set(keys.values())) < len(keys):  # Some differ only in their radios.
-        keys = {
-            k: f"{name}, radio {sensor_types(fleet)[k].radio_range:g} m" for k, name in keys.items()
-        }
+    kinds, names = _kinds(fleet, bill), type_names(fleet)
     if bill:
-        for kind in keys:
-            own = np.array(bill.products, object)[type_numbers(fleet) == kind]
-            names = ", ".join(name[:24] for name in dict.fromkeys(own))
-            keys[kind] = names if names.startswith(keys[kind]) else f"{names} ({keys[kind]})"
-    if len(keys) > len(TYPE_COLOURS):
-        return []
-    return [(keys[kind], TYPE_COLOURS[kind]) for kind in sorted(keys)]
+        names = [
+            "existing" if kind < 0 else name if name.startswith(size) else f"{name[:32]} ({size})"
+            for kind, name, size in zip(kinds, bill.products, names, strict=True)
+        ]
+    elif len(set(names)) < len(set(kinds)):  # Some differ only in their radios.
+        types = sensor_types(fleet)
+        names = [
+            f"{name}, radio {types[k].radio_range:g} m"
+            for k, name in zip(kinds, names, strict=True)
+        ]
+    keys = dict(zip(kinds, zip(names, type_colours(fleet, bill), strict=True), strict=True))
+    return [] if max(kinds) >= len(TYPE_COLOURS) else [keys[kind] for kind in sorted(keys)]

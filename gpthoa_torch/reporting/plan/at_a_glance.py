@@ -29,7 +29,9 @@ def at_a_glance(plan: Plan, bound: str | None = None) -> str:
         cards.append(_card("Fitness", f"{figures['fitness']:.6g}"))
     if bill := plan.bill:
         relays = f", {bill.relays.sum()} only to relay" * bool(bill.relays.any())
-        cards.append(_card("Cost", money(bill.cost), f"{(~fleet.fixed).sum()} sensors{relays}"))
+        cards.append(
+            _card("Cost", money(bill.cost, bill.currency), f"{bill.is_new.sum()} sensors{relays}")
+        )
     else:
         movers = f"{(moves > 0).sum()} of {len(moves)} sensors move"
         cards.append(_card("Total move", f"{moves.sum():,.2f} m", movers))

@@ -76,7 +76,7 @@ function thin() {
 }
 
 // A mark that is no circle is an element, which the style sheet cuts to shape.
-const MARKS = { "^": "triangle", D: "diamond", X: "cross", P: "plus" };
+const MARKS = { "^": "triangle", ">": "triangle", D: "diamond", X: "cross", P: "plus" };
 function drawn({ dimensions, shapes, colour, size, pattern, opacity, is_hollow, kind }, look) {
   const style = { color: colour, weight: PIXELS * size, fillOpacity: opacity };
   if (dimensions === 2) return [thinning(L.polygon(shapes, look(style)))];
@@ -129,10 +129,12 @@ function writeLabels() {
   const seen = [...points.keys()].filter((k) => view.contains(points[k]));
   if (seen.length > LABELLED || (seen.length > 80 && fineness < 0.5)) return;
   const targets = plan.targets.filter(([point]) => view.contains(point));
+  const mounts = plan.mounts.filter(([point]) => view.contains(point));
   const labels = [
     ...plan.labels,
     ...seen.map((k) => [points[k], plan.ids[k].length > 24 ? `${plan.ids[k].slice(0, 23)}…` : plan.ids[k]]),
     ...(targets.length > 80 ? [] : targets).map(([point, { name }]) => [point, name.slice(0, 24)]),
+    ...(mounts.length > 80 ? [] : mounts),
   ];
   const pixels = labels.map(([point]) => map.latLngToContainerPoint(point));
   const taken = pixels.map((at) => L.bounds(at.subtract([3, 3]), at.add([3, 3])));

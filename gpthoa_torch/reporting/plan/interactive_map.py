@@ -12,12 +12,21 @@ from typing import Any
 import numpy as np
 import shapely
 
+from gpthoa_torch.files.plans.crew_sheet import sides_of
 from gpthoa_torch.files.plans.plan_file import move_records, target_records
 from gpthoa_torch.files.writing import write_bytes
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.plans.layers import Layer, plan_layers, site_layers, zone_labels
+from gpthoa_torch.plans.layers import (
+    Layer,
+    footprints_on_site,
+    mount_labels,
+    plan_layers,
+    site_layers,
+    zone_labels,
+)
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.reporting.figures.layer_looks import LOOKS
+from gpthoa_torch.reporting.figures.layouts import CROWD
 from gpthoa_torch.reporting.figures.raster import footprint_polygons
 from gpthoa_torch.reporting.figures.style import INK, type_colours, type_keys
 from gpthoa_torch.reporting.plan.price_layer import for_the_page
@@ -82,13 +91,14 @@ def _rings(shapes: Any) -> list[Any]:
 def _content(plan: Plan) -> dict[str, Any]:
     """All that the page's script draws, in the deck's frame so that it lies along the screen."""
     deck, fleet = plan.deck, plan.fleet
-    records = move_records(plan)
+    records, sides = move_records(plan), sides_of(plan)
     return {
         "ink": INK,
         "north": {"name": "N" if deck.projection else "y", "turn": math.degrees(deck.frame.angle)},
         "outline": _rings(deck.outline),
         "layers": [*map(_layer, site_layers(deck) + plan_layers(plan))],
         "labels": [[_rings(zone)[0][0], words] for zone, words in zone_labels(deck)],
+        "mounts": [[_points(point), name] for point, name in mount_labels(deck)],
         "targets": [*zip(_points(deck.targets.points), target_records(plan), strict=True)]
         if len(deck.targets)
         else [],
@@ -104,19 +114,21 @@ def _content(plan: Plan) -> dict[str, Any]:
         },
         "ids": fleet.ids,
         "radii": fleet.radii.tolist(),
-        "tints": type_colours(fleet),
+        "tints": type_colours(fleet, plan.bill),
         "types": type_keys(fleet, plan.bill),
         "lost": [f"{each:.2%} of {plan.task.whole}" for each in plan.coverage_lost],
         "hops": plan.network.hops.tolist(),
         "distances": plan.distances.round(DIGITS).tolist(),
-        "fixed": np.flatnonzero(fleet.fixed).tolist(),
+        "fixed": np.flatnonzero(~plan.bill.is_new if plan.bill else fleet.fixed).tolist(),
         "cutOff": np.flatnonzero(plan.cut_off & plan.task.has_radio).tolist(),
         "hazards": [
             [HAZARDS[key], np.flatnonzero(flags).tolist()] for key, flags in plan.hazards.items()
         ],
         "places": _places(records),
         "views": {
-            k: rows for k, each in enumerate(records) if (rows := _fitting(each) + _view(each))
+            k: rows
+            for k, each in enumerate(records)
+            if (rows := _fitting(each | {"side": sides[k]}) + _view(each))
         },
         "relays": [k for k, each in enumerate(records) if each.get("purpose") == "relay"],
         "bought": bool(plan.bill),
@@ -124,7 +136,10 @@ def _content(plan: Plan) -> dict[str, Any]:
 
 
 def _footprints(plan: Plan, poses: Floats) -> list[Any] | None:
-    shapes = footprint_polygons(plan.deck, plan.fleet, poses)
+    if len(plan.fleet) <= CROWD and plan.task.cover == "area":
+        shapes: Any = footprints_on_site(plan, poses)
+    else:
+        shapes = footprint_polygons(plan.deck, plan.fleet, poses)
     return None if shapes is None else list(map(_rings, shapes))
 
 
@@ -143,9 +158,9 @@ def _layer(layer: Layer) -> dict[str, Any]:
 
 def _fitting(record: dict[str, Any]) -> list[tuple[str, str]]:
     """The rows of a sensor's popup that say what it is, and what it is fitted to."""
-    rows = [(key.title(), record[key]) for key in ("product", "mount") if record.get(key)]
+    rows = [(key.title(), record[key]) for key in ("product", "mount", "side") if record.get(key)]
     along = record.get("along")
-    return rows if along is None else [*rows, ("From the rail's start", f"{along:.2f} m")]
+    return rows if along is None else [*rows, ("From the rail's 0 m mark", f"{along:.2f} m")]
 
 
 def _view(record: dict[str, Any]) -> list[tuple[str, str]]:
@@ -168,9 +183,9 @@ def _places(records: list[dict[str, Any]]) -> dict[str, list[str]]:
     """Each sensor's two ends as `plan.csv` has them, under the heading that the page shows."""
     places = {}
     ends = {
-        "to_": "Target",
+        "to_": "Position",
         "from_": "From",
-        "table_to_": "Target, as in the table",
+        "table_to_": "Position, as in the table",
         "table_from_": "From, as in the table",
     }
     for prefix, name in ends.items():

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from gpthoa_torch.files.plans.plan_file import target_records
-from gpthoa_torch.plans.layers import plan_layers
+from gpthoa_torch.plans.layers import mount_labels, plan_layers
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.reporting.figures import layouts, mpl
-from gpthoa_torch.reporting.figures.layer_looks import LEAST_SCALE, LOOKS, draw_layer
+from gpthoa_torch.reporting.figures.fonts import families_for
+from gpthoa_torch.reporting.figures.layer_looks import LEAST_SCALE, LOOKS, MOUNT, draw_layer
 from gpthoa_torch.reporting.figures.point_labels import write_labels
 from gpthoa_torch.reporting.figures.style import INK
 from gpthoa_torch.reporting.plan.price_layer import draw_prices
@@ -22,21 +25,40 @@ def _write_ids(axes: mpl.Axes, plan: Plan) -> None:
         axes.set_xlabel(f"m (no room for {left_out} of the ids; plan.html has all)")
 
 
-def draw_map(plan: Plan, verdict: str | None = None) -> mpl.Figure:
+def write_mount_labels(axes: mpl.Axes, plan: Plan, size: float, most: float = math.inf) -> None:
+    """Name the mounts, as far as there is room, unless they are over `most`. Used ones first."""
+    used = set(plan.mount_names)
+    labels = sorted(
+        mount_labels(plan.deck), key=lambda each: each[1].removesuffix(": 0 m") not in used
+    )
+    if 0 < len(labels) <= most:
+        points, names = zip(*labels, strict=True)
+        write_labels(
+            axes, np.array(points), names, fontsize=size, zorder=6, color=MOUNT, style="italic"
+        )
+
+
+def draw_map(plan: Plan, verdict: str | None = None, job_title: str = "") -> mpl.Figure:
     """Two panels: every sensor's route, and the holes and radio network that result.
 
     A third shows any prices behind a bound, under the `verdict` that it gives.
     """
+    with mpl.rc_context({"font.family": families_for([job_title, *plan.words])}):
+        return _map(plan, verdict, job_title)
+
+
+def _map(plan: Plan, verdict: str | None, job_title: str) -> mpl.Figure:
     deck, fleet, prices = plan.deck, plan.fleet, plan.price_map
     count = 3 if prices else 2
     figure, (moves, result, *third) = layouts.panels(deck, fleet, count, 0.55, plan.bill)
-    title = "Where to fit each" if plan.bill else "Moves, from the hollow marks"
-    layouts.draw_layout(moves, deck, fleet, plan.poses, title, plan.start)
+    title = "Moves, from the hollow marks" if plan.distances.any() else "Where each sensor goes"
+    title = f"{job_title}: {title[0].lower()}{title[1:]}" if job_title else title
+    layouts.draw_layout(moves, deck, fleet, plan.poses, title, plan.start, plan=plan)
     title = "Holes" if plan.task.cover == "area" else "Targets"
     title += " and radio links" if plan.task.has_radio else ""
-    layouts.draw_layout(result, deck, fleet, plan.poses, title, plan.start)
+    layouts.draw_layout(result, deck, fleet, plan.poses, title, plan.start, plan=plan)
     is_crowd = len(fleet) > layouts.CROWD
-    if not plan.bill:
+    if plan.distances.any():
         label = layouts.draw_moves(moves, plan)
         if is_crowd:
             moves.plot([], [], "o-", ms=3, mfc="white", lw=0.6, color=INK, label=label)
@@ -51,6 +73,7 @@ def draw_map(plan: Plan, verdict: str | None = None) -> mpl.Figure:
         write_labels(
             result, deck.targets.points, names, fontsize=6, zorder=6, color=LOOKS["target"].colour
         )
+    write_mount_labels(moves, plan, 6, LABELLED)
     if not deck.rectangle:
         north = (20 * np.sin(deck.frame.angle), 20 * np.cos(deck.frame.angle))
         result.annotate(

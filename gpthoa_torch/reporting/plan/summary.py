@@ -17,6 +17,7 @@ from gpthoa_torch.reporting.report.tables import Table, number
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.world.fleet import cameras
 from gpthoa_torch.world.headings import north_of
+from gpthoa_torch.world.products import money
 
 HAZARDS = {
     "leaves_deck": "go off the deck",
@@ -47,25 +48,20 @@ def _radio_rows(plan: Plan) -> list[list[str]]:
     return rows
 
 
-def describe(outcome: Outcome, run: int) -> list[Block]:
-    """The table of a plan's figures, and its map."""
-    plan, figures = outcome.plan(run), outcome.figures_of(run)
-    coverage = {
-        "cr": "Coverage on the grid (%)",
-        "cr_weighted": "Weighted, on the grid (%)",
-        "cr_exact": "Exact coverage (%)",
-        "cr_exact_weighted": "Weighted, exact (%)",
-    }
-    if plan.task.has_radio:
-        coverage["cr_delivered"] = "Delivered by radio (%)"
-    if plan.fleet.sensing:
-        coverage |= {
-            "cr_exact": "Exact area within range (%)",
-            "cr_exact_weighted": "Weighted area within range (%)",
-        }
-    holes = [hole.area for hole in plan.holes] if plan.task.cover == "area" else []
-    rows = [[label, number(key, figures[key])] for key, label in coverage.items() if key in figures]
-    rows = [[METRICS[key].label, number(key, figures[key])] for key in outcome.own_keys] + rows
+def figure_rows(plan: Plan) -> list[list[str]]:
+    """A plan's figures in words: one coverage, its moves, its worst loss and any radio network."""
+    figures, task = plan.figures, plan.task
+    key, holes = (
+        task.coverage_key,
+        [hole.area for hole in plan.holes] if task.cover == "area" else [],
+    )
+    rows = [[f"Coverage of {task.whole}", as_percent(figures[key], task.coverage)]]
+    if weighted := figures.get(f"{key}_weighted"):
+        rows.append(["Weighted by its priorities", as_percent(weighted, task.coverage)])
+    if task.has_radio and figures["cr_delivered"] < figures["cr_exact"] and task.cover == "area":
+        rows.append(["Delivered by radio", as_percent(figures["cr_delivered"])])
+    if plan.bill and not task.products:
+        rows.append(["Cost", money(plan.bill.cost, plan.bill.currency)])
     short = "" if hole_name(plan) == "uncovered" else f", {hole_name(plan)}"
     left = f"{len(holes)}, the largest {holes[0]:,.2f} m²" if holes else "0"
     if plan.task.cover == "area":
@@ -95,14 +91,26 @@ def describe(outcome: Outcome, run: int) -> list[Block]:
         rows.append([f"Start off allowed ground{then}", plan.listed(plan.enters)])
     if len(plan.deck.targets):
         rows.append(["Targets missed", f"{plan.missed_targets.sum()} of {len(plan.deck.targets)}"])
+    return rows
+
+
+def describe(outcome: Outcome, run: int, title: str = "") -> list[Block]:
+    """The table of a plan's figures, and its map under the job's `title`."""
+    plan = outcome.plan(run)
+    rows = [
+        [METRICS[key].label, number(key, plan.figures[key])]
+        for key in outcome.own_keys
+        if key != "cr_targets"
+    ]
+    rows += figure_rows(plan)
     caption = f"The best plan, from {outcome.algorithm}, run {run}, as in plan.csv"
     if outcome.algorithm == "as_given":
         caption = "The layout as given"
-    draw = partial(draw_map, plan, verdict_on(plan))
+    draw = partial(draw_map, plan, verdict_on(plan), title)
     return [
         Heading("Plan"),
         Table("plan", caption, ["Figure", "Value"], rows, labels=2, headline=True),
-        Picture("map", "The map, turned so that the deck lies along the page", draw),
+        Picture("map", "The map, turned so that the site lies along the page", draw),
     ]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.reporting.report.page import Block, Note
 from gpthoa_torch.reporting.report.tables import Table
-from gpthoa_torch.results import Outcome
+from gpthoa_torch.results import Outcome, best_run
 
 
 def reason_missed(plan: Plan) -> str | None:
@@ -75,16 +75,18 @@ def cautions(outcomes: Sequence[Outcome]) -> list[Block]:
     worst = max(
         outcomes, key=lambda each: (each.figures["cr_exact"] - each.figures["cr_delivered"]).mean()
     )
-    claimed, delivered = (worst.figures[key].mean() for key in ("cr_exact", "cr_delivered"))
+    # A purchase is its best run alone.
+    runs = [*range(worst.runs)] if is_given else [best_run(outcomes)[1]]
+    claimed, delivered = (worst.figures[key][runs].mean() for key in ("cr_exact", "cr_delivered"))
     if task.has_radio and claimed - delivered > 1e-7 and (is_given or not task.needs_radio):
         whose = f"{worst.algorithm} on {worst.subject.name}" if len(outcomes) > 1 else "The fleet"
         digits = 2 if claimed - delivered > 1e-4 else 5
-        mean = " on average" * (worst.runs > 1)
+        mean = " on average" * (len(runs) > 1)
         cure = " goal.connected=true asks that all do."
         receiver = "a gateway" if len(deck.gateways) else "the largest radio network"
         notes.append(
             f"{whose} covers {claimed:.{digits}%}{mean}, but delivers only {delivered:.{digits}%}: "
-            f"some sensors cannot reach {receiver}, at {worst.plan(0).radio_words}."
+            f"some sensors cannot reach {receiver}, at {worst.plan(runs[0]).radio_words}."
             f"{'' if task.needs_radio else cure}"
         )
     worst = max(outcomes, key=lambda each: each.figures["targets_missed"].mean())

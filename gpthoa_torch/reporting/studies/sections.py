@@ -50,13 +50,23 @@ def summary(outcomes: Sequence[Outcome]) -> list[Block]:
     ]
     task, caption = outcomes[0].subject.task, "Moves and failures"
     unasked = () if task and task.has_radio else RADIO_FIGURES
-    keys = [key for key in keys if key not in unasked]
-    blocks: list[Block] = [Heading("Results"), tables.summary(outcomes, keys, headline=True)]
+    # The plan of a real fleet has its one figure of coverage, and these are for a closer look.
+    is_real = bool(task and task.fleet.positions is not None and len(outcomes) == 1)
+    keys = [
+        key
+        for key in keys
+        if key not in unasked and not (key == "cr" and is_real and task and not task.fleet.sensing)
+    ]
+    blocks: list[Block] = [Heading("Results"), tables.summary(outcomes, keys, headline=not is_real)]
     keys = [key for key, metric in METRICS.items() if metric.detail and key not in unasked]
     keys += ["cr_targets", "targets_missed"] if task and len(task.deck.targets) else []
     if not unasked:
         caption = f"Moves, failures and the network, at {outcomes[0].plan(0).radio_words}"
-    blocks.append(tables.summary(outcomes, keys, "details", caption, headline=len(outcomes) == 1))
+    blocks.append(
+        tables.summary(
+            outcomes, keys, "details", caption, headline=len(outcomes) == 1 and not is_real
+        )
+    )
     if (fleet := outcomes[0].subject.fleet) and fleet.sensing:
         blocks.append(Note(PROBABILISTIC, headline=True))
     if printed := [outcome for outcome in outcomes if paper_results.in_table_5(outcome)]:

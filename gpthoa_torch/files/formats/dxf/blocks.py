@@ -87,7 +87,11 @@ class Blocks:
 
 
 def _values(attributes: Any) -> dict[str, str]:
-    return {unescaped(each.dxf.tag).lower(): unescaped(each.dxf.text) for each in attributes}
+    # CAD writes a plain % as %%% and a plain ^ with a space after it, where they might be codes.
+    texts = (
+        (each.dxf.tag, each.dxf.text.replace("%%%", "%").replace("^ ", "^")) for each in attributes
+    )
+    return {unescaped(tag).lower(): unescaped(text) for tag, text in texts}
 
 
 def is_group(insert: Any, block: Block) -> bool:

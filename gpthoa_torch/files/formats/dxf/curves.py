@@ -6,10 +6,11 @@ Bézier curves, which are 3 cm off at a radius of 100 m.
 
 import math
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
+import shapely
 from ezdxf.entities.boundary_paths import ArcEdge, EllipseEdge, LineEdge, PolylinePath
 from scipy.interpolate import BSpline
 
@@ -20,6 +21,7 @@ LONGEST_STEP = math.radians(3)  # of an arc, however small
 STRAIGHT = 1e-9  # a bulge that is smaller makes no arc
 MAX_FIT_POINTS = 2000  # of one spline, whose control points must be solved for
 SPLINE_FRAME, TEXT_BOX = 16, 8  # flags: a vertex that is not drawn, and a gap in a hatch for text
+OUTERMOST = 1  # the style of a hatch that stops at the first islands
 
 LINES = ("LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "MLINE")
 FILLS = ("HATCH", "MPOLYGON", "SOLID", "TRACE", "3DFACE")
@@ -54,7 +56,10 @@ def lines_of(entity: Any, tolerance: float) -> list[Floats]:
 
 
 def rings_of(entity: Any, tolerance: float) -> list[Floats]:
-    """The boundaries of one of the `FILLS`. A ring inside another is an island."""
+    """The boundaries of one of the `FILLS`. A ring inside another is an island.
+
+    A hatch's style may leave out the islands within islands, or all of them.
+    """
     if entity.dxftype() not in ("HATCH", "MPOLYGON"):
         return [np.array([corner.xyz for corner in entity.wcs_vertices()])]
     rings = [
@@ -64,6 +69,15 @@ def rings_of(entity: Any, tolerance: float) -> list[Floats]:
         for path in entity.paths
         if not path.path_type_flags & TEXT_BOX
     ]
+    if entity.dxftype() == "MPOLYGON":  # Its points are stored relative to an offset.
+        rings = [ring + tuple(entity.dxf.offset_vector.vec2) for ring in rings]
+    elif style := entity.dxf.hatch_style:
+        areas = np.array(
+            [shapely.make_valid(shapely.Polygon(r if len(r) > 2 else ())) for r in rings]
+        )
+        around = shapely.contains(areas, shapely.point_on_surface(areas)[:, None])
+        depths = (around & (shapely.area(areas) > shapely.area(areas)[:, None])).sum(axis=1)
+        rings = [*compress(rings, depths <= (style == OUTERMOST))]
     return [_from_plane(entity, ring, entity.dxf.elevation.z) for ring in rings]
 
 
