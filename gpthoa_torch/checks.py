@@ -65,7 +65,7 @@ def build(cls: type[C], values: Mapping[str, Any], section: str = "") -> C:
         if key not in known:
             raise InputError(f"{prefix}{key}: unknown key; known keys: {', '.join(known)}")
     for field in dataclasses.fields(cls):  # type: ignore[arg-type]
-        if field.name not in values and field.default is dataclasses.MISSING:
+        if field.name not in values and field.default is field.default_factory:  # both missing
             raise InputError(f"{prefix}{field.name}: is missing")
     try:
         return cls(**values)

@@ -27,14 +27,16 @@ def follow(page, gpthoa, monkeypatch):
     return printed
 
 
-def test_the_engineers_tutorial_ends_in_an_order_and_a_repair(gpthoa, monkeypatch):
+def test_the_engineers_tutorial_ends_in_a_package_and_a_repair(gpthoa, monkeypatch):
     printed = follow("tutorial-engineer.md", gpthoa, monkeypatch)
-    assert all(words in printed for words in ("layer DECK", "2,340.0 m²", "8 mount", "24.37"))
-    assert 1900 <= sum(float(row["total"]) for row in rows("order/purchase.csv")) <= 2400
+    assert all(words in printed for words in ("(GBP)", "moved by hand: N1", "2,340.0 m²"))
+    assert all(Path(f"order/plan.{each}").exists() for each in ("pdf", "dxf", "kml", "xlsx"))
+    first, edited, again = (rows(f"{each}/plan.csv") for each in ("order", "edited", "again"))
+    assert first[0]["mount"] != edited[0]["mount"] == again[0]["mount"] == "LC01"
+    costs = [float(rows(f"{each}/details.csv")[0]["cost"]) for each in ("order", "edited", "again")]
+    assert costs[0] == costs[1] <= costs[2]
     assert all(row["goal_met"] == "1" and row["cr_bound"] for row in rows("repair/details.csv"))
-    for folder in ("repair", "notebook/repair"):
-        assert any(float(row["distance"]) for row in rows(f"{folder}/plan.csv"))
-    assert all(Path(each).exists() for each in ("order/plan.xlsx", "repair.png"))
+    assert any(float(row["distance"]) for row in rows("repair/plan.csv"))
 
 
 def test_the_researchers_tutorial_ends_in_a_table(gpthoa, monkeypatch):

@@ -106,17 +106,37 @@ def _network(plan: Plan) -> list[Layer]:
     ]
 
 
-def _rail_starts(deck: Deck) -> list[tuple[Floats, str]]:
-    """The end of each rail from which the metres along it count, with the rail's name."""
-    rails = [each for each in deck.mounts.each if each.kind == "rail"] if deck.mounts else []
-    return [(np.array(each.shape.coords[0]), each.name) for each in rails]
+def _arrow_lines(tails: Floats, ahead: Floats) -> NDArray[np.object_]:
+    tips, aside = tails + ahead, ahead[:, ::-1] * [-0.12, 0.12]
+    necks = tips - 0.3 * ahead
+    return shapely.linestrings(np.stack([tails, tips, necks + aside, tips, necks - aside], axis=1))
+
+
+def _rail_starts(deck: Deck) -> list[Layer]:
+    """A mark across each rail where the metres along it begin, and an arrow for their way."""
+    rails = np.array(deck.mounts.of_kind("rail") if deck.mounts else [], object)
+    lengths = np.minimum(shapely.length(rails) / 3, min(deck.length / 30, 6))
+    starts, ends = (
+        shapely.get_coordinates(shapely.line_interpolate_point(rails, at))
+        for at in (0 * lengths, lengths)
+    )
+    aside = (ends - starts)[:, ::-1] * [-0.2, 0.2]
+    marks = shapely.linestrings(np.stack([starts - aside, starts + aside], axis=1))
+    return _layer(
+        "rail start",
+        [*marks, *_arrow_lines(starts + aside, ends - starts)],
+        "0 m on a rail, and its way",
+    )
 
 
 def mount_labels(deck: Deck) -> list[tuple[Floats, str]]:
     """A point and a label for each mount. That of a rail is at its start."""
-    others = [each for each in deck.mounts.each if each.kind != "rail"] if deck.mounts else []
-    labels = [(np.array(each.shape.point_on_surface().coords[0]), each.name) for each in others]
-    return [(point, f"{name}: 0 m") for point, name in _rail_starts(deck)] + labels
+    return [
+        (np.array(each.shape.coords[0]), f"{each.name}: 0 m")
+        if each.kind == "rail"
+        else (np.array(each.shape.point_on_surface().coords[0]), each.name)
+        for each in (deck.mounts.each if deck.mounts else ())
+    ]
 
 
 def footprints_on_site(plan: Plan, poses: Floats | None = None) -> NDArray[np.object_]:
@@ -131,13 +151,9 @@ def _arrows(plan: Plan) -> list[Layer]:
     bearings, is_camera = plan.views[:, BEARING], cameras(plan.fleet)
     lengths = ARROW * plan.fleet.radii.clip(max=2 * np.median(plan.fleet.radii))[:, None]
     ahead = lengths * np.column_stack([np.cos(bearings), np.sin(bearings)])
-    tips, aside = plan.layout + ahead, ahead[:, ::-1] * [-0.12, 0.12]
-    arrows = np.stack(
-        [plan.layout, tips, tips - 0.3 * ahead + aside, tips, tips - 0.3 * ahead - aside], axis=1
-    )
     strokes = np.stack([plan.layout, plan.layout + 0.4 * lengths * plan.wall_sides], axis=1)
     return [
-        *_layer("heading", shapely.linestrings(arrows[is_camera]), "where a camera faces"),
+        *_layer("heading", _arrow_lines(plan.layout, ahead)[is_camera], "where a camera faces"),
         *_layer(
             "wall side",
             shapely.linestrings(strokes[plan.wall_sides.any(axis=1)]),
@@ -182,7 +198,7 @@ def site_layers(deck: Deck) -> list[Layer]:
         *_with_role("wall", shapely.linestrings(deck.walls)),
         *_mounts(deck, "area", "mount"),
         *_mounts(deck, "rail", "rail"),
-        *_layer("rail start", [shapely.Point(at) for at, _ in _rail_starts(deck)], "0 m on a rail"),
+        *_rail_starts(deck),
         *_mounts(deck, "post", "post"),
         *_with_role("gateway", shapely.points(deck.gateways)),
         *_targets(deck, np.ones(len(deck.targets), bool), "target"),

@@ -164,8 +164,8 @@ def test_a_price_list_as_people_write_it(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("name;radius;price\nA;7;1.250 €\n", "could be 1.25 or 1250; set products.decimal"),
-        ("name;radius;price\nA;8.5;1.250 €\nB;7;990 €\n", "could be 1.25 or 1250"),
+        ("name;radius;price\nA;7;1.250\n", "could be 1.25 or 1250; set products.decimal"),
+        ("name;radius;price\nA;8.5;1.250\nB;7;2.990\n", "could be 1.25 or 1250"),
         ("name;radius;price (per 10)\nA;7;5\n", "plain currency"),
         ("name;radius;price\nA;7;5 €\nB;7;$5\n", "row 3: mixes the currencies"),
         ("name;radius;price\nA;7;-5 €\n", "row 2: price: must be"),

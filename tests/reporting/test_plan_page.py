@@ -117,7 +117,7 @@ def test_after_a_zoom_a_click_shows_the_sensor_and_its_id_stays_text(visit, tmp_
     page.click("#whole")
     page.mouse.click(*on_screen(page, (20, 5)))
     expect(page.locator(".sensor h2")).to_have_text(IDS[2:])
-    expect(page.locator(".id")).to_have_text(IDS)
+    expect(page.locator(".id")).to_have_text([*IDS, "T1", "T2"])
     assert labels_are_apart(page)
     assert page.locator("b").count() == 0
     assert [page.locator(f"#map .{kind}").count() for kind in ("gateway", "target", "missed")] == [
@@ -159,7 +159,7 @@ def test_the_page_of_a_job_gives_the_places_in_its_csv(visit, gpthoa):
         each.locator("th").inner_text(): each.locator("td").inner_text()
         for each in page.locator(".sensor tr").all()
     }
-    target = [float(each) for each in shown["Target (lon, lat)"].split(",")]
+    target = [float(each) for each in shown["Position (lon, lat)"].split(",")]
     assert target == pytest.approx([float(row["to_lon"]), float(row["to_lat"])], abs=1e-8)
     assert float(shown["Distance"][:-2]) == pytest.approx(float(row["distance"]), abs=0.006)
 

@@ -143,11 +143,18 @@ class EditedPlan:
             np.column_stack([_numbers(self.table, end + axis) for axis in axes])
             for end in ("table_to_", "table_from_")
         )
-        return _by_example(
-            own,
-            np.vstack([starts, own]),
-            np.vstack([_pair(self.table, "from_", self.deck.coordinates), given]),
-        )
+        origins = _pair(self.table, "from_", self.deck.coordinates)
+        if self.deck.survey and axes == ("x", "y") and not np.isnan(starts).any():
+            register = Coordinates(self.deck.projection, self.deck.survey)
+            if np.abs(register.to_metres(starts) - origins).max() <= SAME:
+                return _pair(self.table, "table_to_", register)
+        places = _by_example(own, np.vstack([starts, own]), np.vstack([origins, given]))
+        if np.isnan(places).all() and not np.isnan(own).all():
+            self.table.notes.append(
+                "the table_to columns are not used, since so few rows do not show their system; "
+                "an edit of them counts in plan.xlsx"
+            )
+        return places
 
     def _on_mount(
         self, k: int, name: str, along: float, place: Floats, first: Floats
@@ -233,7 +240,10 @@ def _is_at(first: Floats, second: Floats, metres: float = SAME) -> bool:
 
 
 def _by_example(points: Floats, own: Floats, metres: Floats) -> Floats:
-    """Points in an unknown system as metres, by the affine map that fits most of some examples."""
+    """Points in an unknown system as metres, by the affine map that fits most of some examples.
+
+    The examples are a plan's starts, which nobody edits, and then its destinations.
+    """
     kept = np.flatnonzero(~np.isnan(np.hstack([own, metres])).any(axis=1))
     if len(kept) < FEWEST_EXAMPLES:
         return points * np.nan
@@ -247,6 +257,6 @@ def _by_example(points: Floats, own: Floats, metres: Floats) -> Floats:
         errors = np.hypot(*(terms(own[kept]) @ fit - metres[kept]).T)
         if errors.max() <= SAME:
             return terms(points) @ fit
-        if len(kept) == FEWEST_EXAMPLES:
+        if len(kept) == FEWEST_EXAMPLES or kept[-1] < len(points):
             return points * np.nan
-        kept = np.delete(kept, errors.argmax())
+        kept = np.delete(kept, np.where(kept < len(points), -1, errors).argmax())

@@ -84,7 +84,9 @@ def _entries_by_layer(
         layer: roles or wild[layer] for layer, roles in exact.items() if roles or wild[layer]
     }
     for layer, roles in by_layer.items():
-        if len(roles) > 1 and (IGNORED in roles or {"hole", "outline"} <= set(roles)):
+        # Two different wildcards that meet in one layer are more likely a slip than a wish.
+        is_slip = not exact[layer] and len({entry.layer for entry in roles.values()}) > 1
+        if len(roles) > 1 and (is_slip or IGNORED in roles or {"hole", "outline"} <= set(roles)):
             raise InputError(
                 f"site.roles: the layer {printable(layer)} fits {' and '.join(sorted(roles))}"
             )

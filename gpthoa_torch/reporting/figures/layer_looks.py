@@ -35,7 +35,7 @@ LOOKS = {
     "wall": Look(WALL, "solids", 2.2, "-"),
     "mount": Look(MOUNT, "site", opacity=0.25),
     "rail": Look(MOUNT, "site", 1.6, "-"),
-    "rail start": Look(MOUNT, "site", 5, ">"),
+    "rail start": Look(MOUNT, "marks", 1.0, "-"),
     "heading": Look(INK, "after", 0.9, "-"),
     "wall side": Look("#009E73", "after", 2.4, "-"),
     "post": Look(MOUNT, "site", 5, "s", is_hollow=True),

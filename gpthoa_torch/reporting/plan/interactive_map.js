@@ -76,7 +76,7 @@ function thin() {
 }
 
 // A mark that is no circle is an element, which the style sheet cuts to shape.
-const MARKS = { "^": "triangle", ">": "triangle", D: "diamond", X: "cross", P: "plus" };
+const MARKS = { "^": "triangle", D: "diamond", X: "cross", P: "plus" };
 function drawn({ dimensions, shapes, colour, size, pattern, opacity, is_hollow, kind }, look) {
   const style = { color: colour, weight: PIXELS * size, fillOpacity: opacity };
   if (dimensions === 2) return [thinning(L.polygon(shapes, look(style)))];

@@ -34,7 +34,14 @@ def write_mount_labels(axes: mpl.Axes, plan: Plan, size: float, most: float = ma
     if 0 < len(labels) <= most:
         points, names = zip(*labels, strict=True)
         write_labels(
-            axes, np.array(points), names, fontsize=size, zorder=6, color=MOUNT, style="italic"
+            axes,
+            np.array(points),
+            names,
+            fontsize=size,
+            zorder=6,
+            color=MOUNT,
+            style="italic",
+            gap=size - 1,
         )
 
 

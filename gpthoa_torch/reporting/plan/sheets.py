@@ -35,7 +35,7 @@ from gpthoa_torch.world.headings import to_bearings
 PAPER = np.array([420.0, 297.0])
 FRAME = (10.0, 42.0, 400.0, 245.0)  # left, bottom, width and height of a sheet's content
 VIEW = np.array([400.0, 225.0])  # of the map, above its legend
-APART = 13.0  # on paper, between the usual sensor and its nearest
+APART = 25.0  # on paper, between the usual sensor and its nearest
 MARGIN, OVERLAP = 14.0, 20.0  # round the site, and between two sheets
 SCALES = [round(step * 10**power) for power in range(1, 7) for step in (1, 2, 2.5, 5)]
 MOST_MAPS = 40
@@ -165,7 +165,14 @@ def _draw_map(sheet: _Sheet, plan: Plan, view: Floats) -> None:
             [], [], "o-", ms=3, mfc="white", lw=0.6, color=INK, label=layouts.draw_moves(axes, plan)
         )
     write_labels(
-        axes, plan.layout, plan.fleet.ids, fontsize=8, zorder=6, weight="bold", must_fit=False
+        axes,
+        plan.layout,
+        plan.fleet.ids,
+        fontsize=8,
+        zorder=6,
+        weight="bold",
+        must_fit=False,
+        gap=6,
     )
     write_mount_labels(axes, plan, 7)
     names = [each.name for each in deck.targets.each]
