@@ -133,8 +133,7 @@ def stock_of(table: Table) -> list[int | None] | None:
         table.columns["stock"] = quantities[0]
         table.notes.append(
             f"warning: {table.title('stock')!r} is taken as the stock, so no more are bought; if "
-            "it "
-            "is not that, rename the column"
+            "it is not that, rename the column"
         )
     stock: list[int | None] = []
     for row, cell in table.cells("stock"):

@@ -119,8 +119,7 @@ def _leave_out_extras(table: Table) -> None:
         numbers = comma_list(row[0] for row in compress(table.rows, ~given))
         table.notes.append(
             f"warning: row {numbers}: {table.title('radius')} is missing, so that is no sensor, "
-            "and "
-            "is left out of the order and its total"
+            "and is left out of the order and its total"
         )
         table.rows = sensors.rows
 

@@ -169,8 +169,7 @@ class DeckReader:
                 if shapely.distance(outline, [*found.shapes.values()]).min() > MAX_DISTANCE_TO_SITE:
                     raise InputError(
                         f"{entry.file}: all of it is over {MAX_DISTANCE_TO_SITE / 1000:g} km from "
-                        "the "
-                        f"site; check the crs of its entry in site.roles.{name}"
+                        f"the site; check the crs of its entry in site.roles.{name}"
                     )
                 roles[role] |= found.shapes
                 notes += found.notes

@@ -61,6 +61,6 @@ def font_warning(texts: Iterable[str]) -> str | None:
     is_cjk = script in ("CJK", "HIRAGANA", "KATAKANA", "HANGUL", "FULLWIDTH")
     return (
         f"warning: no installed font has the signs {' '.join(lacking[:8])}, so figures and "
-        "plan.pdf "
-        f"show boxes for them; install one such as Noto Sans {'CJK' if is_cjk else script.title()}"
+        "plan.pdf show boxes for them; install one such as "
+        f"Noto Sans {'CJK' if is_cjk else script.title()}"
     )

@@ -130,8 +130,7 @@ def _assumptions(plan: Plan, notes: Sequence[str]) -> list[str]:
     fleet, sees = plan.fleet, "A sensor sees all within its range and field of view"
     own = [
         f"{'Detection is probabilistic' if fleet.sensing else sees}. The site is flat: heights and "
-        "tilts are "
-        "not modelled, and a wall or an obstacle blocks all sight.",
+        "tilts are not modelled, and a wall or an obstacle blocks all sight.",
         f"A point counts as covered when {fleet.depth} "
         f"sensor{'s see' if fleet.depth > 1 else ' sees'} it"
         + ", unless its zone says otherwise" * bool(plan.deck.depths)
