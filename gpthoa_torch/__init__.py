@@ -1,7 +1,7 @@
 """Place mobile wireless sensors so that they cover the most and move the least.
 
-The names in `__all__` are the public interface; everything else may change between releases.
-They load at first use, so that the command line can answer without importing torch.
+The public interface is `__all__`, and the imports that docs/adding-an-algorithm.md shows.
+These names load at first use, so that the command line can answer without importing torch.
 """
 
 from importlib import import_module

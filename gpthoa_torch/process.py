@@ -25,10 +25,10 @@ class Interrupted(KeyboardInterrupt):
 class Stopper:
     """A context manager that turns Ctrl-C and SIGTERM into a request to stop, kept in `signal`.
 
-    A job honours the request between iterations, or is made to by `enforced`; a second Ctrl-C
-    interrupts at once. `also`
-    lists more signals to catch. `marker` is a file by which a sweep asks its jobs, on any machine,
-    to stop; with `creates_marker`, a signal here creates it.
+    A job honours the request between iterations, or is made to by `enforced`. A second Ctrl-C
+    interrupts as soon as Python runs. `also` lists more signals to catch. `marker` is a file by
+    which a sweep asks its jobs, on any machine, to stop; with `creates_marker`, a signal here
+    creates it.
     """
 
     def __init__(

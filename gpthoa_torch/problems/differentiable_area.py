@@ -55,7 +55,10 @@ def covered_area(site: Site, fleet: Fleet, layouts: Tensor) -> Tensor:
         4.0
     """
     deck, fleet = deck_of(site), checked_fleet(fleet)
-    layouts = torch.as_tensor(layouts, dtype=torch.float64)
+    try:
+        layouts = torch.as_tensor(layouts, dtype=torch.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"layouts: must be an array of numbers ({error})") from None
     axes = 2 + int(cameras(fleet).any())
     if layouts.shape[-2:] != (len(fleet), axes):
         raise InputError(

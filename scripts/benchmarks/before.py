@@ -51,6 +51,7 @@ def timed(root: Path, *overrides: str, cache: str | None = None) -> Figures:
     `cache` is a folder for the compiled kernels, in place of the usual one.
     """
     environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, str(root / "scripts/run.py")]
         command += [f"hydra.{kind}.dir={folder}/job" for kind in ("run", "sweep")]

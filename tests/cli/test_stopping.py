@@ -59,3 +59,20 @@ with process.Stopper() as stopper, stopper.enforced(Path("job")):
 def test_compiled_code_that_hears_no_signal_is_ended_too():
     done = subprocess.run([sys.executable, "-c", DEAF], cwd=ROOT, capture_output=True, timeout=120)
     assert done.returncode == 143 and b"resume=job" in done.stderr
+
+
+TWICE = """
+import os, threading, time
+from pathlib import Path
+from gpthoa_torch import process
+process.GRACE = 600
+with process.Stopper() as stopper, stopper.enforced(Path("job")):
+    for delay in (0.1, 0.3):
+        threading.Timer(delay, os.kill, (os.getpid(), 2)).start()
+    time.sleep(600)
+"""
+
+
+def test_a_second_ctrl_c_does_not_wait_for_the_grace():
+    done = subprocess.run([sys.executable, "-c", TWICE], cwd=ROOT, capture_output=True, timeout=120)
+    assert b"KeyboardInterrupt" in done.stderr

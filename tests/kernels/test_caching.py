@@ -44,3 +44,26 @@ def test_one_flipped_bit_in_compiled_code_is_a_miss(tmp_path):
     content[600] ^= 1
     path.write_bytes(content)
     assert files.load("key") is None
+
+
+WORK_OUT = """
+import sys, torch
+from gpthoa_torch.kernels import choose_backend
+from gpthoa_torch.kernels.equations.operands import Expression
+from gpthoa_torch.kernels.equations.working_out import worked_out
+from gpthoa_torch.kernels.jit import formula_code
+writer, written = formula_code._Writer, []
+formula_code._Writer = lambda *parts: written.append(writer(*parts))
+x = torch.full((2, 40, 64), 3.0)
+for equation in (lambda x: x * x + x, lambda x: x * x - x):
+    print(worked_out(choose_backend("numba", "cpu"), Expression(equation, (x,))).mean().item())
+print(len(written))
+"""
+
+
+def test_an_equations_machine_code_is_written_once_for_all_processes(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    for written in "20":
+        command = [sys.executable, "-c", WORK_OUT]
+        printed = subprocess.check_output(command, cwd=ROOT, env=environment, text=True)
+        assert printed.split() == ["12.0", "6.0", written]

@@ -7,7 +7,7 @@ looks at what that file imports, and takes a damaged entry for a missing one.
 import pickle
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from hashlib import sha256
@@ -98,3 +98,20 @@ class KernelCache(FunctionCache):
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         return super()._index_key(signature, codegen), self._source
+
+
+def kept_library(origin: Any, name: str, codegen: Any, compiled: Callable[[], Any]) -> Any:
+    """The library of machine code that `compiled()` gives, from the disk if it is there.
+
+    It is kept beside the function `origin`, under a `name` that stands for all its other inputs.
+    """
+    try:
+        files = KernelCache(origin, name)._cache_file  # noqa: SLF001
+    except RuntimeError:  # No folder can be written.
+        return compiled()
+    key = name, codegen.magic_tuple()
+    if stored := files.load(key):
+        return codegen.unserialize_library(stored)
+    library = compiled()
+    files.save(key, library.serialize_using_object_code())
+    return library

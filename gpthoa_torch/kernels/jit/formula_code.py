@@ -1,11 +1,12 @@
 """Machine code for a formula's program, written straight as LLVM vectors.
 
-That takes hundredths of a second, where numba would take seconds for each new equation. Every step
-but `exp` is correctly rounded, on any processor.
+That takes a tenth of a second and is kept on disk, where numba would take seconds for each new
+equation. Every step but `exp` is correctly rounded, on any processor.
 """
 
 import math
 from functools import cache
+from hashlib import sha256
 from typing import Any
 
 from llvmlite import ir
@@ -16,6 +17,7 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from gpthoa_torch.kernels.equations import tracing
+from gpthoa_torch.kernels.jit.disk_cache import kept_library
 from gpthoa_torch.kernels.jit.simd import call_llvm
 from gpthoa_torch.kernels.jit.simd_math import EXPONENT_BIAS, LARGEST_EXPONENT, LN_2, MANTISSA_BITS
 from gpthoa_torch.kernels.jit.simd_moves import (
@@ -221,16 +223,25 @@ class _Writer:
         return values[-1]
 
 
+def _compiled(name: str, steps: tuple[tracing.Step, ...], kinds: tuple[int, ...]) -> Any:
+    """A library of code that holds the formula's function, under this name."""
+    library = cpu_target.target_context.codegen().create_library(name)
+    library.enable_object_caching()
+    module = library.create_ir_module(name)
+    function = ir.Function(module, _FUNCTION, name)
+    function.args[3].add_attribute("noalias")
+    _Writer(function, steps, kinds)
+    library.add_ir_module(module)
+    library.finalize()
+    return library
+
+
 @cache
 def machine_code(steps: tuple[tracing.Step, ...], kinds: tuple[int, ...]) -> int:
     """The address of a function for `run_formula`, for these steps on leaves of these kinds."""
+    name = f"gpthoa_formula_{sha256(repr((steps, kinds)).encode()).hexdigest()[:32]}"
     with global_compiler_lock:
-        name = f"gpthoa_formula_{len(_LIBRARIES)}"
-        library = cpu_target.target_context.codegen().create_library(name)
+        codegen = cpu_target.target_context.codegen()
+        library = kept_library(_compiled, name, codegen, lambda: _compiled(name, steps, kinds))
         _LIBRARIES.append(library)
-        module = library.create_ir_module(name)
-        function = ir.Function(module, _FUNCTION, name)
-        function.args[3].add_attribute("noalias")
-        _Writer(function, steps, kinds)
-        library.add_ir_module(module)
         return int(library.get_pointer_to_function(name))
