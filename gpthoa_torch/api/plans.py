@@ -17,7 +17,8 @@ from gpthoa_torch.reporting.figures.fonts import font_warning
 from gpthoa_torch.reporting.figures.look import figure_style
 from gpthoa_torch.reporting.plan.bound_words import verdict_on
 from gpthoa_torch.reporting.plan.map_figure import draw_map
-from gpthoa_torch.reporting.plan.plan_folder import OPTIONAL, write_plan_folder
+from gpthoa_torch.reporting.plan.plan_folder import OPTIONAL, plan_drawings, write_plan_tables
+from gpthoa_torch.reporting.report.parallel_drawing import in_processes
 from gpthoa_torch.results import Outcome
 
 
@@ -55,7 +56,8 @@ class Plans:
             *plan.fleet.notes,
             *(plan.task.products.notes if plan.task.products else ()),
         ]
-        write_plan_folder(outcome, run, folder, True, DEFAULTS["title"], notes)
+        write_plan_tables(outcome, run, folder)
+        in_processes(plan_drawings(plan, folder, True, DEFAULTS["title"], notes))
         if warning := font_warning(plan.words):
             warnings.warn(warning.removeprefix("warning: "), stacklevel=3)
         return folder / "plan.html"

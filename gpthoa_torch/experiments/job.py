@@ -1,6 +1,6 @@
 """A whole job, from its settings to its files."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -23,9 +23,10 @@ from gpthoa_torch.process import Interrupted, WorkerSlot
 from gpthoa_torch.reporting.figures.fonts import font_warning
 from gpthoa_torch.reporting.figures.look import looking
 from gpthoa_torch.reporting.plan import summary
-from gpthoa_torch.reporting.plan.plan_folder import write_plan_folder
+from gpthoa_torch.reporting.plan.plan_folder import plan_drawings, write_plan_tables
 from gpthoa_torch.reporting.progress.console import say, show_headlines
 from gpthoa_torch.reporting.report.page import Block, Heading, Link, Note, write_report
+from gpthoa_torch.reporting.report.parallel_drawing import in_processes
 from gpthoa_torch.reporting.studies import varied
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.settings import Settings
@@ -74,7 +75,7 @@ def _run_job(settings: Settings, given: Sequence[str], folder: Path, slot: Worke
         raise
     runner.write_tables()
     runner.prove()
-    plan = _write_plans(study, runner.outcomes, folder)
+    plan, drawings = _write_plans(study, runner.outcomes, folder)
     if settings.vary:
         results = varied.report(runner.outcomes, study.objective)
     else:  # A job of a sweep prints nothing, so it may have no use for tables.
@@ -101,24 +102,31 @@ def _run_job(settings: Settings, given: Sequence[str], folder: Path, slot: Worke
             "; ".join([study.effort(), machine, *moved]),
             blocks,
             asdict(study.settings),
+            drawings,
         )
+    else:
+        in_processes(drawings)
     if not slot.quiet:
         say(f"Report: {folder / 'report.html'}" if settings.report.html else f"Results: {folder}")
     if missed:
         raise GoalMissed(f"goal not reached: {missed}. The best plan is saved in {folder}")
 
 
-def _write_plans(study: Study[Any], outcomes: list[Outcome], folder: Path) -> list[Block]:
-    """Write the files of each plan, and return what the report says of them."""
+def _write_plans(
+    study: Study[Any], outcomes: list[Outcome], folder: Path
+) -> tuple[list[Block], list[Callable[[], None]]]:
+    """Write each plan's tables. Return what the report says of the plans, and their drawings."""
     blocks: list[Block] = []
+    drawings = []
     for place, (outcome, run) in study.plans(outcomes).items():
         has_page = study.settings.report.html
         title = study.settings.title
-        write_plan_folder(outcome, run, folder / place, has_page, title, study.notes())
+        write_plan_tables(outcome, run, folder / place)
+        drawings += plan_drawings(outcome.plan(run), folder / place, has_page, title, study.notes())
         if has_page:
             page = Path(place, "plan.html").as_posix()
             blocks.append(Link(f"A map to zoom and click: {page}", page))
         blocks += summary.describe(outcome, run, title) if place == "." else []
         if has_page and (warning := font_warning([title, *outcome.plan(run).words])):
             blocks.append(Note(warning, headline=True))
-    return blocks
+    return blocks, drawings

@@ -23,7 +23,7 @@ JOB = [
     [
         "experiments.purchase_case.PurchaseCase.assess",
         "purchasing.relaxation.linprog",
-        "experiments.job.write_plan_folder",
+        "experiments.job.write_plan_tables",
         "experiments.job.write_report",
     ],
 )

@@ -241,3 +241,14 @@ def test_both_coordinates_may_stand_in_one_column(saved, cell):
     assert own.positions == pytest.approx(
         read_sensors(saved(f"id,lon,lat\nA,{x},{y}"), site, 8).positions
     )
+
+
+def test_titles_over_groups_of_columns_hide_no_name(saved):
+    quote = (
+        "Details,,Values,\nPart No.,Description,Range,Unit price\nA9,Node,9,385\nA14,Node,14,550"
+    )
+    assert [*read_products(saved(quote, "quote.csv")).names] == ["A9 Node", "A14 Node"]
+    posts = saved("Details,Values,\nColumn No,x,y\nLC1,5,0\nLC2,9,0", "posts.csv")
+    deck = saved("x,y\n0,0\n20,0\n20,9\n0,9", "deck.csv")
+    mounts = deck_of(read_site(deck, roles={"mount": [{"file": posts}]})).mounts
+    assert [each.name for each in mounts.each] == ["LC1", "LC2"]

@@ -93,7 +93,11 @@ class PriceListFinder(TableFinder):
 
 
 def _columns_like(table: Table, pattern: str) -> list[Column]:
-    return [each for each in table.all_columns if re.fullmatch(pattern, each.name)]
+    return [
+        column
+        for column in table.all_columns
+        if any(re.fullmatch(pattern, each.name) for each in (column, column.own or column))
+    ]
 
 
 def names_of(table: Table) -> list[str] | None:

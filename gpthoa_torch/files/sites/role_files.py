@@ -66,7 +66,7 @@ def _from_table(source: Source, role: str, entry: RoleEntry, deck: Deck) -> Role
     reader = PositionReader(table, deck, entry.crs, is_register=True)
     metres, coordinates = reader.read()
     keys = {
-        each.offset: each.title.lower()
+        each.offset: (each.own if each.own and field_of(each.own.title) else each).title.lower()
         for each in table.all_columns
         if each.title and each.offset not in table.used
     }

@@ -109,6 +109,7 @@ class Column(NamedTuple):
     name: str  # normalized and without its unit, as in `NAMES`
     unit: str = ""  # as in `UNITS`, or as it stands if it is none of those
     crs: str | None = None
+    own: "Column | None" = None  # the same without the title of its group, if it has one
 
 
 def _datum(text: str) -> str | None:
@@ -196,7 +197,8 @@ def combine_header_rows(
         if known not in (bare, whole) and str(cells[1]) == known.title:
             # An unknown word under a known name is no less a unit.
             unit = unit or " ".join(words[1:])
-        columns.append(known._replace(title=whole.title, unit=unit, crs=known.crs or over.crs))
+        known = known._replace(title=whole.title, unit=unit, crs=known.crs or over.crs)
+        columns.append(known._replace(own=bare if group else None))
     return columns
 
 

@@ -87,17 +87,18 @@ def write_report(
     subtitle: str,
     blocks: Sequence[Block],
     settings: Mapping[str, Any],
+    beside: Sequence[Callable[[], Any]] = (),
 ) -> None:
     """Write `blocks` to `report.html` in `folder`, with `settings` listed at the end.
 
     Each table also goes to `tables/` as LaTeX, and each picture to `figures/` in every one of
-    `report.formats`.
+    `report.formats`. The tasks `beside` share the processes that draw the pictures.
     """
     body: list[str] = []
     links, formats = [], look().formats
     kinds = list(dict.fromkeys(["png", *formats]))
     drawings = [partial(_encode, each, kinds) for each in blocks if isinstance(each, Picture)]
-    drawn = iter(in_processes(drawings))
+    drawn = iter(in_processes([*beside, *drawings])[len(beside) :])
     for block in blocks:
         match block:
             case Heading(text):
