@@ -1,15 +1,19 @@
 # Each target first builds .venv with the tested versions in constraints.txt.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test lint benchmark
+.PHONY: run quick test lint benchmark
 
 run: .venv/run.ok
 	$(BIN)/gpthoa $(ARGS)
 
+quick: .venv/test.ok
+	$(PYTEST) --quick $(ARGS)
+
 test: .venv/test.ok
-	$(BIN)/python -m pytest --quiet --numprocesses 2 $(ARGS)
+	$(PYTEST) $(ARGS)
 
 lint: .venv/test.ok
 	$(BIN)/ruff check .

@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, Phase, settings
 from gpthoa_torch.__main__ import COLLECT_EVERY
 from gpthoa_torch.kernels import choose_backend
 from tests.quick_interpreter import patch_once_for_each_launch
+from tests.quick_tier import quick_tier
 
 GPU = torch.cuda.is_available()
 if not GPU:
@@ -31,7 +32,23 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],  # Shrinking a seed gains nothing, and takes minutes.
     suppress_health_check=list(HealthCheck),
 )
+settings.register_profile("quick", settings.get_profile("seeded"), max_examples=10)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="only the tests of `make quick`")
+
+
+def pytest_configure(config):
+    if config.getoption("quick"):
+        settings.load_profile("quick")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("quick"):
+        items[:] = quick_tier(items)
+
 
 needs_gpu = pytest.mark.skipif(not GPU, reason="needs a CUDA device")
 interpreted = pytest.mark.skipif(

@@ -1,6 +1,7 @@
 """Slow, plain float64 versions of what the kernels compute."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 import shapely
@@ -71,9 +72,13 @@ def attraction(holes, cell, layout, radii, reach):
 def covered_area(shape, layout, radii):
     """By Shapely, with each circle as a polygon of 2048 sides and the same area."""
     angle = 2 * np.pi / 2048
-    disks = shapely.buffer(
-        shapely.points(layout), np.asarray(radii) * np.sqrt(angle / np.sin(angle)), quad_segs=512
-    )
+    radii = np.broadcast_to(radii, len(layout)) * np.sqrt(angle / np.sin(angle))
+    return _area_within(shape, tuple(shapely.points(layout)), tuple(radii))
+
+
+@lru_cache(256)  # Each back end asks for the same scenes.
+def _area_within(shape, centres, radii):
+    disks = shapely.buffer(centres, radii, quad_segs=512)
     return shapely.intersection(shapely.union_all(disks, grid_size=1e-9), shape).area
 
 

@@ -6,25 +6,37 @@ All use DE/rand/1/bin with F = 0.5, CR = 0.9, 100 members and 1500 iterations.
 from collections.abc import Callable
 from importlib.metadata import version
 from importlib.util import find_spec
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 from torch import Tensor
 
 from gpthoa_torch import deploy
+from gpthoa_torch.algorithms.optimizers.de import DE, mutant
+from gpthoa_torch.algorithms.search import Expression, Rows, Search
+from gpthoa_torch.defaults import CONSTANTS
 from gpthoa_torch.kernels.interface import Backend
 from gpthoa_torch.problems.grid_coverage import GridCoverage
 from gpthoa_torch.world.site import site_of
 from scripts.benchmarks.measuring import bridge, clock, dense
 
-ITERATIONS = 1500
+RUNS, ITERATIONS = 20, 1500
 
 
-def ours(problem: GridCoverage, runs: int, iterations: int) -> float:
+class WithReplacement(DE):
+    """Our DE, with donors that may coincide with each other or the member, as EvoX's may."""
+
+    def mutants(self, x: Tensor, search: Search) -> Expression:
+        donors = search.random.integers(search.population, 3, search.population).unbind(1)
+        return search.propose(mutant, *(Rows(x, each) for each in donors), self.scale)
+
+
+def ours(problem: GridCoverage, runs: int, iterations: int, kind: type[DE] = DE) -> float:
     found = deploy(
         site_of(problem.deck),
         problem.fleet,
-        "de",
+        kind(**CONSTANTS["de"]),
         runs=runs,
         iterations=iterations,
         device=problem.backend.device,
@@ -33,7 +45,7 @@ def ours(problem: GridCoverage, runs: int, iterations: int) -> float:
 
 
 def mealpy_de(problem: GridCoverage, iterations: int) -> float:
-    from mealpy import DE, FloatVar
+    import mealpy
 
     xs, ys = (np.arange(size, dtype=np.float32) + 0.5 for size in problem.scene.weights.shape)
     squared = np.square(problem.fleet.radii, dtype=np.float32)[:, None]
@@ -44,15 +56,15 @@ def mealpy_de(problem: GridCoverage, iterations: int) -> float:
             ((x - xs)[..., None] ** 2 <= (squared - (y - ys) ** 2)[:, None]).any(axis=0).mean()
         )
 
-    bounds = FloatVar(lb=problem.lower.tolist(), ub=problem.upper.tolist())
-    model = DE.OriginalDE(epoch=iterations, pop_size=100, wf=0.5, cr=0.9, strategy=0)
+    bounds = mealpy.FloatVar(lb=problem.lower.tolist(), ub=problem.upper.tolist())
+    model = mealpy.DE.OriginalDE(epoch=iterations, pop_size=100, wf=0.5, cr=0.9, strategy=0)
     return -model.solve(
         {"obj_func": cost, "bounds": bounds, "minmax": "min", "log_to": None}, seed=0
     ).target.fitness
 
 
 def evox_de(problem: GridCoverage, covered: Callable[[Tensor], Tensor], iterations: int) -> float:
-    from evox.algorithms import DE
+    from evox import algorithms
     from evox.core import Problem
     from evox.workflows import StdWorkflow
 
@@ -60,7 +72,7 @@ def evox_de(problem: GridCoverage, covered: Callable[[Tensor], Tensor], iteratio
         def evaluate(self, points: Tensor) -> Tensor:
             return -covered(points.view(len(points), -1, 2)) / problem.weight
 
-    algorithm = DE(
+    algorithm = algorithms.DE(
         100,
         problem.lower,
         problem.upper,
@@ -78,12 +90,16 @@ def evox_de(problem: GridCoverage, covered: Callable[[Tensor], Tensor], iteratio
 def run(backend: Backend) -> None:
     problem = bridge(backend)
     entries: dict[str, tuple[int, Callable[[int], float]]] = {
-        "ours, 20 runs at once": (20, lambda n: ours(problem, 20, n)),
+        "ours, 20 runs at once": (RUNS, lambda n: ours(problem, RUNS, n)),
         "ours, one run alone": (1, lambda n: ours(problem, 1, n)),
+        "ours, donors with replacement": (RUNS, lambda n: ours(problem, RUNS, n, WithReplacement)),
     }
     if find_spec("evox") and find_spec("mealpy"):
         evox = f"EvoX {version('evox')}"
-        entries[f"{evox}, our kernel"] = (1, lambda n: evox_de(problem, problem.grid.covered, n))
+        entries[f"{evox}, our kernel"] = (
+            RUNS,
+            lambda n: fmean(evox_de(problem, problem.grid.covered, n) for _ in range(RUNS)),
+        )
         entries[f"{evox}, dense torch"] = (1, lambda n: evox_de(problem, dense(problem), n))
         entries[f"mealpy {version('mealpy')}, dense NumPy"] = (1, lambda n: mealpy_de(problem, n))
     else:
@@ -95,7 +111,7 @@ def run(backend: Backend) -> None:
         coverage = solve(ITERATIONS)
         times.append((clock() - began) / runs)
         print(
-            f"{label:28} {times[-1]:7.2f} s a run, {times[-1] / times[0]:6.1f}x ours, CR "
+            f"{label:30} {times[-1]:7.2f} s a run, {times[-1] / times[0]:6.1f}x ours, CR "
             f"{coverage:.1%}",
             flush=True,
         )

@@ -10,6 +10,7 @@ from tests import oracles
 from tests.helpers import SMALL, assert_refused, events, rows, run_program, timeless
 
 
+@pytest.mark.quick
 def test_the_figures_can_be_recomputed_from_the_saved_layouts(gpthoa):
     code, out, _ = gpthoa(*SMALL, "algorithm=[vf_gpthoa,hoa]", "hydra.run.dir=job")
     assert code == 0

@@ -100,6 +100,7 @@ def test_a_csv_plan_shows_the_system_of_its_survey_by_example(gpthoa):
     assert moved == pytest.approx(3 / 68_000, rel=0.02)
 
 
+@pytest.mark.quick
 def test_the_metres_along_a_rail_may_be_edited(gpthoa):
     Path("s.csv").write_text("id,x,y,radius,Serial\nA,8,9.996,6,SN-1\n")
     assert scored(gpthoa, RAILS, "s.csv")["along"] == "32.0"

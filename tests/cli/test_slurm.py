@@ -95,6 +95,9 @@ def cluster(tmp_path, monkeypatch):
         (folder / command).symlink_to(script)
     monkeypatch.setenv("PATH", str(folder), prepend=os.pathsep)
     monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
+    # submitit gives a dead job's result 15 s to appear, which would hide an early end.
+    (folder / "sitecustomize.py").write_text("import submitit\nsubmitit.Job._results_timeout_s = 0")
+    monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
     monkeypatch.setenv("CLUSTER", str(folder))
     monkeypatch.chdir(tmp_path)
     cluster = Cluster(folder)
@@ -151,12 +154,7 @@ def test_a_sweep_waits_for_a_pre_empted_job_until_it_leaves_the_queue(cluster):
     assert cluster.starts() == 3
 
 
-def test_a_killed_job_does_not_end_the_launcher_while_another_runs(cluster, monkeypatch):
-    # submitit gives a dead job's result 15 s to appear, which would hide an early end.
-    (cluster.folder / "sitecustomize.py").write_text(
-        "import submitit\nsubmitit.Job._results_timeout_s = 0"
-    )
-    monkeypatch.setenv("PYTHONPATH", str(cluster.folder), prepend=os.pathsep)
+def test_a_killed_job_does_not_end_the_launcher_while_another_runs(cluster):
     cluster.launch("iterations=200000,25")
     cluster.until(Path("sweep/1/job.json").exists)
     cluster.send(signal.SIGSTOP, "1_1")
@@ -194,7 +192,6 @@ def test_local_jobs_see_the_gpus_that_the_sweep_sees(
         "    write = pathlib.Path('seen').write_text\n"
         "    atexit.register(lambda: write(str(os.getenv('CUDA_VISIBLE_DEVICES'))))"
     )
-    monkeypatch.setenv("PYTHONPATH", str(cluster.folder), prepend=os.pathsep)
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
     if visible:
         monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible)

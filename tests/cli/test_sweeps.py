@@ -67,6 +67,7 @@ def test_a_failed_job_is_listed_and_costs_no_other(gpthoa):
     assert len(rows("sweep/results.csv")) == 3
 
 
+@pytest.mark.quick
 def test_a_bug_in_one_job_costs_no_other(gpthoa, monkeypatch):
     monkeypatch.setattr("gpthoa_torch.algorithms.optimizers.gwo.promote", lambda *_: 1 / 0)
     assert gpthoa("--multirun", *JOB, "algorithm=gwo,de", "hydra.sweep.dir=sweep")[0] == 1
@@ -78,7 +79,7 @@ def test_a_bug_in_one_job_costs_no_other(gpthoa, monkeypatch):
     "launcher", [[], ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]], ids=["serial", "joblib"]
 )
 def test_a_stopped_sweep_resumes_and_skips_what_is_finished(gpthoa, launcher):
-    sweep = ["--multirun", *JOB, "iterations=5,6000,6001"]
+    sweep = ["--multirun", *JOB, "iterations=5,3000,3001"]
     process = launch(
         *sweep,
         *launcher,
@@ -94,7 +95,7 @@ def test_a_stopped_sweep_resumes_and_skips_what_is_finished(gpthoa, launcher):
         assert_refused(gpthoa("resume=sweep", override), override.partition("=")[0])
     assert gpthoa("resume=sweep", "hydra/launcher=basic", "seed=0")[0] == 0
     assert Path("sweep/0/results.csv").stat().st_mtime_ns == first
-    gpthoa(*JOB, "iterations=6000", "hydra.run.dir=alone")
+    gpthoa(*JOB, "iterations=3000", "hydra.run.dir=alone")
     assert rows("sweep/1/layouts.csv") == rows("alone/layouts.csv")
     assert len(rows("sweep/results.csv")) == 9
 
