@@ -4,6 +4,7 @@ import inspect
 import re
 import sys
 import textwrap
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -47,12 +48,25 @@ GROUPS = {
     ),
     "Errors": ("InputError",),
 }
-HEADS = {"Args": "Argument", "Attributes": "Attribute", "Raises": "Raises"}
+Said = dict[tuple[str, str], str]  # for an argument and its words, the first name that has them
+WITH_EXAMPLES = (
+    *("deploy", "score", "covered_area", "Site", "Site.from_polygon", "read_site", "Fleet"),
+    *("read_sensors", "Sensing", "purchase", "minimize", "CEC2022", "Search", "Layouts", "Goal"),
+)
 OPENING = """# API reference
 
-Import these names from `gpthoa_torch`; the examples assume that you have. Later releases keep them
-working, with the imports in [Adding an algorithm](adding-an-algorithm.md). All else may move.
-Lengths are in metres. `scripts/api_reference.py` makes this page from the docstrings."""
+```pycon
+>>> from gpthoa_torch import Fleet, Site, deploy
+>>> deploy(Site(30, 10), Fleet([6], [5]), "area_ascent").layout.shape
+torch.Size([1, 5, 2])
+```
+
+Import these names from `gpthoa_torch`. Later releases keep them working, with the imports in
+[Adding an algorithm](adding-an-algorithm.md); all else may move. Lengths are in metres.
+
+A wrong value or an unreadable file raises `InputError`. An argument of the wrong type may raise
+`TypeError`, a failed write raises `OSError`, and your own function's exceptions pass through.
+`scripts/api_reference.py` makes this page from the docstrings, and `help()` has more examples."""
 
 
 def named(name: str) -> Any:
@@ -83,20 +97,28 @@ def parameters_of(thing: Any) -> list[inspect.Parameter]:
     return [each.replace(annotation=each.empty) for each in parameters if each.name != "self"]
 
 
-def _entry(name: str) -> list[str]:
+def _listed(items: dict[str, str], owner: str, said: Said) -> str:
+    """Arguments or attributes as a list, in which those with the same words share a line."""
+    names = defaultdict(list)
+    for name, words in items.items():
+        first = said.setdefault((name, words), owner)
+        names[words if first == owner or "." in owner else f"As for `{first}`."].append(f"`{name}`")
+    return "\n".join(f"- {', '.join(each)}: {words}" for words, each in names.items())
+
+
+def _entry(name: str, said: Said) -> list[str]:
     thing, parts = named(name), [f"{'####' if '.' in name else '###'} {name}"]
     sections = sections_of(thing)
     if "Args" in sections or inspect.isfunction(thing):
         call = f"{name}{inspect.Signature(parameters_of(thing))}"
         parts.append(f"```text\n{textwrap.fill(call, 100, subsequent_indent='    ')}\n```")
     for title, text in sections.items():
-        if title in HEADS:
-            items = {key: words.replace("|", r"\|") for key, words in items_of(text).items()}
-            rows = [f"| `{key}` | {words} |" for key, words in items.items()]
-            parts.append("\n".join([f"| {HEADS[title]} | Meaning |", "|---|---|", *rows]))
+        if title in ("Args", "Attributes"):
+            parts += ["Attributes:"] * (title == "Attributes" and "Args" in sections)
+            parts.append(_listed(items_of(text), name, said))
         elif title == "Example":
-            parts.append(f"```pycon\n{text}\n```")
-        else:
+            parts += [f"```pycon\n{text}\n```"] * (name in WITH_EXAMPLES)
+        elif title != "Raises":  # The opening says that once.
             parts.append(f"**{title}:** {text}" if title else text)
     return parts
 
@@ -110,8 +132,9 @@ def page() -> str:
         for title, names in GROUPS.items()
     ]
     parts = [OPENING, "\n".join(["| Topic | Names |", "|---|---|", *contents])]
+    said: Said = {}
     for title, names in GROUPS.items():
-        parts += [f"## {title}", *(part for name in names for part in _entry(name))]
+        parts += [f"## {title}", *(part for name in names for part in _entry(name, said))]
     return "\n\n".join(parts) + "\n"
 
 

@@ -2,6 +2,8 @@
 
 import csv
 import os
+import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -23,6 +25,23 @@ SMALL = [
     "sensors.radii=[8,5]",
     "sensors.counts=[4,5]",
 ]
+NO_COPIES = "report.formats=[]", "log.tensorboard=false"
+
+
+def follow(text, gpthoa, *more_keys):
+    """Save, run or type each block of a page in turn, and return all that the commands print."""
+    printed = ""
+    for file, language, code in re.findall(r"(?s)(?:as `(\S+)`:\n\n)?```(\w+)\n(.*?)```", text):
+        if file:
+            Path(file).write_text(code)
+        elif language == "python":
+            exec(code, {"__name__": "__main__"})
+        else:
+            for line in code.replace("\\\n", "").splitlines():
+                status, out, err = gpthoa(*shlex.split(line)[1:], *NO_COPIES, *more_keys)
+                assert status == 0, err
+                printed += out + err
+    return printed
 
 
 def run_program(*arguments, cwd, **environment):

@@ -9,9 +9,10 @@ import yaml
 import gpthoa_torch
 from gpthoa_torch.algorithms import ALGORITHMS
 from gpthoa_torch.settings import flatten
-from tests.helpers import ROOT
+from tests.helpers import NO_COPIES, ROOT, follow
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = PAGES[0].read_text()
 
 
 def blocks(page, language):
@@ -19,33 +20,34 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    "command",
+    "command", re.findall(r"(?m)(?:^|`)(gpthoa [^-`][^`\n]*|gpthoa --multi.*)", README)
+)
+def test_the_readmes_commands_run(gpthoa, tmp_path, command):
+    """On a smaller budget."""
+    keys = shlex.split(command, comments=True)[1:]
+    budget = "iterations=150" if "goal" in command else "iterations=2"
+    code, *_ = gpthoa(*keys, "runs=2", budget, "matching.iterations=5", *NO_COPIES)
+    assert code == 0 and list(tmp_path.glob("outputs/*/*/report.html"))
+
+
+@pytest.mark.parametrize(
+    ("page", "smaller", "words"),
     [
-        line
-        for block in blocks(PAGES[0], "sh")
-        for line in block.splitlines()
-        if line.startswith("gpthoa")
+        ("real-sites", "runs=1", "Bearing"),
+        ("plans", "runs=1", "100%"),
+        ("drawings", "runs=1", "2,340.0 m²"),
+        ("purchase", "iterations=1", "What to buy"),
+        ("requirements", "runs=1", "What to buy"),
+        ("quick-start", "iterations=3", "AMD"),
+        ("method", "iterations=3", "AMD"),
+        ("sweeps", "iterations=3", "repulsion"),
+        ("studies", "iterations=3", "Reused 40 of 90"),
+        ("bench", "evaluations=200", "bold"),
     ],
 )
-def test_the_readmes_commands_run(gpthoa, tmp_path, monkeypatch, command):
-    """On a smaller budget."""
-    budget = ["iterations=150" if re.search("goal|cameras", command) else "iterations=10"]
-    if "bound" in command:
-        monkeypatch.setattr("gpthoa_torch.bounds.ascent.STEPS", 10)
-    if "bench" in command:
-        budget = ["evaluations=200", "bench.scenes=[sparse,cameras]"]
-    assert (
-        gpthoa(
-            *shlex.split(command, comments=True)[1:],
-            "runs=2",
-            *budget,
-            "matching.iterations=5",
-            "report.formats=[]",
-            "log.tensorboard=false",
-        )[0]
-        == 0
-    )
-    assert list(tmp_path.glob("outputs/*/*/report.html"))
+def test_a_page_opens_with_an_example_that_runs(gpthoa, page, smaller, words):
+    opening = (ROOT / f"docs/{page}.md").read_text().partition("\n## ")[0]
+    assert words in follow(opening, gpthoa, smaller, "report.html=false")
 
 
 @pytest.mark.parametrize(
@@ -57,7 +59,8 @@ def test_the_readmes_commands_run(gpthoa, tmp_path, monkeypatch, command):
         for k, code in enumerate(blocks(page, "python"))
     ],
 )
-def test_the_python_examples_run(code, monkeypatch):
+def test_the_python_examples_run(code, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("gpthoa_torch.algorithms.ALGORITHMS", dict(ALGORITHMS))
     exec(code, {"__name__": "__main__"})
 

@@ -1,34 +1,21 @@
 """Each tutorial, block by block as it is written, but with no spare copies of figures or logs."""
 
 import re
-import shlex
 import sys
 from pathlib import Path
 
 import numpy as np
 
-from tests.helpers import ROOT, rows
+from tests.helpers import ROOT, follow, rows
 
 
-def follow(page, gpthoa, monkeypatch):
-    """Save, run or type each block of a page in turn, and return all that the commands print."""
+def follow_page(page, gpthoa, monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
-    printed, text = "", (ROOT / "docs" / page).read_text()
-    for file, language, code in re.findall(r"(?s)(?:as `(\S+)`:\n\n)?```(\w+)\n(.*?)```", text):
-        if file:
-            Path(file).write_text(code)
-        elif language == "python":
-            exec(code, {"__name__": "__main__"})
-        else:
-            _, *keys = shlex.split(code.replace("\\\n", ""), comments=True)
-            status, out, err = gpthoa(*keys, "report.formats=[]", "log.tensorboard=false")
-            assert status == (2 if "# stops with 2" in code else 0), err
-            printed += out + err
-    return printed
+    return follow((ROOT / "docs" / page).read_text(), gpthoa)
 
 
 def test_the_engineers_tutorial_ends_in_a_package_and_a_repair(gpthoa, monkeypatch):
-    printed = follow("tutorial-engineer.md", gpthoa, monkeypatch)
+    printed = follow_page("tutorial-engineer.md", gpthoa, monkeypatch)
     assert all(words in printed for words in ("(GBP)", "moved by hand: N1", "2,340.0 m²"))
     assert all(Path(f"order/plan.{each}").exists() for each in ("pdf", "dxf", "kml", "xlsx"))
     first, edited, again = (rows(f"{each}/plan.csv") for each in ("order", "edited", "again"))
@@ -40,7 +27,7 @@ def test_the_engineers_tutorial_ends_in_a_package_and_a_repair(gpthoa, monkeypat
 
 
 def test_the_researchers_tutorial_ends_in_a_table(gpthoa, monkeypatch):
-    printed = follow("tutorial-researcher.md", gpthoa, monkeypatch)
+    printed = follow_page("tutorial-researcher.md", gpthoa, monkeypatch)
     for module in ("few_at_a_time", "pushed", "lifetime"):
         del sys.modules[module]
     assert len(Path("lifetime.py").read_text().splitlines()) < 30
@@ -60,6 +47,6 @@ def test_the_researchers_tutorial_ends_in_a_table(gpthoa, monkeypatch):
 
 
 def test_the_page_on_ones_own_problem_runs(gpthoa, monkeypatch):
-    printed = follow("your-own-problem.md", gpthoa, monkeypatch)
+    printed = follow_page("your-own-problem.md", gpthoa, monkeypatch)
     del sys.modules["mine"]
     assert re.search(r"Case +Algorithm .*Fitness.*\n.*\nfitness.price=", printed)
