@@ -33,8 +33,8 @@ def test_the_readmes_commands_run(gpthoa, tmp_path, command):
 @pytest.mark.parametrize(
     ("page", "smaller", "words"),
     [
-        ("real-sites", "runs=1", "Bearing"),
-        ("plans", "runs=1", "100%"),
+        ("real-sites", "runs=1", "1 obstacle, 1 gateway, 1 target"),
+        ("plans", "runs=1", "Cameras that turn"),
         ("drawings", "runs=1", "2,340.0 m²"),
         ("purchase", "iterations=1", "What to buy"),
         ("requirements", "runs=1", "What to buy"),

@@ -13,8 +13,10 @@ class WithinBudget(Requirement):
     ignored_by_bounds = None
 
     def check(self) -> None:
-        if not self.task.products:
-            raise InputError("goal.budget: is for experiment=purchase")
+        if not (self.task.products or (self.task.as_given and self.task.fleet.bought_as)):
+            raise InputError(
+                "goal.budget: is for experiment=purchase, or to score its plan with products.file"
+            )
 
     @property
     def asked(self) -> str:

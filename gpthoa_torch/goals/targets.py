@@ -26,7 +26,7 @@ from gpthoa_torch.plans.requirement import Figures, Requirement
 
 SHORT_OF_THE_WALL = 0.9  # of the clear line from a target: where a sensor behind a wall must come
 # Added to the metres by which a sensor misses a target, to put it last in the queue.
-BUSY, IMMOVABLE = 1e6, 1e9
+BUSY = 1e6
 
 
 class Watchers(NamedTuple):
@@ -37,13 +37,18 @@ class Watchers(NamedTuple):
 
     optics: Optics
     fixed: Array
+    starts: Array
+    longest_moves: Array  # metres; infinity where they have no limit
     walls: Segments
     depths: Array  # how many sensors must see each stretch
     sides: Array  # how many ends it has that differ
 
 
 def _list_watchers(watchers: Watchers, points: Array, out: Array) -> int:
-    """Give each stretch the sensors that are nearest to seeing it."""
+    """Give each stretch the sensors that are nearest to seeing it.
+
+    Those that never can are left out, or the search would rank by that miss and not by coverage.
+    """
     radii, count = watchers.optics.radii + JUST_WITHIN, 0
     busy = np.zeros(len(radii), np.bool_)
     misses, reaches = np.empty(len(radii)), np.empty((2, len(radii)))
@@ -59,13 +64,18 @@ def _list_watchers(watchers: Watchers, points: Array, out: Array) -> int:
                 reach = min(SHORT_OF_THE_WALL * clear * apart, radii[k]) if clear < 1 else radii[k]
                 turn = abs(turn_to_face(points, k, end, watchers.optics))
                 miss = max(apart - reach, 0.0) + turn if turn else apart - reach
-                if watchers.fixed[k] and miss > 0:
-                    miss = IMMOVABLE
+                longest = watchers.longest_moves[k]
+                from_start = math.hypot(x - watchers.starts[k, X], y - watchers.starts[k, Y])
+                is_too_far = from_start - longest > radii[k] or (not longest and apart > reach)
+                if is_too_far or (watchers.fixed[k] and miss > 0):
+                    miss = np.inf
                 elif busy[k] and turn:  # It would have to turn away from another target.
                     miss += BUSY
                 misses[k], reaches[side, k] = max(misses[k], miss), reach
         for _ in range(watchers.depths[stretch]):
             chosen = misses.argmin()
+            if misses[chosen] == np.inf:
+                break
             misses[chosen], busy[chosen] = np.inf, True
             for side in range(watchers.sides[stretch]):
                 put_constraint(out, count, first + side, chosen, reaches[side, chosen])
@@ -110,6 +120,11 @@ class Targets(Requirement):
         depths = deck.target_depths(fleet.depth)[owners].clip(max=len(fleet))
         sides = 1 + deck.targets.are_lines[owners]
         optics = Optics(fleet.radii, np.radians(fleet.angles))
-        watchers = Watchers(optics, fleet.fixed, index_segments(deck.barriers), depths, sides)
+        starts, longest = np.zeros((len(fleet), 2)), np.full(len(fleet), np.inf)
+        if fleet.positions is not None and self.task.move_limit is not None:
+            starts = np.ascontiguousarray(deck.frame.inward(fleet.positions))
+            longest[deck.holds(starts)] = self.task.move_limit
+        walls = index_segments(deck.barriers)
+        watchers = Watchers(optics, fleet.fixed, starts, longest, walls, depths, sides)
         routine = Routine(LISTING, _list_watchers, watchers)
         return Listing(routine, int(depths @ sides), lasting=not len(deck.barriers))

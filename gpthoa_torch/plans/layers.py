@@ -87,6 +87,10 @@ def _targets(deck: Deck, chosen: NDArray[np.bool_], kind: str) -> list[Layer]:
     return layers
 
 
+def missed_target_layers(plan: Plan) -> list[Layer]:
+    return _targets(plan.deck, plan.missed_targets, "missed target")
+
+
 def _sight_lines(plan: Plan) -> list[Layer]:
     """A line from each sensor to the nearest point of each target that it sees, if they are few."""
     target, sensor = plan.sightings.sensors.nonzero()
@@ -219,5 +223,5 @@ def plan_layers(plan: Plan) -> list[Layer]:
         *_arrows(plan),
         *_layer("only relays", sensors[plan.bill.relays] if plan.bill else []),
         *(_network(plan) if plan.task.has_radio else []),
-        *_targets(plan.deck, plan.missed_targets, "missed target"),
+        *missed_target_layers(plan),
     ]

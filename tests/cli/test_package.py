@@ -79,6 +79,24 @@ def test_whichever_way_a_place_is_edited_moves_the_sensor(gpthoa, order):
     assert scored(gpthoa)["radius"] != order[0]["radius"]
 
 
+def test_a_copied_row_adds_a_sensor_unless_its_post_is_full(gpthoa, order):
+    def with_copy(mount):
+        book = openpyxl.load_workbook("job/plan.xlsx")
+        _, product, _, *rest = (cell.value for cell in book.active[2])
+        book.active.append(["N9", product, mount, *rest])
+        book.save("edited.xlsx")
+
+    cost = float(rows("job/details.csv")[0]["cost"])
+    with_copy("LC07")
+    scored(gpthoa)
+    assert rows("score/plan.csv")[-1]["mount"] == "LC07"
+    more = float(rows("score/details.csv")[0]["cost"])
+    keys = "experiment=score", *BRIDGE, "sensors.file=edited.xlsx"
+    assert [gpthoa(*keys, f"goal.budget={each}")[0] for each in (cost, more)] == [3, 0]
+    with_copy(order[1]["mount"])
+    assert f"{order[1]['mount']} has room for 1, so N9" in scored(gpthoa)
+
+
 def test_an_edit_in_the_surveys_coordinates_counts_in_a_csv_too(gpthoa, order):
     text, east = Path("job/plan.csv").read_text(), order[0]["table_to_x"]
     before, _, after = text.rpartition(east)

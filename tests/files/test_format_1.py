@@ -10,7 +10,7 @@ from gpthoa_torch.defaults import DEFAULTS
 from gpthoa_torch.errors import InputError
 from gpthoa_torch.files.earlier.format_1 import Format1DeckReader, Format1FleetReader
 from gpthoa_torch.files.sensors.sensor_file import FleetReader
-from gpthoa_torch.files.sites.site_file import load_deck
+from gpthoa_torch.files.sites.deck_reader import DeckReader
 from gpthoa_torch.input_settings import SensorSettings, SiteSettings
 from tests.files.scene import DECK, collection, feature, named
 
@@ -42,7 +42,7 @@ def fleet(load, folder, content, deck=DECK.wkt):
 def test_the_area_of_a_site(tmp_path, text, then, now):
     settings = site(tmp_path, text)
     assert Format1DeckReader(settings).read().area == pytest.approx(then)
-    assert load_deck(settings).area == pytest.approx(now, abs=0.02)
+    assert DeckReader(settings).read().area == pytest.approx(now, abs=0.02)
 
 
 def test_lines_and_points_are_left_out(tmp_path):

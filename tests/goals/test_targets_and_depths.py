@@ -230,3 +230,13 @@ def test_a_file_gives_targets_and_zones_and_the_plan_says_who_sees_each(gpthoa):
     found = [(each["name"], each["seen"], each["sensors"]) for each in rows("job/targets.csv")]
     assert found == [("'=B1", "0", "A"), ("J", "1", "A")]
     assert float(rows("job/details.csv")[0]["cr_targets"]) == 0.75
+
+
+@pytest.mark.parametrize("limit", [0, 0.5])
+def test_a_target_that_too_few_can_reach_does_not_turn_the_others_away(limit):
+    """The second camera starts by facing off the site, where it has no gradient."""
+    site = Site(80, 20, targets=[{"shape": [5, 5], "depth": 2}])
+    fleet = Fleet([15], [2], angles=[90], positions=[[0, 0], [80, 20]], headings=[0, 0])
+    found = deploy(site, fleet, "area_ascent", goal=Goal(max_move=limit), iterations=200)
+    assert not found.metrics["goal_met"]
+    assert found.metrics["cr_exact"].item() >= 0.999 * 2 * np.pi * 15**2 / 4 / 1600

@@ -84,12 +84,16 @@ class Coverage(Study[CoverageCase]):
             or any(each.placement.task.is_ranked for each in self.made.values())
         ):
             return None
+        overall = np.concatenate([outcome.figures.get("goal_met", [1]) for outcome in outcomes])
         for case in by_case(outcomes):
             met = np.concatenate([outcome.figures.get("goal_met", [1]) for outcome in case])
             if not (met.all() if self.fleet.positions is None else met.any()):
                 outcome, run = best_run(case, among_misses=True)
-                missing = f"{len(met) - met.sum()} of {len(met)} runs"
+                missing = f"{len(overall) - overall.sum()} of {len(overall)} runs"
                 if reason := reason_missed(outcome.plan(run)):
+                    if len(outcomes) > 1:
+                        which = f"run {run} of {outcome.algorithm} on {outcome.subject.name}"
+                        return f"{missing} miss it, such as {which}: {reason}"
                     return f"{reason}, in {missing}" if met.any() else reason
                 covered = outcome.figures[self.given.coverage_key][run]
                 best = (

@@ -22,9 +22,9 @@ from gpthoa_torch.files.input.sheets import Row
 from gpthoa_torch.files.input.source import Source
 from gpthoa_torch.files.sensors.camera_columns import CameraColumns
 from gpthoa_torch.files.sensors.sensor_file import FleetReader
+from gpthoa_torch.files.sites.deck_reader import DeckReader, Shapes
 from gpthoa_torch.files.sites.outlines import merge_outline
 from gpthoa_torch.files.sites.selection import Selection
-from gpthoa_torch.files.sites.site_file import DeckReader, Shapes
 from gpthoa_torch.files.tables.headers import FALLBACK_FIELDS, FIELDS
 from gpthoa_torch.files.tables.table_finder import TableFinder
 from gpthoa_torch.world.projection import Coordinates

@@ -4,7 +4,7 @@ from gpthoa_torch.files.earlier.format_1 import Format1DeckReader, Format1FleetR
 from gpthoa_torch.files.earlier.format_2 import Format2DeckReader, Format2FleetReader
 from gpthoa_torch.files.earlier.format_3 import Format3FleetReader
 from gpthoa_torch.files.sensors.sensor_file import FleetReader
-from gpthoa_torch.files.sites.site_file import DeckReader
+from gpthoa_torch.files.sites.deck_reader import DeckReader
 from gpthoa_torch.settings import Settings
 
 

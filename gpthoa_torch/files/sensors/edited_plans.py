@@ -4,11 +4,14 @@ A plan gives a place in up to three ways: in the outline's coordinates, in the s
 mount. Whichever were changed move the sensor, and must agree.
 """
 
+import re
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from gpthoa_torch.files.input.coordinate_systems import system_named
 from gpthoa_torch.files.input.sheets import Sheet
@@ -25,6 +28,7 @@ from gpthoa_torch.world.projection import Coordinates
 
 SAME = 0.025  # metres; a spreadsheet may save only the centimetres that it shows
 FEWEST_EXAMPLES = 4
+UNNAMED = r"feature [\d.]+"  # what plans before 0.4 called a mount with no name, on any layer
 AsPlanned = Mapping[str, Mapping[str, Any]]  # by id: the row of the workbook's hidden sheet
 
 
@@ -75,7 +79,7 @@ class EditedPlan:
     def __init__(self, table: Table, ids: Sequence[str], deck: Deck, planned: AsPlanned) -> None:
         self.table, self.ids, self.deck = table, ids, deck
         self.planned = [planned.get(name, {}) for name in ids]
-        self.survey = self._survey(planned)
+        self.survey, self._all_planned = self._survey(planned), [*planned.values()]
 
     def _survey(self, planned: AsPlanned) -> Coordinates | None:
         """The system of the `table_to_` columns, which the workbook keeps."""
@@ -93,6 +97,7 @@ class EditedPlan:
         """Each sensor's place, from the `given` ones in the outline's coordinates and any edits."""
         table, deck = self.table, self.deck
         x, y = deck.coordinates.axes
+        self._adopt_copies(given)
         first = np.array(
             [[each.get("x", np.nan), each.get("y", np.nan)] for each in self.planned], float
         )
@@ -126,13 +131,33 @@ class EditedPlan:
                     "leave the others as they were, or make them agree",
                 )
             found[k] = [found[k], *edits.values()][-1]
-        if moved := [
-            name
-            for name, *ends in zip(self.ids, found, first, strict=True)
-            if np.hypot(*(ends[0] - ends[1])) > SAME
-        ]:
-            table.notes.append(f"moved by hand: {comma_list(moved)}")
+        if (moved := np.hypot(*(found - first).T) > SAME).any():
+            self._check_room(found, moved)
+            table.notes.append(f"moved by hand: {comma_list(compress(self.ids, moved))}")
         return found
+
+    def _adopt_copies(self, given: Floats) -> None:
+        """Take a new row at the very place of a planned one as an edited copy of that."""
+        if new := [k for k, each in enumerate(self.planned) if not each and self._all_planned]:
+            places = np.array([[each["x"], each["y"]] for each in self._all_planned], float)
+            places = self.deck.coordinates.to_metres(places)
+            for k in new:
+                pairs = zip(self._all_planned, places, strict=True)
+                self.planned[k] = next((each for each, at in pairs if _is_at(at, given[k])), {})
+
+    def _check_room(self, places: Floats, moved: NDArray[np.bool_]) -> None:
+        """Refuse a move onto a post that is full."""
+        if not (mounts := self.deck.mounts):
+            return
+        order = np.argsort(moved, kind="stable")
+        points = self.deck.frame.inward(places[order])
+        for k, point, held in zip(order, points, mounts.holding(points, len(order)), strict=True):
+            if moved[k] and held < 0 and (alone := mounts.holding(point[None], 1)[0]) >= 0:
+                post = mounts.each[alone]
+                raise self.table.error(
+                    self.table.rows[k],
+                    f"{post.name} has room for {post.capacity}, so {self.ids[k]} is one too many",
+                )
 
     def _surveyed(self, given: Floats) -> Floats:
         """The places in the `table_to_` columns. For a CSV, their system has to be fitted."""
@@ -163,6 +188,8 @@ class EditedPlan:
         mounts, frame = self.deck.mounts, self.deck.frame
         assert mounts
         if not (numbers := [n for n, each in enumerate(mounts.each) if each.name == name]):
+            if re.fullmatch(UNNAMED, name):
+                return {}
             names = comma_list(each.name for each in mounts.each)
             raise self.table.error(
                 self.table.rows[k], f"the site has no mount {name!r:.40}, but {names}"

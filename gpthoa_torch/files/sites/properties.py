@@ -80,7 +80,8 @@ def name_of(feature: Feature) -> str:
     key = min(
         keys, key=lambda key: (key != "name", key == "id", not re.match(THING, key)), default=None
     )
-    name = feature.properties[key] if key else next(iter(feature.ids), f"feature {feature.number}")
+    layer = (feature.layer or "feature").partition(", as ")[0]
+    name = feature.properties[key] if key else next(iter(feature.ids), f"{layer} {feature.number}")
     return " ".join(str(name).split())
 
 
@@ -130,8 +131,8 @@ def described(
         elif values == [None, None]:
             raise InputError(
                 f"{where}: weight: is missing; a priority zone needs one or a depth, as a property "
-                "or as in "
-                f"site.roles.priority=[{{layer:{printable(each.layer or 'NAME')},weight:3}}]"
+                f"or as in site.roles.priority=[{{layer:{printable(each.layer or 'NAME')},"
+                "weight:3}]"
             )
         found.append({"where": f"{where}:", "shape": shapes[each]} | own)
     return found, currency

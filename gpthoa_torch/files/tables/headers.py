@@ -24,7 +24,8 @@ NAMES = {
 # These count only in a table that has none of the above for the field.
 FALLBACK_NAMES = {
     "name": "point pointid pointname pointno pointnumber pt ptid ptno pnt p sensorno sensornumber "
-    "nodeno device serial serialnumber no nr number objectid fid",
+    "nodeno device camera cameraid camerano cameraname serial serialnumber no nr number objectid "
+    "fid",
     "x": "pointx xlocation locationx xloc coordx positionx e eastings utme "
     "utmeasting utmx gride gridx",
     "y": "pointy ylocation locationy yloc coordy positiony n northings utmn "

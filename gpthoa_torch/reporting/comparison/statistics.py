@@ -32,6 +32,12 @@ def label_of(objective: Objective, cases: Cases) -> str:
     return METRICS[keys.pop()].label
 
 
+def ranked_by(objective: Objective, cases: Cases) -> str:
+    """What `scores_of` ranks these cases' runs by, in words."""
+    misses = any(np.any(each.figures.get("goal_met", 1) == 0) for case in cases for each in case)
+    return "the goal being met and then " * misses + label_of(objective, cases)
+
+
 def scores_of(case: Sequence[Outcome], objective: Objective) -> list[Floats]:
     """Each outcome's merits on one case, negated if need be so that lower is better.
 
@@ -79,7 +85,7 @@ def friedman_ranks(
     if len(cases) == 1:
         blocks, over = np.transpose(scores[0]), "runs"
     mean_ranks, p = friedman(blocks)
-    caption = f"Friedman's mean rank by {label_of(objective, cases)} over {len(blocks)} {over}"
+    caption = f"Friedman's mean rank by {ranked_by(objective, cases)} over {len(blocks)} {over}"
     test = "" if np.isnan(p) else f"; p = {p_text(p)}".replace("= <", "< ")
     return mean_ranks, len(blocks), f"{caption}; 1 is best{test}"
 
@@ -134,7 +140,7 @@ def pairwise(
     ]
     caption = (
         f"Wilcoxon's signed-rank test of {first} against each other one by "
-        f"{label_of(objective, cases)}, paired by run: p with Holm's correction in each case. At "
+        f"{ranked_by(objective, cases)}, paired by run: p with Holm's correction in each case. At "
         f"{SIGNIFICANCE}, {first} wins (+), ties (=) or loses (-)"
     )
     names = [case_name(case[0].subject.name) for case in cases] if len(cases) > 1 else ["p"]

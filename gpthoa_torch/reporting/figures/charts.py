@@ -11,7 +11,13 @@ import numpy as np
 from gpthoa_torch.kernels.interface import Floats
 from gpthoa_torch.metrics.catalogue import METRICS
 from gpthoa_torch.reporting.figures import mpl
-from gpthoa_torch.reporting.figures.look import FONT_SIZE, case_name, display_name, page_width
+from gpthoa_torch.reporting.figures.look import (
+    FONT_SIZE,
+    case_name,
+    display_name,
+    page_width,
+    room_for_a_row,
+)
 from gpthoa_torch.reporting.figures.style import INK, line_styles
 from gpthoa_torch.results import Outcome
 
@@ -39,7 +45,7 @@ def grid(count: int, legend: dict[str, dict[str, Any]]) -> tuple[mpl.Figure, lis
     rows = -(-count // columns)
     left, right, above, below, line = (em * each for each in (0.7, 0.12, 0.28, 0.52, 0.19))
     across = width / columns - left - right
-    tall = min(0.85 * across, 3.0 if count == 1 else 1.9)
+    tall = min(0.85 * across, 3.0 if count == 1 else 1.9, room_for_a_row(rows, above + below))
     key_width = em * (0.65 + 0.072 * max(map(len, legend), default=0))
     is_inside = (
         rows * columns > count and key_width < width / columns and line * len(legend) < tall + below
@@ -137,7 +143,9 @@ def convergence(panels: Sequence[Panel], by_evaluations: bool = False) -> mpl.Fi
     def draw(axes: mpl.Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
         for k, outcome in reversed([*enumerate(panel.outcomes)]):
             values = _plotted_values(outcome, panel.key, outcome.curves[panel.key])
-            known = ~np.isnan(values).any(axis=0)
+            known = np.flatnonzero(~np.isnan(values).any(axis=0))
+            if panel.key in outcome.own_keys and panel.key != "cr_targets" and len(known) > 2:
+                known = known[:-1]  # The last is after the matching, and would look like a gain.
             x = outcome.steps[known]
             if by_evaluations:
                 x = outcome.curves["evaluations"].max(axis=0)[known] / 1000

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpthoa_torch.kernels.interface import Floats
-from gpthoa_torch.plans.layers import site_layers, zone_labels
+from gpthoa_torch.plans.layers import missed_target_layers, site_layers, zone_labels
 from gpthoa_torch.plans.plan import Bill, Plan
 from gpthoa_torch.reporting.figures import mpl
 from gpthoa_torch.reporting.figures.layer_looks import PRIORITY, draw_layer, patch, path_of
-from gpthoa_torch.reporting.figures.look import case_name, display_name, page_width
+from gpthoa_torch.reporting.figures.look import case_name, display_name, page_width, room_for_a_row
 from gpthoa_torch.reporting.figures.point_labels import write_labels
 from gpthoa_torch.reporting.figures.raster import footprint_polygons, paint_layout
 from gpthoa_torch.reporting.figures.style import (
@@ -20,6 +20,7 @@ from gpthoa_torch.reporting.figures.style import (
     type_colours,
     type_keys,
 )
+from gpthoa_torch.reporting.objective import Objective
 from gpthoa_torch.results import Outcome
 from gpthoa_torch.world.deck import Deck
 from gpthoa_torch.world.fleet import Fleet, cameras
@@ -27,6 +28,15 @@ from gpthoa_torch.world.fleet import Fleet, cameras
 CROWD = 1000  # sensors; more are painted as pixels, and only some of their moves are drawn
 MAX_MOVES_DRAWN = 300
 PIXELS = 1800  # across the page
+EXACT = Objective("cr_exact")
+COVERAGES = {
+    "cr": "CR",
+    "cr_exact": "exact CR",
+    "cr_weighted": "weighted CR",
+    "cr_exact_weighted": "weighted CR",
+    "cr_targets": "targets seen",
+}
+NARROW = 5  # inches; on a narrower page, titles take two lines and legends are stacked
 MAX_ASPECT = 25  # length over width, of the part of a deck that is drawn
 
 
@@ -57,13 +67,14 @@ def panels(
     columns = min(
         count, 1 if aspect < 0.45 and count < 4 else 2 if aspect < 0.8 or count < 5 else 3
     )
-    columns = max(1, min(columns, int(page_width() / 2.5) if aspect > 0.1 else 1))
+    least_width = 1.6 if aspect > 0.6 and count > 3 else 2.5  # inches
+    columns = max(1, min(columns, int(page_width() / least_width) if aspect > 0.1 else 1))
     rows = -(-count // columns)
     left = 0.6
-    above = 0.3 if columns == 1 else 0.45
+    above = 0.3 + 0.15 * (columns > 1) + 0.15 * (page_width() < NARROW)
     below = 0.45
     width = (page_width() - 0.15) / columns - left
-    height = min(max(width * aspect, 0.4), 5.0)
+    height = min(max(width * aspect, 0.4), 5.0, room_for_a_row(rows, above + below))
     page = rows * (height + above + below) + foot
     figure = mpl.Figure(figsize=(page_width(), page))
     boxes = [
@@ -215,9 +226,22 @@ def draw_moves(axes: mpl.Axes, plan: Plan) -> str:
     return label
 
 
-def median_run(outcome: Outcome) -> int:
-    """The index of the run whose exact coverage is the median of the outcome's runs."""
-    return int(np.argsort(outcome.figures["cr_exact"], kind="stable")[outcome.runs // 2])
+def _coverage_key(outcome: Outcome, objective: Objective) -> str:
+    """The objective if that is a coverage, and else the exact coverage."""
+    key = objective.key_in(outcome.figures)
+    return key if key in COVERAGES and key in outcome.figures else EXACT.name
+
+
+def median_run(outcome: Outcome, objective: Objective = EXACT) -> int:
+    """The index of the run whose coverage is the median of the outcome's runs."""
+    coverages = outcome.figures[_coverage_key(outcome, objective)]
+    return int(np.argsort(coverages, kind="stable")[outcome.runs // 2])
+
+
+def _mark_missed_targets(axes: mpl.Axes, outcome: Outcome, run: int) -> None:
+    if outcome.subject.deck and len(outcome.subject.deck.targets):
+        for layer in missed_target_layers(outcome.plan(run)):
+            draw_layer(axes, layer, 1)
 
 
 def _metrics_text(outcome: Outcome, run: int) -> str:
@@ -232,21 +256,26 @@ def before_and_after(outcome: Outcome, run: int) -> mpl.Figure:
     assert deck and fleet
     start, layout = outcome.points["start"][run], outcome.points["layout"][run]
     figures = outcome.figures_of(run)
-    figure, (before, after) = panels(deck, fleet, 2, 0.4 + 0.2 * (page_width() < 5))
+    figure, (before, after) = panels(deck, fleet, 2, 0.4 + 0.2 * (page_width() < NARROW))
     draw_layout(before, deck, fleet, start, f"Before: CR {figures['cr_start']:.2%}")
     title = f"After {display_name(outcome.algorithm)}, run {run}: {_metrics_text(outcome, run)}"
     draw_layout(after, deck, fleet, layout, title, start)
+    _mark_missed_targets(after, outcome, run)
     label = draw_moves(after, outcome.plan(run))
     key = mpl.Line2D([], [], marker="o", ms=3, mfc="white", lw=0.6, color=INK, label=label)
     solids = [each for each in after.patches if each.get_label() == "obstacle"]
     keys = [key, *after.lines, *solids]
-    is_narrow = page_width() < 5  # The legend then goes above that of the types.
+    is_narrow = page_width() < NARROW  # The legend then goes above that of the types.
     corner = (1, 0.2 * is_narrow / figure.get_figheight())
-    figure.legend(handles=keys, loc="lower right", bbox_to_anchor=corner, ncols=3, frameon=False)
+    figure.legend(
+        handles=keys, loc="lower right", bbox_to_anchor=corner, ncols=3 - is_narrow, frameon=False
+    )
     return figure
 
 
-def side_by_side(outcomes: Sequence[Outcome], name_cases: bool) -> mpl.Figure:
+def side_by_side(
+    outcomes: Sequence[Outcome], name_cases: bool, objective: Objective = EXACT
+) -> mpl.Figure:
     """A figure with a map of each outcome's median run. All have sensors of the same types.
 
     With `name_cases`, the titles give the case as well as the algorithm.
@@ -256,11 +285,13 @@ def side_by_side(outcomes: Sequence[Outcome], name_cases: bool) -> mpl.Figure:
     figure, places = panels(deck, largest, len(outcomes))
     for axes, outcome in zip(places, outcomes, strict=True):
         deck, fleet = outcome.subject.deck, outcome.subject.fleet
-        run = median_run(outcome)
+        run, key = median_run(outcome, objective), _coverage_key(outcome, objective)
         assert deck and fleet
         name = f"{case_name(outcome.subject.name)}, " * name_cases + display_name(outcome.algorithm)
-        title = f"{name}: exact CR {outcome.figures['cr_exact'][run]:.2%}"
+        title = f"{name}: {COVERAGES[key]} {outcome.figures[key][run]:.2%}"
+        title += ", goal missed" * bool(outcome.figures_of(run).get("goal_met") == 0)
         draw_layout(axes, deck, fleet, outcome.points["layout"][run], title)
+        _mark_missed_targets(axes, outcome, run)
     return figure
 
 

@@ -1,6 +1,7 @@
 """How a report looks: its names, its Matplotlib style, and the width and formats of its figures."""
 
 import logging
+import math
 import shutil
 import warnings
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from gpthoa_torch.reporting.figures import mpl
 from gpthoa_torch.settings import ReportSettings
 
 SCREEN_WIDTH = 9.0  # inches
+PAGE_HEIGHT, LEAST_ROW = 8.3, 0.7  # inches: of all the panels in print, and of one
 FONT_SIZE = 9.0  # points, for which the figures' margins are given
 USUAL = build(ReportSettings, DEFAULTS["report"])
 _current = ContextVar("report", default=USUAL)
@@ -50,6 +52,11 @@ def page_width() -> float:
     """The width of every figure, in inches."""
     width = look().width
     return width / 2.54 if width else SCREEN_WIDTH
+
+
+def room_for_a_row(rows: int, margins: float) -> float:
+    """The inches that each row of panels may take, so that a figure for print fits on a page."""
+    return max(PAGE_HEIGHT / rows - margins, LEAST_ROW) if look().width else math.inf
 
 
 def display_name(label: str) -> str:

@@ -12,6 +12,7 @@ from gpthoa_torch.plans.plan import Plan
 from gpthoa_torch.reporting.figures import layouts, mpl
 from gpthoa_torch.reporting.figures.fonts import families_for
 from gpthoa_torch.reporting.figures.layer_looks import LEAST_SCALE, LOOKS, MOUNT, draw_layer
+from gpthoa_torch.reporting.figures.look import page_width
 from gpthoa_torch.reporting.figures.point_labels import write_labels
 from gpthoa_torch.reporting.figures.style import INK
 from gpthoa_torch.reporting.plan.price_layer import draw_prices
@@ -57,7 +58,9 @@ def draw_map(plan: Plan, verdict: str | None = None, job_title: str = "") -> mpl
 def _map(plan: Plan, verdict: str | None, job_title: str) -> mpl.Figure:
     deck, fleet, prices = plan.deck, plan.fleet, plan.price_map
     count = 3 if prices else 2
-    figure, (moves, result, *third) = layouts.panels(deck, fleet, count, 0.55, plan.bill)
+    is_narrow = page_width() < layouts.NARROW  # The legend then goes above that of the types.
+    foot = 1.5 if is_narrow else 0.55
+    figure, (moves, result, *third) = layouts.panels(deck, fleet, count, foot, plan.bill)
     title = "Moves, from the hollow marks" if plan.distances.any() else "Where each sensor goes"
     title = f"{job_title}: {title[0].lower()}{title[1:]}" if job_title else title
     layouts.draw_layout(moves, deck, fleet, plan.poses, title, plan.start, plan=plan)
@@ -105,9 +108,10 @@ def _map(plan: Plan, verdict: str | None, job_title: str) -> mpl.Figure:
         keys.values(),
         keys,
         loc="lower right",
-        ncols=max(4, -(-len(keys) // 3)),
+        bbox_to_anchor=(1, 0.45 * is_narrow / figure.get_figheight()),
+        ncols=2 if is_narrow else max(4, -(-len(keys) // 3)),
         frameon=False,
-        fontsize=8,
+        fontsize=7 if is_narrow else 8,
         columnspacing=1,
     )
     return figure

@@ -136,6 +136,8 @@ def _assumptions(plan: Plan, notes: Sequence[str]) -> list[str]:
         + ", unless its zone says otherwise" * bool(plan.deck.depths)
         + ".",
     ]
+    if (fleet.angles < 360).any():
+        own.append("The plan has no margin for error in aiming, beyond any in the fields of view.")
     if plan.task.has_radio:
         walls = "pass through" if fleet.radio_through_walls else "are blocked by"
         own.append(f"Links are at {plan.radio_words}, and {walls} walls.")

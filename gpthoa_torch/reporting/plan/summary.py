@@ -64,6 +64,7 @@ def figure_rows(plan: Plan) -> list[list[str]]:
         rows.append(["Cost", money(plan.bill.cost, plan.bill.currency)])
     short = "" if hole_name(plan) == "uncovered" else f", {hole_name(plan)}"
     left = f"{len(holes)}, the largest {holes[0]:,.2f} m²" if holes else "0"
+    left = left.replace(" 0.00 ", " under 0.01 ")
     if plan.task.cover == "area":
         rows.append([f"Holes left{short}", left])
     if plan.misplaced.any():

@@ -98,8 +98,8 @@ def cautions(outcomes: Sequence[Outcome]) -> list[Block]:
     ):
         notes.append(
             f"{worst.algorithm} misses {missed:.3g} of the {len(deck.targets)} targets. With "
-            "no goal or fitness, "
-            "only algorithm=area_ascent aims for them, or any under cover=targets."
+            "no goal or fitness, only algorithm=area_ascent aims for them, or any under "
+            "cover=targets."
         )
     if text := on_walls_words(outcomes[0].plan(0)):
         notes.append(f"{text}.")

@@ -97,7 +97,9 @@ def write_report(
     body: list[str] = []
     links, formats = [], look().formats
     kinds = list(dict.fromkeys(["png", *formats]))
-    drawings = [partial(_encode, each, kinds) for each in blocks if isinstance(each, Picture)]
+    drawings: list[Callable[[], Any]] = [
+        partial(_encode, each, kinds) for each in blocks if isinstance(each, Picture)
+    ]
     drawn = iter(in_processes([*beside, *drawings])[len(beside) :])
     for block in blocks:
         match block:

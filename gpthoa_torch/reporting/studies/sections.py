@@ -11,6 +11,7 @@ from gpthoa_torch.reporting.comparison import paper_results, paper_tables, stati
 from gpthoa_torch.reporting.comparison.statistics import Cases
 from gpthoa_torch.reporting.figures import charts, layouts
 from gpthoa_torch.reporting.figures.charts import Panel
+from gpthoa_torch.reporting.figures.look import display_name
 from gpthoa_torch.reporting.objective import Objective
 from gpthoa_torch.reporting.report import tables
 from gpthoa_torch.reporting.report.page import Block, Heading, Note, Picture
@@ -38,7 +39,9 @@ def summary(outcomes: Sequence[Outcome]) -> list[Block]:
 
     The paper's results and a comparison of the matching methods are added where they apply.
     """
+    any_misses = any(np.any(each.figures.get("goal_met", 1) == 0) for each in outcomes)
     keys = [
+        *["goal_met"] * (any_misses and len(outcomes) > 1),
         *outcomes[0].own_keys,
         "cr",
         "cr_exact",
@@ -75,13 +78,38 @@ def summary(outcomes: Sequence[Outcome]) -> list[Block]:
         keys = ["amd_paper", "amd_identity", "amd_gpthoa", "amd_optimal", "amd_gap"]
         caption = "AMD under each way of matching sensors to positions"
         blocks.append(tables.summary(outcomes, keys, "relocation", caption, headline=True))
-    return blocks + _reconstruction_note(outcomes) + efficiency_note(outcomes)
+    return (
+        blocks
+        + _reconstruction_note(outcomes)
+        + efficiency_note(outcomes)
+        + _unmatched_note(outcomes)
+    )
 
 
 def efficiency_note(outcomes: Sequence[Outcome]) -> list[Block]:
     """A note on why CE passes 1, if it does in any run."""
     is_over = any(np.any(each.figures.get("ce", 0) > 1) for each in outcomes)
     return [Note(CE_OVER_ONE, headline=True)] if is_over else []
+
+
+def _unmatched_note(outcomes: Sequence[Outcome]) -> list[Block]:
+    """A note on the runs whose matching was given up for a fitness or a constraint."""
+    counts = {
+        display_name(each.algorithm): count
+        for each in outcomes
+        if (task := each.subject.task)
+        and task.own.steering
+        and "amd_optimal" in each.figures
+        and "amd_gpthoa" not in each.figures
+        and (count := (each.figures["amd"] > each.figures["amd_optimal"] + 1e-6).sum())
+    }
+    words = (
+        "AMD includes runs whose sensors were not matched to the places, since that would have "
+        "harmed the fitness or a constraint: "
+        f"{', '.join(f'{count} of {name}' for name, count in counts.items())}. "
+        "amd_optimal in details.csv matches them all."
+    )
+    return [Note(words, headline=True)] if counts else []
 
 
 def _reconstruction_note(outcomes: Sequence[Outcome]) -> list[Block]:
@@ -98,7 +126,7 @@ def coverage(
     `plan` is the outcome and run that was chosen as the job's plan, if any.
     """
     cases, blocks, own = by_case(outcomes), summary(outcomes), outcomes[0].own_keys
-    main = "fitness" if "fitness" in own else "cr"
+    main = next(key for key in (*own, "cr") if key in ("fitness", "cr_targets", "cr"))
     if len(cases) > 1:
         blocks[1:1] = against_sensors(outcomes, own)
         panels = [Panel(case[0].subject.name, main, case) for case in cases]
@@ -164,7 +192,7 @@ def pictures(
         return []
     blocks: list[Block] = [Heading("Layouts")]
     if len(cases) == 1:
-        shown = plan or (cases[0][0], layouts.median_run(cases[0][0]))
+        shown = plan or (cases[0][0], layouts.median_run(cases[0][0], objective))
         caption = "The plan" if plan else "The run of median coverage"
         draw = partial(layouts.before_and_after, *shown)
         blocks.append(Picture("deck", f"{caption}, before and after", draw))
@@ -181,7 +209,9 @@ def pictures(
                 statistics.best_first(group, objective)[:most],
                 f"{caption}, of the best {most}",
             )
-        blocks.append(Picture(name, caption, partial(layouts.side_by_side, group, len(cases) > 1)))
+        blocks.append(
+            Picture(name, caption, partial(layouts.side_by_side, group, len(cases) > 1, objective))
+        )
     return blocks
 
 

@@ -152,7 +152,8 @@ def _first(items: Iterable[Any]) -> Any:
 
 def _own_keys(job: SweptJob) -> list[str]:
     settings = job.document["settings"]
-    return ["fitness"] * (settings["fitness"] is not None) + [*settings["metrics"]]
+    targets = ["cr_targets"] * (settings.get("cover") == "targets")
+    return ["fitness"] * (settings["fitness"] is not None) + [*targets, *settings["metrics"]]
 
 
 def _subject(name: str, first: SweptRun) -> Subject:

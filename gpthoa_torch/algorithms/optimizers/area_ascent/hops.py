@@ -18,6 +18,7 @@ from gpthoa_torch.kernels.poses import HEADING, PLACE, at_places, lengths
 # Shares of the hops. Each is taken from what those before it have left.
 LANDMARK_SHARE = 0.1  # on an uncut site that has landmarks
 TURN_SHARE, PRICED_TURN_SHARE = 0.3, 0.6  # in a fleet with cameras
+IDLE_SHARE = 0.5  # of the turns, if any camera is idle
 RELIEF_SHARE = 0.7  # where movement has a price
 LARGE_FLEET_SWAPS = 0.6  # of the swaps stay swaps in a large fleet, and the others become jumps
 
@@ -122,13 +123,20 @@ class Hops:
     def turned(self) -> Tensor:
         """Layouts in which a camera near the hole faces a random way.
 
-        Where movement has a price, it also goes back to its start, since turning is free.
+        Where movement has a price, it also goes back to its start, since turning is free. Where it
+        is limited, an idle camera, which borders on no hole and cannot jump to one, may be chosen.
         """
-        turn = 2 * math.pi * self.radii * self.random.uniform(self.count, len(self.radii), 1)
-        places = self.incumbent.start if self.problem.first_price else self.x
+        problem, chosen = self.problem, self.index == self.near
+        u = self.random.uniform(self.count, len(self.radii), 1)
+        if problem.placement.limits_movement and (headings := problem.placement.headings):
+            idle = (self.incumbent.exposed == 0) & headings.turning
+            # The low digits of u are as good as a draw of their own.
+            drawn = idle & ((1024 * u).frac() * idle.sum(dim=2, keepdim=True) < IDLE_SHARE)
+            chosen = torch.where(drawn.any(dim=2, keepdim=True), drawn, chosen)
+        places = self.incumbent.start if problem.first_price else self.x
         places = places[..., PLACE].expand(*self.x.shape[:3], -1)
-        turned = torch.cat([places, self.x[..., HEADING:] + turn], dim=-1)
-        return torch.where(self.index == self.near, turned, self.x)
+        turned = torch.cat([places, self.x[..., HEADING:] + 2 * math.pi * self.radii * u], dim=-1)
+        return torch.where(chosen, turned, self.x)
 
     def _holes(self) -> tuple[Tensor, Tensor | None]:
         """A point on a free arc for each hop, and which hops take a landmark in its place."""
