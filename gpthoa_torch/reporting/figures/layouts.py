@@ -67,11 +67,10 @@ def panels(
     columns = min(
         count, 1 if aspect < 0.45 and count < 4 else 2 if aspect < 0.8 or count < 5 else 3
     )
-    least_width = 1.6 if aspect > 0.6 and count > 3 else 2.5  # inches
-    columns = max(1, min(columns, int(page_width() / least_width) if aspect > 0.1 else 1))
+    columns = max(1, min(columns, int(page_width() / 2.5) if aspect > 0.1 else 1))
     rows = -(-count // columns)
     left = 0.6
-    above = 0.3 + 0.15 * (columns > 1) + 0.15 * (page_width() < NARROW)
+    above = 0.3 if columns == 1 and page_width() > NARROW else 0.45
     below = 0.45
     width = (page_width() - 0.15) / columns - left
     height = min(max(width * aspect, 0.4), 5.0, room_for_a_row(rows, above + below))
